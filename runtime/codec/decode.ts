@@ -1,0 +1,332 @@
+// Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
+
+import { bytes, floats, words } from "../memory/atomics";
+import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
+import { anchorAt, viewOf } from "../memory/handles";
+import { loadLink } from "../ship/load";
+import type { AnyFunction } from "../ship/rebuild";
+import { READING_METHODS } from "../ship/uses";
+import { FunctionDecoder } from "./decode-function";
+import { Message, streamOf, Textual, Token, VIEWS } from "./format";
+import { guardMethods, guardObject, Watch } from "./guards";
+import { keysOf } from "./shapes";
+
+type Data = Record<string, unknown>;
+type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) => object;
+
+/** The `open` of what is not captured, where nothing is guarded at any depth. */
+const OWNED = 1 << 28;
+/** Thrown to start again with every captured object guarded. */
+export const GUARD_ALL = Symbol("guard all");
+
+/** The value of a cell that has no message. Inside the gate, if it may hold a handle. */
+export function readCell(cell: number): unknown {
+  const tag = tagOf(cell);
+  if (tag === Tag.Int) return payloadOf(cell);
+  if (tag >= 0 || tag < Tag.Last) return floats[cell >> 1];
+  switch (tag) {
+    case Tag.Undefined:
+      return undefined;
+    case Tag.Null:
+      return null;
+    case Tag.True:
+      return true;
+    case Tag.False:
+      return false;
+    case Tag.NaN:
+      return Number.NaN;
+    default:
+      return viewOf(anchorAt(payloadOf(cell)), Tag.Handle - tag);
+  }
+}
+
+function define(target: object, key: string, value: unknown, enumerable = true): void {
+  Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
+}
+
+export class Decoder {
+  /** Captured binary data that the code could change. */
+  watches: Watch[] | undefined = undefined;
+  /** The captured variable that is being read. */
+  private variable = "";
+  /** How many more levels need no guard, as the code only looks into them. */
+  private open = OWNED;
+  private at: number;
+  private objects: unknown[] = [];
+  /** For each captured object, the `open` that it was made with. */
+  private openness: number[] | undefined = undefined;
+  private functions: FunctionDecoder | undefined = undefined;
+
+  constructor(
+    private readonly message: number,
+    private readonly mayWait: boolean,
+    private readonly guardAll: boolean,
+  ) {
+    this.at = streamOf(message);
+  }
+
+  read(): unknown {
+    const value = this.value();
+    if (this.functions !== undefined) {
+      this.objects = [];
+      this.openness = [];
+      this.functions.finish();
+    }
+    return value;
+  }
+
+  captured(variable: string, depth: number): unknown {
+    this.variable = variable;
+    this.open = this.guardAll ? 0 : depth;
+    return this.value();
+  }
+
+  value(): unknown {
+    const cell = this.at;
+    const tag = tagOf(cell);
+    this.at += Cell.Words;
+    if (tag === Tag.Int) return payloadOf(cell);
+    if (tag > Token.ShortString || tag < Tag.Last) return readCell(cell);
+    const payload = payloadOf(cell);
+    if (tag === Token.ShortString) return this.shortString(payload);
+    if (tag === Token.Shaped) return this.fill({}, keysOf(payload));
+    if (tag === Token.Array) return this.array([], payload);
+    if (tag === Token.Object) return this.fill({}, undefined);
+    return this.rare(tag, payload, undefined);
+  }
+
+  private shortString(length: number): string {
+    let text = "";
+    for (let left = length; left > 0; left -= 4, this.at += Cell.Words) {
+      const [low, high] = [payloadOf(this.at), tagOf(this.at)];
+      if (left > 3) text += String.fromCharCode(low, low >>> 16, high, high >>> 16);
+      else if (left === 3) text += String.fromCharCode(low, low >>> 16, high);
+      else if (left === 2) text += String.fromCharCode(low, low >>> 16);
+      else text += String.fromCharCode(low);
+    }
+    return text;
+  }
+
+  /** Reads an offset, and returns the index in `bytes` that it stands for. */
+  private attached(): number {
+    const start = this.message + words[this.message + Message.BytesOffset];
+    return (start + (this.value() as number)) * 4;
+  }
+
+  private copyInto<T extends Uint8Array>(make: (length: number) => T): T {
+    const data = make(this.value() as number);
+    const start = this.attached();
+    data.set(bytes.subarray(start, start + data.length));
+    return data;
+  }
+
+  /** Numbers a new object, and returns what the program is to see of it. */
+  private made(target: object, proxied = true): unknown {
+    const { openness } = this;
+    const seen =
+      openness && proxied && this.open <= 0 ? guardObject(target, this.variable) : target;
+    openness?.push(Math.max(0, this.open));
+    this.objects.push(seen);
+    return seen;
+  }
+
+  /** As `made`, for an object whose state lies behind the methods of a built-in prototype. */
+  private madeWithSlots(target: object, prototype: object): unknown {
+    if (this.openness !== undefined) guardMethods(target, prototype, this.variable);
+    return this.made(target, false);
+  }
+
+  private watch(data: Uint8Array, always = false): void {
+    if (this.openness === undefined || (this.open > 0 && !always)) return;
+    this.watches ??= [];
+    this.watches.push(new Watch(data, this.variable));
+  }
+
+  /** Reads a plain object's values, or with no `keys` its properties. */
+  private fill(target: Data, keys: readonly string[] | undefined): unknown {
+    const seen = this.made(target);
+    this.open--;
+    if (keys === undefined) this.properties(target);
+    else for (let index = 0; index < keys.length; index++) target[keys[index]] = this.value();
+    // A call of `x.map()` was taken for an array's, which only reads.
+    if (
+      ++this.open > 0 &&
+      this.openness &&
+      Object.keys(target).some((k) => READING_METHODS.has(k))
+    ) {
+      throw GUARD_ALL;
+    }
+    return seen;
+  }
+
+  private properties(target: object): void {
+    for (let left = this.value() as number; left > 0; left--) {
+      const key = this.value() as string;
+      if (key in target) define(target, key, this.value());
+      else (target as Data)[key] = this.value();
+    }
+  }
+
+  private array(target: unknown[], length: number): unknown {
+    const seen = this.made(target);
+    this.open--;
+    for (let index = 0; index < length; index++) target[index] = this.value();
+    this.open++;
+    return seen;
+  }
+
+  private again(number: number): unknown {
+    // The object was left open for one use, and now has another that could change it.
+    if (this.openness && this.openness[number] > Math.max(0, this.open)) throw GUARD_ALL;
+    return this.objects[number];
+  }
+
+  private rare(tag: Token, payload: number, prototype: object | null | undefined): unknown {
+    switch (tag) {
+      case Token.AsciiString: {
+        const start = this.attached();
+        return bytes.toString("latin1", start, start + payload);
+      }
+      case Token.WideString: {
+        const start = this.attached();
+        return bytes.toString("utf16le", start, start + payload * 2);
+      }
+      case Token.BigInt:
+        return BigInt(`0x${this.value()}`) * (payload === 1 ? -1n : 1n);
+      case Token.Symbol: {
+        const name = this.value() as string;
+        return payload === 1 ? Symbol.for(name) : Reflect.get(Symbol, name);
+      }
+      case Token.Again:
+        return this.again(payload);
+      case Token.Link:
+        return loadLink(payload, this.mayWait);
+      case Token.Closure:
+      case Token.FunctionAgain:
+        this.functions ??= new FunctionDecoder(this);
+        return tag === Token.Closure
+          ? this.functions.closure(payload)
+          : this.functions.again(payload);
+      case Token.Instance:
+        return this.instance(payload === 1);
+      case Token.ArrayBuffer:
+      case Token.Buffer:
+      case Token.View:
+      case Token.Serialized:
+        return withPrototype(this.binary(tag, payload), prototype);
+      default: {
+        // Methods and accessors may change anything that they reach.
+        const { open } = this;
+        if (this.openness !== undefined) this.open = 0;
+        const value = this.container(tag, payload, prototype);
+        this.open = open;
+        return value;
+      }
+    }
+  }
+
+  private instance(hasProperties: boolean): unknown {
+    const type = this.value() as AnyFunction | null;
+    const cell = this.at;
+    this.at += Cell.Words;
+    const value = this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type.prototype);
+    if (hasProperties) this.properties(value as object);
+    return value;
+  }
+
+  /** Objects are filled first and given their class after, so that no setter of it runs. */
+  private container(tag: Token, payload: number, prototype: object | null | undefined): unknown {
+    const number = this.objects.length;
+    const target = this.emptyContainer(tag, payload);
+    if (tag === Token.Shaped) this.fill(target as Data, keysOf(payload));
+    else if (tag === Token.Object) this.fill(target as Data, undefined);
+    else if (tag === Token.Array) this.array(target as unknown[], payload);
+    else if (tag === Token.RegExp || tag === Token.Boxed) this.made(target, false);
+    else if (tag === Token.KeyedArray) {
+      this.made(target);
+      this.properties(target);
+    } else if (tag === Token.Error) {
+      this.made(target);
+      for (let left = payload; left > 0; left--) {
+        const [key, enumerable] = [this.value() as string, this.value() as boolean];
+        define(target, key, this.value(), enumerable);
+      }
+    } else {
+      this.madeWithSlots(target, Object.getPrototypeOf(target));
+      for (let left = tag === Token.Map || tag === Token.Set ? payload : 0; left > 0; left--) {
+        if (tag === Token.Set) Set.prototype.add.call(target, this.value());
+        else Map.prototype.set.call(target, this.value(), this.value());
+      }
+    }
+    withPrototype(target, prototype);
+    return this.objects[number];
+  }
+
+  private emptyContainer(tag: Token, payload: number): object {
+    switch (tag) {
+      case Token.Array:
+        return [];
+      case Token.KeyedArray:
+        return Object.assign([], { length: this.value() });
+      case Token.Map:
+        return new Map();
+      case Token.Set:
+        return new Set();
+      case Token.Date:
+        return new Date(this.value() as number);
+      case Token.RegExp:
+        return new RegExp(this.value() as string, this.value() as string);
+      case Token.Boxed:
+        return Object(this.value());
+      case Token.Error: {
+        const error = new Error();
+        delete error.stack;
+        return error;
+      }
+      case Token.Textual: {
+        const [text, name] = [this.value() as string, this.value() as string];
+        if (payload === Textual.DomException) return new DOMException(text, name);
+        return payload === Textual.Url ? new URL(text) : new URLSearchParams(text);
+      }
+      default:
+        return {};
+    }
+  }
+
+  private binary(tag: Token, payload: number): object {
+    // A view is numbered before its buffer.
+    const number = this.objects.length;
+    this.made({}, false);
+    let value: object;
+    if (tag === Token.View) {
+      // A view can change its buffer, so the buffer is no deeper than the view.
+      const buffer = this.value() as ArrayBuffer;
+      const [offset, length] = [this.value() as number, this.value() as number];
+      const type = Reflect.get(globalThis, VIEWS[payload]) as ViewClass;
+      value =
+        payload === 0 ? Buffer.from(buffer, offset, length) : new type(buffer, offset, length);
+    } else if (tag === Token.Serialized) {
+      const { Deserializer } = require("node:v8") as typeof import("node:v8");
+      const deserializer = new Deserializer(this.copyInto(Buffer.allocUnsafe));
+      deserializer.readHeader();
+      value = deserializer.readValue();
+      this.watch(new Uint8Array((value as ArrayBufferView).buffer));
+    } else {
+      const maxByteLength = tag === Token.Buffer ? undefined : (this.value() as number | undefined);
+      const data = this.copyInto((length): Uint8Array => {
+        if (tag === Token.Buffer) return Buffer.allocUnsafe(length);
+        if (maxByteLength === undefined) return Buffer.allocUnsafeSlow(length);
+        return new Uint8Array(new ArrayBuffer(length, { maxByteLength }));
+      });
+      // Unlike any other array's, a Buffer's `slice` gives a way in.
+      this.watch(data, tag === Token.Buffer);
+      value = tag === Token.Buffer ? data : data.buffer;
+    }
+    this.objects[number] = value;
+    return value;
+  }
+}
+
+function withPrototype(target: object, prototype: object | null | undefined): object {
+  return prototype === undefined ? target : Object.setPrototypeOf(target, prototype);
+}

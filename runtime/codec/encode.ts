@@ -1,0 +1,340 @@
+// Turns data into a message's stream. Functions are in encode-function.ts.
+
+import { inspect, types } from "node:util";
+import { Refusal } from "../errors";
+import { Tag } from "../memory/cell";
+import { bindingOf, View } from "../memory/handles";
+import type { AnyFunction } from "../ship/rebuild";
+import { FunctionEncoder } from "./encode-function";
+import { MAX_DEPTH, Textual, Token, VIEWS } from "./format";
+import { unguard } from "./guards";
+import { parcelFor } from "./parcels";
+import { type Plan, planFor } from "./plans";
+import { shapeOf } from "./shapes";
+import { Writer } from "./writer";
+
+type Data = Record<string, unknown>;
+
+/** Up to this many objects, a list finds repeats faster than a Map. */
+const LISTED = 16;
+/** Past this length, listing an array's keys costs more than asking `inspect` for the odd ones. */
+const LONG_ARRAY = 64;
+const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxStringLength: 0 };
+const { isProxy } = types;
+
+/** Adds a step to the path of a refusal on its way out. */
+export function atStep(error: unknown, step: string | number): unknown {
+  if (!(error instanceof Refusal) || error.root !== undefined) return error;
+  if (typeof step === "number") error.path.push(`[${step}]`);
+  else error.path.push(/^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`);
+  return error;
+}
+
+export function tooDeep(): Refusal {
+  return new Refusal(
+    `is nested too deeply to copy (the limit is ${MAX_DEPTH} levels, or the stack that is left)`,
+    "Flatten it, for example into an array of nodes that refer to each other by index.",
+  );
+}
+
+function isDense(array: unknown[]): boolean {
+  const { length } = array;
+  if (length > LONG_ARRAY && !Array.prototype.includes.call(array, undefined)) {
+    return !inspect(array, ONLY_ODD_KEYS).includes(":");
+  }
+  const keys = Object.keys(array);
+  return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1));
+}
+
+export class Encoder {
+  readonly out = new Writer();
+  readonly functions = new FunctionEncoder(this);
+  /** For a thrown error: leave out what cannot travel, rather than hide the error. */
+  lenient = false;
+  objectCount = 0;
+  private readonly listed: (object | undefined)[] = new Array(LISTED).fill(undefined);
+  private mapped: Map<object, number> | undefined = undefined;
+  private depth = 0;
+
+  reset(): void {
+    this.out.reset();
+    this.functions.reset();
+    this.forgetObjects();
+    this.depth = 0;
+    this.lenient = false;
+  }
+
+  forgetObjects(): void {
+    for (let index = Math.min(this.objectCount, LISTED) - 1; index >= 0; index--) {
+      this.listed[index] = undefined;
+    }
+    this.mapped = undefined;
+    this.objectCount = 0;
+  }
+
+  /** Begins an array whose elements the caller writes. */
+  beginList(length: number): void {
+    this.isRepeat([]);
+    this.out.put(Token.Array, length);
+  }
+
+  value(value: unknown): void {
+    if (typeof value === "number") this.out.number(value);
+    else if (typeof value === "string") this.out.string(value);
+    else if (typeof value === "object") {
+      if (value === null) this.out.put(Tag.Null, 0);
+      else this.object(value);
+    } else if (typeof value === "boolean") this.out.put(value ? Tag.True : Tag.False, 0);
+    else if (value === undefined) this.out.put(Tag.Undefined, 0);
+    else if (typeof value === "function") this.functions.value(value as AnyFunction);
+    else if (typeof value === "symbol") this.symbol(value);
+    else {
+      this.out.put(Token.BigInt, (value as bigint) < 0n ? 1 : 0);
+      this.out.string((value as bigint).toString(16).replace("-", ""));
+    }
+  }
+
+  private symbol(value: symbol): void {
+    const registered = Symbol.keyFor(value);
+    const name = registered ?? value.description?.slice("Symbol.".length) ?? "";
+    if (registered === undefined && Reflect.get(Symbol, name) !== value) {
+      throw new Refusal(`is ${String(value)}, which is unique`, "Use Symbol.for(), or a string.");
+    }
+    this.out.put(Token.Symbol, registered === undefined ? 0 : 1);
+    this.out.string(name);
+  }
+
+  /** Writes a reference and returns true if the object was met before. Otherwise numbers it. */
+  private isRepeat(value: object): boolean {
+    const count = this.objectCount;
+    let found = this.mapped?.get(value) ?? -1;
+    for (let index = Math.min(count, LISTED) - 1; index >= 0 && found < 0; index--) {
+      if (this.listed[index] === value) found = index;
+    }
+    if (found >= 0) {
+      this.out.put(Token.Again, found);
+      return true;
+    }
+    if (count < LISTED) this.listed[count] = value;
+    else {
+      this.mapped ??= new Map();
+      this.mapped.set(value, count);
+    }
+    this.objectCount++;
+    return false;
+  }
+
+  private object(given: object): void {
+    const value = isProxy(given) ? unguard(given) : given;
+    if (value === undefined) throw new Refusal("is a Proxy", "Send the object that it wraps.");
+    if (++this.depth > MAX_DEPTH) throw tooDeep();
+    const prototype = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype) {
+      if (!this.isRepeat(value)) this.plain(value as Data);
+    } else if (prototype === Array.prototype && Array.isArray(value)) {
+      if (!this.isRepeat(value)) this.array(value);
+    } else this.other(value, prototype);
+    this.depth--;
+  }
+
+  private plain(value: Data): void {
+    const keys = Object.keys(value);
+    const shape = shapeOf(keys);
+    this.out.put(shape === 0 ? Token.Object : Token.Shaped, shape);
+    if (shape === 0) this.out.number(keys.length);
+    let index = 0;
+    try {
+      for (; index < keys.length; index++) {
+        if (shape === 0) this.out.string(keys[index]);
+        this.value(value[keys[index]]);
+      }
+    } catch (error) {
+      throw atStep(error, keys[index]);
+    }
+  }
+
+  private properties(value: object, keys: readonly string[]): void {
+    this.out.number(keys.length);
+    for (const key of keys) {
+      this.out.string(key);
+      this.member(key, (value as Data)[key]);
+    }
+  }
+
+  private member(step: string | number, value: unknown): void {
+    try {
+      this.value(value);
+    } catch (error) {
+      throw atStep(error, step);
+    }
+  }
+
+  private array(value: unknown[]): void {
+    const { length } = value;
+    if (!isDense(value)) {
+      this.out.put(Token.KeyedArray, 0);
+      this.out.number(length);
+      this.properties(value, Object.keys(value));
+      return;
+    }
+    this.out.put(Token.Array, length);
+    let index = 0;
+    try {
+      for (; index < length; index++) this.value(value[index]);
+    } catch (error) {
+      throw atStep(error, index);
+    }
+  }
+
+  private other(value: object, prototype: object | null): void {
+    const binding = bindingOf(value);
+    if (binding !== undefined) {
+      this.out.handle(binding.anchor, binding.view);
+      return;
+    }
+    const plan = planFor(prototype);
+    if (plan.route === "parcel") this.parcel(value);
+    else if (this.isRepeat(value)) return;
+    else if (plan.route === "textual") this.textual(value);
+    else if (plan.builtIn !== undefined) this.error(value as Error, plan);
+    else if (plan.refusal !== undefined) throw plan.refusal();
+    else if (plan.type === undefined) this.body(value);
+    else {
+      const hasSlots = types.isMap(value) || types.isSet(value) || types.isDate(value);
+      this.out.put(Token.Instance, hasSlots ? 1 : 0);
+      this.functions.classOfInstance(plan.type);
+      this.body(value);
+      if (hasSlots) this.properties(value, Object.keys(value));
+    }
+  }
+
+  private parcel(value: object): void {
+    try {
+      this.out.handle(parcelFor(value), View.Parcel);
+    } catch (error) {
+      if ((error as Error).name !== "DataCloneError") throw error;
+      const name = value.constructor.name;
+      throw new Refusal(`is a ${name} that Node cannot share`, "Make it inside the goroutine.");
+    }
+  }
+
+  private textual(value: object): void {
+    const isException = value instanceof DOMException;
+    const isUrl = value instanceof URL;
+    const kind = isException ? Textual.DomException : isUrl ? Textual.Url : Textual.SearchParams;
+    this.out.put(Token.Textual, kind);
+    this.out.string(isException ? value.message : String(value));
+    this.out.string(isException ? value.name : "");
+  }
+
+  /** An object apart from its class. */
+  private body(value: object): void {
+    const { out } = this;
+    if (ArrayBuffer.isView(value)) this.view(value);
+    else if (Array.isArray(value)) this.array(value);
+    else if (types.isMap(value)) {
+      const entries = [...Map.prototype.entries.call(value)];
+      out.put(Token.Map, entries.length);
+      entries.forEach(([key, entry], index) => {
+        this.member(`key ${index}`, key);
+        this.member(typeof key === "string" ? key : index, entry);
+      });
+    } else if (types.isSet(value)) {
+      const members = [...Set.prototype.values.call(value)];
+      out.put(Token.Set, members.length);
+      for (const [index, member] of members.entries()) this.member(index, member);
+    } else if (types.isDate(value)) {
+      out.put(Token.Date, 0);
+      out.number(Date.prototype.getTime.call(value));
+    } else if (types.isRegExp(value)) {
+      out.put(Token.RegExp, 0);
+      out.string(value.source);
+      out.string(value.flags);
+    } else if (types.isArrayBuffer(value)) this.arrayBuffer(value);
+    else if (types.isBoxedPrimitive(value)) {
+      out.put(Token.Boxed, 0);
+      this.value(value.valueOf());
+    } else this.plain(value as Data);
+  }
+
+  private arrayBuffer(value: ArrayBuffer): void {
+    let data: Uint8Array;
+    try {
+      data = new Uint8Array(value);
+    } catch {
+      throw new Refusal("is a detached ArrayBuffer", "Send it before it is transferred away.");
+    }
+    this.out.put(Token.ArrayBuffer, 0);
+    this.value(value.resizable ? value.maxByteLength : undefined);
+    this.bytes(data);
+  }
+
+  private bytes(data: Uint8Array): void {
+    this.out.number(data.length);
+    this.out.attach(data, data.length, "latin1");
+  }
+
+  private view(value: ArrayBufferView): void {
+    const { buffer } = value;
+    const isBuffer = Buffer.isBuffer(value);
+    if (isBuffer && !types.isSharedArrayBuffer(buffer)) {
+      // Only its own bytes: the rest of its pool belongs to other Buffers.
+      this.out.put(Token.Buffer, 0);
+      this.bytes(value);
+    } else if ((buffer as ArrayBuffer).resizable) {
+      // Only V8 knows whether such a view follows its buffer's length.
+      const serializer = new (require("node:v8") as typeof import("node:v8")).Serializer();
+      serializer.writeHeader();
+      serializer.writeValue(value);
+      this.out.put(Token.Serialized, 0);
+      this.bytes(serializer.releaseBuffer());
+    } else {
+      const name = isBuffer ? "Buffer" : Reflect.get(value, Symbol.toStringTag);
+      this.out.put(Token.View, VIEWS.indexOf(name));
+      this.member("buffer", buffer);
+      this.out.number(value.byteOffset);
+      this.out.number("length" in value ? (value.length as number) : value.byteLength);
+    }
+  }
+
+  private error(value: Error, plan: Plan): void {
+    if (plan.refusal !== undefined && !this.lenient) throw plan.refusal();
+    const keepsClass = plan.refusal === undefined && canTravel(plan.type, true);
+    const type = (keepsClass ? plan.type : plan.builtIn) as AnyFunction;
+    const keys = Object.getOwnPropertyNames(value);
+    // What the copy would not inherit, it gets as its own.
+    if (type.prototype !== Object.getPrototypeOf(value)) {
+      keys.push(
+        ...["name", "message", "code"].filter((key) => key in value && !keys.includes(key)),
+      );
+    }
+    const fields = keys
+      .map((key): [string, unknown] => [key, Reflect.get(value, key)])
+      .filter(([, field]) => !this.lenient || field instanceof Error || canTravel(field, false));
+    this.out.put(Token.Instance, 0);
+    this.functions.classOfInstance(type);
+    this.out.put(Token.Error, fields.length);
+    for (const [key, field] of fields) {
+      this.out.string(key);
+      this.value(Object.prototype.propertyIsEnumerable.call(value, key));
+      this.member(key, field);
+    }
+  }
+}
+
+function canTravel(value: unknown, asClass: boolean): boolean {
+  if (Object(value) !== value && typeof value !== "symbol") return true;
+  if (asClass && classTravels.has(value as object)) return true;
+  const trial = new Encoder();
+  try {
+    if (asClass) trial.functions.classOfInstance(value as AnyFunction);
+    else trial.value(value);
+    trial.functions.finish();
+    if (asClass) classTravels.add(value as object);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const classTravels = new WeakSet<object>();

@@ -1,0 +1,114 @@
+// Makes captured copies refuse writes. Objects and arrays stand behind a proxy. Maps, sets and dates
+// get methods of their own that throw. Binary data can have neither, as native code needs the real
+// thing, so it is compared with the original when the goroutine ends.
+
+import { capturedWrite } from "../errors";
+
+const targets = new WeakMap<object, object>();
+const handlers = new Map<string, ProxyHandler<object>>();
+
+function handlerFor(variable: string): ProxyHandler<object> {
+  const refuse = (verb: string, key: string | symbol): never => {
+    throw capturedWrite(variable, `${verb} property "${String(key)}" of an object in`);
+  };
+  return {
+    set(target, key, value, receiver): boolean {
+      // An object that merely inherits from the copy is the goroutine's own.
+      if (targets.get(receiver) !== target) return Reflect.set(target, key, value, receiver);
+      return refuse("sets", key);
+    },
+    defineProperty: (_, key) => refuse("defines", key),
+    deleteProperty: (_, key) => refuse("deletes", key),
+    setPrototypeOf: () => refuse("sets", "__proto__"),
+  };
+}
+
+export function guardObject(target: object, variable: string): object {
+  if (!handlers.has(variable)) handlers.set(variable, handlerFor(variable));
+  const proxy = new Proxy(target, handlers.get(variable) as ProxyHandler<object>);
+  targets.set(proxy, target);
+  return proxy;
+}
+
+/** The copy behind one of these proxies; undefined for any other proxy. */
+export function unguard(proxy: object): object | undefined {
+  return targets.get(proxy);
+}
+
+const MUTATORS = new Set(["add", "append", "clear", "delete", "sort"]);
+
+/** `prototype` is the built-in one, whose methods change hidden state. */
+export function guardMethods(target: object, prototype: object, variable: string): void {
+  for (const [name, member] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+    const refuse = (): never => {
+      throw capturedWrite(variable, `uses "${name}" to change an object in`);
+    };
+    if (member.set !== undefined) {
+      Object.defineProperty(target, name, { get: member.get, set: refuse });
+    } else if (MUTATORS.has(name) || name.startsWith("set") || name.startsWith("getOrInsert")) {
+      Object.defineProperty(target, name, { value: refuse });
+    }
+  }
+}
+
+/** Gives a function a property that can be read, and whose assignment is refused. */
+export function guardProperty(
+  target: object,
+  key: string | symbol,
+  value: unknown,
+  enumerable: boolean,
+  variable: string,
+): void {
+  const get = (): unknown => value;
+  readers.add(get);
+  Object.defineProperty(target, key, {
+    configurable: true,
+    enumerable,
+    get,
+    set(this: object, next: unknown): void {
+      if (this === target) throw capturedWrite(variable, `sets property "${String(key)}" of`);
+      const own = { value: next, writable: true, enumerable: true, configurable: true };
+      Object.defineProperty(this, key, own);
+    },
+  });
+}
+
+const readers = new WeakSet<object>();
+
+/** The descriptor that a property had before `guardProperty`. */
+export function unguardProperty(property: PropertyDescriptor): PropertyDescriptor {
+  if (property.get === undefined || !readers.has(property.get)) return property;
+  return { value: property.get(), enumerable: property.enumerable };
+}
+
+export class Watch {
+  private readonly original: Buffer;
+
+  constructor(
+    private readonly data: Uint8Array,
+    private readonly variable: string,
+  ) {
+    this.original = Buffer.from(data);
+  }
+
+  check(): void {
+    if (!this.original.equals(this.data))
+      throw capturedWrite(this.variable, "changed the bytes of");
+  }
+}
+
+/** For a function that no goroutine's end will check: checks after each call instead. */
+export function checkedAfterCalls<F extends object>(fn: F, watches: readonly Watch[]): F {
+  const check = <T>(result: T): T => {
+    for (const watch of watches) watch.check();
+    return result;
+  };
+  const proxy = new Proxy(fn, {
+    apply(target, receiver, args): unknown {
+      const result = Reflect.apply(target as () => unknown, receiver, args);
+      return result instanceof Promise ? result.then(check) : check(result);
+    },
+  });
+  targets.set(proxy, fn);
+  return proxy;
+}

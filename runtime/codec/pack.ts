@@ -1,0 +1,188 @@
+// The codec's front door: values into cells, and out again.
+
+import { Refusal } from "../errors";
+import { floats } from "../memory/atomics";
+import {
+  clearCell,
+  discardCell,
+  isImmediate,
+  payloadOf,
+  setCell,
+  Tag,
+  tagOf,
+} from "../memory/cell";
+import { enter, leave } from "../memory/gate";
+import { bindingOf } from "../memory/handles";
+import { release, retain } from "../memory/refs";
+import { NotLoaded } from "../ship/load";
+import { Decoder, GUARD_ALL, readCell } from "./decode";
+import { Encoder, tooDeep } from "./encode";
+import { checkedAfterCalls, type Watch } from "./guards";
+
+/** Writes a number, a boolean, null or undefined. Returns false for any other value. */
+export function packImmediate(value: unknown, cell: number): boolean {
+  if (typeof value === "number") {
+    if ((value | 0) === value && (value !== 0 || 1 / value > 0)) setCell(cell, Tag.Int, value);
+    else if (Number.isNaN(value)) setCell(cell, Tag.NaN, 0);
+    else floats[cell >> 1] = value;
+  } else if (value === undefined) setCell(cell, Tag.Undefined, 0);
+  else if (typeof value === "boolean") setCell(cell, value ? Tag.True : Tag.False, 0);
+  else if (value === null) setCell(cell, Tag.Null, 0);
+  else return false;
+  return true;
+}
+
+/** Whether packing the value runs none of the user's code, and cannot fail. */
+export function fitsCell(value: unknown): boolean {
+  const type = typeof value;
+  if (type === "number" || type === "boolean" || value === undefined || value === null) return true;
+  return type === "object" && bindingOf(value as object) !== undefined;
+}
+
+let idleEncoder: Encoder | undefined = new Encoder();
+
+/** A getter may send a value while another is being encoded, so there can be several encoders. */
+export function takeEncoder(): Encoder {
+  const encoder = idleEncoder ?? new Encoder();
+  idleEncoder = undefined;
+  return encoder;
+}
+
+export function returnEncoder(encoder: Encoder): void {
+  encoder.reset();
+  idleEncoder = encoder;
+}
+
+/** What to throw for an error that came out of an encoder. `subject` names the root of the value. */
+export function packingError(error: unknown, subject: string): unknown {
+  const overflowed = error instanceof RangeError && error.message.includes("call stack");
+  if (overflowed) return tooDeep().toError(subject);
+  return error instanceof Refusal ? error.toError(subject) : error;
+}
+
+export function commit(encoder: Encoder, cell: number, essential: boolean): void {
+  enter();
+  try {
+    setCell(cell, Tag.Message, encoder.out.commit(essential));
+  } finally {
+    leave();
+  }
+}
+
+function packMessage(value: unknown, cell: number, subject: string, thrown: boolean): void {
+  const encoder = takeEncoder();
+  try {
+    encoder.lenient = thrown;
+    encoder.value(value);
+    encoder.functions.finish();
+    commit(encoder, cell, thrown);
+  } catch (error) {
+    throw packingError(error, subject);
+  } finally {
+    returnEncoder(encoder);
+  }
+}
+
+/** Fills an empty cell, which is written last. If this throws, the cell is as it was. */
+export function pack(value: unknown, cell: number, subject: string): void {
+  if (packImmediate(value, cell)) return;
+  const binding = typeof value === "object" ? bindingOf(value as object) : undefined;
+  if (binding === undefined) {
+    packMessage(value, cell, subject, false);
+    return;
+  }
+  enter();
+  retain(binding.anchor.at);
+  setCell(cell, Tag.Handle - binding.view, binding.anchor.at);
+  leave();
+}
+
+/** Packs what was thrown, or failing that, why it cannot be. Returns false if the heap is full. */
+export function packThrown(error: unknown, cell: number): boolean {
+  for (let [value, attempts] = [error, 2]; attempts > 0; attempts--) {
+    try {
+      packMessage(value, cell, "the thrown value", true);
+      return true;
+    } catch (failure) {
+      value = failure;
+    }
+  }
+  return false;
+}
+
+/**
+ * Inside the gate. Captured binary data is added to `watches`, where the caller will check it. With
+ * `mayWait` this throws NotLoaded if a module has to be imported first.
+ */
+export function readMessage(message: number, mayWait: boolean, watches?: Watch[]): unknown {
+  let decoder = new Decoder(message, mayWait, false);
+  let value: unknown;
+  try {
+    value = decoder.read();
+  } catch (error) {
+    if (error !== GUARD_ALL) throw error;
+    decoder = new Decoder(message, mayWait, true);
+    value = decoder.read();
+  }
+  if (decoder.watches === undefined) return value;
+  if (watches !== undefined) watches.push(...decoder.watches);
+  else if (typeof value === "function") return checkedAfterCalls(value, decoder.watches);
+  return value;
+}
+
+/** Reads a cell that stays as it is. Inside the gate. */
+export function peek(cell: number, mayWait: boolean, watches?: Watch[]): unknown {
+  if (tagOf(cell) !== Tag.Message) return readCell(cell);
+  return readMessage(payloadOf(cell), mayWait, watches);
+}
+
+/**
+ * Takes the value out of a cell. With `mayWait`, a value that needs a module to be imported comes
+ * as a promise; no value that travels is one itself.
+ */
+export function unpack(cell: number, mayWait: boolean): unknown {
+  if (isImmediate(cell)) return readCell(cell);
+  enter();
+  try {
+    if (tagOf(cell) === Tag.Message) {
+      const message = payloadOf(cell);
+      clearCell(cell);
+      return takeMessage(message, mayWait);
+    }
+    try {
+      return readCell(cell);
+    } finally {
+      discardCell(cell);
+    }
+  } finally {
+    leave();
+  }
+}
+
+function takeMessage(message: number, mayWait: boolean): unknown {
+  let kept = false;
+  try {
+    return readMessage(message, mayWait);
+  } catch (error) {
+    if (!(error instanceof NotLoaded)) throw error;
+    kept = true;
+    return takeWhenLoaded(message, error.loaded);
+  } finally {
+    if (!kept) release(message);
+  }
+}
+
+async function takeWhenLoaded(message: number, loaded: Promise<unknown>): Promise<unknown> {
+  const failure = await loaded.then(
+    () => undefined,
+    (error: unknown) => ({ error }),
+  );
+  enter();
+  try {
+    if (failure === undefined) return takeMessage(message, true);
+    release(message);
+    throw failure.error;
+  } finally {
+    leave();
+  }
+}

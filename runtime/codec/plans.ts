@@ -1,0 +1,102 @@
+// What to do with an object, decided once for each prototype.
+
+import { Refusal } from "../errors";
+import { builtinSource } from "../ship/builtins";
+import { hasPrivateMembers, isBuiltIn } from "../ship/describe";
+import type { AnyFunction } from "../ship/rebuild";
+import { VIEWS } from "./format";
+
+export interface Plan {
+  /** `parcel`: only postMessage can carry it. `textual`: it is rebuilt from two strings. */
+  readonly route: "copy" | "parcel" | "textual";
+  /** The class to give the copy; null for no prototype; undefined where the token implies it. */
+  readonly type: AnyFunction | null | undefined;
+  /** For errors: the nearest class that is sure to travel. */
+  readonly builtIn?: AnyFunction;
+  readonly refusal?: () => Refusal;
+}
+
+const named = (names: string): Set<string> => new Set(names.split(" "));
+
+/** The built-in classes whose instances hold nothing that the codec cannot see. */
+const IMPLIED = named(
+  `Object Array Map Set Date RegExp Number String Boolean BigInt ArrayBuffer ${VIEWS.join(" ")}`,
+);
+const KEPT = named("EventEmitter Stats");
+const FLATTENED = named("BigIntStats Dirent StatFs");
+const TEXTUAL = named("URL URLSearchParams DOMException");
+/** Shared or immutable, so that it does not matter when postMessage copies them. */
+const PARCELS = named(
+  "SharedArrayBuffer Blob File Module Memory CryptoKey SecretKeyObject PublicKeyObject " +
+    "PrivateKeyObject X509Certificate SocketAddress BlockList RecordableHistogram Histogram",
+);
+
+const REMEDIES: Record<string, string> = {
+  Promise: "Await it and send the result, or send a channel that will carry the result.",
+  AbortSignal: "Wrap it with withSignal(background(), signal) and send the context.",
+  AbortController: "Use withCancel(), whose context and cancel function both travel.",
+  WeakMap: "Use a Map, or a SharedMap.",
+  WeakSet: "Use a Set.",
+};
+const MAKE_IT_THERE = "Make it inside the goroutine, or send the data that describes it.";
+
+function refuse(name: string): Plan {
+  const what = `is ${/^[AEIOU]/.test(name) ? "an" : "a"} ${name}, which belongs to this thread`;
+  const refusal = (): Refusal => new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE);
+  return { route: "copy", type: undefined, refusal };
+}
+
+function classOf(prototype: object): AnyFunction | undefined {
+  const type = Object.getOwnPropertyDescriptor(prototype, "constructor")?.value;
+  return typeof type === "function" && type.prototype === prototype ? type : undefined;
+}
+
+function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
+  const { name } = type;
+  if (IMPLIED.has(name) || FLATTENED.has(name)) return { route: "copy", type: undefined };
+  if (TEXTUAL.has(name)) return { route: "textual", type: undefined };
+  if (PARCELS.has(name) && builtinSource(type)?.specifier !== "node:module") {
+    return { route: "parcel", type: undefined };
+  }
+  if (KEPT.has(name)) return { route: "copy", type: builtinSource(type) && type };
+  const parent = Object.getPrototypeOf(prototype);
+  if (name !== "Error" && !(parent && planFor(parent).builtIn)) return refuse(name);
+  if (builtinSource(type) !== undefined) return { route: "copy", type, builtIn: type };
+  // One of Node's private classes of error, or an error from another realm.
+  const global = Reflect.get(globalThis, name);
+  return global ? { route: "copy", type: global, builtIn: global } : planFor(parent);
+}
+
+function makePlan(prototype: object): Plan {
+  const type = classOf(prototype);
+  const parent = Object.getPrototypeOf(prototype);
+  if (type === undefined) {
+    const tag = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
+    if (typeof tag === "string" && /Generator|Iterator/.test(tag)) return refuse(tag);
+    return parent === null ? { route: "copy", type: undefined } : planFor(parent);
+  }
+  if (isBuiltIn(type)) return planForBuiltIn(type, prototype);
+  const inherited: Plan = parent === null ? { route: "copy", type: null } : planFor(parent);
+  if (inherited.route !== "copy") return inherited;
+  const refusal = hasPrivateMembers(type)
+    ? (): Refusal =>
+        new Refusal(
+          `is an instance of ${type.name}, whose private fields cannot be read`,
+          "Make the fields public, or send plain data and construct it inside the goroutine.",
+        )
+    : inherited.refusal;
+  return { route: "copy", type, builtIn: inherited.builtIn, refusal };
+}
+
+const plans = new WeakMap<object, Plan>();
+const NO_PROTOTYPE: Plan = { route: "copy", type: null };
+
+export function planFor(prototype: object | null): Plan {
+  if (prototype === null) return NO_PROTOTYPE;
+  let plan = plans.get(prototype);
+  if (plan === undefined) {
+    plan = makePlan(prototype);
+    plans.set(prototype, plan);
+  }
+  return plan;
+}

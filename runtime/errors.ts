@@ -1,0 +1,85 @@
+import { inspect } from "node:util";
+
+/** The `code` of a {@link GortError}. */
+export type GortErrorCode =
+  | "ERR_INVALID_ARGUMENT"
+  | "ERR_CLOSED_CHANNEL"
+  | "ERR_CHANNEL_DIRECTION"
+  | "ERR_SYNC_MISUSE"
+  | "ERR_NOT_SENDABLE"
+  | "ERR_CAPTURED_WRITE"
+  | "ERR_WOULD_BLOCK"
+  | "ERR_DEADLOCK"
+  | "ERR_CANCELED"
+  | "ERR_DEADLINE_EXCEEDED"
+  | "ERR_THREAD_DIED"
+  | "ERR_THREAD_START"
+  | "ERR_HEAP_FULL"
+  | "ERR_SHUTDOWN";
+
+/** Every error that gort raises. The message gives the cause and the remedy; test `code`. */
+export class GortError extends Error {
+  readonly code: GortErrorCode;
+
+  constructor(code: GortErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+Object.defineProperty(GortError.prototype, "name", {
+  value: "GortError",
+  writable: true,
+  configurable: true,
+});
+
+/** `subject` must be `expected`, and `got` is not. */
+export function invalidArgument(subject: string, expected: string, got: unknown): GortError {
+  const shown = inspect(got, {
+    depth: 0,
+    maxArrayLength: 3,
+    maxStringLength: 40,
+    breakLength: Number.POSITIVE_INFINITY,
+  });
+  const short = shown.length > 80 ? `${shown.slice(0, 80)}...` : shown;
+  return new GortError("ERR_INVALID_ARGUMENT", `${subject} must be ${expected}, but got ${short}.`);
+}
+
+export function capturedWrite(variable: string, how: string): GortError {
+  return new GortError(
+    "ERR_CAPTURED_WRITE",
+    `The goroutine ${how} the captured variable "${variable}". A capture is a read-only copy, so ` +
+      "the change would be lost. Return a result, send on a channel, use an AtomicInt or shared " +
+      "memory, or pass the value as an argument to get a copy that the goroutine may change.",
+  );
+}
+
+/** Thrown inside the codec. It gathers its path on the way out, and then becomes a GortError. */
+export class Refusal {
+  /** Innermost step first. */
+  readonly path: string[] = [];
+  /** Replaces the caller's name for the root, when the path starts at a captured variable. */
+  root: string | undefined;
+
+  constructor(
+    readonly what: string,
+    readonly remedy: string,
+  ) {}
+
+  toError(subject: string): GortError {
+    const steps = this.path.toReversed();
+    if (steps.length > 24) steps.splice(12, steps.length - 24, "...");
+    const where = `${this.root ?? subject}${steps.join("")}`;
+    return new GortError(
+      "ERR_NOT_SENDABLE",
+      `Cannot send ${where} to another thread: it ${this.what}. ${this.remedy}`,
+    );
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error
+    ? error.message
+    : typeof error === "string"
+      ? error
+      : inspect(error);
+}

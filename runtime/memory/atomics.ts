@@ -1,0 +1,59 @@
+// The views of the shared heap, and the only calls to Atomics in gort. The interleaving checker
+// swaps this module for one that chooses which thread takes each step.
+//
+// An address is an index into `words`. Address 0 is never a record, and stands for "none".
+
+export let words: Int32Array = new Int32Array(0);
+/** The same memory; the double at an even address `at` is `floats[at >> 1]`. */
+export let floats: Float64Array = new Float64Array(0);
+/** The same memory; address `at` is byte `at * 4`. */
+export let bytes: Buffer = Buffer.alloc(0);
+
+/** Whether waiting by spinning can succeed. Under the checker only one thread runs, so it cannot. */
+export const SPINNING_WORKS: boolean = true;
+
+export function useMemory(memory: SharedArrayBuffer): void {
+  words = new Int32Array(memory);
+  floats = new Float64Array(memory);
+  bytes = Buffer.from(memory);
+}
+
+export function load(at: number): number {
+  return Atomics.load(words, at);
+}
+
+export function store(at: number, value: number): void {
+  Atomics.store(words, at, value);
+}
+
+/** Returns the old value, as do the three below. */
+export function add(at: number, delta: number): number {
+  return Atomics.add(words, at, delta);
+}
+
+export function or(at: number, bits: number): number {
+  return Atomics.or(words, at, bits);
+}
+
+export function exchange(at: number, value: number): number {
+  return Atomics.exchange(words, at, value);
+}
+
+export function compareExchange(at: number, expected: number, value: number): number {
+  return Atomics.compareExchange(words, at, expected, value);
+}
+
+/** Blocks the thread while the word holds `expected`. Returns false if the time ran out. */
+export function wait(at: number, expected: number, timeout: number): boolean {
+  return Atomics.wait(words, at, expected, timeout) !== "timed-out";
+}
+
+/** Settles at the next notify. Returns undefined if the word does not hold `expected`. */
+export function waitAsync(at: number, expected: number): Promise<unknown> | undefined {
+  const result = Atomics.waitAsync(words, at, expected);
+  return result.async ? result.value : undefined;
+}
+
+export function notify(at: number, count: number): void {
+  Atomics.notify(words, at, count);
+}

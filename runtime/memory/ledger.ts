@@ -1,0 +1,121 @@
+// A ledger lists, in shared memory, the records of one sort that a thread answers for. That is how
+// the main thread cleans up after a dead thread, and how a dump is taken without its help. A slot
+// also finds the thread's own JavaScript object for the record.
+
+import { words } from "./atomics";
+import { allocate, free } from "./heap";
+import { Section } from "./map";
+import { self } from "./thread";
+
+export const enum Book {
+  Handles = Section.Ledgers,
+  Waits = Section.Ledgers + 4,
+  /** The goroutines that have started on the thread. */
+  Started = Section.Ledgers + 8,
+  /** The goroutines whose results the thread awaits. */
+  Awaited = Section.Ledgers + 12,
+}
+
+const enum Field {
+  /** An array of words: a record's address, or for a vacant slot the complement of the next. */
+  Entries,
+  /** No slot from here up has been used. */
+  Top,
+  Count,
+}
+
+const FIRST_CAPACITY = 64;
+/** An empty ledger larger than this gives its memory back. */
+const KEPT_CAPACITY = 4096;
+const NO_SLOT = 0x3fffffff;
+
+/** Changed only by its own thread, inside the gate. */
+export class Ledger<T> {
+  count = 0;
+  private items: (T | undefined)[] = [];
+  private entries = 0;
+  private capacity = 0;
+  private vacant = NO_SLOT;
+
+  constructor(private readonly book: Book) {}
+
+  /** Makes sure that the next `add` cannot fail. */
+  reserve(): void {
+    if (this.count === this.capacity) this.grow();
+  }
+
+  add(record: number, item: T | undefined): number {
+    this.reserve();
+    let slot = this.vacant;
+    if (slot === NO_SLOT) {
+      slot = this.count;
+      this.items.push(item);
+      words[this.entries + slot] = record;
+      words[self + this.book + Field.Top] = slot + 1;
+    } else {
+      this.vacant = ~words[this.entries + slot];
+      this.items[slot] = item;
+      words[this.entries + slot] = record;
+    }
+    words[self + this.book + Field.Count] = ++this.count;
+    return slot;
+  }
+
+  get(slot: number): T {
+    return this.items[slot] as T;
+  }
+
+  set(slot: number, item: T): void {
+    this.items[slot] = item;
+  }
+
+  remove(slot: number): void {
+    this.items[slot] = undefined;
+    words[this.entries + slot] = ~this.vacant;
+    this.vacant = slot;
+    words[self + this.book + Field.Count] = --this.count;
+    if (this.count === 0 && this.capacity > KEPT_CAPACITY) {
+      closeBook(self, this.book);
+      this.items = [];
+      this.entries = this.capacity = 0;
+      this.vacant = NO_SLOT;
+    }
+  }
+
+  values(): T[] {
+    return this.items.filter((item) => item !== undefined);
+  }
+
+  private grow(): void {
+    const capacity = Math.max(FIRST_CAPACITY, this.capacity * 2);
+    const entries = allocate(capacity, true);
+    // Allocating may have collected garbage, and so have changed this ledger.
+    const old = this.entries;
+    words.copyWithin(entries, old, old + this.items.length);
+    words[self + this.book + Field.Entries] = this.entries = entries;
+    this.capacity = capacity;
+    if (old !== 0) free(old);
+  }
+}
+
+export function countInBook(thread: number, book: Book): number {
+  return words[thread + book + Field.Count];
+}
+
+/** The records in a thread's ledger. While that thread runs, some may be stale. */
+export function readBook(thread: number, book: Book): number[] {
+  const top = words[thread + book + Field.Top];
+  const entries = words[thread + book + Field.Entries];
+  const records: number[] = [];
+  for (let slot = 0; slot < top && entries !== 0; slot++) {
+    if (words[entries + slot] > 0) records.push(words[entries + slot]);
+  }
+  return records;
+}
+
+/** Forgets a ledger that is empty, or whose thread is dead. */
+export function closeBook(thread: number, book: Book): void {
+  const entries = words[thread + book + Field.Entries];
+  words.fill(0, thread + book + Field.Entries, thread + book + Field.Count + 1);
+  if (entries !== 0) free(entries);
+}

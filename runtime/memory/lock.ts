@@ -1,0 +1,70 @@
+// The runtime's own lock: one word, held for tens of nanoseconds, never across user code.
+// The word is 0, or the holder's token with bit 0 set if some thread may be asleep on it.
+//
+// Lock order: context tree, then channels by address (send side first) or one other waitable, then
+// a run queue, then a size class, then the page allocator.
+
+import { compareExchange, exchange, load, notify, SPINNING_WORKS, wait, words } from "./atomics";
+import { depth, enter, leave } from "./gate";
+import { Section } from "./map";
+import { self } from "./thread";
+
+/** The last locks that a thread took, so that they can be found if it never releases them. */
+const enum Log {
+  First = Section.LockLog,
+  Mask = 31,
+}
+
+const CONTENDED = 1;
+/** Added to the holder's address, so that a token is unlike any data that reuses the word. */
+const TOKEN_BASE = 0x6b400000;
+/** About two microseconds: enough to outlast a running holder, little if it was descheduled. */
+const SPINS = SPINNING_WORKS ? 300 : 0;
+
+let taken = 0;
+
+export function lock(at: number): void {
+  enter();
+  words[self + Log.First + (taken++ & Log.Mask)] = at;
+  taken &= Log.Mask;
+  if (compareExchange(at, 0, TOKEN_BASE + self) !== 0) lockContended(at);
+}
+
+export function unlock(at: number): void {
+  if ((exchange(at, 0) & CONTENDED) !== 0) notify(at, Number.POSITIVE_INFINITY);
+  leave();
+}
+
+function lockContended(at: number): void {
+  const token = TOKEN_BASE + self;
+  for (let spins = SPINS; ; spins--) {
+    const seen = load(at);
+    if (seen === 0) {
+      if (compareExchange(at, 0, token) === 0) return;
+    } else if ((seen & ~CONTENDED) === token) {
+      // Locks do not nest, so a stack overflow carried this thread past its unlock.
+      return;
+    } else if (spins <= 0 && compareExchange(at, seen, seen | CONTENDED) === seen) {
+      wait(at, seen | CONTENDED, Number.POSITIVE_INFINITY);
+    }
+  }
+}
+
+/** Releases the locks that `thread` was holding when it ran out of memory or stack. */
+export function breakLocks(thread: number): void {
+  for (let index = 0; index <= Log.Mask; index++) {
+    const at = words[thread + Log.First + index];
+    words[thread + Log.First + index] = 0;
+    if (at !== 0 && (load(at) & ~CONTENDED) === TOKEN_BASE + thread) {
+      exchange(at, 0);
+      notify(at, Number.POSITIVE_INFINITY);
+    }
+  }
+}
+
+/** Call between operations. Undoes what a stack overflow inside one left behind. */
+export function recoverFromOverflow(): void {
+  if (depth === 0) return;
+  breakLocks(self);
+  while (depth > 0) leave();
+}

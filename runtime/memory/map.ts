@@ -1,0 +1,97 @@
+// The map of the shared heap: fixed regions first, then a record for each thread, then the page
+// table and the pages. Each region and section is laid out by the module named beside it.
+// All sizes are in words, and everything starts on a cache line.
+
+export const enum Size {
+  Line = 16,
+  Thread = 2048,
+}
+
+export const enum Region {
+  /** memory/pages.ts */
+  Pages = 16,
+  /** memory/blocks.ts */
+  Classes = 80,
+  /** memory/texts.ts */
+  Texts = 512,
+  /** memory/thread.ts */
+  Roster = 1552,
+  /** sched/procs.ts */
+  Procs = 1568,
+  /** sched/idle.ts */
+  Idle = 1584,
+  /** sched/inbox.ts */
+  Awake = 1600,
+  /** sched/turns.ts */
+  Turns = 1616,
+  /** sched/quiet.ts */
+  Quiet = 1632,
+  /** sched/queues.ts */
+  Queues = 1648,
+  /** sched/output.ts */
+  Output = 1680,
+  /** observe/trace.ts */
+  Trace = 1696,
+  Threads = 2048,
+}
+
+/** The parts of a thread's record. */
+export const enum Section {
+  /** memory/thread.ts */
+  Identity = 0,
+  /** sched/inbox.ts */
+  Inbox = 16,
+  /** memory/gate.ts */
+  Gate = 32,
+  /** memory/lock.ts */
+  LockLog = 48,
+  /** sched/counters.ts */
+  Counters = 80,
+  /** memory/ledger.ts */
+  Ledgers = 112,
+  /** sched/queues.ts */
+  Queues = 128,
+  /** sched/placement.ts */
+  Placement = 160,
+  /** sched/quiet.ts, sched/turns.ts and sched/idle.ts, a few words each */
+  Quiet = 432,
+  Turns = 434,
+  Idle = 436,
+  /** memory/cell.ts */
+  Staging = 448,
+  /** memory/heap.ts */
+  Cache = 736,
+}
+
+export const enum Limit {
+  Procs = 256,
+  Dedicated = 512,
+  /** The main thread, the Ms and the dedicated threads. */
+  Threads = 769,
+}
+
+/** Every record starts with these words. */
+export const enum Head {
+  Refs,
+  Kind,
+  /** The next record in an inbox or a list, for the kinds that join one. */
+  Link,
+}
+
+export const enum Kind {
+  Free,
+  Text,
+  Message,
+  Parcel,
+  Goroutine,
+  Wait,
+  Lane,
+  Channel,
+  Context,
+  Semaphore,
+  Group,
+  Condition,
+  Counter,
+  Table,
+  Entry,
+}

@@ -1,0 +1,163 @@
+// Lists every goroutine and every wait. It reads the ledgers in shared memory and needs no help from
+// their threads, so it works while one is in an endless loop. A running thread may change a record
+// as it is read; whatever does not check out is skipped.
+
+import { Book, readBook } from "../memory/ledger";
+import { Kind } from "../memory/map";
+import { kindOf } from "../memory/refs";
+import { isText, readJson } from "../memory/texts";
+import { allThreads, Life, lifeOf, MAIN, threadName } from "../memory/thread";
+import { Counter, liveGoroutines, readCounter } from "../sched/counters";
+import { givenName, labelOf, waitingOf } from "../sched/goroutine";
+import { Bell, bellOf } from "../sched/inbox";
+import { allQueues, queueLength, visitQueue } from "../sched/queues";
+import type { Label } from "../ship/code";
+import { placeOf } from "../ship/stacks";
+import { describeWait, stackOf } from "../wait/waits";
+
+const MOST_GROUPS = 200;
+const MOST_NAMES = 3;
+
+interface Group {
+  count: number;
+  readonly threads: Map<string, number>;
+  /** The ways in which its members differ: their given names, or the ids of what they wait on. */
+  readonly variants: Set<string>;
+  readonly lines: () => string[];
+}
+
+class Groups {
+  private readonly groups = new Map<string, Group>();
+
+  add(key: string, thread: number | undefined, variant: string, lines: () => string[]): void {
+    const group = this.groups.get(key) ?? {
+      count: 0,
+      threads: new Map(),
+      variants: new Set(),
+      lines,
+    };
+    this.groups.set(key, group);
+    group.count++;
+    if (variant !== "" && group.variants.size <= MOST_NAMES) group.variants.add(variant);
+    if (thread === undefined) return;
+    group.threads.set(threadName(thread), (group.threads.get(threadName(thread)) ?? 0) + 1);
+  }
+
+  get total(): number {
+    return [...this.groups.values()].reduce((sum, group) => sum + group.count, 0);
+  }
+
+  format(): string[] {
+    const sorted = [...this.groups.values()].sort((a, b) => b.count - a.count);
+    const lines = sorted.slice(0, MOST_GROUPS).flatMap(({ count, threads, variants, lines }) => {
+      const [first, ...rest] = lines();
+      const shown = [...variants].slice(0, MOST_NAMES).join(", ");
+      const names = shown && ` ${shown}${variants.size > MOST_NAMES ? ", ..." : ""}`;
+      const shares = [...threads].map(([name, share]) =>
+        share < count ? `${name}: ${share}` : name,
+      );
+      const where = shares.length === 0 ? "" : ` [${shares.join(", ")}]`;
+      return [`  ${count} x ${first.replace("\0", () => names)}${where}`, ...rest];
+    });
+    if (sorted.length > MOST_GROUPS) lines.push(`  and ${sorted.length - MOST_GROUPS} more kinds`);
+    return lines;
+  }
+}
+
+export function functionName(label: Label): string {
+  return label.name || "<anonymous>";
+}
+
+function stackLines(title: string, stack: readonly string[] | undefined): string[] {
+  return stack?.length ? [`      ${title}`, ...stack.map((line) => `        ${line}`)] : [];
+}
+
+function waitStack(wait: number): string[] {
+  return isText(stackOf(wait)) ? readJson<string[]>(stackOf(wait)) : [];
+}
+
+const ID = / #[0-9a-f]+/g;
+
+class Census {
+  readonly goroutines = new Groups();
+  readonly waits = new Groups();
+  private readonly labels = new Map<number, boolean>();
+
+  constructor() {
+    for (const thread of allThreads()) {
+      if (lifeOf(thread) !== Life.Running) continue;
+      for (const g of readBook(thread, Book.Started)) this.addStarted(g, thread);
+      for (const wait of readBook(thread, Book.Waits)) this.addWait(wait, thread);
+    }
+    for (const queue of allQueues()) {
+      const found = new Int32Array(queueLength(queue));
+      let count = 0;
+      visitQueue(queue, (g) => {
+        if (count < found.length) found[count++] = g;
+      });
+      for (const g of found.subarray(0, count)) this.addGoroutine(g, undefined, "runnable", 0);
+    }
+  }
+
+  private addStarted(g: number, thread: number): void {
+    const running = readCounter(thread, Counter.Running);
+    const wait = waitingOf(g);
+    const what = wait === 0 ? undefined : describeWait(wait)?.replace(ID, "");
+    if (what !== undefined) this.addGoroutine(g, thread, `waiting: ${what}`, wait);
+    else if (running === g) this.addGoroutine(g, thread, "running", 0);
+    else {
+      const isKnown = running !== 0 || bellOf(thread) === Bell.Quiet;
+      this.addGoroutine(g, thread, isKnown ? "waiting" : "waiting or running", 0);
+    }
+  }
+
+  private addGoroutine(g: number, thread: number | undefined, state: string, wait: number): void {
+    const at = labelOf(g);
+    if (!this.labels.has(at)) this.labels.set(at, isText(at));
+    if (kindOf(g) !== Kind.Goroutine || !this.labels.get(at)) return;
+    const name = givenName(g);
+    const stack = wait === 0 ? [] : waitStack(wait);
+    this.goroutines.add(`${at} ${state} ${stack}`, thread, name && JSON.stringify(name), () => {
+      const label = readJson<Label>(at);
+      return [
+        `${functionName(label)}\0 (${placeOf(label)}), ${state}`,
+        ...stackLines("waiting", stack),
+        ...stackLines("spawned", label.spawnedAt),
+      ];
+    });
+  }
+
+  private addWait(wait: number, thread: number): void {
+    const what = describeWait(wait);
+    if (what === undefined) return;
+    const stack = thread === MAIN ? waitStack(wait) : [];
+    const general = what.replace(ID, "");
+    const ids = what.match(ID)?.join("").trim() ?? "";
+    this.waits.add(`${general} ${stack}`, thread, ids, () => [
+      `${general}\0`,
+      ...stackLines("waiting", stack),
+    ]);
+  }
+}
+
+export function dumpText(): string {
+  const { goroutines, waits } = new Census();
+  const unlisted = liveGoroutines() - goroutines.total;
+  return [
+    "goroutines:",
+    "  1 x main [main]",
+    ...goroutines.format(),
+    ...(unlisted > 0
+      ? [`  ${unlisted} x not started: over an ErrGroup's limit, or on the way`]
+      : []),
+    ...(waits.total > 0 ? ["waiting on:", ...waits.format()] : []),
+  ].join("\n");
+}
+
+export function deadlockReport(): string {
+  const hint = process.env.GORT_DEBUG === "1" ? "" : " GORT_DEBUG=1 adds the stack of each wait.";
+  return (
+    "all goroutines are asleep - deadlock! Look for a channel that is never closed, a send with " +
+    `no receiver, or a lock that is never released.${hint}\n${dumpText()}`
+  );
+}

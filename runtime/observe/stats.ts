@@ -1,0 +1,50 @@
+import { heapBytesUsed } from "../memory/heap";
+import { Book, countInBook } from "../memory/ledger";
+import { heapLimitBytes } from "../memory/pages";
+import { allThreads, Life, lifeOf, MAIN, threadOfProc } from "../memory/thread";
+import { now } from "../sched/clock";
+import { Counter, readCounter, total } from "../sched/counters";
+import { procCount } from "../sched/procs";
+import { ownQueue, placedQueue, queueLength } from "../sched/queues";
+
+/** A reading of the scheduler's counters. Threads keep running while it is taken. */
+export interface Stats {
+  /** `runnable` and `started` are as of now; `spawned` and `finished` are totals. */
+  goroutines: { runnable: number; started: number; spawned: number; finished: number };
+  /** `utilization` is the share of its life, from 0 to 1, that the P's thread was not asleep. */
+  procs: { id: number; queued: number; ran: number; stolen: number; utilization: number }[];
+  /** Pool threads and dedicated threads; the main thread is not counted. */
+  threads: number;
+  heap: { usedBytes: number; limitBytes: number };
+}
+
+function utilization(thread: number): number {
+  if (lifeOf(thread) !== Life.Running) return 0;
+  const awakeUntil = readCounter(thread, Counter.AsleepSince) || now();
+  const startedAt = readCounter(thread, Counter.StartedAt);
+  const busy = awakeUntil - startedAt - readCounter(thread, Counter.IdleMs);
+  return Math.min(1, Math.max(0, busy / (now() - startedAt)));
+}
+
+export function readStats(): Stats {
+  const threads = allThreads();
+  const finished = total(Counter.Finished);
+  const started = threads.reduce((sum, thread) => sum + countInBook(thread, Book.Started), 0);
+  const spawned = total(Counter.Spawned);
+  const exists = (thread: number): boolean => ![Life.Vacant, Life.Dead].includes(lifeOf(thread));
+  return {
+    goroutines: { runnable: Math.max(0, spawned - finished - started), started, spawned, finished },
+    procs: Array.from({ length: procCount() }, (_, id) => {
+      const thread = threadOfProc(id);
+      return {
+        id,
+        queued: queueLength(ownQueue(thread)) + queueLength(placedQueue(thread)),
+        ran: readCounter(thread, Counter.Ran),
+        stolen: readCounter(thread, Counter.Stolen),
+        utilization: utilization(thread),
+      };
+    }),
+    threads: threads.filter((thread) => thread !== MAIN && exists(thread)).length,
+    heap: { usedBytes: heapBytesUsed(), limitBytes: heapLimitBytes() },
+  };
+}

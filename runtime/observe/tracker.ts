@@ -1,0 +1,117 @@
+// Follows each goroutine through its awaits, with V8's promise hooks. They slow every await on the
+// thread, so this is on only during a trace or under GORT_DEBUG.
+
+import { readJson, storeJson } from "../memory/texts";
+import { self, slotOf } from "../memory/thread";
+import { now } from "../sched/clock";
+import { Counter, count, setCounter } from "../sched/counters";
+import { givenName, labelOf, setLabel, setWaiting, waitingOf } from "../sched/goroutine";
+import type { Label } from "../ship/code";
+import { userStack } from "../ship/stacks";
+import { setStack } from "../wait/waits";
+import type { Observer } from "./observer";
+import { EventType, isTracing, record } from "./trace";
+
+interface Tracked {
+  /** 0 once it has ended. */
+  g: number;
+  readonly id: number;
+  readonly label: number;
+}
+
+/** Each given name becomes a shared text for good, so only this many are shown in traces. */
+const MOST_NAMES = 1000;
+
+export const isDebugging: boolean = process.env.GORT_DEBUG === "1";
+
+const ofPromise = new WeakMap<Promise<unknown>, Tracked>();
+const ofGoroutine = new Map<number, Tracked>();
+const ofWait = new Map<number, Tracked>();
+const namedLabels = new Set<number>();
+let current: Tracked | undefined;
+let runStart = 0;
+let lastId = 0;
+
+function beginRun(tracked: Tracked | undefined): void {
+  if (tracked === undefined || tracked.g === 0) return;
+  current = tracked;
+  runStart = now();
+  count(Counter.Steps);
+  setCounter(Counter.Running, tracked.g);
+}
+
+function endRun(): void {
+  if (current === undefined) return;
+  if (isTracing()) record(EventType.Run, runStart, current.label, current.id);
+  current = undefined;
+  setCounter(Counter.Running, 0);
+}
+
+function shownLabel(g: number): number {
+  const name = givenName(g);
+  if (name === "" || namedLabels.size >= MOST_NAMES) return labelOf(g);
+  const label = storeJson({ ...placeOnly(labelOf(g)), name });
+  namedLabels.add(label);
+  return label;
+}
+
+function placeOnly(at: number): Label {
+  const { name, file, line, column, map } = readJson<Label>(at);
+  return { name, file, line, column, map };
+}
+
+export const tracker: Observer = {
+  spawned(g) {
+    if (isDebugging) setLabel(g, storeJson({ ...placeOnly(labelOf(g)), spawnedAt: userStack() }));
+  },
+  run(g, fn, args) {
+    const tracked = { g, id: ++lastId * 1000 + slotOf(self), label: shownLabel(g) };
+    ofGoroutine.set(g, tracked);
+    beginRun(tracked);
+    try {
+      return fn(...args);
+    } finally {
+      endRun();
+    }
+  },
+  ended(g) {
+    const tracked = ofGoroutine.get(g);
+    if (tracked !== undefined) tracked.g = 0;
+    ofGoroutine.delete(g);
+  },
+  parked(wait) {
+    if (isTracing()) record(EventType.Park, now(), 0, current?.id ?? 0);
+    if (!isDebugging) return;
+    setStack(wait, storeJson(userStack()));
+    if (current === undefined || current.g === 0) return;
+    setWaiting(current.g, wait);
+    ofWait.set(wait, current);
+  },
+  unparked(wait) {
+    const g = ofWait.get(wait)?.g;
+    if (g && waitingOf(g) === wait) setWaiting(g, 0);
+    ofWait.delete(wait);
+  },
+  stole(victim, stolen) {
+    if (isTracing()) record(EventType.Steal, now(), victim, stolen);
+  },
+  slept() {
+    if (isTracing()) record(EventType.Sleep, now(), 0, 0);
+  },
+};
+
+/** Returns the function that stops following. */
+export function followPromises(): () => void {
+  const stop = (require("node:v8") as typeof import("node:v8")).promiseHooks.createHook({
+    init(promise) {
+      if (current !== undefined) ofPromise.set(promise, current);
+    },
+    before: (promise) => beginRun(ofPromise.get(promise)),
+    after: endRun,
+  });
+  return () => {
+    stop();
+    for (const tracked of ofGoroutine.values()) tracked.g = 0;
+    ofGoroutine.clear();
+  };
+}

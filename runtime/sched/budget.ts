@@ -1,0 +1,73 @@
+// Fairness without preemption. Operations that do not wait are counted, and once a thread has used
+// its slice they complete only after the event loop has had a turn.
+
+import { now, setImmediate } from "./clock";
+
+/** Long beside a turn of the event loop, which takes microseconds; short beside a timer's grain. */
+const SLICE_MS = 1;
+/** Reading the clock costs as much as an operation, so quick operations share a reading. */
+const LONGEST_STRIDE = 32;
+const QUICK_STRIDE_MS = 0.02;
+
+let sliceEnd = 0;
+let lastReading = 0;
+let stride = 1;
+let left = 0;
+let turn: Promise<void> | undefined;
+
+export function beginSlice(): void {
+  lastReading = now();
+  sliceEnd = lastReading + SLICE_MS;
+  stride = left = 1;
+}
+
+/** Counts one operation. Returns true once the slice is used up, and until the next begins. */
+export function isOverBudget(): boolean {
+  return --left <= 0 && readClock();
+}
+
+function readClock(): boolean {
+  const time = now();
+  if (time >= sliceEnd) return true;
+  stride = time - lastReading < QUICK_STRIDE_MS ? Math.min(stride * 2, LONGEST_STRIDE) : 1;
+  left = stride;
+  lastReading = time;
+  return false;
+}
+
+/** Settles after the event loop's next turn, with a new slice. */
+export function nextTurn(): Promise<void> {
+  turn ??= new Promise((resolve) => {
+    setImmediate(() => {
+      turn = undefined;
+      beginSlice();
+      resolve();
+    });
+  });
+  return turn;
+}
+
+/** Whether goroutines are ready, and only waiting for that turn. */
+export function isTurnAwaited(): boolean {
+  return turn !== undefined;
+}
+
+const DONE: Promise<void> = Promise.resolve();
+
+/** The promise of an operation that did not have to wait. */
+export function completed(): Promise<void> {
+  return isOverBudget() ? nextTurn() : DONE;
+}
+
+export function completedWith<T>(value: T): Promise<Awaited<T>> {
+  return isOverBudget() ? afterTurn(value) : Promise.resolve(value);
+}
+
+function afterTurn<T>(value: T): Promise<Awaited<T>> {
+  return nextTurn().then(() => value as Awaited<T>);
+}
+
+/** A loop that catches an error and tries again must give up its turn like any other. */
+export function failed(error: unknown): Promise<never> {
+  return isOverBudget() ? nextTurn().then(() => Promise.reject(error)) : Promise.reject(error);
+}

@@ -1,0 +1,22 @@
+import { performance } from "node:perf_hooks";
+
+// Bound now, so that a test's fake timers do not stop the scheduler.
+const sinceStart = performance.now.bind(performance);
+const [seconds, nanoseconds] = process.hrtime();
+const offset = seconds * 1e3 + nanoseconds / 1e6 - sinceStart();
+
+/** Monotonic milliseconds, on one scale for all threads. */
+export function now(): number {
+  return sinceStart() + offset;
+}
+
+/** The longest delay that setTimeout takes. */
+export const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** A delay for setTimeout that does not pass `when`. The caller looks at the clock again after. */
+export function delayUntil(when: number): number {
+  return Math.min(LONGEST_TIMEOUT, Math.max(1, Math.ceil(when - now())));
+}
+
+export const { setImmediate, setInterval, setTimeout, clearTimeout } = globalThis;
+export const { nextTick } = process;

@@ -1,0 +1,102 @@
+// V8 does not feel pressure in the shared heap, so a dropped handle could keep a megabyte for as
+// long as the JavaScript heap is calm. When the shared heap has grown, the threads are asked to
+// collect; and when it is full, the thread that found it so collects at once and waits for the rest.
+
+import { runInNewContext } from "node:vm";
+import { sortParcels } from "../codec/parcels";
+import { enter, leave, pause } from "../memory/gate";
+import { anchorCount, newAnchors, sweep } from "../memory/handles";
+import { flushCache, setCollector } from "../memory/heap";
+import { Book, countInBook } from "../memory/ledger";
+import { resetThreshold } from "../memory/pages";
+import { allThreads, self } from "../memory/thread";
+import { now, setTimeout } from "./clock";
+import { Signal, signal, signalAll } from "./inbox";
+import { onSignal } from "./pump";
+
+/** Forced collections take at most one part in this many of a thread's time. */
+const TIME_SHARE = 5;
+/** A full heap waits this many times, this long, for other threads to let go. */
+const FULL_WAITS = 20;
+const FULL_WAIT_MS = 10;
+/** An M that has nothing left to run lets go of its handles after this long. */
+const IDLE_COLLECTION_MS = 250;
+
+let collector: (() => void) | undefined;
+let notBefore = 0;
+let deferred = false;
+let gaveUpAt = Number.NEGATIVE_INFINITY;
+let sweptWhileIdle = true;
+
+/** V8's `gc`, without changing what the program's own globals or later threads see. */
+function findCollector(): () => void {
+  const { setFlagsFromString } = require("node:v8") as typeof import("node:v8");
+  let found = runInNewContext("globalThis.gc");
+  // Another thread may switch the flag off again between these two lines.
+  for (let attempts = 5; found === undefined && attempts > 0; attempts--) {
+    setFlagsFromString("--expose-gc");
+    found = runInNewContext("globalThis.gc");
+    setFlagsFromString("--no-expose-gc");
+  }
+  return found ?? ((): void => {});
+}
+
+export function collectGarbage(): void {
+  const began = now();
+  if (anchorCount() > 0) {
+    collector ??= findCollector();
+    collector();
+    sweep();
+  }
+  enter();
+  flushCache(self);
+  leave();
+  resetThreshold();
+  sweptWhileIdle = true;
+  notBefore = now() + (now() - began) * (TIME_SHARE - 1);
+}
+
+function collectWhenDue(): void {
+  if (now() >= notBefore) collectGarbage();
+  else if (!deferred) {
+    deferred = true;
+    setTimeout(() => {
+      deferred = false;
+      signal(self, Signal.Collect);
+    }, notBefore - now()).unref();
+  }
+}
+
+export function idleCollectionDelay(): number {
+  if (newAnchors > 0) sweptWhileIdle = false;
+  return sweptWhileIdle || anchorCount() === 0 ? Number.POSITIVE_INFINITY : IDLE_COLLECTION_MS;
+}
+
+function onFull(attempt: number): boolean {
+  if (attempt === 0) {
+    // A program that keeps trying a full heap is refused quickly.
+    if (now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS) return false;
+    signalAll(Signal.Collect);
+    collectGarbage();
+    return true;
+  }
+  const othersHold = allThreads().some((each) => each !== self && countInBook(each, Book.Handles));
+  if (attempt > FULL_WAITS || !othersHold) {
+    gaveUpAt = now();
+    return false;
+  }
+  pause(FULL_WAIT_MS);
+  return true;
+}
+
+export function startCollecting(): void {
+  onSignal(Signal.Collect, collectWhenDue);
+  onSignal(Signal.Parcels, sortParcels);
+  setCollector({
+    onPressure(): void {
+      resetThreshold();
+      signalAll(Signal.Collect);
+    },
+    onFull,
+  });
+}

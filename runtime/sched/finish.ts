@@ -1,0 +1,63 @@
+// The end of a goroutine, however it came about: its outcome goes to whoever is to hear of it.
+
+import { packThrown } from "../codec/pack";
+import { enter, leave } from "../memory/gate";
+import { release } from "../memory/refs";
+import { MAIN } from "../memory/thread";
+import { leaveGroup, offerError } from "../wait/group";
+import { Counter, count } from "./counters";
+import {
+  createGoroutine,
+  emptyCells,
+  Flag,
+  groupOf,
+  hasFlag,
+  ownerOf,
+  Phase,
+  setPhase,
+  valueCell,
+} from "./goroutine";
+import { post } from "./inbox";
+
+/** Inside the gate. The value cell holds the result or the error, and `g` is in no ledger. */
+export function deliverOutcome(g: number, outcome: Phase): void {
+  const group = groupOf(g);
+  setPhase(g, outcome);
+  count(Counter.Finished);
+  if (!hasFlag(g, Flag.Detached)) post(ownerOf(g), g);
+  else if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
+  else post(MAIN, g);
+  for (let stranded = leaveGroup(group); stranded !== 0; ) {
+    count(Counter.Finished);
+    setPhase(stranded, Phase.HeapFull);
+    post(MAIN, stranded);
+    stranded = leaveGroup(group);
+  }
+}
+
+export function packFailure(g: number, error: unknown): Phase {
+  return packThrown(error, valueCell(g)) ? Phase.Threw : Phase.HeapFull;
+}
+
+/** Ends a goroutine that no thread is running. */
+export function failGoroutine(g: number, error: unknown): void {
+  enter();
+  try {
+    emptyCells(g);
+    deliverOutcome(g, packFailure(g, error));
+  } finally {
+    leave();
+  }
+}
+
+/** Tells the main thread of an unhandled rejection (Threw), an uncaught exception, or an exit. */
+export function report(news: Phase, value: unknown): void {
+  enter();
+  try {
+    const g = createGoroutine(0, Flag.Detached, "");
+    setPhase(g, packThrown(value, valueCell(g)) ? news : Phase.HeapFull);
+    post(MAIN, g);
+  } finally {
+    leave();
+  }
+}

@@ -1,0 +1,170 @@
+// Each thread has one word that is both its inbox and its doorbell. Other threads push records on
+// it: finished waits, finished goroutines, lanes to look at. When it is empty, it says how idle its
+// owner is, so one compare-and-swap both delivers and tells the sender whether to notify.
+//
+//   the owner, to sleep                     any thread, to wake it
+//   1. swap Awake for Spinning, and spin    1. swap whatever is there for a record, or for Rung
+//   2. swap Spinning for Asleep             2. if that was Asleep or Quiet, notify the word
+//   3. wait while the word is Asleep
+//
+// If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
+
+import { add, compareExchange, exchange, load, or, words } from "../memory/atomics";
+import { enter, leave, notifyOnLeave } from "../memory/gate";
+import { Head, Region, Section } from "../memory/map";
+import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/thread";
+
+/** Any larger value is the address of the newest record. */
+export const enum Bell {
+  /** There is no thread. What is posted goes to the main thread instead. */
+  Absent = -4,
+  /** Asleep, and its event loop has nothing that could wake it. */
+  Quiet,
+  /** Asleep as far as gort goes; its event loop may be running timers and I/O. */
+  Asleep,
+  Spinning,
+  Awake,
+  /** Woken with no record: it should look at its signals and the run queues. */
+  Rung,
+}
+
+export const enum Signal {
+  Collect = 1,
+  Parcels = 2,
+  Trace = 4,
+  /** These two are for the main thread. */
+  StartThreads = 8,
+  StopDedicated = 16,
+}
+
+const enum Inbox {
+  Bell = Section.Inbox,
+  Signals,
+  /** The records that the owner has taken and not yet handled, oldest first. */
+  Taken,
+}
+
+/** How many of the main thread and the Ms are using a core. */
+const AWAKE_COUNT = Region.Awake;
+
+export function bellAt(thread: number): number {
+  return thread + Inbox.Bell;
+}
+
+export function bellOf(thread: number): Bell {
+  return load(thread + Inbox.Bell);
+}
+
+export function awakeCount(): number {
+  return words[AWAKE_COUNT];
+}
+
+function countAwake(thread: number, from: number, to: number): void {
+  const change = (to >= Bell.Spinning ? 1 : 0) - (from >= Bell.Spinning ? 1 : 0);
+  if (change !== 0 && !isDedicated(thread)) add(AWAKE_COUNT, change);
+}
+
+/** For the owner. Returns false if the bell no longer says `from`. */
+export function moveBell(from: Bell, to: Bell): boolean {
+  if (compareExchange(self + Inbox.Bell, from, to) !== from) return false;
+  countAwake(self, from, to);
+  return true;
+}
+
+function woke(thread: number, from: number): void {
+  if (from >= Bell.Spinning) return;
+  countAwake(thread, from, Bell.Awake);
+  notifyOnLeave(thread + Inbox.Bell);
+}
+
+/** Inside the gate; safe under a lock. The record must not be in any inbox. */
+export function post(thread: number, record: number): void {
+  for (let seen = words[thread + Inbox.Bell]; ; ) {
+    if (seen === Bell.Absent) {
+      post(MAIN, record);
+      return;
+    }
+    words[record + Head.Link] = seen > Bell.Rung ? seen : 0;
+    const was = compareExchange(thread + Inbox.Bell, seen, record);
+    if (was === seen) {
+      woke(thread, seen);
+      return;
+    }
+    seen = was;
+  }
+}
+
+/** Makes the thread take another step. Returns whether it was idle. */
+export function ring(thread: number): boolean {
+  for (;;) {
+    const seen = bellOf(thread);
+    if (seen === Bell.Absent || seen >= Bell.Rung) return false;
+    enter();
+    const rung = compareExchange(thread + Inbox.Bell, seen, Bell.Rung) === seen;
+    if (rung) woke(thread, seen);
+    leave();
+    if (rung) return seen < Bell.Awake;
+  }
+}
+
+export function signal(thread: number, bits: Signal): void {
+  or(thread + Inbox.Signals, bits);
+  ring(thread);
+}
+
+export function signalAll(bits: Signal): void {
+  for (const thread of allThreads()) if (lifeOf(thread) === Life.Running) signal(thread, bits);
+}
+
+/** For the owner, after `takeRecords`. */
+export function takeSignals(): number {
+  return words[self + Inbox.Signals] === 0 ? 0 : exchange(self + Inbox.Signals, 0);
+}
+
+/** Whether the thread has nothing at all to do, so that it would act on a post at once. */
+export function isIdle(thread: number): boolean {
+  const bell = bellOf(thread);
+  return bell === Bell.Spinning || bell === Bell.Quiet;
+}
+
+function takeInto(thread: number, next: Bell): void {
+  const was = exchange(thread + Inbox.Bell, next);
+  countAwake(thread, was, next);
+  let oldest = 0;
+  for (let record = was > Bell.Rung ? was : 0; record !== 0; ) {
+    const older = words[record + Head.Link];
+    words[record + Head.Link] = oldest;
+    oldest = record;
+    record = older;
+  }
+  let end = thread + Inbox.Taken;
+  while (words[end] !== 0) end = words[end] + Head.Link;
+  words[end] = oldest;
+}
+
+/** For the owner, while it is awake. Returns whether anything had arrived. */
+export function takeRecords(): boolean {
+  if (bellOf(self) <= Bell.Awake) return words[self + Inbox.Taken] !== 0;
+  enter();
+  takeInto(self, Bell.Awake);
+  leave();
+  return true;
+}
+
+/** The next record that was taken, or 0. */
+export function nextRecord(thread: number): number {
+  const record = words[thread + Inbox.Taken];
+  if (record !== 0) words[thread + Inbox.Taken] = words[record + Head.Link];
+  return record;
+}
+
+/** For a thread that is about to start. Whatever arrives meanwhile waits for it. */
+export function openInbox(thread: number): void {
+  countAwake(thread, Bell.Absent, Bell.Awake);
+  compareExchange(thread + Inbox.Bell, Bell.Absent, Bell.Awake);
+}
+
+/** For a thread that has ended. `nextRecord` then gives what it left. */
+export function closeInbox(thread: number): void {
+  takeInto(thread, Bell.Absent);
+}

@@ -1,0 +1,34 @@
+// Makes a goroutine runnable.
+
+import { isDedicated, MAIN, self } from "../memory/thread";
+import { Flag, hasFlag } from "./goroutine";
+import { wakeOne } from "./idle";
+import { post } from "./inbox";
+import { kick } from "./pump";
+import { GLOBAL_QUEUE, ownQueue, pushBack } from "./queues";
+
+/** How many this M has pushed on its own queue since it last took one. */
+let fresh = 0;
+
+export function takeFreshCount(): number {
+  const count = fresh;
+  fresh = 0;
+  return count;
+}
+
+/** Inside the gate, and not under a lock. Returns false if the heap is full. */
+export function enqueue(g: number): boolean {
+  if (hasFlag(g, Flag.Dedicated)) {
+    post(MAIN, g);
+    return true;
+  }
+  if (self === MAIN || isDedicated(self)) return pushBack(GLOBAL_QUEUE, g);
+  fresh++;
+  return pushBack(ownQueue(self), g);
+}
+
+/** Follows `enqueue`, for any goroutine but a dedicated one. */
+export function announce(): void {
+  kick();
+  wakeOne();
+}

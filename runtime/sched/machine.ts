@@ -1,0 +1,205 @@
+// The M: a pool thread that takes goroutines from the run queues and starts them.
+
+import { performance } from "node:perf_hooks";
+import { wait } from "../memory/atomics";
+import { enter, leave } from "../memory/gate";
+import { procOf, procsUsed, self, threadOfProc } from "../memory/thread";
+import { observer } from "../observe/observer";
+import { isOverBudget } from "./budget";
+import { clearTimeout, now, setTimeout } from "./clock";
+import { collectGarbage, idleCollectionDelay } from "./collect";
+import { Counter, count, readCounter, setCounter } from "./counters";
+import { hasStealableWork, markIdle, unmarkIdle, wakeOne } from "./idle";
+import { Bell, bellAt, bellOf } from "./inbox";
+import { takeFreshCount } from "./launch";
+import {
+  forgetFinishes,
+  isAnyPlacedElsewhere,
+  OVERDUE_MS,
+  placeElsewhere,
+  setLoading,
+  takeOverdue,
+  takePlaced,
+} from "./placement";
+import { procCount } from "./procs";
+import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "./pump";
+import { GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
+import { goQuiet } from "./quiet";
+import { adopt, onLoading, Start, start, started } from "./run";
+import { endTurn, takeTurn } from "./turns";
+
+/** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
+const LONGEST_LOAD_MS = 500;
+
+let loads = 0;
+let isWatching = false;
+/** Set when the M was idle and has yet to look at the queues, for which it may have been rung. */
+let owesLook = false;
+let loopIdleAtSleep = 0;
+let blockedMs = 0;
+let nextVictim = 0;
+
+function isAvailable(): boolean {
+  return loads === 0 && procOf(self) < procCount();
+}
+
+/** Takes from a queue that was just filled by stealing, and calls for help with the rest. */
+function takeStolen(stolen: number): number {
+  if (stolen > 1) wakeOne();
+  return popNewest(ownQueue(self), stolen);
+}
+
+function steal(): number {
+  const own = ownQueue(self);
+  const fromGlobal = stealInto(own, GLOBAL_QUEUE, procCount());
+  if (fromGlobal > 0) return takeStolen(fromGlobal);
+  for (let left = procsUsed(), procs = left; left > 0; left--) {
+    nextVictim = (nextVictim + 1) % procs;
+    const victim = threadOfProc(nextVictim);
+    const stolen = victim === self ? 0 : stealInto(own, ownQueue(victim), 2);
+    if (stolen === 0) continue;
+    count(Counter.Stolen, stolen);
+    observer?.stole(victim, stolen);
+    return takeStolen(stolen);
+  }
+  // With the heap full there may be no room to steal into.
+  return popFront(GLOBAL_QUEUE);
+}
+
+let neglected = 0;
+
+/** Once in a slice, one of the places that a busy M would otherwise never get to comes first. */
+function takeNeglected(): number {
+  neglected ^= 1;
+  return (neglected === 1 && popFront(GLOBAL_QUEUE)) || popFront(ownQueue(self)) || 0;
+}
+
+function takeNext(firstInSlice: boolean): number {
+  const overdue = firstInSlice ? takeOverdue() : 0;
+  if (overdue !== 0) return overdue;
+  for (let first = firstInSlice; ; first = false) {
+    const g =
+      takePlaced(self) ||
+      (first && takeNeglected()) ||
+      popNewest(ownQueue(self), takeFreshCount()) ||
+      steal();
+    if (g === 0) return takeOverdue();
+    if (!placeElsewhere(g)) return g;
+  }
+}
+
+function adoptNext(firstInSlice: boolean): number {
+  enter();
+  try {
+    started.reserve();
+    const g = takeNext(firstInSlice);
+    if (g !== 0) adopt(g);
+    return g;
+  } catch (error) {
+    // No room to list another goroutine. Those that are running will make some.
+    if ((error as { code?: string }).code !== "ERR_HEAP_FULL") throw error;
+    pauseUntil(new Promise((resolve) => setTimeout(resolve, OVERDUE_MS)));
+    return 0;
+  } finally {
+    leave();
+  }
+}
+
+/** Else every queued goroutine of the same function would start here, and wait for the same load. */
+function pauseUntil(loaded: Promise<unknown>): void {
+  let paused = true;
+  const proceed = (): void => {
+    if (paused && --loads === 0) setLoading(false);
+    paused = false;
+    clearTimeout(timer);
+    kick();
+  };
+  const timer = setTimeout(proceed, LONGEST_LOAD_MS);
+  loads++;
+  setLoading(true);
+  loaded.then(proceed, proceed);
+}
+
+function watchForOverdue(): void {
+  if (isWatching || !isAvailable() || !isAnyPlacedElsewhere()) return;
+  isWatching = true;
+  setTimeout(() => {
+    isWatching = false;
+    kick();
+  }, OVERDUE_MS / 2);
+}
+
+const role: Role = {
+  resume(): void {
+    if (unmarkIdle(self)) owesLook = true;
+    if (readCounter(self, Counter.AsleepSince) !== 0) {
+      count(Counter.IdleMs, performance.nodeTiming.idleTime - loopIdleAtSleep + blockedMs);
+      setCounter(Counter.AsleepSince, 0);
+    }
+    takeTurn();
+  },
+
+  beforeOtherWork(): void {
+    if (owesLook && hasStealableWork()) wakeOne();
+    owesLook = false;
+  },
+
+  work(firstInSlice: boolean): boolean {
+    if (!isAvailable()) return false;
+    owesLook = false;
+    for (let ran = false, first = firstInSlice; ; ran = true, first = false) {
+      const g = adoptNext(first);
+      if (g === 0) return ran;
+      if (start(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake) return true;
+      if (!isAvailable()) return true;
+    }
+  },
+
+  idle(): boolean {
+    endTurn(self);
+    forgetFinishes();
+    if (isAvailable()) {
+      markIdle();
+      return !hasStealableWork();
+    }
+    // What this M cannot start, another must.
+    if (hasStealableWork()) wakeOne();
+    return true;
+  },
+
+  expectsWork: () => started.count > 0 || isAvailable(),
+
+  sleep(): boolean {
+    watchForOverdue();
+    setCounter(Counter.AsleepSince, now());
+    loopIdleAtSleep = performance.nodeTiming.idleTime;
+    blockedMs = 0;
+    observer?.slept();
+    return false;
+  },
+};
+
+/** The event loop is empty: only another thread can give this one work. */
+function onLoopEmpty(): void {
+  if (!goQuiet(Bell.Asleep, Bell.Quiet)) reviveLoop();
+  else if (started.count > 0) {
+    // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
+    setKeepAlive(true);
+  } else {
+    const before = now();
+    while (bellOf(self) === Bell.Quiet) {
+      if (!wait(bellAt(self), Bell.Quiet, idleCollectionDelay())) collectGarbage();
+    }
+    blockedMs = now() - before;
+    reviveLoop();
+  }
+}
+
+export function runMachine(): void {
+  setCounter(Counter.StartedAt, now());
+  setCounter(Counter.IdleMs, 0);
+  setCounter(Counter.AsleepSince, 0);
+  onLoading(pauseUntil);
+  process.on("beforeExit", onLoopEmpty);
+  startPump(role);
+}

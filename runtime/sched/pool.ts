@@ -1,0 +1,143 @@
+// The main thread's side of the Ms: starting them, replacing those that die, and stopping them.
+
+import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from "node:worker_threads";
+import { addPort, removePort } from "../codec/parcels";
+import { enter, leave } from "../memory/gate";
+import {
+  Life,
+  lifeOf,
+  procOf,
+  procsUsed,
+  setLife,
+  threadName,
+  threadOfProc,
+} from "../memory/thread";
+import { type Boot, deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
+import { nextTick } from "./clock";
+import { failGoroutine } from "./finish";
+import { wakeOne } from "./idle";
+import { openInbox, ring } from "./inbox";
+import { takePlaced } from "./placement";
+import { noteVacancy, procCount, wantThread } from "./procs";
+import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "./queues";
+import { freezeThread, reap, vacate } from "./reap";
+
+export interface MachineBoot extends Boot {
+  readonly thread: number;
+  readonly port: MessagePort;
+}
+
+const workers = new Map<number, Worker>();
+/** Slots whose thread could not start. They are not tried again while any M is running. */
+const failed = new Set<number>();
+let suspended = false;
+
+function machines(): number[] {
+  return Array.from({ length: procsUsed() }, (_, proc) => threadOfProc(proc));
+}
+
+export function hasQueuedWork(): boolean {
+  return allQueues().some((queue) => queueLength(queue) > 0);
+}
+
+/** Ends every goroutine that has not started, and those that their ending lets start. */
+export function failQueued(error: unknown): void {
+  const takeAny = (): number =>
+    machines().reduce(
+      (g, thread) => g || popFront(ownQueue(thread)) || takePlaced(thread),
+      popFront(GLOBAL_QUEUE),
+    );
+  enter();
+  try {
+    for (let g = takeAny(); g !== 0; g = takeAny()) failGoroutine(g, error);
+  } finally {
+    leave();
+  }
+}
+
+export function retryFailedSlots(): void {
+  for (const thread of failed) vacate(thread);
+  failed.clear();
+  noteVacancy();
+}
+
+function onStartFailure(thread: number, cause: unknown): void {
+  const error = startFailure(cause);
+  reap(thread, error);
+  failed.add(thread);
+  const others = machines().filter((each) => workers.has(each) && procOf(each) < procCount());
+  for (const other of others) ring(other);
+  if (others.length > 0) return;
+  // Nothing is retried unasked: the next `go` makes the next attempt.
+  failQueued(error);
+  retryFailedSlots();
+}
+
+function onExit(thread: number, cause: unknown): void {
+  workers.delete(thread);
+  if (lifeOf(thread) === Life.Booting) {
+    onStartFailure(thread, cause);
+    return;
+  }
+  reap(thread, deathOf(threadName(thread), cause));
+  vacate(thread);
+  noteVacancy();
+  if (suspended || !hasQueuedWork()) return;
+  if (procOf(thread) < procCount()) wantThread(thread);
+  wakeOne();
+}
+
+function startMachine(thread: number): void {
+  const { port1, port2 } = new MessageChannel();
+  setLife(thread, Life.Booting);
+  openInbox(thread);
+  try {
+    const worker = new Worker(entryPoint("machine.cjs"), {
+      name: `gort ${threadName(thread)}`,
+      workerData: { ...prepareBoot(), thread, port: port2 } satisfies MachineBoot,
+      transferList: [port2],
+      env: SHARE_ENV,
+      resourceLimits: settings.resourceLimits,
+    });
+    let failure: unknown;
+    worker.on("error", (error) => {
+      failure = error;
+    });
+    worker.on("exit", (code) => {
+      removePort(port1);
+      onExit(thread, failure ?? new Error(`it exited with code ${code}`));
+    });
+    worker.unref();
+    workers.set(thread, worker);
+    addPort(port1);
+  } catch (error) {
+    port1.close();
+    // The goroutine that asked for the thread may not be queued yet.
+    nextTick(onStartFailure, thread, error);
+  }
+}
+
+export function startWantedMachines(): void {
+  if (suspended) return;
+  for (const thread of machines()) if (lifeOf(thread) === Life.Wanted) startMachine(thread);
+}
+
+/** Stops every M. `exited` gets a promise for each. None starts until `resumeMachines`. */
+export async function stopMachines(error: unknown, exited: Promise<unknown>[]): Promise<void> {
+  suspended = true;
+  const stop = async ([thread, worker]: [number, Worker]): Promise<void> => {
+    const isFrozen = await freezeThread(thread);
+    if (workers.get(thread) !== worker) return;
+    const exit = worker.terminate();
+    exited.push(exit);
+    if (isFrozen) reap(thread, error);
+    else await exit;
+  };
+  await Promise.all([...workers].map(stop));
+}
+
+export function resumeMachines(): void {
+  for (const thread of machines()) if (lifeOf(thread) === Life.Wanted) vacate(thread);
+  retryFailedSlots();
+  suspended = false;
+}

@@ -1,0 +1,65 @@
+// The number of Ps, and asking for an M to serve one. Ms are started by the main thread, on demand.
+
+import { exchange, load, store, words } from "../memory/atomics";
+import { enter, leave } from "../memory/gate";
+import { Region } from "../memory/map";
+import { claimSlot, Life, lifeOf, MAIN, self, threadOfProc } from "../memory/thread";
+import { Signal, signal } from "./inbox";
+
+const enum Procs {
+  Count = Region.Procs,
+  Cores,
+  /** 1 if some P may have no M. It saves a spawn from looking. */
+  MayLackThreads,
+}
+
+let startWanted = (): void => {};
+
+/** How the main thread starts the Ms that were asked for. */
+export function setThreadStarter(start: () => void): void {
+  startWanted = start;
+}
+
+export function procCount(): number {
+  return words[Procs.Count];
+}
+
+export function coreCount(): number {
+  return words[Procs.Cores];
+}
+
+export function setCoreCount(cores: number): void {
+  words[Procs.Cores] = cores;
+}
+
+/** Returns the count before. */
+export function setProcCount(count: number): number {
+  const before = exchange(Procs.Count, count);
+  noteVacancy();
+  return before;
+}
+
+export function noteVacancy(): void {
+  store(Procs.MayLackThreads, 1);
+}
+
+/** Returns false if the P has an M already. Never under a lock. */
+export function wantThread(thread: number): boolean {
+  if (lifeOf(thread) !== Life.Vacant) return false;
+  enter();
+  const claimed = claimSlot(thread, Life.Wanted);
+  if (claimed && self !== MAIN) signal(MAIN, Signal.StartThreads);
+  leave();
+  if (claimed && self === MAIN) startWanted();
+  return claimed;
+}
+
+export function wantAnotherThread(): void {
+  if (load(Procs.MayLackThreads) === 0) return;
+  store(Procs.MayLackThreads, 0);
+  for (let proc = 0; proc < procCount(); proc++) {
+    if (lifeOf(threadOfProc(proc)) !== Life.Vacant) continue;
+    noteVacancy();
+    if (wantThread(threadOfProc(proc))) return;
+  }
+}

@@ -1,0 +1,27 @@
+// Promises that cost little to keep: a million may be pending at once.
+
+export type Resolve = (value: unknown) => void;
+
+/** Settles the promise that `pending` returned last. */
+export let lastResolve: Resolve;
+
+function keepResolve(resolve: Resolve): void {
+  lastResolve = resolve;
+}
+
+/** Only the resolving function is kept; `rejectWith` makes it serve for both. */
+export function pending<T>(): Promise<T> {
+  return new Promise<unknown>(keepResolve) as Promise<T>;
+}
+
+export function rejectWith(resolve: Resolve, error: unknown): void {
+  rejectLike(resolve, Promise.reject(error));
+}
+
+export function rejectLike(resolve: Resolve, rejection: Promise<never>): void {
+  // If the promise is settled already, nothing else would handle this one.
+  rejection.catch(ignore);
+  resolve(rejection);
+}
+
+export function ignore(): void {}

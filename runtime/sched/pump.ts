@@ -1,0 +1,178 @@
+// The loop that every thread runs beside its event loop. A step handles what is in the inbox, or
+// else does the role's own work; then the microtasks that it made ready run, and the next step
+// follows. With nothing to do, the thread spins and then sleeps on its doorbell.
+
+import { waitAsync } from "../memory/atomics";
+import { recoverFromOverflow } from "../memory/lock";
+import type { Kind } from "../memory/map";
+import { kindOf } from "../memory/refs";
+import { self } from "../memory/thread";
+import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
+import { LONGEST_TIMEOUT, nextTick, setImmediate, setInterval } from "./clock";
+import { Counter, count } from "./counters";
+import {
+  Bell,
+  bellAt,
+  bellOf,
+  moveBell,
+  nextRecord,
+  type Signal,
+  takeRecords,
+  takeSignals,
+} from "./inbox";
+import { ignore } from "./promises";
+import { spinOnBell } from "./spin";
+
+/** What differs between the main thread, an M and a dedicated thread. */
+export interface Role {
+  /** Called as a slice begins, and as the thread stops being idle. */
+  resume(): void;
+  /** Called before code runs that `work` did not start. */
+  beforeOtherWork(): void;
+  /** Returns whether there was anything to do. */
+  work(firstInSlice: boolean): boolean;
+  /** The bell says Spinning. Returns false to look for work again instead. */
+  idle(): boolean;
+  /** Whether what the thread waits for may come soon. */
+  expectsWork(): boolean;
+  /** The bell says Asleep. Returns whether to keep the event loop alive. */
+  sleep(): boolean;
+}
+
+const recordHandlers: ((record: number) => void)[] = [];
+const signalHandlers = new Map<Signal, () => void>();
+const DONE = Promise.resolve();
+
+let role: Role;
+let running = false;
+/** Whether a waitAsync is pending. It cannot be cancelled, so it serves for the next sleep too. */
+let listening = false;
+/** waitAsync keeps nothing alive; this timer does, while it is referenced. */
+let keepAlive: NodeJS.Timeout | undefined;
+
+export function onRecord(kind: Kind, handle: (record: number) => void): void {
+  recordHandlers[kind] = handle;
+}
+
+export function handleRecord(record: number): void {
+  recordHandlers[kindOf(record)](record);
+}
+
+export function onSignal(bit: Signal, handle: () => void): void {
+  signalHandlers.set(bit, handle);
+}
+
+export function setKeepAlive(alive: boolean): void {
+  if (alive) keepAlive = keepAlive?.ref() ?? setInterval(ignore, LONGEST_TIMEOUT);
+  else keepAlive?.unref();
+}
+
+export function startPump(next: Role): void {
+  role = next;
+  kick();
+}
+
+/** Makes sure that a step follows. Call it whenever this thread starts to wait for something. */
+export function kick(): void {
+  if (running) return;
+  wake();
+  role.beforeOtherWork();
+  DONE.then(stepAfterMicrotasks);
+}
+
+function wake(): void {
+  running = true;
+  keepAlive?.unref();
+  stopIdling();
+  role.resume();
+}
+
+export function stopIdling(): void {
+  for (let bell = bellOf(self); bell < Bell.Awake && !moveBell(bell, Bell.Awake); ) {
+    bell = bellOf(self);
+  }
+}
+
+/** Handles everything that has arrived, and returns whether anything had. The bell says awake. */
+export function drainInbox(): boolean {
+  if (!takeRecords()) return false;
+  let any = false;
+  for (let record = nextRecord(self); record !== 0; record = nextRecord(self)) {
+    if (!any) role.beforeOtherWork();
+    any = true;
+    handleRecord(record);
+  }
+  const signals = takeSignals();
+  if (signals === 0) return any;
+  for (const [bit, handle] of signalHandlers) if ((signals & bit) !== 0) handle();
+  return true;
+}
+
+/** A tick that is queued from a microtask runs when there are no microtasks left. */
+function stepAfterMicrotasks(): void {
+  nextTick(step);
+}
+
+function step(): void {
+  if (isOverBudget()) setImmediate(stepInNewSlice);
+  else run(false);
+}
+
+function stepInNewSlice(): void {
+  role.resume();
+  beginSlice();
+  run(true);
+}
+
+function run(firstInSlice: boolean): void {
+  recoverFromOverflow();
+  count(Counter.Steps);
+  // New goroutines go first once in a slice, or a busy inbox would keep them from ever starting.
+  let worked = firstInSlice && role.work(true);
+  if (firstInSlice && drainInbox()) worked = true;
+  while (!worked) {
+    worked = drainInbox() || role.work(false);
+    if (worked) break;
+    if (isTurnAwaited()) {
+      setImmediate(stepInNewSlice);
+      return;
+    }
+    if (!rest()) return;
+  }
+  DONE.then(stepAfterMicrotasks);
+}
+
+/** Returns true if there may be work again, and false if the thread has gone to sleep. */
+function rest(): boolean {
+  if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
+  const stays = role.idle() && !(role.expectsWork() && spinOnBell());
+  if (stays && moveBell(Bell.Spinning, Bell.Asleep) && listen()) {
+    running = false;
+    setKeepAlive(role.sleep());
+    return false;
+  }
+  stopIdling();
+  role.resume();
+  return true;
+}
+
+function listen(): boolean {
+  if (listening) return true;
+  listening = waitAsync(bellAt(self), Bell.Asleep)?.then(onNotify) !== undefined;
+  return listening;
+}
+
+function onNotify(): void {
+  listening = false;
+  if (running || bellOf(self) === Bell.Absent) return;
+  wake();
+  beginSlice();
+  nextTick(step);
+}
+
+/** For use in `beforeExit`, where only a handle revives the event loop. */
+export function reviveLoop(): void {
+  if (running) return;
+  wake();
+  setImmediate(stepInNewSlice);
+}

@@ -1,0 +1,155 @@
+// Run queues: growable rings of goroutines that have not started, each under its own lock. There is
+// a global one, and two for each P: what its M spawned or took, and what other Ms placed on it.
+// All of these are called inside the gate.
+
+import { load, words } from "../memory/atomics";
+import { free, tryAllocate } from "../memory/heap";
+import { lock, unlock } from "../memory/lock";
+import { Region, Section, Size } from "../memory/map";
+import { procsUsed, threadOfProc } from "../memory/thread";
+
+const enum Queue {
+  Lock,
+  Length,
+  /** The index of the front. */
+  Front,
+  Ring,
+  Capacity,
+}
+
+const FIRST_CAPACITY = 256;
+/** An empty queue larger than this gives its ring back. */
+const KEPT_CAPACITY = 4096;
+/** The most that one steal moves; it holds the victim's lock for about 100 ns. */
+const MOST_STOLEN = 128;
+
+export const GLOBAL_QUEUE: number = Region.Queues;
+
+export function ownQueue(thread: number): number {
+  return thread + Section.Queues;
+}
+
+export function placedQueue(thread: number): number {
+  return thread + Section.Queues + Size.Line;
+}
+
+export function allQueues(): number[] {
+  const threads = Array.from({ length: procsUsed() }, (_, proc) => threadOfProc(proc));
+  return [GLOBAL_QUEUE, ...threads.flatMap((thread) => [ownQueue(thread), placedQueue(thread)])];
+}
+
+/** True at some instant during the call. Any thread. */
+export function queueLength(queue: number): number {
+  return load(queue + Queue.Length);
+}
+
+function slotAt(queue: number, index: number): number {
+  const mask = words[queue + Queue.Capacity] - 1;
+  return words[queue + Queue.Ring] + ((words[queue + Queue.Front] + index) & mask);
+}
+
+function makeRoom(queue: number, wanted: number): boolean {
+  const length = words[queue + Queue.Length];
+  const old = words[queue + Queue.Capacity];
+  if (length + wanted <= old) return true;
+  const capacity = Math.max(FIRST_CAPACITY, old * 2);
+  const ring = tryAllocate(capacity, true);
+  if (ring === 0) return false;
+  for (let index = 0; index < length; index++) words[ring + index] = words[slotAt(queue, index)];
+  if (old !== 0) free(words[queue + Queue.Ring]);
+  words[queue + Queue.Ring] = ring;
+  words[queue + Queue.Capacity] = capacity;
+  words[queue + Queue.Front] = 0;
+  return true;
+}
+
+function shorten(queue: number, by: number): void {
+  words[queue + Queue.Length] -= by;
+  if (words[queue + Queue.Length] > 0 || words[queue + Queue.Capacity] <= KEPT_CAPACITY) return;
+  free(words[queue + Queue.Ring]);
+  words[queue + Queue.Capacity] = 0;
+}
+
+/** Any thread. Returns false if the heap is full. */
+export function pushBack(queue: number, goroutine: number): boolean {
+  lock(queue + Queue.Lock);
+  const fits = makeRoom(queue, 1);
+  if (fits) {
+    words[slotAt(queue, words[queue + Queue.Length])] = goroutine;
+    words[queue + Queue.Length]++;
+  }
+  unlock(queue + Queue.Lock);
+  return fits;
+}
+
+/** Any thread. Returns 0 if the queue is empty, or `accept` refuses the goroutine at its front. */
+export function popFront(queue: number, accept?: (goroutine: number) => boolean): number {
+  if (queueLength(queue) === 0) return 0;
+  lock(queue + Queue.Lock);
+  let goroutine = words[queue + Queue.Length] === 0 ? 0 : words[slotAt(queue, 0)];
+  if (goroutine !== 0 && accept !== undefined && !accept(goroutine)) goroutine = 0;
+  if (goroutine !== 0) dropFront(queue, 1);
+  unlock(queue + Queue.Lock);
+  return goroutine;
+}
+
+function dropFront(queue: number, count: number): void {
+  const mask = words[queue + Queue.Capacity] - 1;
+  words[queue + Queue.Front] = (words[queue + Queue.Front] + count) & mask;
+  shorten(queue, count);
+}
+
+/**
+ * The owner. The `fresh` goroutines that were pushed last are turned round first, so that a tree is
+ * run depth first, which keeps few of it alive, and yet siblings start in the order of spawning.
+ */
+export function popNewest(queue: number, fresh: number): number {
+  if (queueLength(queue) === 0) return 0;
+  lock(queue + Queue.Lock);
+  const length = words[queue + Queue.Length];
+  for (let low = Math.max(0, length - fresh), high = length - 1; low < high; low++, high--) {
+    const goroutine = words[slotAt(queue, low)];
+    words[slotAt(queue, low)] = words[slotAt(queue, high)];
+    words[slotAt(queue, high)] = goroutine;
+  }
+  const goroutine = length === 0 ? 0 : words[slotAt(queue, length - 1)];
+  if (goroutine !== 0) shorten(queue, 1);
+  unlock(queue + Queue.Lock);
+  return goroutine;
+}
+
+const carried = new Int32Array(MOST_STOLEN);
+
+/**
+ * The owner of `into`, which is empty. Moves one part in `parts` of another queue, rounded up, and
+ * returns how many that was. Only one lock is held at a time.
+ */
+export function stealInto(into: number, victim: number, parts: number): number {
+  if (queueLength(victim) === 0) return 0;
+  if (words[into + Queue.Capacity] === 0) {
+    lock(into + Queue.Lock);
+    const fits = makeRoom(into, MOST_STOLEN);
+    unlock(into + Queue.Lock);
+    if (!fits) return 0;
+  }
+  lock(victim + Queue.Lock);
+  const count = Math.min(MOST_STOLEN, ((words[victim + Queue.Length] + parts - 1) / parts) | 0);
+  for (let index = 0; index < count; index++) carried[index] = words[slotAt(victim, index)];
+  if (count > 0) dropFront(victim, count);
+  unlock(victim + Queue.Lock);
+  if (count === 0) return 0;
+  lock(into + Queue.Lock);
+  for (let index = 0; index < count; index++) words[slotAt(into, index)] = carried[index];
+  words[into + Queue.Length] = count;
+  unlock(into + Queue.Lock);
+  return count;
+}
+
+/** Calls `visit` under the queue's lock, so it must only read. */
+export function visitQueue(queue: number, visit: (goroutine: number) => void): void {
+  lock(queue + Queue.Lock);
+  for (let index = 0; index < words[queue + Queue.Length]; index++) {
+    visit(words[slotAt(queue, index)]);
+  }
+  unlock(queue + Queue.Lock);
+}

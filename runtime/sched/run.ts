@@ -1,0 +1,166 @@
+// Runs a goroutine on this thread, from reading its function to packing its result.
+
+import type { Watch } from "../codec/guards";
+import { pack, packImmediate, peek } from "../codec/pack";
+import { readFunction } from "../codec/pack-function";
+import { enter, leave } from "../memory/gate";
+import { Book, Ledger } from "../memory/ledger";
+import { observer } from "../observe/observer";
+import { NotLoaded } from "../ship/load";
+import type { AnyFunction } from "../ship/rebuild";
+import { Counter, count, setCounter } from "./counters";
+import { deliverOutcome, packFailure } from "./finish";
+import {
+  argumentCell,
+  argumentCount,
+  emptyCells,
+  Flag,
+  hasFlag,
+  movePhase,
+  noteStarted,
+  Phase,
+  runnerSlotOf,
+  valueCell,
+} from "./goroutine";
+import { countFinish, countStart } from "./placement";
+import { kick } from "./pump";
+
+/** What `goexit` throws. */
+export class Exit extends Error {
+  override name = "Goexit";
+}
+
+/** What became of an attempt to start a goroutine. */
+export const enum Start {
+  Finished,
+  /** It returned a promise, so microtasks are ready. */
+  Suspended,
+}
+
+/** The item is the captured binary data to check at the end, if there is any. */
+export const started: Ledger<Watch[]> = new Ledger(Book.Started);
+
+let watches: Watch[] = [];
+let whileLoading = (_loaded: Promise<unknown>): void => {};
+
+export function onLoading(handle: (loaded: Promise<unknown>) => void): void {
+  whileLoading = handle;
+}
+
+/** Takes charge of a goroutine, in the same section of the gate that took it from its queue. */
+export function adopt(g: number): void {
+  noteStarted(g, started.add(g, undefined));
+  countStart(g);
+  count(Counter.Ran);
+}
+
+function end(g: number, outcome: Phase, brief: boolean): void {
+  enter();
+  try {
+    observer?.ended(g);
+    started.remove(runnerSlotOf(g));
+    countFinish(g, brief);
+    deliverOutcome(g, outcome);
+  } finally {
+    leave();
+  }
+  kick();
+}
+
+function returned(g: number, result: unknown, brief: boolean): void {
+  let outcome = Phase.Returned;
+  try {
+    const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
+    if (watched !== undefined) for (const watch of watched) watch.check();
+    const cell = valueCell(g);
+    if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell))
+      pack(result, cell, "the result");
+  } catch (error) {
+    outcome = packFailure(g, error);
+  }
+  end(g, outcome, brief);
+}
+
+function threw(g: number, error: unknown, brief: boolean): void {
+  if (error instanceof Exit) returned(g, undefined, brief);
+  else end(g, packFailure(g, error), brief);
+}
+
+// Bound to a goroutine's address: a bound function is half the size of a closure and its context.
+function onFulfilled(this: number, result: unknown): void {
+  returned(this, result, false);
+}
+
+function onRejected(this: number, error: unknown): void {
+  threw(this, error, false);
+}
+
+function readArguments(g: number): unknown[] {
+  if (hasFlag(g, Flag.Spread)) return peek(argumentCell(g, 0), true, watches) as unknown[];
+  const args = new Array(argumentCount(g));
+  for (let index = 0; index < args.length; index++) {
+    args[index] = peek(argumentCell(g, index), true, watches);
+  }
+  return args;
+}
+
+function failToRead(g: number, error: unknown): Start {
+  watches = [];
+  if (error instanceof NotLoaded) {
+    whileLoading(error.loaded);
+    error.loaded.then(
+      () => call(g),
+      (failure: unknown) => failToRead(g, failure),
+    );
+    return Start.Suspended;
+  }
+  enter();
+  emptyCells(g);
+  leave();
+  threw(g, error, true);
+  return Start.Finished;
+}
+
+function call(g: number): Start {
+  let fn: AnyFunction;
+  let args: unknown[];
+  enter();
+  try {
+    fn = readFunction(valueCell(g), watches);
+    args = readArguments(g);
+    emptyCells(g);
+  } catch (error) {
+    return failToRead(g, error);
+  } finally {
+    leave();
+  }
+  if (watches.length > 0) {
+    started.set(runnerSlotOf(g), watches);
+    watches = [];
+  }
+  let result: unknown;
+  setCounter(Counter.Running, g);
+  try {
+    result = observer === undefined ? fn(...args) : observer.run(g, fn, args);
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
+      Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
+      return Start.Suspended;
+    }
+  } catch (error) {
+    threw(g, error, true);
+    return Start.Finished;
+  } finally {
+    setCounter(Counter.Running, 0);
+  }
+  returned(g, result, true);
+  return Start.Finished;
+}
+
+/** Starts a goroutine that this thread has adopted. */
+export function start(g: number): Start {
+  if (hasFlag(g, Flag.Abortable) && !movePhase(g, Phase.Queued, Phase.Started)) {
+    end(g, Phase.Aborted, true);
+    return Start.Finished;
+  }
+  return call(g);
+}

@@ -1,0 +1,98 @@
+// Finds, by value, what every thread has of its own: globals, Node's modules and gort's exports.
+
+import { builtinModules } from "node:module";
+import type { Source } from "./code";
+
+let gortApi: Record<string, unknown> = {};
+
+/** The public API tells the runtime about itself, so that its functions need no resolving. */
+export function setGortApi(api: Record<string, unknown>): void {
+  gortApi = api;
+}
+
+export function getGortApi(): Record<string, unknown> {
+  return gortApi;
+}
+
+function source(via: Source["via"], specifier: string | undefined, path: string[]): Source {
+  return { name: path.at(-1) ?? specifier ?? via, file: specifier ?? via, via, specifier, path };
+}
+
+export function gortSource(value: unknown): Source | undefined {
+  if (typeof value === "function") {
+    const name = Object.getOwnPropertyNames(gortApi).find((key) => gortApi[key] === value);
+    return name === undefined ? undefined : source("gort", undefined, [name]);
+  }
+  const isNamespace =
+    Object.hasOwn(value as object, "gomaxprocs") &&
+    (value as Record<string, unknown>).gomaxprocs === gortApi.gomaxprocs;
+  return isNamespace ? source("gort", undefined, []) : undefined;
+}
+
+/** Node's own globals. The language's are those that do not enumerate. */
+const NODE_GLOBALS = new Set(
+  (
+    "setTimeout setInterval setImmediate clearTimeout clearInterval clearImmediate " +
+    "queueMicrotask structuredClone fetch atob btoa performance"
+  ).split(" "),
+);
+/** Globals that Node defines by a getter, and which are cheap to load. */
+const LAZY_GLOBALS = ["Buffer", "process", "performance", "AbortController", "atob", "btoa"];
+/** Objects below a module or a global that hold functions. */
+const NESTED = new Set(["prototype", "promises", "types", "posix", "win32", "strict"]);
+
+const known = new WeakMap<object, Source>();
+const indexedModules = new Set<string>();
+
+function index(value: unknown, at: Source, levels: number): void {
+  if (Object(value) !== value || known.has(value as object)) return;
+  known.set(value as object, at);
+  if (levels === 0) return;
+  for (const key of Object.getOwnPropertyNames(value)) {
+    const property = Object.getOwnPropertyDescriptor(value, key)?.value;
+    if (key === "constructor" || (typeof property !== "function" && !NESTED.has(key))) continue;
+    const below = source(at.via, at.specifier, [...(at.path ?? []), key]);
+    index(property, below, NESTED.has(key) ? levels : levels - 1);
+  }
+}
+
+function indexGlobals(): void {
+  known.set(globalThis, source("global", undefined, []));
+  for (const name of Object.getOwnPropertyNames(globalThis)) {
+    const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
+    const isLazy = LAZY_GLOBALS.includes(name);
+    if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name)))) {
+      index(Reflect.get(globalThis, name), source("global", undefined, [name]), 1);
+    }
+  }
+}
+
+/** Looks only at modules that are loaded: a value cannot come from any other. */
+function indexModules(): void {
+  const loaded = new Set((process as { moduleLoadList?: string[] }).moduleLoadList);
+  for (const name of builtinModules) {
+    if (indexedModules.has(name) || name.startsWith("_")) continue;
+    if (!loaded.has(`NativeModule ${name}`) || name === "punycode") continue;
+    indexedModules.add(name);
+    const specifier = `node:${name}`;
+    index(require(specifier), source("require", specifier, []), 1);
+  }
+}
+
+let modulesSeen = -1;
+
+export function builtinSource(value: object): Source | undefined {
+  const { name } = value as { name?: unknown };
+  if (typeof value === "function" && typeof name === "string") {
+    const global = Object.getOwnPropertyDescriptor(globalThis, name);
+    // Most are found at once, by their own name.
+    if (global && !global.enumerable && Reflect.get(globalThis, name) === value) {
+      return source("global", undefined, [name]);
+    }
+  }
+  const loadedCount = (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
+  if (modulesSeen < 0) indexGlobals();
+  if (modulesSeen !== loadedCount) indexModules();
+  modulesSeen = loadedCount;
+  return known.get(value);
+}

@@ -1,0 +1,237 @@
+// Decides how a function travels: as a Link to where every thread can find it, or as a Closure that
+// is copied. An inspection costs as much as fifty spawns, so the answer is kept wherever it is sure
+// to hold again.
+
+import { types } from "node:util";
+import { Refusal } from "../errors";
+import { builtinSource, gortSource } from "./builtins";
+import { Link, type Source } from "./code";
+import { exportOf } from "./exports";
+import { hasInspector, type Inspection, inspectFunction, scriptInfo } from "./inspector";
+import { linkTo, rememberLink } from "./load";
+import type { AnyFunction } from "./rebuild";
+import { mayLoadAgain } from "./reloading";
+import { scriptById } from "./script";
+import {
+  BOXED,
+  type Capture,
+  createBlindSite,
+  createSite,
+  type Origin,
+  readVariable,
+  type Site,
+} from "./site";
+import { callingFile, framesAbove } from "./stacks";
+import { BASE_CLASS, syntaxOf } from "./syntax";
+
+export class Closure {
+  /** The message that holds all of it for good, once it is known never to change. */
+  snapshot = 0;
+
+  constructor(
+    readonly code: number,
+    /** One for each variable of the Code: a Link, a Narrowed, or the value to copy. */
+    readonly values: unknown[],
+    /** Whether the variables keep these values. */
+    readonly stable: boolean,
+    /** Undefined for a function that was rebuilt here. */
+    readonly site: Site | undefined,
+  ) {}
+}
+
+/** A module's exports, of which only some are to be copied. */
+export class Narrowed {
+  constructor(
+    readonly exports: object,
+    readonly members: readonly string[],
+  ) {}
+}
+
+export type Description = Link | Closure;
+
+/** A function written in the call that passes it: a new object each time, but the same inside. */
+interface Literal {
+  readonly file: string | null;
+  readonly position: number;
+  readonly isCurrent: () => boolean;
+  readonly closure: Closure;
+}
+
+const described = new WeakMap<object, Description>();
+/** Functions with no free variables, which their text alone describes. */
+const closedTexts = new Map<string, Closure>();
+const literals = new Map<string, Literal[]>();
+const sites = new Map<string, Site>();
+const { toString: sourceOf } = Function.prototype;
+
+export function rememberClosure(fn: object, closure: Closure): void {
+  described.set(fn, closure);
+}
+
+function nameOf(fn: AnyFunction): string {
+  return typeof fn.name === "string" ? fn.name : "";
+}
+
+function isNativeText(text: string): boolean {
+  return text.endsWith("{ [native code] }");
+}
+
+/** Whether the function is part of the language or of Node. */
+export function isBuiltIn(fn: AnyFunction): boolean {
+  if (isNativeText(sourceOf.call(fn))) return true;
+  if (!hasInspector()) return builtinSource(fn) !== undefined;
+  const inspection = inspectFunction(fn);
+  return inspection === undefined || scriptInfo(inspection.scriptId).url.startsWith("node:");
+}
+
+export function hasPrivateMembers(fn: AnyFunction): boolean {
+  const text = sourceOf.call(fn);
+  return text.includes("#") && syntaxOf(text).hasPrivateMembers;
+}
+
+function promisified(inspection: Inspection | undefined): Source | undefined {
+  if (!inspection || scriptInfo(inspection.scriptId).url !== "node:internal/util") return undefined;
+  const original = inspection.scopes[0]?.original;
+  const source = typeof original === "function" ? builtinSource(original) : undefined;
+  return source && { ...source, promisify: true };
+}
+
+/** What `promisify` returns for functions such as `exec`, which bring their own. */
+function customPromisified(fn: AnyFunction, inspection?: Inspection): Source | undefined {
+  const original = inspection?.scopes[0]?.orig;
+  const isCustom = Object(original)[Symbol.for("nodejs.util.promisify.custom")] === fn;
+  const source = isCustom ? builtinSource(original as object) : undefined;
+  return source && { ...source, promisify: true };
+}
+
+function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Link {
+  const source = builtinSource(fn) ?? promisified(inspection) ?? customPromisified(fn, inspection);
+  if (source !== undefined) return rememberLink(new Link(source), fn);
+  if (types.isProxy(fn)) throw new Refusal("is a Proxy", "Send the function that it wraps.");
+  if (nameOf(fn).startsWith("bound ")) {
+    throw new Refusal(
+      `is a bound function (${fn.name}), whose "this" cannot travel`,
+      "Write an arrow function that makes the call, or pass the bound values as arguments.",
+    );
+  }
+  throw new Refusal(
+    `is a function that Node made for this thread${fn.name ? ` (${fn.name})` : ""}`,
+    "Make it inside the goroutine, or hand the goroutine a channel to answer on.",
+  );
+}
+
+function capturedValue(capture: Capture, fn: AnyFunction, scopes: Inspection["scopes"]): unknown {
+  const { variable, link, members } = capture;
+  if (link !== undefined) return link;
+  if (variable.name === BASE_CLASS) {
+    const base = Object.getPrototypeOf(fn);
+    return base === Function.prototype ? null : base;
+  }
+  const value = readVariable(variable.name, scopes);
+  if (variable.assigned) return { [BOXED]: value };
+  if (capture.inherited) return linkTo(value as object) ?? value;
+  return members === undefined ? value : new Narrowed(value as object, members);
+}
+
+function closureAt(site: Site, fn: AnyFunction, scopes: Inspection["scopes"]): Closure {
+  const values = site.captures.map((capture) => capturedValue(capture, fn, scopes));
+  // A variable that reads as undefined may only be waiting for its declaration to run.
+  return new Closure(site.code, values, site.stable && !values.includes(undefined), site);
+}
+
+/** Lets later closures from this place be recognised without an inspection. */
+function learnShortcut(text: string, closure: Closure, origin: Origin, api?: object): void {
+  const { script, span } = origin;
+  const { syntax, uniform } = closure.site as Site;
+  if (!closure.stable || !uniform || syntax.isConstructor) return;
+  const isOnly = script.source.indexOf(text) === script.source.lastIndexOf(text);
+  if (syntax.free.length === 0 && isOnly) {
+    closedTexts.set(text, closure);
+    return;
+  }
+  const call = api && script.callWith(span);
+  const isCurrent = call && script.evaluation();
+  const [frame] = isCurrent ? framesAbove(api as object, 1) : [];
+  if (!call || !isCurrent || frame === undefined) return;
+  const [file, position] = [frame.getFileName(), frame.getPosition()];
+  if (!file?.endsWith(script.file) || position < call.start || position >= span.start) return;
+  const others = (literals.get(text) ?? []).filter(
+    (literal) => literal.file !== file || literal.position !== position,
+  );
+  literals.set(text, [...others, { file, position, isCurrent, closure }]);
+}
+
+function shortcut(text: string, api: object | undefined): Closure | undefined {
+  const closed = closedTexts.get(text);
+  const candidates = closed === undefined && api ? literals.get(text) : undefined;
+  if (candidates === undefined) return closed;
+  const [frame] = framesAbove(api as object, 1);
+  const [file, position] = [frame?.getFileName(), frame?.getPosition()];
+  return candidates.find(
+    (literal) => literal.position === position && literal.file === file && literal.isCurrent(),
+  )?.closure;
+}
+
+function describeWritten(
+  fn: AnyFunction,
+  text: string,
+  inspection: Inspection,
+  api: object | undefined,
+): Description {
+  const { scriptId, line, column, scopes } = inspection;
+  const key = `${scriptId}:${line}:${column}:${text.length}`;
+  const known = sites.get(key);
+  if (known !== undefined && !known.uniform) return closureAt(known, fn, scopes);
+
+  const script = scriptById(scriptId);
+  const origin = { script, span: script.spanOf(text, line, column), scopes, caller: callingFile() };
+  const exported =
+    script.path !== undefined && script.path !== origin.caller
+      ? exportOf(fn, script, origin.span)
+      : undefined;
+  if (exported !== undefined && mayLoadAgain(script.path as string, origin.caller)) {
+    const label = { name: nameOf(fn), file: script.file, line, column, map: script.map };
+    return rememberLink(new Link({ ...label, ...exported }), fn);
+  }
+  const syntax = syntaxOf(text);
+  if (syntax.refusal !== undefined) throw syntax.refusal();
+  const site = known ?? createSite(nameOf(fn), text, syntax, origin);
+  sites.set(key, site);
+  const closure = closureAt(site, fn, scopes);
+  if (Object.keys(fn).length === 0) learnShortcut(text, closure, origin, api);
+  return closure;
+}
+
+function describeAfresh(fn: AnyFunction, text: string, api: object | undefined): Description {
+  const own = gortSource(fn);
+  if (own !== undefined) return new Link(own);
+  if (isNativeText(text)) return describeBuiltIn(fn);
+  if (!hasInspector()) {
+    if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
+    const syntax = syntaxOf(text);
+    if (syntax.refusal !== undefined) throw syntax.refusal();
+    const site = sites.get(text) ?? createBlindSite(nameOf(fn), text, syntax);
+    sites.set(text, site);
+    return closureAt(site, fn, []);
+  }
+  const inspection = inspectFunction(fn);
+  if (inspection === undefined || scriptInfo(inspection.scriptId).url.startsWith("node:")) {
+    return describeBuiltIn(fn, inspection);
+  }
+  return describeWritten(fn, text, inspection, api);
+}
+
+/**
+ * Throws a Refusal for a function that cannot travel. `api` is the function of gort's that the
+ * user's code is calling, where `fn` is its first argument.
+ */
+export function describe(fn: AnyFunction, api?: object): Description {
+  const known = described.get(fn) ?? linkTo(fn);
+  if (known !== undefined) return known;
+  const text = sourceOf.call(fn);
+  const same = shortcut(text, api);
+  if (same !== undefined && Object.keys(fn).length === 0) return same;
+  const description = describeAfresh(fn, text, api);
+  if (description instanceof Link || description.stable) described.set(fn, description);
+  return description;
+}

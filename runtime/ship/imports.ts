@@ -1,0 +1,122 @@
+// Recognises a captured variable as an import, however the program or its compiler spelled it.
+
+import { isBuiltin } from "node:module";
+import { builtinSource, gortSource } from "./builtins";
+import type { Source } from "./code";
+import { requireFrom, urlOf } from "./files";
+import { keyName, type Node, nodesAround, type Variable } from "./parse";
+import { IMPORTER } from "./syntax";
+import { vitestTargetOf, vitestWorker } from "./vitest";
+
+type Found = Omit<Source, "name" | "file">;
+
+/** The variables through which a file loads other files. */
+export function loaderSource(name: string, value: unknown): Found | undefined {
+  if (name === IMPORTER && value === undefined) return { via: "file-import" };
+  if (name === "__vite_ssr_import_meta__") return { via: "file-meta" };
+  if (name === "__vite_ssr_dynamic_import__") {
+    return { via: "file-import", specifier: vitestWorker()?.config?.root };
+  }
+  const isRequire = typeof value === "function" && "resolve" in value && "cache" in value;
+  return isRequire && "extensions" in value ? { via: "file-require" } : undefined;
+}
+
+function fromImportDeclaration(specifier: Node, program: Node): Found {
+  const declaration = nodesAround(program, specifier)[1] as Node & { type: "ImportDeclaration" };
+  const attributes = declaration.attributes?.map(({ key, value }) => [
+    keyName(key, false),
+    value.value,
+  ]);
+  let path: string[] = [];
+  if (specifier.type === "ImportDefaultSpecifier") path = ["default"];
+  if (specifier.type === "ImportSpecifier") path = [keyName(specifier.imported, false) as string];
+  return {
+    via: "import",
+    specifier: declaration.source.value as string,
+    attributes: attributes?.length ? Object.fromEntries(attributes) : undefined,
+    path,
+  };
+}
+
+/** The properties that lead from what a pattern takes apart to one of its names. */
+function patternPath(pattern: Node, name: Node): string[] | undefined {
+  const path: string[] = [];
+  for (const node of nodesAround(pattern, name)) {
+    if (node.type === "Property") {
+      const key = keyName(node.key, node.computed);
+      if (key === undefined || node.value.type === "AssignmentPattern") return undefined;
+      path.push(key);
+    } else if (node.type !== "ObjectPattern" && node.type !== "Identifier") {
+      return undefined;
+    }
+  }
+  return path;
+}
+
+function literalOf(node: Node | undefined): string | undefined {
+  return node?.type === "Literal" && typeof node.value === "string" ? node.value : undefined;
+}
+
+/** The exports of a module that is loaded already. */
+function loadedExports(file: string, specifier: string): unknown {
+  try {
+    const local = requireFrom(file);
+    return isBuiltin(specifier) ? local(specifier) : local.cache[local.resolve(specifier)]?.exports;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Any call with a string may be a renamed `require`; the variable's value settles it. */
+function fromCall(call: Node, path: string[], value: unknown, file: string): Found | undefined {
+  if (call.type !== "CallExpression") return undefined;
+  const [first] = call.arguments;
+  const wrapped = first?.type === "CallExpression";
+  const specifier = literalOf(wrapped ? first.arguments[0] : first);
+  const exports = specifier === undefined ? undefined : loadedExports(file, specifier);
+  if (exports === undefined || exports === null) return undefined;
+  const found: Found = { via: "require", specifier, path };
+  if (path.reduce((at, key) => Object(at)[key], exports) === value) return found;
+  if (!wrapped || path.length > 0 || typeof value !== "object" || value === null) return undefined;
+  if (Reflect.get(value, "default") === exports) return { ...found, interop: true };
+  const same = ([key, entry]: [string, unknown]): boolean => Reflect.get(value, key) === entry;
+  return Object(exports).__esModule && Object.entries(exports).every(same) ? found : undefined;
+}
+
+/** By the declaration of a variable that never changes. */
+export function declaredImport(
+  variable: Variable,
+  value: unknown,
+  file: string,
+): Found | undefined {
+  const [definition] = variable.defs;
+  if (definition?.type === "ImportBinding") {
+    return fromImportDeclaration(definition.node, variable.scope.block);
+  }
+  if (definition?.node.type !== "VariableDeclarator") return undefined;
+  const path = patternPath(definition.node.id, definition.name);
+  let init: Node | null | undefined = definition.node.init;
+  if (path === undefined || !init) return undefined;
+  for (; init.type === "MemberExpression"; init = init.object as Node) {
+    const key = keyName(init.property, init.computed);
+    if (key === undefined) return undefined;
+    path.unshift(key);
+  }
+  if (init.type !== "AwaitExpression") return fromCall(init, path, value, file);
+  const awaited = init.argument;
+  if (awaited.type !== "ImportExpression" || awaited.options) return undefined;
+  const specifier = literalOf(awaited.source);
+  return specifier === undefined ? undefined : { via: "import", specifier, path };
+}
+
+/** By the value itself, where that is a whole module. */
+export function moduleSource(value: object): Found | undefined {
+  const known = gortSource(value) ?? builtinSource(value);
+  if (known !== undefined) return known;
+  const target = vitestTargetOf(value);
+  if (target !== undefined) {
+    return { via: "import", specifier: isBuiltin(target) ? target : urlOf(target) };
+  }
+  const module = Object.values(require.cache).find((entry) => entry?.exports === value);
+  return module && { via: "require", specifier: module.filename };
+}

@@ -1,0 +1,108 @@
+// acorn and eslint-scope, loaded on first use, and small helpers over their trees.
+
+import type { AnyNode, Program } from "acorn";
+
+export type Node = AnyNode;
+
+/** The parts of eslint-scope's model that gort reads. */
+export interface Reference {
+  readonly identifier: Node & { type: "Identifier" };
+  readonly init?: boolean;
+  isWrite(): boolean;
+}
+export interface Definition {
+  readonly type: string;
+  readonly name: Node;
+  readonly node: Node;
+}
+export interface Variable {
+  readonly name: string;
+  readonly defs: readonly Definition[];
+  readonly references: readonly Reference[];
+  readonly scope: Scope;
+}
+export interface Scope {
+  readonly type: string;
+  readonly block: Node;
+  readonly isStrict: boolean;
+  readonly upper: Scope | null;
+  readonly childScopes: readonly Scope[];
+  readonly set: ReadonlyMap<string, Variable>;
+  readonly through: readonly Reference[];
+}
+
+export function parseSource(source: string, isModule: boolean): Program {
+  return (require("acorn") as typeof import("acorn")).parse(source, {
+    ecmaVersion: "latest",
+    sourceType: isModule ? "module" : "script",
+    ranges: true,
+    allowReturnOutsideFunction: true,
+    allowImportExportEverywhere: true,
+    allowSuperOutsideMethod: true,
+    checkPrivateFields: false,
+  });
+}
+
+/** Returns the global scope. A script's top level is taken as a function, as CommonJS has it. */
+export function analyseScopes(program: Program): Scope {
+  const { analyze } = require("eslint-scope") as {
+    analyze(program: Program, options: object): { globalScope: Scope };
+  };
+  const { sourceType } = program;
+  return analyze(program, {
+    ecmaVersion: 2026,
+    sourceType,
+    nodejsScope: sourceType === "script",
+    ignoreEval: true,
+    fallback: "iteration",
+  }).globalScope;
+}
+
+function isNode(value: unknown): value is Node {
+  return typeof (value as Node | null)?.type === "string";
+}
+
+export function childrenOf(node: Node): Node[] {
+  return Object.values(node).flat().filter(isNode);
+}
+
+/** The parent of every node below `root`, parents before children. */
+export function parentsBelow(root: Node): Map<Node, Node> {
+  const parents = new Map<Node, Node>();
+  for (const child of childrenOf(root)) parents.set(child, root);
+  for (const node of parents.keys()) {
+    for (const child of childrenOf(node)) parents.set(child, node);
+  }
+  return parents;
+}
+
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+export function covers(outer: Span, inner: Span): boolean {
+  return outer.start <= inner.start && inner.end <= outer.end;
+}
+
+/** The nodes that cover `span`, outermost first. */
+export function nodesAround(root: Node, span: Span): Node[] {
+  const path: Node[] = [];
+  for (let node: Node | undefined = root; node !== undefined; ) {
+    path.push(node);
+    node = childrenOf(node).find((child) => covers(child, span));
+  }
+  return path;
+}
+
+/** The name that a key spells out: `a` for `x.a`, `x["a"]` and `{ a: b }`. */
+export function keyName(key: Node, computed: boolean): string | undefined {
+  if (key.type === "Literal") return typeof key.value === "string" ? key.value : undefined;
+  return key.type === "Identifier" && !computed ? key.name : undefined;
+}
+
+export function isFunctionLiteral(
+  node: Node | null | undefined,
+): node is Node & { type: "ArrowFunctionExpression" | "FunctionExpression" } {
+  return node?.type === "ArrowFunctionExpression" || node?.type === "FunctionExpression";
+}

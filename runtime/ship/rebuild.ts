@@ -1,0 +1,73 @@
+// Turns a Code back into a function. The text is compiled once on each thread, at its original
+// line and column, inside a factory that declares its variables afresh for every instance.
+
+import { Script } from "node:vm";
+import { readJson } from "../memory/texts";
+import { MAIN, self } from "../memory/thread";
+import type { Code } from "./code";
+import { mappedFileName } from "./stacks";
+
+export type AnyFunction = (...args: unknown[]) => unknown;
+
+export type Instance = [setVariable: (index: number, value: unknown) => void, make: () => unknown];
+
+interface Unit {
+  readonly factory: () => Instance;
+  instances: number;
+}
+
+const MARK = "/*gort unit ";
+const units = new Map<number, Unit>();
+
+function fileNameFor(code: Code): string {
+  if (code.map && self !== MAIN) return mappedFileName(code);
+  // Under the file's own name, a coverage tool would take this script's offsets for the file's.
+  return process.env.NODE_V8_COVERAGE ? `gort:${code.file}` : code.file;
+}
+
+function compile(at: number): Unit {
+  const code = readJson<Code>(at);
+  const names = code.variables.map(({ name }) => name);
+  const cases = names.map((name, index) => `case ${index}:${name}=$gortValue;break;`);
+  const [open, close] = code.form === "method" ? ["({", "})"] : ["(", ")"];
+  const before =
+    `${MARK}${at}*/(function(){${names.map((name) => `let ${name};`).join("")}` +
+    `return[($gortAt,$gortValue)=>{switch($gortAt){${cases.join("")}}},` +
+    `()=>{${code.strict ? '"use strict";' : ""}return${open}`;
+  const script = new Script(`${before}${code.text}\n${close}}]})`, {
+    filename: fileNameFor(code),
+    lineOffset: code.line,
+    columnOffset: code.column - before.length,
+  });
+  const unit = { factory: script.runInThisContext(), instances: 0 };
+  units.set(at, unit);
+  return unit;
+}
+
+/** A fresh set of variables for the Code at `at`. Set the early ones, then call `finish`. */
+export function instantiate(at: number): Instance {
+  const unit = units.get(at) ?? compile(at);
+  unit.instances++;
+  return unit.factory();
+}
+
+export function finish([, make]: Instance, code: Code): AnyFunction {
+  let made = make() as AnyFunction;
+  if (code.form === "method") {
+    const method = Object.getOwnPropertyDescriptor(made, Reflect.ownKeys(made)[0]);
+    made = method?.value ?? method?.get ?? method?.set;
+  }
+  if (typeof made.name === "string" && made.name !== code.name) {
+    Object.defineProperty(made, "name", { value: code.name });
+  }
+  return made;
+}
+
+export function instanceCount(at: number): number {
+  return units.get(at)?.instances ?? 0;
+}
+
+/** The address of the Code that a script was made from, or 0 for any other script. */
+export function unitOfSource(source: string): number {
+  return source.startsWith(MARK) ? Number.parseInt(source.slice(MARK.length, 30), 10) : 0;
+}

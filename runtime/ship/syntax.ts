@@ -1,0 +1,296 @@
+// What a function's own text says: its free variables, what stops it from travelling, and the
+// edits that let it be evaluated elsewhere.
+
+import { Refusal } from "../errors";
+import { analyseScopes, covers, type Node, parentsBelow, parseSource, type Span } from "./parse";
+import { ANY_DEPTH, useOf } from "./uses";
+
+/** Takes the place of the keyword in `import()` and `import.meta`, and is as long. */
+export const IMPORTER = "$mport";
+/** Takes the place of what a class extends. */
+export const BASE_CLASS = "$gortBase";
+
+export interface Edit extends Span {
+  readonly text: string;
+}
+
+export interface FreeVariable {
+  readonly name: string;
+  /** Each place that names it. A shorthand is `{ name }`. */
+  readonly places: { readonly end: number; readonly shorthand: boolean }[];
+  assigned: boolean;
+  setsProperty: boolean;
+  /** Needed to evaluate the definition itself: a base class or a computed key. */
+  early: boolean;
+  /** The least `Use.depth` of its uses. */
+  depth: number;
+  /** The properties that are used, if every use is `name.property`. */
+  members: string[] | undefined;
+}
+
+export interface Syntax {
+  readonly form: "function" | "class" | "method";
+  /** Whether `new` could give it instances whose class must be the same on every thread. */
+  readonly isConstructor: boolean;
+  readonly hasPrivateMembers: boolean;
+  readonly free: readonly FreeVariable[];
+  readonly edits: readonly Edit[];
+  /** Why the function cannot travel, if it cannot. */
+  readonly refusal: (() => Refusal) | undefined;
+}
+
+const PASS_IT = "Copy what it needs into a variable first, or pass that as an argument.";
+
+/** The last form is for an arrow that uses `new.target`, which only a function may hold. */
+const WRAPPERS = [
+  ["(", "\n)"],
+  ["({", "\n})"],
+  ["(class{", "\n})"],
+  ["(function(){(", "\n)})"],
+];
+
+function parseFunction(text: string): { program: ReturnType<typeof parseSource>; at: number } {
+  let failure: unknown;
+  for (const [before, after] of WRAPPERS) {
+    try {
+      return { program: parseSource(before + text + after, false), at: before.length };
+    } catch (error) {
+      failure ??= error;
+    }
+  }
+  throw new Refusal(
+    `is a function that gort cannot parse (${(failure as Error).message})`,
+    "Export it from a module of its own, where it runs without being copied.",
+  );
+}
+
+/** The nearest node that gives `node` its `this`; undefined if that lies outside `root`. */
+function thisOwner(node: Node, root: Node, parents: Map<Node, Node>): Node | undefined {
+  for (let child = node; child !== root; ) {
+    const parent = parents.get(child) as Node;
+    if (["FunctionExpression", "FunctionDeclaration", "StaticBlock"].includes(parent.type)) {
+      return parent;
+    }
+    if (parent.type === "PropertyDefinition" && parent.value === child) return parent;
+    child = parent;
+  }
+  return undefined;
+}
+
+function emptyVariable(name: string): FreeVariable {
+  return {
+    name,
+    places: [],
+    assigned: false,
+    setsProperty: false,
+    early: false,
+    depth: ANY_DEPTH,
+    members: [],
+  };
+}
+
+class Analysis {
+  readonly free = new Map<string, FreeVariable>();
+  readonly edits: Edit[] = [];
+  readonly parents: Map<Node, Node>;
+  readonly root: Node;
+  refusal: (() => Refusal) | undefined;
+  usesOwnThis = false;
+  hasPrivateMembers = false;
+  /** Parts that are not evaluated again, and parts that are evaluated with the definition. */
+  private readonly dropped: Span[] = [];
+  private readonly early: Span[] = [];
+  private readonly at: number;
+
+  constructor(private readonly text: string) {
+    const { program, at } = parseFunction(text);
+    this.at = at;
+    this.parents = parentsBelow(program);
+    const whole = { start: at, end: at + text.length };
+    this.root = [...this.parents.keys()].find((node) => covers(whole, node)) as Node;
+    if (this.root.type === "ClassExpression") this.readClass(this.root);
+    if (this.root.type === "Property" && this.root.computed) this.drop(this.root.key, "0");
+    const nodes = [...this.parents.keys()].filter((node) => this.isKept(node));
+    for (const node of nodes) this.readNode(node, nodes);
+    for (const reference of analyseScopes(program).through) {
+      if (this.isKept(reference.identifier))
+        this.readUse(reference.identifier, reference.isWrite());
+    }
+  }
+
+  private isKept(node: Node): boolean {
+    return covers(this.root, node) && !this.dropped.some((span) => covers(span, node));
+  }
+
+  private refuse(what: string, remedy: string): void {
+    this.refusal ??= () => new Refusal(what, remedy);
+  }
+
+  private variable(name: string): FreeVariable {
+    const variable = this.free.get(name) ?? emptyVariable(name);
+    this.free.set(name, variable);
+    return variable;
+  }
+
+  /** Replaces a node, keeping every later line, and if possible column, where it was. */
+  private drop(node: Span, replacement: string): void {
+    const [start, end] = [node.start - this.at, node.end - this.at];
+    const lines = this.text.slice(start, end).split("\n");
+    const text = lines.map((line, index) => (index === 0 ? replacement : "").padEnd(line.length));
+    this.edits.push({ start, end, text: text.join("\n") });
+    this.dropped.push(node);
+  }
+
+  /** Static fields travel as the values that they have now, so their initialisers do not run again. */
+  private readClass(root: Node & { type: "ClassExpression" }): void {
+    if (root.superClass) {
+      this.drop(root.superClass, BASE_CLASS);
+      this.variable(BASE_CLASS).early = true;
+    }
+    for (const member of root.body.body) {
+      if (member.type === "StaticBlock") {
+        this.drop(member, ";");
+        continue;
+      }
+      const isStaticField = member.static && member.type === "PropertyDefinition";
+      if (member.key.type === "PrivateIdentifier") {
+        this.hasPrivateMembers ||= !member.static;
+        if (isStaticField) {
+          this.refuse(
+            `is a class with the static private field #${member.key.name}, which cannot be read`,
+            "Make the field public, or export the class from a module of its own.",
+          );
+        }
+      }
+      if (isStaticField) this.drop(member, ";");
+      else if (member.computed) this.early.push(member.key);
+    }
+  }
+
+  private readNode(node: Node, nodes: readonly Node[]): void {
+    const isImportMeta = node.type === "MetaProperty" && node.meta.name === "import";
+    if (node.type === "ImportExpression" || isImportMeta) {
+      const start = node.start - this.at;
+      this.edits.push({ start, end: start + IMPORTER.length, text: IMPORTER });
+      this.variable(IMPORTER);
+    } else if (node.type === "PrivateIdentifier" && !this.declaresPrivate(node)) {
+      this.refuse(`uses the private member #${node.name} of a class around it`, PASS_IT);
+    } else if (["ThisExpression", "Super", "MetaProperty"].includes(node.type)) {
+      if (this.isUnusedThis(node, nodes)) return;
+      const owner = thisOwner(node, this.root, this.parents);
+      const word = this.text.slice(node.start - this.at, node.end - this.at);
+      if (owner === undefined) {
+        this.refuse(`is an arrow function that uses "${word}" from the code around it`, PASS_IT);
+      } else if (node.type === "Super" && this.parents.get(owner) === this.root) {
+        this.refuse('is a method that uses "super"', "Send its object or class instead.");
+      }
+      this.usesOwnThis ||= owner === this.root;
+    }
+  }
+
+  /** Compilers turn an async function into `helper(this, ..., function* () {})`, used or not. */
+  private isUnusedThis(node: Node, nodes: readonly Node[]): boolean {
+    const call = this.parents.get(node);
+    if (call?.type !== "CallExpression" || call.arguments[0] !== node) return false;
+    const body = call.arguments.at(-1) as Node;
+    return (
+      call.arguments.length >= 3 &&
+      body.type === "FunctionExpression" &&
+      body.generator &&
+      !nodes.some(
+        (inner) =>
+          inner.type === "ThisExpression" &&
+          thisOwner(inner, this.root, this.parents) === body &&
+          !this.isUnusedThis(inner, nodes),
+      )
+    );
+  }
+
+  private declaresPrivate(use: Node & { type: "PrivateIdentifier" }): boolean {
+    for (let node: Node = use; node !== this.root; node = this.parents.get(node) as Node) {
+      if (node.type !== "ClassBody") continue;
+      const keys = node.body.map((member) => ("key" in member ? member.key : undefined));
+      if (keys.some((key) => key?.type === use.type && key.name === use.name)) return true;
+    }
+    return false;
+  }
+
+  private readUse(identifier: Node & { type: "Identifier" }, assigned: boolean): void {
+    const { name } = identifier;
+    if (name === "undefined") return;
+    let parent = this.parents.get(identifier) as Node;
+    if (name === "eval" && parent.type === "CallExpression" && parent.callee === identifier) {
+      this.refuse("calls eval, so what it captures cannot be known", "Use new Function instead.");
+    }
+    if (parent.type === "AssignmentPattern" && parent.left === identifier) {
+      parent = this.parents.get(parent) as Node;
+    }
+    const variable = this.variable(name);
+    const use = useOf(identifier, this.parents);
+    const end = identifier.end - this.at;
+    if (!variable.places.some((place) => place.end === end)) {
+      variable.places.push({ end, shorthand: parent.type === "Property" && parent.shorthand });
+    }
+    variable.assigned ||= assigned;
+    variable.setsProperty ||= use.setsProperty;
+    variable.early ||= this.early.some((span) => covers(span, identifier));
+    variable.depth = Math.min(variable.depth, use.depth);
+    if (use.member === undefined) variable.members = undefined;
+    else variable.members?.push(use.member);
+  }
+
+  /** The scope analysis takes a script for a function, and so resolves a free `arguments`. */
+  checkArguments(): void {
+    for (const [node, parent] of this.parents) {
+      if (node.type !== "Identifier" || node.name !== "arguments" || !this.isKept(node)) continue;
+      const isName =
+        (parent.type === "MemberExpression" && parent.property === node && !parent.computed) ||
+        ("computed" in parent && "key" in parent && parent.key === node && !parent.computed);
+      if (!isName && thisOwner(node, this.root, this.parents) === undefined) {
+        this.refuse('is an arrow function that uses "arguments" from around it', PASS_IT);
+      }
+    }
+  }
+}
+
+const analysed = new Map<string, Syntax>();
+
+export function syntaxOf(text: string): Syntax {
+  let syntax = analysed.get(text);
+  if (syntax === undefined) {
+    const analysis = new Analysis(text);
+    analysis.checkArguments();
+    const { type } = analysis.root;
+    const isMethod = type === "Property" || type === "MethodDefinition";
+    syntax = {
+      form: type === "ClassExpression" ? "class" : isMethod ? "method" : "function",
+      isConstructor: type === "ClassExpression" || analysis.usesOwnThis,
+      hasPrivateMembers: analysis.hasPrivateMembers,
+      free: [...analysis.free.values()],
+      edits: analysis.edits,
+      refusal: analysis.refusal,
+    };
+    analysed.set(text, syntax);
+  }
+  return syntax;
+}
+
+/** The edits that turn each use of a variable into a use of one of its properties. */
+export function throughProperty(variable: FreeVariable, property: string): Edit[] {
+  const access = `[${JSON.stringify(property)}]`;
+  return variable.places.map(({ end, shorthand }) => ({
+    start: end,
+    end,
+    text: shorthand ? `:${variable.name}${access}` : access,
+  }));
+}
+
+export function applyEdits(text: string, edits: readonly Edit[]): string {
+  let result = "";
+  let done = 0;
+  for (const edit of edits.toSorted((a, b) => a.start - b.start)) {
+    result += text.slice(done, edit.start) + edit.text;
+    done = edit.end;
+  }
+  return result + text.slice(done);
+}

@@ -1,0 +1,104 @@
+// How a function uses one captured variable. A copy must refuse writes, and a proxy that does so is
+// slow to read; but an object that the function only ever looks into needs no proxy.
+
+import { isFunctionLiteral, keyName, type Node } from "./parse";
+
+/** A depth at which nothing escapes. */
+export const ANY_DEPTH = 1 << 20;
+
+export interface Use {
+  /** Objects fewer than this many steps below the variable are only read, and never handed on. */
+  readonly depth: number;
+  /** Whether it assigns to or deletes a property of the variable itself. */
+  readonly setsProperty: boolean;
+  /** The property, where the use is `variable.name`. */
+  readonly member: string | undefined;
+}
+
+/** Array methods that only read, with how many parameters of a callback come before the array. */
+export const READING_METHODS: ReadonlyMap<string, number> = new Map([
+  ..."at concat includes indexOf join lastIndexOf slice toReversed toSorted entries keys values"
+    .split(" ")
+    .map((name): [string, number] => [name, ANY_DEPTH]),
+  ..."every filter find findIndex findLast findLastIndex flatMap forEach map some"
+    .split(" ")
+    .map((name): [string, number] => [name, 2]),
+  ["reduce", 3],
+  ["reduceRight", 3],
+]);
+
+function isTarget(node: Node, parents: Map<Node, Node>): boolean {
+  const parent = parents.get(node) as Node;
+  switch (parent.type) {
+    case "AssignmentExpression":
+    case "AssignmentPattern":
+    case "ForInStatement":
+    case "ForOfStatement":
+      return parent.left === node;
+    case "UnaryExpression":
+      return parent.operator === "delete";
+    case "Property":
+      return parent.value === node && parents.get(parent)?.type === "ObjectPattern";
+    default:
+      return ["UpdateExpression", "ArrayPattern", "RestElement"].includes(parent.type);
+  }
+}
+
+function callOnlyReads(callee: Node, call: Node): boolean {
+  if (callee.type !== "MemberExpression" || call.type !== "CallExpression") return false;
+  const before = READING_METHODS.get(keyName(callee.property, callee.computed) ?? "");
+  if (before === undefined) return false;
+  const [callback] = call.arguments;
+  return (
+    before === ANY_DEPTH ||
+    (isFunctionLiteral(callback) &&
+      callback.type === "ArrowFunctionExpression" &&
+      callback.params.length <= before &&
+      callback.params.every((parameter) => parameter.type !== "RestElement"))
+  );
+}
+
+/** `end` is the variable followed by `steps` property accesses. */
+function depthOf(end: Node, steps: number, parents: Map<Node, Node>): number {
+  if (isTarget(end, parents)) return Math.max(0, steps - 1);
+  const parent = parents.get(end) as Node;
+  switch (parent.type) {
+    case "BinaryExpression":
+    case "UnaryExpression":
+    case "MemberExpression":
+      return ANY_DEPTH;
+    case "AssignmentExpression":
+      return ["=", "??=", "||=", "&&="].includes(parent.operator) ? steps : ANY_DEPTH;
+    case "ForOfStatement":
+      return steps + 1;
+    case "CallExpression":
+      if (parent.callee !== end || callOnlyReads(end, parent)) return steps;
+      return Math.max(0, steps - 1);
+    case "TaggedTemplateExpression":
+    case "ChainExpression":
+      return Math.max(0, steps - 1);
+    default:
+      return steps;
+  }
+}
+
+export function useOf(identifier: Node, parents: Map<Node, Node>): Use {
+  let end = identifier;
+  let steps = 0;
+  let member: string | undefined;
+  let limit = ANY_DEPTH;
+  for (;;) {
+    const parent = parents.get(end) as Node;
+    if (parent.type !== "MemberExpression" || parent.object !== end) break;
+    const key = keyName(parent.property, parent.computed);
+    // A typed array's buffer is the same data as the array.
+    if (key === "buffer") limit = Math.min(limit, steps);
+    if (steps++ === 0) member = key;
+    end = parent;
+  }
+  return {
+    depth: Math.min(limit, depthOf(end, steps, parents)),
+    setsProperty: steps === 1 && isTarget(end, parents),
+    member,
+  };
+}

@@ -1,0 +1,55 @@
+// vitest evaluates modules itself, out of sight of Node's caches. Its table of them is read here.
+
+import { isBuiltin } from "node:module";
+import { resolve } from "node:path";
+import { pathOf } from "./files";
+
+interface EvaluatedModule {
+  readonly id: string;
+  readonly file: string;
+  readonly exports?: object;
+  /** The ids of the modules that it imports. */
+  readonly imports: ReadonlySet<string>;
+}
+
+interface VitestWorker {
+  readonly filepath?: string;
+  readonly config?: { readonly root?: string };
+  readonly evaluatedModules?: { readonly idToModuleMap?: ReadonlyMap<string, EvaluatedModule> };
+}
+
+export function vitestWorker(): VitestWorker | undefined {
+  return (globalThis as { __vitest_worker__?: VitestWorker }).__vitest_worker__;
+}
+
+function modules(): EvaluatedModule[] {
+  return [...(vitestWorker()?.evaluatedModules?.idToModuleMap?.values() ?? [])];
+}
+
+/** A path, or the name of a builtin. */
+function targetOf(module: EvaluatedModule): string | undefined {
+  const path = pathOf(module.file);
+  return isBuiltin(module.id) ? module.id : path && resolve(path);
+}
+
+export function vitestModuleAt(path: string): EvaluatedModule | undefined {
+  return modules().find((module) => module.exports !== undefined && targetOf(module) === path);
+}
+
+/** The module whose namespace `value` is. */
+export function vitestTargetOf(value: unknown): string | undefined {
+  const module = modules().find(({ exports }) => exports === value);
+  return module && targetOf(module);
+}
+
+export function vitestImportsOf(path: string): string[] | undefined {
+  const table = vitestWorker()?.evaluatedModules?.idToModuleMap;
+  const imports = vitestModuleAt(path)?.imports;
+  return (
+    imports &&
+    [...imports].flatMap((id) => {
+      const module = table?.get(id);
+      return (module && targetOf(module)) ?? [];
+    })
+  );
+}

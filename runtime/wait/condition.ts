@@ -1,0 +1,64 @@
+// A condition variable: a queue of waiters, and the mutex that they give up while they wait.
+
+import { pack, peek } from "../codec/pack";
+import { discardCell } from "../memory/cell";
+import { enter, leave } from "../memory/gate";
+import { type Anchor, anchorNew } from "../memory/handles";
+import { lock, unlock } from "../memory/lock";
+import { Head, Kind } from "../memory/map";
+import { createRecord, onDestroy } from "../memory/refs";
+import { ignore } from "../sched/promises";
+import { beginWait, park } from "./park";
+import { claimFirst, defineTarget, enqueue, nodeOf, Outcome, Queue, wake, wakeAll } from "./waits";
+
+const enum Condition {
+  Lock = Head.Link,
+  Waiters = 4,
+  Mutex = Waiters + Queue.Words,
+  Words = 8,
+}
+
+export function createCondition(mutex: object): Anchor {
+  const anchor = anchorNew(() => createRecord(Kind.Condition, Condition.Words));
+  pack(mutex, anchor.at + Condition.Mutex, "the mutex");
+  return anchor;
+}
+
+onDestroy(Kind.Condition, (condition) => discardCell(condition + Condition.Mutex));
+
+export function mutexOf(condition: number): unknown {
+  enter();
+  try {
+    return peek(condition + Condition.Mutex, false);
+  } finally {
+    leave();
+  }
+}
+
+export function awaitCondition(anchor: Anchor): Promise<void> {
+  const condition = anchor.at;
+  enter();
+  try {
+    const wait = beginWait(1);
+    lock(condition + Condition.Lock);
+    enqueue(nodeOf(wait, 0), condition, condition + Condition.Waiters, 0);
+    unlock(condition + Condition.Lock);
+    return park(wait, ignore, anchor, undefined);
+  } finally {
+    leave();
+  }
+}
+
+export function signalCondition(condition: number, all: boolean): void {
+  lock(condition + Condition.Lock);
+  const first = claimFirst(condition + Condition.Waiters, 0);
+  if (first !== 0) wake(first, Outcome.Done);
+  if (all) wakeAll(condition + Condition.Waiters, Outcome.Done);
+  unlock(condition + Condition.Lock);
+}
+
+defineTarget(Kind.Condition, {
+  lock: (condition) => lock(condition + Condition.Lock),
+  unlock: (condition) => unlock(condition + Condition.Lock),
+  describe: (condition) => `a signal of Cond #${(condition >> 3).toString(16)}`,
+});

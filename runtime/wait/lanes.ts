@@ -1,0 +1,145 @@
+// A channel's waiting receivers, in one queue for each thread that receives from it.
+//
+// A goroutine cannot leave its thread, so a value that is handed to a receiver on a busy thread would
+// wait there while other threads are idle. Where several threads receive, a value is therefore handed
+// over only to an idle one. Otherwise it stays in the channel, and each thread with a receiver is
+// nudged: its lane is posted to its inbox, and the first to find time takes the value.
+//
+// All of these need the channel's locks.
+
+import { words } from "../memory/atomics";
+import { free, zero } from "../memory/heap";
+import { Head, Kind } from "../memory/map";
+import { retain } from "../memory/refs";
+import { self, serialOf } from "../memory/thread";
+import { isIdle, post } from "../sched/inbox";
+import { Chan } from "./channel-record";
+import { amountOf, claim, enqueue, firstIn } from "./waits";
+
+export const enum Lane {
+  Channel = Head.Link + 1,
+  Thread,
+  Next,
+  /** The serial of the thread in whose inbox the lane is, or 0. */
+  Nudged,
+  /** How many nudges in a row found that another thread had been quicker. */
+  Misses,
+  Queue,
+  Words = 16,
+}
+
+/** After this many, the lane is handed a value like an idle one: its thread does answer, if slowly. */
+const MOST_MISSES = 16;
+
+export function firstLane(channel: number): number {
+  return words[channel + Chan.Lanes];
+}
+
+export function nextLane(lane: number): number {
+  return words[lane + Lane.Next];
+}
+
+export function receiversIn(lane: number): number {
+  return lane + Lane.Queue;
+}
+
+export function channelOfLane(lane: number): number {
+  return words[lane + Lane.Channel];
+}
+
+/** Lanes are only ever added, so this is safe without a lock on the thread that added its own. */
+export function ownLane(channel: number): number {
+  let lane = firstLane(channel);
+  while (lane !== 0 && words[lane + Lane.Thread] !== self) lane = nextLane(lane);
+  return lane;
+}
+
+/** Makes a new block this thread's lane. */
+export function addLane(channel: number, lane: number): void {
+  zero(lane, Lane.Words);
+  words[lane + Head.Kind] = Kind.Lane;
+  words[lane + Lane.Channel] = channel;
+  words[lane + Lane.Thread] = self;
+  words[lane + Lane.Next] = firstLane(channel);
+  words[channel + Chan.Lanes] = lane;
+  words[channel + Chan.LaneCount]++;
+}
+
+export function freeLanes(channel: number): void {
+  for (let lane = firstLane(channel); lane !== 0; ) {
+    const next = nextLane(lane);
+    free(lane);
+    lane = next;
+  }
+}
+
+export function isShared(channel: number): boolean {
+  return words[channel + Chan.LaneCount] > 1;
+}
+
+export function isWaitedOn(lane: number): boolean {
+  return firstIn(receiversIn(lane)) !== 0;
+}
+
+export function hasReceivers(channel: number): boolean {
+  for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
+    if (isWaitedOn(lane)) return true;
+  }
+  return false;
+}
+
+export function enqueueReceiver(channel: number, lane: number, node: number): void {
+  enqueue(node, channel, receiversIn(lane), words[channel + Chan.NextTicket]++);
+}
+
+function hasWaitedLonger(lane: number, other: number): boolean {
+  return ((amountOf(firstIn(receiversIn(lane))) - amountOf(firstIn(receiversIn(other)))) | 0) < 0;
+}
+
+/** The lane whose first receiver has waited longest, of all or of those that would act at once. */
+export function oldestLane(channel: number, onlyIdle: boolean): number {
+  let oldest = 0;
+  for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
+    if (!isWaitedOn(lane) || (oldest !== 0 && !hasWaitedLonger(lane, oldest))) continue;
+    const isOwed = words[lane + Lane.Misses] >= MOST_MISSES;
+    if (!onlyIdle || isOwed || isIdle(words[lane + Lane.Thread])) oldest = lane;
+  }
+  return oldest;
+}
+
+/** Claims a receiver to hand a value to, or returns 0. */
+export function claimReceiver(channel: number, onlyIdle: boolean): number {
+  for (let lane = oldestLane(channel, onlyIdle); lane !== 0; lane = oldestLane(channel, onlyIdle)) {
+    // One that is passed over must get the chance to show that its thread is answering.
+    const oldest = onlyIdle ? oldestLane(channel, false) : lane;
+    const node = firstIn(receiversIn(lane));
+    if (!claim(node)) continue;
+    if (oldest !== lane) nudge(oldest);
+    noteServed(lane, true);
+    return node;
+  }
+  return 0;
+}
+
+export function noteServed(lane: number, served: boolean): void {
+  words[lane + Lane.Misses] = served || !isWaitedOn(lane) ? 0 : words[lane + Lane.Misses] + 1;
+}
+
+/** The nudge holds a reference to the channel. */
+export function nudge(lane: number): void {
+  const thread = words[lane + Lane.Thread];
+  if (words[lane + Lane.Nudged] === serialOf(thread)) return;
+  words[lane + Lane.Nudged] = serialOf(thread);
+  retain(channelOfLane(lane));
+  post(thread, lane);
+}
+
+export function nudgeAll(channel: number): void {
+  for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
+    if (isWaitedOn(lane)) nudge(lane);
+  }
+}
+
+export function clearNudge(lane: number): void {
+  words[lane + Lane.Nudged] = 0;
+}

@@ -1,0 +1,196 @@
+// The JavaScript side of a wait: its promise, its AbortSignal, and what happens when it is posted.
+
+import { wait as waitOnWord } from "../memory/atomics";
+import { enter, leave } from "../memory/gate";
+import { Book, Ledger } from "../memory/ledger";
+import { Kind } from "../memory/map";
+import { MAIN, self } from "../memory/thread";
+import { observer } from "../observe/observer";
+import { isOwnSignal, offAbort, onAbort } from "../sched/abort";
+import { Bell, bellAt, moveBell } from "../sched/inbox";
+import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../sched/promises";
+import { drainInbox, kick, onRecord, stopIdling } from "../sched/pump";
+import { countOpenEnds, goQuiet } from "../sched/quiet";
+import {
+  createWait,
+  freeWait,
+  type Outcome,
+  outcomeOf,
+  setSlot,
+  slotOfWait,
+  tellTargets,
+  winnerOf,
+  withdraw,
+} from "./waits";
+
+/** Gives the result of a settled wait, or throws. Called inside the gate. */
+export type Finish<S> = (outcome: Outcome, node: number, subject: S) => unknown;
+
+/** What few waits have. */
+interface Extras {
+  /** On the main thread: to mark it handled before a deadlock or a shutdown rejects it. */
+  promise?: Promise<unknown>;
+  signal?: AbortSignal;
+  listener?: () => void;
+}
+
+export class Waiter {
+  resolve: Resolve = ignore;
+  /** null for a wait in the background, which no code is held up by. */
+  extras: Extras | null | undefined = undefined;
+
+  constructor(
+    /** 0 once it has ended. */
+    public wait: number,
+    readonly finish: Finish<never>,
+    /** Keeps the handles of the targets alive. */
+    readonly subject: unknown,
+  ) {}
+}
+
+const waiters = new Ledger<Waiter>(Book.Waits);
+let inBackground = 0;
+let lastParked: Waiter | undefined;
+
+/** The waiter that `park` has made since the last call, if any. */
+export function takeLastParked(): Waiter | undefined {
+  const waiter = lastParked;
+  lastParked = undefined;
+  return waiter;
+}
+
+/** Inside the gate, before any lock is taken. Follow it with `register`, `park` or `freeWait`. */
+export function beginWait(nodeCount: number): number {
+  waiters.reserve();
+  return createWait(nodeCount);
+}
+
+/** For a wait whose nodes are enqueued, in the same section of the gate. */
+export function register<S>(wait: number, finish: Finish<S>, subject: S): Waiter {
+  const slot = waiters.add(wait, undefined);
+  setSlot(wait, slot);
+  const waiter = new Waiter(wait, finish, subject);
+  waiters.set(slot, waiter);
+  kick();
+  return waiter;
+}
+
+export function park<T, S>(
+  wait: number,
+  finish: Finish<S>,
+  subject: S,
+  signal: AbortSignal | undefined,
+): Promise<T> {
+  const waiter = register(wait, finish, subject);
+  const promise = pending<T>();
+  waiter.resolve = lastResolve;
+  lastParked = waiter;
+  if (self === MAIN) waiter.extras = { promise };
+  if (signal !== undefined) listen(waiter, signal);
+  tellTargets(wait);
+  observer?.parked(wait);
+  return promise;
+}
+
+/** A wait that calls back. It neither keeps the process alive nor counts towards a deadlock. */
+export function parkInBackground(wait: number, subject: unknown, callback: () => void): void {
+  const waiter = register(wait, ignore, subject);
+  waiter.resolve = callback;
+  waiter.extras = null;
+  inBackground++;
+  tellTargets(wait);
+}
+
+function listen(waiter: Waiter, signal: AbortSignal): void {
+  const listener = (): void => cancel(waiter, signal.reason);
+  waiter.extras = { ...waiter.extras, signal, listener };
+  onAbort(signal, listener);
+  if (!isOwnSignal(signal)) countOpenEnds(1);
+}
+
+function forget(waiter: Waiter): void {
+  const { wait, extras } = waiter;
+  waiter.wait = 0;
+  if (lastParked === waiter) lastParked = undefined;
+  waiters.remove(slotOfWait(wait));
+  if (extras === null) inBackground--;
+  else if (extras?.signal !== undefined) {
+    offAbort(extras.signal, extras.listener as () => void);
+    if (!isOwnSignal(extras.signal)) countOpenEnds(-1);
+  }
+  tellTargets(wait);
+  observer?.unparked(wait);
+  freeWait(wait);
+}
+
+/** Ends a wait and returns true, unless it has been settled: then its outcome stands. */
+export function retract(waiter: Waiter): boolean {
+  if (waiter.wait === 0) return false;
+  enter();
+  try {
+    withdraw(waiter.wait);
+    if (winnerOf(waiter.wait) !== 0) return false;
+    forget(waiter);
+  } finally {
+    leave();
+  }
+  kick();
+  return true;
+}
+
+function cancel(waiter: Waiter, reason: unknown): void {
+  if (retract(waiter)) rejectWith(waiter.resolve, reason);
+}
+
+function deliver(wait: number): void {
+  const waiter = waiters.get(slotOfWait(wait));
+  let result: unknown;
+  enter();
+  try {
+    const node = winnerOf(wait);
+    withdraw(wait, node);
+    result = waiter.finish(outcomeOf(wait), node, waiter.subject as never);
+  } catch (error) {
+    rejectWith(waiter.resolve, error);
+    return;
+  } finally {
+    forget(waiter);
+    leave();
+  }
+  waiter.resolve(result);
+}
+
+onRecord(Kind.Wait, deliver);
+
+export function hasWaiters(): boolean {
+  return waiters.count > inBackground;
+}
+
+export function rejectWaiters(error: unknown): void {
+  for (const waiter of waiters.values()) {
+    if (waiter.extras === null) continue;
+    waiter.extras?.promise?.catch(ignore);
+    cancel(waiter, error);
+  }
+}
+
+export function dropBackgroundWaits(): void {
+  for (const waiter of waiters.values()) if (waiter.extras === null) retract(waiter);
+}
+
+/**
+ * Blocks the thread until `isDone`. `tend` is called before each sleep, and gives the longest that
+ * it may last.
+ */
+export function block(isDone: () => boolean, tend: () => number): void {
+  for (;;) {
+    stopIdling();
+    drainInbox();
+    if (isDone()) break;
+    const timeout = tend();
+    const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiet : Bell.Asleep;
+    const asleep = bell === Bell.Quiet ? goQuiet(Bell.Awake, bell) : moveBell(Bell.Awake, bell);
+    if (asleep) waitOnWord(bellAt(self), bell, timeout);
+  }
+  kick();
+}

@@ -1,0 +1,168 @@
+// Receiving: at once, by waiting, in bulk, and by blocking the thread.
+
+import { readCell } from "../codec/decode";
+import { unpack } from "../codec/pack";
+import { BATCH_CELLS, batchCells, Cell, inbound, isImmediate } from "../memory/cell";
+import { enter, leave } from "../memory/gate";
+import type { Anchor } from "../memory/handles";
+import { completedWith, isOverBudget, nextTurn } from "../sched/budget";
+import { now } from "../sched/clock";
+import { laneOf, poke, throwAnyFailure } from "./channel";
+import { takeImmediates, takeQuickly } from "./channel-record";
+import { dueTime, lockChannel, pollReceive, unlockChannel, waitToReceive } from "./channel-rules";
+import { isShared, isWaitedOn } from "./lanes";
+import { beginWait, block, type Finish, park, register } from "./park";
+import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
+
+/** One of the forms in which a receive gives its result. */
+export class Form<R> {
+  readonly finish: Finish<Anchor> = (outcome, node, anchor) =>
+    this.read(outcome, cellOf(node), anchor, true);
+
+  constructor(
+    private readonly got: (value: unknown) => R,
+    private readonly ended: () => R,
+  ) {}
+
+  /** With `mayWait` the result may be a promise, as for `unpack`. */
+  read(outcome: Outcome, cell: number, anchor: Anchor, mayWait: boolean): R {
+    if (outcome === Outcome.Closed) {
+      throwAnyFailure(anchor.at);
+      return this.ended();
+    }
+    if (isImmediate(cell)) return this.got(readCell(cell));
+    const value = unpack(cell, mayWait);
+    return value instanceof Promise ? (value.then(this.got) as R) : this.got(value);
+  }
+}
+
+export type Received = { value: unknown; ok: true } | { value: undefined; ok: false };
+
+export const AS_VALUE: Form<unknown> = new Form(
+  (value) => value,
+  () => undefined,
+);
+export const AS_RECEIVED: Form<Received> = new Form<Received>(
+  (value) => ({ value, ok: true }),
+  () => ({ value: undefined, ok: false }),
+);
+export const AS_ITERATION: Form<IteratorResult<unknown>> = new Form<IteratorResult<unknown>>(
+  (value) => ({ value, done: false }),
+  () => ({ value: undefined, done: true }),
+);
+const AS_LIST = new Form<unknown[]>(
+  (value) => [value],
+  () => [],
+);
+
+/** Inside the gate. Puts the value in the inbound cell, or enqueues `wait` and returns Blocked. */
+function receiveOrEnqueue(anchor: Anchor, wait: number, standsBack: boolean): Outcome {
+  const { at: channel, lane } = anchor;
+  lockChannel(channel);
+  // Behind this thread's earlier receives, so that they get their values in the order of asking.
+  const outcome =
+    standsBack || isWaitedOn(lane) ? Outcome.Blocked : pollReceive(channel, inbound());
+  if (outcome === Outcome.Blocked) waitToReceive(channel, lane, nodeOf(wait, 0));
+  unlockChannel(channel);
+  if (outcome !== Outcome.Blocked) freeWait(wait);
+  return outcome;
+}
+
+export function receive<R>(anchor: Anchor, form: Form<R>, signal?: AbortSignal): Promise<R> {
+  const mustYield = isOverBudget();
+  // A job that this goroutine took now would wait out the turn, while another thread could do it.
+  const standsBack = mustYield && isShared(anchor.at);
+  let outcome = Outcome.Done;
+  enter();
+  try {
+    if (anchor.lane === 0 || standsBack || !takeQuickly(anchor.at, inbound())) {
+      laneOf(anchor);
+      const wait = beginWait(1);
+      outcome = receiveOrEnqueue(anchor, wait, standsBack);
+      if (outcome === Outcome.Blocked) return park(wait, form.finish, anchor, signal);
+    }
+  } finally {
+    leave();
+  }
+  const result = form.read(outcome, inbound(), anchor, true);
+  return mustYield ? completedWith(result) : Promise.resolve(result);
+}
+
+function pollNow(anchor: Anchor): Outcome {
+  if (takeQuickly(anchor.at, inbound())) return Outcome.Done;
+  lockChannel(anchor.at);
+  const outcome = pollReceive(anchor.at, inbound());
+  unlockChannel(anchor.at);
+  return outcome;
+}
+
+export function tryReceive(anchor: Anchor): Received | undefined {
+  const outcome = pollNow(anchor);
+  return outcome === Outcome.Blocked
+    ? undefined
+    : AS_RECEIVED.read(outcome, inbound(), anchor, false);
+}
+
+export function receiveBlocking(anchor: Anchor): Received {
+  let take: (() => Received) | undefined;
+  const finish: Finish<Anchor> = (outcome, node) => {
+    try {
+      const received = AS_RECEIVED.read(outcome, cellOf(node), anchor, false);
+      take = () => received;
+    } catch (error) {
+      take = () => {
+        throw error;
+      };
+    }
+  };
+  let outcome: Outcome;
+  enter();
+  try {
+    laneOf(anchor);
+    const wait = beginWait(1);
+    outcome = receiveOrEnqueue(anchor, wait, false);
+    if (outcome === Outcome.Blocked) register(wait, finish, anchor);
+  } finally {
+    leave();
+  }
+  if (outcome !== Outcome.Blocked) return AS_RECEIVED.read(outcome, inbound(), anchor, false);
+  const tend = (): number => {
+    poke(anchor.at);
+    return Math.max(0, dueTime(anchor.at) - now());
+  };
+  block(() => take !== undefined, tend);
+  return (take as () => Received)();
+}
+
+/** Adds what is ready to `values`. Returns a promise where one of them needs a module first. */
+function takeReady(anchor: Anchor, values: unknown[], most: number): Promise<unknown> | undefined {
+  const cells = batchCells();
+  while (values.length < most) {
+    const taken = takeImmediates(anchor.at, cells, Math.min(BATCH_CELLS, most - values.length));
+    for (let index = 0; index < taken; index++) values.push(readCell(cells + index * Cell.Words));
+    if (taken > 0) continue;
+    if (pollNow(anchor) !== Outcome.Done) break;
+    const value = unpack(inbound(), true);
+    if (value instanceof Promise) return value.then((loaded) => values.push(loaded));
+    values.push(value);
+  }
+  return undefined;
+}
+
+export async function receiveMany(
+  anchor: Anchor,
+  most: number,
+  signal: AbortSignal | undefined,
+): Promise<unknown[]> {
+  // What is ready at the call is taken at the call.
+  const ready: unknown[] = [];
+  const loading = anchor.lane !== 0 && !isWaitedOn(anchor.lane) && takeReady(anchor, ready, most);
+  if (loading || ready.length > 0) {
+    if (loading || isOverBudget()) await (loading || nextTurn());
+    return ready;
+  }
+  const values = await receive(anchor, AS_LIST, signal);
+  const rest = values.length > 0 && takeReady(anchor, values, most);
+  if (rest) await rest;
+  return values;
+}

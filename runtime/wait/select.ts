@@ -1,0 +1,142 @@
+// select: lock every channel in the order of their addresses, try the cases in a random order, and
+// if none is ready, wait in all of their queues at once.
+
+import { pack, unpack } from "../codec/pack";
+import { enter, leave } from "../memory/gate";
+import type { Anchor } from "../memory/handles";
+import { makeRoom } from "../memory/heap";
+import { completedWith } from "../sched/budget";
+import { laneOf, throwAnyFailure } from "./channel";
+import {
+  lockChannel,
+  pollReceive,
+  pollSend,
+  unlockChannel,
+  waitToReceive,
+  waitToSend,
+} from "./channel-rules";
+import { beginWait, park } from "./park";
+import { checkSent, SENT_VALUE } from "./send";
+import { cellOf, freeWait, indexOfNode, nodeOf, Outcome } from "./waits";
+
+export interface Arm {
+  readonly key: string | number;
+  readonly anchor: Anchor;
+  readonly sends: boolean;
+  readonly value: unknown;
+}
+
+interface Selection {
+  readonly arms: readonly Arm[];
+  readonly signal: AbortSignal | undefined;
+}
+
+/** The distinct channels, in the order in which they are locked. */
+function lockOrder(arms: readonly Arm[]): number[] {
+  if (arms.length > 8) return [...new Set(arms.map((arm) => arm.anchor.at))].sort((a, b) => a - b);
+  const channels: number[] = [];
+  for (const { anchor } of arms) {
+    if (channels.includes(anchor.at)) continue;
+    let index = channels.length;
+    for (; index > 0 && channels[index - 1] > anchor.at; index--)
+      channels[index] = channels[index - 1];
+    channels[index] = anchor.at;
+  }
+  return channels;
+}
+
+function shuffled(count: number): number[] {
+  const order: number[] = [];
+  for (let index = 0; index < count; index++) {
+    const other = Math.floor(Math.random() * (index + 1));
+    order.push(other === index ? index : order[other]);
+    order[other] = index;
+  }
+  return order;
+}
+
+/** What `poll` chose, where it returns anything but Blocked. */
+let chosen = 0;
+
+function poll(arms: readonly Arm[], wait: number, mayWait: boolean): Outcome {
+  const channels = lockOrder(arms);
+  const order = shuffled(arms.length);
+  let outcome = Outcome.Blocked;
+  for (let index = 0; index < channels.length; index++) lockChannel(channels[index]);
+  for (let index = 0; index < order.length && outcome === Outcome.Blocked; index++) {
+    const arm = arms[order[index]];
+    chosen = nodeOf(wait, order[index]);
+    outcome = arm.sends
+      ? pollSend(arm.anchor.at, cellOf(chosen), !mayWait)
+      : pollReceive(arm.anchor.at, cellOf(chosen));
+  }
+  if (outcome === Outcome.Blocked && mayWait) {
+    for (let index = 0; index < order.length; index++) {
+      const arm = arms[order[index]];
+      const node = nodeOf(wait, order[index]);
+      if (arm.sends) waitToSend(arm.anchor.at, node);
+      else waitToReceive(arm.anchor.at, arm.anchor.lane, node);
+    }
+  }
+  for (let index = channels.length - 1; index >= 0; index--) unlockChannel(channels[index]);
+  return outcome;
+}
+
+function resultOf(outcome: Outcome, node: number, arms: readonly Arm[], mayWait: boolean): unknown {
+  const { key, anchor, sends } = arms[indexOfNode(node)];
+  if (sends) {
+    checkSent(outcome);
+    return { case: key };
+  }
+  if (outcome === Outcome.Closed) {
+    throwAnyFailure(anchor.at);
+    return { case: key, value: undefined, ok: false };
+  }
+  const value = unpack(cellOf(node), mayWait);
+  if (!(value instanceof Promise)) return { case: key, value, ok: true };
+  return value.then((loaded) => ({ case: key, value: loaded, ok: true }));
+}
+
+function finish(outcome: Outcome, node: number, { arms, signal }: Selection): unknown {
+  if (outcome !== Outcome.Retry) return resultOf(outcome, node, arms, true);
+  signal?.throwIfAborted();
+  return select(arms, signal);
+}
+
+/** With a `selection` it may wait, and returns a promise. */
+function perform(arms: readonly Arm[], selection: Selection | undefined): unknown {
+  const mayWait = selection !== undefined;
+  let wait = 0;
+  enter();
+  try {
+    wait = beginWait(arms.length);
+    for (let index = 0; index < arms.length; index++) {
+      const arm = arms[index];
+      if (arm.sends) pack(arm.value, cellOf(nodeOf(wait, index)), SENT_VALUE);
+      else if (mayWait) laneOf(arm.anchor);
+    }
+    let outcome = poll(arms, wait, mayWait);
+    for (let attempt = 0; outcome === Outcome.HeapFull && makeRoom(attempt); attempt++) {
+      outcome = poll(arms, wait, mayWait);
+    }
+    if (outcome !== Outcome.Blocked) {
+      const result = resultOf(outcome, chosen, arms, mayWait);
+      return mayWait ? completedWith(result) : result;
+    }
+    if (!mayWait) return undefined;
+    const enqueued = wait;
+    wait = 0;
+    return park(enqueued, finish, selection, selection.signal);
+  } finally {
+    if (wait !== 0) freeWait(wait);
+    leave();
+  }
+}
+
+export function select(arms: readonly Arm[], signal: AbortSignal | undefined): Promise<unknown> {
+  return perform(arms, { arms, signal }) as Promise<unknown>;
+}
+
+export function trySelect(arms: readonly Arm[]): unknown {
+  return perform(arms, undefined);
+}

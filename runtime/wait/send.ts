@@ -1,0 +1,152 @@
+// Sending: at once, by waiting, in bulk, and by blocking the thread.
+
+import { pack, packImmediate } from "../codec/pack";
+import {
+  BATCH_CELLS,
+  batchCells,
+  Cell,
+  clearCell,
+  discardCell,
+  moveCell,
+  outbound,
+} from "../memory/cell";
+import { enter, leave } from "../memory/gate";
+import type { Anchor } from "../memory/handles";
+import { heapFull, makeRoom } from "../memory/heap";
+import { completed, isOverBudget, nextTurn } from "../sched/budget";
+import { closedChannel } from "./channel";
+import { putQuickly } from "./channel-record";
+import { lockChannel, pollSend, unlockChannel, waitToSend } from "./channel-rules";
+import { beginWait, block, park, register } from "./park";
+import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
+
+export const SENT_VALUE = "the value";
+
+export function checkSent(outcome: Outcome): void {
+  if (outcome === Outcome.Closed) throw closedChannel("send on");
+  if (outcome === Outcome.HeapFull) throw heapFull();
+}
+
+const WOULD_WAIT = -1;
+
+/**
+ * Inside the gate, with the value in the outbound cell. Returns 0 if it was sent; otherwise the wait
+ * that was enqueued, or WOULD_WAIT.
+ */
+function sendWithBothLocks(channel: number, mayWait: boolean): number {
+  let wait = 0;
+  try {
+    if (mayWait) wait = beginWait(1);
+    for (let attempt = 0; ; attempt++) {
+      lockChannel(channel);
+      const outcome = pollSend(channel, outbound(), !mayWait);
+      if (outcome === Outcome.Blocked && mayWait) {
+        const enqueued = wait;
+        wait = 0;
+        moveCell(outbound(), cellOf(nodeOf(enqueued, 0)));
+        waitToSend(channel, nodeOf(enqueued, 0));
+        unlockChannel(channel);
+        return enqueued;
+      }
+      unlockChannel(channel);
+      if (outcome === Outcome.HeapFull && makeRoom(attempt)) continue;
+      checkSent(outcome);
+      return outcome === Outcome.Done ? 0 : WOULD_WAIT;
+    }
+  } finally {
+    if (wait !== 0) freeWait(wait);
+    discardCell(outbound());
+  }
+}
+
+function begin(anchor: Anchor, mayWait: boolean): number {
+  if (putQuickly(anchor.at, outbound(), 1) === 0) return sendWithBothLocks(anchor.at, mayWait);
+  clearCell(outbound());
+  return 0;
+}
+
+/** Returns undefined if the value went at once. */
+function startSend(
+  anchor: Anchor,
+  value: unknown,
+  signal?: AbortSignal,
+): Promise<void> | undefined {
+  pack(value, outbound(), SENT_VALUE);
+  enter();
+  try {
+    const wait = begin(anchor, true);
+    return wait === 0 ? undefined : park(wait, checkSent, anchor, signal);
+  } finally {
+    leave();
+  }
+}
+
+export function send(anchor: Anchor, value: unknown, signal?: AbortSignal): Promise<void> {
+  return startSend(anchor, value, signal) ?? completed();
+}
+
+export function trySend(anchor: Anchor, value: unknown): boolean {
+  pack(value, outbound(), SENT_VALUE);
+  enter();
+  try {
+    return begin(anchor, false) === 0;
+  } finally {
+    leave();
+  }
+}
+
+export function sendBlocking(anchor: Anchor, value: unknown): void {
+  let outcome = Outcome.Blocked;
+  const finish = (settled: Outcome): void => {
+    outcome = settled;
+  };
+  pack(value, outbound(), SENT_VALUE);
+  enter();
+  try {
+    const wait = begin(anchor, true);
+    if (wait === 0) return;
+    register(wait, finish, anchor);
+  } finally {
+    leave();
+  }
+  block(
+    () => outcome !== Outcome.Blocked,
+    () => Number.POSITIVE_INFINITY,
+  );
+  checkSent(outcome);
+}
+
+/** Puts values from `start` on straight into the buffer, while they are plain and there is room. */
+function putRun(channel: number, values: ArrayLike<unknown>, start: number, most: number): number {
+  const cells = batchCells();
+  const end = Math.min(values.length - start, most);
+  let count = 0;
+  while (count < end && packImmediate(values[start + count], cells + count * Cell.Words)) count++;
+  return count === 0 ? 0 : putQuickly(channel, cells, count);
+}
+
+export async function sendMany(
+  anchor: Anchor,
+  values: Iterable<unknown>,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  if (!Array.isArray(values) && !ArrayBuffer.isView(values)) {
+    // One at a time, so that an iterator gives up no value that is not then sent.
+    for (const value of values) {
+      const waiting = startSend(anchor, value, signal);
+      if (waiting !== undefined || isOverBudget()) await (waiting ?? nextTurn());
+      signal?.throwIfAborted();
+    }
+    return;
+  }
+  const list = values as unknown as ArrayLike<unknown>;
+  // A run that does not fit is packed in vain, so its length follows what the last one managed.
+  for (let sent = 0, run = BATCH_CELLS; sent < list.length; ) {
+    signal?.throwIfAborted();
+    const put = putRun(anchor.at, list, sent, run);
+    run = Math.min(BATCH_CELLS, put * 2 + 4);
+    const waiting = put === 0 ? startSend(anchor, list[sent], signal) : undefined;
+    sent += put || 1;
+    if (waiting !== undefined || isOverBudget()) await (waiting ?? nextTurn());
+  }
+}

@@ -1,0 +1,201 @@
+import { constants } from "node:os";
+import { GortError, invalidArgument, messageOf } from "../runtime/errors";
+import {
+  type Anchor,
+  anchorOf,
+  bindFunction,
+  defineView,
+  Handle,
+  View,
+  viewOf,
+} from "../runtime/memory/handles";
+import { isOwnSignal, markOwnSignal, offAbort, onAbort } from "../runtime/sched/abort";
+import { ensureRuntime } from "../runtime/sched/host";
+import { countOpenEnds } from "../runtime/sched/quiet";
+import {
+  cancelWith,
+  causeOf,
+  createContext,
+  deadlineOf,
+  Ending,
+  endingOf,
+  lookUp,
+  setEntry,
+  watchContext,
+} from "../runtime/wait/context";
+import type { RecvChan } from "./chan";
+import { checkDuration, checkSignal } from "./check";
+import { requireMainThread } from "./go";
+
+/** Carries cancellation, a deadline and values through a tree that spans threads. */
+export interface Context {
+  /** Closed when the context ends. */
+  readonly done: RecvChan<void>;
+  /** For fetch, fs and other Node APIs, on whichever thread reads it. */
+  readonly signal: AbortSignal;
+  /** As Date.now(). */
+  readonly deadline: number | undefined;
+  /** ERR_CANCELED or ERR_DEADLINE_EXCEEDED, with any cause. Current even in a loop that never awaits. */
+  err(): GortError | undefined;
+  /** A copy of the nearest value that `withValue` gave this key. */
+  value(key: string): unknown;
+}
+
+/** When `cancel` returns, the context and all below it have ended, on every thread. */
+export type Cancelable = [ctx: Context, cancel: (cause?: unknown) => void];
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+class SharedContext extends Handle implements Context {
+  #error: GortError | undefined;
+  #controller: AbortController | undefined;
+
+  get done(): RecvChan<void> {
+    return viewOf(anchorOf(this), View.RecvChan);
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController();
+      markOwnSignal(this.#controller.signal);
+      if (this !== root && this.err() === undefined) watchContext(anchorOf(this), () => this.err());
+    }
+    this.err();
+    return this.#controller.signal;
+  }
+
+  get deadline(): number | undefined {
+    const deadline = deadlineOf(anchorOf(this).at);
+    return deadline === NEVER ? undefined : deadline;
+  }
+
+  err(): GortError | undefined {
+    this.#error ??= errorOf(anchorOf(this).at);
+    if (this.#error !== undefined) this.#controller?.abort(this.#error);
+    return this.#error;
+  }
+
+  value(key: string): unknown {
+    return lookUp(anchorOf(this).at, checkKey(key));
+  }
+}
+
+function errorOf(context: number): GortError | undefined {
+  const ending = endingOf(context);
+  if (ending === Ending.None) return undefined;
+  if (ending === Ending.Expired) {
+    return new GortError("ERR_DEADLINE_EXCEEDED", "context deadline exceeded");
+  }
+  const cause = causeOf(context);
+  if (cause === undefined) return new GortError("ERR_CANCELED", "context canceled");
+  return new GortError("ERR_CANCELED", `context canceled: ${messageOf(cause)}`, { cause });
+}
+
+defineView(View.Context, (anchor) => new SharedContext(anchor, View.Context));
+defineView(View.Cancel, (anchor) => {
+  const cancel = (cause?: unknown): void => cancelWith(anchor.at, cause);
+  return bindFunction(cancel, anchor, View.Cancel);
+});
+
+function checkKey(key: string): string {
+  if (typeof key === "string") return key;
+  throw invalidArgument("A context's key", "a string", key);
+}
+
+let root: Context | undefined;
+
+/** The context that never ends. */
+export function background(): Context {
+  ensureRuntime();
+  root ??= viewOf<Context>(createContext(0, NEVER, NEVER), View.Context);
+  return root;
+}
+
+/** @internal */
+export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): Anchor {
+  if (!(parent instanceof SharedContext)) {
+    const hint = Array.isArray(parent) ? " (write const [ctx, cancel] = ...)" : "";
+    throw invalidArgument("The parent", `a context, such as background()${hint}`, parent);
+  }
+  // The root has nothing to pass down, so its children start trees, and locks, of their own.
+  return createContext(parent === root ? 0 : anchorOf(parent).at, timeout, deadline);
+}
+
+function cancelable(anchor: Anchor): Cancelable {
+  return [viewOf(anchor, View.Context), viewOf(anchor, View.Cancel)];
+}
+
+export function withCancel(parent: Context): Cancelable {
+  return cancelable(childOf(parent));
+}
+
+/** Ends after `duration` milliseconds, or with its parent if that is sooner. */
+export function withTimeout(parent: Context, duration: number): Cancelable {
+  const timeout = checkDuration(duration, "The duration");
+  return cancelable(childOf(parent, timeout, Date.now() + timeout));
+}
+
+/** Ends at `when`, a Date or a value of Date.now(), or with its parent if that is sooner. */
+export function withDeadline(parent: Context, when: number | Date): Cancelable {
+  const deadline = when instanceof Date ? when.getTime() : when;
+  if (typeof deadline !== "number" || Number.isNaN(deadline)) {
+    throw invalidArgument("The deadline", "a Date or a value of Date.now()", when);
+  }
+  return cancelable(childOf(parent, deadline - Date.now(), deadline));
+}
+
+/** The value is copied at the call. */
+export function withValue(parent: Context, key: string, value: unknown): Context {
+  checkKey(key);
+  const anchor = childOf(parent);
+  setEntry(anchor.at, key, value);
+  return viewOf(anchor, View.Context);
+}
+
+function whenEnded(context: Context, callback: () => void): void {
+  if (context.signal.aborted) callback();
+  else context.signal.addEventListener("abort", callback);
+}
+
+/** Until the context ends, a program that only waits for it is not deadlocked. */
+function expectFromOutside(context: Context): void {
+  countOpenEnds(1);
+  whenEnded(context, () => countOpenEnds(-1));
+}
+
+/** Cancelled when the signal aborts, with its reason as the cause. */
+export function withSignal(parent: Context, signal: AbortSignal): Cancelable {
+  checkSignal(signal);
+  const [context, cancel] = withCancel(parent);
+  const listener = (): void => cancel(signal.reason);
+  if (signal.aborted) listener();
+  else {
+    onAbort(signal, listener);
+    whenEnded(context, () => offAbort(signal, listener));
+    if (!isOwnSignal(signal)) expectFromOutside(context);
+  }
+  return [context, cancel];
+}
+
+/**
+ * Cancelled by one of these process signals, by default SIGINT and SIGTERM. They get their usual
+ * effect back when `cancel` is called. Main thread only.
+ */
+export function notifyContext(parent: Context, ...signals: NodeJS.Signals[]): Cancelable {
+  requireMainThread("notifyContext()");
+  const names: NodeJS.Signals[] = signals.length > 0 ? signals : ["SIGINT", "SIGTERM"];
+  for (const name of names) {
+    if (Object.hasOwn(constants.signals, name) && name !== "SIGKILL" && name !== "SIGSTOP")
+      continue;
+    throw invalidArgument("A signal", 'the name of one that can be caught, such as "SIGINT"', name);
+  }
+  const [listening, stop] = withCancel(parent);
+  const [context, cancel] = withCancel(listening);
+  const listener = (name: NodeJS.Signals): void => cancel(name);
+  for (const name of names) process.on(name, listener);
+  whenEnded(listening, () => {
+    for (const name of names) process.off(name, listener);
+  });
+  expectFromOutside(context);
+  return [context, stop];
+}

@@ -1,0 +1,35 @@
+export { GortError, type GortErrorCode } from "../runtime/errors";
+export type { Stats } from "../runtime/observe/stats";
+export {
+  type Chan,
+  chan,
+  type Received,
+  type RecvChan,
+  type SendCase,
+  type SendChan,
+} from "./chan";
+export type { WaitOptions } from "./check";
+export {
+  background,
+  type Cancelable,
+  type Context,
+  notifyContext,
+  withCancel,
+  withDeadline,
+  withSignal,
+  withTimeout,
+  withValue,
+} from "./context";
+export { type Go, type GoOptions, go, goexit, gosched, main } from "./go";
+export { dump, startTrace, stats } from "./observe";
+export { fanIn, fanOut } from "./pipeline/fan";
+export { parallelMap } from "./pipeline/parallel-map";
+export type { FanOptions, Source } from "./pipeline/source";
+export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
+export { type Case, type Selected, select, trySelect } from "./select";
+export { AtomicInt } from "./sync/atomic-int";
+export { ErrGroup, WaitGroup } from "./sync/groups";
+export { Cond, Mutex, RWMutex } from "./sync/mutex";
+export { Once, Semaphore } from "./sync/semaphore";
+export { SharedMap } from "./sync/shared-map";
+export { after, sleep, Ticker, Timer } from "./time";

@@ -1,0 +1,25 @@
+import { invalidArgument } from "../runtime/errors";
+import { dumpText } from "../runtime/observe/dump";
+import { readStats, type Stats } from "../runtime/observe/stats";
+import { startTracing } from "../runtime/observe/switches";
+import { ensureRuntime } from "../runtime/sched/host";
+
+/** Reads the scheduler's counters, from any thread, in a few microseconds. */
+export function stats(): Stats {
+  ensureRuntime();
+  return readStats();
+}
+
+/** Every goroutine with its function, file and line, thread and state; and what is being waited on. */
+export async function dump(): Promise<string> {
+  ensureRuntime();
+  return dumpText();
+}
+
+/** Records Trace Event JSON until the returned function is called. GORT_TRACE=file records a whole run. */
+export function startTrace(file: string): () => Promise<void> {
+  if (typeof file !== "string" || file === "") throw invalidArgument("The file", "a path", file);
+  ensureRuntime();
+  const stop = startTracing(file);
+  return async () => stop();
+}

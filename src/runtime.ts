@@ -1,0 +1,78 @@
+import type { ResourceLimits } from "node:worker_threads";
+import { GortError, invalidArgument } from "../runtime/errors";
+import { setHeapLimit } from "../runtime/memory/pages";
+import { allThreads, Life, lifeOf, self } from "../runtime/memory/thread";
+import { settings } from "../runtime/sched/boot";
+import { liveGoroutines } from "../runtime/sched/counters";
+import { capProcs, detectCores } from "../runtime/sched/cpu";
+import { ensureRuntime, shutDown } from "../runtime/sched/host";
+import { resize } from "../runtime/sched/idle";
+import { procCount } from "../runtime/sched/procs";
+import { checkDuration, checkInteger, checkOptions } from "./check";
+import { requireMainThread } from "./go";
+
+const LEAST_HEAP_BYTES = 2 ** 20;
+const MOST_HEAP_BYTES = 2 ** 31;
+
+/** Returns the previous setting; n < 1 or no n only reads. The default is $GOMAXPROCS, else numCPU(). */
+export function gomaxprocs(n?: number): number {
+  if (n !== undefined && !(typeof n === "number" && (n < 1 || Number.isInteger(n)))) {
+    throw invalidArgument("The argument of gomaxprocs", "a whole number", n);
+  }
+  ensureRuntime();
+  return n === undefined || n < 1 ? procCount() : resize(capProcs(n, `gomaxprocs(${n})`));
+}
+
+/** The cores that this process may use, with a container's CPU quota rounded up. */
+export function numCPU(): number {
+  return detectCores();
+}
+
+/** Goroutines that exist now, the main one included. */
+export function numGoroutine(): number {
+  return self === 0 ? 1 : liveGoroutines() + 1;
+}
+
+export interface Configuration {
+  /** The size of the shared heap, from 1 MiB to 2 GiB. The default is 1 GiB, reserved and not used. */
+  heapBytes?: number;
+  /** For each thread, as for a Worker. */
+  resourceLimits?: ResourceLimits;
+}
+
+function tooLate(why: string): GortError {
+  return new GortError(
+    "ERR_INVALID_ARGUMENT",
+    `configure() came too late: ${why}. Call it before anything else of gort's.`,
+  );
+}
+
+/** Call before anything else, or after `shutdown`. */
+export function configure(options: Configuration): void {
+  requireMainThread("configure()");
+  const { heapBytes, resourceLimits, ...rest } = checkOptions(options);
+  const [unknown] = Object.keys(rest);
+  if (unknown !== undefined)
+    throw invalidArgument("An option", "heapBytes or resourceLimits", unknown);
+  if (heapBytes !== undefined)
+    checkInteger(heapBytes, "heapBytes", LEAST_HEAP_BYTES, MOST_HEAP_BYTES);
+  for (const [name, limit] of Object.entries(checkOptions(resourceLimits))) {
+    if (limit === undefined || (typeof limit === "number" && limit > 0)) continue;
+    throw invalidArgument(`resourceLimits.${name}`, "a positive number of megabytes", limit);
+  }
+  if (self !== 0) {
+    const isLive = (thread: number): boolean => ![Life.Vacant, Life.Dead].includes(lifeOf(thread));
+    if (allThreads().slice(1).some(isLive)) throw tooLate("threads are running");
+    if (heapBytes !== undefined && !setHeapLimit(heapBytes)) {
+      throw tooLate("the heap exists, and cannot grow");
+    }
+  }
+  settings.heapBytes = heapBytes ?? settings.heapBytes;
+  settings.resourceLimits = resourceLimits ? { ...resourceLimits } : settings.resourceLimits;
+}
+
+/** Waits up to timeout (default 0) for goroutines, then stops all threads. A later go() starts anew. */
+export async function shutdown(options?: { timeout?: number }): Promise<void> {
+  requireMainThread("shutdown()");
+  await shutDown(checkDuration(checkOptions(options).timeout ?? 0, "The timeout"));
+}

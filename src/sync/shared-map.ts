@@ -1,0 +1,83 @@
+import { inspect } from "node:util";
+import { invalidArgument } from "../../runtime/errors";
+import { anchorOf, Handle, View } from "../../runtime/memory/handles";
+import {
+  ANY_VERSION,
+  createTable,
+  replaceEntry,
+  tableEntries,
+  tableSize,
+  valueIn,
+  versionOf,
+  withEntry,
+} from "../../runtime/wait/table";
+import { checkFunction } from "../check";
+import { arrivingOr, defineClass } from "../handle";
+
+function checkKey<K>(key: K): K {
+  if (typeof key === "string" || typeof key === "number") return key;
+  throw invalidArgument("A SharedMap's key", "a string or a number", key);
+}
+
+function valueAndVersion(entry: number): [unknown, number] {
+  return [valueIn(entry), versionOf(entry)];
+}
+
+/** Go's sync.Map. Values are copied in and out. */
+export class SharedMap<K extends string | number, V> extends Handle implements Iterable<[K, V]> {
+  constructor() {
+    super(arrivingOr(createTable), View.SharedMap);
+  }
+
+  get(key: K): V | undefined {
+    return withEntry(anchorOf(this), checkKey(key), valueIn) as V | undefined;
+  }
+
+  has(key: K): boolean {
+    return withEntry(anchorOf(this), checkKey(key), versionOf) !== 0;
+  }
+
+  set(key: K, value: V): this {
+    replaceEntry(anchorOf(this), checkKey(key), ANY_VERSION, { value });
+    return this;
+  }
+
+  /** Returns the key's value, after setting it to `value` if it had none. */
+  getOrInsert(key: K, value: V): V {
+    for (;;) {
+      const [old, version] = withEntry(anchorOf(this), checkKey(key), valueAndVersion);
+      if (version !== 0) return old as V;
+      if (replaceEntry(anchorOf(this), key, 0, { value })) return value;
+    }
+  }
+
+  /** An atomic read-modify-write; fn may be called again after a conflict. */
+  update(key: K, fn: (old: V | undefined) => V): V {
+    checkFunction(fn, "The second argument of update");
+    for (;;) {
+      const [old, version] = withEntry(anchorOf(this), checkKey(key), valueAndVersion);
+      const value = fn(old as V | undefined);
+      if (replaceEntry(anchorOf(this), key, version, { value })) return value;
+    }
+  }
+
+  delete(key: K): boolean {
+    return replaceEntry(anchorOf(this), checkKey(key), ANY_VERSION, undefined);
+  }
+
+  get size(): number {
+    return tableSize(anchorOf(this).at);
+  }
+
+  /** In no set order. Each key that stays throughout is visited once. */
+  [Symbol.iterator](): Iterator<[K, V]> {
+    return tableEntries(anchorOf(this)) as Iterator<[K, V]>;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `SharedMap { size: ${this.size} }`;
+  }
+}
+
+defineClass(View.SharedMap, SharedMap);

@@ -1,0 +1,101 @@
+// Channels carry Date.now(). After stop() or reset() no stale value arrives.
+
+import { invalidArgument } from "../runtime/errors";
+import { anchorOf, Handle, View, viewOf } from "../runtime/memory/handles";
+import { offAbort, onAbort } from "../runtime/sched/abort";
+import { clearTimeout, delayUntil, now, setTimeout } from "../runtime/sched/clock";
+import { ensureRuntime } from "../runtime/sched/host";
+import { createTimer, setTimer } from "../runtime/wait/timer";
+import type { RecvChan } from "./chan";
+import { checkDuration, signalOf, type WaitOptions } from "./check";
+import { gosched } from "./go";
+import { arrivingOr, defineClass } from "./handle";
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** Waits for at least `duration` milliseconds, however many that is. */
+export function sleep(duration: number, options?: WaitOptions): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const when = now() + checkDuration(duration, "The duration");
+    const signal = signalOf(options);
+    if (duration <= 0) {
+      resolve(gosched());
+      return;
+    }
+    const abort = (): void => {
+      clearTimeout(timer);
+      reject(signal?.reason);
+    };
+    const ring = (): void => {
+      if (now() < when) timer = setTimeout(ring, delayUntil(when));
+      else {
+        if (signal !== undefined) offAbort(signal, abort);
+        resolve();
+      }
+    };
+    let timer = setTimeout(ring, delayUntil(when));
+    if (signal !== undefined) onAbort(signal, abort);
+  });
+}
+
+/** A channel that gets the time once, after `duration`. It costs nothing while nobody waits on it. */
+export function after(duration: number): RecvChan<number> {
+  const delay = checkDuration(duration, "The duration");
+  ensureRuntime();
+  return viewOf(createTimer(delay, 0), View.RecvChan);
+}
+
+/** Sends the time on `c` once. */
+export class Timer extends Handle {
+  constructor(duration: number) {
+    super(
+      arrivingOr(() => createTimer(checkDuration(duration, "The duration"), 0)),
+      View.Timer,
+    );
+  }
+
+  get c(): RecvChan<number> {
+    return viewOf(anchorOf(this), View.RecvChan);
+  }
+
+  /** Returns false if the timer's value was received already, or it was stopped. */
+  stop(): boolean {
+    return setTimer(anchorOf(this).at, NEVER, 0);
+  }
+
+  /** Starts it again from now. Returns what `stop` would have. */
+  reset(duration: number): boolean {
+    return setTimer(anchorOf(this).at, checkDuration(duration, "The duration"), 0);
+  }
+}
+
+function checkPeriod(period: number): number {
+  if (typeof period === "number" && period > 0) return period;
+  throw invalidArgument("A ticker's period", "a positive number of milliseconds", period);
+}
+
+/** Sends the time on `c` once in each period, and drops the ticks that a slow reader misses. */
+export class Ticker extends Handle {
+  constructor(period: number) {
+    super(
+      arrivingOr(() => createTimer(checkPeriod(period), period)),
+      View.Ticker,
+    );
+  }
+
+  get c(): RecvChan<number> {
+    return viewOf(anchorOf(this), View.RecvChan);
+  }
+
+  /** As in Go, this does not close `c`. */
+  stop(): void {
+    setTimer(anchorOf(this).at, NEVER, 0);
+  }
+
+  reset(period: number): void {
+    setTimer(anchorOf(this).at, checkPeriod(period), period);
+  }
+}
+
+defineClass(View.Timer, Timer);
+defineClass(View.Ticker, Ticker);

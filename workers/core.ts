@@ -1,0 +1,17 @@
+// The root of the one bundle that every entry point loads, so that a thread has one runtime whether
+// it is reached by `import`, by `require` or as a pool thread.
+
+import { setGortApi } from "../runtime/ship/builtins";
+import * as exported from "../src/index";
+import { stageGoroutines } from "../src/pipeline/fan";
+import { parallelMapWorker } from "../src/pipeline/parallel-map";
+
+export const api: Record<string, unknown> = { ...exported };
+export { runDedicated } from "./dedicated";
+export { bootMachine } from "./machine";
+
+const known = { ...api };
+for (const [name, value] of Object.entries({ ...stageGoroutines, parallelMapWorker })) {
+  Object.defineProperty(known, name, { value });
+}
+setGortApi(known);

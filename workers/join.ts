@@ -1,0 +1,51 @@
+// What every thread but the main one does first.
+
+import { joinBroadcast } from "../runtime/codec/parcels";
+import { invalidArgument } from "../runtime/errors";
+import { useMemory } from "../runtime/memory/atomics";
+import { freeze } from "../runtime/memory/gate";
+import { Kind } from "../runtime/memory/map";
+import { becomeThread } from "../runtime/memory/thread";
+import { startObserving } from "../runtime/observe/switches";
+import type { Boot } from "../runtime/sched/boot";
+import { startCollecting } from "../runtime/sched/collect";
+import { report } from "../runtime/sched/finish";
+import { Phase } from "../runtime/sched/goroutine";
+import { onGoroutine } from "../runtime/sched/host";
+import { onRecord } from "../runtime/sched/pump";
+import { beforeLoading } from "../runtime/ship/load";
+import { redirectOutput } from "./stdio";
+import { prepareTypeScript } from "./typescript";
+
+/** What would end this thread alone is the main thread's business, as if it had happened there. */
+function forwardProcessEvents(): void {
+  const forward = (event: "uncaughtException" | "unhandledRejection", news: Phase): void => {
+    process.on(event, (error: unknown) => {
+      // A module on this thread that listens for itself has handled it.
+      if (process.listenerCount(event) === 1) report(news, error);
+    });
+  };
+  forward("uncaughtException", Phase.Uncaught);
+  forward("unhandledRejection", Phase.Threw);
+  process.exit = (code): never => {
+    const status = Number(code ?? process.exitCode ?? 0);
+    if (!Number.isInteger(status)) throw invalidArgument("The exit code", "an integer", code);
+    report(Phase.Exit, status);
+    return freeze();
+  };
+}
+
+/** `findSlot` gives this thread's record, once the heap can be read. */
+export function joinRuntime(boot: Boot, findSlot: () => number): void {
+  useMemory(boot.memory);
+  becomeThread(findSlot());
+  joinBroadcast(boot.broadcast);
+  onRecord(Kind.Goroutine, onGoroutine);
+  startCollecting();
+  redirectOutput(boot.terminals);
+  forwardProcessEvents();
+  process.argv = [...boot.argv];
+  if (boot.sourceMaps) process.setSourceMapsEnabled(true);
+  if (boot.compilesTypeScript) beforeLoading(prepareTypeScript);
+  startObserving();
+}
