@@ -24,7 +24,8 @@ const role: Role = {
   beforeOtherWork: ignore,
   work: () => false,
   idle: () => true,
-  expectsWork: () => false,
+  linger: () => true,
+  maySleep: () => true,
   sleep: () => false,
 };
 

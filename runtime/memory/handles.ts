@@ -27,10 +27,19 @@ export const enum View {
   Parcel,
 }
 
+/** What one end of a channel has learnt about the other's speed. */
+export class Pace {
+  skips = 0;
+  penalty = 0;
+  wasLong = false;
+}
+
 export class Anchor {
   readonly views: (object | undefined)[] = [];
   /** For a channel: this thread's lane, once it has received. */
   lane = 0;
+  sending: Pace | undefined = undefined;
+  receiving: Pace | undefined = undefined;
 
   constructor(readonly at: number) {}
 }

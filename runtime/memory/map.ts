@@ -32,6 +32,8 @@ export const enum Region {
   Output = 1680,
   /** observe/trace.ts */
   Trace = 1696,
+  /** sched/nap.ts */
+  Nap = 1712,
   Threads = 2048,
 }
 

@@ -18,6 +18,8 @@ import { liveGoroutines } from "./counters";
 import { defaultProcs, detectCores } from "./cpu";
 import { isDedicatedStarting, startDedicated, stopAborted, stopAllDedicated } from "./dedicated";
 import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "./goroutine";
+import { hasLeftWork, wakeOne } from "./idle";
+import { spinOnBell } from "./spin";
 import { Bell, bellOf, openInbox, Signal } from "./inbox";
 import {
   failQueued,
@@ -50,7 +52,12 @@ const role: Role = {
   beforeOtherWork: ignore,
   work: () => false,
   idle: () => true,
-  expectsWork: () => awaited.count > 0 || hasWaiters(),
+  linger: () => !((awaited.count > 0 || hasWaiters()) && spinOnBell()),
+  maySleep(): boolean {
+    // This thread's core is free now.
+    if (hasLeftWork()) wakeOne();
+    return true;
+  },
   sleep: canProgress,
 };
 

@@ -1,33 +1,41 @@
 // Waking an M for new work.
 //
 //   an M, to go idle                    any thread, to add work
-//   1. say that it is idle              1. push on a queue
-//   2. look at every queue again        2. if any M is idle, ring one; or else ask for a new M
+//   1. be marked, and say Spinning      1. push on a queue
+//   2. look at every queue again        2. if any M is marked, ring an idle one; or ask for a new M
 //
 // Either the M sees the work or the other thread sees the M. An M that is rung, and then turns to
 // something other than the queues, passes the call on.
+//
+// While every core is in use, waking one more thread would only slow the others. So a dozing M is
+// then left alone: it looks at the queues by itself within a millisecond, and once more as it goes
+// from dozing to sleeping.
 
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/thread";
-import { Bell, bellOf, ring } from "./inbox";
-import { procCount, setProcCount, wantAnotherThread } from "./procs";
+import { awakeCount, Bell, bellOf, ring } from "./inbox";
+import { coreCount, procCount, setProcCount, wantAnotherThread } from "./procs";
 import { kick } from "./pump";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 
-const IDLE_COUNT = Region.Idle;
-const IS_IDLE = Section.Idle;
+/** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */
+const MARKED_COUNT = Region.Idle;
+const IS_MARKED = Section.Idle;
 
-export function markIdle(): void {
-  store(self + IS_IDLE, 1);
-  add(IDLE_COUNT, 1);
+let leftDozing = false;
+
+export function mark(): void {
+  if (words[self + IS_MARKED] === 1) return;
+  store(self + IS_MARKED, 1);
+  add(MARKED_COUNT, 1);
 }
 
-/** For an M itself, or for the main thread when one has died. Returns whether it was idle. */
-export function unmarkIdle(thread: number): boolean {
-  if (words[thread + IS_IDLE] === 0 || exchange(thread + IS_IDLE, 0) === 0) return false;
-  add(IDLE_COUNT, -1);
-  return true;
+/** For an M itself, or for the main thread when one has died. */
+export function unmark(thread: number): void {
+  if (words[thread + IS_MARKED] === 1 && exchange(thread + IS_MARKED, 0) === 1) {
+    add(MARKED_COUNT, -1);
+  }
 }
 
 /** Whether any M could take a goroutine from somewhere. */
@@ -39,26 +47,45 @@ export function hasStealableWork(): boolean {
   return false;
 }
 
-function ringIdle(bell: Bell, all: boolean): boolean {
+function idleBellOf(thread: number): Bell {
+  const bell = bellOf(thread);
+  return bell < Bell.Awake && load(thread + IS_MARKED) === 1 ? bell : Bell.Awake;
+}
+
+/** Returns true if the work is sure to be seen by an M that has nothing else to do. */
+function ringIdle(): boolean {
+  let dozing = 0;
+  let quiet = 0;
+  let asleep = false;
   for (let proc = 0, end = procCount(); proc < end; proc++) {
     const thread = threadOfProc(proc);
-    if (bellOf(thread) === bell && load(thread + IS_IDLE) === 1 && ring(thread) && !all)
-      return true;
+    const bell = idleBellOf(thread);
+    if (bell === Bell.Spinning && ring(thread)) return true;
+    if (bell === Bell.Dozing) dozing ||= thread;
+    else if (bell === Bell.Quiet) quiet ||= thread;
+    else if (bell === Bell.Asleep) asleep = true;
+  }
+  if (dozing !== 0 && awakeCount() >= coreCount()) {
+    leftDozing = true;
+    return true;
+  }
+  if (dozing !== 0 || quiet !== 0) return ring(dozing || quiet) || ringIdle();
+  // One that is merely asleep may be deep in a timer's callback, so all of those are rung.
+  for (let proc = 0; asleep && proc < procCount(); proc++) {
+    if (idleBellOf(threadOfProc(proc)) < Bell.Awake) ring(threadOfProc(proc));
   }
   return false;
 }
 
 /** Never under a lock. */
 export function wakeOne(): void {
-  if (load(IDLE_COUNT) > 0) {
-    if (ringIdle(Bell.Spinning, false)) return;
-    // The states are tried in the order in which an M goes through them, so that none is missed.
-    // One that is merely asleep may be deep in a timer's callback, so all of those are rung.
-    if (ringIdle(Bell.Quiet, false)) return;
-    ringIdle(Bell.Asleep, true);
-    if (ringIdle(Bell.Quiet, false)) return;
-  }
-  wantAnotherThread();
+  if (load(MARKED_COUNT) === 0 || !ringIdle()) wantAnotherThread();
+}
+
+/** Whether this thread left work for a dozing M that could have its core. */
+export function hasLeftWork(): boolean {
+  leftDozing &&= hasStealableWork();
+  return leftDozing;
 }
 
 /** Sets the number of Ps, and returns the number before. */

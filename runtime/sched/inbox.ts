@@ -4,7 +4,7 @@
 //
 //   the owner, to sleep                     any thread, to wake it
 //   1. swap Awake for Spinning, and spin    1. swap whatever is there for a record, or for Rung
-//   2. swap Spinning for Asleep             2. if that was Asleep or Quiet, notify the word
+//   2. swap Spinning for Asleep             2. if that was any kind of sleep, notify the word
 //   3. wait while the word is Asleep
 //
 // If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
@@ -17,11 +17,13 @@ import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/thr
 /** Any larger value is the address of the newest record. */
 export const enum Bell {
   /** There is no thread. What is posted goes to the main thread instead. */
-  Absent = -4,
+  Absent = -5,
   /** Asleep, and its event loop has nothing that could wake it. */
   Quiet,
   /** Asleep as far as gort goes; its event loop may be running timers and I/O. */
   Asleep,
+  /** An M that is blocked on the word for a moment, before it lets its event loop run. */
+  Dozing,
   Spinning,
   Awake,
   /** Woken with no record: it should look at its signals and the run queues. */
@@ -59,6 +61,10 @@ export function awakeCount(): number {
   return words[AWAKE_COUNT];
 }
 
+export function adjustAwakeCount(change: number): void {
+  add(AWAKE_COUNT, change);
+}
+
 function countAwake(thread: number, from: number, to: number): void {
   const change = (to >= Bell.Spinning ? 1 : 0) - (from >= Bell.Spinning ? 1 : 0);
   if (change !== 0 && !isDedicated(thread)) add(AWAKE_COUNT, change);
@@ -79,7 +85,8 @@ function woke(thread: number, from: number): void {
 
 /** Inside the gate; safe under a lock. The record must not be in any inbox. */
 export function post(thread: number, record: number): void {
-  for (let seen = words[thread + Inbox.Bell]; ; ) {
+  // Reading the word first would fetch its cache line twice, so the first try is a guess.
+  for (let seen: number = thread === self ? words[thread + Inbox.Bell] : Bell.Spinning; ; ) {
     if (seen === Bell.Absent) {
       post(MAIN, record);
       return;
@@ -124,7 +131,7 @@ export function takeSignals(): number {
 /** Whether the thread has nothing at all to do, so that it would act on a post at once. */
 export function isIdle(thread: number): boolean {
   const bell = bellOf(thread);
-  return bell === Bell.Spinning || bell === Bell.Quiet;
+  return bell === Bell.Spinning || bell === Bell.Dozing || bell === Bell.Quiet;
 }
 
 function takeInto(thread: number, next: Bell): void {

@@ -9,8 +9,10 @@ import { isOverBudget } from "./budget";
 import { clearTimeout, now, setTimeout } from "./clock";
 import { collectGarbage, idleCollectionDelay } from "./collect";
 import { Counter, count, readCounter, setCounter } from "./counters";
-import { hasStealableWork, markIdle, unmarkIdle, wakeOne } from "./idle";
-import { Bell, bellAt, bellOf } from "./inbox";
+import { hasStealableWork, mark, unmark, wakeOne } from "./idle";
+import { awakeCount, Bell, bellAt, bellOf, moveBell } from "./inbox";
+import { rouseMain } from "./nap";
+import { spinOnBell } from "./spin";
 import { takeFreshCount } from "./launch";
 import {
   forgetFinishes,
@@ -31,6 +33,13 @@ import { endTurn, takeTurn } from "./turns";
 /** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
 const LONGEST_LOAD_MS = 500;
 
+const DOZE_MS = 1;
+const DOZES = 4;
+/** An event loop that waited less than this before it was empty had no I/O to wait for. */
+const IDLE_LOOP_MS = 0.02;
+
+/** Whether the event loop was empty at the last sleep. Node does not list all that it waits for. */
+let loopIsIdle = true;
 let loads = 0;
 let isWatching = false;
 /** Set when the M was idle and has yet to look at the queues, for which it may have been rung. */
@@ -129,9 +138,26 @@ function watchForOverdue(): void {
   }, OVERDUE_MS / 2);
 }
 
+/**
+ * Going to sleep through the event loop takes longer than a wake-up does. So where the loop seems to
+ * have nothing to do, the M first blocks for a moment. Returns false if there is work.
+ */
+function doze(): boolean {
+  const isWanted = (): boolean => isAvailable() && hasStealableWork();
+  if (!loopIsIdle || process.getActiveResourcesInfo().length > 0) return true;
+  if (isAnyPlacedElsewhere() || !moveBell(Bell.Spinning, Bell.Dozing)) return true;
+  const began = now();
+  observer?.slept();
+  for (let left = DOZES; left > 0 && bellOf(self) === Bell.Dozing && !isWanted(); left--) {
+    if (!wait(bellAt(self), Bell.Dozing, DOZE_MS) && awakeCount() === 0) break;
+  }
+  count(Counter.IdleMs, now() - began);
+  return bellOf(self) === Bell.Dozing && !isWanted();
+}
+
 const role: Role = {
-  resume(): void {
-    if (unmarkIdle(self)) owesLook = true;
+  resume(wasBusy: boolean): void {
+    if (wasBusy) unmark(self);
     if (readCounter(self, Counter.AsleepSince) !== 0) {
       count(Counter.IdleMs, performance.nodeTiming.idleTime - loopIdleAtSleep + blockedMs);
       setCounter(Counter.AsleepSince, 0);
@@ -159,17 +185,27 @@ const role: Role = {
     endTurn(self);
     forgetFinishes();
     if (isAvailable()) {
-      markIdle();
+      mark();
+      owesLook = true;
       return !hasStealableWork();
     }
+    unmark(self);
     // What this M cannot start, another must.
     if (hasStealableWork()) wakeOne();
     return true;
   },
 
-  expectsWork: () => started.count > 0 || isAvailable(),
+  linger(): boolean {
+    if (started.count === 0 && !isAvailable()) return true;
+    // A main thread that was napping needs this core, and will have more work.
+    if (!rouseMain() && spinOnBell()) return false;
+    return doze();
+  },
+
+  maySleep: () => !(isAvailable() && hasStealableWork()),
 
   sleep(): boolean {
+    loopIsIdle = false;
     watchForOverdue();
     setCounter(Counter.AsleepSince, now());
     loopIdleAtSleep = performance.nodeTiming.idleTime;
@@ -181,6 +217,7 @@ const role: Role = {
 
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
+  loopIsIdle = performance.nodeTiming.idleTime - loopIdleAtSleep < IDLE_LOOP_MS;
   if (!goQuiet(Bell.Asleep, Bell.Quiet)) reviveLoop();
   else if (started.count > 0) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.

@@ -6,7 +6,7 @@ import { waitAsync } from "../memory/atomics";
 import { recoverFromOverflow } from "../memory/lock";
 import type { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { self } from "../memory/thread";
+import { MAIN, self } from "../memory/thread";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
 import { LONGEST_TIMEOUT, nextTick, setImmediate, setInterval } from "./clock";
 import { Counter, count } from "./counters";
@@ -20,22 +20,24 @@ import {
   takeRecords,
   takeSignals,
 } from "./inbox";
+import { beginNap, endNap, wantsNap } from "./nap";
 import { ignore } from "./promises";
-import { spinOnBell } from "./spin";
 
 /** What differs between the main thread, an M and a dedicated thread. */
 export interface Role {
-  /** Called as a slice begins, and as the thread stops being idle. */
-  resume(): void;
+  /** Called as the thread stops being idle, and when it has been busy for a whole slice. */
+  resume(wasBusy: boolean): void;
   /** Called before code runs that `work` did not start. */
   beforeOtherWork(): void;
   /** Returns whether there was anything to do. */
   work(firstInSlice: boolean): boolean;
   /** The bell says Spinning. Returns false to look for work again instead. */
   idle(): boolean;
-  /** Whether what the thread waits for may come soon. */
-  expectsWork(): boolean;
-  /** The bell says Asleep. Returns whether to keep the event loop alive. */
+  /** Waits without the event loop, if that is worth it. Returns false to look for work again. */
+  linger(): boolean;
+  /** The bell says Asleep. Returns false to look for work again instead. */
+  maySleep(): boolean;
+  /** Returns whether to keep the event loop alive. */
   sleep(): boolean;
 }
 
@@ -45,6 +47,7 @@ const DONE = Promise.resolve();
 
 let role: Role;
 let running = false;
+let hasHandled = false;
 /** Whether a waitAsync is pending. It cannot be cancelled, so it serves for the next sleep too. */
 let listening = false;
 /** waitAsync keeps nothing alive; this timer does, while it is referenced. */
@@ -83,8 +86,9 @@ export function kick(): void {
 function wake(): void {
   running = true;
   keepAlive?.unref();
+  endNap();
   stopIdling();
-  role.resume();
+  role.resume(false);
 }
 
 export function stopIdling(): void {
@@ -99,7 +103,7 @@ export function drainInbox(): boolean {
   let any = false;
   for (let record = nextRecord(self); record !== 0; record = nextRecord(self)) {
     if (!any) role.beforeOtherWork();
-    any = true;
+    any = hasHandled = true;
     handleRecord(record);
   }
   const signals = takeSignals();
@@ -119,7 +123,7 @@ function step(): void {
 }
 
 function stepInNewSlice(): void {
-  role.resume();
+  role.resume(true);
   beginSlice();
   run(true);
 }
@@ -144,26 +148,40 @@ function run(firstInSlice: boolean): void {
 
 /** Returns true if there may be work again, and false if the thread has gone to sleep. */
 function rest(): boolean {
+  const mayNap = hasHandled && self === MAIN;
+  hasHandled = false;
+  if (mayNap && wantsNap() && listen(Bell.Awake)) {
+    running = false;
+    beginNap(resume);
+    return false;
+  }
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
-  const stays = role.idle() && !(role.expectsWork() && spinOnBell());
-  if (stays && moveBell(Bell.Spinning, Bell.Asleep) && listen()) {
+  if (role.idle() && role.linger() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
     running = false;
     setKeepAlive(role.sleep());
     return false;
   }
   stopIdling();
-  role.resume();
+  role.resume(false);
   return true;
 }
 
-function listen(): boolean {
-  if (listening) return true;
-  listening = waitAsync(bellAt(self), Bell.Asleep)?.then(onNotify) !== undefined;
+function fallAsleep(): boolean {
+  const bell = bellOf(self);
+  return bell < Bell.Awake && moveBell(bell, Bell.Asleep);
+}
+
+function listen(bell: Bell): boolean {
+  listening ||= waitAsync(bellAt(self), bell)?.then(onNotify) !== undefined;
   return listening;
 }
 
 function onNotify(): void {
   listening = false;
+  resume();
+}
+
+function resume(): void {
   if (running || bellOf(self) === Bell.Absent) return;
   wake();
   beginSlice();
@@ -174,5 +192,6 @@ function onNotify(): void {
 export function reviveLoop(): void {
   if (running) return;
   wake();
-  setImmediate(stepInNewSlice);
+  beginSlice();
+  setImmediate(step);
 }

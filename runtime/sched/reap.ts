@@ -15,7 +15,7 @@ import { freeWait, withdraw } from "../wait/waits";
 import { now, setTimeout } from "./clock";
 import { deliverOutcome, failGoroutine } from "./finish";
 import { Phase, phaseOf } from "./goroutine";
-import { unmarkIdle } from "./idle";
+import { unmark } from "./idle";
 import { bellAt, closeInbox, nextRecord } from "./inbox";
 import { resetPlacement } from "./placement";
 import { handleRecord, kick } from "./pump";
@@ -45,7 +45,7 @@ export function reap(thread: number, error: unknown): void {
   breakLocks(thread);
   enter();
   try {
-    unmarkIdle(thread);
+    unmark(thread);
     endTurn(thread);
     clearOpenEnds(thread);
     resetPlacement(thread);

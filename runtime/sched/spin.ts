@@ -3,6 +3,7 @@
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
 import { isDedicated, self } from "../memory/thread";
+import { hasLeftWork } from "./idle";
 import { awakeCount, Bell, bellAt } from "./inbox";
 import { coreCount } from "./procs";
 
@@ -12,22 +13,24 @@ const FEWEST_ROUNDS = 12;
 /** Two threads that both spin briefly would never meet, so every so often one spins its longest. */
 const PROBE_EVERY = 16;
 
+/** Work that no M has taken after this many rounds is better served by giving up the core. */
+const PATIENCE = 32;
+
 let rounds = MOST_ROUNDS;
 let failures = 0;
 
 /** Whether another thread is at work, and each has a core. */
 export function maySpin(): boolean {
   const awake = awakeCount();
-  return SPINNING_WORKS && awake > 1 && awake <= coreCount();
+  return SPINNING_WORKS && awake > 1 && awake <= coreCount() && !isDedicated(self);
 }
 
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(): boolean {
-  if (isDedicated(self)) return false;
   const bell = bellAt(self);
   const limit = failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : rounds;
   for (let round = 0; round < limit; round++) {
-    if (!maySpin()) return false;
+    if (!maySpin() || (round % PATIENCE === PATIENCE - 1 && hasLeftWork())) return false;
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
         rounds = Math.min(MOST_ROUNDS, limit * 2);

@@ -36,6 +36,8 @@ export const enum Chan {
   SendSlow,
   Senders,
   NextTicket = Senders + 2,
+  /** The first lane stands here, so that a rendezvous touches one line. It has no word 0. */
+  FirstLane = NextTicket,
 
   ReceiveLock = 2 * Size.Line,
   Front,
@@ -72,7 +74,7 @@ export function capacityOf(channel: number): number {
   return words[channel + Chan.Capacity];
 }
 
-/** Under both locks. */
+/** Exact under both locks. */
 export function lengthOf(channel: number): number {
   return (words[channel + Chan.Tail] - words[channel + Chan.Front]) | 0;
 }
@@ -102,6 +104,24 @@ function arrivals(channel: number, wanted: number): number {
   if (((words[channel + Chan.TailSeen] - head) | 0) >= wanted) return wanted;
   words[channel + Chan.TailSeen] = load(channel + Chan.Tail);
   return Math.min(wanted, (words[channel + Chan.TailSeen] - head) | 0);
+}
+
+// Without a lock, for pacing: what each end knows that it can do, and what it could do now.
+
+export function knownVacancies(channel: number): number {
+  return (roomOf(channel) - words[channel + Chan.Tail] + words[channel + Chan.FrontSeen]) | 0;
+}
+
+export function knownArrivals(channel: number): number {
+  return (words[channel + Chan.TailSeen] - words[channel + Chan.Front]) | 0;
+}
+
+export function isFullSize(channel: number): boolean {
+  return roomOf(channel) === capacityOf(channel);
+}
+
+export function presentVacancies(channel: number): number {
+  return capacityOf(channel) - lengthOf(channel);
 }
 
 /** Puts as many of the `count` cells at `from` as it can without the other lock, and says how many. */

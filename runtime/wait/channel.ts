@@ -6,7 +6,7 @@ import { words } from "../memory/atomics";
 import { discardCell, moveCell, outbound, ownsRecord } from "../memory/cell";
 import { enter, leave } from "../memory/gate";
 import { type Anchor, anchorNew } from "../memory/handles";
-import { allocate, heapFull } from "../memory/heap";
+import { heapFull, makeRoom } from "../memory/heap";
 import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
 import { clearTimeout, delayUntil, setTimeout } from "../sched/clock";
@@ -21,7 +21,7 @@ import {
   lockChannel,
   unlockChannel,
 } from "./channel-rules";
-import { addLane, channelOfLane, freeLanes, Lane, ownLane, receiversIn } from "./lanes";
+import { addLane, channelOfLane, freeLanes, ownLane, receiversIn } from "./lanes";
 import { defineTarget, firstIn, nodeAfter } from "./waits";
 
 export function createChannel(capacity: number): Anchor {
@@ -45,14 +45,13 @@ onDestroy(Kind.Channel, destroyChannel);
 export function laneOf(anchor: Anchor): number {
   if (anchor.lane !== 0) return anchor.lane;
   const channel = anchor.at;
-  anchor.lane = ownLane(channel);
-  if (anchor.lane === 0) {
-    anchor.lane = allocate(Lane.Words, true);
+  for (let attempt = 0; ; attempt++) {
     lockChannel(channel);
-    addLane(channel, anchor.lane);
+    anchor.lane = ownLane(channel) || addLane(channel);
     unlockChannel(channel);
+    if (anchor.lane !== 0) return anchor.lane;
+    if (!makeRoom(attempt)) throw heapFull();
   }
-  return anchor.lane;
 }
 
 export function currentLength(channel: number): number {
@@ -140,8 +139,8 @@ function ringAlarm(channel: number): void {
 /** A thread has a timer for a channel with a clock just while it has receivers waiting there. */
 function setAlarm(channel: number): void {
   if (words[channel + Chan.Clock] === Clock.None) return;
-  const lane = ownLane(channel);
   lockChannel(channel);
+  const lane = ownLane(channel);
   const first = lane === 0 ? 0 : firstIn(receiversIn(lane));
   const holdsUpCode = first !== 0 && (!watched.has(channel) || nodeAfter(first) !== 0);
   const when = dueTime(channel);

@@ -8,7 +8,7 @@
 // All of these need the channel's locks.
 
 import { words } from "../memory/atomics";
-import { free, zero } from "../memory/heap";
+import { free, tryAllocate, zero } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
 import { self, serialOf } from "../memory/thread";
@@ -25,7 +25,7 @@ export const enum Lane {
   /** How many nudges in a row found that another thread had been quicker. */
   Misses,
   Queue,
-  Words = 16,
+  Words = Queue + 2,
 }
 
 /** After this many, the lane is handed a value like an idle one: its thread does answer, if slowly. */
@@ -47,28 +47,30 @@ export function channelOfLane(lane: number): number {
   return words[lane + Lane.Channel];
 }
 
-/** Lanes are only ever added, so this is safe without a lock on the thread that added its own. */
 export function ownLane(channel: number): number {
   let lane = firstLane(channel);
   while (lane !== 0 && words[lane + Lane.Thread] !== self) lane = nextLane(lane);
   return lane;
 }
 
-/** Makes a new block this thread's lane. */
-export function addLane(channel: number, lane: number): void {
-  zero(lane, Lane.Words);
+/** Gives this thread a lane. Returns 0 if the heap is full. */
+export function addLane(channel: number): number {
+  const lane = firstLane(channel) === 0 ? channel + Chan.FirstLane : tryAllocate(Lane.Words, true);
+  if (lane === 0) return 0;
+  zero(lane + Head.Kind, Lane.Words - Head.Kind);
   words[lane + Head.Kind] = Kind.Lane;
   words[lane + Lane.Channel] = channel;
   words[lane + Lane.Thread] = self;
   words[lane + Lane.Next] = firstLane(channel);
   words[channel + Chan.Lanes] = lane;
   words[channel + Chan.LaneCount]++;
+  return lane;
 }
 
 export function freeLanes(channel: number): void {
   for (let lane = firstLane(channel); lane !== 0; ) {
     const next = nextLane(lane);
-    free(lane);
+    if (lane !== channel + Chan.FirstLane) free(lane);
     lane = next;
   }
 }

@@ -11,6 +11,7 @@ import { laneOf, poke, throwAnyFailure } from "./channel";
 import { takeImmediates, takeQuickly } from "./channel-record";
 import { dueTime, lockChannel, pollReceive, unlockChannel, waitToReceive } from "./channel-rules";
 import { isShared, isWaitedOn } from "./lanes";
+import { paceReceiver } from "./pace";
 import { beginWait, block, type Finish, park, register } from "./park";
 import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
 
@@ -73,6 +74,7 @@ export function receive<R>(anchor: Anchor, form: Form<R>, signal?: AbortSignal):
   // A job that this goroutine took now would wait out the turn, while another thread could do it.
   const standsBack = mustYield && isShared(anchor.at);
   let outcome = Outcome.Done;
+  paceReceiver(anchor);
   enter();
   try {
     if (anchor.lane === 0 || standsBack || !takeQuickly(anchor.at, inbound())) {
@@ -156,6 +158,7 @@ export async function receiveMany(
 ): Promise<unknown[]> {
   // What is ready at the call is taken at the call.
   const ready: unknown[] = [];
+  paceReceiver(anchor);
   const loading = anchor.lane !== 0 && !isWaitedOn(anchor.lane) && takeReady(anchor, ready, most);
   if (loading || ready.length > 0) {
     if (loading || isOverBudget()) await (loading || nextTurn());

@@ -17,6 +17,7 @@ import { completed, isOverBudget, nextTurn } from "../sched/budget";
 import { closedChannel } from "./channel";
 import { putQuickly } from "./channel-record";
 import { lockChannel, pollSend, unlockChannel, waitToSend } from "./channel-rules";
+import { paceSender } from "./pace";
 import { beginWait, block, park, register } from "./park";
 import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
 
@@ -72,6 +73,7 @@ function startSend(
   signal?: AbortSignal,
 ): Promise<void> | undefined {
   pack(value, outbound(), SENT_VALUE);
+  paceSender(anchor);
   enter();
   try {
     const wait = begin(anchor, true);

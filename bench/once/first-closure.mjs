@@ -1,0 +1,4 @@
+import { go } from "gort";
+
+const double = (x) => x * 2;
+console.log(await go((x) => double(x), 21));

@@ -1,0 +1,99 @@
+// The rivals and their settings. Every setting is tried on each piece of work, and the best goes on.
+
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+const node = (file, ...args) => [process.execPath, here(`rivals/${file}`), ...args];
+const pool = (name, ...settings) => settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
+
+function buildGo() {
+  const folder = mkdtempSync(join(tmpdir(), "gort-bench-"));
+  process.on("exit", () => rmSync(folder, { recursive: true }));
+  try {
+    execFileSync("go", ["build", "-o", join(folder, "rival"), here("go/main.go")]);
+    return [[join(folder, "rival")]];
+  } catch (error) {
+    if (error.code !== "ENOENT") throw error;
+    console.log("Go is not installed, so it is left out.");
+    return [];
+  }
+}
+
+function multithreading() {
+  if (Number.parseInt(process.versions.node, 10) >= 22) return pool("multithreading", {});
+  console.log("multithreading needs a newer Node than 20, so it is left out.");
+  return [];
+}
+
+const DEEP = { concurrentTasksPerWorker: 256 };
+const LEAN = { recordTiming: false };
+
+export const commands = {
+  gort: [node("gort.mjs")],
+  piscina: pool(
+    "piscina",
+    LEAN,
+    { ...LEAN, ...DEEP },
+    { ...LEAN, ...DEEP, atomics: "disabled" },
+    { ...LEAN, atomics: "disabled" },
+  ),
+  tinypool: pool("tinypool", {}, DEEP, { ...DEEP, useAtomics: false }),
+  poolifier: pool(
+    "poolifier",
+    {},
+    { workerChoiceStrategy: "ROUND_ROBIN" },
+    { enableTasksQueue: true, tasksQueueOptions: { concurrency: 256 } },
+  ),
+  multithreading: multithreading(),
+  Workers: [node("workers.mjs")],
+  postMessage: [node("workers.mjs")],
+  "postMessage, polled": [node("workers.mjs", "polling")],
+  Go: buildGo(),
+};
+
+/** Starts a rival. `ask` gives its answer to one request. */
+export function start([command, ...args], procs) {
+  const child = spawn(command, args, {
+    env: { ...process.env, GOMAXPROCS: String(procs) },
+    stdio: ["pipe", "pipe", "inherit"],
+  });
+  const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const exited = once(child, "exit");
+  return {
+    async ask(work, input) {
+      child.stdin.write(`${JSON.stringify([work, input])}\n`);
+      const { value, done } = await answers.next();
+      if (done) throw new Error(`${args.join(" ")} ended during ${work}`);
+      return JSON.parse(value);
+    },
+    stop() {
+      child.stdin.end();
+      return exited;
+    },
+  };
+}
+
+/** A program that is run afresh each time: the time until it prints its result. */
+export function oneShot(file, flags = [], args = []) {
+  return {
+    async ask() {
+      const began = performance.now();
+      const child = spawn(process.execPath, [...flags, here(`once/${file}`), ...args], {
+        env: { ...process.env, GOMAXPROCS: "2" },
+        stdio: ["ignore", "pipe", "inherit"],
+      });
+      const exited = once(child, "exit");
+      const [line] = await Promise.race([once(child.stdout, "data"), exited]);
+      const ms = performance.now() - began;
+      await exited;
+      return { result: Number(String(line)), ms };
+    },
+    stop() {},
+  };
+}

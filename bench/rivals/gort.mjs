@@ -1,0 +1,181 @@
+import { threadId } from "node:worker_threads";
+import { chan, go, Mutex, parallelMap, select, WaitGroup } from "gort";
+import { burn, double, lastByte, makeRecord, range, sum, weighRecord } from "../tasks.mjs";
+import { poolWorks } from "./pool-works.mjs";
+import { serve } from "./serve.mjs";
+
+async function side(role, ...args) {
+  return [threadId, await role(...args)];
+}
+
+/** Runs two goroutines, and makes sure that they were on different threads. */
+async function across(first, second, ...args) {
+  const [[one, a], [other, b]] = await Promise.all([
+    go(side, first, ...args),
+    go(side, second, ...args),
+  ]);
+  if (one === other) throw new Error("both ends ran on one thread");
+  return a + b;
+}
+
+async function produce(out, count) {
+  for (let index = 0; index < count; index++) await out.send(index);
+  return 0;
+}
+
+async function consume(input, count) {
+  let total = 0;
+  for (let index = 0; index < count; index++) total += await input.recv();
+  return total;
+}
+
+async function produceRecords(out, count) {
+  for (let index = 0; index < count; index++) await out.send(makeRecord(index));
+  return 0;
+}
+
+async function consumeRecords(input, count) {
+  let total = 0;
+  for (let index = 0; index < count; index++) total += weighRecord(await input.recv());
+  return total;
+}
+
+async function produceBatches(out, count) {
+  for (let start = 0; start < count; start += 500) {
+    const batch = [];
+    for (let index = start; index < Math.min(start + 500, count); index++) batch.push(index);
+    await out.sendMany(batch);
+  }
+  out.close();
+  return 0;
+}
+
+async function consumeBatches(input) {
+  let total = 0;
+  for (let got = await input.recvMany(500); got.length > 0; got = await input.recvMany(500)) {
+    for (const value of got) total += value;
+  }
+  return total;
+}
+
+async function ping(there, back, count) {
+  let value = 0;
+  while (value < count) {
+    await there.send(value);
+    value = await back.recv();
+  }
+  return value;
+}
+
+async function pong(there, back, count) {
+  for (let index = 0; index < count; index++) await back.send((await there.recv()) + 1);
+  return 0;
+}
+
+async function burnJobs(jobs) {
+  let total = 0;
+  for await (const rounds of jobs) total += burn(rounds);
+  return total;
+}
+
+async function skynet(out, first, size) {
+  if (size === 1) return out.send(first);
+  const results = chan(10);
+  for (let index = 0; index < 10; index++) go(skynet, results, first + (index * size) / 10, size / 10);
+  let total = 0;
+  for (let index = 0; index < 10; index++) total += await results.recv();
+  return out.send(total);
+}
+
+async function selectBoth(a, b, count) {
+  let total = 0;
+  for (let index = 0; index < count; index++) total += (await select([a, b])).value;
+  return total;
+}
+
+async function increment(mutex, counter, count) {
+  for (let index = 0; index < count; index++) {
+    await mutex.lock();
+    counter[0]++;
+    mutex.unlock();
+  }
+}
+
+async function awaitOne(input, parked) {
+  const got = input.recv();
+  parked.done();
+  return got;
+}
+
+await serve({
+  ...poolWorks({
+    double: (x) => go(double, x),
+    burn: (rounds) => go(burn, rounds),
+    lastByte: (data) => go(lastByte, data),
+  }),
+  stream: ({ count, records }) =>
+    records
+      ? across(produceRecords, consumeRecords, chan(1024), count)
+      : across(produce, consume, chan(1024), count),
+  batches: ({ count }) => across(produceBatches, consumeBatches, chan(1024), count),
+  pingPong: ({ count }) => across(ping, pong, chan(), chan(), count),
+  async sharedJobs({ jobs }) {
+    const queue = chan(jobs.length);
+    const workers = range(8).map(() => go(burnJobs, queue));
+    await queue.sendMany(jobs);
+    queue.close();
+    return sum(await Promise.all(workers));
+  },
+  mapped: async ({ jobs }) => sum(await parallelMap(jobs, burn)),
+  skynet({ count }) {
+    const out = chan(1);
+    go(skynet, out, 0, count);
+    return out.recv();
+  },
+  async traffic({ count, capacity, senders, receivers }) {
+    const channel = chan(capacity);
+    const all = [
+      ...range(senders).map(() => go(produce, channel, count / senders)),
+      ...range(receivers).map(() => go(consume, channel, count / receivers)),
+    ];
+    return sum(await Promise.all(all));
+  },
+  async select({ count, capacity }) {
+    const channels = [chan(capacity), chan(capacity)];
+    const senders = channels.map((channel) => go(produce, channel, count / 2));
+    return sum(await Promise.all([...senders, go(selectBoth, ...channels, count)]));
+  },
+  async mutex({ count }) {
+    const [mutex, counter] = [new Mutex(), new Int32Array(new SharedArrayBuffer(4))];
+    await Promise.all(range(4).map(() => go(increment, mutex, counter, count / 4)));
+    return counter[0];
+  },
+  closures: async ({ count }) => sum(await Promise.all(range(count).map((x) => go(() => x * 2)))),
+  literals: async ({ count }) =>
+    sum(await Promise.all(range(count).map((index) => go((x) => double(x), index)))),
+  async waiters({ count }) {
+    const [channel, parked] = [chan(), new WaitGroup()];
+    parked.add(count);
+    const all = range(count).map(() => go(awaitOne, channel, parked));
+    await parked.wait();
+    await channel.sendMany(range(count));
+    return sum(await Promise.all(all));
+  },
+  async channels({ count }) {
+    const channels = range(count).map(() => chan(1));
+    await go((all) => all.every((channel, index) => channel.trySend(index)), channels);
+    return sum(channels.map((channel) => channel.tryRecv().value));
+  },
+  async idle({ milliseconds }) {
+    const [channel, parked] = [chan(), new WaitGroup()];
+    parked.add(2);
+    const all = range(2).map(() => go(awaitOne, channel, parked));
+    await parked.wait();
+    await new Promise((resolve) => setTimeout(resolve, 100));
+    const before = process.cpuUsage();
+    await new Promise((resolve) => setTimeout(resolve, milliseconds));
+    const { user, system } = process.cpuUsage(before);
+    await channel.sendMany([0, 1]);
+    return { result: sum(await Promise.all(all)), ms: (user + system) / 1000 };
+  },
+});

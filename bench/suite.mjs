@@ -1,0 +1,129 @@
+// The rows of the benchmark. `per` divides a time into the unit shown; `target` is what gort aims for.
+
+import { oneShot } from "./rivals.mjs";
+import { burn, makeRecord, range, sum, weighRecord } from "./tasks.mjs";
+
+const POOLS = ["piscina", "tinypool", "poolifier", "multithreading"];
+const triangle = (count) => (count * (count - 1)) / 2;
+
+function roundsPerMillisecond() {
+  const times = range(8).map(() => {
+    const began = performance.now();
+    burn(5e6);
+    return performance.now() - began;
+  });
+  return 5e6 / Math.min(...times);
+}
+
+const rate = roundsPerMillisecond();
+
+function jobsOf(milliseconds) {
+  const jobs = milliseconds.map((each) => Math.round(each * rate));
+  const results = new Map([...new Set(jobs)].map((rounds) => [rounds, burn(rounds)]));
+  return { input: { jobs }, expected: sum(jobs.map((rounds) => results.get(rounds))) };
+}
+
+function row(title, work, names, { input, expected }, more = {}) {
+  const entries = ["gort", ...names].map((name) => ({ name, work, input, expected }));
+  return { title, entries, per: input.count ?? input.jobs?.length ?? 1, ...more };
+}
+
+const counted = (count, expected, rest) => ({ input: { count, ...rest }, expected });
+const doubled = (count) => counted(count, 2 * triangle(count));
+const faster = (times, ...than) => ({ target: { times, than } });
+const MESSAGES = ["postMessage", "postMessage, polled"];
+
+function scaling(what, work, count, expected) {
+  const entry = (name, size) => ({ name, runs: "gort", work, ...counted(size, expected(size)) });
+  return {
+    title: `Ten times the ${what} (from ${count.toLocaleString("en")})`,
+    entries: [entry("gort", count * 10), entry("a tenth", count)],
+    target: { atMost: 12, than: ["a tenth"] },
+  };
+}
+
+function startUp(title, file) {
+  const entry = (name, program) => ({ name, rival: oneShot(program), work: "start", expected: 42 });
+  return {
+    title,
+    entries: [entry("gort", file), entry("piscina", "first-piscina.mjs")],
+    target: { atMost: 1.2, than: ["piscina"] },
+  };
+}
+
+function parked(count) {
+  const program = oneShot("parked.mjs", ["--expose-gc"], [String(count)]);
+  const rival = { ...program, ask: async () => ({ result: 0, ms: (await program.ask()).result }) };
+  return {
+    title: "A million parked goroutines, each",
+    entries: [{ name: "gort", rival, work: "parked", expected: 0 }],
+    unit: "bytes",
+    rounds: 3,
+    target: { limit: 1024 },
+  };
+}
+
+function traffic(capacity) {
+  const count = capacity === 1024 ? 400_000 : 40_000;
+  const shapes = [
+    ["One to one", 1, 1],
+    ["Four to one", 4, 1],
+    ["Four to four", 4, 4],
+  ];
+  return [
+    ...shapes.map(([title, senders, receivers]) => {
+      const job = counted(count, senders * triangle(count / senders), { capacity, senders, receivers });
+      return row(`${title}, capacity ${capacity}`, "traffic", ["Go"], job);
+    }),
+    row(
+      `select on two, capacity ${capacity}`,
+      "select",
+      ["Go"],
+      counted(count, 2 * triangle(count / 2), { capacity }),
+    ),
+  ];
+}
+
+function crowded(title, work, job) {
+  const entry = (name, procs) => ({ name, runs: "gort", procs, work, ...job });
+  const per = job.input.count ?? job.input.jobs.length;
+  return { title: `GOMAXPROCS=8: ${title}`, entries: [entry("gort", 8), entry("GOMAXPROCS=2", 2)], per };
+}
+
+const numbers = (count) => counted(count, triangle(count));
+const records = counted(100_000, sum(range(100_000).map(makeRecord).map(weighRecord)), { records: true });
+const long = jobsOf(range(60).fill(10));
+const short = jobsOf(range(8000).fill(0.05));
+// One job in twenty takes a hundred times as long as the rest.
+const unequal = jobsOf(range(600).map((index) => (index % 20 === 7 ? 20 : 0.2)));
+const manyToMany = counted(40_000, 4 * triangle(10_000), { capacity: 1, senders: 4, receivers: 4 });
+
+export const rows = [
+  row("50,000 tiny tasks with results", "tiny", [...POOLS, "Go"], doubled(50_000), faster(8, ...POOLS)),
+  row("One task at a time, awaited", "serial", POOLS, doubled(10_000), faster(8, ...POOLS)),
+  row("Numbers through 1024 slots", "stream", [...MESSAGES, "Go"], numbers(500_000), faster(8, "postMessage")),
+  row("Small objects, likewise", "stream", MESSAGES, records, faster(4, "postMessage")),
+  row("Numbers by sendMany and recvMany", "batches", ["Go"], numbers(2_000_000), faster(1, "Go")),
+  row("Unbuffered ping-pong", "pingPong", [...MESSAGES, "Go"], counted(20_000, 20_000), faster(10, "postMessage")),
+  row("CPU-bound tasks of 10 ms", "cpu", ["Workers", "piscina"], long, faster(0.95, "Workers")),
+  row("CPU-bound tasks of 50 µs", "cpu", ["Workers", "piscina"], short, faster(0.85, "Workers")),
+  row("8 goroutines, one channel of unequal jobs", "sharedJobs", ["Workers"], unequal, faster(0.9, "Workers")),
+  row("Skynet, a million goroutines", "skynet", ["Go"], numbers(1_000_000), { per: 1, target: { atMost: 3, than: ["Go"] } }),
+  parked(1_000_000),
+  startUp("Start to first result, imported function", "first-gort.mjs"),
+  startUp("Start to first result, closure", "first-closure.mjs"),
+  row("Idle pool", "idle", [], { input: { milliseconds: 1000 }, expected: 1 }, { per: 10, unit: "% of a core", rounds: 3, target: { limit: 1 } }),
+  scaling("tasks", "tiny", 50_000, (count) => 2 * triangle(count)),
+  scaling("waiters", "waiters", 20_000, triangle),
+  scaling("channels", "channels", 20_000, triangle),
+  ...[0, 1, 1024].flatMap(traffic),
+  row("A mutex that four contend for", "mutex", ["Go"], counted(100_000, 100_000)),
+  row("Inline functions with fixed captures", "literals", [], doubled(20_000)),
+  row("Closures with changing captures", "closures", [], doubled(2000)),
+  row("parallelMap, items of 1 µs", "mapped", [], jobsOf(range(200_000).fill(0.001))),
+  row("A 1 MB buffer as the argument", "buffers", ["piscina"], counted(200, 1400)),
+  row("Event-loop delay under load, 99th percentile", "loopDelay", ["piscina"], long, { per: 1 }),
+  crowded("tiny tasks", "tiny", doubled(50_000)),
+  crowded("tasks of 10 ms", "cpu", long),
+  crowded("four to four, capacity 1", "traffic", manyToMany),
+];

@@ -1,0 +1,36 @@
+// The work itself, which every rival in Node shares.
+
+export function double(x) {
+  return x * 2;
+}
+
+/** Keeps a core busy for a time in step with `rounds`. */
+export function burn(rounds) {
+  let state = rounds | 1;
+  for (let round = 0; round < rounds; round++) {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+  }
+  return state & 0xffff;
+}
+
+export function lastByte(data) {
+  return data[data.length - 1];
+}
+
+export function makeRecord(index) {
+  return { id: index, name: "sensor", value: index / 4, valid: true };
+}
+
+export function weighRecord({ id, name, value, valid }) {
+  return valid ? id + name.length + value : 0;
+}
+
+export function sum(numbers) {
+  return numbers.reduce((total, number) => total + number, 0);
+}
+
+export function range(length) {
+  return Array.from({ length }, (_, index) => index);
+}
