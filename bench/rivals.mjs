@@ -10,7 +10,8 @@ import { fileURLToPath } from "node:url";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const node = (file, ...args) => [process.execPath, here(`rivals/${file}`), ...args];
-const pool = (name, ...settings) => settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
+const pool = (name, ...settings) =>
+  settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
 
 function buildGo() {
   const folder = mkdtempSync(join(tmpdir(), "gort-bench-"));

@@ -27,16 +27,26 @@ function verdict({ target, per = 1, unit }, times) {
   const best = Math.min(...target.than.map((name) => times.get(name)?.median ?? Infinity));
   if (best === Infinity) return "not measured";
   if (target.atMost) {
-    return say(`${digits(own / best)}x the time, limit ${target.atMost}x`, own / best <= target.atMost);
+    return say(
+      `${digits(own / best)}x the time, limit ${target.atMost}x`,
+      own / best <= target.atMost,
+    );
   }
-  return say(`${digits(best / own)}x the speed, target ${target.times}x`, best / own >= target.times);
+  return say(
+    `${digits(best / own)}x the speed, target ${target.times}x`,
+    best / own >= target.times,
+  );
 }
 
 if (chosen.length === 0) {
-  console.error(`No row matches. The rows are:\n${rows.map(({ title }) => `  ${title}`).join("\n")}`);
+  console.error(
+    `No row matches. The rows are:\n${rows.map(({ title }) => `  ${title}`).join("\n")}`,
+  );
   process.exit(2);
 }
-console.log(`Node ${process.versions.node}, ${numCPU()} cores of ${cpus()[0]?.model}, GOMAXPROCS=2\n`);
+console.log(
+  `Node ${process.versions.node}, ${numCPU()} cores of ${cpus()[0]?.model}, GOMAXPROCS=2\n`,
+);
 console.log("| Work | gort | Others | Target |\n|---|---|---|---|");
 for (const row of chosen) {
   const times = await measure(row.entries, row.rounds ?? ROUNDS);

@@ -72,7 +72,11 @@ function traffic(capacity) {
   ];
   return [
     ...shapes.map(([title, senders, receivers]) => {
-      const job = counted(count, senders * triangle(count / senders), { capacity, senders, receivers });
+      const job = counted(count, senders * triangle(count / senders), {
+        capacity,
+        senders,
+        receivers,
+      });
       return row(`${title}, capacity ${capacity}`, "traffic", ["Go"], job);
     }),
     row(
@@ -87,11 +91,17 @@ function traffic(capacity) {
 function crowded(title, work, job) {
   const entry = (name, procs) => ({ name, runs: "gort", procs, work, ...job });
   const per = job.input.count ?? job.input.jobs.length;
-  return { title: `GOMAXPROCS=8: ${title}`, entries: [entry("gort", 8), entry("GOMAXPROCS=2", 2)], per };
+  return {
+    title: `GOMAXPROCS=8: ${title}`,
+    entries: [entry("gort", 8), entry("GOMAXPROCS=2", 2)],
+    per,
+  };
 }
 
 const numbers = (count) => counted(count, triangle(count));
-const records = counted(100_000, sum(range(100_000).map(makeRecord).map(weighRecord)), { records: true });
+const records = counted(100_000, sum(range(100_000).map(makeRecord).map(weighRecord)), {
+  records: true,
+});
 const long = jobsOf(range(60).fill(10));
 const short = jobsOf(range(8000).fill(0.05));
 // One job in twenty takes a hundred times as long as the rest.
@@ -99,20 +109,53 @@ const unequal = jobsOf(range(600).map((index) => (index % 20 === 7 ? 20 : 0.2)))
 const manyToMany = counted(40_000, 4 * triangle(10_000), { capacity: 1, senders: 4, receivers: 4 });
 
 export const rows = [
-  row("50,000 tiny tasks with results", "tiny", [...POOLS, "Go"], doubled(50_000), faster(8, ...POOLS)),
+  row(
+    "50,000 tiny tasks with results",
+    "tiny",
+    [...POOLS, "Go"],
+    doubled(50_000),
+    faster(8, ...POOLS),
+  ),
   row("One task at a time, awaited", "serial", POOLS, doubled(10_000), faster(8, ...POOLS)),
-  row("Numbers through 1024 slots", "stream", [...MESSAGES, "Go"], numbers(500_000), faster(8, "postMessage")),
+  row(
+    "Numbers through 1024 slots",
+    "stream",
+    [...MESSAGES, "Go"],
+    numbers(500_000),
+    faster(8, "postMessage"),
+  ),
   row("Small objects, likewise", "stream", MESSAGES, records, faster(4, "postMessage")),
   row("Numbers by sendMany and recvMany", "batches", ["Go"], numbers(2_000_000), faster(1, "Go")),
-  row("Unbuffered ping-pong", "pingPong", [...MESSAGES, "Go"], counted(20_000, 20_000), faster(10, "postMessage")),
+  row(
+    "Unbuffered ping-pong",
+    "pingPong",
+    [...MESSAGES, "Go"],
+    counted(20_000, 20_000),
+    faster(10, "postMessage"),
+  ),
   row("CPU-bound tasks of 10 ms", "cpu", ["Workers", "piscina"], long, faster(0.95, "Workers")),
   row("CPU-bound tasks of 50 µs", "cpu", ["Workers", "piscina"], short, faster(0.85, "Workers")),
-  row("8 goroutines, one channel of unequal jobs", "sharedJobs", ["Workers"], unequal, faster(0.9, "Workers")),
-  row("Skynet, a million goroutines", "skynet", ["Go"], numbers(1_000_000), { per: 1, target: { atMost: 3, than: ["Go"] } }),
+  row(
+    "8 goroutines, one channel of unequal jobs",
+    "sharedJobs",
+    ["Workers"],
+    unequal,
+    faster(0.9, "Workers"),
+  ),
+  row("Skynet, a million goroutines", "skynet", ["Go"], numbers(1_000_000), {
+    per: 1,
+    target: { atMost: 3, than: ["Go"] },
+  }),
   parked(1_000_000),
   startUp("Start to first result, imported function", "first-gort.mjs"),
   startUp("Start to first result, closure", "first-closure.mjs"),
-  row("Idle pool", "idle", [], { input: { milliseconds: 1000 }, expected: 1 }, { per: 10, unit: "% of a core", rounds: 3, target: { limit: 1 } }),
+  row(
+    "Idle pool",
+    "idle",
+    [],
+    { input: { milliseconds: 1000 }, expected: 1 },
+    { per: 10, unit: "% of a core", rounds: 3, target: { limit: 1 } },
+  ),
   scaling("tasks", "tiny", 50_000, (count) => 2 * triangle(count)),
   scaling("waiters", "waiters", 20_000, triangle),
   scaling("channels", "channels", 20_000, triangle),

@@ -22,6 +22,9 @@ function bundle(entry, outfile, options = {}) {
     platform: "node",
     target: "node20",
     format: "cjs",
+    // Every thread parses the bundle as it starts. Names stay, for stacks and profiles.
+    minifyWhitespace: true,
+    lineLimit: 200,
     ...options,
   });
 }
@@ -30,13 +33,13 @@ function write(name, ...lines) {
   writeFileSync(join(dist, name), `${lines.join("\n")}\n`);
 }
 
-/** `load` is the CommonJS expression that gives the entry point's exports. */
-function writeEntry(name, load, types) {
+/** An entry point that gives the exports of one object in a bundle. */
+function writeEntry(name, file, object, types) {
+  const names = Object.keys(require(join(dist, file))[object]);
   write(
     `${name}.cjs`,
-    '"use strict";',
-    `const api = ${load};`,
-    ...namesOf(load).map((key) => `exports.${key} = api.${key};`),
+    `const { ${object} } = require("./${file}");`,
+    ...names.map((key) => `exports.${key} = ${object}.${key};`),
   );
   // Importing CommonJS would make Node scan the whole bundle for exports first.
   write(
@@ -44,23 +47,17 @@ function writeEntry(name, load, types) {
     'import { createRequire } from "node:module";',
     "function load() {",
     "  try {",
-    `    return createRequire(import.meta.url)("./core.cjs") && createRequire(import.meta.url)("./${name}.cjs");`,
+    `    return createRequire(import.meta.url)("./${file}").${object};`,
     "  } catch (cause) {",
     '    if (cause.code !== "MODULE_NOT_FOUND" && import.meta.url) throw cause;',
     `    const error = new Error(${JSON.stringify(BUNDLED)}, { cause });`,
     '    throw Object.assign(error, { name: "GortError", code: "ERR_THREAD_START" });',
     "  }",
     "}",
-    `export const { ${namesOf(load).join(", ")} } = load();`,
+    `export const { ${names.join(", ")} } = load();`,
   );
   write(`${name}.d.cts`, `export * from "./types/${types}.js";`);
   write(`${name}.d.mts`, `export * from "./${name}.cjs";`);
-}
-
-function namesOf(load) {
-  return Object.keys(
-    new Function("require", `return ${load}`)((file) => require(join(dist, file))),
-  );
 }
 
 const BUNDLED =
@@ -84,4 +81,4 @@ bundle("workers/compile.js", "hooks.mjs", {
 });
 write("machine.cjs", 'require("./core.cjs").bootMachine();');
 write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
-writeEntry("index", 'require("./core.cjs").api', "src/index");
+writeEntry("index", "core.cjs", "api", "src/index");

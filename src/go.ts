@@ -1,3 +1,4 @@
+import { expectFunction } from "../runtime/codec/pack-function";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { MAIN, self } from "../runtime/memory/thread";
 import { failed, nextTurn } from "../runtime/sched/budget";
@@ -45,6 +46,7 @@ function makeGo(options: GoOptions | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
+      expectFunction(body, go);
       return spawn(body, args, options, go);
     } catch (error) {
       return failed(error);

@@ -10,6 +10,10 @@ export const api: Record<string, unknown> = { ...exported };
 export { runDedicated } from "./dedicated";
 export { bootMachine } from "./machine";
 
+// The bundler renames what would clash.
+for (const [name, value] of Object.entries(api))
+  Object.defineProperty(value, "name", { value: name });
+
 const known = { ...api };
 for (const [name, value] of Object.entries({ ...stageGoroutines, parallelMapWorker })) {
   Object.defineProperty(known, name, { value });

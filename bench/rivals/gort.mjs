@@ -81,7 +81,8 @@ async function burnJobs(jobs) {
 async function skynet(out, first, size) {
   if (size === 1) return out.send(first);
   const results = chan(10);
-  for (let index = 0; index < 10; index++) go(skynet, results, first + (index * size) / 10, size / 10);
+  for (let index = 0; index < 10; index++)
+    go(skynet, results, first + (index * size) / 10, size / 10);
   let total = 0;
   for (let index = 0; index < 10; index++) total += await results.recv();
   return out.send(total);

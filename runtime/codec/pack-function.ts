@@ -5,7 +5,7 @@ import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { bindingOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { type Label, Link } from "../ship/code";
-import { type Closure, type Description, describe } from "../ship/describe";
+import { type Closure, type Description, describe, recognise } from "../ship/describe";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { unguard, type Watch } from "./guards";
@@ -13,6 +13,13 @@ import { commit, pack, packingError, peek, readMessage, returnEncoder, takeEncod
 
 let lastFunction: AnyFunction | undefined;
 let lastDescription: Description | undefined;
+
+/** For the function that the user's code called, `api`, just before it has `fn` packed. */
+export function expectFunction(fn: AnyFunction, api: object): void {
+  if (fn === lastFunction) return;
+  lastDescription = recognise(fn, api);
+  lastFunction = fn;
+}
 
 function packClosure(fn: AnyFunction, closure: Closure, cell: number): void {
   const encoder = takeEncoder();
@@ -47,11 +54,9 @@ export function packFunction(fn: AnyFunction, cell: number, api: object | undefi
     // A link's address is negated, to tell it from a message's.
     const snapshot = description instanceof Link ? -description.at : description.snapshot;
     if (snapshot === 0) packClosure(fn, description as Closure, cell);
-    else {
-      setCell(cell, Tag.Snapshot, snapshot);
-      lastFunction = fn;
-      lastDescription = description;
-    }
+    else setCell(cell, Tag.Snapshot, snapshot);
+    // Only a function that never changes is worth keeping, and it keeps nothing large alive.
+    if (snapshot === 0) lastFunction = lastDescription = undefined;
     return description instanceof Link ? description.at : description.code;
   } catch (error) {
     throw packingError(error, fn.name ? `the function ${fn.name}` : "the function");

@@ -1,5 +1,3 @@
-import { performance } from "node:perf_hooks";
-
 // Bound now, so that a test's fake timers do not stop the scheduler.
 const sinceStart = performance.now.bind(performance);
 const [seconds, nanoseconds] = process.hrtime();

@@ -19,7 +19,6 @@ import { defaultProcs, detectCores } from "./cpu";
 import { isDedicatedStarting, startDedicated, stopAborted, stopAllDedicated } from "./dedicated";
 import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "./goroutine";
 import { hasLeftWork, wakeOne } from "./idle";
-import { spinOnBell } from "./spin";
 import { Bell, bellOf, openInbox, Signal } from "./inbox";
 import {
   failQueued,
@@ -34,6 +33,7 @@ import { drainInbox, kick, onRecord, onSignal, type Role, reviveLoop, startPump 
 import { hasOpenEnds, isPoolQuiet } from "./quiet";
 import { delay } from "./reap";
 import { awaited, hasAwaited, rejectAwaited, rejection, settle, silenceAwaited } from "./spawn";
+import { spinOnBell } from "./spin";
 
 /** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
 const LONGEST_EXIT_MS = 250;
@@ -140,7 +140,7 @@ async function stopEverything(): Promise<void> {
   // Dedicated goroutines may spawn more of their kind until the moment that they stop.
   do {
     kick();
-    drainInbox();
+    while (drainInbox());
     await stopAllDedicated(error, exited);
     failQueued(error);
   } while (liveGoroutines() > 0 && (bellOf(MAIN) > Bell.Awake || isDedicatedStarting()));
@@ -154,7 +154,7 @@ async function stopEverything(): Promise<void> {
   silenceAwaited();
   failQueued(error);
   kick();
-  drainInbox();
+  while (drainInbox());
   rejectWaiters(error);
   resumeMachines();
 }

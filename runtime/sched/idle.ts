@@ -4,8 +4,8 @@
 //   1. be marked, and say Spinning      1. push on a queue
 //   2. look at every queue again        2. if any M is marked, ring an idle one; or ask for a new M
 //
-// Either the M sees the work or the other thread sees the M. An M that is rung, and then turns to
-// something other than the queues, passes the call on.
+// Either the M sees the work or the other thread sees the M. An M that stops being idle passes the
+// call on, if it leaves work in any queue.
 //
 // While every core is in use, waking one more thread would only slow the others. So a dozing M is
 // then left alone: it looks at the queues by itself within a millisecond, and once more as it goes

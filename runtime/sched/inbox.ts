@@ -44,6 +44,7 @@ const enum Inbox {
   Signals,
   /** The records that the owner has taken and not yet handled, oldest first. */
   Taken,
+  LastTaken,
 }
 
 /** How many of the main thread and the Ms are using a core. */
@@ -144,9 +145,10 @@ function takeInto(thread: number, next: Bell): void {
     oldest = record;
     record = older;
   }
-  let end = thread + Inbox.Taken;
-  while (words[end] !== 0) end = words[end] + Head.Link;
-  words[end] = oldest;
+  if (oldest === 0) return;
+  const isEmpty = words[thread + Inbox.Taken] === 0;
+  words[isEmpty ? thread + Inbox.Taken : words[thread + Inbox.LastTaken] + Head.Link] = oldest;
+  words[thread + Inbox.LastTaken] = was;
 }
 
 /** For the owner, while it is awake. Returns whether anything had arrived. */
@@ -159,6 +161,11 @@ export function takeRecords(): boolean {
 }
 
 /** The next record that was taken, or 0. */
+export function peekRecord(thread: number): number {
+  return words[thread + Inbox.Taken];
+}
+
+/** The same, and moves on. */
 export function nextRecord(thread: number): number {
   const record = words[thread + Inbox.Taken];
   if (record !== 0) words[thread + Inbox.Taken] = words[record + Head.Link];

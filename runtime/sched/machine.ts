@@ -1,6 +1,5 @@
 // The M: a pool thread that takes goroutines from the run queues and starts them.
 
-import { performance } from "node:perf_hooks";
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/gate";
 import { procOf, procsUsed, self, threadOfProc } from "../memory/thread";
@@ -11,9 +10,8 @@ import { collectGarbage, idleCollectionDelay } from "./collect";
 import { Counter, count, readCounter, setCounter } from "./counters";
 import { hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import { awakeCount, Bell, bellAt, bellOf, moveBell } from "./inbox";
-import { rouseMain } from "./nap";
-import { spinOnBell } from "./spin";
 import { takeFreshCount } from "./launch";
+import { rouseMain } from "./nap";
 import {
   forgetFinishes,
   isAnyPlacedElsewhere,
@@ -28,6 +26,7 @@ import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "./pump";
 import { GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
 import { goQuiet } from "./quiet";
 import { adopt, onLoading, Start, start, started } from "./run";
+import { spinOnBell } from "./spin";
 import { endTurn, takeTurn } from "./turns";
 
 /** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
@@ -42,8 +41,8 @@ const IDLE_LOOP_MS = 0.02;
 let loopIsIdle = true;
 let loads = 0;
 let isWatching = false;
-/** Set when the M was idle and has yet to look at the queues, for which it may have been rung. */
-let owesLook = false;
+/** Set while the M is idle: those who add work may be counting on it to see to all of it. */
+let isCountedOn = true;
 let loopIdleAtSleep = 0;
 let blockedMs = 0;
 let nextVictim = 0;
@@ -107,7 +106,7 @@ function adoptNext(firstInSlice: boolean): number {
   } catch (error) {
     // No room to list another goroutine. Those that are running will make some.
     if ((error as { code?: string }).code !== "ERR_HEAP_FULL") throw error;
-    pauseUntil(new Promise((resolve) => setTimeout(resolve, OVERDUE_MS)));
+    pauseUntil(new Promise((resolve) => setTimeout(resolve, OVERDUE_MS / 8)));
     return 0;
   } finally {
     leave();
@@ -135,7 +134,7 @@ function watchForOverdue(): void {
   setTimeout(() => {
     isWatching = false;
     kick();
-  }, OVERDUE_MS / 2);
+  }, OVERDUE_MS / 8);
 }
 
 /**
@@ -155,6 +154,12 @@ function doze(): boolean {
   return bellOf(self) === Bell.Dozing && !isWanted();
 }
 
+/** Before this M turns to code that may keep it for long. */
+function passCallOn(): void {
+  if (isCountedOn && hasStealableWork()) wakeOne();
+  isCountedOn = false;
+}
+
 const role: Role = {
   resume(wasBusy: boolean): void {
     if (wasBusy) unmark(self);
@@ -165,17 +170,14 @@ const role: Role = {
     takeTurn();
   },
 
-  beforeOtherWork(): void {
-    if (owesLook && hasStealableWork()) wakeOne();
-    owesLook = false;
-  },
+  beforeOtherWork: passCallOn,
 
   work(firstInSlice: boolean): boolean {
     if (!isAvailable()) return false;
-    owesLook = false;
     for (let ran = false, first = firstInSlice; ; ran = true, first = false) {
       const g = adoptNext(first);
       if (g === 0) return ran;
+      passCallOn();
       if (start(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake) return true;
       if (!isAvailable()) return true;
     }
@@ -186,7 +188,7 @@ const role: Role = {
     forgetFinishes();
     if (isAvailable()) {
       mark();
-      owesLook = true;
+      isCountedOn = true;
       return !hasStealableWork();
     }
     unmark(self);

@@ -29,7 +29,7 @@ const enum Placement {
 }
 
 /** Longer than the system takes to schedule a thread, even under load. */
-export const OVERDUE_MS = 25;
+export const OVERDUE_MS = 100;
 /** The same for an M that is starting, or loading a module. */
 const OVERDUE_WHILE_LOADING_MS = 1000;
 /** Two Ms that decide at the same moment may pass a goroutine back and forth, but not for long. */

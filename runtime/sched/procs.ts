@@ -3,8 +3,9 @@
 import { exchange, load, store, words } from "../memory/atomics";
 import { enter, leave } from "../memory/gate";
 import { Region } from "../memory/map";
-import { claimSlot, Life, lifeOf, MAIN, self, threadOfProc } from "../memory/thread";
+import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/thread";
 import { Signal, signal } from "./inbox";
+import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
   Count = Region.Procs,
@@ -54,8 +55,18 @@ export function wantThread(thread: number): boolean {
   return claimed;
 }
 
+/** Whether the Ms that are starting will be enough for the goroutines that are queued. */
+function areEnoughStarting(): boolean {
+  let starting = 0;
+  for (let proc = procsUsed() - 1; proc >= 0; proc--) {
+    const life = lifeOf(threadOfProc(proc));
+    if (life === Life.Wanted || life === Life.Booting) starting++;
+  }
+  return starting > 0 && starting >= allQueues().reduce((sum, each) => sum + queueLength(each), 0);
+}
+
 export function wantAnotherThread(): void {
-  if (load(Procs.MayLackThreads) === 0) return;
+  if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
   store(Procs.MayLackThreads, 0);
   for (let proc = 0; proc < procCount(); proc++) {
     if (lifeOf(threadOfProc(proc)) !== Life.Vacant) continue;

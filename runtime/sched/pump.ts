@@ -4,7 +4,7 @@
 
 import { waitAsync } from "../memory/atomics";
 import { recoverFromOverflow } from "../memory/lock";
-import type { Kind } from "../memory/map";
+import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { MAIN, self } from "../memory/thread";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
@@ -16,6 +16,7 @@ import {
   bellOf,
   moveBell,
   nextRecord,
+  peekRecord,
   type Signal,
   takeRecords,
   takeSignals,
@@ -97,14 +98,19 @@ export function stopIdling(): void {
   }
 }
 
-/** Handles everything that has arrived, and returns whether anything had. The bell says awake. */
+/** Handles what has arrived, and returns whether anything had. The bell says awake. */
 export function drainInbox(): boolean {
   if (!takeRecords()) return false;
   let any = false;
-  for (let record = nextRecord(self); record !== 0; record = nextRecord(self)) {
+  for (let record = peekRecord(self), isReady = false; record !== 0; record = peekRecord(self)) {
+    const isNudge = kindOf(record) === Kind.Lane;
+    // A nudge takes a job, which would then wait for the code that is ready to run already.
+    if (isNudge && isReady) break;
     if (!any) role.beforeOtherWork();
     any = hasHandled = true;
-    handleRecord(record);
+    handleRecord(nextRecord(self));
+    if (isNudge) takeRecords();
+    else isReady = true;
   }
   const signals = takeSignals();
   if (signals === 0) return any;

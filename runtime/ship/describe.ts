@@ -11,7 +11,7 @@ import { hasInspector, type Inspection, inspectFunction, scriptInfo } from "./in
 import { linkTo, rememberLink } from "./load";
 import type { AnyFunction } from "./rebuild";
 import { mayLoadAgain } from "./reloading";
-import { scriptById } from "./script";
+import { type Script, usersScript } from "./script";
 import {
   BOXED,
   type Capture,
@@ -22,7 +22,7 @@ import {
   type Site,
 } from "./site";
 import { callingFile, framesAbove } from "./stacks";
-import { BASE_CLASS, syntaxOf } from "./syntax";
+import { syntaxOf } from "./syntax";
 
 export class Closure {
   /** The message that holds all of it for good, once it is known never to change. */
@@ -81,7 +81,7 @@ export function isBuiltIn(fn: AnyFunction): boolean {
   if (isNativeText(sourceOf.call(fn))) return true;
   if (!hasInspector()) return builtinSource(fn) !== undefined;
   const inspection = inspectFunction(fn);
-  return inspection === undefined || scriptInfo(inspection.scriptId).url.startsWith("node:");
+  return inspection === undefined || usersScript(inspection.scriptId) === undefined;
 }
 
 export function hasPrivateMembers(fn: AnyFunction): boolean {
@@ -123,10 +123,7 @@ function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Link {
 function capturedValue(capture: Capture, fn: AnyFunction, scopes: Inspection["scopes"]): unknown {
   const { variable, link, members } = capture;
   if (link !== undefined) return link;
-  if (variable.name === BASE_CLASS) {
-    const base = Object.getPrototypeOf(fn);
-    return base === Function.prototype ? null : base;
-  }
+  if (variable.derive) return variable.derive(fn);
   const value = readVariable(variable.name, scopes);
   if (variable.assigned) return { [BOXED]: value };
   if (capture.inherited) return linkTo(value as object) ?? value;
@@ -161,21 +158,31 @@ function learnShortcut(text: string, closure: Closure, origin: Origin, api?: obj
   literals.set(text, [...others, { file, position, isCurrent, closure }]);
 }
 
-function shortcut(text: string, api: object | undefined): Closure | undefined {
-  const closed = closedTexts.get(text);
-  const candidates = closed === undefined && api ? literals.get(text) : undefined;
-  if (candidates === undefined) return closed;
-  const [frame] = framesAbove(api as object, 1);
-  const [file, position] = [frame?.getFileName(), frame?.getPosition()];
-  return candidates.find(
-    (literal) => literal.position === position && literal.file === file && literal.isCurrent(),
-  )?.closure;
+/**
+ * What is known of a function without inspecting it. `api` is as for `describe`. Reading the place of
+ * the call takes longer with each frame on top of it, so callers do this before they go deeper.
+ */
+export function recognise(fn: AnyFunction, api: object | undefined): Description | undefined {
+  const known = described.get(fn) ?? linkTo(fn);
+  if (known !== undefined) return known;
+  const text = sourceOf.call(fn);
+  let same = closedTexts.get(text);
+  const candidates = same === undefined && api ? literals.get(text) : undefined;
+  if (candidates !== undefined) {
+    const [frame] = framesAbove(api as object, 1);
+    const [file, position] = [frame?.getFileName(), frame?.getPosition()];
+    same = candidates.find(
+      (literal) => literal.position === position && literal.file === file && literal.isCurrent(),
+    )?.closure;
+  }
+  return same !== undefined && Object.keys(fn).length === 0 ? same : undefined;
 }
 
 function describeWritten(
   fn: AnyFunction,
   text: string,
   inspection: Inspection,
+  script: Script,
   api: object | undefined,
 ): Description {
   const { scriptId, line, column, scopes } = inspection;
@@ -183,7 +190,6 @@ function describeWritten(
   const known = sites.get(key);
   if (known !== undefined && !known.uniform) return closureAt(known, fn, scopes);
 
-  const script = scriptById(scriptId);
   const origin = { script, span: script.spanOf(text, line, column), scopes, caller: callingFile() };
   const exported =
     script.path !== undefined && script.path !== origin.caller
@@ -215,10 +221,9 @@ function describeAfresh(fn: AnyFunction, text: string, api: object | undefined):
     return closureAt(site, fn, []);
   }
   const inspection = inspectFunction(fn);
-  if (inspection === undefined || scriptInfo(inspection.scriptId).url.startsWith("node:")) {
-    return describeBuiltIn(fn, inspection);
-  }
-  return describeWritten(fn, text, inspection, api);
+  const script = inspection && usersScript(inspection.scriptId);
+  if (inspection === undefined || script === undefined) return describeBuiltIn(fn, inspection);
+  return describeWritten(fn, text, inspection, script, api);
 }
 
 /**
@@ -226,12 +231,9 @@ function describeAfresh(fn: AnyFunction, text: string, api: object | undefined):
  * user's code is calling, where `fn` is its first argument.
  */
 export function describe(fn: AnyFunction, api?: object): Description {
-  const known = described.get(fn) ?? linkTo(fn);
+  const known = recognise(fn, undefined);
   if (known !== undefined) return known;
-  const text = sourceOf.call(fn);
-  const same = shortcut(text, api);
-  if (same !== undefined && Object.keys(fn).length === 0) return same;
-  const description = describeAfresh(fn, text, api);
+  const description = describeAfresh(fn, sourceOf.call(fn), api);
   if (description instanceof Link || description.stable) described.set(fn, description);
   return description;
 }

@@ -114,32 +114,45 @@ export function inspectFunction(fn: object): Inspection | undefined {
   }
 }
 
-let debugging = false;
+let scopes = 0;
+let enabled = false;
 
-/** An enabled debugger slows every `await` on the thread, so it is on only while `work` runs. */
+/**
+ * Enabling the debugger lists every script, which takes milliseconds, and while it is on, every `await`
+ * on the thread is slower. So it is enabled at most once within `work`, and only if it is needed.
+ */
 export function withDebugger<R>(work: () => R): R {
-  if (debugging) return work();
-  post("Debugger.enable");
-  debugging = true;
+  scopes++;
   try {
     return work();
   } finally {
-    debugging = false;
-    post("Debugger.disable");
+    if (--scopes === 0 && enabled) {
+      enabled = false;
+      post("Debugger.disable");
+    }
   }
 }
 
-export function scriptInfo(scriptId: string): ScriptInfo {
-  return (listed.get(scriptId) ?? withDebugger(() => listed.get(scriptId))) as ScriptInfo;
+function askDebugger<R>(ask: () => R): R {
+  return withDebugger(() => {
+    if (!enabled) post("Debugger.enable");
+    enabled = true;
+    return ask();
+  });
 }
 
-/** Knows the scripts that were loaded when the debugger was last on. */
-export function scriptAtUrl(url: string): ScriptInfo | undefined {
-  return listedByUrl.get(url);
+export function scriptInfo(scriptId: string): ScriptInfo {
+  return (listed.get(scriptId) ?? askDebugger(() => listed.get(scriptId))) as ScriptInfo;
+}
+
+/** The script that was loaded from the first of these URLs that has one. */
+export function scriptAtUrl(...urls: string[]): ScriptInfo | undefined {
+  const find = (): ScriptInfo | undefined => urls.map((url) => listedByUrl.get(url)).find(Boolean);
+  return find() ?? askDebugger(find);
 }
 
 export function scriptSource(scriptId: string): string {
-  return withDebugger(
+  return askDebugger(
     () =>
       post<Debugger.GetScriptSourceReturnType>("Debugger.getScriptSource", { scriptId })
         .scriptSource,

@@ -29,7 +29,7 @@ export function resolveLocal(file: string, specifier: string): string | undefine
   const { href } = new URL(specifier, urlOf(file));
   const asTypeScript = href.replace(/\.([cm]?)js(x?)$/, ".$1ts$2");
   const candidates = [...ENDINGS.map((ending) => href + ending), asTypeScript];
-  const url = candidates.find((candidate) => scriptAtUrl(candidate) !== undefined);
+  const url = scriptAtUrl(...candidates)?.url;
   return url === undefined ? attempt(() => realpathSync(pathOf(href) as string)) : pathOf(url);
 }
 

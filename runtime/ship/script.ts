@@ -179,3 +179,10 @@ export function scriptById(scriptId: string): Script {
   }
   return script;
 }
+
+/** Undefined for one of Node's own scripts. */
+export function usersScript(scriptId: string): Script | undefined {
+  return withDebugger(() =>
+    scriptInfo(scriptId).url.startsWith("node:") ? undefined : scriptById(scriptId),
+  );
+}

@@ -14,7 +14,6 @@ import { mayLoadAgain, resolveLocal } from "./reloading";
 import { findVariable, type Script } from "./script";
 import {
   applyEdits,
-  BASE_CLASS,
   type Edit,
   type FreeVariable,
   IMPORTER,
@@ -100,12 +99,12 @@ class SiteBuilder {
     const { script, span, scopes } = this.origin;
     const declared = findVariable(script.scopeAround(span), name);
     const inScope = scopes.some((scope) => Object.hasOwn(scope, name));
-    const isSpecial = name === BASE_CLASS || name === IMPORTER || isEvalGlobal(name, script);
+    const isSpecial = variable.derive || name === IMPORTER || isEvalGlobal(name, script);
     if (declared === undefined && !inScope && !isSpecial) return;
 
     const capture: Capture = { variable };
     this.captures.push(capture);
-    if (name === BASE_CLASS) {
+    if (variable.derive) {
       this.uniform = false;
       return;
     }
@@ -185,16 +184,16 @@ export function createSite(name: string, text: string, syntax: Syntax, origin: O
 
 /** Without the inspector, only a function that uses nothing but globals can travel. */
 export function createBlindSite(name: string, text: string, syntax: Syntax): Site {
-  const captured = syntax.free.find((variable) => !(variable.name in globalThis));
+  const captured = syntax.free.find(({ name, derive }) => !derive && !(name in globalThis));
   if (captured !== undefined) {
-    const what = captured.name === BASE_CLASS ? "a base class" : `"${captured.name}"`;
     throw new Refusal(
-      `uses ${what} from outside itself, and gort needs the inspector to read that`,
+      `uses "${captured.name}" from outside itself, and gort needs the inspector to read that`,
       "Run Node with --allow-inspector, or without the permission model where it lacks that " +
         "flag; or pass the value as an argument.",
     );
   }
   const label = { name, file: "<goroutine>", line: 0, column: 0, strict: true };
-  const code = storeCode(label, applyEdits(text, syntax.edits), syntax, []);
-  return { code, syntax, captures: [], stable: true, uniform: true, hasSnapshot: false };
+  const captures = syntax.free.filter(({ derive }) => derive).map((variable) => ({ variable }));
+  const code = storeCode(label, applyEdits(text, syntax.edits), syntax, captures);
+  return { code, syntax, captures, stable: true, uniform: true, hasSnapshot: false };
 }

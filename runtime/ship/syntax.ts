@@ -26,6 +26,8 @@ export interface FreeVariable {
   depth: number;
   /** The properties that are used, if every use is `name.property`. */
   members: string[] | undefined;
+  /** For a variable that stands for a part of a class's definition: reads it off the class. */
+  derive?: (type: object) => unknown;
 }
 
 export interface Syntax {
@@ -89,6 +91,20 @@ function emptyVariable(name: string): FreeVariable {
   };
 }
 
+function baseOf(type: object): unknown {
+  const base = Object.getPrototypeOf(type);
+  return base === Function.prototype ? null : base;
+}
+
+function keyOfMethod(type: object, isStatic: boolean, text: string): unknown {
+  const home = isStatic ? type : Reflect.get(type, "prototype");
+  return Reflect.ownKeys(home).find((key) =>
+    Object.values(Reflect.getOwnPropertyDescriptor(home, key) ?? {}).some(
+      (part) => typeof part === "function" && text.endsWith(Function.prototype.toString.call(part)),
+    ),
+  );
+}
+
 class Analysis {
   readonly free = new Map<string, FreeVariable>();
   readonly edits: Edit[] = [];
@@ -143,10 +159,7 @@ class Analysis {
 
   /** Static fields travel as the values that they have now, so their initialisers do not run again. */
   private readClass(root: Node & { type: "ClassExpression" }): void {
-    if (root.superClass) {
-      this.drop(root.superClass, BASE_CLASS);
-      this.variable(BASE_CLASS).early = true;
-    }
+    if (root.superClass) this.substitute(root.superClass, BASE_CLASS, baseOf);
     for (const member of root.body.body) {
       if (member.type === "StaticBlock") {
         this.drop(member, ";");
@@ -163,8 +176,19 @@ class Analysis {
         }
       }
       if (isStaticField) this.drop(member, ";");
-      else if (member.computed) this.early.push(member.key);
+      else if (member.computed && member.type === "PropertyDefinition") this.early.push(member.key);
+      else if (member.computed) {
+        const text = this.text.slice(member.start - this.at, member.end - this.at);
+        const name = `$gortKey${this.free.size}`;
+        this.substitute(member.key, name, (type) => keyOfMethod(type, member.static, text));
+      }
     }
+  }
+
+  /** V8 keeps only the variables that functions use, and these parts ran with the definition. */
+  private substitute(node: Span, name: string, derive: (type: object) => unknown): void {
+    this.drop(node, name);
+    Object.assign(this.variable(name), { early: true, derive });
   }
 
   private readNode(node: Node, nodes: readonly Node[]): void {

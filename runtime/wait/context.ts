@@ -162,7 +162,7 @@ export function cancelWith(context: number, cause: unknown): void {
   }
   if (watched.size === 0) return;
   kick();
-  drainInbox();
+  while (drainInbox());
 }
 
 export function endingOf(context: number): Ending {

@@ -8,7 +8,14 @@ import { type Anchor, Pace } from "../memory/handles";
 import { self } from "../memory/thread";
 import { Bell, bellAt } from "../sched/inbox";
 import { maySpin } from "../sched/spin";
-import { capacityOf, isFullSize, knownArrivals, knownVacancies, lengthOf, presentVacancies } from "./channel-record";
+import {
+  capacityOf,
+  isFullSize,
+  knownArrivals,
+  knownVacancies,
+  lengthOf,
+  presentVacancies,
+} from "./channel-record";
 
 /** A smaller buffer has no room for a run. */
 const LEAST_CAPACITY = 16;

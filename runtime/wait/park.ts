@@ -185,7 +185,7 @@ export function dropBackgroundWaits(): void {
 export function block(isDone: () => boolean, tend: () => number): void {
   for (;;) {
     stopIdling();
-    drainInbox();
+    while (drainInbox());
     if (isDone()) break;
     const timeout = tend();
     const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiet : Bell.Asleep;

@@ -1,4 +1,4 @@
-// The caller cuts the source into chunks that take about a millisecond, going by how long the
+// The caller cuts the source into chunks that take about two milliseconds, going by how long the
 // last ones took. A worker that finds its chunk much slower than that stops, and the rest of the
 // chunk is dealt out again in small pieces.
 
@@ -14,8 +14,8 @@ type Answer = [start: number, results: unknown[], milliseconds: number];
 type Mapper = (item: unknown, index: number) => unknown;
 
 /** Long beside the cost of passing a chunk, and short beside any job worth spreading. */
-const CHUNK_MS = 1;
-const LONGEST_CHUNK_MS = 4 * CHUNK_MS;
+const CHUNK_MS = 2;
+const LONGEST_CHUNK_MS = 2 * CHUNK_MS;
 const MOST_ITEMS = 8192;
 /** Each worker has a chunk in hand and two waiting, so that it never waits for the caller. */
 const CHUNKS_PER_WORKER = 3;
@@ -46,12 +46,13 @@ export async function parallelMapWorker(
 class Dealer {
   readonly chunks = chan<Chunk>(2 ** 30);
   readonly answers = chan<Answer>(2 ** 30);
-  readonly results: unknown[] = [];
+  results: unknown[] = [];
   private size = 1;
   private done = 0;
   /** Items that were read from the source and are not yet in a chunk. */
   private items: unknown[] = [];
-  private readonly returned: Chunk[] = [];
+  /** Items to deal out, from `next` on. The first has the index `start` in the source. */
+  private readonly runs: { start: number; items: unknown[]; next: number }[] = [];
   private readonly dealt = new Map<number, unknown[]>();
   private ended = false;
   private makeRoom: (() => void) | undefined;
@@ -74,6 +75,12 @@ class Dealer {
     });
   }
 
+  /** For a source that is all there already. */
+  addAll(items: unknown[]): void {
+    this.items = items;
+    this.results = items.slice();
+  }
+
   end(): void {
     this.ended = true;
     this.deal();
@@ -83,17 +90,21 @@ class Dealer {
 
   private deal(): void {
     while (this.dealt.size < this.concurrency * CHUNKS_PER_WORKER) {
-      if (this.returned.length === 0) {
+      if (this.runs.length === 0) {
         if (this.items.length === 0) return;
-        this.returned.push([this.results.length - this.items.length, this.items]);
+        this.runs.push({
+          start: this.results.length - this.items.length,
+          items: this.items,
+          next: 0,
+        });
         this.items = [];
       }
-      const [start, items] = this.returned[0];
-      const piece = items.length <= this.size ? items : items.splice(0, this.size);
-      if (piece === items) this.returned.shift();
-      else this.returned[0][0] += piece.length;
-      this.chunks.trySend([start, piece]);
-      this.dealt.set(start, piece);
+      const run = this.runs[0];
+      const piece = run.items.slice(run.next, run.next + this.size);
+      this.chunks.trySend([run.start + run.next, piece]);
+      this.dealt.set(run.start + run.next, piece);
+      run.next += piece.length;
+      if (run.next === run.items.length) this.runs.shift();
     }
   }
 
@@ -104,7 +115,7 @@ class Dealer {
       this.results[start + index] = results[index];
     this.done += results.length;
     const wasCut = results.length < items.length;
-    if (wasCut) this.returned.push([start + results.length, items.slice(results.length)]);
+    if (wasCut) this.runs.unshift({ start, items, next: results.length });
     const fitting = (CHUNK_MS * results.length) / milliseconds;
     const share = (this.length - this.done) / (this.concurrency * CHUNKS_PER_WORKER);
     const size = Math.min(fitting, share, results.length * 8, this.size * 8, MOST_ITEMS);
@@ -168,9 +179,14 @@ export async function parallelMap<T, R>(
         go(parallelMapWorker, mapper, dealer.chunks, dealer.answers, context).catch(fail),
       );
     }
-    forEachItem(source, context.signal, (item) => dealer.add(item, isSlow))
-      .then(() => dealer.end())
-      .catch(fail);
+    if (Array.isArray(source)) {
+      dealer.addAll([...source]);
+      dealer.end();
+    } else {
+      forEachItem(source, context.signal, (item) => dealer.add(item, isSlow))
+        .then(() => dealer.end())
+        .catch(fail);
+    }
     await dealer.collect(context.signal, onProgress);
   } catch (error) {
     fail(error);

@@ -1,3 +1,4 @@
+import { expectFunction } from "../../runtime/codec/pack-function";
 import { enter, leave } from "../../runtime/memory/gate";
 import {
   type Anchor,
@@ -22,6 +23,12 @@ import { checkFunction, checkInteger, checkOptions, signalOf, type WaitOptions }
 import { background, type Context, childOf } from "../context";
 import { arrivingOr, defineClass } from "../handle";
 import { misuse } from "./misuse";
+
+function goIn(group: Handle, fn: unknown, args: unknown[], api: object): void {
+  const body = checkFunction(fn, "The first argument of go");
+  expectFunction(body, api);
+  spawnInGroup(anchorOf(group), body, args, api);
+}
 
 /** Waits for a number of things to finish. */
 export class WaitGroup extends Handle {
@@ -49,8 +56,7 @@ export class WaitGroup extends Handle {
 
   /** add(1), go(fn, ...args), and done() however it ends. An error is an unhandled rejection. */
   go<A extends unknown[]>(fn: (...args: A) => unknown, ...args: A): void {
-    const body = checkFunction(fn, "The first argument of go");
-    spawnInGroup(anchorOf(this), body, args, WaitGroup.prototype.go);
+    goIn(this, fn, args, WaitGroup.prototype.go);
   }
 
   /** Waits until the count is 0. */
@@ -96,8 +102,7 @@ export class ErrGroup extends Handle {
 
   /** Arguments are copied at the call, even if the limit makes the goroutine start later. */
   go<A extends unknown[]>(fn: (...args: A) => unknown, ...args: A): void {
-    const body = checkFunction(fn, "The first argument of go");
-    spawnInGroup(anchorOf(this), body, args, ErrGroup.prototype.go);
+    goIn(this, fn, args, ErrGroup.prototype.go);
   }
 
   /** Waits for all, then rejects with the first error, if any. */

@@ -1,0 +1,209 @@
+import { Socket } from "node:net";
+import { PassThrough, Readable } from "node:stream";
+import {
+  AtomicInt,
+  background,
+  chan,
+  fanIn,
+  fanOut,
+  gosched,
+  numGoroutine,
+  parallelMap,
+  sleep,
+  withCancel,
+} from "gort";
+import { afterEach, describe, expect, test } from "vitest";
+import {
+  collect,
+  expectCode,
+  failureOf,
+  procs,
+  range,
+  sharedWords,
+  until,
+} from "./support/helpers.mjs";
+import { holdUntil, parked, raise } from "./support/threads.mjs";
+
+afterEach(() => until(() => numGoroutine() === 1));
+
+function filled(values) {
+  const channel = chan(values.length);
+  for (const value of values) channel.trySend(value);
+  channel.close();
+  return channel;
+}
+
+const sources = {
+  "an array": (values) => values,
+  "a typed array": (values) => Int32Array.from(values),
+  "a generator": function* (values) {
+    yield* values;
+  },
+  "an async generator": async function* (values) {
+    yield* values;
+  },
+  "a stream": (values) => Readable.from(values),
+  "a channel": (values) => filled(values).recvOnly,
+};
+const square = (n) => n * n;
+const byValue = (a, b) => a - b;
+
+function failAt(bad) {
+  return (n) => {
+    if (n === bad) throw new RangeError(`bad ${n}`);
+    return n;
+  };
+}
+
+function endless() {
+  const state = { pulled: 0, closed: false };
+  state.source = (function* () {
+    try {
+      for (;;) yield state.pulled++;
+    } finally {
+      state.closed = true;
+    }
+  })();
+  return state;
+}
+
+describe.each(Object.entries(sources))("over %s", (_, from) => {
+  test.each([0, 1, 3000])("of %i items", async (count) => {
+    const expected = range(count).map(square);
+    expect(await parallelMap(from(range(count)), (n, index) => n * index)).toEqual(expected);
+    expect(await collect(fanOut(from(range(count)), square, { ordered: true }))).toEqual(expected);
+    expect(
+      (await collect(fanOut(from(range(count)), async (n) => square(n)))).sort(byValue),
+    ).toEqual(expected);
+  });
+});
+
+describe("parallelMap", () => {
+  test("reports progress and keeps to its concurrency", async () => {
+    const [inside, progress] = [new AtomicInt(), []];
+    const peaks = await parallelMap(
+      range(60),
+      async () => {
+        const peak = inside.add(1);
+        await sleep(1);
+        inside.add(-1);
+        return peak;
+      },
+      { concurrency: 3, onProgress: (done) => progress.push(done) },
+    );
+    expect(Math.max(...peaks)).toBeLessThanOrEqual(3);
+    expect([progress.at(-1), progress]).toEqual([60, progress.toSorted(byValue)]);
+  });
+
+  test.runIf(procs > 1)("deals out again the rest of a chunk that turned out slow", async () => {
+    const flags = sharedWords();
+    // The last two can end only together. They follow slow items that the same chunk would hold.
+    const results = await parallelMap(range(20_000), (n) => {
+      if (n >= 19_990) Atomics.wait(flags, 0, flags[0], 5);
+      if (n >= 19_998) {
+        raise(flags);
+        holdUntil(flags, 0, 2);
+      }
+      return n;
+    });
+    expect(results).toEqual(range(20_000));
+  });
+
+  test("the first error stops an endless source", async () => {
+    const state = endless();
+    expect(await failureOf(parallelMap(state.source, failAt(5000)))).toEqual(
+      new RangeError("bad 5000"),
+    );
+    await until(() => state.closed);
+  });
+
+  test("a context stops it, also while a stream is silent", async () => {
+    const [ctx, cancel] = withCancel(background());
+    const silent = new PassThrough();
+    const mapping = expectCode(parallelMap(silent, square, { ctx }), "ERR_CANCELED");
+    await parked("receive from");
+    cancel();
+    await mapping;
+    expect(silent.destroyed).toBe(true);
+    await expectCode(parallelMap([1], square, { ctx }), "ERR_CANCELED");
+  });
+
+  test("gives the source's error, and refuses what cannot work", async () => {
+    const broken = (async function* () {
+      yield 1;
+      throw new Error("source");
+    })();
+    expect((await failureOf(parallelMap(broken, square))).message).toBe("source");
+    let count = 0;
+    await expectCode(
+      parallelMap([1], () => count++),
+      "ERR_CAPTURED_WRITE",
+    );
+    await expectCode(parallelMap([1, new Socket()], square), "ERR_NOT_SENDABLE");
+    await expectCode(
+      parallelMap(range(99), () => new WeakMap()),
+      "ERR_NOT_SENDABLE",
+    );
+    await expectCode(parallelMap(5, square), "ERR_INVALID_ARGUMENT", "source");
+    await expectCode(parallelMap([], square, { concurrency: 0 }), "ERR_INVALID_ARGUMENT");
+  });
+});
+
+describe.each([false, true])("fanOut with ordered %s", (ordered) => {
+  const options = { ordered, concurrency: 2 };
+
+  test("holds an endless source back, and a break stops every stage", async () => {
+    const state = endless();
+    let seen = 0;
+    for await (const _ of fanIn(fanOut(fanOut(state.source, square, options), String, options))) {
+      if (++seen === 1) await parked("send on", 3);
+      if (seen === 50) break;
+      await gosched();
+    }
+    await until(() => state.closed);
+    expect(state.pulled).toBeLessThan(120);
+  });
+
+  test("an error travels down to the consumer, and up to the source", async () => {
+    const state = endless();
+    const stages = fanOut(
+      fanOut(fanOut(state.source, Number, options), failAt(40), options),
+      Number,
+      options,
+    );
+    const got = [];
+    const error = await failureOf(async () => {
+      for await (const value of stages) got.push(value);
+    });
+    expect([error, await failureOf(stages.recv())]).toEqual([new RangeError("bad 40"), error]);
+    if (ordered) expect(got).toEqual(range(40));
+    await until(() => state.closed);
+  });
+
+  test("a context stops workers that wait on an open channel, and leaves it open", async () => {
+    const [[ctx, cancel], input] = [withCancel(background()), chan(1)];
+    const out = fanOut(input, square, { ...options, ctx });
+    await input.send(3);
+    expect(await out.recv()).toBe(9);
+    cancel();
+    await expectCode(out.recv(), "ERR_CANCELED");
+    expect([input.trySend(4), input.len]).toEqual([true, 1]);
+  });
+
+  test("refuses a function that cannot travel", async () => {
+    const socket = new Socket();
+    await expectCode(() => fanOut([1], () => socket, options), "ERR_NOT_SENDABLE", "socket");
+  });
+});
+
+test("fanIn closes when all its inputs have, and keeps the order of each", async () => {
+  const got = await collect(
+    fanIn(filled(range(100)), filled([]), filled(range(100).map((n) => ~n))),
+  );
+  expect([got.filter((n) => n >= 0), got.filter((n) => n < 0)]).toEqual([
+    range(100),
+    range(100).map((n) => ~n),
+  ]);
+  expect(await collect(fanIn())).toEqual([]);
+  await expectCode(() => fanIn([chan()]), "ERR_INVALID_ARGUMENT");
+});

@@ -1,0 +1,346 @@
+import { execFileSync } from "node:child_process";
+import { chan, go, goexit, gomaxprocs, gosched, numGoroutine, stats, WaitGroup } from "gort";
+import { afterEach, expect, test } from "vitest";
+import {
+  expectCode,
+  failureOf,
+  procs,
+  range,
+  sharedWords,
+  sum,
+  until,
+} from "./support/helpers.mjs";
+import { holdUntil, parked, raise, whereAmI } from "./support/threads.mjs";
+
+const several = test.runIf(procs > 1);
+
+afterEach(async () => {
+  gomaxprocs(procs);
+  await until(() => numGoroutine() === 1);
+});
+
+function countsOf(values) {
+  return [...new Set(values)].map((value) => values.filter((each) => each === value).length);
+}
+
+async function parkedWorker(jobs) {
+  await jobs.recv();
+  return whereAmI();
+}
+
+async function spawnWorkers(count) {
+  const jobs = chan();
+  const workers = Array.from({ length: count }, () => go(parkedWorker, jobs));
+  await parked("receive from", count);
+  jobs.close();
+  return Promise.all(workers);
+}
+
+/** Has every M running, with its modules loaded. Each goroutine waits for all the others. */
+function meet(count) {
+  const flags = sharedWords();
+  const arrive = () => {
+    raise(flags);
+    holdUntil(flags, 0, count);
+    return whereAmI();
+  };
+  return Promise.all(range(count).map(() => go(arrive)));
+}
+
+test("runs as many goroutines at once as there are Ps, and none on the main thread", async () => {
+  expect(gomaxprocs()).toBe(procs);
+  const threads = await meet(procs);
+  expect(new Set(threads).size).toBe(procs);
+  expect(threads).not.toContain(whereAmI());
+  expect(stats().threads).toBe(procs);
+});
+
+test("spreads goroutines that park at once, whoever spawns them", async () => {
+  const even = range(procs).map(() => 3);
+  expect(countsOf(await spawnWorkers(procs * 3))).toEqual(even);
+  expect(countsOf(await go(spawnWorkers, procs * 3))).toEqual(even);
+});
+
+several("the queue of an M that never awaits stays stealable", async () => {
+  const flags = sharedWords();
+  await go(() => {
+    for (let index = 0; index < 50; index++) go(raise, flags);
+    holdUntil(flags, 0, 50);
+  });
+  expect(flags[0]).toBe(50);
+  expect(sum(stats().procs.map((proc) => proc.stolen))).toBeGreaterThanOrEqual(50);
+});
+
+several("a goroutine that was placed on a stuck M still starts", async () => {
+  const flags = sharedWords(2);
+  const stuck = go(() => {
+    raise(flags, 1);
+    holdUntil(flags);
+  });
+  await until(() => flags[1] === 1);
+  expect(await spawnWorkers(procs * 3)).toHaveLength(procs * 3);
+  raise(flags);
+  await stuck;
+});
+
+several.each([0, 1, 64])("no job waits for a busy M, at capacity %i", async (capacity) => {
+  await meet(procs);
+  const [jobs, done] = [chan(capacity), sharedWords()];
+  const worker = async () => {
+    for await (const job of jobs) {
+      if (job === "long") holdUntil(done, 0, 100);
+      else raise(done);
+    }
+  };
+  const workers = range(8).map(() => go(worker));
+  await parked("receive from", 8);
+  await jobs.sendMany(["long", ...range(100)]);
+  jobs.close();
+  await Promise.all(workers);
+  expect(done[0]).toBe(100);
+});
+
+async function tradeUntil(isDone) {
+  const [there, back] = [chan(), chan(1)];
+  const echo = (async () => {
+    for await (const value of there) await back.send(value);
+  })();
+  while (!isDone()) {
+    await there.send(1);
+    await back.recv();
+  }
+  there.close();
+  await echo;
+}
+
+async function hogUntil(isDone) {
+  const channel = chan(1);
+  while (!isDone()) {
+    await channel.send(1);
+    await channel.recv();
+  }
+}
+
+test.each([tradeUntil, hogUntil])(
+  "%o starves no timer, on the pool or the main thread",
+  async (loop) => {
+    const withTimer = async (busy) => {
+      let fired = false;
+      setTimeout(() => {
+        fired = true;
+      }, 5);
+      await busy(() => fired);
+      return fired;
+    };
+    expect([await withTimer(loop), await go(withTimer, loop)]).toEqual([true, true]);
+  },
+);
+
+test.each([tradeUntil, hogUntil])("%o starves no new goroutine", async (loop) => {
+  const flags = sharedWords(2);
+  const busy = range(procs).map(() =>
+    go(() => {
+      raise(flags, 1);
+      return loop(() => Atomics.load(flags, 0) > 0);
+    }),
+  );
+  await until(() => flags[1] === procs);
+  await go(raise, flags);
+  expect(await Promise.all(busy)).toHaveLength(procs);
+});
+
+test("a chain of goroutines that respawn starves no other", async () => {
+  const [flags, group] = [sharedWords(), new WaitGroup()];
+  function respawn() {
+    if (Atomics.load(flags, 0) < 2) group.go(respawn);
+  }
+  await go(() => {
+    for (let index = 0; index < 4; index++) group.go(respawn);
+    group.go(raise, flags);
+  });
+  await go(raise, flags);
+  await group.wait();
+  expect(flags[0]).toBe(2);
+});
+
+test("gosched lets a sibling run", async () => {
+  const flags = sharedWords();
+  const turns = await go(async () => {
+    go(raise, flags);
+    let count = 0;
+    for (; Atomics.load(flags, 0) === 0; count++) await gosched();
+    return count;
+  });
+  expect(turns).toBeGreaterThanOrEqual(procs === 1 ? 1 : 0);
+});
+
+test("a sibling's timer fires while a goroutine is parked", async () => {
+  const channel = chan();
+  const waiting = range(procs).map(() => go(() => channel.recv()));
+  await go(() => new Promise((resolve) => setTimeout(resolve, 10)).then(() => channel.close()));
+  expect(await Promise.all(waiting)).toHaveLength(procs);
+});
+
+test("a tree of goroutines sums over channels", async () => {
+  async function tree(out, first, size) {
+    if (size === 1) return out.send(first);
+    const results = chan(10);
+    for (let index = 0; index < 10; index++)
+      go(tree, results, first + (index * size) / 10, size / 10);
+    let total = 0;
+    for (let index = 0; index < 10; index++) total += await results.recv();
+    await out.send(total);
+  }
+  const out = chan();
+  go(tree, out, 0, 10_000);
+  expect(await out.recv()).toBe(sum(range(10_000)));
+});
+
+test("counts goroutines", async () => {
+  const gate = chan();
+  const waiting = range(7).map(() => go(() => gate.recv()));
+  expect([numGoroutine(), await go(numGoroutine)]).toEqual([8, 9]);
+  gate.close();
+  await Promise.all(waiting);
+  expect(numGoroutine()).toBe(1);
+});
+
+test("goexit unwinds through finally blocks", async () => {
+  const log = chan(2);
+  const leave = async () => {
+    try {
+      await gosched();
+      goexit();
+      log.trySend("went on");
+    } finally {
+      log.trySend("finally");
+    }
+    return 1;
+  };
+  expect([await go(leave), await go(() => goexit())]).toEqual([undefined, undefined]);
+  expect(await log.recvMany(2)).toEqual(["finally"]);
+});
+
+test("an abort before the start means that it never starts, and later means nothing", async () => {
+  const [flags, controller] = [sharedWords(3), new AbortController()];
+  const abortable = go.with({ signal: controller.signal });
+  const running = range(procs).map(() =>
+    abortable(() => {
+      raise(flags, 1);
+      holdUntil(flags);
+      return "done";
+    }),
+  );
+  await until(() => flags[1] === procs);
+  const queued = failureOf(abortable(raise, flags, 2));
+  controller.abort("stop");
+  expect([await queued, await failureOf(abortable(raise, flags, 2))]).toEqual(["stop", "stop"]);
+  raise(flags);
+  expect(await Promise.all(running)).toEqual(range(procs).map(() => "done"));
+  await until(() => numGoroutine() === 1);
+  expect(flags[2]).toBe(0);
+});
+
+test("after gomaxprocs shrinks, the Ms take turns", async () => {
+  gomaxprocs(4);
+  await meet(4);
+  const [gate, counts] = [chan(), sharedWords(2)];
+  const worker = async () => {
+    await gate.recv();
+    for (let round = 0; round < 40; round++) {
+      if (Atomics.add(counts, 0, 1) > 0) Atomics.add(counts, 1, 1);
+      for (const end = performance.now() + 0.5; performance.now() < end; );
+      Atomics.sub(counts, 0, 1);
+      await gosched();
+    }
+    return whereAmI();
+  };
+  const workers = range(4).map(() => go(worker));
+  await parked("receive from", 4);
+  expect(gomaxprocs(1)).toBe(4);
+  expect(new Set(await Promise.all(range(20).map(() => go(whereAmI)))).size).toBe(1);
+  gate.close();
+  expect(new Set(await Promise.all(workers)).size).toBe(4);
+  expect(counts[1]).toBe(0);
+});
+
+test("gomaxprocs goes up and down under load, from any thread", async () => {
+  const work = async (n) => {
+    await gosched();
+    return n;
+  };
+  const all = [];
+  for (const n of range(3000)) {
+    all.push(go(work, n));
+    if (n % 100 === 0)
+      await (n % 200 ? go(gomaxprocs, 1 + ((n % 7) % 5)) : gomaxprocs(1 + (n % 3)));
+  }
+  expect(await Promise.all(all)).toEqual(range(3000));
+  expect([gomaxprocs(0), gomaxprocs(-3)]).toEqual([gomaxprocs(), gomaxprocs()]);
+  for (const bad of [2.5, "4", Number.NaN])
+    await expectCode(() => gomaxprocs(bad), "ERR_INVALID_ARGUMENT");
+});
+
+const dedicated = go.with({ dedicated: true });
+
+test("dedicated goroutines block without holding a P, and do not wait for one another", async () => {
+  const [flags, requests, replies] = [sharedWords(), chan(), chan()];
+  const blocked = range(6).map(() =>
+    dedicated(() => {
+      raise(flags);
+      holdUntil(flags, 0, 6);
+      replies.sendSync(requests.recvSync().value * 2);
+      return requests.recvSync().ok;
+    }),
+  );
+  await go(() => requests.sendMany([1, 2, 3, 4, 5, 6]));
+  expect(sum(await Promise.all(range(6).map(() => replies.recv())))).toBe(42);
+  requests.close();
+  expect(await Promise.all(blocked)).toEqual(range(6).map(() => false));
+});
+
+test("a dedicated goroutine runs commands, and spawns both kinds", async () => {
+  const got = await dedicated(async () => [
+    String(execFileSync(process.execPath, ["-p", "6 * 7"])).trim(),
+    await go(() => go.with({ dedicated: true })(() => "nested")),
+  ]);
+  expect(got).toEqual(["42", "nested"]);
+});
+
+test("an abort stops an endless loop, and the next dedicated goroutine is unharmed", async () => {
+  for (let round = 0; round < 3; round++) {
+    const [flags, controller] = [sharedWords(), new AbortController()];
+    const endless = go.with({ dedicated: true, signal: controller.signal })(() => {
+      for (raise(flags); ; );
+    });
+    await until(() => flags[0] === 1);
+    controller.abort("stop");
+    expect(await Promise.all([failureOf(endless), dedicated((n) => n, round)])).toEqual([
+      "stop",
+      round,
+    ]);
+  }
+});
+
+test.each([0, 8])(
+  "an abort in the middle of sends leaves the channel sound, at %i",
+  async (capacity) => {
+    const [channel, sent] = [chan(capacity), sharedWords()];
+    for (const stopAt of [1, 40, 300]) {
+      const controller = new AbortController();
+      Atomics.store(sent, 0, 0);
+      const sender = failureOf(
+        go.with({ dedicated: true, signal: controller.signal })(() => {
+          for (let n = 0; ; raise(sent)) channel.sendSync({ n: n++ });
+        }),
+      );
+      const got = [];
+      while (got.length < stopAt) got.push((await channel.recv()).n);
+      controller.abort();
+      await sender;
+      for (let rest = channel.tryRecv(); rest; rest = channel.tryRecv()) got.push(rest.value.n);
+      expect(got).toEqual(range(got.length));
+      expect([sent[0], sent[0] + 1]).toContain(got.length);
+    }
+  },
+);
