@@ -5,7 +5,7 @@ import { rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { buildSync } from "esbuild";
+import { build } from "esbuild";
 
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -13,7 +13,7 @@ const dist = join(root, "dist");
 const compiled = join(root, "build");
 
 function bundle(entry, outfile, options = {}) {
-  buildSync({
+  return build({
     entryPoints: [join(compiled, entry)],
     outfile: join(dist, outfile),
     absWorkingDir: compiled,
@@ -22,9 +22,6 @@ function bundle(entry, outfile, options = {}) {
     platform: "node",
     target: "node20",
     format: "cjs",
-    // Every thread parses the bundle as it starts. Names stay, for stacks and profiles.
-    minifyWhitespace: true,
-    lineLimit: 200,
     ...options,
   });
 }
@@ -33,13 +30,14 @@ function write(name, ...lines) {
   writeFileSync(join(dist, name), `${lines.join("\n")}\n`);
 }
 
-/** An entry point that gives the exports of one object in a bundle. */
-function writeEntry(name, file, object, types) {
-  const names = Object.keys(require(join(dist, file))[object]);
+/** An entry point that gives the members of what `path` leads to in a bundle. */
+function writeEntry(name, file, path, types) {
+  const exported = require(join(dist, file));
+  const names = Object.keys(path === "" ? exported : exported[path.slice(1)]);
   write(
     `${name}.cjs`,
-    `const { ${object} } = require("./${file}");`,
-    ...names.map((key) => `exports.${key} = ${object}.${key};`),
+    `const api = require("./${file}")${path};`,
+    ...names.map((key) => `exports.${key} = api.${key};`),
   );
   // Importing CommonJS would make Node scan the whole bundle for exports first.
   write(
@@ -47,7 +45,7 @@ function writeEntry(name, file, object, types) {
     'import { createRequire } from "node:module";',
     "function load() {",
     "  try {",
-    `    return createRequire(import.meta.url)("./${file}").${object};`,
+    `    return createRequire(import.meta.url)("./${file}")${path};`,
     "  } catch (cause) {",
     '    if (cause.code !== "MODULE_NOT_FOUND" && import.meta.url) throw cause;',
     `    const error = new Error(${JSON.stringify(BUNDLED)}, { cause });`,
@@ -72,13 +70,20 @@ const emit = ["--outDir", compiled, "--declaration", "--declarationDir", join(di
 execFileSync(process.execPath, [tsc, "--project", root, ...emit], { stdio: "inherit" });
 write("types/package.json", '{ "type": "commonjs" }');
 
-bundle("workers/core.js", "core.cjs");
-bundle("workers/compile.js", "hooks.mjs", {
+await bundle("workers/core.js", "core.cjs");
+await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",
   banner: {
     js: 'import { createRequire } from "node:module";\nconst require = createRequire(import.meta.url);',
   },
 });
+const gortItself = {
+  name: "gort itself",
+  setup: (builder) =>
+    builder.onResolve({ filter: /^\.\.\/index$/ }, () => ({ path: "./index.cjs", external: true })),
+};
+await bundle("src/bench/index.js", "compare.cjs", { plugins: [gortItself] });
 write("machine.cjs", 'require("./core.cjs").bootMachine();');
 write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
-writeEntry("index", "core.cjs", "api", "src/index");
+writeEntry("index", "core.cjs", ".api", "src/index");
+writeEntry("bench", "compare.cjs", "", "src/bench/index");

@@ -21,7 +21,7 @@ if (changed("node_modules/.package-lock.json") === 0 || changed("node_modules/ty
 const sources = ["src", "runtime", "workers", "scripts"].flatMap((folder) =>
   readdirSync(join(cwd, folder), { recursive: true }).map((file) => join(folder, file)),
 );
-const built = Math.min(changed("dist/index.d.mts"), changed("build/workers/core.js"));
+const built = Math.min(changed("dist/bench.d.mts"), changed("build/workers/core.js"));
 if (sources.some((file) => changed(file) > built)) {
   console.error("Building...");
   execFileSync(process.execPath, ["scripts/build.mjs"], { cwd, stdio });

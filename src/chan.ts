@@ -242,7 +242,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   close(): void {
-    if (!closeChannel(sendingEnd(this).at)) throw closedChannel("close");
+    if (!closeChannel(sendingEnd(this))) throw closedChannel("close");
   }
 
   get len(): number {

@@ -1,3 +1,4 @@
+import { getEventListeners } from "node:events";
 import { constants } from "node:os";
 import { GortError, invalidArgument, messageOf } from "../runtime/errors";
 import {
@@ -9,9 +10,15 @@ import {
   View,
   viewOf,
 } from "../runtime/memory/handles";
-import { isOwnSignal, markOwnSignal, offAbort, onAbort } from "../runtime/sched/abort";
+import { offAbort, onAbort } from "../runtime/sched/abort";
 import { ensureRuntime } from "../runtime/sched/host";
-import { countOpenEnds } from "../runtime/sched/quiet";
+import {
+  alwaysOpen,
+  countOpenEnd,
+  markOwnSignal,
+  type OpenEnd,
+  openEndOf,
+} from "../runtime/sched/open-ends";
 import {
   cancelWith,
   causeOf,
@@ -58,10 +65,20 @@ class SharedContext extends Handle implements Context {
     if (this.#controller === undefined) {
       this.#controller = new AbortController();
       markOwnSignal(this.#controller.signal);
-      if (this !== root && this.err() === undefined) watchContext(anchorOf(this), () => this.err());
+      if (this !== root && this.err() === undefined) this.#watch(this.#controller.signal);
     }
     this.err();
     return this.#controller.signal;
+  }
+
+  #watch(signal: AbortSignal): void {
+    const isAwaited = (): boolean => getEventListeners(signal, "abort").length > 0;
+    const end = this.deadline === undefined ? undefined : isAwaited;
+    watchContext(anchorOf(this), () => {
+      countOpenEnd(end, -1);
+      this.err();
+    });
+    countOpenEnd(end, 1);
   }
 
   get deadline(): number | undefined {
@@ -158,9 +175,9 @@ function whenEnded(context: Context, callback: () => void): void {
 }
 
 /** Until the context ends, a program that only waits for it is not deadlocked. */
-function expectFromOutside(context: Context): void {
-  countOpenEnds(1);
-  whenEnded(context, () => countOpenEnds(-1));
+function expectFromOutside(context: Context, end: OpenEnd | undefined): void {
+  countOpenEnd(end, 1);
+  whenEnded(context, () => countOpenEnd(end, -1));
 }
 
 /** Cancelled when the signal aborts, with its reason as the cause. */
@@ -172,7 +189,7 @@ export function withSignal(parent: Context, signal: AbortSignal): Cancelable {
   else {
     onAbort(signal, listener);
     whenEnded(context, () => offAbort(signal, listener));
-    if (!isOwnSignal(signal)) expectFromOutside(context);
+    expectFromOutside(context, openEndOf(signal));
   }
   return [context, cancel];
 }
@@ -196,6 +213,6 @@ export function notifyContext(parent: Context, ...signals: NodeJS.Signals[]): Ca
   whenEnded(listening, () => {
     for (const name of names) process.off(name, listener);
   });
-  expectFromOutside(context);
+  expectFromOutside(context, alwaysOpen);
   return [context, stop];
 }

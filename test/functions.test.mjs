@@ -8,7 +8,8 @@ import { AtomicInt, chan, go } from "gort";
 import { expect, test, vi } from "vitest";
 import * as shapes from "./fixtures/shapes.ts";
 import { Circle, calls, count } from "./fixtures/shapes.ts";
-import { expectCode, failureOf, range, sharedWords } from "./support/helpers.mjs";
+import { expectCode, failureOf, range, sharedWords, until } from "./support/helpers.mjs";
+import { whereAmI } from "./support/threads.mjs";
 
 const FACTOR = 3;
 const settings = { offset: 1, table: [10, 20, 30] };
@@ -364,4 +365,129 @@ test("a stack names the file, the line and the function", async () => {
   expect(stack.split("\n")[1]).toMatch(
     new RegExp(`at explode \\(/.*functions.test.mjs:${Number(here) + 2}:11\\)`),
   );
+});
+
+test("a class keeps what was patched onto it", async () => {
+  class Greeter {
+    greet() {
+      return "hi";
+    }
+  }
+  const { greet } = Greeter.prototype;
+  Greeter.prototype.greet = function () {
+    return `${greet.call(this)}!`;
+  };
+  Object.defineProperty(Greeter.prototype, "loud", { get: () => "HI" });
+  function Base() {}
+  Base.make = () => "made";
+  function Derived() {}
+  Object.setPrototypeOf(Derived, Base);
+  Object.setPrototypeOf(Derived.prototype, Base.prototype);
+  expect(await go(() => [new Greeter().greet(), new Greeter().loud, Derived.make()])).toEqual([
+    "hi!",
+    "HI",
+    "made",
+  ]);
+});
+
+test("a later go does not change what a running goroutine's class has captured", async () => {
+  class Config {
+    static level = 0;
+    own = true;
+  }
+  const [gate, instances] = [chan(), chan(8)];
+  const all = range(8).map((level) => {
+    Config.level = level;
+    return go(async () => {
+      await instances.send(new Config());
+      await gate.recv();
+      return [Config.level, (await instances.recv()) instanceof Config];
+    });
+  });
+  await until(() => instances.len === 8);
+  gate.close();
+  expect(await Promise.all(all)).toEqual(range(8).map((level) => [level, true]));
+});
+
+test("a function's property is seen though it was added after the first go", async () => {
+  const scale = (x) => x * (scale.factor ?? 1);
+  expect([await go(scale, 2), await go(scale, 2)]).toEqual([2, 2]);
+  scale.factor = 5;
+  expect(await go(scale, 2)).toBe(10);
+});
+
+test("a captured object keeps its behaviour, and leaves behind what is not used", async () => {
+  const options = Object.create({ retries: 3 });
+  const ones = {
+    *[Symbol.iterator]() {
+      yield 1;
+    },
+  };
+  const clock = {
+    base: 1,
+    get thread() {
+      return this.base + whereAmI();
+    },
+  };
+  const app = { name: "app", timer: setTimeout(() => {}) };
+  const got = await go(() => [options.retries, [...ones], clock.thread - whereAmI(), app.name]);
+  expect(got).toEqual([3, [1], 1, "app"]);
+  const copy = await go(() => {
+    const own = structuredClone(settings);
+    own.table.push(40);
+    return own.table;
+  });
+  expect(copy).toEqual([10, 20, 30, 40]);
+});
+
+test("the usual constants of a file can be captured", async () => {
+  const [encoder, decoder, format] = [
+    new TextEncoder(),
+    new TextDecoder("latin1"),
+    new Intl.NumberFormat("de"),
+  ];
+  const { env } = process;
+  const later = promisify((x, done) => done(null, x + FACTOR));
+  globalThis.setByTheProgram = 7;
+  const got = await go(async () => [
+    decoder.decode(encoder.encode("é")),
+    format.format(1.5),
+    env.GOMAXPROCS,
+    await later(1),
+    setByTheProgram,
+  ]);
+  expect(got).toEqual(["Ã©", "1,5", process.env.GOMAXPROCS, 4, 7]);
+  await expectCode(
+    go(() => setByTheProgram++),
+    "ERR_CAPTURED_WRITE",
+  );
+});
+
+test("writes that no proxy sees are not lost either", async () => {
+  class Tally extends Map {
+    total = 0;
+    count() {
+      this.total++;
+    }
+    put() {
+      super.set(1, 1);
+    }
+  }
+  class Ids {
+    static next() {
+      Ids.last = 1;
+    }
+  }
+  const [tally, url, bytes, channel] = [new Tally(), new URL("a:b"), new Uint8Array(1), chan(1)];
+  await channel.send({ run: () => bytes.fill(1) });
+  const writers = [
+    () => tally.count(),
+    () => tally.put(),
+    () => url.searchParams.set("a", "1"),
+    async () => (await channel.recv()).run(),
+  ];
+  for (const writer of writers) await expectCode(go(writer), "ERR_CAPTURED_WRITE");
+  for (const writer of [() => Ids.next(), () => (tally.hits = 1)]) {
+    expect((await failureOf(go(writer))).message).toMatch(/not extensible/);
+  }
 });

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { chan, go, goexit, gomaxprocs, gosched, numGoroutine, stats, WaitGroup } from "gort";
+import { chan, go, goexit, gomaxprocs, gosched, Mutex, numGoroutine, stats, WaitGroup } from "gort";
 import { afterEach, expect, test } from "vitest";
 import {
   expectCode,
@@ -320,6 +320,33 @@ test("an abort stops an endless loop, and the next dedicated goroutine is unharm
       round,
     ]);
   }
+});
+
+test("a stopped goroutine gives back the value and the lock that it never saw", async () => {
+  const [mutex, jobs, flags, controller] = [
+    new Mutex(),
+    chan(),
+    sharedWords(),
+    new AbortController(),
+  ];
+  await mutex.lock();
+  const stopped = go.with({ dedicated: true, signal: controller.signal })(() => {
+    mutex.lock();
+    jobs.recv();
+    for (raise(flags); ; );
+  });
+  await until(() => flags[0] === 1);
+  mutex.unlock();
+  await jobs.send({ job: 1 });
+  const next = jobs.send({ job: 2 });
+  controller.abort();
+  await failureOf(stopped);
+  expect([mutex.tryLock(), await jobs.recv(), await jobs.recv(), await next]).toEqual([
+    true,
+    { job: 1 },
+    { job: 2 },
+    undefined,
+  ]);
 });
 
 test.each([0, 8])(

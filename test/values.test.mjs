@@ -1,6 +1,6 @@
 import { createSecretKey } from "node:crypto";
 import { EventEmitter } from "node:events";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
@@ -277,4 +277,45 @@ test("an error that holds a socket arrives without it", async () => {
     }),
   );
   expect({ ...error, cause: error.cause.message }).toEqual({ status: 502, cause: "inner" });
+});
+
+test("an instance keeps the fields that do not enumerate", async () => {
+  class Matrix extends Float64Array {
+    columns = 2;
+  }
+  class Hidden {
+    constructor() {
+      Object.defineProperty(this, "quiet", { value: 1 });
+      this[Symbol.for("named")] = 2;
+    }
+  }
+  const [matrix, hidden] = await go((...all) => all, new Matrix(4), new Hidden());
+  expect([matrix.columns, matrix.length, hidden.quiet, hidden[Symbol.for("named")]]).toEqual([
+    2, 4, 1, 2,
+  ]);
+  expect(Object.keys(hidden)).toEqual([]);
+  await expectCode(
+    go(() => {}, Object.assign(hidden, { [Symbol("own")]: 3 })),
+    "ERR_NOT_SENDABLE",
+    "Symbol(own)",
+  );
+});
+
+test("what Node gives a goroutine can be returned", async () => {
+  const made = range(4).map(() =>
+    go(() => [
+      statSync("."),
+      readdirSync("test", { withFileTypes: true })[0],
+      new Blob(["b"]),
+      process.env,
+    ]),
+  );
+  for (const [stats, entry, blob, env] of await Promise.all(made)) {
+    expect([stats.isDirectory(), entry.isSymbolicLink(), blob.size, env.PATH]).toEqual([
+      true,
+      false,
+      1,
+      process.env.PATH,
+    ]);
+  }
 });

@@ -4,19 +4,20 @@
 import { MessagePort, workerData } from "node:worker_threads";
 import { addPort, removePort } from "../runtime/codec/parcels";
 import { enter, leave } from "../runtime/memory/gate";
-import { sweepOnlyWhen } from "../runtime/memory/handles";
-import { claimDedicatedSlot, Life, lifeOf, self, setLife } from "../runtime/memory/thread";
+import { claimDedicatedSlot, Life, self, setLife } from "../runtime/memory/thread";
 import { updateObserver } from "../runtime/observe/switches";
 import type { Boot } from "../runtime/sched/boot";
 import type { DedicatedTask } from "../runtime/sched/dedicated";
+import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner } from "../runtime/sched/goroutine";
 import { Bell, openInbox } from "../runtime/sched/inbox";
+import { hasOwnOpenEnds } from "../runtime/sched/open-ends";
 import { ignore } from "../runtime/sched/promises";
-import { type Role, reviveLoop, setKeepAlive, startPump } from "../runtime/sched/pump";
-import { clearOpenEnds, goQuiet } from "../runtime/sched/quiet";
+import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../runtime/sched/pump";
+import { goQuiet } from "../runtime/sched/quiet";
 import { adopt, start, started } from "../runtime/sched/run";
 import { awaited } from "../runtime/sched/spawn";
-import { dropBackgroundWaits, hasWaiters } from "../runtime/wait/park";
+import { hasWaiters } from "../runtime/wait/park";
 import { joinRuntime } from "./join";
 
 const role: Role = {
@@ -29,35 +30,36 @@ const role: Role = {
   sleep: () => false,
 };
 
-/** piscina's ports. While they are referenced the event loop never empties. */
-let poolPorts: MessagePort[] = [];
 let endTask: (() => void) | undefined;
 
 function onLoopEmpty(): void {
-  if (started.count > 0 || awaited.count > 0 || hasWaiters()) {
-    if (goQuiet(Bell.Asleep, Bell.Quiet)) setKeepAlive(true);
-    else reviveLoop();
+  reportExitCode();
+  if (!goQuiet(Bell.Asleep)) {
+    reviveLoop();
     return;
   }
-  dropBackgroundWaits();
-  clearOpenEnds(self);
-  enter();
-  const rests = goQuiet(Bell.Asleep, Bell.Absent, () => setLife(self, Life.Resting));
-  leave();
-  if (rests) endTask?.();
-  else reviveLoop();
+  setKeepAlive(true);
+  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnOpenEnds()) return;
+  endTask?.();
+  endTask = undefined;
 }
 
 function join(boot: Boot): void {
+  // While piscina's ports are referenced, the event loop is never empty.
   const handles = (process as unknown as { _getActiveHandles(): unknown[] })._getActiveHandles();
-  poolPorts = handles.filter((handle) => handle instanceof MessagePort);
+  for (const handle of handles) if (handle instanceof MessagePort) handle.unref();
   joinRuntime(boot, () => {
     const slot = claimDedicatedSlot();
     if (slot === 0) throw new Error("too many dedicated threads have yet to exit");
     return slot;
   });
-  sweepOnlyWhen(() => lifeOf(self) === Life.Running);
+  enter();
+  openInbox(self);
+  setLife(self, Life.Running);
+  leave();
+  updateObserver();
   process.on("beforeExit", onLoopEmpty);
+  startPump(role);
 }
 
 /** Returns false if the main thread has given the goroutine up. */
@@ -65,8 +67,8 @@ function take(g: number): boolean {
   enter();
   try {
     started.reserve();
-    openInbox(self);
-    setLife(self, Life.Running);
+    // From the claim on, the main thread goes by this thread's bell.
+    kick();
     if (!claimRunner(g)) return false;
     adopt(g);
     return true;
@@ -79,16 +81,12 @@ export function runDedicated({ g, port }: DedicatedTask): Promise<void> {
   if (self === 0) join(workerData as Boot);
   addPort(port);
   const isTaken = take(g);
-  for (const each of poolPorts) each.unref();
   const ended = new Promise<void>((resolve) => {
     endTask = (): void => {
-      for (const each of poolPorts) each.ref();
       removePort(port);
       resolve();
     };
   });
-  updateObserver();
-  startPump(role);
   if (isTaken) start(g);
   return ended;
 }

@@ -1,5 +1,6 @@
 // What every thread but the main one does first.
 
+import { copyOf } from "../runtime/codec/pack";
 import { joinBroadcast } from "../runtime/codec/parcels";
 import { invalidArgument } from "../runtime/errors";
 import { useMemory } from "../runtime/memory/atomics";
@@ -13,7 +14,7 @@ import { report } from "../runtime/sched/finish";
 import { Phase } from "../runtime/sched/goroutine";
 import { onGoroutine } from "../runtime/sched/host";
 import { onRecord } from "../runtime/sched/pump";
-import { beforeLoading } from "../runtime/ship/load";
+import { beforeLoading, forbidLoading } from "../runtime/ship/load";
 import { redirectOutput } from "./stdio";
 import { prepareTypeScript } from "./typescript";
 
@@ -35,6 +36,23 @@ function forwardProcessEvents(): void {
   };
 }
 
+/** The usual way to get a copy that may be changed, which the proxy around a capture would stop. */
+function cloneCapturesToo(): void {
+  const clone = structuredClone;
+  globalThis.structuredClone = function structuredClone<T>(value: T, options?: object): T {
+    try {
+      return clone(value, options);
+    } catch (error) {
+      if (options !== undefined || (error as Error).name !== "DataCloneError") throw error;
+      try {
+        return clone(copyOf(value) as T);
+      } catch {
+        throw error;
+      }
+    }
+  };
+}
+
 /** `findSlot` gives this thread's record, once the heap can be read. */
 export function joinRuntime(boot: Boot, findSlot: () => number): void {
   useMemory(boot.memory);
@@ -44,6 +62,8 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   startCollecting();
   redirectOutput(boot.terminals);
   forwardProcessEvents();
+  cloneCapturesToo();
+  forbidLoading(boot.entry);
   process.argv = [...boot.argv];
   if (boot.sourceMaps) process.setSourceMapsEnabled(true);
   if (boot.compilesTypeScript) beforeLoading(prepareTypeScript);

@@ -7,11 +7,14 @@ import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
 import type { Decoder } from "./decode";
 import { Extra } from "./format";
-import { guardProperty } from "./guards";
+import { checkedAfterCalls, guardProperty } from "./guards";
 import { classNumbered, registerClass, variablesOf } from "./identity";
 
 interface Met {
   readonly fn: AnyFunction;
+  /** What the program gets. */
+  readonly seen: AnyFunction;
+  readonly isSealed: boolean;
   readonly closure: Closure;
   /** Undefined for a class that has come home, whose variables are the originals. */
   readonly instance: Instance | undefined;
@@ -23,15 +26,17 @@ export class FunctionDecoder {
   constructor(private readonly decoder: Decoder) {}
 
   again(number: number): AnyFunction {
-    return this.met[number].fn;
+    return this.met[number].seen;
   }
 
   closure(at: number): AnyFunction {
     const code = readJson<Code>(at);
     const number = this.decoder.value() as number;
+    const version = this.decoder.value() as string;
     const parent = this.decoder.value() as AnyFunction | undefined;
+    const inheritsStatics = this.decoder.value();
     const closure = new Closure(at, [], true, undefined);
-    let fn = number === 0 ? undefined : classNumbered(number);
+    let fn = number === 0 ? undefined : classNumbered(number, version);
     const instance = fn === undefined ? instantiate(at) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
       if (early) this.assign(closure, instance, index, this.decoder.value());
@@ -39,10 +44,16 @@ export class FunctionDecoder {
     if (fn === undefined) {
       fn = finish(instance as Instance, code);
       if (parent !== undefined) Object.setPrototypeOf(fn.prototype, parent.prototype);
-      if (number !== 0) registerClass(fn, number, instance);
+      if (inheritsStatics) Object.setPrototypeOf(fn, parent as object);
+      if (number !== 0) registerClass(fn, number, { instance: instance as Instance, version });
     }
-    this.met.push({ fn, closure, instance });
-    return fn;
+    const { decoder } = this;
+    const isChecked = decoder.checksCalls && !decoder.isCapturing && number === 0;
+    const seen = isChecked ? checkedAfterCalls(fn, () => decoder.watches ?? []) : fn;
+    // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
+    const isSealed = decoder.isCapturing || number !== 0;
+    this.met.push({ fn, seen, closure, instance, isSealed });
+    return seen;
   }
 
   private assign(
@@ -56,31 +67,26 @@ export class FunctionDecoder {
   }
 
   finish(): void {
-    for (const { fn, closure, instance } of this.met) {
+    for (const { fn, closure, instance, isSealed } of this.met) {
       const code = readJson<Code>(closure.code);
       code.variables.forEach(({ name, depth, early }, index) => {
         if (!early) this.assign(closure, instance, index, this.decoder.captured(name, depth));
       });
       this.extras(instance && fn, code);
-      if (instance !== undefined) rememberClosure(fn, closure);
+      if (instance === undefined) continue;
+      rememberClosure(fn, closure);
+      if (isSealed) Object.preventExtensions(fn);
     }
   }
 
   private extras(fn: AnyFunction | undefined, { name }: Code): void {
     const { decoder } = this;
     for (let left = decoder.value() as number; left > 0; left--) {
-      const key = decoder.value() as string | symbol;
-      const flags = decoder.value() as number;
-      const value = decoder.captured(`${name}.${String(key)}`, 0);
-      const set = flags & Extra.Accessor ? decoder.value() : undefined;
+      const [key, flags, property] = decoder.member(name);
       if (fn === undefined) continue;
-      const target = flags & Extra.OnPrototype ? fn.prototype : fn;
-      const common = { enumerable: (flags & Extra.Enumerable) !== 0, configurable: true };
-      if (flags & Extra.Accessor) {
-        Object.defineProperty(target, key, { ...common, get: value, set } as PropertyDescriptor);
-      } else if (flags & Extra.OnPrototype) {
-        Object.defineProperty(target, key, { ...common, value, writable: true });
-      } else guardProperty(target, key, value, common.enumerable, name);
+      if (flags & Extra.OnPrototype) Object.defineProperty(fn.prototype, key, property);
+      else if (flags & Extra.Accessor) Object.defineProperty(fn, key, property);
+      else guardProperty(fn, key, property.value, property.enumerable === true, name);
     }
   }
 }

@@ -7,8 +7,18 @@ import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { READING_METHODS } from "../ship/uses";
 import { FunctionDecoder } from "./decode-function";
-import { Message, streamOf, Textual, Token, VIEWS } from "./format";
-import { guardMethods, guardObject, Watch } from "./guards";
+import { Extra, Message, streamOf, Token, VIEWS } from "./format";
+import {
+  guardMethods,
+  guardObject,
+  guardProperty,
+  unguard,
+  type Watch,
+  watchBytes,
+  watchEntries,
+} from "./guards";
+import type { Member } from "./members";
+import { RECIPES } from "./rebuilt";
 import { keysOf } from "./shapes";
 
 type Data = Record<string, unknown>;
@@ -55,12 +65,15 @@ export class Decoder {
   private objects: unknown[] = [];
   /** For each captured object, the `open` that it was made with. */
   private openness: number[] | undefined = undefined;
+  private sealed: object[] | undefined = undefined;
   private functions: FunctionDecoder | undefined = undefined;
 
   constructor(
     private readonly message: number,
     private readonly mayWait: boolean,
     private readonly guardAll: boolean,
+    /** Where no goroutine's end will check the watches: each function does, after each call. */
+    readonly checksCalls: boolean,
   ) {
     this.at = streamOf(message);
   }
@@ -71,6 +84,8 @@ export class Decoder {
       this.objects = [];
       this.openness = [];
       this.functions.finish();
+      // These have no proxy, so a new property is refused by the language itself.
+      for (const target of this.sealed ?? []) Object.preventExtensions(target);
     }
     return value;
   }
@@ -132,14 +147,17 @@ export class Decoder {
 
   /** As `made`, for an object whose state lies behind the methods of a built-in prototype. */
   private madeWithSlots(target: object, prototype: object): unknown {
-    if (this.openness !== undefined) guardMethods(target, prototype, this.variable);
+    if (this.isCapturing) {
+      guardMethods(target, prototype, this.variable);
+      this.sealed ??= [];
+      this.sealed.push(target);
+    }
     return this.made(target, false);
   }
 
   private watch(data: Uint8Array, always = false): void {
     if (this.openness === undefined || (this.open > 0 && !always)) return;
-    this.watches ??= [];
-    this.watches.push(new Watch(data, this.variable));
+    this.addWatch(watchBytes(data, this.variable));
   }
 
   /** Reads a plain object's values, or with no `keys` its properties. */
@@ -208,7 +226,15 @@ export class Decoder {
           ? this.functions.closure(payload)
           : this.functions.again(payload);
       case Token.Instance:
-        return this.instance(payload === 1);
+        return this.instance(payload);
+      case Token.Inheriting: {
+        const { open } = this;
+        this.open = 0;
+        const [inherited, value] = [this.value() as object, this.value() as object];
+        this.open = open;
+        Object.setPrototypeOf(unguard(value) ?? value, inherited);
+        return value;
+      }
       case Token.ArrayBuffer:
       case Token.Buffer:
       case Token.View:
@@ -225,13 +251,50 @@ export class Decoder {
     }
   }
 
-  private instance(hasProperties: boolean): unknown {
+  private instance(memberCount: number): unknown {
     const type = this.value() as AnyFunction | null;
-    const cell = this.at;
+    const [cell, { open }] = [this.at, this];
     this.at += Cell.Words;
-    const value = this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type.prototype);
-    if (hasProperties) this.properties(value as object);
+    const value = this.rare(
+      tagOf(cell),
+      payloadOf(cell),
+      type === null ? null : type.prototype,
+    ) as object;
+    const target = unguard(value) ?? value;
+    const isBare = this.isCapturing && target === value;
+    if (this.isCapturing) this.open = 0;
+    for (let left = memberCount; left > 0; left--) {
+      const [key, , property] = this.member();
+      if (isBare && "value" in property) {
+        guardProperty(target, key, property.value, property.enumerable === true, this.variable);
+      } else Object.defineProperty(target, key, property);
+    }
+    this.open = open;
+    if (isBare && (target instanceof Map || target instanceof Set)) {
+      // A subclass reaches the real methods through `super`.
+      this.addWatch(watchEntries(target, this.variable));
+    }
     return value;
+  }
+
+  /** Whether the second part of the message is being read. */
+  get isCapturing(): boolean {
+    return this.openness !== undefined;
+  }
+
+  /** `name` makes the member a captured variable of its own. */
+  member(name?: string): Member {
+    const [key, flags] = [this.value() as string | symbol, this.value() as number];
+    const first = name === undefined ? this.value() : this.captured(`${name}.${String(key)}`, 0);
+    const common = { enumerable: (flags & Extra.Enumerable) !== 0, configurable: true };
+    const own =
+      flags & Extra.Accessor ? { get: first, set: this.value() } : { value: first, writable: true };
+    return [key, flags, { ...common, ...own } as PropertyDescriptor];
+  }
+
+  private addWatch(watch: Watch): void {
+    this.watches ??= [];
+    this.watches.push(watch);
   }
 
   /** Objects are filled first and given their class after, so that no setter of it runs. */
@@ -279,15 +342,14 @@ export class Decoder {
       case Token.Boxed:
         return Object(this.value());
       case Token.Error: {
-        const error = new Error();
+        // These words keep Node from showing this line as the source of an uncaught error.
+        const error: Partial<Error> = new Error("node-do-not-add-exception-line");
         delete error.stack;
+        delete error.message;
         return error;
       }
-      case Token.Textual: {
-        const [text, name] = [this.value() as string, this.value() as string];
-        if (payload === Textual.DomException) return new DOMException(text, name);
-        return payload === Textual.Url ? new URL(text) : new URLSearchParams(text);
-      }
+      case Token.Rebuilt:
+        return RECIPES[payload].make(...(JSON.parse(this.value() as string) as never[]));
       default:
         return {};
     }

@@ -3,49 +3,25 @@
 
 import { types } from "node:util";
 import { capturedWrite, Refusal } from "../errors";
-import { Tag } from "../memory/cell";
 import { bindingOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import { type Code, Link } from "../ship/code";
-import { type Closure, type Description, describe, Narrowed } from "../ship/describe";
+import { type Closure, type Description, describe } from "../ship/describe";
+import { Narrowed } from "../ship/narrowed";
 import type { AnyFunction } from "../ship/rebuild";
 import { BASE_CLASS } from "../ship/syntax";
 import type { Encoder } from "./encode";
 import { Extra, Token } from "./format";
-import { unguard, unguardProperty } from "./guards";
+import { unguard } from "./guards";
 import { isNumbered, numberOfClass } from "./identity";
+import { extrasOf, type Member } from "./members";
 
 interface Met {
   readonly fn: AnyFunction;
   readonly closure: Closure;
+  readonly extras: readonly Member[];
   /** Whether it came only as the class of an instance, and so may never be called. */
   readonly carried: boolean;
-}
-
-type Property = [key: string | symbol, flags: number, descriptor: PropertyDescriptor];
-
-const INTRINSIC = new Set<unknown>(["length", "name", "prototype", "arguments", "caller"]);
-
-/** What was added to a function or its prototype after it was defined: its text makes the rest. */
-function extrasOf(fn: AnyFunction, code: Code): Property[] {
-  const extras: Property[] = [];
-  for (const [target, where] of [
-    [fn, 0],
-    [fn.prototype, Extra.OnPrototype],
-  ]) {
-    if (Object(target) !== target) continue;
-    for (const key of Reflect.ownKeys(target)) {
-      if (where === 0 ? INTRINSIC.has(key) : key === "constructor") continue;
-      const property = unguardProperty(Reflect.getOwnPropertyDescriptor(target, key) ?? {});
-      const isAccessor = !("value" in property);
-      const isMember = isAccessor || typeof property.value === "function";
-      if (code.form === "class" && isMember && !property.enumerable) continue;
-      const flags =
-        (property.enumerable ? Extra.Enumerable : 0) | (isAccessor ? Extra.Accessor : 0);
-      extras.push([key, where | flags, property]);
-    }
-  }
-  return extras;
 }
 
 /** The class that a constructor function inherits from by way of its prototype. */
@@ -58,16 +34,28 @@ function parentOf(fn: AnyFunction, code: Code): unknown {
     : undefined;
 }
 
+/** A class may have methods that the goroutine never calls, so its writes are refused as they happen. */
 function refuseWrites({ site, values }: Closure): void {
-  site?.captures.forEach(({ variable }, index) => {
+  if (site === undefined || site.syntax.form === "class") return;
+  site.captures.forEach(({ variable }, index) => {
     if (variable.assigned) throw capturedWrite(variable.name, "assigns to");
     const value = values[index];
     const isCopiedData = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
-    const isCopiedCode = typeof value === "function" && !(describe(value as never) instanceof Link);
-    if (variable.setsProperty && (isCopiedData || isCopiedCode)) {
+    if (variable.setsProperty && (isCopiedData || typeof value === "function")) {
       throw capturedWrite(variable.name, "writes into");
     }
   });
+}
+
+/** Changes whenever a primitive that the class captures does, or it gains a property. */
+function versionOf({ values }: Closure, extras: readonly Member[]): string {
+  const show = (value: unknown): string =>
+    Object(value) === value ? "" : typeof value + String(value);
+  const parts = [
+    ...values.map(show),
+    ...extras.map(([key, , { value }]) => String(key) + show(value)),
+  ];
+  return JSON.stringify(parts);
 }
 
 export class FunctionEncoder {
@@ -114,11 +102,16 @@ export class FunctionEncoder {
     const code = readJson<Code>(closure.code);
     const isConstructor = closure.site?.syntax.isConstructor && fn.prototype !== undefined;
     encoder.out.put(Token.Closure, closure.code);
-    encoder.out.number(isClass || isConstructor || isNumbered(fn) ? numberOfClass(fn) : 0);
-    encoder.value(parentOf(fn, code));
+    const extras = extrasOf(fn, code);
+    const number = isClass || isConstructor || isNumbered(fn) ? numberOfClass(fn) : 0;
+    encoder.out.number(number);
+    encoder.out.string(number === 0 ? "" : versionOf(closure, extras));
+    const parent = parentOf(fn, code);
+    encoder.value(parent);
+    encoder.value(Object.getPrototypeOf(fn) === parent);
     this.variables(closure, true);
     this.numbers?.set(fn, this.met.length);
-    this.met.push({ fn, closure, carried: this.carried });
+    this.met.push({ fn, closure, extras, carried: this.carried });
     this.changing ||= !closure.stable;
   }
 
@@ -137,28 +130,31 @@ export class FunctionEncoder {
   private capture(root: string, value: unknown): void {
     try {
       if (value instanceof Link) this.encoder.out.put(Token.Link, value.at);
-      else if (value instanceof Narrowed) {
-        const used = value.members.filter((key) => key in value.exports);
-        const members = used.map((key) => [key, Reflect.get(value.exports, key)]);
-        this.encoder.value(Object.fromEntries(members));
-      } else this.encoder.value(value);
+      else this.encoder.value(value instanceof Narrowed ? value.read() : value);
     } catch (error) {
       if (error instanceof Refusal) error.root ??= root;
       throw error;
     }
   }
 
-  private extras(fn: AnyFunction, code: Code): void {
-    const { encoder } = this;
-    const extras = extrasOf(fn, code);
-    encoder.out.number(extras.length);
-    for (const [key, flags, { value, get, set }] of extras) {
-      const root = `${code.name}${flags & Extra.OnPrototype ? ".prototype" : ""}.${String(key)}`;
-      this.capture(root, key);
-      encoder.out.put(Tag.Int, flags);
-      for (const part of flags & Extra.Accessor ? [get, set] : [value]) this.capture(root, part);
-      this.changing ||= !(flags & Extra.Accessor) && typeof value !== "function";
+  private extras(extras: readonly Member[], { name }: Code): void {
+    this.encoder.out.number(extras.length);
+    for (const member of extras) {
+      const [key, flags] = member;
+      try {
+        this.encoder.writeMember(member);
+      } catch (error) {
+        const home = flags & Extra.OnPrototype ? `${name}.prototype` : name;
+        if (error instanceof Refusal) error.root ??= `${home}.${String(key)}`;
+        throw error;
+      }
+      this.changing ||= (flags & Extra.Enumerable) !== 0;
     }
+  }
+
+  /** The functions in the message. */
+  all(): AnyFunction[] {
+    return this.met.map(({ fn }) => fn);
   }
 
   /** Writes what the functions capture. Call it once, after the value. */
@@ -166,11 +162,12 @@ export class FunctionEncoder {
     if (this.met.length === 0) return;
     this.changing ||= this.encoder.objectCount > 0;
     this.encoder.forgetObjects();
-    for (const { fn, closure, carried } of this.met) {
+    this.encoder.capturing = true;
+    for (const { closure, extras, carried } of this.met) {
       this.carried = carried;
       if (!carried) refuseWrites(closure);
       this.variables(closure, false);
-      this.extras(fn, readJson<Code>(closure.code));
+      this.extras(extras, readJson<Code>(closure.code));
     }
     this.changing ||= this.encoder.objectCount > 0;
   }

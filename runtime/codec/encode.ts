@@ -6,10 +6,12 @@ import { Tag } from "../memory/cell";
 import { bindingOf, View } from "../memory/handles";
 import type { AnyFunction } from "../ship/rebuild";
 import { FunctionEncoder } from "./encode-function";
-import { MAX_DEPTH, Textual, Token, VIEWS } from "./format";
+import { Extra, MAX_DEPTH, Token, VIEWS } from "./format";
 import { unguard } from "./guards";
+import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
 import { parcelFor } from "./parcels";
 import { type Plan, planFor } from "./plans";
+import { RECIPES } from "./rebuilt";
 import { shapeOf } from "./shapes";
 import { Writer } from "./writer";
 
@@ -51,6 +53,8 @@ export class Encoder {
   readonly functions = new FunctionEncoder(this);
   /** For a thrown error: leave out what cannot travel, rather than hide the error. */
   lenient = false;
+  /** Set for the second part of the message, where objects keep all their behaviour. */
+  capturing = false;
   objectCount = 0;
   private readonly listed: (object | undefined)[] = new Array(LISTED).fill(undefined);
   private mapped: Map<object, number> | undefined = undefined;
@@ -61,7 +65,7 @@ export class Encoder {
     this.functions.reset();
     this.forgetObjects();
     this.depth = 0;
-    this.lenient = false;
+    this.lenient = this.capturing = false;
   }
 
   forgetObjects(): void {
@@ -127,18 +131,19 @@ export class Encoder {
   private object(given: object): void {
     const value = isProxy(given) ? unguard(given) : given;
     if (value === undefined) throw new Refusal("is a Proxy", "Send the object that it wraps.");
-    if (++this.depth > MAX_DEPTH) throw tooDeep();
     const prototype = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype) {
-      if (!this.isRepeat(value)) this.plain(value as Data);
-    } else if (prototype === Array.prototype && Array.isArray(value)) {
-      if (!this.isRepeat(value)) this.array(value);
-    } else this.other(value, prototype);
+    const isArray = prototype === Array.prototype && Array.isArray(value);
+    const isPlain = prototype === Object.prototype;
+    if ((isPlain || isArray) && this.isRepeat(value)) return;
+    if (++this.depth > MAX_DEPTH) throw tooDeep();
+    if (isArray) this.array(value);
+    else if (!isPlain) this.other(value, prototype);
+    else if (this.capturing && hasBehaviour(value)) this.instance(value, Object);
+    else this.plain(value as Data, Object.keys(value));
     this.depth--;
   }
 
-  private plain(value: Data): void {
-    const keys = Object.keys(value);
+  private plain(value: Data, keys: readonly string[]): void {
     const shape = shapeOf(keys);
     this.out.put(shape === 0 ? Token.Object : Token.Shaped, shape);
     if (shape === 0) this.out.number(keys.length);
@@ -194,18 +199,44 @@ export class Encoder {
     }
     const plan = planFor(prototype);
     if (plan.route === "parcel") this.parcel(value);
-    else if (this.isRepeat(value)) return;
-    else if (plan.route === "textual") this.textual(value);
+    else if (typeof plan.route === "number") {
+      if (this.isRepeat(value)) return;
+      this.out.put(Token.Rebuilt, plan.route);
+      this.out.string(JSON.stringify(RECIPES[plan.route].parts(value as never)));
+    } else if (plan.isLoose && this.capturing && !plan.refusal && !plan.builtIn) {
+      this.inheriting(value, prototype as object);
+    } else if (this.isRepeat(value)) return;
     else if (plan.builtIn !== undefined) this.error(value as Error, plan);
     else if (plan.refusal !== undefined) throw plan.refusal();
-    else if (plan.type === undefined) this.body(value);
-    else {
-      const hasSlots = types.isMap(value) || types.isSet(value) || types.isDate(value);
-      this.out.put(Token.Instance, hasSlots ? 1 : 0);
-      this.functions.classOfInstance(plan.type);
-      this.body(value);
-      if (hasSlots) this.properties(value, Object.keys(value));
+    else if (plan.type === undefined) this.body(value, []);
+    else this.instance(value, plan.type);
+  }
+
+  /** An object whose prototype is an object like any other, which is numbered before it. */
+  private inheriting(value: object, prototype: object): void {
+    this.out.put(Token.Inheriting, 0);
+    this.member("__proto__", prototype);
+    if (!this.isRepeat(value)) this.instance(value, Object);
+  }
+
+  private instance(value: object, type: object | null): void {
+    const hidden = hiddenMembersOf(value, this.capturing);
+    this.out.put(Token.Instance, hidden.length);
+    this.functions.classOfInstance(type as AnyFunction | null);
+    this.body(value, hidden);
+    for (const member of hidden) {
+      try {
+        this.writeMember(member);
+      } catch (error) {
+        throw atStep(error, String(member[0]));
+      }
     }
+  }
+
+  writeMember([key, flags, { value, get, set }]: Member): void {
+    this.value(key);
+    this.out.put(Tag.Int, flags);
+    for (const part of flags & Extra.Accessor ? [get, set] : [value]) this.value(part);
   }
 
   private parcel(value: object): void {
@@ -218,17 +249,8 @@ export class Encoder {
     }
   }
 
-  private textual(value: object): void {
-    const isException = value instanceof DOMException;
-    const isUrl = value instanceof URL;
-    const kind = isException ? Textual.DomException : isUrl ? Textual.Url : Textual.SearchParams;
-    this.out.put(Token.Textual, kind);
-    this.out.string(isException ? value.message : String(value));
-    this.out.string(isException ? value.name : "");
-  }
-
   /** An object apart from its class. */
-  private body(value: object): void {
+  private body(value: object, hidden: readonly Member[]): void {
     const { out } = this;
     if (ArrayBuffer.isView(value)) this.view(value);
     else if (Array.isArray(value)) this.array(value);
@@ -254,7 +276,7 @@ export class Encoder {
     else if (types.isBoxedPrimitive(value)) {
       out.put(Token.Boxed, 0);
       this.value(value.valueOf());
-    } else this.plain(value as Data);
+    } else this.plain(value as Data, dataKeysOf(value, hidden));
   }
 
   private arrayBuffer(value: ArrayBuffer): void {
@@ -299,7 +321,7 @@ export class Encoder {
 
   private error(value: Error, plan: Plan): void {
     if (plan.refusal !== undefined && !this.lenient) throw plan.refusal();
-    const keepsClass = plan.refusal === undefined && canTravel(plan.type, true);
+    const keepsClass = plan.refusal === undefined && (!this.lenient || canTravel(plan.type, true));
     const type = (keepsClass ? plan.type : plan.builtIn) as AnyFunction;
     const keys = Object.getOwnPropertyNames(value);
     // What the copy would not inherit, it gets as its own.

@@ -64,27 +64,23 @@ export const enum Token {
   Buffer = -49,
   /** A count; that many keys, each with whether it is enumerable, and a value. */
   Error = -50,
-  /** An index into Textual; two strings. */
-  Textual = -51,
+  /** An index into RECIPES; the parts, as JSON. */
+  Rebuilt = -51,
   /** Length; the offset of what V8's serializer made. */
   Serialized = -52,
-  /** 1 if properties follow the object; its class or null, then the object. */
+  /** A count; its class, or its prototype or null, then the object, then that many members. */
   Instance = -53,
   /** The address of a Source. */
   Link = -54,
-  /** The address of a Code; the identity, the parent, and the early variables. */
+  /** The address of a Code; its number and version, its parent, and the early variables. */
   Closure = -55,
   /** The number of a function met before. */
   FunctionAgain = -56,
+  /** Its prototype, then the object. */
+  Inheriting = -57,
 }
 
-export const enum Textual {
-  Url,
-  SearchParams,
-  DomException,
-}
-
-/** The flags of a property that a function or its prototype was given after it was defined. */
+/** A member is its key, these flags, and its value or its getter and setter. */
 export const enum Extra {
   OnPrototype = 1,
   Enumerable = 2,

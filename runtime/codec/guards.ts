@@ -43,12 +43,20 @@ export function guardMethods(target: object, prototype: object, variable: string
     const refuse = (): never => {
       throw capturedWrite(variable, `uses "${name}" to change an object in`);
     };
+    refusers.add(refuse);
     if (member.set !== undefined) {
       Object.defineProperty(target, name, { get: member.get, set: refuse });
     } else if (MUTATORS.has(name) || name.startsWith("set") || name.startsWith("getOrInsert")) {
       Object.defineProperty(target, name, { value: refuse });
     }
   }
+  if (target instanceof URL) guardMethods(target.searchParams, URLSearchParams.prototype, variable);
+}
+
+const refusers = new WeakSet<object>();
+
+export function isGuardMethod({ value, set }: PropertyDescriptor): boolean {
+  return refusers.has(set ?? value);
 }
 
 /** Gives a function a property that can be read, and whose assignment is refused. */
@@ -81,26 +89,38 @@ export function unguardProperty(property: PropertyDescriptor): PropertyDescripto
   return { value: property.get(), enumerable: property.enumerable };
 }
 
-export class Watch {
-  private readonly original: Buffer;
+/** Throws if what it watches has changed. */
+export type Watch = () => void;
 
-  constructor(
-    private readonly data: Uint8Array,
-    private readonly variable: string,
-  ) {
-    this.original = Buffer.from(data);
-  }
+export function watchBytes(data: Uint8Array, variable: string): Watch {
+  const original = Buffer.from(data);
+  return () => {
+    if (!original.equals(data)) throw capturedWrite(variable, "changed the bytes of");
+  };
+}
 
-  check(): void {
-    if (!this.original.equals(this.data))
-      throw capturedWrite(this.variable, "changed the bytes of");
-  }
+export function watchEntries(
+  target: Map<unknown, unknown> | Set<unknown>,
+  variable: string,
+): Watch {
+  const read = (): unknown[] =>
+    [...(target instanceof Map ? Map : Set).prototype.entries.call(target)].flat();
+  const original = read();
+  return () => {
+    const present = read();
+    if (
+      present.length === original.length &&
+      present.every((each, at) => Object.is(each, original[at]))
+    )
+      return;
+    throw capturedWrite(variable, "changed the entries of");
+  };
 }
 
 /** For a function that no goroutine's end will check: checks after each call instead. */
-export function checkedAfterCalls<F extends object>(fn: F, watches: readonly Watch[]): F {
+export function checkedAfterCalls<F extends object>(fn: F, watches: () => readonly Watch[]): F {
   const check = <T>(result: T): T => {
-    for (const watch of watches) watch.check();
+    for (const watch of watches()) watch();
     return result;
   };
   const proxy = new Proxy(fn, {

@@ -21,6 +21,12 @@ export function expectFunction(fn: AnyFunction, api: object): void {
   lastFunction = fn;
 }
 
+function hasNewProperty({ snapshotOf }: Closure): boolean {
+  for (let index = 0; index < snapshotOf.length; index++)
+    for (const _ in snapshotOf[index]) return true;
+  return false;
+}
+
 function packClosure(fn: AnyFunction, closure: Closure, cell: number): void {
   const encoder = takeEncoder();
   try {
@@ -34,6 +40,7 @@ function packClosure(fn: AnyFunction, closure: Closure, cell: number): void {
       return;
     site.hasSnapshot = true;
     closure.snapshot = payloadOf(cell);
+    closure.snapshotOf = encoder.functions.all();
     setCell(cell, Tag.Snapshot, closure.snapshot);
   } finally {
     returnEncoder(encoder);
@@ -51,6 +58,7 @@ export function packFunction(fn: AnyFunction, cell: number, api: object | undefi
       }
       description = describe((unguard(fn) as AnyFunction | undefined) ?? fn, api);
     }
+    if (!(description instanceof Link) && hasNewProperty(description)) description.snapshot = 0;
     // A link's address is negated, to tell it from a message's.
     const snapshot = description instanceof Link ? -description.at : description.snapshot;
     if (snapshot === 0) packClosure(fn, description as Closure, cell);

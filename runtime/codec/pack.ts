@@ -5,6 +5,7 @@ import { floats } from "../memory/atomics";
 import {
   clearCell,
   discardCell,
+  inbound,
   isImmediate,
   payloadOf,
   setCell,
@@ -17,7 +18,7 @@ import { release, retain } from "../memory/refs";
 import { NotLoaded } from "../ship/load";
 import { Decoder, GUARD_ALL, readCell } from "./decode";
 import { Encoder, tooDeep } from "./encode";
-import { checkedAfterCalls, type Watch } from "./guards";
+import type { Watch } from "./guards";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -115,19 +116,19 @@ export function packThrown(error: unknown, cell: number): boolean {
  * `mayWait` this throws NotLoaded if a module has to be imported first.
  */
 export function readMessage(message: number, mayWait: boolean, watches?: Watch[]): unknown {
-  let decoder = new Decoder(message, mayWait, false);
-  let value: unknown;
-  try {
-    value = decoder.read();
-  } catch (error) {
-    if (error !== GUARD_ALL) throw error;
-    decoder = new Decoder(message, mayWait, true);
-    value = decoder.read();
+  for (let guardAll = false, checksCalls = false; ; ) {
+    const decoder = new Decoder(message, mayWait, guardAll, checksCalls);
+    try {
+      const value = decoder.read();
+      if (decoder.watches === undefined || checksCalls) return value;
+      watches?.push(...decoder.watches);
+      if (watches !== undefined) return value;
+      checksCalls = true;
+    } catch (error) {
+      if (error !== GUARD_ALL) throw error;
+      guardAll = true;
+    }
   }
-  if (decoder.watches === undefined) return value;
-  if (watches !== undefined) watches.push(...decoder.watches);
-  else if (typeof value === "function") return checkedAfterCalls(value, decoder.watches);
-  return value;
 }
 
 /** Reads a cell that stays as it is. Inside the gate. */
@@ -185,4 +186,10 @@ async function takeWhenLoaded(message: number, loaded: Promise<unknown>): Promis
   } finally {
     leave();
   }
+}
+
+/** A copy as it would arrive on another thread. */
+export function copyOf(value: unknown): unknown {
+  pack(value, inbound(), "the value");
+  return unpack(inbound(), false);
 }

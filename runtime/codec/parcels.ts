@@ -60,6 +60,7 @@ export function addPort(port: MessagePort): void {
 }
 
 export function removePort(port: MessagePort): void {
+  receive();
   ports.delete(port);
   port.close();
 }
@@ -73,7 +74,7 @@ export function sortParcels(): void {
 }
 
 function receive(): void {
-  const sources = [...(self === MAIN ? [] : ports), ...(broadcast ? [broadcast] : [])];
+  const sources = [...ports, ...(broadcast ? [broadcast] : [])];
   for (const source of sources as MessagePort[]) {
     for (let got = receiveMessageOnPort(source); got; got = receiveMessageOnPort(source)) {
       keep(got.message);
@@ -97,7 +98,9 @@ export function parcelFor(content: object): Anchor {
   words[anchor.at + Parcel.Number] = ++sent;
   const letter = { at: anchor.at, id: idOf(anchor.at), content: clone };
   keep(letter);
-  if (self !== MAIN) broadcast?.postMessage(letter);
+  // Node will not broadcast its own kinds of object, so those go by way of the main thread.
+  if (self !== MAIN && content instanceof SharedArrayBuffer) broadcast?.postMessage(letter);
+  else if (self !== MAIN) for (const port of ports) port.postMessage(letter);
   adopt(anchor, content);
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {
@@ -111,7 +114,7 @@ defineView(View.Parcel, (anchor) => {
   const id = idOf(anchor.at);
   if (!letters.has(id)) receive();
   while (!letters.has(id)) {
-    // It was broadcast while this thread was booting, and the main thread has yet to pass it on.
+    // The main thread has yet to pass it on.
     signal(MAIN, Signal.Parcels);
     pause(1);
     receive();

@@ -5,12 +5,15 @@ import { builtinSource } from "../ship/builtins";
 import { hasPrivateMembers, isBuiltIn } from "../ship/describe";
 import type { AnyFunction } from "../ship/rebuild";
 import { VIEWS } from "./format";
+import { RECIPES } from "./rebuilt";
 
 export interface Plan {
-  /** `parcel`: only postMessage can carry it. `textual`: it is rebuilt from two strings. */
-  readonly route: "copy" | "parcel" | "textual";
+  /** `parcel`: only postMessage can carry it. A number is an index into RECIPES. */
+  readonly route: "copy" | "parcel" | number;
   /** The class to give the copy; null for no prototype; undefined where the token implies it. */
   readonly type: AnyFunction | null | undefined;
+  /** Whether the prototype is an object that belongs to no class. Only a capture keeps that. */
+  readonly isLoose?: boolean;
   /** For errors: the nearest class that is sure to travel. */
   readonly builtIn?: AnyFunction;
   readonly refusal?: () => Refusal;
@@ -23,8 +26,7 @@ const IMPLIED = named(
   `Object Array Map Set Date RegExp Number String Boolean BigInt ArrayBuffer ${VIEWS.join(" ")}`,
 );
 const KEPT = named("EventEmitter Stats");
-const FLATTENED = named("BigIntStats Dirent StatFs");
-const TEXTUAL = named("URL URLSearchParams DOMException");
+const FLATTENED = named("BigIntStats StatFs");
 /** Shared or immutable, so that it does not matter when postMessage copies them. */
 const PARCELS = named(
   "SharedArrayBuffer Blob File Module Memory CryptoKey SecretKeyObject PublicKeyObject " +
@@ -40,7 +42,8 @@ const REMEDIES: Record<string, string> = {
 };
 const MAKE_IT_THERE = "Make it inside the goroutine, or send the data that describes it.";
 
-function refuse(name: string): Plan {
+function refuse(given: string): Plan {
+  const name = given || "native object";
   const what = `is ${/^[AEIOU]/.test(name) ? "an" : "a"} ${name}, which belongs to this thread`;
   const refusal = (): Refusal => new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE);
   return { route: "copy", type: undefined, refusal };
@@ -53,8 +56,10 @@ function classOf(prototype: object): AnyFunction | undefined {
 
 function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
   const { name } = type;
-  if (IMPLIED.has(name) || FLATTENED.has(name)) return { route: "copy", type: undefined };
-  if (TEXTUAL.has(name)) return { route: "textual", type: undefined };
+  if (prototype === Object.getPrototypeOf(process.env) || IMPLIED.has(name) || FLATTENED.has(name))
+    return { route: "copy", type: undefined };
+  const recipe = RECIPES.findIndex((each) => each.name === name);
+  if (recipe >= 0) return { route: recipe, type: undefined };
   if (PARCELS.has(name) && builtinSource(type)?.specifier !== "node:module") {
     return { route: "parcel", type: undefined };
   }
@@ -73,7 +78,8 @@ function makePlan(prototype: object): Plan {
   if (type === undefined) {
     const tag = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
     if (typeof tag === "string" && /Generator|Iterator/.test(tag)) return refuse(tag);
-    return parent === null ? { route: "copy", type: undefined } : planFor(parent);
+    const inherited: Plan = parent === null ? { route: "copy", type: undefined } : planFor(parent);
+    return { ...inherited, isLoose: true };
   }
   if (isBuiltIn(type)) return planForBuiltIn(type, prototype);
   const inherited: Plan = parent === null ? { route: "copy", type: null } : planFor(parent);
@@ -81,7 +87,7 @@ function makePlan(prototype: object): Plan {
   const refusal = hasPrivateMembers(type)
     ? (): Refusal =>
         new Refusal(
-          `is an instance of ${type.name}, whose private fields cannot be read`,
+          `is an instance of ${type.name}, whose private fields and methods cannot be copied`,
           "Make the fields public, or send plain data and construct it inside the goroutine.",
         )
     : inherited.refusal;

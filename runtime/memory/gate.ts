@@ -60,6 +60,7 @@ export function pause(milliseconds: number): void {
 
 /** Parks this thread until it is terminated. */
 export function freeze(): never {
+  notifyPending();
   store(self + Gate.Stop, 1);
   store(self + Gate.Busy, 0);
   for (;;) wait(self + Gate.Stop, 1, Number.POSITIVE_INFINITY);
@@ -67,6 +68,10 @@ export function freeze(): never {
 
 export function requestStop(thread: number): void {
   store(thread + Gate.Stop, 1);
+}
+
+export function isStopRequested(thread: number): boolean {
+  return load(thread + Gate.Stop) !== 0;
 }
 
 export function isInsideGate(thread: number): boolean {

@@ -4,6 +4,7 @@
 // a sweep gives its reference back.
 
 import { enter, leave } from "./gate";
+import { collectNow } from "./heap";
 import { Book, closeBook, Ledger, readBook } from "./ledger";
 import { release, retain } from "./refs";
 
@@ -54,6 +55,17 @@ export let bindingOf: (value: object) => Binding | undefined;
 /** The anchor of a handle. Throws a TypeError for any other object. */
 export let anchorOf: (handle: Handle) => Anchor;
 
+/**
+ * The anchor that the present operation is on. That may be the handle's last use, and an allocation
+ * in it may collect garbage, while the operation goes on by the record's address.
+ */
+const pinned: (Anchor | undefined)[] = [undefined];
+
+/** For between operations. */
+export function unpin(): void {
+  pinned[0] = undefined;
+}
+
 /** Views that are functions, which cannot extend Handle. */
 const functionBindings = new WeakMap<object, Binding>();
 
@@ -72,7 +84,10 @@ export class Handle {
       if (#binding in value) return value.#binding;
       return typeof value === "function" ? functionBindings.get(value) : undefined;
     };
-    anchorOf = (handle) => handle.#binding.anchor;
+    anchorOf = (handle) => {
+      pinned[0] = handle.#binding.anchor;
+      return pinned[0];
+    };
   }
 }
 
@@ -85,21 +100,17 @@ export function bindFunction<F extends object>(fn: F, anchor: Anchor, view: View
 const makers: ((anchor: Anchor) => object)[] = [];
 const ledger = new Ledger<WeakRef<Anchor>>(Book.Handles);
 const slots = new Map<number, number>();
+const MANY_ANCHORS = 250_000;
 /** Anchors made since the last sweep. */
 export let newAnchors = 0;
 
 /** V8 clears weak references only in a full collection; a dropped token tells when one has run. */
 const collections = new FinalizationRegistry<undefined>(() => {
   watching = false;
-  if (maySweep()) sweep();
+  sweep();
   watchForCollection();
 });
 let watching = false;
-let maySweep = (): boolean => true;
-
-export function sweepOnlyWhen(condition: () => boolean): void {
-  maySweep = condition;
-}
 
 function watchForCollection(): void {
   if (watching || ledger.count === 0) return;
@@ -116,6 +127,11 @@ export function viewOf<T>(anchor: Anchor, view: View): T {
   return (anchor.views[view] ?? makers[view](anchor)) as T;
 }
 
+/** Code that never returns to the event loop would otherwise keep every anchor that it ever made. */
+function collectIfMany(): void {
+  if (newAnchors > MANY_ANCHORS && newAnchors * 2 > ledger.count) collectNow();
+}
+
 function track(at: number): Anchor {
   const anchor = new Anchor(at);
   slots.set(at, ledger.add(at, new WeakRef(anchor)));
@@ -128,6 +144,7 @@ function track(at: number): Anchor {
 export function anchorNew(create: () => number): Anchor {
   enter();
   try {
+    collectIfMany();
     ledger.reserve();
     return track(create());
   } finally {
@@ -139,6 +156,7 @@ export function anchorNew(create: () => number): Anchor {
 export function anchorAt(at: number): Anchor {
   const slot = slots.get(at);
   if (slot === undefined) {
+    collectIfMany();
     const anchor = track(at);
     retain(at);
     return anchor;

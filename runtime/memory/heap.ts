@@ -31,14 +31,21 @@ const CACHED = CLASS_WORDS.map((size) => Math.max(2, Math.min(64, (4096 / size) 
 interface Collector {
   /** The heap has grown: ask the threads to look for garbage. May be called under a lock. */
   onPressure(): void;
+  /** Collects on this thread, at once. */
+  collect(): void;
   /** The heap is full. Returns whether it is worth trying again after `attempt` failures. */
   onFull(attempt: number): boolean;
 }
 
-let collector: Collector = { onPressure() {}, onFull: () => false };
+let collector: Collector = { onPressure() {}, collect() {}, onFull: () => false };
 
 export function setCollector(next: Collector): void {
   collector = next;
+}
+
+/** Never under a lock. */
+export function collectNow(): void {
+  collector.collect();
 }
 
 function cacheOf(thread: number, sizeClass: number): number {

@@ -39,9 +39,13 @@ export class Ledger<T> {
 
   constructor(private readonly book: Book) {}
 
+  get isFull(): boolean {
+    return this.count === this.capacity;
+  }
+
   /** Makes sure that the next `add` cannot fail. */
   reserve(): void {
-    if (this.count === this.capacity) this.grow();
+    if (this.isFull) this.grow();
   }
 
   add(record: number, item: T | undefined): number {

@@ -5,9 +5,9 @@
 // a run queue, then a size class, then the page allocator.
 
 import { compareExchange, exchange, load, notify, SPINNING_WORKS, wait, words } from "./atomics";
-import { depth, enter, leave } from "./gate";
+import { depth, enter, isStopRequested, leave } from "./gate";
 import { Section } from "./map";
-import { self } from "./thread";
+import { MAIN, self } from "./thread";
 
 /** The last locks that a thread took, so that they can be found if it never releases them. */
 const enum Log {
@@ -20,6 +20,8 @@ const CONTENDED = 1;
 const TOKEN_BASE = 0x6b400000;
 /** About two microseconds: enough to outlast a running holder, little if it was descheduled. */
 const SPINS = SPINNING_WORKS ? 300 : 0;
+
+const PATIENCE_MS = 2000;
 
 let taken = 0;
 
@@ -45,7 +47,10 @@ function lockContended(at: number): void {
       // Locks do not nest, so a stack overflow carried this thread past its unlock.
       return;
     } else if (spins <= 0 && compareExchange(at, seen, seen | CONTENDED) === seen) {
-      wait(at, seen | CONTENDED, Number.POSITIVE_INFINITY);
+      // The main thread breaks a stopped thread's locks at its exit, which it cannot see from here.
+      const timeout = self === MAIN ? PATIENCE_MS : Number.POSITIVE_INFINITY;
+      const holder = (seen & ~CONTENDED) - TOKEN_BASE;
+      if (!wait(at, seen | CONTENDED, timeout) && isStopRequested(holder)) breakLocks(holder);
     }
   }
 }

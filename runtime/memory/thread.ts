@@ -26,8 +26,6 @@ export const enum Life {
   Wanted,
   Booting,
   Running,
-  /** A dedicated thread between two goroutines. It touches nothing shared. */
-  Resting,
   /** Cleaned up after, but its slot is not free until it has exited. */
   Dead,
 }

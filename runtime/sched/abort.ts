@@ -2,7 +2,6 @@
 // and takes time in step with their number to add or remove each.
 
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
-const ownSignals = new WeakSet<AbortSignal>();
 
 function dispatch(this: AbortSignal): void {
   for (const listener of listeners.get(this) ?? []) listener();
@@ -20,13 +19,4 @@ export function onAbort(signal: AbortSignal, listener: () => void): void {
 export function offAbort(signal: AbortSignal, listener: () => void): void {
   const set = listeners.get(signal);
   if (set?.delete(listener) && set.size === 0) signal.removeEventListener("abort", dispatch);
-}
-
-/** Marks a context's signal: gort knows what can abort it, so it does not rule out a deadlock. */
-export function markOwnSignal(signal: AbortSignal): void {
-  ownSignals.add(signal);
-}
-
-export function isOwnSignal(signal: AbortSignal): boolean {
-  return ownSignals.has(signal);
 }

@@ -6,12 +6,14 @@ import { type ResourceLimits, threadId } from "node:worker_threads";
 import { joinBroadcast } from "../codec/parcels";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
+import { entryFile } from "../ship/reloading";
 import { vitestWorker } from "../ship/vitest";
 import { joinOutput } from "./output";
 
 export interface Boot {
   readonly memory: SharedArrayBuffer;
   readonly broadcast: string;
+  readonly entry: string | undefined;
   readonly argv: readonly string[];
   /** Whether the main thread loads TypeScript through a tool, which may not reach other threads. */
   readonly compilesTypeScript: boolean;
@@ -34,6 +36,7 @@ export function prepareBoot(): Boot {
   return {
     memory: words.buffer as SharedArrayBuffer,
     broadcast,
+    entry: entryFile(),
     argv: process.argv,
     compilesTypeScript: vitestWorker() !== undefined || ".ts" in (require.extensions ?? {}),
     sourceMaps: process.sourceMapsEnabled,
@@ -65,7 +68,8 @@ export function startFailure(cause: unknown): GortError {
 export function deathOf(name: string, cause: unknown): GortError {
   const remedy =
     (cause as { code?: string }).code === "ERR_WORKER_OUT_OF_MEMORY"
-      ? "Use less memory in its goroutines, or raise configure({ resourceLimits })."
+      ? "Use less memory in its goroutines, or raise the limit: configure({ resourceLimits }), or " +
+        "--max-old-space-size, which overrides that."
       : "Run the goroutine again if it is safe to repeat.";
   const message = `Thread ${name} died under this goroutine: ${messageOf(cause)}. ${remedy}`;
   return new GortError("ERR_THREAD_DIED", message, { cause });

@@ -2,14 +2,13 @@
 // long as the JavaScript heap is calm. When the shared heap has grown, the threads are asked to
 // collect; and when it is full, the thread that found it so collects at once and waits for the rest.
 
-import { runInNewContext } from "node:vm";
+import { createContext, runInContext, runInNewContext } from "node:vm";
 import { sortParcels } from "../codec/parcels";
 import { enter, leave, pause } from "../memory/gate";
-import { anchorCount, newAnchors, sweep } from "../memory/handles";
+import { anchorCount, newAnchors, sweep, unpin } from "../memory/handles";
 import { flushCache, setCollector } from "../memory/heap";
-import { Book, countInBook } from "../memory/ledger";
-import { resetThreshold } from "../memory/pages";
-import { allThreads, self } from "../memory/thread";
+import { pageBytesUsed, resetThreshold } from "../memory/pages";
+import { allThreads, Life, lifeOf, self } from "../memory/thread";
 import { now, setTimeout } from "./clock";
 import { Signal, signal, signalAll } from "./inbox";
 import { onSignal } from "./pump";
@@ -26,6 +25,7 @@ let collector: (() => void) | undefined;
 let notBefore = 0;
 let deferred = false;
 let gaveUpAt = Number.NEGATIVE_INFINITY;
+let usedAtGivingUp = 0;
 let sweptWhileIdle = true;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
@@ -38,7 +38,13 @@ function findCollector(): () => void {
     found = runInNewContext("globalThis.gc");
     setFlagsFromString("--no-expose-gc");
   }
-  return found ?? ((): void => {});
+  // A weak reference holds on until the job that made it ends, which V8 takes the end of any
+  // microtask queue for. This context has a queue of its own.
+  const ownQueue = createContext({}, { microtaskMode: "afterEvaluate" });
+  return (): void => {
+    runInContext("", ownQueue);
+    found?.();
+  };
 }
 
 export function collectGarbage(): void {
@@ -57,6 +63,7 @@ export function collectGarbage(): void {
 }
 
 function collectWhenDue(): void {
+  unpin();
   if (now() >= notBefore) collectGarbage();
   else if (!deferred) {
     deferred = true;
@@ -75,13 +82,15 @@ export function idleCollectionDelay(): number {
 function onFull(attempt: number): boolean {
   if (attempt === 0) {
     // A program that keeps trying a full heap is refused quickly.
-    if (now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS) return false;
+    const isRecent = now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS * TIME_SHARE;
+    if (isRecent && pageBytesUsed() >= usedAtGivingUp) return false;
     signalAll(Signal.Collect);
     collectGarbage();
     return true;
   }
-  const othersHold = allThreads().some((each) => each !== self && countInBook(each, Book.Handles));
-  if (attempt > FULL_WAITS || !othersHold) {
+  const isAlone = allThreads().every((each) => each === self || lifeOf(each) !== Life.Running);
+  if (attempt > FULL_WAITS || isAlone) {
+    usedAtGivingUp = pageBytesUsed();
     gaveUpAt = now();
     return false;
   }
@@ -97,6 +106,7 @@ export function startCollecting(): void {
       resetThreshold();
       signalAll(Signal.Collect);
     },
+    collect: collectGarbage,
     onFull,
   });
 }

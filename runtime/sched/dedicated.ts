@@ -1,5 +1,6 @@
 // The main thread's side of dedicated goroutines. Each is one task of an elastic piscina pool, which
-// starts a thread whenever none is free and drops those that have been idle for a while.
+// starts a thread whenever none is free. piscina never ends a thread that has joined the heap: that
+// is done here, through the gate.
 
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from "node:worker_threads";
 import type { Piscina } from "piscina";
@@ -10,10 +11,12 @@ import { Limit } from "../memory/map";
 import { release, retain } from "../memory/refs";
 import { allThreads, isDedicated, Life, lifeOf, nodeIdOf, threadName } from "../memory/thread";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
+import { clearTimeout, setTimeout } from "./clock";
 import { failGoroutine } from "./finish";
 import { claimRunner, Phase, phaseOf, runnerOf } from "./goroutine";
+import { ignore } from "./promises";
 import { kick } from "./pump";
-import { freezeThread, reap, vacate } from "./reap";
+import { reap, stopThread, vacate } from "./reap";
 
 export interface DedicatedTask {
   readonly g: number;
@@ -22,18 +25,27 @@ export interface DedicatedTask {
 
 interface Job {
   readonly g: number;
-  /** Aborting makes piscina terminate the job's thread. */
+  /** Takes the job out of piscina's queue. */
   readonly controller: AbortController;
-  stopping: boolean;
+  member?: Member;
+}
+
+interface Member {
+  readonly worker: Worker;
+  readonly id: number;
+  idleTimer?: NodeJS.Timeout;
+  /** Once set, it gets no other job. */
+  stopping?: Promise<void>;
 }
 
 /** A little below the number of slots, as a thread keeps its slot until it has exited. */
-export const MOST_DEDICATED: number = Limit.Dedicated - 12;
+const MOST_DEDICATED = Limit.Dedicated - 12;
 const IDLE_TIMEOUT_MS = 1000;
 
 const jobs = new Set<Job>();
-const watched = new WeakSet<Worker>();
+const members = new Map<Worker, Member>();
 let pool: Piscina | undefined;
+let jobKey: symbol;
 
 /** Whether some job has no thread yet, and so is not seen by looking at the threads. */
 export function isDedicatedStarting(): boolean {
@@ -41,65 +53,101 @@ export function isDedicatedStarting(): boolean {
   return false;
 }
 
-function watch(worker: Worker): void {
-  if (watched.has(worker)) return;
-  watched.add(worker);
-  const { threadId } = worker;
-  let failure: unknown;
-  worker.on("error", (error) => {
-    failure = error;
-  });
-  worker.on("exit", (code) => {
-    const thread = allThreads().find(
-      (each) => isDedicated(each) && lifeOf(each) !== Life.Vacant && nodeIdOf(each) === threadId,
-    );
-    if (thread === undefined) return;
-    reap(thread, deathOf(threadName(thread), failure ?? new Error(`it exited with code ${code}`)));
-    vacate(thread);
-  });
-}
-
-/**
- * piscina keeps the process alive while a task is under way. A dedicated goroutine that is parked for
- * ever must not, and gort's own accounting covers every other case.
- */
-function letProcessExit(member: object): void {
-  for (const key of Object.getOwnPropertySymbols(member)) {
-    const inner = Reflect.get(member, key) as { unref?(): void; worker?: Worker } | undefined;
-    if (inner?.worker !== undefined) watch(inner.worker);
-    queueMicrotask(() => inner?.unref?.());
-  }
+/** Undefined until the thread has had its first task. */
+function threadOf({ id }: Member): number | undefined {
+  return allThreads().find(
+    (each) => isDedicated(each) && lifeOf(each) !== Life.Vacant && nodeIdOf(each) === id,
+  );
 }
 
 function failUnstarted(job: Job, error: unknown): void {
   if (!claimRunner(job.g)) return;
   failGoroutine(job.g, error);
-  job.controller.abort();
+  if (job.member === undefined) job.controller.abort();
   kick();
+}
+
+function onExit(member: Member, cause: unknown): void {
+  members.delete(member.worker);
+  clearTimeout(member.idleTimer);
+  const thread = threadOf(member);
+  if (thread !== undefined) {
+    reap(thread, deathOf(threadName(thread), cause));
+    vacate(thread);
+  } else if (member.stopping === undefined) {
+    // It could not start. piscina would leave the job that it was meant for in the queue.
+    for (const job of jobs) {
+      if (job.member === undefined || job.member === member)
+        failUnstarted(job, startFailure(cause));
+    }
+  }
+}
+
+function memberFor(worker: Worker): Member {
+  const known = members.get(worker);
+  if (known !== undefined) return known;
+  const member = { worker, id: worker.threadId };
+  let failure: unknown;
+  members.set(worker, member);
+  worker.on("error", (error) => {
+    failure = error;
+  });
+  worker.on("exit", (code) => onExit(member, failure ?? new Error(`it exited with code ${code}`)));
+  return member;
+}
+
+function stop(member: Member, error: unknown, exited: Promise<unknown>[] = []): Promise<void> {
+  member.stopping ??= stopThread(member.worker, threadOf(member), error, exited);
+  return member.stopping;
+}
+
+function retireWhenIdle(member: Member): void {
+  clearTimeout(member.idleTimer);
+  member.idleTimer = setTimeout(() => {
+    stop(member, deathOf("dedicated", new Error("it had been idle")));
+  }, IDLE_TIMEOUT_MS).unref();
+}
+
+/** piscina's own record of a thread, which it keeps under a private symbol. */
+interface Inner {
+  readonly worker: Worker;
+  unref(): void;
+}
+
+function innerOf(candidate: object): Inner {
+  const parts = Object.getOwnPropertySymbols(candidate).map((key) => Reflect.get(candidate, key));
+  return parts.find((part) => part?.worker !== undefined);
+}
+
+function assign<T extends { readonly currentUsage: number }>(task: object, all: T[]): T | null {
+  const free = all.find(
+    (each) => each.currentUsage === 0 && memberFor(innerOf(each).worker).stopping === undefined,
+  );
+  if (free === undefined) return null;
+  const member = memberFor(innerOf(free).worker);
+  (Reflect.get(task, jobKey) as Job).member = member;
+  clearTimeout(member.idleTimer);
+  // piscina keeps the process alive while a task is under way. A goroutine that is parked for ever
+  // must not, and gort's own accounting covers every other case.
+  queueMicrotask(() => innerOf(free).unref());
+  return free;
 }
 
 function createPool(): Piscina {
   const { Piscina } = require("piscina") as typeof import("piscina");
-  const created = new Piscina({
+  jobKey = Piscina.queueOptionsSymbol;
+  return new Piscina({
     filename: entryPoint("dedicated.cjs"),
     workerData: prepareBoot(),
     env: SHARE_ENV,
     resourceLimits: settings.resourceLimits,
     minThreads: 0,
     maxThreads: Limit.Dedicated,
-    idleTimeout: IDLE_TIMEOUT_MS,
+    idleTimeout: Number.POSITIVE_INFINITY,
     atomics: "disabled",
     recordTiming: false,
-    loadBalancer(_, members) {
-      const free = members.find((member) => member.currentUsage === 0) ?? null;
-      if (free !== null) letProcessExit(free);
-      return free;
-    },
-  });
-  created.on("error", (error) => {
-    for (const job of jobs) failUnstarted(job, startFailure(error));
-  });
-  return created;
+    loadBalancer: assign,
+  }).on("error", ignore);
 }
 
 function tooMany(): GortError {
@@ -111,7 +159,7 @@ function tooMany(): GortError {
 }
 
 export async function startDedicated(g: number): Promise<void> {
-  const job = { g, controller: new AbortController(), stopping: false };
+  const job: Job = { g, controller: new AbortController() };
   const { port1, port2 } = new MessageChannel();
   retain(g);
   jobs.add(job);
@@ -119,8 +167,13 @@ export async function startDedicated(g: number): Promise<void> {
     if (jobs.size > MOST_DEDICATED) throw tooMany();
     pool ??= createPool();
     addPort(port1);
-    const task: DedicatedTask = { g, port: port2 };
-    await pool.run(task, { transferList: [port2] as never, signal: job.controller.signal });
+    const task = { g, port: port2, [jobKey]: job } satisfies DedicatedTask;
+    const ended = pool.run(task, { transferList: [port2] as never, signal: job.controller.signal });
+    // The newest thread may be one whose job another will take.
+    const newest = pool.threads.at(-1);
+    if (newest !== undefined && !members.has(newest)) retireWhenIdle(memberFor(newest));
+    await ended;
+    retireWhenIdle(job.member as Member);
   } catch (error) {
     // If it had started, its thread's exit deals with it.
     failUnstarted(job, startFailure(error));
@@ -134,27 +187,14 @@ export async function startDedicated(g: number): Promise<void> {
   }
 }
 
-/** While the job is in the set, piscina gives its thread no other. */
-async function stop(job: Job, error: unknown): Promise<void> {
-  failUnstarted(job, error);
-  const thread = runnerOf(job.g);
-  if (job.stopping || !isDedicated(thread)) return;
-  job.stopping = true;
-  const id = nodeIdOf(thread);
-  const worker = pool?.threads.find(({ threadId }) => threadId === id);
-  const isFrozen = await freezeThread(thread);
-  if (isFrozen && nodeIdOf(thread) === id && lifeOf(thread) !== Life.Vacant) reap(thread, error);
-  job.controller.abort();
-  await worker?.terminate();
-}
-
 export function stopAborted(): void {
-  for (const job of jobs) if (phaseOf(job.g) === Phase.Stopping) void stop(job, undefined);
+  for (const { g, member } of jobs) {
+    if (phaseOf(g) === Phase.Stopping && member !== undefined) stop(member, undefined);
+  }
 }
 
 /** `exited` gets promises for the threads' exits. */
 export async function stopAllDedicated(error: unknown, exited: Promise<unknown>[]): Promise<void> {
-  await Promise.all([...jobs].map((job) => stop(job, error)));
-  if (pool !== undefined) exited.push(pool.destroy());
-  pool = undefined;
+  for (const job of jobs) failUnstarted(job, error);
+  await Promise.all([...members.values()].map((member) => stop(member, error, exited)));
 }

@@ -30,7 +30,9 @@ export function deliverOutcome(g: number, outcome: Phase): void {
   for (let stranded = leaveGroup(group); stranded !== 0; ) {
     count(Counter.Finished);
     setPhase(stranded, Phase.HeapFull);
-    post(MAIN, stranded);
+    emptyCells(stranded);
+    if (offerError(group, valueCell(stranded))) release(stranded);
+    else post(MAIN, stranded);
     stranded = leaveGroup(group);
   }
 }
@@ -60,4 +62,11 @@ export function report(news: Phase, value: unknown): void {
   } finally {
     leave();
   }
+}
+
+/** Each thread has a `process.exitCode` of its own, and only the main thread's counts. */
+export function reportExitCode(): void {
+  if (process.exitCode === undefined) return;
+  report(Phase.ExitCode, process.exitCode);
+  process.exitCode = undefined;
 }

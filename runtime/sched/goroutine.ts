@@ -37,6 +37,8 @@ export const enum Flag {
   Detached = 2,
   Dedicated = 4,
   Abortable = 8,
+  /** Spawned during a trace, which its thread may not have heard of yet. */
+  Observed = 16,
 }
 
 export const enum Phase {
@@ -54,6 +56,7 @@ export const enum Phase {
   /** Records that only carry news to the main thread. */
   Uncaught,
   Exit,
+  ExitCode,
 }
 
 export const MOST_ARGUMENT_CELLS = 9;

@@ -14,12 +14,13 @@ import { hasWaiters, rejectWaiters } from "../wait/park";
 import { settings } from "./boot";
 import { now, setImmediate } from "./clock";
 import { startCollecting } from "./collect";
-import { liveGoroutines } from "./counters";
+import { Counter, liveGoroutines, readCounter } from "./counters";
 import { defaultProcs, detectCores } from "./cpu";
 import { isDedicatedStarting, startDedicated, stopAborted, stopAllDedicated } from "./dedicated";
 import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "./goroutine";
 import { hasLeftWork, wakeOne } from "./idle";
 import { Bell, bellOf, openInbox, Signal } from "./inbox";
+import { handlesProcessSignals } from "./open-ends";
 import {
   failQueued,
   hasQueuedWork,
@@ -29,7 +30,16 @@ import {
 } from "./pool";
 import { setCoreCount, setProcCount, setThreadStarter } from "./procs";
 import { ignore } from "./promises";
-import { drainInbox, kick, onRecord, onSignal, type Role, reviveLoop, startPump } from "./pump";
+import {
+  drainInbox,
+  kick,
+  onRecord,
+  onSignal,
+  type Role,
+  reviveLoop,
+  setKeepAlive,
+  startPump,
+} from "./pump";
 import { hasOpenEnds, isPoolQuiet } from "./quiet";
 import { delay } from "./reap";
 import { awaited, hasAwaited, rejectAwaited, rejection, settle, silenceAwaited } from "./spawn";
@@ -42,9 +52,13 @@ function isWaiting(): boolean {
   return hasWaiters() || hasAwaited();
 }
 
-function canProgress(): boolean {
-  if (isDedicatedStarting() || !isPoolQuiet() || hasQueuedWork()) return true;
-  return hasOpenEnds() && isWaiting();
+function isPoolBusy(): boolean {
+  return isDedicatedStarting() || !isPoolQuiet() || hasQueuedWork();
+}
+
+/** A promise of a goroutine may be one that nobody awaits, so a signal's handler is not enough. */
+function mayBeWokenFromOutside(): boolean {
+  return hasOpenEnds() || (hasWaiters() && handlesProcessSignals());
 }
 
 const role: Role = {
@@ -58,17 +72,30 @@ const role: Role = {
     if (hasLeftWork()) wakeOne();
     return true;
   },
-  sleep: canProgress,
+  sleep: isPoolBusy,
 };
 
+/** The step count when the program first looked stuck. */
+let stuckAtStep = -1;
+
 function onLoopEmpty(): void {
-  // In this order: once the pool is quiet, nothing more can arrive.
-  if (canProgress() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
-  else if (isWaiting()) {
+  // In this order: an open end that fires makes the pool busy, and a quiet pool posts nothing more.
+  const mayBeWoken = isWaiting() && mayBeWokenFromOutside();
+  const steps = readCounter(MAIN, Counter.Steps);
+  if (isPoolBusy() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
+  else if (!isWaiting()) return;
+  else if (mayBeWokenFromOutside()) setKeepAlive(true);
+  else if (mayBeWoken) reviveLoop();
+  else if (stuckAtStep !== steps) {
+    // Another listener for this event may yet start something, so wait for the next.
+    stuckAtStep = steps;
+    setImmediate(ignore);
+  } else {
     const error = new GortError("ERR_DEADLOCK", deadlockReport());
     // A handler of the first kind may yet free the goroutines.
     if (hasWaiters()) rejectWaiters(error);
     else rejectAwaited(error);
+    stuckAtStep = -1;
     setImmediate(ignore);
   }
 }
@@ -81,6 +108,8 @@ function surface(g: number): void {
     if (phase === Phase.Returned || phase === Phase.Aborted) return;
     const thrown = rejection(g);
     if (phase === Phase.Exit) thrown.catch((code) => process.exit(code));
+    else if (phase === Phase.ExitCode)
+      thrown.catch((code) => Reflect.set(process, "exitCode", code));
     else if (phase === Phase.Uncaught) thrown.catch((error) => setImmediate(rethrow, error));
     else thrown.catch(unlessShutDown);
   } finally {

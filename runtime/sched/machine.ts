@@ -8,10 +8,12 @@ import { isOverBudget } from "./budget";
 import { clearTimeout, now, setTimeout } from "./clock";
 import { collectGarbage, idleCollectionDelay } from "./collect";
 import { Counter, count, readCounter, setCounter } from "./counters";
+import { reportExitCode } from "./finish";
 import { hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import { awakeCount, Bell, bellAt, bellOf, moveBell } from "./inbox";
 import { takeFreshCount } from "./launch";
 import { rouseMain } from "./nap";
+import { hasOwnOpenEnds } from "./open-ends";
 import {
   forgetFinishes,
   isAnyPlacedElsewhere,
@@ -23,7 +25,15 @@ import {
 } from "./placement";
 import { procCount } from "./procs";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "./pump";
-import { GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
+import {
+  GLOBAL_QUEUE,
+  ownQueue,
+  placedQueue,
+  popFront,
+  popNewest,
+  queueLength,
+  stealInto,
+} from "./queues";
 import { goQuiet } from "./quiet";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { spinOnBell } from "./spin";
@@ -99,6 +109,7 @@ function takeNext(firstInSlice: boolean): number {
 function adoptNext(firstInSlice: boolean): number {
   enter();
   try {
+    if (started.isFull && !hasStealableWork() && queueLength(placedQueue(self)) === 0) return 0;
     started.reserve();
     const g = takeNext(firstInSlice);
     if (g !== 0) adopt(g);
@@ -219,9 +230,10 @@ const role: Role = {
 
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
+  reportExitCode();
   loopIsIdle = performance.nodeTiming.idleTime - loopIdleAtSleep < IDLE_LOOP_MS;
-  if (!goQuiet(Bell.Asleep, Bell.Quiet)) reviveLoop();
-  else if (started.count > 0) {
+  if (!goQuiet(Bell.Asleep)) reviveLoop();
+  else if (started.count > 0 || hasOwnOpenEnds()) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
     setKeepAlive(true);
   } else {

@@ -20,7 +20,7 @@ import { openInbox, ring } from "./inbox";
 import { takePlaced } from "./placement";
 import { noteVacancy, procCount, wantThread } from "./procs";
 import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "./queues";
-import { freezeThread, reap, vacate } from "./reap";
+import { reap, stopThread, vacate } from "./reap";
 
 export interface MachineBoot extends Boot {
   readonly thread: number;
@@ -125,15 +125,9 @@ export function startWantedMachines(): void {
 /** Stops every M. `exited` gets a promise for each. None starts until `resumeMachines`. */
 export async function stopMachines(error: unknown, exited: Promise<unknown>[]): Promise<void> {
   suspended = true;
-  const stop = async ([thread, worker]: [number, Worker]): Promise<void> => {
-    const isFrozen = await freezeThread(thread);
-    if (workers.get(thread) !== worker) return;
-    const exit = worker.terminate();
-    exited.push(exit);
-    if (isFrozen) reap(thread, error);
-    else await exit;
-  };
-  await Promise.all([...workers].map(stop));
+  await Promise.all(
+    [...workers].map(([thread, worker]) => stopThread(worker, thread, error, exited)),
+  );
 }
 
 export function resumeMachines(): void {

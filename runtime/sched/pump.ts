@@ -3,6 +3,8 @@
 // follows. With nothing to do, the thread spins and then sleeps on its doorbell.
 
 import { waitAsync } from "../memory/atomics";
+import { enter, freeze, leave } from "../memory/gate";
+import { unpin } from "../memory/handles";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
@@ -90,11 +92,14 @@ function wake(): void {
   endNap();
   stopIdling();
   role.resume(false);
+  beginSlice();
 }
 
 export function stopIdling(): void {
-  for (let bell = bellOf(self); bell < Bell.Awake && !moveBell(bell, Bell.Awake); ) {
-    bell = bellOf(self);
+  for (let bell = bellOf(self); bell < Bell.Awake; bell = bellOf(self)) {
+    // The thread has been stopped and reaped.
+    if (bell === Bell.Absent) freeze();
+    moveBell(bell, Bell.Awake);
   }
 }
 
@@ -108,7 +113,10 @@ export function drainInbox(): boolean {
     if (isNudge && isReady) break;
     if (!any) role.beforeOtherWork();
     any = hasHandled = true;
-    handleRecord(nextRecord(self));
+    enter();
+    nextRecord(self);
+    leave();
+    handleRecord(record);
     if (isNudge) takeRecords();
     else isReady = true;
   }
@@ -164,6 +172,7 @@ function rest(): boolean {
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
   if (role.idle() && role.linger() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
     running = false;
+    unpin();
     setKeepAlive(role.sleep());
     return false;
   }
@@ -174,7 +183,7 @@ function rest(): boolean {
 
 function fallAsleep(): boolean {
   const bell = bellOf(self);
-  return bell < Bell.Awake && moveBell(bell, Bell.Asleep);
+  return (bell === Bell.Spinning || bell === Bell.Dozing) && moveBell(bell, Bell.Asleep);
 }
 
 function listen(bell: Bell): boolean {
@@ -188,16 +197,13 @@ function onNotify(): void {
 }
 
 function resume(): void {
-  if (running || bellOf(self) === Bell.Absent) return;
+  if (running) return;
   wake();
-  beginSlice();
   nextTick(step);
 }
 
 /** For use in `beforeExit`, where only a handle revives the event loop. */
 export function reviveLoop(): void {
-  if (running) return;
-  wake();
-  beginSlice();
-  setImmediate(step);
+  setImmediate(running ? ignore : step);
+  if (!running) wake();
 }

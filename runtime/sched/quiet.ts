@@ -5,14 +5,15 @@
 // The threads are read one by one, and one that was seen quiet may be woken by another that is seen
 // quiet later. That other one went quiet during the scan, which the epoch reveals.
 
-import { add, load, store, words } from "../memory/atomics";
+import { add, load, store } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/thread";
 import { Bell, bellOf, moveBell, ring } from "./inbox";
+import { hasOwnOpenEnds } from "./open-ends";
 
 const EPOCH = Region.Quiet;
-/** For each thread: how many of its waits could be ended by something that gort cannot see. */
-const OPEN_ENDS = Section.Quiet;
+/** For each thread, as of when it went quiet. */
+const HAS_OPEN_ENDS = Section.Quiet;
 
 function isQuiet(thread: number): boolean {
   const life = lifeOf(thread);
@@ -25,27 +26,18 @@ export function isPoolQuiet(): boolean {
   return allThreads().every(isQuiet) && load(EPOCH) === epoch;
 }
 
-/** Moves this thread's bell to Quiet or Absent. Returns false if something arrived first. */
-export function goQuiet(from: Bell, to: Bell, settle?: () => void): boolean {
+/** Moves this thread's bell to Quiet. Returns false if something arrived first. */
+export function goQuiet(from: Bell): boolean {
+  store(self + HAS_OPEN_ENDS, hasOwnOpenEnds() ? 1 : 0);
   add(EPOCH, 1);
-  if (!moveBell(from, to)) return false;
-  settle?.();
+  if (!moveBell(from, Bell.Quiet)) return false;
   if (allThreads().every(isQuiet)) ring(MAIN);
   return true;
 }
 
-/**
- * An AbortSignal or a process signal can fire though no event loop is kept alive for it. While a
- * wait depends on one, there is no deadlock; but it does not keep the process alive by itself.
- */
-export function countOpenEnds(change: number): void {
-  store(self + OPEN_ENDS, words[self + OPEN_ENDS] + change);
-}
-
+/** For the main thread, when the pool is quiet. */
 export function hasOpenEnds(): boolean {
-  return allThreads().some((thread) => load(thread + OPEN_ENDS) > 0);
-}
-
-export function clearOpenEnds(thread: number): void {
-  store(thread + OPEN_ENDS, 0);
+  const isOpen = (thread: number): boolean =>
+    thread !== MAIN && lifeOf(thread) === Life.Running && load(thread + HAS_OPEN_ENDS) === 1;
+  return allThreads().some(isOpen) || hasOwnOpenEnds();
 }

@@ -1,5 +1,6 @@
 // Stopping a thread, and cleaning up after one that has stopped. For the main thread only.
 
+import type { Worker } from "node:worker_threads";
 import { notify } from "../memory/atomics";
 import { discardStaged } from "../memory/cell";
 import { enter, isInsideGate, leave, requestStop, resetGate } from "../memory/gate";
@@ -11,7 +12,7 @@ import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { allThreads, Life, lifeOf, setLife } from "../memory/thread";
 import { abandonShare } from "../wait/semaphore";
-import { freeWait, withdraw } from "../wait/waits";
+import { freeWait, undo, withdraw } from "../wait/waits";
 import { now, setTimeout } from "./clock";
 import { deliverOutcome, failGoroutine } from "./finish";
 import { Phase, phaseOf } from "./goroutine";
@@ -19,7 +20,6 @@ import { unmark } from "./idle";
 import { bellAt, closeInbox, nextRecord } from "./inbox";
 import { resetPlacement } from "./placement";
 import { handleRecord, kick } from "./pump";
-import { clearOpenEnds } from "./quiet";
 import { endTurn } from "./turns";
 
 /** A thread stays inside the gate this long only if a getter or a full pipe is holding it there. */
@@ -29,13 +29,28 @@ export function delay(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-/** Gives true once the thread will never touch the heap again, or false if it would not stop. */
-export async function freezeThread(thread: number): Promise<boolean> {
-  requestStop(thread);
+/**
+ * Stops a thread at the gate, reaps it and terminates it. `exited` gets the promise of its exit,
+ * which a system call may hold up. `thread` is undefined for one that has not joined the heap.
+ */
+export async function stopThread(
+  worker: Worker,
+  thread: number | undefined,
+  error: unknown,
+  exited: Promise<unknown>[],
+): Promise<void> {
+  // A Worker's id turns to -1 at its exit, and its slot may then be another's.
+  const isInside = (): boolean =>
+    thread !== undefined && worker.threadId >= 0 && isInsideGate(thread);
+  if (thread !== undefined) requestStop(thread);
   const deadline = now() + LONGEST_SECTION_MS;
   do await delay(1);
-  while (isInsideGate(thread) && now() < deadline);
-  return !isInsideGate(thread);
+  while (isInside() && now() < deadline);
+  if (worker.threadId < 0) return;
+  const exit = worker.terminate();
+  exited.push(exit);
+  if (isInside()) await exit;
+  else if (thread !== undefined) reap(thread, error);
 }
 
 /** Ends the thread's goroutines with `error`, and gives back all that it held. Does so only once. */
@@ -47,7 +62,6 @@ export function reap(thread: number, error: unknown): void {
   try {
     unmark(thread);
     endTurn(thread);
-    clearOpenEnds(thread);
     resetPlacement(thread);
 
     // Once a wait is off every queue, whoever settled it has also finished posting it.
@@ -57,12 +71,17 @@ export function reap(thread: number, error: unknown): void {
     for (let record = nextRecord(thread); record !== 0; record = nextRecord(thread)) {
       if (kindOf(record) !== Kind.Wait) handleRecord(record);
     }
-    for (const wait of waits) freeWait(wait);
-
-    for (const at of readBook(thread, Book.Handles)) {
-      if (kindOf(at) === Kind.Semaphore) abandonShare(at, thread);
+    for (const wait of waits) {
+      undo(wait);
+      freeWait(wait);
     }
-    for (const g of readBook(thread, Book.Started)) {
+
+    const goroutines = readBook(thread, Book.Started);
+    for (const at of readBook(thread, Book.Handles)) {
+      // With no goroutine cut short, a lock that it took was left for another to release.
+      if (kindOf(at) === Kind.Semaphore) abandonShare(at, thread, goroutines.length > 0);
+    }
+    for (const g of goroutines) {
       if (phaseOf(g) === Phase.Stopping) deliverOutcome(g, Phase.Aborted);
       else failGoroutine(g, error);
     }

@@ -6,6 +6,7 @@ import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/gate";
 import { Book, Ledger } from "../memory/ledger";
 import { observer } from "../observe/observer";
+import { updateObserver } from "../observe/switches";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count, setCounter } from "./counters";
@@ -71,7 +72,7 @@ function returned(g: number, result: unknown, brief: boolean): void {
   let outcome = Phase.Returned;
   try {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
-    if (watched !== undefined) for (const watch of watched) watch.check();
+    if (watched !== undefined) for (const watch of watched) watch();
     const cell = valueCell(g);
     if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell))
       pack(result, cell, "the result");
@@ -162,5 +163,6 @@ export function start(g: number): Start {
     end(g, Phase.Aborted, true);
     return Start.Finished;
   }
+  if (observer === undefined && hasFlag(g, Flag.Observed)) updateObserver();
   return call(g);
 }

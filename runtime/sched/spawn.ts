@@ -38,9 +38,10 @@ import {
 } from "./goroutine";
 import { Signal, signal } from "./inbox";
 import { announce, enqueue } from "./launch";
+import { countOpenEnd, openEndOf } from "./open-ends";
 import { wantAnotherThread } from "./procs";
 import { ignore, lastResolve, pending, type Resolve, rejectLike, rejectWith } from "./promises";
-import { kick } from "./pump";
+import { drainInbox, kick } from "./pump";
 
 export interface SpawnOptions {
   readonly name?: string;
@@ -81,7 +82,9 @@ function prepare(
   if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;
   for (let index = 0; index < args.length && !spread; index++) spread = !fitsCell(args[index]);
-  const g = createGoroutine(spread ? 1 : args.length, spread ? flags | Flag.Spread : flags, name);
+  const allFlags =
+    flags | (spread ? Flag.Spread : 0) | (observer === undefined ? 0 : Flag.Observed);
+  const g = createGoroutine(spread ? 1 : args.length, allFlags, name);
   try {
     setLabel(g, packFunction(fn, valueCell(g), api));
     if (spread) packArguments(args, argumentCell(g, 0));
@@ -175,10 +178,13 @@ function listenForAbort(g: number, slot: number, abort: AbortSignal): void {
     else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
       signal(MAIN, Signal.StopDedicated);
       kick();
+      // From here on it takes no value and no lock.
+      if (self === MAIN) while (drainInbox());
     }
   };
   aborts.set(slot, { signal: abort, listener });
   onAbort(abort, listener);
+  if (hasFlag(g, Flag.Dedicated)) countOpenEnd(openEndOf(abort), 1);
 }
 
 /** Settles the promise of a goroutine that this thread spawned, and frees its record. */
@@ -189,6 +195,7 @@ export function settle(g: number): void {
   if (abort !== undefined) {
     aborts.delete(slot);
     offAbort(abort.signal, abort.listener);
+    if (hasFlag(g, Flag.Dedicated)) countOpenEnd(openEndOf(abort.signal), -1);
   }
   enter();
   try {

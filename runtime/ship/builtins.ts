@@ -36,10 +36,27 @@ const NODE_GLOBALS = new Set(
     "queueMicrotask structuredClone fetch atob btoa performance"
   ).split(" "),
 );
+const OTHER_NODE_GLOBALS = new Set([
+  "global",
+  "gc",
+  "module",
+  "exports",
+  "__filename",
+  "__dirname",
+]);
+
+/** Whether the program itself has put this name on the global object. */
+export function isUsersGlobal(name: string): boolean {
+  const property = Object.getOwnPropertyDescriptor(globalThis, name);
+  if (!property?.enumerable || !("value" in property)) return false;
+  if (NODE_GLOBALS.has(name) || OTHER_NODE_GLOBALS.has(name)) return false;
+  return !["crypto", "navigator", "localStorage", "sessionStorage"].includes(name);
+}
+
 /** Globals that Node defines by a getter, and which are cheap to load. */
 const LAZY_GLOBALS = ["Buffer", "process", "performance", "AbortController", "atob", "btoa"];
 /** Objects below a module or a global that hold functions. */
-const NESTED = new Set(["prototype", "promises", "types", "posix", "win32", "strict"]);
+const NESTED = new Set(["prototype", "promises", "types", "posix", "win32", "strict", "env"]);
 
 const known = new WeakMap<object, Source>();
 const indexedModules = new Set<string>();
@@ -53,6 +70,13 @@ function index(value: unknown, at: Source, levels: number): void {
     if (key === "constructor" || (typeof property !== "function" && !NESTED.has(key))) continue;
     const below = source(at.via, at.specifier, [...(at.path ?? []), key]);
     index(property, below, NESTED.has(key) ? levels : levels - 1);
+    // A deprecated class is exported as a wrapper around the real one.
+    const real = property?.prototype?.constructor;
+    index(
+      real,
+      source(at.via, at.specifier, [...(below.path ?? []), "prototype", "constructor"]),
+      0,
+    );
   }
 }
 
@@ -90,6 +114,14 @@ export function builtinSource(value: object): Source | undefined {
       return source("global", undefined, [name]);
     }
   }
+  const tag = typeof value === "object" ? value.constructor?.name : undefined;
+  if (tag === "SubtleCrypto") return source("global", undefined, ["crypto", "subtle"]);
+  if (tag === "Crypto") return source("global", undefined, ["crypto"]);
+  if ("_isStdio" in value)
+    return source("global", undefined, [
+      "process",
+      Reflect.get(value, "fd") === 1 ? "stdout" : "stderr",
+    ]);
   const loadedCount = (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
   if (modulesSeen < 0) indexGlobals();
   if (modulesSeen !== loadedCount) indexModules();

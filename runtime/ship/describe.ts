@@ -2,13 +2,15 @@
 // is copied. An inspection costs as much as fifty spawns, so the answer is kept wherever it is sure
 // to hold again.
 
-import { types } from "node:util";
+import { promisify, types } from "node:util";
 import { Refusal } from "../errors";
+import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource } from "./builtins";
-import { Link, type Source } from "./code";
+import { type Code, Link, type Source } from "./code";
 import { exportOf } from "./exports";
 import { hasInspector, type Inspection, inspectFunction, scriptInfo } from "./inspector";
 import { linkTo, rememberLink } from "./load";
+import { Narrowed } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
 import { mayLoadAgain } from "./reloading";
 import { type Script, usersScript } from "./script";
@@ -27,6 +29,8 @@ import { syntaxOf } from "./syntax";
 export class Closure {
   /** The message that holds all of it for good, once it is known never to change. */
   snapshot = 0;
+  /** The functions in that message. */
+  snapshotOf: readonly AnyFunction[] = [];
 
   constructor(
     readonly code: number,
@@ -36,14 +40,6 @@ export class Closure {
     readonly stable: boolean,
     /** Undefined for a function that was rebuilt here. */
     readonly site: Site | undefined,
-  ) {}
-}
-
-/** A module's exports, of which only some are to be copied. */
-export class Narrowed {
-  constructor(
-    readonly exports: object,
-    readonly members: readonly string[],
   ) {}
 }
 
@@ -62,6 +58,7 @@ const described = new WeakMap<object, Description>();
 const closedTexts = new Map<string, Closure>();
 const literals = new Map<string, Literal[]>();
 const sites = new Map<string, Site>();
+const PROMISIFIED = promisify.custom;
 const { toString: sourceOf } = Function.prototype;
 
 export function rememberClosure(fn: object, closure: Closure): void {
@@ -86,27 +83,40 @@ export function isBuiltIn(fn: AnyFunction): boolean {
 
 export function hasPrivateMembers(fn: AnyFunction): boolean {
   const text = sourceOf.call(fn);
-  return text.includes("#") && syntaxOf(text).hasPrivateMembers;
+  return (text.includes("#") || text.includes("rivate")) && syntaxOf(text).hasPrivateMembers;
 }
 
-function promisified(inspection: Inspection | undefined): Source | undefined {
+/** Makes again, around a copy of the function, what `promisify` made. */
+function promisified(fn: AnyFunction, inspection: Inspection | undefined): Closure | undefined {
   if (!inspection || scriptInfo(inspection.scriptId).url !== "node:internal/util") return undefined;
   const original = inspection.scopes[0]?.original;
-  const source = typeof original === "function" ? builtinSource(original) : undefined;
-  return source && { ...source, promisify: true };
+  if (typeof original !== "function" || Reflect.get(fn, PROMISIFIED) !== fn) return undefined;
+  const code: Code = {
+    name: nameOf(fn),
+    file: "node:util",
+    line: 0,
+    column: 0,
+    text: "(...args) => promisify(original)(...args)",
+    form: "function",
+    strict: true,
+    variables: ["promisify", "original"].map((name) => ({ name, depth: 0, early: false })),
+  };
+  return new Closure(storeJson(code), [promisify, original], true, undefined);
 }
 
 /** What `promisify` returns for functions such as `exec`, which bring their own. */
 function customPromisified(fn: AnyFunction, inspection?: Inspection): Source | undefined {
   const original = inspection?.scopes[0]?.orig;
-  const isCustom = Object(original)[Symbol.for("nodejs.util.promisify.custom")] === fn;
+  const isCustom = Object(original)[PROMISIFIED] === fn;
   const source = isCustom ? builtinSource(original as object) : undefined;
   return source && { ...source, promisify: true };
 }
 
-function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Link {
-  const source = builtinSource(fn) ?? promisified(inspection) ?? customPromisified(fn, inspection);
+function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Description {
+  const source = builtinSource(fn) ?? customPromisified(fn, inspection);
   if (source !== undefined) return rememberLink(new Link(source), fn);
+  const wrapper = promisified(fn, inspection);
+  if (wrapper !== undefined) return wrapper;
   if (types.isProxy(fn)) throw new Refusal("is a Proxy", "Send the function that it wraps.");
   if (nameOf(fn).startsWith("bound ")) {
     throw new Refusal(
@@ -121,13 +131,15 @@ function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Link {
 }
 
 function capturedValue(capture: Capture, fn: AnyFunction, scopes: Inspection["scopes"]): unknown {
-  const { variable, link, members } = capture;
+  const { variable, link } = capture;
   if (link !== undefined) return link;
   if (variable.derive) return variable.derive(fn);
   const value = readVariable(variable.name, scopes);
   if (variable.assigned) return { [BOXED]: value };
-  if (capture.inherited) return linkTo(value as object) ?? value;
-  return members === undefined ? value : new Narrowed(value as object, members);
+  if (typeof value !== "object" || value === null) return value;
+  const source = Array.isArray(value) ? undefined : builtinSource(value);
+  const found = source ? new Link(source) : capture.inherited && linkTo(value);
+  return found || (variable.members ? new Narrowed(value, variable.members) : value);
 }
 
 function closureAt(site: Site, fn: AnyFunction, scopes: Inspection["scopes"]): Closure {
@@ -192,9 +204,7 @@ function describeWritten(
 
   const origin = { script, span: script.spanOf(text, line, column), scopes, caller: callingFile() };
   const exported =
-    script.path !== undefined && script.path !== origin.caller
-      ? exportOf(fn, script, origin.span)
-      : undefined;
+    script.path !== undefined && script.path !== origin.caller ? exportOf(fn, origin) : undefined;
   if (exported !== undefined && mayLoadAgain(script.path as string, origin.caller)) {
     const label = { name: nameOf(fn), file: script.file, line, column, map: script.map };
     return rememberLink(new Link({ ...label, ...exported }), fn);

@@ -2,15 +2,15 @@
 
 import type { Source } from "./code";
 import { urlOf } from "./files";
-import { covers, keyName, type Node, type Span } from "./parse";
-import { findVariable, type Script } from "./script";
+import { covers, keyName, type Node, nodesAround } from "./parse";
+import type { Origin } from "./site";
 import { vitestModuleAt } from "./vitest";
 
 type Found = Pick<Source, "via" | "specifier" | "path">;
 
 function pathIn(exports: unknown, fn: object): string[] | undefined {
   if (exports === fn) return [];
-  const key = Object.keys(Object(exports)).find((name) => {
+  const key = Object.getOwnPropertyNames(Object(exports)).find((name) => {
     try {
       return Object(exports)[name] === fn;
     } catch {
@@ -20,38 +20,55 @@ function pathIn(exports: unknown, fn: object): string[] | undefined {
   return key === undefined ? undefined : [key];
 }
 
-/** The name under which an ES module exports the function written at `span`. */
-function exportedName(script: Script, span: Span): string | undefined {
-  const isIt = (node: Node | null | undefined): boolean =>
-    !!node && covers(span, node) && covers(node, span);
-  const holdsIt = (name: string | undefined): boolean => {
-    const variable = findVariable(script.scopeAround({ start: -1, end: -1 }), name ?? "");
-    const node = variable?.defs[0]?.node;
-    const value = node?.type === "VariableDeclarator" ? node.init : node;
-    return variable !== undefined && isIt(value) && script.isStable(variable);
-  };
-  for (const node of script.program?.body ?? []) {
-    if (node.type === "ExportDefaultDeclaration") {
-      if (isIt(node.declaration) || holdsIt(keyName(node.declaration, false))) return "default";
-    } else if (node.type === "ExportNamedDeclaration" && !node.source) {
-      const { declaration, specifiers } = node;
-      const declared =
-        declaration?.type === "VariableDeclaration" ? declaration.declarations : [declaration];
-      const name = declared.map((each) => (each ? keyName(each.id, false) : "")).find(holdsIt);
-      if (name !== undefined) return name;
-      const found = specifiers.find(({ local }) => holdsIt(keyName(local, false)));
-      if (found !== undefined) return keyName(found.exported, false);
+/** Each name that an ES module exports, with the declaration of its variable, unless that may change. */
+function constantExports(body: readonly Node[]): [exported: string, local: string, Node][] {
+  const declared = new Map<string, Node>();
+  const exported: [string, string][] = [];
+  for (const statement of body) {
+    const isExport = statement.type === "ExportNamedDeclaration";
+    const node = isExport ? statement.declaration : statement;
+    const isConstant = node?.type === "VariableDeclaration" && node.kind === "const";
+    const isNamed = node?.type === "FunctionDeclaration" || node?.type === "ClassDeclaration";
+    for (const each of isConstant ? node.declarations : isNamed ? [node] : []) {
+      const name = (each.id && keyName(each.id, false)) ?? "";
+      declared.set(name, each);
+      if (isExport) exported.push([name, name]);
     }
+    for (const each of isExport && !statement.source ? statement.specifiers : []) {
+      exported.push([keyName(each.exported, false) ?? "", keyName(each.local, false) ?? ""]);
+    }
+    if (statement.type === "ExportDefaultDeclaration") {
+      const local = keyName(statement.declaration, false) ?? "*default*";
+      if (local === "*default*") declared.set(local, statement.declaration);
+      exported.push(["default", local]);
+    }
+  }
+  return exported.flatMap(([name, local]) =>
+    declared.has(local) ? [[name, local, declared.get(local) as Node]] : [],
+  );
+}
+
+function pathInModule(fn: object, { script, span, scopes }: Origin): string[] | undefined {
+  for (const [name, local, node] of constantExports(script.program?.body ?? [])) {
+    const value = Reflect.getOwnPropertyDescriptor(scopes.at(-1) ?? {}, local)?.value;
+    const around = covers(node, span) ? nodesAround(node, span) : [];
+    if (value === fn || (around.length > 0 && covers(span, node))) return [name];
+    // A method of an exported object or class, written in place.
+    const isInPlace = around.slice(0, -1).every((each) => !each.type.includes("Function"));
+    const path = around.length > 0 && isInPlace ? pathIn(value, fn) : undefined;
+    if (path !== undefined) return [name, ...path];
+    if (node.type === "VariableDeclarator" && node.init && covers(span, node.init)) return [name];
   }
   return undefined;
 }
 
-export function exportOf(fn: object, script: Script, span: Span): Found | undefined {
+export function exportOf(fn: object, origin: Origin): Found | undefined {
+  const { script } = origin;
   const { path: file } = script;
   if (file === undefined || script.unit !== 0) return undefined;
   if (script.info.isModule) {
-    const name = exportedName(script, span);
-    return name === undefined ? undefined : { via: "import", specifier: script.file, path: [name] };
+    const path = pathInModule(fn, origin);
+    return path && { via: "import", specifier: script.file, path };
   }
   const module = vitestModuleAt(file);
   const path = pathIn((module ?? require.cache[file])?.exports, fn);

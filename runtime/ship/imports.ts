@@ -5,6 +5,7 @@ import { builtinSource, gortSource } from "./builtins";
 import type { Source } from "./code";
 import { requireFrom, urlOf } from "./files";
 import { keyName, type Node, nodesAround, type Variable } from "./parse";
+import { findVariable, type Script } from "./script";
 import { IMPORTER } from "./syntax";
 import { vitestTargetOf, vitestWorker } from "./vitest";
 
@@ -87,7 +88,7 @@ function fromCall(call: Node, path: string[], value: unknown, file: string): Fou
 export function declaredImport(
   variable: Variable,
   value: unknown,
-  file: string,
+  script: Script,
 ): Found | undefined {
   const [definition] = variable.defs;
   if (definition?.type === "ImportBinding") {
@@ -102,7 +103,14 @@ export function declaredImport(
     if (key === undefined) return undefined;
     path.unshift(key);
   }
-  if (init.type !== "AwaitExpression") return fromCall(init, path, value, file);
+  if (init.type === "Identifier" && typeof value === "function") {
+    // Such as `const red = chalk.red`: made by its module on demand, and so no export of it.
+    const root = findVariable(variable.scope, init.name)?.defs[0];
+    if (root?.type !== "ImportBinding" || script.program === undefined) return undefined;
+    const found = fromImportDeclaration(root.node, script.program);
+    return { ...found, path: [...(found.path ?? []), ...path] };
+  }
+  if (init.type !== "AwaitExpression") return fromCall(init, path, value, script.file);
   const awaited = init.argument;
   if (awaited.type !== "ImportExpression" || awaited.options) return undefined;
   const specifier = literalOf(awaited.source);
@@ -117,6 +125,8 @@ export function moduleSource(value: object): Found | undefined {
   if (target !== undefined) {
     return { via: "import", specifier: isBuiltin(target) ? target : urlOf(target) };
   }
-  const module = Object.values(require.cache).find((entry) => entry?.exports === value);
+  const module = Object.values(require.cache).find(
+    (entry) => entry && Reflect.getOwnPropertyDescriptor(entry, "exports")?.value === value,
+  );
   return module && { via: "require", specifier: module.filename };
 }

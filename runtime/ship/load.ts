@@ -4,6 +4,7 @@ import Module, { isBuiltin } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
+import { GortError } from "../errors";
 import { readJson } from "../memory/texts";
 import { getGortApi } from "./builtins";
 import { Link, type Source } from "./code";
@@ -27,6 +28,24 @@ export function beforeLoading(prepare: (via: "import" | "require") => void): voi
   prepareLoader = prepare;
 }
 
+let entry: string | undefined;
+
+function refuseEntry(): never {
+  throw new GortError(
+    "ERR_NOT_SENDABLE",
+    `A goroutine cannot load ${entry}: that would run the program's entry file again. Move what ` +
+      "it needs to a module of its own, or capture it.",
+  );
+}
+
+/** For a pool thread. */
+export function forbidLoading(path: string | undefined): void {
+  entry = path;
+  if (path === undefined) return;
+  const module = Object.assign(new Module(path), { filename: path, loaded: true });
+  require.cache[path] = Object.defineProperty(module, "exports", { get: refuseEntry });
+}
+
 /** Notes that `value` is what `link` names here, so that neither needs looking up again. */
 export function rememberLink(link: Link, value: unknown): Link {
   values.set(link.at, value);
@@ -43,7 +62,9 @@ function importerFor(file: string): Importer {
   const name = `${basePath(file)} (goroutine)`;
   const module = new Module(name) as Module & { _compile(source: string, name: string): void };
   module._compile("module.exports = (specifier, options) => import(specifier, options);", name);
-  return (specifier, options) => {
+  return async (specifier, options) => {
+    const isLocal = /^(\.|file:)/.test(String(specifier));
+    if (isLocal && pathOf(new URL(specifier, urlOf(file)).href) === entry) refuseEntry();
     if (!isBuiltin(String(specifier))) prepareLoader("import");
     return (module.exports as Importer)(specifier, options);
   };

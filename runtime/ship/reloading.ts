@@ -51,7 +51,7 @@ function importsOf(path: string): string[] {
 
 let entry: string | undefined;
 
-function entryFile(): string | undefined {
+export function entryFile(): string | undefined {
   entry ??= attempt(() => require.resolve(resolve(process.argv[1])));
   const testFile = vitestWorker()?.filepath;
   return testFile === undefined ? entry : resolve(testFile);

@@ -4,11 +4,12 @@
 import { builtinModules } from "node:module";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
-import { gortSource } from "./builtins";
+import { gortSource, isUsersGlobal } from "./builtins";
 import { type Code, Link } from "./code";
 import { declaredImport, loaderSource, moduleSource } from "./imports";
 import type { Inspection } from "./inspector";
 import { rememberLink } from "./load";
+import { holdsShared } from "./narrowed";
 import type { Span, Variable } from "./parse";
 import { mayLoadAgain, resolveLocal } from "./reloading";
 import { findVariable, type Script } from "./script";
@@ -25,8 +26,6 @@ export interface Capture {
   readonly variable: FreeVariable;
   /** Set for an import, which each thread gets for itself. */
   link?: Link;
-  /** Set for a module that cannot be loaded again: only these of its exports are copied. */
-  members?: readonly string[];
   /** Set where the variable is itself a capture of a rebuilt function, and so may be an import. */
   inherited?: boolean;
 }
@@ -100,7 +99,8 @@ class SiteBuilder {
     const declared = findVariable(script.scopeAround(span), name);
     const inScope = scopes.some((scope) => Object.hasOwn(scope, name));
     const isSpecial = variable.derive || name === IMPORTER || isEvalGlobal(name, script);
-    if (declared === undefined && !inScope && !isSpecial) return;
+    const isGlobal = declared === undefined && !inScope && !isSpecial;
+    if (isGlobal && !isUsersGlobal(name)) return;
 
     const capture: Capture = { variable };
     this.captures.push(capture);
@@ -109,7 +109,7 @@ class SiteBuilder {
       return;
     }
     // What the script does not declare is a parameter of CommonJS's wrapper.
-    const stable = declared ? script.isStable(declared) : script.program !== undefined;
+    const stable = declared ? script.isStable(declared) : !isGlobal && script.program !== undefined;
     const topLevel = declared === undefined || script.isTopLevel(declared);
     if (variable.assigned) this.edits.push(...throughProperty(variable, BOXED));
     else if (topLevel && script.unit !== 0) capture.inherited = true;
@@ -128,7 +128,7 @@ class SiteBuilder {
     const found =
       (topLevel && isObject ? gortSource(value) : undefined) ??
       loaderSource(name, value) ??
-      (declared && declaredImport(declared, value, script.file)) ??
+      (declared && declaredImport(declared, value, script)) ??
       (topLevel && isObject && typeof value === "object"
         ? moduleSource(value as object)
         : undefined);
@@ -136,11 +136,8 @@ class SiteBuilder {
       found?.via === "import" || found?.via === "require"
         ? resolveLocal(script.file, found.specifier as string)
         : undefined;
-    if (found === undefined || (target !== undefined && !mayLoadAgain(target, caller))) {
-      const isModule = found ? !found.path?.length : ["exports", "module"].includes(name);
-      if (isModule && isObject) capture.members = members;
-      return;
-    }
+    if (found === undefined || holdsShared(value, members)) return;
+    if (target !== undefined && !mayLoadAgain(target, caller)) return;
     const source = { ...found, name, file: script.file };
     const [exported] = found.path ?? [];
     if (declared?.defs[0]?.type === "ImportBinding" && exported && typeof value !== "function") {

@@ -8,12 +8,12 @@ import { vitestWorker } from "./vitest";
 
 const keepFrames = (_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
-/** The frames that led to the present call of `callee`. */
+/** The frames that led to the present call of `callee`; none if `Error` is frozen. */
 export function framesAbove(callee: object, limit: number): NodeJS.CallSite[] {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
+  if (!Reflect.set(Error, "prepareStackTrace", keepFrames)) return [];
   try {
-    Error.prepareStackTrace = keepFrames;
     Error.stackTraceLimit = limit;
     Error.captureStackTrace(holder, callee as () => void);
     return holder.stack ?? [];

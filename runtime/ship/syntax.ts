@@ -41,6 +41,9 @@ export interface Syntax {
   readonly refusal: (() => Refusal) | undefined;
 }
 
+/** What tsc and esbuild turn the use of a private field into, for older targets. */
+const PRIVATE_HELPERS = ["__classPrivateFieldGet", "__classPrivateFieldSet", "__privateAdd"];
+
 const PASS_IT = "Copy what it needs into a variable first, or pass that as an argument.";
 
 /** The last form is for an arrow that uses `new.target`, which only a function may hold. */
@@ -289,7 +292,8 @@ export function syntaxOf(text: string): Syntax {
     syntax = {
       form: type === "ClassExpression" ? "class" : isMethod ? "method" : "function",
       isConstructor: type === "ClassExpression" || analysis.usesOwnThis,
-      hasPrivateMembers: analysis.hasPrivateMembers,
+      hasPrivateMembers:
+        analysis.hasPrivateMembers || PRIVATE_HELPERS.some((name) => analysis.free.has(name)),
       free: [...analysis.free.values()],
       edits: analysis.edits,
       refusal: analysis.refusal,

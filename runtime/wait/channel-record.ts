@@ -100,7 +100,8 @@ function vacancies(channel: number, wanted: number): number {
 /** Under the receive lock alone: the same for taking values out. */
 function arrivals(channel: number, wanted: number): number {
   if (words[channel + Chan.ReceiveSlow] !== 0) return 0;
-  const head = words[channel + Chan.Front];
+  // The last value in a large ring is left for a receive with both locks, which frees the ring.
+  const head = words[channel + Chan.Front] + (words[channel + Chan.Mask] < KEPT_RING_CELLS ? 0 : 1);
   if (((words[channel + Chan.TailSeen] - head) | 0) >= wanted) return wanted;
   words[channel + Chan.TailSeen] = load(channel + Chan.Tail);
   return Math.min(wanted, (words[channel + Chan.TailSeen] - head) | 0);
@@ -197,6 +198,13 @@ export function pushCell(channel: number): number {
   words[channel + Chan.Tail] = tail + 1;
   words[channel + Chan.FrontSeen] = words[channel + Chan.Front];
   return cellAt(channel, tail);
+}
+
+/** As `pushCell`, at the front and whatever the capacity. */
+export function unshiftCell(channel: number): number {
+  if (lengthOf(channel) > words[channel + Chan.Mask] && !grow(channel)) return 0;
+  words[channel + Chan.FrontSeen] = --words[channel + Chan.Front];
+  return cellAt(channel, words[channel + Chan.Front]);
 }
 
 /** The buffer is not empty. */

@@ -1,7 +1,7 @@
 // Go's rules for a channel, applied under both of its locks.
 //
 // Invariants, whenever the locks are free (`brokenInvariant` checks them):
-// - The buffer holds at most its capacity.
+// - The buffer holds at most its capacity, but for values that were taken back from dead receivers.
 // - If a sender waits, the buffer is full. None waits on a closed channel.
 // - If a receiver waits while there is a value for it, or the channel is closed, its lane is nudged.
 // - SendSlow is set if a receiver waits or the channel is closed. ReceiveSlow is set if anyone waits
@@ -19,6 +19,7 @@ import {
   pushCell,
   shiftInto,
   shrinkIfEmpty,
+  unshiftCell,
 } from "./channel-record";
 import {
   claimReceiver,
@@ -37,6 +38,7 @@ import {
   receiversIn,
 } from "./lanes";
 import {
+  amountOf,
   cellOf,
   claim,
   claimFirst,
@@ -50,6 +52,9 @@ import {
   wake,
   wakeAll,
 } from "./waits";
+
+/** A sender's amount; no receiver has this ticket. */
+const SENDER = 1;
 
 export function lockChannel(channel: number): void {
   lock(channel + Chan.SendLock);
@@ -92,7 +97,8 @@ function hasValueFor(channel: number, receiver: number): boolean {
 }
 
 function takeValue(channel: number, into: number, receiver: number): boolean {
-  const sender = claimFirst(channel + Chan.Senders, receiver);
+  const isOverfull = lengthOf(channel) > capacityOf(channel);
+  const sender = isOverfull ? 0 : claimFirst(channel + Chan.Senders, receiver);
   const buffered = lengthOf(channel) > 0;
   if (buffered) shiftInto(channel, into);
   if (sender === 0) return buffered;
@@ -149,7 +155,7 @@ export function pollSend(channel: number, cell: number, cannotWait: boolean): Ou
   if (isClosed(channel)) return Outcome.Closed;
   const receivers = hasReceivers(channel);
   if (receivers) {
-    const isFull = lengthOf(channel) === capacityOf(channel);
+    const isFull = lengthOf(channel) >= capacityOf(channel);
     const toAny = !isShared(channel) || (cannotWait && isFull);
     while (toAny && serveAny(channel));
     const isNext = lengthOf(channel) === 0 && (toAny || !hasSenders(channel));
@@ -160,7 +166,7 @@ export function pollSend(channel: number, cell: number, cannotWait: boolean): Ou
       return Outcome.Done;
     }
   }
-  if (lengthOf(channel) === capacityOf(channel)) return Outcome.Blocked;
+  if (lengthOf(channel) >= capacityOf(channel)) return Outcome.Blocked;
   const slot = pushCell(channel);
   if (slot === 0) return Outcome.HeapFull;
   moveCell(cell, slot);
@@ -174,13 +180,21 @@ export function pollReceive(channel: number, into: number): Outcome {
 }
 
 export function waitToSend(channel: number, node: number): void {
-  enqueue(node, channel, channel + Chan.Senders, 0);
+  enqueue(node, channel, channel + Chan.Senders, SENDER);
   nudgeAll(channel);
 }
 
 export function waitToReceive(channel: number, lane: number, node: number): void {
   enqueueReceiver(channel, lane, node);
   if (isClosed(channel) || hasValueFor(channel, 0)) nudge(lane);
+}
+
+/** Puts a value that was handed to a dead thread's receiver back at the front. */
+export function takeBack(channel: number, node: number): void {
+  const slot = amountOf(node) === SENDER ? 0 : unshiftCell(channel);
+  if (slot === 0) return;
+  moveCell(cellOf(node), slot);
+  nudgeAll(channel);
 }
 
 /** The channel is open. */

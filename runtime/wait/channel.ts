@@ -11,7 +11,6 @@ import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
 import { clearTimeout, delayUntil, setTimeout } from "../sched/clock";
 import { onRecord } from "../sched/pump";
-import { countOpenEnds } from "../sched/quiet";
 import { Chan, Clock, capacityOf, destroyBuffer, initChannel, lengthOf } from "./channel-record";
 import {
   answerNudge,
@@ -19,6 +18,7 @@ import {
   dueTime,
   isClosed,
   lockChannel,
+  takeBack,
   unlockChannel,
 } from "./channel-rules";
 import { addLane, channelOfLane, freeLanes, ownLane, receiversIn } from "./lanes";
@@ -67,10 +67,11 @@ export function poke(channel: number): void {
 }
 
 /** Returns false if it was closed already. After the buffer, receivers get `failure` if given. */
-export function closeChannel(channel: number, failure?: { readonly error: unknown }): boolean {
+export function closeChannel(anchor: Anchor, failure?: { readonly error: unknown }): boolean {
   enter();
   try {
     if (failure && !packThrown(failure.error, outbound())) pack(null, outbound(), "");
+    const channel = anchor.at;
     lockChannel(channel);
     const wasOpen = !isClosed(channel);
     if (wasOpen && failure) moveCell(outbound(), channel + Chan.Failure);
@@ -128,7 +129,6 @@ function clearAlarm(channel: number): void {
   if (alarm === undefined) return;
   clearTimeout(alarm.timer);
   alarms.delete(channel);
-  countOpenEnds(-1);
 }
 
 function ringAlarm(channel: number): void {
@@ -149,7 +149,6 @@ function setAlarm(channel: number): void {
   if (first === 0 || when === Number.POSITIVE_INFINITY) return;
   if (!alarms.has(channel)) {
     alarms.set(channel, { timer: setTimeout(ringAlarm, delayUntil(when), channel), when });
-    countOpenEnds(1);
   }
   (alarms.get(channel) as Alarm).timer[holdsUpCode ? "ref" : "unref"]();
 }
@@ -179,5 +178,11 @@ function describe(channel: number, queue: number): string {
 }
 
 for (const kind of [Kind.Channel, Kind.Context]) {
-  defineTarget(kind, { lock: lockChannel, unlock: unlockChannel, changed: setAlarm, describe });
+  defineTarget(kind, {
+    lock: lockChannel,
+    unlock: unlockChannel,
+    changed: setAlarm,
+    takeBack,
+    describe,
+  });
 }

@@ -91,7 +91,9 @@ export function hasReceivers(channel: number): boolean {
 }
 
 export function enqueueReceiver(channel: number, lane: number, node: number): void {
-  enqueue(node, channel, receiversIn(lane), words[channel + Chan.NextTicket]++);
+  // Tickets are even, which tells a receiver from a sender.
+  words[channel + Chan.NextTicket] += 2;
+  enqueue(node, channel, receiversIn(lane), words[channel + Chan.NextTicket]);
 }
 
 function hasWaitedLonger(lane: number, other: number): boolean {

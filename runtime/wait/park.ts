@@ -3,14 +3,16 @@
 import { wait as waitOnWord } from "../memory/atomics";
 import { enter, leave } from "../memory/gate";
 import { Book, Ledger } from "../memory/ledger";
+import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { MAIN, self } from "../memory/thread";
 import { observer } from "../observe/observer";
-import { isOwnSignal, offAbort, onAbort } from "../sched/abort";
+import { offAbort, onAbort } from "../sched/abort";
 import { Bell, bellAt, moveBell } from "../sched/inbox";
+import { countOpenEnd, openEndOf } from "../sched/open-ends";
 import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../sched/promises";
 import { drainInbox, kick, onRecord, stopIdling } from "../sched/pump";
-import { countOpenEnds, goQuiet } from "../sched/quiet";
+import { goQuiet } from "../sched/quiet";
 import {
   createWait,
   freeWait,
@@ -105,7 +107,7 @@ function listen(waiter: Waiter, signal: AbortSignal): void {
   const listener = (): void => cancel(waiter, signal.reason);
   waiter.extras = { ...waiter.extras, signal, listener };
   onAbort(signal, listener);
-  if (!isOwnSignal(signal)) countOpenEnds(1);
+  countOpenEnd(openEndOf(signal), 1);
 }
 
 function forget(waiter: Waiter): void {
@@ -116,7 +118,7 @@ function forget(waiter: Waiter): void {
   if (extras === null) inBackground--;
   else if (extras?.signal !== undefined) {
     offAbort(extras.signal, extras.listener as () => void);
-    if (!isOwnSignal(extras.signal)) countOpenEnds(-1);
+    countOpenEnd(openEndOf(extras.signal), -1);
   }
   tellTargets(wait);
   observer?.unparked(wait);
@@ -174,22 +176,19 @@ export function rejectWaiters(error: unknown): void {
   }
 }
 
-export function dropBackgroundWaits(): void {
-  for (const waiter of waiters.values()) if (waiter.extras === null) retract(waiter);
-}
-
 /**
  * Blocks the thread until `isDone`. `tend` is called before each sleep, and gives the longest that
  * it may last.
  */
 export function block(isDone: () => boolean, tend: () => number): void {
+  recoverFromOverflow();
   for (;;) {
     stopIdling();
     while (drainInbox());
     if (isDone()) break;
     const timeout = tend();
     const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiet : Bell.Asleep;
-    const asleep = bell === Bell.Quiet ? goQuiet(Bell.Awake, bell) : moveBell(Bell.Awake, bell);
+    const asleep = bell === Bell.Quiet ? goQuiet(Bell.Awake) : moveBell(Bell.Awake, bell);
     if (asleep) waitOnWord(bellAt(self), bell, timeout);
   }
   kick();

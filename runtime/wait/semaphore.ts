@@ -188,11 +188,11 @@ export function releasePermits(semaphore: number, permits: number, mostHeld: num
   return isValid;
 }
 
-export function abandonShare(semaphore: number, deadThread: number): void {
+export function abandonShare(semaphore: number, deadThread: number, isLost: boolean): void {
   lock(semaphore + Semaphore.Lock);
   const share = shareOf(semaphore, deadThread);
   if (share !== 0) {
-    words[semaphore + Semaphore.Lost] += words[share + Share.Held];
+    if (isLost) words[semaphore + Semaphore.Lost] += words[share + Share.Held];
     words[share + Share.Held] = 0;
   }
   serveAndUnlock(semaphore);
@@ -209,6 +209,10 @@ export function markDone(semaphore: number): void {
 defineTarget(Kind.Semaphore, {
   lock: (semaphore) => lock(semaphore + Semaphore.Lock),
   unlock: serveAndUnlock,
+  takeBack(semaphore, node): void {
+    const left = takeFrom(shareOf(semaphore, threadOf(node)) + Share.Held, amountOf(node));
+    words[semaphore + Semaphore.Held] -= amountOf(node) - left;
+  },
   describe(semaphore, _, permits): string {
     const id = `#${(semaphore >> 4).toString(16)}`;
     if (permits === sizeOf(semaphore)) return `lock ${id}`;

@@ -64,6 +64,8 @@ export interface Target {
   unlock(at: number): void;
   /** Called by a thread after one of its waits here has begun or ended. */
   changed?(at: number): void;
+  /** Under the lock: takes back what a node was given, as its thread died before it could look. */
+  takeBack?(at: number, node: number): void;
   /** For dumps. It reads without the lock. */
   describe(at: number, queue: number, amount: number): string;
 }
@@ -226,6 +228,17 @@ export function withdraw(wait: number, except = 0): void {
     if (words[node + Node.Queue] !== 0) unlink(node);
     target.unlock(at);
   }
+}
+
+/** For a dead thread's wait, once it is withdrawn. */
+export function undo(wait: number): void {
+  const node = winnerOf(wait);
+  if (node === 0 || outcomeOf(wait) !== Outcome.Done) return;
+  const at = words[node + Node.Target];
+  const target = targets[kindOf(at)];
+  target.lock(at);
+  target.takeBack?.(at, node);
+  target.unlock(at);
 }
 
 export function tellTargets(wait: number): void {

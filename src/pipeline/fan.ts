@@ -42,7 +42,7 @@ async function forEachValue<T>(
 }
 
 function closeWith(channel: Chan<unknown>, error: unknown): void {
-  closeChannel(sendingEnd(channel).at, { error });
+  closeChannel(sendingEnd(channel), { error });
 }
 
 /** The goroutines of a stage. Every thread has them, so they are never copied. */

@@ -1,0 +1,89 @@
+// The properties that plain keys and values do not cover: hidden ones, symbols and accessors.
+
+import { EventEmitter } from "node:events";
+import { types } from "node:util";
+import type { Code } from "../ship/code";
+import type { AnyFunction } from "../ship/rebuild";
+import { Extra } from "./format";
+import { isGuardMethod, unguardProperty } from "./guards";
+import { isOwnHasInstance } from "./identity";
+
+export type Member = [key: string | symbol, flags: number, descriptor: PropertyDescriptor];
+
+function membersOf(target: object, keys: readonly (string | symbol)[], where: number): Member[] {
+  return keys.flatMap((key): Member[] => {
+    const property = unguardProperty(Reflect.getOwnPropertyDescriptor(target, key) ?? {});
+    if (isGuardMethod(property) || isOwnHasInstance(property.value)) return [];
+    const flags =
+      (property.enumerable ? Extra.Enumerable : 0) | ("value" in property ? 0 : Extra.Accessor);
+    return [[key, where | flags, property]];
+  });
+}
+
+const INTRINSIC = new Set<unknown>(["length", "name", "prototype", "arguments", "caller"]);
+const { toString: sourceOf } = Function.prototype;
+const written = new WeakMap<object, object>();
+
+function isWrittenIn(type: AnyFunction, member: unknown): boolean {
+  if (typeof member !== "function") return false;
+  if (written.get(member) !== type && sourceOf.call(type).includes(sourceOf.call(member))) {
+    written.set(member, type);
+  }
+  return written.get(member) === type;
+}
+
+/** What was added to a function or its prototype after it was defined: its text makes the rest. */
+export function extrasOf(fn: AnyFunction, code: Code): Member[] {
+  // What Node made has nothing of the user's on it.
+  if (code.file === "node:util") return [];
+  const ownKeys = Reflect.ownKeys(fn).filter((key) => !INTRINSIC.has(key));
+  const extras = membersOf(fn, ownKeys, 0);
+  if (Object(fn.prototype) === fn.prototype) {
+    const keys = Reflect.ownKeys(fn.prototype).filter((key) => key !== "constructor");
+    extras.push(...membersOf(fn.prototype, keys, Extra.OnPrototype));
+  }
+  if (code.form !== "class") return extras;
+  // A method that a decorator or a mixin put there is not in the class's text.
+  return extras.filter(([, , { value, get, set, enumerable }]) => {
+    const parts = get || set ? [get, set].filter(Boolean) : [value];
+    return enumerable || !parts.every((part) => isWrittenIn(fn, part));
+  });
+}
+
+let emitterKeys: Set<unknown> | undefined;
+
+/** The properties of an instance that its body does not carry. Accessors count only in a capture. */
+export function hiddenMembersOf(value: object, keepsAccessors: boolean): Member[] {
+  let keys = Reflect.ownKeys(value);
+  if (types.isTypedArray(value)) keys = keys.slice(value.length);
+  if (Array.isArray(value)) keys = keys.filter((key) => key !== "length");
+  if (types.isRegExp(value) || types.isBoxedPrimitive(value)) return [];
+  if (value instanceof EventEmitter) {
+    emitterKeys ??= new Set(Object.getOwnPropertySymbols(new EventEmitter()));
+    keys = keys.filter((key) => !emitterKeys?.has(key));
+  }
+  const hasOwnBody =
+    types.isMap(value) || types.isSet(value) || types.isDate(value) || ArrayBuffer.isView(value);
+  return membersOf(value, keys, 0).filter(([key, flags]) => {
+    if (flags & Extra.Accessor) return keepsAccessors;
+    return hasOwnBody || typeof key === "symbol" || !(flags & Extra.Enumerable);
+  });
+}
+
+const { __lookupGetter__: getterOf } = Object.prototype as unknown as {
+  __lookupGetter__(key: string): unknown;
+};
+
+/** Whether a plain object would behave differently as nothing but its keys and values. */
+export function hasBehaviour(value: object): boolean {
+  for (const key in value) if (getterOf.call(value, key) !== undefined) return true;
+  return Object.getOwnPropertySymbols(value).length > 0;
+}
+
+/** The keys that an object's body carries, where its accessors travel apart. */
+export function dataKeysOf(value: object, hidden: readonly Member[]): string[] {
+  const keys = Object.keys(value);
+  return hidden.length === 0
+    ? keys
+    : keys.filter((key) => !hidden.some(([other]) => other === key));
+}

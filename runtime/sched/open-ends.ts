@@ -1,0 +1,55 @@
+// Some things can wake a goroutine though they keep no event loop alive: AbortSignal.timeout, a
+// process signal, a context's deadline. While the program waits and one of these is open, there is no
+// deadlock. By themselves they do not keep the process alive.
+
+import { constants } from "node:os";
+import { MAIN, self } from "../memory/thread";
+
+/** Says whether it can still have an effect. */
+export type OpenEnd = () => boolean;
+
+/** With the number of times that each was added. */
+const ends = new Map<OpenEnd, number>();
+const ofSignal = new WeakMap<AbortSignal, OpenEnd | undefined>();
+
+export const alwaysOpen: OpenEnd = () => true;
+
+export function countOpenEnd(end: OpenEnd | undefined, change: 1 | -1): void {
+  if (end === undefined) return;
+  const count = (ends.get(end) ?? 0) + change;
+  if (count > 0) ends.set(end, count);
+  else ends.delete(end);
+}
+
+export function hasOwnOpenEnds(): boolean {
+  for (const end of ends.keys()) if (end()) return true;
+  return false;
+}
+
+export function handlesProcessSignals(): boolean {
+  // Node itself listens for SIGWINCH when the output is a terminal.
+  const names = Object.keys(constants.signals).filter((name) => name !== "SIGWINCH");
+  return self === MAIN && names.some((name) => process.listenerCount(name) > 0);
+}
+
+/** Node flags the signals of AbortSignal.timeout and AbortSignal.any with private symbols. */
+function isFlagged(signal: AbortSignal): boolean {
+  return Object.getOwnPropertySymbols(signal).some((key) => Reflect.get(signal, key) === true);
+}
+
+let flagsAreVisible: boolean | undefined;
+
+/** A controller's signal is aborted only by code, which in an idle process a signal must start. */
+export function openEndOf(signal: AbortSignal): OpenEnd | undefined {
+  if (!ofSignal.has(signal)) {
+    flagsAreVisible ??= isFlagged(AbortSignal.timeout(0));
+    const mayFire = isFlagged(signal) || !flagsAreVisible;
+    ofSignal.set(signal, mayFire ? alwaysOpen : self === MAIN ? handlesProcessSignals : undefined);
+  }
+  return ofSignal.get(signal);
+}
+
+/** For a context's signal, whose causes gort knows. */
+export function markOwnSignal(signal: AbortSignal): void {
+  ofSignal.set(signal, undefined);
+}
