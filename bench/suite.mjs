@@ -1,19 +1,10 @@
 // The rows of the benchmark. `per` divides a time into the unit shown; `target` is what gort aims for.
 
 import { oneShot } from "./rivals.mjs";
-import { burn, makeRecord, range, sum, weighRecord } from "./tasks.mjs";
+import { burn, makeRecord, range, roundsPerMillisecond, sum, weighRecord } from "./tasks.mjs";
 
 const POOLS = ["piscina", "tinypool", "poolifier", "multithreading"];
 const triangle = (count) => (count * (count - 1)) / 2;
-
-function roundsPerMillisecond() {
-  const times = range(8).map(() => {
-    const began = performance.now();
-    burn(5e6);
-    return performance.now() - began;
-  });
-  return 5e6 / Math.min(...times);
-}
 
 const rate = roundsPerMillisecond();
 

@@ -34,3 +34,12 @@ export function sum(numbers) {
 export function range(length) {
   return Array.from({ length }, (_, index) => index);
 }
+
+export function roundsPerMillisecond() {
+  const times = range(8).map(() => {
+    const began = performance.now();
+    burn(5e6);
+    return performance.now() - began;
+  });
+  return 5e6 / Math.min(...times);
+}

@@ -18,7 +18,7 @@ import {
 const base = realpathSync(mkdtempSync(join(tmpdir(), "gort-")));
 const home = join(base, "my prójekt 日本");
 const tool = (path) => join(root, "node_modules", path);
-const major = Number((await run(node, ["-p", "parseInt(process.versions.node)"])).stdout);
+const major = Number.parseInt(process.versions.node, 10);
 const OFFLINE_FIRST = ["--prefer-offline", "--no-audit", "--no-fund"];
 
 async function succeed(command, args, cwd, env) {
@@ -315,7 +315,7 @@ describe("esbuild", () => {
   });
 });
 
-describe.runIf(node === process.execPath)("the package", () => {
+describe("the package", () => {
   const tarball = () =>
     join(
       base,

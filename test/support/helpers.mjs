@@ -6,8 +6,7 @@ import { expect, onTestFinished } from "vitest";
 
 export const root = fileURLToPath(new URL("../..", import.meta.url));
 export const procs = Number(process.env.GOMAXPROCS ?? 2);
-/** The Node that child processes run on; `npm run test:nodes` changes it. */
-export const node = process.env.GORT_TEST_NODE ?? process.execPath;
+export const node = process.execPath;
 
 export function range(length) {
   return Array.from({ length }, (_, index) => index);
