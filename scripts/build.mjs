@@ -1,7 +1,7 @@
 // Builds dist/: one CommonJS bundle, thin entry points around it, and the declarations.
 
 import { execFileSync } from "node:child_process";
-import { rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -83,7 +83,12 @@ const gortItself = {
     builder.onResolve({ filter: /^\.\.\/index$/ }, () => ({ path: "./index.cjs", external: true })),
 };
 await bundle("src/bench/index.js", "compare.cjs", { plugins: [gortItself] });
-write("machine.cjs", 'require("./core.cjs").bootMachine();');
-write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
-writeEntry("index", "core.cjs", ".api", "src/index");
+copyFileSync(join(root, "scripts/load-core.cjs"), join(dist, "load.cjs"));
+
+const { script } = require(join(dist, "load.cjs"));
+writeFileSync(join(dist, "core.cache"), script.createCachedData());
+
+write("machine.cjs", 'require("./load.cjs").bootMachine();');
+write("dedicated.cjs", 'module.exports = require("./load.cjs").runDedicated;');
+writeEntry("index", "load.cjs", ".api", "src/index");
 writeEntry("bench", "compare.cjs", "", "src/bench/index");

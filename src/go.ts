@@ -3,7 +3,7 @@ import { GortError, invalidArgument } from "../runtime/errors";
 import { MAIN, self } from "../runtime/memory/thread";
 import { failed, nextTurn } from "../runtime/sched/budget";
 import { setImmediate } from "../runtime/sched/clock";
-import { ensureRuntime } from "../runtime/sched/host";
+import { ensureRuntime, exitAtTheEnd } from "../runtime/sched/host";
 import { kick } from "../runtime/sched/pump";
 import { Exit } from "../runtime/sched/run";
 import { spawn } from "../runtime/sched/spawn";
@@ -101,7 +101,7 @@ export async function main(fn: () => unknown): Promise<never> {
     failure = { error };
   }
   if (failure?.error instanceof Exit) {
-    process.once("beforeExit", exitWhenIdle);
+    exitAtTheEnd();
     return new Promise(() => {});
   }
   await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
@@ -114,9 +114,4 @@ export async function main(fn: () => unknown): Promise<never> {
     // Also when a handler of uncaught exceptions has let the process go on.
     setImmediate(() => process.exit(failure === undefined ? undefined : process.exitCode || 1));
   });
-}
-
-/** Node gives the exit code 13 to a program whose top-level await never settles. */
-function exitWhenIdle(): void {
-  process.exitCode ??= 0;
 }

@@ -327,7 +327,7 @@ test("a capture can be read in every usual way, and shared memory written", asyn
 });
 
 test("what a function cannot bring is refused by name", async () => {
-  class Service {
+  class Service extends Object {
     #secret = 1;
     viaThis() {
       return go(() => this.name);
@@ -490,4 +490,16 @@ test("writes that no proxy sees are not lost either", async () => {
   for (const writer of [() => Ids.next(), () => (tally.hits = 1)]) {
     expect((await failureOf(go(writer))).message).toMatch(/not extensible/);
   }
+});
+
+test("a stack names the goroutine, also when it threw from a callback", async () => {
+  function viaTimer() {
+    return new Promise((_, reject) => setTimeout(() => reject(new Error("late"))));
+  }
+  expect((await failureOf(go(viaTimer))).stack).toMatch(
+    /at goroutine viaTimer \(.*functions\.test\.mjs:\d+/,
+  );
+  expect((await failureOf(go.with({ name: "job 7" })(viaTimer))).stack).toContain(
+    "at goroutine job 7 (",
+  );
 });

@@ -1,6 +1,7 @@
 // The properties that plain keys and values do not cover: hidden ones, symbols and accessors.
 
 import { EventEmitter } from "node:events";
+import { Stats } from "node:fs";
 import { types } from "node:util";
 import type { Code } from "../ship/code";
 import type { AnyFunction } from "../ship/rebuild";
@@ -58,6 +59,7 @@ export function hiddenMembersOf(value: object, keepsAccessors: boolean): Member[
   if (types.isTypedArray(value)) keys = keys.slice(value.length);
   if (Array.isArray(value)) keys = keys.filter((key) => key !== "length");
   if (types.isRegExp(value) || types.isBoxedPrimitive(value)) return [];
+  if (value instanceof Stats) keys = keys.filter((key) => typeof key === "string");
   if (value instanceof EventEmitter) {
     emitterKeys ??= new Set(Object.getOwnPropertySymbols(new EventEmitter()));
     keys = keys.filter((key) => !emitterKeys?.has(key));

@@ -1,6 +1,5 @@
 // What a new thread is told, and the settings behind it.
 
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type ResourceLimits, threadId } from "node:worker_threads";
 import { joinBroadcast } from "../codec/parcels";
@@ -45,13 +44,7 @@ export function prepareBoot(): Boot {
 }
 
 export function entryPoint(name: string): string {
-  const file = typeof __dirname === "string" ? join(__dirname, name) : name;
-  if (existsSync(file)) return file;
-  throw new GortError(
-    "ERR_THREAD_START",
-    `gort cannot find its file ${name}, most likely because it was bundled. Mark "gort" as ` +
-      "external in the bundler (esbuild: --external:gort), and install it beside the bundle.",
-  );
+  return join(__dirname, name);
 }
 
 export function startFailure(cause: unknown): GortError {

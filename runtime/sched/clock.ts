@@ -1,11 +1,12 @@
-// Bound now, so that a test's fake timers do not stop the scheduler.
-const sinceStart = performance.now.bind(performance);
-const [seconds, nanoseconds] = process.hrtime();
-const offset = seconds * 1e3 + nanoseconds / 1e6 - sinceStart();
+// These are taken now, so that a test's fake timers do not stop the scheduler.
+export const { setImmediate, setInterval, setTimeout, clearTimeout } = globalThis;
+export const { nextTick } = process;
+const { hrtime } = process;
 
 /** Monotonic milliseconds, on one scale for all threads. */
 export function now(): number {
-  return sinceStart() + offset;
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
 }
 
 /** The longest delay that setTimeout takes. */
@@ -15,6 +16,3 @@ export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 export function delayUntil(when: number): number {
   return Math.min(LONGEST_TIMEOUT, Math.max(1, Math.ceil(when - now())));
 }
-
-export const { setImmediate, setInterval, setTimeout, clearTimeout } = globalThis;
-export const { nextTick } = process;

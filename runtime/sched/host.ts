@@ -75,6 +75,14 @@ const role: Role = {
   sleep: isPoolBusy,
 };
 
+let exitsAtTheEnd = false;
+
+/** For a main function that never returns, which Node would otherwise report with the code 13. */
+export function exitAtTheEnd(): void {
+  ensureRuntime();
+  exitsAtTheEnd = true;
+}
+
 /** The step count when the program first looked stuck. */
 let stuckAtStep = -1;
 
@@ -83,8 +91,9 @@ function onLoopEmpty(): void {
   const mayBeWoken = isWaiting() && mayBeWokenFromOutside();
   const steps = readCounter(MAIN, Counter.Steps);
   if (isPoolBusy() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
-  else if (!isWaiting()) return;
-  else if (mayBeWokenFromOutside()) setKeepAlive(true);
+  else if (!isWaiting()) {
+    if (exitsAtTheEnd) process.exit(process.exitCode ?? 0);
+  } else if (mayBeWokenFromOutside()) setKeepAlive(true);
   else if (mayBeWoken) reviveLoop();
   else if (stuckAtStep !== steps) {
     // Another listener for this event may yet start something, so wait for the next.

@@ -75,7 +75,8 @@ export function setKeepAlive(alive: boolean): void {
 
 export function startPump(next: Role): void {
   role = next;
-  kick();
+  wake();
+  DONE.then(stepAfterMicrotasks);
 }
 
 /** Makes sure that a step follows. Call it whenever this thread starts to wait for something. */

@@ -15,9 +15,12 @@ import type { Anchor } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { Book, Ledger } from "../memory/ledger";
 import { release } from "../memory/refs";
+import { readJson } from "../memory/texts";
 import { MAIN, procsUsed, self } from "../memory/thread";
 import { observer } from "../observe/observer";
+import type { Label } from "../ship/code";
 import type { AnyFunction } from "../ship/rebuild";
+import { placeOf } from "../ship/stacks";
 import { joinGroup, leaveGroup } from "../wait/group";
 import { offAbort, onAbort } from "./abort";
 import { Counter, count } from "./counters";
@@ -25,7 +28,9 @@ import {
   argumentCell,
   createGoroutine,
   Flag,
+  givenName,
   hasFlag,
+  labelOf,
   MOST_ARGUMENT_CELLS,
   movePhase,
   ownerSlotOf,
@@ -214,13 +219,23 @@ export function settle(g: number): void {
   }
 }
 
+/** Adds a last frame for the goroutine, if it was given a name or its function is not in the stack. */
+function withOrigin(error: unknown, label: number, given: string): unknown {
+  if (label === 0 || !(error instanceof Error) || typeof error.stack !== "string") return error;
+  const { name } = readJson<Label>(label);
+  if (given === "" && error.stack.includes(name)) return error;
+  const frame = `\n    at goroutine ${given || name} (${placeOf(readJson<Label>(label))})`;
+  Reflect.set(error, "stack", error.stack + frame);
+  return error;
+}
+
 /** A promise that rejects with what the goroutine threw. Inside the gate. */
 export function rejection(g: number): Promise<never> {
   if (phaseOf(g) === Phase.HeapFull) return Promise.reject(heapFull());
+  const [label, name] = [labelOf(g), givenName(g)];
+  const reject = (error: unknown): Promise<never> => Promise.reject(withOrigin(error, label, name));
   const thrown = unpack(valueCell(g), true);
-  return thrown instanceof Promise
-    ? thrown.then((error) => Promise.reject(error))
-    : Promise.reject(thrown);
+  return thrown instanceof Promise ? thrown.then(reject) : reject(thrown);
 }
 
 /** Whether the main thread has a promise of a goroutine that has not been given up. */

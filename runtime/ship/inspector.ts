@@ -142,7 +142,11 @@ function askDebugger<R>(ask: () => R): R {
 }
 
 export function scriptInfo(scriptId: string): ScriptInfo {
-  return (listed.get(scriptId) ?? askDebugger(() => listed.get(scriptId))) as ScriptInfo;
+  // The debugger does not list the scripts that Node ran before it made this context.
+  const info = listed.get(scriptId) ?? askDebugger(() => listed.get(scriptId));
+  if (info === undefined)
+    listed.set(scriptId, { scriptId, url: "node:", startLine: 0, startColumn: 0 });
+  return listed.get(scriptId) as ScriptInfo;
 }
 
 /** The script that was loaded from the first of these URLs that has one. */

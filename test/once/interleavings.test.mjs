@@ -38,7 +38,7 @@ test.each([
 test("catches a planted double delivery: receivers that take no lock", async () => {
   const fault = [
     "channel-record",
-    /(export function takeQuickly[^]*?)lock\([^;]*;([^]*?)unlock\([^;]*;/,
+    /(export function takeQuickly.*?)lock\([^;]*;(.*?)unlock\([^;]*;/s,
     "$1$2",
   ];
   expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^wrong result/);

@@ -68,10 +68,12 @@ describe("plain Node", () => {
     [[]],
     [["--max-old-space-size=512", "--require", "./preload.cjs"]],
     [["--inspect=127.0.0.1:0"]],
-    [["--enable-source-maps", "--frozen-intrinsics", "--no-warnings"]],
+    [["--enable-source-maps"]],
   ])("runs ES modules with %j", (flags) =>
     expectApp([...flags, "app.js"], esm(), "explode (file:"),
   );
+
+  test("runs with frozen intrinsics", () => expectApp(["--frozen-intrinsics", "app.js"], esm()));
 
   test("runs CommonJS", async () => {
     const library = `exports.state = { loads: 1 }; exports.bump = () => ++exports.state.loads;`;

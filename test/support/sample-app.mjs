@@ -47,7 +47,7 @@ async function checks() {
     error: [error instanceof AppError, error.code, error.cause],
     imported: await go(refuse).catch((thrown) => thrown instanceof LibraryError),
     write: await go(() => counter++).catch((thrown) => thrown.code),
-    stack: error.stack.split("\\n")[1],
+    stack: error.stack?.split("\\n")[1],
   };
 }
 `;
