@@ -1,12 +1,20 @@
-// npm run bench [words]: measures the rows whose titles hold any of the words, and prints Markdown.
+// npm run bench -- [words] [--chart file]: measures the rows whose titles hold any of the words, and prints Markdown.
 
+import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
+import { parseArgs } from "node:util";
 import { numCPU } from "gort";
+import { barChart } from "./chart.mjs";
 import { measure } from "./measure.mjs";
 import { rows } from "./suite.mjs";
 
 const ROUNDS = 9;
-const words = process.argv.slice(2).map((word) => word.toLowerCase());
+const { values, positionals } = parseArgs({
+  options: { chart: { type: "string" } },
+  allowPositionals: true,
+});
+const words = positionals.map((word) => word.toLowerCase());
+const charted = [];
 const chosen = rows.filter(
   ({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word)),
 );
@@ -58,4 +66,14 @@ for (const row of chosen) {
     verdict(row, times),
   ];
   console.log(`| ${cells.join(" | ")} |`);
+  if (!(row.target?.times > 1)) continue;
+  const rivals = others.filter(([name]) => row.target.than.includes(name));
+  const best = rivals.sort(([, a], [, b]) => a.median - b.median)[0];
+  const bars = [["gort", times.get("gort")], best].map(([name, time]) => ({
+    name,
+    time: time.median,
+    text: show(time, row).split(" ±")[0],
+  }));
+  charted.push({ title: row.title, bars });
 }
+if (values.chart) writeFileSync(values.chart, barChart(charted));

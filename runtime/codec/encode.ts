@@ -25,7 +25,7 @@ const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxSt
 const { isProxy } = types;
 
 /** Adds a step to the path of a refusal on its way out. */
-export function atStep(error: unknown, step: string | number): unknown {
+function atStep(error: unknown, step: string | number): unknown {
   if (!(error instanceof Refusal) || error.root !== undefined) return error;
   if (typeof step === "number") error.path.push(`[${step}]`);
   else error.path.push(/^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`);

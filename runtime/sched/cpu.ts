@@ -24,7 +24,7 @@ function quotaIn(folder: string, isV2: boolean, read: Read): number {
 }
 
 /** The tightest CPU quota of this process's cgroup and those above it; Infinity if there is none. */
-export function cgroupQuota(read: Read): number {
+function cgroupQuota(read: Read): number {
   const groups = (read("/proc/self/cgroup") ?? "").split("\n").map((line) => line.split(":"));
   let least = Number.POSITIVE_INFINITY;
   for (const mount of (read("/proc/self/mountinfo") ?? "").split("\n")) {

@@ -55,7 +55,7 @@ export function failQueued(error: unknown): void {
   }
 }
 
-export function retryFailedSlots(): void {
+function retryFailedSlots(): void {
   for (const thread of failed) vacate(thread);
   failed.clear();
   noteVacancy();

@@ -54,7 +54,7 @@ export interface Origin {
 /** The property through which an assigned variable is used, so that its guard sees the write. */
 export const BOXED = "value";
 
-export function uninitialised(name: string): Refusal {
+function uninitialised(name: string): Refusal {
   const refusal = new Refusal(
     "has no value yet, or is out of reach",
     "Declare it before the goroutine starts, or pass the value as an argument.",
