@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { GortError, invalidArgument } from "../runtime/errors";
 import {
-  type Anchor,
+  Anchor,
   anchorOf,
   type Binding,
   bindingOf,
@@ -10,6 +10,7 @@ import {
   View,
   viewOf,
 } from "../runtime/memory/handles";
+import { keepSpecimens } from "../runtime/memory/specimens";
 import { isDedicated, self } from "../runtime/memory/thread";
 import { failed } from "../runtime/sched/budget";
 import { ensureRuntime } from "../runtime/sched/host";
@@ -284,3 +285,10 @@ export function chan<T = void>(capacity = 0): Chan<T> {
   ensureRuntime();
   return new Channel(createChannel(size), View.Chan) as Chan<T>;
 }
+
+const specimen = new Channel(new Anchor(0), View.Chan);
+keepSpecimens(
+  specimen,
+  new ChannelIterator(specimen, anchorOf(specimen)),
+  new Sending(anchorOf(specimen), {}),
+);

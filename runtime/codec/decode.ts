@@ -61,7 +61,7 @@ export class Decoder {
   private variable = "";
   /** How many more levels need no guard, as the code only looks into them. */
   private open = OWNED;
-  private at: number;
+  private at = 0;
   private objects: unknown[] = [];
   /** For each captured object, the `open` that it was made with. */
   private openness: number[] | undefined = undefined;
@@ -74,11 +74,10 @@ export class Decoder {
     private readonly guardAll: boolean,
     /** Where no goroutine's end will check the watches: each function does, after each call. */
     readonly checksCalls: boolean,
-  ) {
-    this.at = streamOf(message);
-  }
+  ) {}
 
   read(): unknown {
+    this.at = streamOf(this.message);
     const value = this.value();
     if (this.functions !== undefined) {
       this.objects = [];

@@ -15,6 +15,7 @@ import {
 import { enter, leave } from "../memory/gate";
 import { bindingOf } from "../memory/handles";
 import { release, retain } from "../memory/refs";
+import { keepSpecimens } from "../memory/specimens";
 import { NotLoaded } from "../ship/load";
 import { Decoder, GUARD_ALL, readCell } from "./decode";
 import { Encoder, tooDeep } from "./encode";
@@ -193,3 +194,5 @@ export function copyOf(value: unknown): unknown {
   pack(value, inbound(), "the value");
   return unpack(inbound(), false);
 }
+
+keepSpecimens(new Decoder(0, false, false, false));

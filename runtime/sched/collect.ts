@@ -6,7 +6,7 @@ import { createContext, runInContext, runInNewContext } from "node:vm";
 import { sortParcels } from "../codec/parcels";
 import { enter, leave, pause } from "../memory/gate";
 import { anchorCount, newAnchors, sweep, unpin } from "../memory/handles";
-import { flushCache, setCollector } from "../memory/heap";
+import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, self } from "../memory/thread";
 import { now, setTimeout } from "./clock";
@@ -18,8 +18,9 @@ const TIME_SHARE = 5;
 /** A full heap waits this many times, this long, for other threads to let go. */
 const FULL_WAITS = 20;
 const FULL_WAIT_MS = 10;
-/** An M that has nothing left to run lets go of its handles after this long. */
-const IDLE_COLLECTION_MS = 250;
+/** An M that has nothing left to run lets go of its handles after this long, if the heap holds this much. */
+const IDLE_COLLECTION_MS = 1000;
+const IDLE_COLLECTION_BYTES = 1 << 19;
 
 let collector: (() => void) | undefined;
 let notBefore = 0;
@@ -76,7 +77,8 @@ function collectWhenDue(): void {
 
 export function idleCollectionDelay(): number {
   if (newAnchors > 0) sweptWhileIdle = false;
-  return sweptWhileIdle || anchorCount() === 0 ? Number.POSITIVE_INFINITY : IDLE_COLLECTION_MS;
+  const isWorthIt = !sweptWhileIdle && anchorCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
+  return isWorthIt ? IDLE_COLLECTION_MS : Number.POSITIVE_INFINITY;
 }
 
 function onFull(attempt: number): boolean {

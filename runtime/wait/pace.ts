@@ -5,6 +5,7 @@
 
 import { load } from "../memory/atomics";
 import { type Anchor, Pace } from "../memory/handles";
+import { keepSpecimens } from "../memory/specimens";
 import { self } from "../memory/thread";
 import { Bell, bellAt } from "../sched/inbox";
 import { maySpin } from "../sched/spin";
@@ -16,6 +17,7 @@ import {
   lengthOf,
   presentVacancies,
 } from "./channel-record";
+import { isWaitedOn } from "./lanes";
 
 /** A smaller buffer has no room for a run. */
 const LEAST_CAPACITY = 16;
@@ -37,6 +39,7 @@ export function paceSender(anchor: Anchor): void {
 
 export function paceReceiver(anchor: Anchor): void {
   if (capacityOf(anchor.at) < LEAST_CAPACITY || knownArrivals(anchor.at) > 0) return;
+  if (anchor.lane !== 0 && isWaitedOn(anchor.lane)) return;
   // The first time, nothing is known of the sender.
   if (anchor.receiving === undefined) anchor.receiving = new Pace();
   else holdOff(anchor.receiving, anchor.at, lengthOf);
@@ -61,3 +64,5 @@ function holdOff(pace: Pace, channel: number, look: (channel: number) => number)
   pace.penalty = run >= WORTHWHILE_RUN ? 0 : Math.min(MOST_SKIPS, pace.penalty * 2 + 1);
   pace.skips = pace.penalty;
 }
+
+keepSpecimens(new Pace());

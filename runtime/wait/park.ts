@@ -5,6 +5,7 @@ import { enter, leave } from "../memory/gate";
 import { Book, Ledger } from "../memory/ledger";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
+import { keepSpecimens } from "../memory/specimens";
 import { MAIN, self } from "../memory/thread";
 import { observer } from "../observe/observer";
 import { offAbort, onAbort } from "../sched/abort";
@@ -193,3 +194,5 @@ export function block(isDone: () => boolean, tend: () => number): void {
   }
   kick();
 }
+
+keepSpecimens(new Waiter(0, ignore, {}));

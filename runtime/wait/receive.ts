@@ -57,12 +57,17 @@ const AS_LIST = new Form<unknown[]>(
 );
 
 /** Inside the gate. Puts the value in the inbound cell, or enqueues `wait` and returns Blocked. */
-function receiveOrEnqueue(anchor: Anchor, wait: number, standsBack: boolean): Outcome {
+function receiveOrEnqueue(
+  anchor: Anchor,
+  wait: number,
+  standsBack: boolean,
+  mayPass = false,
+): Outcome {
   const { at: channel, lane } = anchor;
   lockChannel(channel);
   // Behind this thread's earlier receives, so that they get their values in the order of asking.
-  const outcome =
-    standsBack || isWaitedOn(lane) ? Outcome.Blocked : pollReceive(channel, inbound());
+  const mustQueue = standsBack || (!mayPass && isWaitedOn(lane));
+  const outcome = mustQueue ? Outcome.Blocked : pollReceive(channel, inbound());
   if (outcome === Outcome.Blocked) waitToReceive(channel, lane, nodeOf(wait, 0));
   unlockChannel(channel);
   if (outcome !== Outcome.Blocked) freeWait(wait);
@@ -80,7 +85,8 @@ export function receive<R>(anchor: Anchor, form: Form<R>, signal?: AbortSignal):
     if (anchor.lane === 0 || standsBack || !takeQuickly(anchor.at, inbound())) {
       laneOf(anchor);
       const wait = beginWait(1);
-      outcome = receiveOrEnqueue(anchor, wait, standsBack);
+      // A for-await loop has no earlier receive of its own, and the others get their turn each slice.
+      outcome = receiveOrEnqueue(anchor, wait, standsBack, form === AS_ITERATION);
       if (outcome === Outcome.Blocked) return park(wait, form.finish, anchor, signal);
     }
   } finally {

@@ -1,5 +1,6 @@
 import { invalidArgument } from "../../runtime/errors";
 import { anchorOf, Handle, View } from "../../runtime/memory/handles";
+import { keepSpecimens } from "../../runtime/memory/specimens";
 import { completedWith, failed } from "../../runtime/sched/budget";
 import {
   awaitCondition,
@@ -25,7 +26,7 @@ class Held implements Disposable {
   #mutex: Mutex | undefined;
   readonly #reading: boolean;
 
-  constructor(mutex: Mutex, reading: boolean) {
+  constructor(mutex: Mutex | undefined, reading: boolean) {
     this.#mutex = mutex;
     this.#reading = reading;
   }
@@ -148,3 +149,5 @@ export class Cond extends Handle {
 defineClass(View.Mutex, Mutex);
 defineClass(View.RWMutex, RWMutex);
 defineClass(View.Cond, Cond);
+
+keepSpecimens(new Held(undefined, false));
