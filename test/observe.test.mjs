@@ -137,7 +137,7 @@ test("a trace has a track for each thread, and a slice for each run", async () =
   const tracks = new Set(named("thread_name").map((event) => event.tid));
   for (const { ph, ts, dur = 0, pid, tid, s } of traceEvents) {
     expect([ts >= 0, dur >= 0, pid, tracks.has(tid)]).toEqual([true, true, process.pid, true]);
-    expect(ph === "i" ? s : ph).toMatch(/^[XMt]$/);
+    expect(ph === "I" ? s : ph).toMatch(/^[XMt]$/);
   }
   await expectCode(() => startTrace(join(file, "no", "folder")), "ERR_INVALID_ARGUMENT", "folder");
 });

@@ -85,7 +85,7 @@ function toJson(event: number, began: number, places: Map<number, string>): obje
     ts,
   };
   const slice = { ...common, ph: "X", dur: microseconds(end - Math.max(start, began)) };
-  const instant = { ...common, ph: "i", s: "t" };
+  const instant = { ...common, ph: "I", s: "t" };
   switch (words[event + Event.Type] as EventType) {
     case EventType.Run: {
       const label = readJson<Label>(subject);

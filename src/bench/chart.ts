@@ -4,6 +4,8 @@ import { type Row, threeDigits } from "./rows";
 
 const [WIDTH, HEIGHT] = [640, 380];
 const [LEFT, RIGHT, TOP, BOTTOM] = [64, 600, 78, 326];
+/** Keeps a label readable where a line crosses it. */
+const HALO = 'stroke="#fff" stroke-width="4" paint-order="stroke"';
 const LONGEST_TITLE = 70;
 const [PARALLEL, CONCURRENT, IDEAL, INK, GRID] = [
   "#0b6bcb",
@@ -89,7 +91,12 @@ export function chart(title: string, rows: readonly Row[], cores: number): strin
     ),
     ...parallel.flatMap(({ procs, speedup }) => [
       `<circle cx="${x(procs).toFixed(1)}" cy="${y(speedup).toFixed(1)}" r="4" fill="${PARALLEL}"/>`,
-      text(x(procs), y(speedup) - 10, `${threeDigits(speedup)}x`, `${middle} fill="${PARALLEL}"`),
+      text(
+        x(procs),
+        y(speedup) - 10,
+        `${threeDigits(speedup)}x`,
+        `${middle} fill="${PARALLEL}" ${HALO}`,
+      ),
       text(x(procs), BOTTOM + 18, String(procs), middle),
     ]),
     text((LEFT + RIGHT) / 2, HEIGHT - 14, "GOMAXPROCS", middle),
