@@ -114,6 +114,7 @@ const megabytes = (key) =>
   (all.reduce((sum, result) => sum + (result[key] ?? 0), 0) / 1e6).toFixed(1);
 if (isDeepStrictEqual(sequential.results, parallel.results)) {
   console.log(`${"speed-up".padEnd(14)}${(sequential.seconds / parallel.seconds).toFixed(2)}x`);
+  if (sequential.seconds < 0.5) console.log("That is too little work to repay using threads.");
   console.log(`The results agree: ${megabytes("size")} MB packs to ${megabytes("packed")} MB.`);
 } else {
   console.error("The results differ. Did a file change during the run?");

@@ -48,8 +48,9 @@ export function capturedWrite(variable: string, how: string): GortError {
   return new GortError(
     "ERR_CAPTURED_WRITE",
     `The goroutine ${how} the captured variable "${variable}". A capture is a read-only copy, so ` +
-      "the change would be lost. Return a result, send on a channel, use an AtomicInt or shared " +
-      "memory, or pass the value as an argument to get a copy that the goroutine may change.",
+      "the change would be lost. Return a result, send on a channel, or use an AtomicInt, a " +
+      "SharedMap or shared memory. For scratch data that the caller need not see, pass it as an " +
+      "argument.",
   );
 }
 

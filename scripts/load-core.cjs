@@ -22,10 +22,10 @@ if (source === undefined) {
   throw Object.assign(error, { name: "GortError", code: "ERR_THREAD_START" });
 }
 
-const filename = join(__dirname, "core.cjs");
-const script = new Script(`(function (module, require, __filename, __dirname) {${source}\n})`, {
-  filename,
+const script = new Script(`(function (module, require, __dirname) {${source}\n})`, {
+  // The cache keeps the name, so it must not be a path on the machine that made the package.
+  filename: "node_modules/gort/dist/core.cjs",
   cachedData: read("core.cache"),
 });
-script.runInThisContext()(module, require, filename, __dirname);
+script.runInThisContext()(module, require, __dirname);
 Object.defineProperty(module.exports, "script", { value: script });

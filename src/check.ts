@@ -11,7 +11,7 @@ export interface WaitOptions {
 /** @internal */
 export function checkFunction(value: unknown, subject: string): AnyFunction {
   if (typeof value === "function") return value as AnyFunction;
-  const hint = value instanceof Promise ? " (write go(f, x), not go(f(x)))" : "";
+  const hint = subject.endsWith(" of go") ? " (write go(f, x), not go(f(x)))" : "";
   throw invalidArgument(subject, `a function${hint}`, value);
 }
 

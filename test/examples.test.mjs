@@ -27,7 +27,7 @@ test("the main job reports a file that it cannot read, and goes on", async () =>
   execFileSync("mkfifo", [join(folder, "pipe")]);
   const { code, stdout, stderr } = await packFolder(folder);
   expect(stdout).toMatch(
-    /^3 files under .*\nsequential .* s\n\d cores? .* s\nspeed-up .*x\nThe results agree: 3\.0 MB packs to 0\.0 MB\.\n$/,
+    /^3 files under .*\nsequential .* s\n\d cores? .* s\nspeed-up .*x\n(That is too little .*\n)?The results agree: 3\.0 MB packs to 0\.0 MB\.\n$/,
   );
   expect([code, stderr]).toEqual([0, expect.stringMatching(/^Cannot read .*broken: ENOENT.*\n$/)]);
   expect(await packFolder(join(folder, "missing"))).toMatchObject({

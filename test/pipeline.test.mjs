@@ -144,6 +144,7 @@ describe("parallelMap", () => {
       parallelMap(range(99), () => new WeakMap()),
       "ERR_NOT_SENDABLE",
     );
+    await expectCode(parallelMap([], square, new AbortController()), "ERR_INVALID_ARGUMENT", "ctx");
     await expectCode(parallelMap(5, square), "ERR_INVALID_ARGUMENT", "source");
     await expectCode(parallelMap([], square, { concurrency: 0 }), "ERR_INVALID_ARGUMENT");
   });

@@ -246,6 +246,8 @@ describe("SharedMap", () => {
       true,
       false,
     ]);
+    expect(new Map(new SharedMap(map))).toEqual(new Map(map));
+    expect(await failureOf(go(() => (map.key = 1)))).toBeInstanceOf(TypeError);
     await expectCode(() => map.get({}), "ERR_INVALID_ARGUMENT");
     await expectCode(() => map.set("1", new WeakSet()), "ERR_NOT_SENDABLE");
     expect(map.size).toBe(keys.length - 1);

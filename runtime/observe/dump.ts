@@ -2,7 +2,7 @@
 // their threads, so it works while one is in an endless loop. A running thread may change a record
 // as it is read; whatever does not check out is skipped.
 
-import { Book, readBook } from "../memory/ledger";
+import { Book, countInBook, readBook } from "../memory/ledger";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { isText, readJson } from "../memory/texts";
@@ -17,6 +17,7 @@ import { describeWait, stackOf } from "../wait/waits";
 
 const MOST_GROUPS = 200;
 const MOST_NAMES = 3;
+const FEW_WAITS = 40;
 
 interface Group {
   count: number;
@@ -81,6 +82,9 @@ const ID = / #[0-9a-f]+/g;
 class Census {
   readonly goroutines = new Groups();
   readonly waits = new Groups();
+  /** Then each channel gets a line of its own. */
+  private readonly hasFewWaits =
+    allThreads().reduce((sum, thread) => sum + countInBook(thread, Book.Waits), 0) <= FEW_WAITS;
   private readonly labels = new Map<number, boolean>();
 
   constructor() {
@@ -133,7 +137,7 @@ class Census {
     const stack = thread === MAIN ? waitStack(wait) : [];
     const general = what.replace(ID, "");
     const ids = what.match(ID)?.join("").trim() ?? "";
-    this.waits.add(`${general} ${stack}`, thread, ids, () => [
+    this.waits.add(`${this.hasFewWaits ? what : general} ${stack}`, thread, ids, () => [
       `${general}\0`,
       ...stackLines("waiting", stack),
     ]);

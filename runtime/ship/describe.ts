@@ -121,7 +121,8 @@ function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Description 
   if (nameOf(fn).startsWith("bound ")) {
     throw new Refusal(
       `is a bound function (${fn.name}), whose "this" cannot travel`,
-      "Write an arrow function that makes the call, or pass the bound values as arguments.",
+      "Write an arrow that makes the call, as in () => object.method(x). Inside a class, put " +
+        "`this` in a variable first.",
     );
   }
   throw new Refusal(

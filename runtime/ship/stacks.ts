@@ -1,10 +1,14 @@
 // Stack traces: who is calling gort, and the source positions of rebuilt functions.
 
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
+import { dirname } from "node:path";
 import { readJson, storeJson } from "../memory/texts";
 import type { Label } from "./code";
 import { pathOf, urlOf } from "./files";
 import { vitestWorker } from "./vitest";
+
+/** The end of the name that gort's own frames have. */
+const OWN_SCRIPT = "gort/dist/core.cjs";
 
 const keepFrames = (_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
@@ -29,7 +33,7 @@ export function userStack(): string[] {
   Error.stackTraceLimit = 30;
   const lines = String(new Error().stack).split("\n").slice(1);
   Error.stackTraceLimit = stackTraceLimit;
-  const own = lines.filter((line) => !line.includes(__filename) && !line.includes("node:"));
+  const own = lines.filter((line) => !line.includes(OWN_SCRIPT) && !line.includes("node:"));
   return own.slice(0, 8).map((line) => line.trim());
 }
 
@@ -37,7 +41,7 @@ export function userStack(): string[] {
 export function callingFile(): string | undefined {
   for (const frame of framesAbove(callingFile, Number.POSITIVE_INFINITY)) {
     const path = pathOf(frame.getFileName() ?? "");
-    if (path !== undefined && path !== __filename) return path;
+    if (path !== undefined && dirname(path) !== __dirname) return path;
   }
   return undefined;
 }

@@ -44,7 +44,8 @@ export interface Syntax {
 /** What tsc and esbuild turn the use of a private field into, for older targets. */
 const PRIVATE_HELPERS = ["__classPrivateFieldGet", "__classPrivateFieldSet", "__privateAdd"];
 
-const PASS_IT = "Copy what it needs into a variable first, or pass that as an argument.";
+const PASS_IT =
+  "Put what it needs in a variable first (const self = this), or pass that as an argument.";
 
 /** The last form is for an arrow that uses `new.target`, which only a function may hold. */
 const WRAPPERS = [

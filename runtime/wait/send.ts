@@ -1,6 +1,7 @@
 // Sending: at once, by waiting, in bulk, and by blocking the thread.
 
 import { pack, packImmediate } from "../codec/pack";
+import { GortError } from "../errors";
 import {
   BATCH_CELLS,
   batchCells,
@@ -26,6 +27,15 @@ export const SENT_VALUE = "the value";
 export function checkSent(outcome: Outcome): void {
   if (outcome === Outcome.Closed) throw closedChannel("send on");
   if (outcome === Outcome.HeapFull) throw heapFull();
+}
+
+function checkWaited(outcome: Outcome): void {
+  if (outcome !== Outcome.Closed) return;
+  throw new GortError(
+    "ERR_CLOSED_CHANNEL",
+    "The channel was closed while this send was waiting, so its value was not sent. Await every " +
+      "send, in every sender, before the close.",
+  );
 }
 
 const WOULD_WAIT = -1;
@@ -77,7 +87,7 @@ function startSend(
   enter();
   try {
     const wait = begin(anchor, true);
-    return wait === 0 ? undefined : park(wait, checkSent, anchor, signal);
+    return wait === 0 ? undefined : park(wait, checkWaited, anchor, signal);
   } finally {
     leave();
   }

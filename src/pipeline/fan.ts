@@ -15,12 +15,19 @@ import {
   receivingEnd,
   sendingEnd,
 } from "../chan";
-import { checkFunction, checkInteger, checkOptions } from "../check";
+import { checkFunction, checkInteger } from "../check";
 import type { Context } from "../context";
 import { go } from "../go";
 import { ErrGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
-import { concurrencyFor, type FanOptions, forEachItem, isAsyncSource, type Source } from "./source";
+import {
+  checkFanOptions,
+  concurrencyFor,
+  type FanOptions,
+  forEachItem,
+  isAsyncSource,
+  type Source,
+} from "./source";
 
 type Mapper = (item: unknown) => unknown;
 
@@ -167,7 +174,7 @@ export function fanOut<T, R>(
   options?: FanOptions & { ordered?: boolean; buffer?: number },
 ): RecvChan<Awaited<R>> {
   const mapper = checkFunction(fn, "The second argument of fanOut");
-  const { ctx, ordered, buffer, concurrency: wanted } = checkOptions(options);
+  const { ctx, ordered, buffer, concurrency: wanted } = checkFanOptions(options);
   const concurrency = concurrencyFor(fn, wanted);
   const slack = concurrency * 4;
   const capacity = checkInteger(buffer ?? slack, "The buffer", 0, MOST_CAPACITY);

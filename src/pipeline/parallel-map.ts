@@ -4,10 +4,17 @@
 
 import { clearTimeout, now, setTimeout } from "../../runtime/sched/clock";
 import { type Chan, chan } from "../chan";
-import { checkFunction, checkOptions } from "../check";
+import { checkFunction } from "../check";
 import { background, type Context, withCancel } from "../context";
 import { go } from "../go";
-import { concurrencyFor, type FanOptions, forEachItem, isAsyncSource, type Source } from "./source";
+import {
+  checkFanOptions,
+  concurrencyFor,
+  type FanOptions,
+  forEachItem,
+  isAsyncSource,
+  type Source,
+} from "./source";
 
 type Chunk = [start: number, items: unknown[]];
 type Answer = [start: number, results: unknown[], milliseconds: number];
@@ -159,7 +166,7 @@ export async function parallelMap<T, R>(
 ): Promise<Awaited<R>[]> {
   const isSlow = isAsyncSource(source);
   const mapper = checkFunction(fn, "The second argument of parallelMap");
-  const { concurrency, ctx = background(), onProgress } = checkOptions(options);
+  const { concurrency, ctx = background(), onProgress } = checkFanOptions(options);
   if (onProgress !== undefined) checkFunction(onProgress, "onProgress");
   const count = concurrencyFor(fn, concurrency);
   const [context, cancel] = withCancel(ctx);

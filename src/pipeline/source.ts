@@ -2,7 +2,7 @@
 
 import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
-import { checkInteger } from "../check";
+import { checkInteger, checkOptions } from "../check";
 import type { Context } from "../context";
 import { gomaxprocs } from "../runtime";
 
@@ -19,6 +19,14 @@ export interface FanOptions {
 export type Source<T> = Iterable<T> | AsyncIterable<T>;
 
 const MOST_CONCURRENCY = 1_000_000;
+
+/** @internal */
+export function checkFanOptions<T extends FanOptions>(options: T | undefined): Partial<T> {
+  const checked = checkOptions(options);
+  if (!("signal" in checked)) return checked;
+  const expected = "given as { ctx }, made by withSignal(background(), signal)";
+  throw invalidArgument("A pipeline's signal", expected, checked.signal);
+}
 
 /** @internal */
 export function concurrencyFor(fn: unknown, given: number | undefined): number {

@@ -25,8 +25,14 @@ function valueAndVersion(entry: number): [unknown, number] {
 
 /** Go's sync.Map. Values are copied in and out. */
 export class SharedMap<K extends string | number, V> extends Handle implements Iterable<[K, V]> {
-  constructor() {
+  constructor(entries: Iterable<readonly [K, V]> = []) {
     super(arrivingOr(createTable), View.SharedMap);
+    // `map[key] = value` would set a property of this thread's handle, which no other thread sees.
+    if (new.target === SharedMap) Object.preventExtensions(this);
+    if (!(Symbol.iterator in Object(entries))) {
+      throw invalidArgument("A SharedMap's entries", "an iterable of [key, value]", entries);
+    }
+    for (const [key, value] of entries) this.set(key, value);
   }
 
   get(key: K): V | undefined {

@@ -88,7 +88,7 @@ function findWork() {
       if (found === 0) mark();
       return found !== 0 || !hasStealableWork();
     };
-    startPump({ ...role, work, idle });
+    Object.assign(role, { work, idle });
   });
 }
 

@@ -75,6 +75,11 @@ describe("plain Node", () => {
 
   test("runs with frozen intrinsics", () => expectApp(["--frozen-intrinsics", "app.js"], esm()));
 
+  test("names no path of the machine that packed it", async () => {
+    const { stderr } = await run(node, ["-e", 'require("gort").chan(-1)'], { cwd: home });
+    expect([stderr.includes("gort/dist/core.cjs"), stderr.includes(root)]).toEqual([true, false]);
+  });
+
   test("runs CommonJS", async () => {
     const library = `exports.state = { loads: 1 }; exports.bump = () => ++exports.state.loads;`;
     const cwd = project("cjs", "commonjs", { "app.js": COMMONJS_APP, "library.js": library });
