@@ -4,6 +4,9 @@
 import { Bench } from "tinybench";
 import { commands, start } from "./rivals.mjs";
 
+/** Long enough for V8 to have compiled the hot code on every thread. */
+const WARM_UP_MS = 1500;
+
 async function timeOf({ name, rival, work, input, expected }) {
   const { result, ms } = await rival.ask(work, input);
   if (result !== expected) throw new Error(`${name} gave ${result} for ${work}, not ${expected}`);
@@ -16,7 +19,8 @@ async function atItsBest(entry) {
   const choices = entry.rival ? [undefined] : commands[entry.runs ?? entry.name];
   for (const command of choices) {
     const candidate = { ...entry, rival: entry.rival ?? start(command, entry.procs ?? 2) };
-    await timeOf(candidate);
+    for (const end = performance.now() + WARM_UP_MS; performance.now() < end; )
+      await timeOf(candidate);
     candidate.warm = Math.min(await timeOf(candidate), await timeOf(candidate));
     const loser = best === undefined || candidate.warm < best.warm ? best : candidate;
     if (loser === best) best = candidate;

@@ -93,7 +93,7 @@ const numbers = (count) => counted(count, triangle(count));
 const records = counted(100_000, sum(range(100_000).map(makeRecord).map(weighRecord)), {
   records: true,
 });
-const long = jobsOf(range(60).fill(10));
+const long = jobsOf(range(120).fill(10));
 const short = jobsOf(range(8000).fill(0.05));
 // One job in twenty takes a hundred times as long as the rest.
 const unequal = jobsOf(range(600).map((index) => (index % 20 === 7 ? 20 : 0.2)));

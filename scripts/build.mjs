@@ -1,11 +1,11 @@
 // Builds dist/: one CommonJS bundle, thin entry points around it, and the declarations.
 
 import { execFileSync } from "node:child_process";
-import { copyFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
 
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -24,6 +24,24 @@ function bundle(entry, outfile, options = {}) {
     format: "cjs",
     ...options,
   });
+}
+
+/**
+ * The views of the heap are set once, but V8 cannot know that of a variable, and checks it at every
+ * use. Of a property it does know, which makes channels about a tenth faster.
+ */
+async function makeViewsConstant(file) {
+  const declarations = "var words = new Int32Array(0);\nvar floats = new Float64Array(0);\n";
+  const source = readFileSync(file, "utf8");
+  if (!source.includes(declarations)) throw new Error("atomics.ts no longer declares its views so");
+  const { code } = await transform(
+    source.replace(declarations, "const heapViews = new (class {})();\n"),
+    {
+      define: { words: "heapViews.words", floats: "heapViews.floats" },
+      target: "node20",
+    },
+  );
+  writeFileSync(file, code);
 }
 
 function write(name, ...lines) {
@@ -71,6 +89,7 @@ execFileSync(process.execPath, [tsc, "--project", root, ...emit], { stdio: "inhe
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("workers/core.js", "core.cjs");
+await makeViewsConstant(join(dist, "core.cjs"));
 await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",
   banner: {

@@ -14,7 +14,7 @@
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/thread";
-import { awakeCount, Bell, bellOf, ring } from "./inbox";
+import { awakeCount, Bell, bellOf, ring, ringIfSpinning } from "./inbox";
 import { coreCount, procCount, setProcCount, wantAnotherThread } from "./procs";
 import { kick } from "./pump";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
@@ -24,6 +24,7 @@ const MARKED_COUNT = Region.Idle;
 const IS_MARKED = Section.Idle;
 
 let leftDozing = false;
+let lastSpinner = 0;
 
 export function mark(): void {
   if (words[self + IS_MARKED] === 1) return;
@@ -54,13 +55,20 @@ function idleBellOf(thread: number): Bell {
 
 /** Returns true if the work is sure to be seen by an M that has nothing else to do. */
 function ringIdle(): boolean {
+  // Trying the likeliest M blind fetches its doorbell's cache line once, where looking first takes two.
+  if (lastSpinner !== 0 && load(lastSpinner + IS_MARKED) === 1 && ringIfSpinning(lastSpinner))
+    return true;
+  lastSpinner = 0;
   let dozing = 0;
   let quiet = 0;
   let asleep = false;
   for (let proc = 0, end = procCount(); proc < end; proc++) {
     const thread = threadOfProc(proc);
     const bell = idleBellOf(thread);
-    if (bell === Bell.Spinning && ring(thread)) return true;
+    if (bell === Bell.Spinning && ring(thread)) {
+      lastSpinner = thread;
+      return true;
+    }
     if (bell === Bell.Dozing) dozing ||= thread;
     else if (bell === Bell.Quiet) quiet ||= thread;
     else if (bell === Bell.Asleep) asleep = true;

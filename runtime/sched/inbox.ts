@@ -115,6 +115,10 @@ export function ring(thread: number): boolean {
   }
 }
 
+export function ringIfSpinning(thread: number): boolean {
+  return compareExchange(thread + Inbox.Bell, Bell.Spinning, Bell.Rung) === Bell.Spinning;
+}
+
 export function signal(thread: number, bits: Signal): void {
   or(thread + Inbox.Signals, bits);
   ring(thread);

@@ -25,6 +25,7 @@ import {
 } from "./inbox";
 import { beginNap, endNap, wantsNap } from "./nap";
 import { ignore } from "./promises";
+import { noteWoken } from "./spin";
 
 /** What differs between the main thread, an M and a dedicated thread. */
 export interface Role {
@@ -92,6 +93,7 @@ function wake(): void {
   keepAlive?.unref();
   endNap();
   stopIdling();
+  noteWoken();
   role.resume(false);
   beginSlice();
 }
@@ -178,6 +180,7 @@ function rest(): boolean {
     return false;
   }
   stopIdling();
+  noteWoken();
   role.resume(false);
   return true;
 }

@@ -3,6 +3,7 @@
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
 import { isDedicated, self } from "../memory/thread";
+import { now } from "./clock";
 import { hasLeftWork } from "./idle";
 import { awakeCount, Bell, bellAt } from "./inbox";
 import { coreCount } from "./procs";
@@ -16,6 +17,19 @@ const PROBE_EVERY = 16;
 /** Work that no M has taken after this many rounds is better served by giving up the core. */
 const PATIENCE = 32;
 
+// The system may leave two threads that take turns on one core, while another core is idle. Then no
+// spin succeeds, and each is followed at once by a wake-up. One spin that outlasts the system's tick
+// keeps the other thread waiting for long enough to be moved.
+const SEPARATING_ROUNDS = 20_000;
+const AT_ONCE_MS = 0.15;
+/** How many such wake-ups in a row call for it. The number doubles while it does not help. */
+const FEWEST_SIGNS = 8;
+const MOST_SIGNS = 4096;
+
+let gaveUpAt = 0;
+let signs = 0;
+let signsNeeded = FEWEST_SIGNS;
+let successes = 0;
 let rounds = MOST_ROUNDS;
 let failures = 0;
 
@@ -25,20 +39,37 @@ export function maySpin(): boolean {
   return SPINNING_WORKS && awake > 1 && awake <= coreCount() && !isDedicated(self);
 }
 
+/** For a thread that has stopped being idle. */
+export function noteWoken(): void {
+  if (gaveUpAt === 0) return;
+  signs = now() - gaveUpAt < AT_ONCE_MS ? signs + 1 : 0;
+  gaveUpAt = 0;
+}
+
+function nextLimit(): number {
+  if (signs < signsNeeded) return failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : rounds;
+  signs = 0;
+  signsNeeded = Math.min(MOST_SIGNS, signsNeeded * 2);
+  return SEPARATING_ROUNDS;
+}
+
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(): boolean {
   const bell = bellAt(self);
-  const limit = failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : rounds;
+  const limit = nextLimit();
   for (let round = 0; round < limit; round++) {
     if (!maySpin() || (round % PATIENCE === PATIENCE - 1 && hasLeftWork())) return false;
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
         rounds = Math.min(MOST_ROUNDS, limit * 2);
+        if (++successes === FEWEST_SIGNS) signsNeeded = FEWEST_SIGNS;
         return true;
       }
     }
   }
   failures++;
+  successes = 0;
+  gaveUpAt = now();
   rounds = Math.max(FEWEST_ROUNDS, rounds >> 1);
   return false;
 }

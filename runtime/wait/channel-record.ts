@@ -5,7 +5,16 @@
 // the send lock.
 
 import { load, store, words } from "../memory/atomics";
-import { Cell, discardCell, isImmediate, transferCell } from "../memory/cell";
+import {
+  Cell,
+  clearCell,
+  discardCell,
+  isImmediate,
+  ownsRecord,
+  payloadOf,
+  tagOf,
+  transferCell,
+} from "../memory/cell";
 import { free, tryAllocate } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Size } from "../memory/map";
@@ -43,6 +52,8 @@ export const enum Chan {
   Front,
   TailSeen,
   ReceiveSlow,
+  /** Never read. Writing it keeps the compiler from dropping the loads that fetch lines. */
+  Fetched,
   FirstRing = ReceiveLock + 8,
   Words = 3 * Size.Line,
 }
@@ -88,13 +99,44 @@ function roomOf(channel: number): number {
   return Math.min(capacityOf(channel), words[channel + Chan.Mask] + 1);
 }
 
+// Each line of the ring comes from the other core, and an atomic operation between two of them makes
+// the second wait for the first. Touched together, ahead of their use, they come side by side.
+
+const CELLS_PER_LINE = Size.Line / Cell.Words;
+const MOST_AHEAD = 1024;
+
+function claimLines(channel: number, vacant: number): void {
+  const tail = words[channel + Chan.Tail];
+  for (let index = 0; index < Math.min(vacant, MOST_AHEAD); index += CELLS_PER_LINE) {
+    clearCell(cellAt(channel, tail + index));
+  }
+}
+
+function fetchLines(channel: number, ready: number): void {
+  const front = words[channel + Chan.Front];
+  let sum = 0;
+  for (let index = 0; index < Math.min(ready, MOST_AHEAD); index += CELLS_PER_LINE) {
+    sum ^= tagOf(cellAt(channel, front + index));
+  }
+  // The same for the messages that the cells point to, if they do.
+  if (ownsRecord(cellAt(channel, front))) {
+    for (let index = 0; index < Math.min(ready, MOST_AHEAD); index++) {
+      const cell = cellAt(channel, front + index);
+      if (ownsRecord(cell)) sum ^= words[payloadOf(cell)] ^ words[payloadOf(cell) + Size.Line];
+    }
+  }
+  words[channel + Chan.Fetched] = sum;
+}
+
 /** Under the send lock alone: how many values can go straight into the ring, up to `wanted`. */
 function vacancies(channel: number, wanted: number): number {
   if (words[channel + Chan.SendSlow] !== 0) return 0;
   const limit = (roomOf(channel) - words[channel + Chan.Tail]) | 0;
   if (((limit + words[channel + Chan.FrontSeen]) | 0) >= wanted) return wanted;
   words[channel + Chan.FrontSeen] = load(channel + Chan.Front);
-  return Math.min(wanted, (limit + words[channel + Chan.FrontSeen]) | 0);
+  const room = (limit + words[channel + Chan.FrontSeen]) | 0;
+  if (room > CELLS_PER_LINE) claimLines(channel, room);
+  return Math.min(wanted, room);
 }
 
 /** Under the receive lock alone: the same for taking values out. */
@@ -104,7 +146,9 @@ function arrivals(channel: number, wanted: number): number {
   const head = words[channel + Chan.Front] + (words[channel + Chan.Mask] < KEPT_RING_CELLS ? 0 : 1);
   if (((words[channel + Chan.TailSeen] - head) | 0) >= wanted) return wanted;
   words[channel + Chan.TailSeen] = load(channel + Chan.Tail);
-  return Math.min(wanted, (words[channel + Chan.TailSeen] - head) | 0);
+  const ready = (words[channel + Chan.TailSeen] - head) | 0;
+  if (ready > CELLS_PER_LINE) fetchLines(channel, ready);
+  return Math.min(wanted, ready);
 }
 
 // Without a lock, for pacing: what each end knows that it can do, and what it could do now.
