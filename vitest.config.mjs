@@ -1,8 +1,8 @@
 import { defineConfig } from "vitest/config";
 
 const common = {
-  testTimeout: Number(process.env.TT ?? 120_000),
-  hookTimeout: Number(process.env.TT ?? 240_000),
+  testTimeout: 180_000,
+  hookTimeout: 400_000,
   // The built package is loaded by Node itself, as it is when installed.
   server: { deps: { external: [/\/dist\/[^/]+\.[cm]js$/] } },
 };

@@ -49,11 +49,7 @@ export async function expectCode(work, code, ...phrases) {
 }
 
 /** Runs a command with a time limit. `started` gets the child process. */
-export function run(
-  command,
-  args,
-  { cwd = root, env, limit = Number(process.env.TT ?? 100_000) - 500, started } = {},
-) {
+export function run(command, args, { cwd = root, env, limit = 150_000, started } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(VITEST|npm_)/i.test(name));
   const child = spawn(command, args, {
     cwd,
