@@ -1,4 +1,4 @@
-// The README's chart: for each row that has a speed target, gort's time beside its best rival's.
+// The README's chart: for each row that has a speed target, gort's time beside that rival's.
 
 const [WIDTH, LEFT, LONGEST, PITCH] = [680, 16, 470, 68];
 
@@ -21,7 +21,7 @@ export function barChart(entries) {
   });
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img" font-family="sans-serif" font-size="13" fill="#1f2937">`,
-    "<title>Time for each operation: gort beside its best rival</title>",
+    "<title>Time for each operation: gort beside the rival of its target</title>",
     `<rect width="${WIDTH}" height="${height}" fill="#fff"/>`,
     ...parts,
     `<text x="${LEFT}" y="${height - 14}" fill="#6b7280">Time for each operation; shorter is better. Each pair has its own scale.</text>`,
