@@ -13,16 +13,8 @@ import {
   withCancel,
 } from "gort";
 import { afterEach, describe, expect, test } from "vitest";
-import {
-  collect,
-  expectCode,
-  failureOf,
-  procs,
-  range,
-  sharedWords,
-  until,
-} from "./support/helpers.mjs";
-import { holdUntil, parked, raise } from "./support/threads.mjs";
+import { collect, expectCode, failureOf, range, sharedWords, until } from "./support/helpers.mjs";
+import { parked, raise } from "./support/threads.mjs";
 
 afterEach(() => until(() => numGoroutine() === 1));
 
@@ -95,18 +87,22 @@ describe("parallelMap", () => {
     expect([progress.at(-1), progress]).toEqual([60, progress.toSorted(byValue)]);
   });
 
-  test.runIf(procs > 1)("deals out again the rest of a chunk that turned out slow", async () => {
-    const flags = sharedWords();
-    // The last two can end only together. They follow slow items that the same chunk would hold.
-    const results = await parallelMap(range(20_000), (n) => {
-      if (n >= 19_990) Atomics.wait(flags, 0, flags[0], 5);
-      if (n >= 19_998) {
-        raise(flags);
-        holdUntil(flags, 0, 2);
-      }
+  test("deals out again the rest of a chunk that turned out slow", async () => {
+    const flags = sharedWords(2);
+    let answersSinceSlow = 0;
+    const onProgress = () => {
+      answersSinceSlow += Math.sign(Atomics.load(flags, 0));
+    };
+    const slowAtTheEnd = (n) => {
+      if (n < 19_960) return n;
+      raise(flags);
+      Atomics.wait(flags, 1, 0, 6);
       return n;
-    });
+    };
+    const results = await parallelMap(range(20_000).values(), slowAtTheEnd, { onProgress });
     expect(results).toEqual(range(20_000));
+    // Each slow item ends its chunk, so each comes back in an answer of its own.
+    expect(answersSinceSlow).toBeGreaterThanOrEqual(40);
   });
 
   test("the first error stops an endless source", async () => {
