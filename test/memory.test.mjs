@@ -39,8 +39,8 @@ test("queued values, timers, contexts, maps and closures are all reclaimed", asy
 
 test("an idle pool lets go of what its goroutines dropped", async () => {
   const source = `
-    await go(() => { chan(1).trySend(new Uint8Array(4e6)); });
-    assert.ok(stats().heap.usedBytes > 4e6);
+    const held = await go(() => { const c = chan(1); c.trySend(new Uint8Array(4e6)); return stats().heap.usedBytes * c.len; });
+    assert.ok(held > 4e6);
     while (stats().heap.usedBytes > 1e6) await sleep(10);`;
   expect(await outputOf(source)).toBe("");
 });

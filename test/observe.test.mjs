@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { chan, dump, go, gosched, startTrace, stats } from "gort";
+import { chan, go, gosched, startTrace, stats } from "gort";
 import { expect, test } from "vitest";
 import {
   expectCode,
@@ -13,7 +13,7 @@ import {
   sum,
   until,
 } from "./support/helpers.mjs";
-import { holdUntil, parked, raise } from "./support/threads.mjs";
+import { holdUntil, parked, raise, settledDump } from "./support/threads.mjs";
 
 test("stats counts goroutines and their runs, on any thread", async () => {
   const [gate, flags] = [chan(), sharedWords(2)];
@@ -56,10 +56,10 @@ test("dump groups a leak, and answers while a thread is in an endless loop", asy
   }
   const all = range(100_000).map((n) => go.with({ name: `job ${n}` })(leak, gate));
   await until(() => stats().goroutines.started === 100_000);
+  await parked("receive from", 100_000);
   all.push(go(spin));
   await until(() => flags[1] === 1);
-  await until(async () => !(await dump()).includes("waiting or running"));
-  const text = await dump();
+  const text = await settledDump();
   raise(flags);
   gate.close();
   await Promise.all(all);

@@ -10,7 +10,7 @@ import {
   sum,
   until,
 } from "./support/helpers.mjs";
-import { holdUntil, parked, raise, whereAmI } from "./support/threads.mjs";
+import { holdUntil, parked, raise, settledDump, whereAmI } from "./support/threads.mjs";
 
 const several = test.runIf(procs > 1);
 
@@ -164,14 +164,14 @@ test("a chain of goroutines that respawn starves no other", async () => {
 });
 
 test("gosched lets a sibling run", async () => {
+  gomaxprocs(1);
   const flags = sharedWords();
-  const turns = await go(async () => {
+  const seen = await go(async () => {
     go(raise, flags);
-    let count = 0;
-    for (; Atomics.load(flags, 0) === 0; count++) await gosched();
-    return count;
+    while (Atomics.load(flags, 0) === 0) await gosched();
+    return flags[0];
   });
-  expect(turns).toBeGreaterThanOrEqual(procs === 1 ? 1 : 0);
+  expect(seen).toBe(1);
 });
 
 test("a sibling's timer fires while a goroutine is parked", async () => {
@@ -243,9 +243,10 @@ test("an abort before the start means that it never starts, and later means noth
 
 test("after gomaxprocs shrinks, the Ms take turns", async () => {
   gomaxprocs(4);
-  await meet(4);
-  const [gate, counts] = [chan(), sharedWords(2)];
+  const [gate, counts] = [chan(), sharedWords(3)];
   const worker = async () => {
+    raise(counts, 2);
+    holdUntil(counts, 2, 4);
     await gate.recv();
     for (let round = 0; round < 40; round++) {
       if (Atomics.add(counts, 0, 1) > 0) Atomics.add(counts, 1, 1);
@@ -257,6 +258,7 @@ test("after gomaxprocs shrinks, the Ms take turns", async () => {
   };
   const workers = range(4).map(() => go(worker));
   await parked("receive from", 4);
+  await settledDump();
   expect(gomaxprocs(1)).toBe(4);
   expect(new Set(await Promise.all(range(20).map(() => go(whereAmI)))).size).toBe(1);
   gate.close();

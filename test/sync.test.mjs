@@ -293,15 +293,18 @@ describe("ErrGroup", () => {
   test("keeps to its limit, copies arguments at the call, and ends its context", async () => {
     const [parent] = withCancel(background());
     const group = new ErrGroup({ ctx: parent, limit: 2 });
-    const [inside, seen, list] = [new AtomicInt(), chan(200), []];
+    const [inside, seen, gate, list] = [new AtomicInt(), chan(200), chan(), []];
     for (const n of range(200)) {
       list.push(n);
       group.go(async (given) => {
         await seen.send([inside.add(1), given.length]);
+        await gate.recv();
         await gosched();
         inside.add(-1);
       }, list);
     }
+    await until(() => seen.len >= 2);
+    gate.close();
     await group.wait();
     const got = await seen.recvMany(200);
     expect([

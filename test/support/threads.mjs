@@ -28,3 +28,12 @@ export async function parked(phrase, count = 1) {
     await sleep(1);
   }
 }
+
+/** A dump from a moment when each M that has goroutines is either asleep or held by one. */
+export async function settledDump() {
+  for (;;) {
+    const text = await dump();
+    if (!text.includes("waiting or running")) return text;
+    await sleep(1);
+  }
+}
