@@ -20,9 +20,10 @@ export interface Stats {
 
 function utilization(thread: number): number {
   if (lifeOf(thread) !== Life.Running) return 0;
+  const idle = readCounter(thread, Counter.IdleMs);
   const awakeUntil = readCounter(thread, Counter.AsleepSince) || now();
   const startedAt = readCounter(thread, Counter.StartedAt);
-  const busy = awakeUntil - startedAt - readCounter(thread, Counter.IdleMs);
+  const busy = awakeUntil - startedAt - idle;
   return Math.min(1, Math.max(0, busy / (now() - startedAt)));
 }
 

@@ -16,7 +16,7 @@ import { rouseMain } from "./nap";
 import { hasOwnOpenEnds } from "./open-ends";
 import {
   forgetFinishes,
-  isAnyPlacedElsewhere,
+  isAnyPlaced,
   OVERDUE_MS,
   placeElsewhere,
   setLoading,
@@ -59,6 +59,19 @@ let nextVictim = 0;
 
 function isAvailable(): boolean {
   return loads === 0 && procOf(self) < procCount();
+}
+
+function hasWork(): boolean {
+  return hasStealableWork() || queueLength(placedQueue(self)) > 0;
+}
+
+function isWanted(): boolean {
+  return isAvailable() && hasWork();
+}
+
+/** Has another M see to the goroutines that are queued or placed. */
+function callAnother(): void {
+  if (hasStealableWork() || isAnyPlaced()) wakeOne();
 }
 
 /** Takes from a queue that was just filled by stealing, and calls for help with the rest. */
@@ -109,7 +122,7 @@ function takeNext(firstInSlice: boolean): number {
 function adoptNext(firstInSlice: boolean): number {
   enter();
   try {
-    if (started.isFull && !hasStealableWork() && queueLength(placedQueue(self)) === 0) return 0;
+    if (started.isFull && !hasStealableWork() && !isAnyPlaced()) return 0;
     started.reserve();
     const g = takeNext(firstInSlice);
     if (g !== 0) adopt(g);
@@ -140,8 +153,10 @@ function pauseUntil(loaded: Promise<unknown>): void {
 }
 
 function watchForOverdue(): void {
-  if (isWatching || !isAvailable() || !isAnyPlacedElsewhere()) return;
+  if (isWatching || !isAvailable() || !isAnyPlaced()) return;
   isWatching = true;
+  // A callback may hold this thread before its time comes.
+  if (process.getActiveResourcesInfo().length > 0) wakeOne();
   setTimeout(() => {
     isWatching = false;
     kick();
@@ -153,9 +168,8 @@ function watchForOverdue(): void {
  * have nothing to do, the M first blocks for a moment. Returns false if there is work.
  */
 function doze(): boolean {
-  const isWanted = (): boolean => isAvailable() && hasStealableWork();
   if (!loopIsIdle || process.getActiveResourcesInfo().length > 0) return true;
-  if (isAnyPlacedElsewhere() || !moveBell(Bell.Spinning, Bell.Dozing)) return true;
+  if (isAnyPlaced() || !moveBell(Bell.Spinning, Bell.Dozing)) return true;
   const began = now();
   observer?.slept();
   for (let left = DOZES; left > 0 && bellOf(self) === Bell.Dozing && !isWanted(); left--) {
@@ -167,7 +181,7 @@ function doze(): boolean {
 
 /** Before this M turns to code that may keep it for long. */
 function passCallOn(): void {
-  if (isCountedOn && hasStealableWork()) wakeOne();
+  if (isCountedOn) callAnother();
   isCountedOn = false;
 }
 
@@ -175,8 +189,9 @@ const role: Role = {
   resume(wasBusy: boolean): void {
     if (wasBusy) unmark(self);
     if (readCounter(self, Counter.AsleepSince) !== 0) {
-      count(Counter.IdleMs, performance.nodeTiming.idleTime - loopIdleAtSleep + blockedMs);
+      // In this order, or a reader would count the sleep twice.
       setCounter(Counter.AsleepSince, 0);
+      count(Counter.IdleMs, performance.nodeTiming.idleTime - loopIdleAtSleep + blockedMs);
     }
     takeTurn();
   },
@@ -200,11 +215,11 @@ const role: Role = {
     if (isAvailable()) {
       mark();
       isCountedOn = true;
-      return !hasStealableWork();
+      return !hasWork();
     }
     unmark(self);
     // What this M cannot start, another must.
-    if (hasStealableWork()) wakeOne();
+    callAnother();
     return true;
   },
 
@@ -215,7 +230,7 @@ const role: Role = {
     return doze();
   },
 
-  maySleep: () => !(isAvailable() && hasStealableWork()),
+  maySleep: () => !isWanted(),
 
   sleep(): boolean {
     loopIsIdle = false;

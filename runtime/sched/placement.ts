@@ -2,6 +2,9 @@
 // starts one, it compares how many goroutines of the same function each M has, and if another has
 // fewer, places it there. A placed goroutine waits for that M, though not for ever: any M may take
 // it once it is overdue.
+//
+// So while a goroutine is placed, some M that is free to take it must be watching the clock. Each M that
+// goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
 import { add, load, store, words } from "../memory/atomics";
 import { Book, countInBook } from "../memory/ledger";
@@ -12,7 +15,7 @@ import { now } from "./clock";
 import { Counter, readCounter } from "./counters";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { wakeOne } from "./idle";
-import { Bell, bellOf, ring } from "./inbox";
+import { Bell, bellOf, isIdle, ring } from "./inbox";
 import { procCount, wantThread } from "./procs";
 import { placedQueue, popFront, pushBack, queueLength } from "./queues";
 
@@ -120,8 +123,11 @@ export function placeElsewhere(g: number): boolean {
     add(counter, -1);
     return false;
   }
-  // If that M is busy, an idle one should watch for the goroutine to become overdue.
-  if (!wantThread(thread) && !ring(thread) && lifeOf(thread) === Life.Running) wakeOne();
+  if (wantThread(thread)) return true;
+  // An M that is merely asleep may be deep in a timer's callback.
+  const willLook = isIdle(thread);
+  ring(thread);
+  if (!willLook && lifeOf(thread) === Life.Running) wakeOne();
   return true;
 }
 
@@ -132,10 +138,9 @@ export function takePlaced(thread: number, accept?: (g: number) => boolean): num
   return g;
 }
 
-export function isAnyPlacedElsewhere(): boolean {
+export function isAnyPlaced(): boolean {
   for (let proc = procsUsed() - 1; proc >= 0; proc--) {
-    const thread = threadOfProc(proc);
-    if (thread !== self && queueLength(placedQueue(thread)) > 0) return true;
+    if (queueLength(placedQueue(threadOfProc(proc))) > 0) return true;
   }
   return false;
 }
