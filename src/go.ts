@@ -3,7 +3,8 @@ import { GortError, invalidArgument } from "../runtime/errors";
 import { MAIN, self } from "../runtime/memory/thread";
 import { failed, nextTurn } from "../runtime/sched/budget";
 import { setImmediate } from "../runtime/sched/clock";
-import { ensureRuntime, exitAtTheEnd } from "../runtime/sched/host";
+import { exitAtTheEnd } from "../runtime/sched/ending";
+import { ensureRuntime } from "../runtime/sched/host";
 import { kick } from "../runtime/sched/pump";
 import { Exit } from "../runtime/sched/run";
 import { spawn } from "../runtime/sched/spawn";
@@ -101,6 +102,7 @@ export async function main(fn: () => unknown): Promise<never> {
     failure = { error };
   }
   if (failure?.error instanceof Exit) {
+    ensureRuntime();
     exitAtTheEnd();
     return new Promise(() => {});
   }

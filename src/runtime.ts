@@ -5,9 +5,10 @@ import { allThreads, Life, lifeOf, self } from "../runtime/memory/thread";
 import { settings } from "../runtime/sched/boot";
 import { liveGoroutines } from "../runtime/sched/counters";
 import { capProcs, detectCores } from "../runtime/sched/cpu";
-import { ensureRuntime, shutDown } from "../runtime/sched/host";
+import { ensureRuntime } from "../runtime/sched/host";
 import { resize } from "../runtime/sched/idle";
 import { procCount } from "../runtime/sched/procs";
+import { shutDown } from "../runtime/sched/shutdown";
 import { checkDuration, checkInteger, checkOptions } from "./check";
 import { requireMainThread } from "./go";
 

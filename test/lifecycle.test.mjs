@@ -115,6 +115,32 @@ describe("the process", () => {
     expect(await outputOf(source, { started })).toBe("idle\n{ value: undefined, ok: false }");
   });
 
+  test.each(["await worker", "await Promise.all([worker])", "await (async () => await worker)()"])(
+    "waits for a signal's handler to end a goroutine, in %s",
+    async (waiting) => {
+      const started = (child) => child.stdout.once("data", () => child.kill("SIGINT"));
+      // The timer is not referenced, so it fires only if gort keeps the process alive.
+      const source = `
+        const quit = chan(), worker = go(() => quit.recv().then(() => "stopped"));
+        process.once("SIGINT", () => quit.close());
+        while ((await dump()).match(/, waiting \\[/) === null) await sleep(1);
+        setTimeout(console.log, 100, "idle").unref();
+        console.log(String(${waiting}));`;
+      expect(await outputOf(source, { started })).toBe("idle\nstopped");
+    },
+  );
+
+  test("is not held up by a leak, though it handles a signal", async () => {
+    const source = `
+      process.on("SIGINT", () => {});
+      const leak = () => go(() => chan().recv());
+      leak();
+      Promise.all([leak()]).catch(() => {});
+      await Promise.race([leak(), sleep(5)]);
+      console.log("end");`;
+    expect(await outputOf(source)).toBe("end");
+  });
+
   test("shuts down gracefully on a signal, with no deadlock report", async () => {
     const started = (child) => child.stdout.once("data", () => child.kill("SIGTERM"));
     const source = `
@@ -231,6 +257,81 @@ describe("errors", () => {
       console.log(await go(() => 1), await go.with({ dedicated: true })(() => 2));`;
     expect(await outputOf(source, { files, flags: ["--require", "./hostile.cjs"] })).toBe("1 2");
   });
+
+  test("a thread that dies under a lock does not hold up the main thread", async () => {
+    const source = `
+      import fs from "node:fs";
+      configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } });
+      const flags = new Int32Array(new SharedArrayBuffer(4));
+      const dying = go(() => {
+        // gort calls this under its output lock.
+        fs.writeSync = () => { Atomics.store(flags, 0, 1); for (const all = []; ; ) all.push(new Array(1e4).fill(0.5)); };
+        console.log("never");
+      });
+      while (Atomics.load(flags, 0) === 0) Atomics.wait(flags, 0, 0, 1);
+      console.log("free");
+      await assert.rejects(dying, { code: "ERR_THREAD_DIED" });`;
+    expect(await outputOf(source)).toBe("free");
+  });
+
+  test("threads that are slow to start still get their goroutines", async () => {
+    // Longer than a dedicated thread may be idle, and than a placed goroutine waits.
+    const files = {
+      "slow.cjs": `if (!require("node:worker_threads").isMainThread)
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);`,
+    };
+    const source = `
+      const starts = [go, go, go.with({ dedicated: true }), go.with({ dedicated: true })];
+      console.log(String(await Promise.all(starts.map((start, n) => start((x) => x, n)))));`;
+    expect(await outputOf(source, { files, flags: ["--require", "./slow.cjs"] })).toBe("0,1,2,3");
+  });
+
+  test("one dedicated thread that cannot start sets off no rush of others", async () => {
+    const files = {
+      "second.cjs": `const { threadId } = require("node:worker_threads"), fs = require("node:fs");
+        if (threadId > 0) fs.appendFileSync("attempts", "x");
+        if (threadId === 2) throw new Error("not this one");
+        if (threadId === 1) while (!fs.existsSync("failed"));`,
+    };
+    const source = `
+      import { readFileSync, writeFileSync } from "node:fs";
+      // The first thread becomes ready between the second's error and its exit.
+      let exit;
+      process.on("worker", (worker) => {
+        const [id, emit] = [worker.threadId, worker.emit.bind(worker)];
+        if (id === 2) worker.on("error", () => writeFileSync("failed", ""));
+        if (id === 2) worker.emit = (name, value) => (name === "exit" ? (exit = () => emit(name, value)) : emit(name, value));
+      });
+      const both = [1, 2].map(() => go.with({ dedicated: true })(() => "ran").catch((error) => error.code));
+      await Promise.race(both);
+      while (exit === undefined) await sleep(1);
+      exit();
+      await go.with({ dedicated: true })(() => {});
+      for (const outcome of await Promise.all(both)) assert.match(outcome, /^(ran|ERR_THREAD_START)$/);
+      console.log(readFileSync("attempts", "utf8").length <= 3);`;
+    expect(await outputOf(source, { files, flags: ["--require", "./second.cjs"] })).toBe("true");
+  });
+
+  test.each(["main", "a callback on the pool"])(
+    "a stack overflow that %s catches inside a gort call loses no wake-up",
+    async (where) => {
+      const source = `
+        const [c, scratch] = [chan(), chan(1)];
+        const receiver = go.with({ dedicated: true })(() => c.recvSync().value);
+        const overflowThenSend = () => {
+          const use = () => { scratch.trySend(1); scratch.tryRecv(); };
+          // On the way back up, each try has a little more stack than the one before.
+          const dive = () => { try { dive(); } catch { use(); } };
+          use(); dive(); c.trySend("woken");
+        };
+        while (!(await dump()).includes("receive from")) await sleep(1);
+        const server = setInterval(() => {}, 1e6);
+        ${where === "main" ? "setTimeout(overflowThenSend, 20)" : "go(() => { setTimeout(overflowThenSend, 20); })"};
+        console.log(await receiver);
+        clearInterval(server);`;
+      expect(await outputOf(source)).toBe("woken");
+    },
+  );
 
   test("a stack overflow inside gort's calls leaves the runtime sound", async () => {
     const source = `

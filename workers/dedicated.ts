@@ -3,8 +3,8 @@
 
 import { MessagePort, workerData } from "node:worker_threads";
 import { addPort, removePort } from "../runtime/codec/parcels";
-import { enter, leave } from "../runtime/memory/gate";
-import { claimDedicatedSlot, Life, self, setLife } from "../runtime/memory/thread";
+import { enter, freeze, leave } from "../runtime/memory/gate";
+import { claimDedicatedSlot, isDismissed, Life, self, setLife } from "../runtime/memory/thread";
 import { updateObserver } from "../runtime/observe/switches";
 import type { Boot } from "../runtime/sched/boot";
 import type { DedicatedTask } from "../runtime/sched/dedicated";
@@ -53,6 +53,7 @@ function join(boot: Boot): void {
     if (slot === 0) throw new Error("too many dedicated threads have yet to exit");
     return slot;
   });
+  if (isDismissed()) freeze();
   enter();
   openInbox(self);
   setLife(self, Life.Running);

@@ -24,6 +24,12 @@ const SPINS = SPINNING_WORKS ? 300 : 0;
 const PATIENCE_MS = 2000;
 
 let taken = 0;
+let hasDied = (_thread: number): boolean => false;
+
+/** How the main thread tells, without its event loop, that a thread will never run again. */
+export function setDeathCheck(check: (thread: number) => boolean): void {
+  hasDied = check;
+}
 
 export function lock(at: number): void {
   enter();
@@ -50,7 +56,8 @@ function lockContended(at: number): void {
       // The main thread breaks a stopped thread's locks at its exit, which it cannot see from here.
       const timeout = self === MAIN ? PATIENCE_MS : Number.POSITIVE_INFINITY;
       const holder = (seen & ~CONTENDED) - TOKEN_BASE;
-      if (!wait(at, seen | CONTENDED, timeout) && isStopRequested(holder)) breakLocks(holder);
+      if (wait(at, seen | CONTENDED, timeout)) continue;
+      if (isStopRequested(holder) || hasDied(holder)) breakLocks(holder);
     }
   }
 }

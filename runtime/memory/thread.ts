@@ -10,13 +10,15 @@ const enum Roster {
   /** One past the highest M slot that was ever used, and the same for dedicated threads. */
   MsUsed,
   DedicatedUsed,
+  /** No dedicated thread whose Node id is this or less may join. */
+  Dismissed,
 }
 
 const enum Identity {
   Life = Section.Identity,
   /** Tells this thread from earlier ones in the same slot. */
   Serial,
-  /** Node's `threadId`. */
+  /** Node's `threadId`; 0 in a vacant slot. */
   NodeId,
 }
 
@@ -84,20 +86,44 @@ function raise(at: number, least: number): void {
   for (let seen = load(at); seen < least; seen = load(at)) compareExchange(at, seen, least);
 }
 
-/** Moves a vacant slot to `life`. Returns false if it was taken. */
+/** Moves an M's vacant slot to `life`. Returns false if it was taken. */
 export function claimSlot(thread: number, life: Life): boolean {
-  if (isDedicated(thread)) raise(Roster.DedicatedUsed, procOf(thread) - Limit.Procs + 1);
-  else raise(Roster.MsUsed, procOf(thread) + 1);
+  raise(Roster.MsUsed, procOf(thread) + 1);
   return compareExchange(thread + Identity.Life, Life.Vacant, life) === Life.Vacant;
 }
 
-/** Returns 0 if every slot is taken. */
+/**
+ * Returns 0 if every slot is taken. The claim is the thread's id, so that its slot is found at whatever
+ * moment it is terminated.
+ */
 export function claimDedicatedSlot(): number {
   for (let index = 0; index < Limit.Dedicated; index++) {
     const thread = threadOfProc(Limit.Procs + index);
-    if (lifeOf(thread) === Life.Vacant && claimSlot(thread, Life.Booting)) return thread;
+    raise(Roster.DedicatedUsed, index + 1);
+    if (compareExchange(thread + Identity.NodeId, 0, threadId) !== 0) continue;
+    setLife(thread, Life.Booting);
+    return thread;
   }
   return 0;
+}
+
+export function vacateSlot(thread: number): void {
+  setLife(thread, Life.Vacant);
+  // Last, as a dedicated thread may claim the slot at once. An M is started only by this thread.
+  store(thread + Identity.NodeId, 0);
+}
+
+/**
+ * For the main thread, before it looks for the slots of threads that it will terminate. Either it finds
+ * a thread's slot and stops it at the gate, or the thread finds itself dismissed and touches no more.
+ */
+export function dismissUpTo(nodeId: number): void {
+  raise(Roster.Dismissed, nodeId);
+}
+
+/** For a dedicated thread, after it has claimed a slot. */
+export function isDismissed(): boolean {
+  return threadId <= load(Roster.Dismissed);
 }
 
 /** No P from this number up has ever had an M. */

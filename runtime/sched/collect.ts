@@ -10,14 +10,17 @@ import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, self } from "../memory/thread";
 import { now, setTimeout } from "./clock";
+import { Counter, readCounter, setCounter } from "./counters";
 import { Signal, signal, signalAll } from "./inbox";
 import { onSignal } from "./pump";
 
 /** Forced collections take at most one part in this many of a thread's time. */
 const TIME_SHARE = 5;
-/** A full heap waits this many times, this long, for other threads to let go. */
+/** A full heap waits this many times, this long, for other threads to begin collecting. */
 const FULL_WAITS = 20;
 const FULL_WAIT_MS = 10;
+/** It waits for a collection that has begun, but in all no more times than this. */
+const MOST_FULL_WAITS = 1000;
 /** An M that has nothing left to run lets go of its handles after this long, if the heap holds this much. */
 const IDLE_COLLECTION_MS = 1000;
 const IDLE_COLLECTION_BYTES = 1 << 19;
@@ -27,6 +30,7 @@ let notBefore = 0;
 let deferred = false;
 let gaveUpAt = Number.NEGATIVE_INFINITY;
 let usedAtGivingUp = 0;
+let lastAttempt = 0;
 let sweptWhileIdle = true;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
@@ -50,6 +54,7 @@ function findCollector(): () => void {
 
 export function collectGarbage(): void {
   const began = now();
+  setCounter(Counter.Collecting, 1);
   if (anchorCount() > 0) {
     collector ??= findCollector();
     collector();
@@ -58,6 +63,7 @@ export function collectGarbage(): void {
   enter();
   flushCache(self);
   leave();
+  setCounter(Counter.Collecting, 0);
   resetThreshold();
   sweptWhileIdle = true;
   notBefore = now() + (now() - began) * (TIME_SHARE - 1);
@@ -81,17 +87,25 @@ export function idleCollectionDelay(): number {
   return isWorthIt ? IDLE_COLLECTION_MS : Number.POSITIVE_INFINITY;
 }
 
+function otherThreads(): number[] {
+  return allThreads().filter((thread) => thread !== self && lifeOf(thread) === Life.Running);
+}
+
 function onFull(attempt: number): boolean {
   if (attempt === 0) {
     // A program that keeps trying a full heap is refused quickly.
     const isRecent = now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS * TIME_SHARE;
     if (isRecent && pageBytesUsed() >= usedAtGivingUp) return false;
-    signalAll(Signal.Collect);
+    for (const thread of otherThreads()) signal(thread, Signal.CollectNow);
     collectGarbage();
+    lastAttempt = FULL_WAITS;
     return true;
   }
-  const isAlone = allThreads().every((each) => each === self || lifeOf(each) !== Life.Running);
-  if (attempt > FULL_WAITS || isAlone) {
+  const others = otherThreads();
+  if (others.some((thread) => readCounter(thread, Counter.Collecting) === 1)) {
+    lastAttempt = Math.min(MOST_FULL_WAITS, Math.max(lastAttempt, attempt + 1));
+  }
+  if (attempt > lastAttempt || others.length === 0) {
     usedAtGivingUp = pageBytesUsed();
     gaveUpAt = now();
     return false;
@@ -101,6 +115,12 @@ function onFull(attempt: number): boolean {
 }
 
 export function startCollecting(): void {
+  setCounter(Counter.Collecting, 0);
+  // In this order, so that the two signals together make one collection.
+  onSignal(Signal.CollectNow, () => {
+    unpin();
+    collectGarbage();
+  });
   onSignal(Signal.Collect, collectWhenDue);
   onSignal(Signal.Parcels, sortParcels);
   setCollector({

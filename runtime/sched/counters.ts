@@ -18,6 +18,8 @@ export const enum Counter {
   IdleMs,
   /** When the present sleep began, or 0. */
   AsleepSince,
+  /** 1 during a forced collection. */
+  Collecting,
 }
 
 function indexOf(thread: number, counter: Counter): number {

@@ -9,9 +9,10 @@ import { GortError } from "../errors";
 import { enter, leave } from "../memory/gate";
 import { Limit } from "../memory/map";
 import { release, retain } from "../memory/refs";
-import { allThreads, isDedicated, Life, lifeOf, nodeIdOf, threadName } from "../memory/thread";
+import { allThreads, dismissUpTo, isDedicated, nodeIdOf, threadName } from "../memory/thread";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
 import { clearTimeout, setTimeout } from "./clock";
+import { watchForDeath } from "./deaths";
 import { failGoroutine } from "./finish";
 import { claimRunner, Phase, phaseOf, runnerOf } from "./goroutine";
 import { ignore } from "./promises";
@@ -55,9 +56,7 @@ export function isDedicatedStarting(): boolean {
 
 /** Undefined until the thread has had its first task. */
 function threadOf({ id }: Member): number | undefined {
-  return allThreads().find(
-    (each) => isDedicated(each) && lifeOf(each) !== Life.Vacant && nodeIdOf(each) === id,
-  );
+  return allThreads().find((each) => isDedicated(each) && nodeIdOf(each) === id);
 }
 
 function failUnstarted(job: Job, error: unknown): void {
@@ -74,12 +73,18 @@ function onExit(member: Member, cause: unknown): void {
   if (thread !== undefined) {
     reap(thread, deathOf(threadName(thread), cause));
     vacate(thread);
-  } else if (member.stopping === undefined) {
-    // It could not start. piscina would leave the job that it was meant for in the queue.
-    for (const job of jobs) {
-      if (job.member === undefined || job.member === member)
-        failUnstarted(job, startFailure(cause));
-    }
+  } else onStartFailure(member, cause);
+}
+
+/**
+ * piscina would leave the job that the thread was meant for in its queue, and with more jobs there than
+ * threads for them, it starts threads up to its limit.
+ */
+function onStartFailure(member: Member, cause: unknown): void {
+  if (member.stopping !== undefined) return;
+  member.stopping = Promise.resolve();
+  for (const job of jobs) {
+    if (job.member === undefined || job.member === member) failUnstarted(job, startFailure(cause));
   }
 }
 
@@ -91,7 +96,9 @@ function memberFor(worker: Worker): Member {
   members.set(worker, member);
   worker.on("error", (error) => {
     failure = error;
+    if (threadOf(member) === undefined) onStartFailure(member, error);
   });
+  watchForDeath(worker);
   worker.on("exit", (code) => onExit(member, failure ?? new Error(`it exited with code ${code}`)));
   return member;
 }
@@ -104,7 +111,9 @@ function stop(member: Member, error: unknown, exited: Promise<unknown>[] = []): 
 function retireWhenIdle(member: Member): void {
   clearTimeout(member.idleTimer);
   member.idleTimer = setTimeout(() => {
-    stop(member, deathOf("dedicated", new Error("it had been idle")));
+    // It may still be booting, for a job that would get no other thread.
+    if ([...jobs].some((job) => job.member === undefined)) retireWhenIdle(member);
+    else stop(member, deathOf("dedicated", new Error("it had been idle")));
   }, IDLE_TIMEOUT_MS).unref();
 }
 
@@ -196,5 +205,6 @@ export function stopAborted(): void {
 /** `exited` gets promises for the threads' exits. */
 export async function stopAllDedicated(error: unknown, exited: Promise<unknown>[]): Promise<void> {
   for (const job of jobs) failUnstarted(job, error);
+  dismissUpTo(Math.max(0, ...[...members.values()].map((member) => member.id)));
   await Promise.all([...members.values()].map((member) => stop(member, error, exited)));
 }

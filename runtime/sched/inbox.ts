@@ -32,11 +32,13 @@ export const enum Bell {
 
 export const enum Signal {
   Collect = 1,
-  Parcels = 2,
-  Trace = 4,
+  /** The heap is full. */
+  CollectNow = 2,
+  Parcels = 4,
+  Trace = 8,
   /** These two are for the main thread. */
-  StartThreads = 8,
-  StopDedicated = 16,
+  StartThreads = 16,
+  StopDedicated = 32,
 }
 
 const enum Inbox {

@@ -14,6 +14,7 @@ import {
 } from "../memory/thread";
 import { type Boot, deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
 import { nextTick } from "./clock";
+import { watchForDeath } from "./deaths";
 import { failGoroutine } from "./finish";
 import { wakeOne } from "./idle";
 import { openInbox, ring } from "./inbox";
@@ -108,6 +109,7 @@ function startMachine(thread: number): void {
       onExit(thread, failure ?? new Error(`it exited with code ${code}`));
     });
     worker.unref();
+    watchForDeath(worker);
     workers.set(thread, worker);
     addPort(port1);
   } catch (error) {

@@ -10,7 +10,7 @@ import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { MAIN, self } from "../memory/thread";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
-import { LONGEST_TIMEOUT, nextTick, setImmediate, setInterval } from "./clock";
+import { nextTick, setImmediate, setInterval } from "./clock";
 import { Counter, count } from "./counters";
 import {
   Bell,
@@ -48,6 +48,8 @@ export interface Role {
 const recordHandlers: ((record: number) => void)[] = [];
 const signalHandlers = new Map<Signal, () => void>();
 const DONE = Promise.resolve();
+/** A callback may catch a stack overflow from inside gort while the pump sleeps, and take no step. */
+const RECOVERY_MS = 1000;
 
 let role: Role;
 let running = false;
@@ -70,8 +72,9 @@ export function onSignal(bit: Signal, handle: () => void): void {
 }
 
 export function setKeepAlive(alive: boolean): void {
-  if (alive) keepAlive = keepAlive?.ref() ?? setInterval(ignore, LONGEST_TIMEOUT);
-  else keepAlive?.unref();
+  keepAlive ??= setInterval(recoverFromOverflow, RECOVERY_MS);
+  if (alive) keepAlive.ref();
+  else keepAlive.unref();
 }
 
 export function startPump(next: Role): void {
@@ -92,10 +95,14 @@ function wake(): void {
   running = true;
   keepAlive?.unref();
   endNap();
+  endRest();
+  beginSlice();
+}
+
+function endRest(): void {
   stopIdling();
   noteWoken();
   role.resume(false);
-  beginSlice();
 }
 
 export function stopIdling(): void {
@@ -127,6 +134,12 @@ export function drainInbox(): boolean {
   if (signals === 0) return any;
   for (const [bit, handle] of signalHandlers) if ((signals & bit) !== 0) handle();
   return true;
+}
+
+/** Handles all that has arrived, now. */
+export function catchUp(): void {
+  kick();
+  while (drainInbox());
 }
 
 /** A tick that is queued from a microtask runs when there are no microtasks left. */
@@ -179,9 +192,7 @@ function rest(): boolean {
     setKeepAlive(role.sleep());
     return false;
   }
-  stopIdling();
-  noteWoken();
-  role.resume(false);
+  endRest();
   return true;
 }
 

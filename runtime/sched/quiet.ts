@@ -6,6 +6,7 @@
 // quiet later. That other one went quiet during the scan, which the epoch reveals.
 
 import { add, load, store } from "../memory/atomics";
+import { recoverFromOverflow } from "../memory/lock";
 import { Region, Section } from "../memory/map";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/thread";
 import { Bell, bellOf, moveBell, ring } from "./inbox";
@@ -28,6 +29,7 @@ export function isPoolQuiet(): boolean {
 
 /** Moves this thread's bell to Quiet. Returns false if something arrived first. */
 export function goQuiet(from: Bell): boolean {
+  recoverFromOverflow();
   store(self + HAS_OPEN_ENDS, hasOwnOpenEnds() ? 1 : 0);
   add(EPOCH, 1);
   if (!moveBell(from, Bell.Quiet)) return false;

@@ -10,7 +10,7 @@ import { Book, closeBook, readBook } from "../memory/ledger";
 import { breakLocks } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { allThreads, Life, lifeOf, setLife } from "../memory/thread";
+import { allThreads, Life, lifeOf, setLife, vacateSlot } from "../memory/thread";
 import { abandonShare } from "../wait/semaphore";
 import { freeWait, undo, withdraw } from "../wait/waits";
 import { now, setTimeout } from "./clock";
@@ -100,5 +100,5 @@ export function reap(thread: number, error: unknown): void {
 /** For a thread that was reaped and has exited. */
 export function vacate(thread: number): void {
   resetGate(thread);
-  setLife(thread, Life.Vacant);
+  vacateSlot(thread);
 }

@@ -23,6 +23,7 @@ import type { AnyFunction } from "../ship/rebuild";
 import { placeOf } from "../ship/stacks";
 import { joinGroup, leaveGroup } from "../wait/group";
 import { offAbort, onAbort } from "./abort";
+import { probeForAwait } from "./awaits";
 import { Counter, count } from "./counters";
 import {
   argumentCell,
@@ -46,7 +47,7 @@ import { announce, enqueue } from "./launch";
 import { countOpenEnd, openEndOf } from "./open-ends";
 import { wantAnotherThread } from "./procs";
 import { ignore, lastResolve, pending, type Resolve, rejectLike, rejectWith } from "./promises";
-import { drainInbox, kick } from "./pump";
+import { catchUp, kick } from "./pump";
 
 export interface SpawnOptions {
   readonly name?: string;
@@ -182,9 +183,9 @@ function listenForAbort(g: number, slot: number, abort: AbortSignal): void {
     if (movePhase(g, Phase.Queued, Phase.Cancelled)) rejectWith(awaited.get(slot), abort.reason);
     else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
       signal(MAIN, Signal.StopDedicated);
-      kick();
       // From here on it takes no value and no lock.
-      if (self === MAIN) while (drainInbox());
+      if (self === MAIN) catchUp();
+      else kick();
     }
   };
   aborts.set(slot, { signal: abort, listener });
@@ -241,6 +242,21 @@ export function rejection(g: number): Promise<never> {
 /** Whether the main thread has a promise of a goroutine that has not been given up. */
 export function hasAwaited(): boolean {
   return awaited.count > 0 && promises.some((promise) => promise !== undefined);
+}
+
+const atAnAwait = new WeakSet<Promise<unknown>>();
+
+/** For the main thread. `isAnyAtAnAwait` has the answer once the microtasks have run. */
+export function lookForAwaits(): void {
+  promises.forEach((promise, slot) => {
+    if (promise === undefined) return;
+    const found = (): void => void atAnAwait.add(promise);
+    awaited.set(slot, probeForAwait(awaited.get(slot), found));
+  });
+}
+
+export function isAnyAtAnAwait(): boolean {
+  return promises.some((promise) => promise !== undefined && atAnAwait.has(promise));
 }
 
 /** Keeps the promises that nobody listens to from being reported when they reject. */

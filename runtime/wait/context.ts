@@ -11,7 +11,7 @@ import { lock, unlock } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { now } from "../sched/clock";
-import { drainInbox, kick } from "../sched/pump";
+import { catchUp } from "../sched/pump";
 import { destroyChannel, laneOf, poke, watched } from "./channel";
 import { Chan, Clock, initChannel } from "./channel-record";
 import {
@@ -161,8 +161,7 @@ export function cancelWith(context: number, cause: unknown): void {
     leave();
   }
   if (watched.size === 0) return;
-  kick();
-  while (drainInbox());
+  catchUp();
 }
 
 export function endingOf(context: number): Ending {

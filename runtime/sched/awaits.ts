@@ -1,0 +1,28 @@
+// Whether some function is suspended at an `await` of a promise. No API says, but V8 follows a promise's
+// reactions to add "async" frames to a stack. So the promise is made to follow another, and a stack is
+// taken in that one's callback. V8 gives up at a promise with several reactions.
+
+import { framesAbove } from "../ship/stacks";
+import { ignore, lastResolve, pending, type Resolve } from "./promises";
+
+/** Frames for combinators such as Promise.all may come first. */
+const MOST_FRAMES = 30;
+
+/**
+ * Calls `found`, within a few microtasks, if the promise that `resolve` settles is awaited. That uses
+ * `resolve` up, and the function that is returned takes its place.
+ */
+export function probeForAwait(resolve: Resolve, found: () => void): Resolve {
+  const rest = pending();
+  const resolveRest = lastResolve;
+  const look = (): Promise<unknown> => {
+    const frames = framesAbove(look, MOST_FRAMES);
+    if (frames.some((frame) => frame.isAsync() && frame.getLineNumber() !== null)) found();
+    // If the promise was settled already, nothing else would handle this one.
+    link.catch(ignore);
+    return rest;
+  };
+  const link = Promise.resolve().then(ignore).then(look);
+  resolve(link);
+  return resolveRest;
+}

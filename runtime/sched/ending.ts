@@ -1,0 +1,66 @@
+// When the main thread's event loop is empty: keeps the process alive while goroutines can run, and
+// tells a program that has ended from one that is deadlocked.
+
+import { GortError } from "../errors";
+import { MAIN } from "../memory/thread";
+import { deadlockReport } from "../observe/dump";
+import { hasWaiters, rejectWaiters } from "../wait/park";
+import { setImmediate } from "./clock";
+import { Counter, readCounter } from "./counters";
+import { isDedicatedStarting } from "./dedicated";
+import { Bell, bellOf } from "./inbox";
+import { handlesProcessSignals } from "./open-ends";
+import { hasQueuedWork } from "./pool";
+import { ignore } from "./promises";
+import { reviveLoop, setKeepAlive } from "./pump";
+import { hasOpenEnds, isPoolQuiet } from "./quiet";
+import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "./spawn";
+
+let exitsAtTheEnd = false;
+/** The step count when the program first looked stuck. */
+let stuckAtStep = -1;
+
+/** For a main function that never returns, which Node would otherwise report with the code 13. */
+export function exitAtTheEnd(): void {
+  exitsAtTheEnd = true;
+}
+
+export function isPoolBusy(): boolean {
+  return isDedicatedStarting() || !isPoolQuiet() || hasQueuedWork();
+}
+
+function isWaiting(): boolean {
+  return hasWaiters() || hasAwaited();
+}
+
+/** A goroutine's promise may be a leak that nobody awaits, which a signal's handler must not keep. */
+function mayBeWokenFromOutside(): boolean {
+  return hasOpenEnds() || (handlesProcessSignals() && (hasWaiters() || isAnyAtAnAwait()));
+}
+
+function onStuck(): void {
+  const steps = readCounter(MAIN, Counter.Steps);
+  if (stuckAtStep !== steps) {
+    // Another listener for this event may yet start something, so wait for the next.
+    stuckAtStep = steps;
+    if (handlesProcessSignals()) lookForAwaits();
+  } else {
+    const error = new GortError("ERR_DEADLOCK", deadlockReport());
+    // A handler of the first kind may yet free the goroutines.
+    if (hasWaiters()) rejectWaiters(error);
+    else rejectAwaited(error);
+    stuckAtStep = -1;
+  }
+  setImmediate(ignore);
+}
+
+export function onMainLoopEmpty(): void {
+  // In this order: an open end that fires makes the pool busy, and a quiet pool posts nothing more.
+  const mayBeWoken = isWaiting() && mayBeWokenFromOutside();
+  if (isPoolBusy() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
+  else if (!isWaiting()) {
+    if (exitsAtTheEnd) process.exit(process.exitCode ?? 0);
+  } else if (mayBeWokenFromOutside()) setKeepAlive(true);
+  else if (mayBeWoken) reviveLoop();
+  else onStuck();
+}

@@ -1,0 +1,56 @@
+// Stopping every thread, so that the pool can start anew. For the main thread only.
+
+import { GortError } from "../errors";
+import { MAIN, self } from "../memory/thread";
+import { rejectWaiters } from "../wait/park";
+import { now } from "./clock";
+import { liveGoroutines } from "./counters";
+import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
+import { Bell, bellOf } from "./inbox";
+import { failQueued, resumeMachines, stopMachines } from "./pool";
+import { catchUp } from "./pump";
+import { delay } from "./reap";
+import { silenceAwaited } from "./spawn";
+
+/** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
+const LONGEST_EXIT_MS = 250;
+
+let stopping: Promise<void> | undefined;
+
+async function stopEverything(): Promise<void> {
+  const error = new GortError(
+    "ERR_SHUTDOWN",
+    "gort was shut down before this finished. Await it first, or give shutdown() a longer timeout.",
+  );
+  const exited: Promise<unknown>[] = [];
+  silenceAwaited();
+  await stopMachines(error, exited);
+  // Dedicated goroutines may spawn more of their kind until the moment that they stop.
+  do {
+    catchUp();
+    await stopAllDedicated(error, exited);
+    failQueued(error);
+  } while (liveGoroutines() > 0 && (bellOf(MAIN) > Bell.Awake || isDedicatedStarting()));
+  const giveUp = now() + LONGEST_EXIT_MS;
+  let allExited = false;
+  Promise.allSettled(exited).then(() => {
+    allExited = true;
+  });
+  do await delay(1);
+  while (!allExited && now() < giveUp);
+  silenceAwaited();
+  failQueued(error);
+  catchUp();
+  rejectWaiters(error);
+  resumeMachines();
+}
+
+export async function shutDown(timeout: number): Promise<void> {
+  if (self === 0) return;
+  const deadline = now() + timeout;
+  while (liveGoroutines() > 0 && now() < deadline) await delay(1);
+  stopping ??= stopEverything().finally(() => {
+    stopping = undefined;
+  });
+  await stopping;
+}
