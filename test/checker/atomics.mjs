@@ -28,10 +28,9 @@ export const or = stepThen(Atomics.or);
 export const exchange = stepThen(Atomics.exchange);
 export const compareExchange = stepThen(Atomics.compareExchange);
 
-/** A wait with a time limit ends only when nothing else can run. */
 export function wait(at, expected, timeout) {
   conductor.step();
-  return words[at] !== expected || conductor.block(at, timeout !== Number.POSITIVE_INFINITY);
+  return words[at] !== expected || conductor.block(at, timeout);
 }
 
 export function waitAsync(at, expected) {

@@ -1,15 +1,34 @@
-// Takes the place of runtime/sched/clock.ts. Time stands still, so that an execution depends on the
-// schedule alone, and ticks are queued for the checker's own event loop.
+// Takes the place of runtime/sched/clock.ts. Time is the conductor's, so that an execution depends on the
+// schedule alone, and ticks and timers are kept for the checker's own event loop.
+
+import { conductor } from "./conductor.mjs";
 
 export const ticks = [];
+export const timers = new Set();
 export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
-const timer = { ref: () => timer, unref: () => timer };
+class Timer {
+  isReferenced = true;
 
-export const now = () => 0;
-export const delayUntil = () => 1;
+  constructor(callback, when) {
+    Object.assign(this, { callback, when });
+    timers.add(this);
+  }
+
+  ref() {
+    return Object.assign(this, { isReferenced: true });
+  }
+
+  unref() {
+    return Object.assign(this, { isReferenced: false });
+  }
+}
+
+export const now = () => conductor.now();
+export const delayUntil = (when) => Math.max(1, when - now());
 export const nextTick = (callback) => ticks.push(callback);
 export const setImmediate = nextTick;
-export const setTimeout = () => timer;
-export const setInterval = () => timer;
-export const clearTimeout = () => {};
+export const setTimeout = (callback, delay) => new Timer(callback, now() + delay);
+/** It never fires: the runtime's intervals must not be what makes a program go on. */
+export const setInterval = (callback) => new Timer(callback, Number.POSITIVE_INFINITY);
+export const clearTimeout = (timer) => timers.delete(timer);

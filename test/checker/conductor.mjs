@@ -9,22 +9,31 @@ export const Control = {
   /** How many choices have been made, and how many of them the schedule dictates. */
   Made: 3,
   Dictated: 4,
+  /** 0 during a scenario's prelude, which has one schedule. */
+  IsExploring: 5,
+  /** In milliseconds. It moves only when a wait's time runs out. */
+  Clock: 6,
   /** For each thread: 0 ready, DONE, or the address that it is blocked on. */
   State: 8,
-  HasTimeout: 16,
+  /** For each thread: when its wait's time runs out, or 0. */
+  Deadline: 16,
   WasNotified: 24,
   /** For each thread: the address of its pending waitAsync, and whether that has been notified. */
   Listens: 32,
   Heard: 40,
+  /** For each thread: 1 when it is to look at the baton. */
+  Called: 48,
   /** For each choice: the option taken, and how many there were. */
   Choices: 64,
 };
-export const Verdict = { Stuck: 1, Endless: 2, Failed: 3 };
+export const Verdict = { Stuck: 1, Endless: 2, Failed: 3, Exited: 4 };
 export const MOST_STEPS = 20_000;
 export const CONTROL_WORDS = Control.Choices + 2 * MOST_STEPS;
-export const NOBODY = -1;
+const NOBODY = -1;
 const DONE = -1;
 const IN_EVENT_LOOP = -2;
+/** A wait with no more than this left may run out though other threads can run. */
+const SHORT_WAIT_MS = 20;
 
 /** Unwinds a thread when the execution is over. */
 export const ABANDONED = Symbol("abandoned");
@@ -40,10 +49,10 @@ class Conductor {
 
   awaitBaton() {
     const { control } = this;
-    for (let seen = Atomics.load(control, Control.Baton); seen !== this.me; ) {
+    while (Atomics.load(control, Control.Baton) !== this.me) {
       if (control[Control.Verdict] !== 0) this.abandon();
-      Atomics.wait(control, Control.Baton, seen);
-      seen = Atomics.load(control, Control.Baton);
+      Atomics.wait(control, Control.Called + this.me, 0);
+      Atomics.store(control, Control.Called + this.me, 0);
     }
   }
 
@@ -59,19 +68,44 @@ class Conductor {
 
   pass(thread) {
     Atomics.store(this.control, Control.Baton, thread);
-    Atomics.notify(this.control, Control.Baton);
+    for (let each = 0; each < this.count; each++) {
+      if (thread >= 0 && each !== thread) continue;
+      Atomics.store(this.control, Control.Called + each, 1);
+      Atomics.notify(this.control, Control.Called + each);
+    }
   }
 
-  /** Option 0 is for the running thread to go on, if it can. */
-  choose() {
+  now() {
+    return this.control?.[Control.Clock] ?? 0;
+  }
+
+  beginExploring() {
+    this.control[Control.IsExploring] = 1;
+  }
+
+  /** The threads that may go next: this one first if it can, and last those whose time may run out. */
+  options() {
     const { control, me, count } = this;
-    const order = Array.from({ length: count }, (_, index) => (me + index) % count);
-    let ready = order.filter((thread) => control[Control.State + thread] === 0);
-    if (ready.length === 0) {
-      ready = order.filter((thread) => control[Control.HasTimeout + thread] === 1).slice(0, 1);
-      if (ready.length === 0) return NOBODY;
+    const [ready, timed] = [[], []];
+    const deadlineOf = (thread) => control[Control.Deadline + thread];
+    for (let index = 0; index < count; index++) {
+      const thread = (me + index) % count;
+      if (control[Control.State + thread] === 0) ready.push(thread);
+      else if (deadlineOf(thread) !== 0) timed.push(thread);
     }
-    if (ready.length === 1) return ready[0];
+    timed.sort((a, b) => deadlineOf(a) - deadlineOf(b));
+    for (const thread of timed) {
+      if (ready.length === 0 || deadlineOf(thread) - this.now() <= SHORT_WAIT_MS)
+        ready.push(thread);
+    }
+    return ready;
+  }
+
+  choose() {
+    const { control } = this;
+    const ready = this.options();
+    if (ready.length === 0) return NOBODY;
+    if (ready.length === 1 || control[Control.IsExploring] === 0) return ready[0];
     const made = control[Control.Made]++;
     const at = Control.Choices + 2 * made;
     if (made >= control[Control.Dictated]) control[at] = 0;
@@ -93,14 +127,17 @@ class Conductor {
   }
 
   /** Returns false if the time ran out. */
-  block(at, hasTimeout) {
+  block(at, timeout) {
     const { control, me } = this;
+    const deadline = Number.isFinite(timeout) ? this.now() + Math.max(1, Math.ceil(timeout)) : 0;
     control[Control.State + me] = at;
-    control[Control.HasTimeout + me] = hasTimeout ? 1 : 0;
+    control[Control.Deadline + me] = deadline;
     control[Control.WasNotified + me] = 0;
     this.step();
-    control[Control.State + me] = control[Control.HasTimeout + me] = 0;
-    return control[Control.WasNotified + me] === 1;
+    control[Control.State + me] = control[Control.Deadline + me] = 0;
+    if (control[Control.WasNotified + me] === 1) return true;
+    control[Control.Clock] = Math.max(this.now(), deadline);
+    return false;
   }
 
   listen(at) {
@@ -126,12 +163,23 @@ class Conductor {
     }
   }
 
-  /** What an event loop with nothing else to do would: waits for the pending waitAsync. */
-  idle() {
-    const heard = Control.Heard + this.me;
-    if (this.control[heard] === 0) this.block(IN_EVENT_LOOP, false);
-    this.control[heard] = 0;
+  /** Settles the pending waitAsync if it has been notified, and returns whether it had. */
+  hear() {
+    if (this.control[Control.Heard + this.me] === 0) return false;
+    this.control[Control.Heard + this.me] = 0;
     this.heard();
+    return true;
+  }
+
+  /** What an event loop with nothing else to do would: waits for a notify, or for its next timer. */
+  idle(timeout) {
+    this.block(IN_EVENT_LOOP, timeout);
+  }
+
+  /** The main thread has ended, and takes the others with it. */
+  exit() {
+    this.active = false;
+    this.end(Verdict.Exited);
   }
 
   finish() {

@@ -7,10 +7,10 @@ import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { compileFunction } from "node:vm";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
-import { ABANDONED, CONTROL_WORDS, Control, conductor, NOBODY, Verdict } from "./conductor.mjs";
+import { ABANDONED, CONTROL_WORDS, Control, conductor, Verdict } from "./conductor.mjs";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const THREADS = 3;
+const THREADS = 4;
 
 /** `fault` is [file, text, replacement]: a change that is planted in the runtime. */
 async function bundle(fault) {
@@ -41,36 +41,46 @@ async function bundle(fault) {
 
 /** Gives a function that evaluates the runtime afresh, with no state from the execution before. */
 function loader(code) {
-  const evaluate = compileFunction(code, ["module", "require", "Math"]);
   const require = createRequire(import.meta.url);
   const cache = new Map();
-  const cachedRequire = (name) => cache.get(name) ?? cache.set(name, require(name)).get(name);
-  // select's choice is fixed, so that a schedule can be replayed.
-  const fixedMath = Object.create(Math, { random: { value: () => 0 } });
+  // Whatever could differ between two runs of one schedule is fixed.
+  const fixed = {
+    require: (name) => cache.get(name) ?? cache.set(name, require(name)).get(name),
+    Math: Object.create(Math, { random: { value: () => 0 } }),
+    performance: { nodeTiming: { idleTime: 0 } },
+    FinalizationRegistry: class {
+      register() {}
+    },
+  };
+  const evaluate = compileFunction(code, ["module", "process", ...Object.keys(fixed)]);
   return () => {
     const module = {};
-    evaluate(module, cachedRequire, fixedMath);
+    const ownProcess = Object.create(process, { exitCode: { value: undefined } });
+    evaluate(module, ownProcess, ...Object.values(fixed));
     return module.exports;
   };
 }
 
 function serve() {
   const fresh = loader(workerData.code);
-  const { control, index } = workerData;
+  const { control, memory, index } = workerData;
   let failure;
-  // An abandoned execution also unwinds through promises that nobody holds.
-  process.on("unhandledRejection", (error) => {
-    if (error !== ABANDONED) failure ??= error;
-  });
-  parentPort.on("message", async ({ name, memory, records, count }) => {
+  // Once an execution is over, its threads unwind, also through promises that nobody holds.
+  const fail = (error) => {
+    if (error !== ABANDONED && control[Control.Verdict] === 0) failure ??= error;
+  };
+  process.on("unhandledRejection", fail);
+  parentPort.on("message", async ({ name, records }) => {
     let value;
     failure = conductor.control = undefined;
     try {
-      const begin = () => conductor.join(control, index, count);
-      value = await fresh().runThread(name, index, memory, records, begin);
-      conductor.finish();
+      const runtime = fresh();
+      const scenario = runtime.scenarios.get(name);
+      runtime.useMemory(memory);
+      conductor.join(control, index, scenario.threads);
+      value = await scenario.runThread(index, records);
     } catch (error) {
-      if (error !== ABANDONED) failure ??= error;
+      fail(error);
       conductor.end(Verdict.Failed);
     }
     parentPort.postMessage({ value, failure: failure && String(failure.stack ?? failure) });
@@ -99,34 +109,37 @@ export async function createChecker(fault) {
   const code = await bundle(fault);
   const fresh = loader(code);
   const control = new Int32Array(new SharedArrayBuffer(CONTROL_WORDS * 4));
+  const memory = new SharedArrayBuffer(fresh().MEMORY_BYTES);
   const workers = Array.from(
     { length: THREADS },
     (_, index) =>
-      new Worker(here("explore.mjs"), { workerData: { code, control, index, isChecker: true } }),
+      new Worker(here("explore.mjs"), {
+        workerData: { code, control, memory, index, isChecker: true },
+      }),
   );
 
   async function execute(name, first) {
     const runtime = fresh();
-    const memory = new SharedArrayBuffer(runtime.MEMORY_BYTES);
-    const records = runtime.setUp(name, memory);
-    const count = runtime.scenarios[name].threads.length;
+    new Int32Array(memory).fill(0);
+    const scenario = runtime.scenarios.get(name);
+    runtime.makeHeap(memory);
+    const records = scenario.setUp();
     const dictated = control[Control.Dictated];
     control.fill(0, 0, Control.Choices);
     control[Control.Dictated] = dictated;
     control[Control.Baton] = first;
     const answers = await Promise.all(
-      workers.slice(0, count).map((worker) => {
-        worker.postMessage({ name, memory, records, count });
+      workers.slice(0, scenario.threads).map((worker) => {
+        worker.postMessage({ name, records });
         return new Promise((resolve) => worker.once("message", resolve));
       }),
     );
     const thrown = answers.find((answer) => answer.failure)?.failure;
     if (thrown) return thrown;
     if (control[Control.Verdict] === Verdict.Stuck) return "every thread is asleep";
-    if (control[Control.Baton] !== NOBODY) return "it does not end";
+    if (control[Control.Verdict] === Verdict.Endless) return "it does not end";
     try {
-      runtime.check(
-        name,
+      scenario.check(
         answers.map((answer) => answer.value),
         records,
       );
@@ -137,11 +150,11 @@ export async function createChecker(fault) {
   }
 
   return {
-    names: Object.keys(fresh().scenarios),
+    names: [...fresh().scenarios.keys()],
     /** Gives the number of executions, and the first failure if there is one. */
     async explore(name, most) {
       let executions = 0;
-      for (const first of fresh().scenarios[name].threads.keys()) {
+      for (const first of fresh().scenarios.get(name).firsts) {
         control[Control.Dictated] = 0;
         do {
           executions++;

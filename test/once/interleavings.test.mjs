@@ -43,3 +43,15 @@ test("catches a planted double delivery: receivers that take no lock", async () 
   ];
   expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^wrong result/);
 });
+
+test("catches a planted early exit: a main thread that takes a waking M for a quiet one", async () => {
+  const fault = ["quiet", /bellOf\(thread\) === [^;]*;/, "true;"];
+  const name = "the exit waits for goroutines that nobody awaits";
+  expect(await failureWith(fault, name, 1)).toMatch(/^wrong result/);
+});
+
+test("catches a planted hang: Ms that do not watch a placed goroutine", async () => {
+  const fault = ["machine", /function watchForOverdue\(\) \{/, "$& return;"];
+  const name = "a goroutine on a held M starts, though the M that placed it is held too";
+  expect(await failureWith(fault, name, 1)).toBe("every thread is asleep");
+});
