@@ -3,6 +3,7 @@
 
 import assert from "node:assert/strict";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
+import { holdUntil, raise } from "./support/threads.mjs";
 
 const TOTAL = Number(process.argv[2] ?? 100) * 1e6;
 const SETTINGS = [1, 2, 4, 8];
@@ -105,30 +106,66 @@ const watchdog = setTimeout(async () => {
   process.exit(1);
 }, SILENCE_MS);
 
-const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
-console.log(
-  "| GOMAXPROCS | Messages | Killed threads | Seconds | Shared heap, first and last | Resident, first and last |",
-);
-console.log("|---|---|---|---|---|---|");
+function collectAndMeasure(arrived, count) {
+  raise(arrived);
+  holdUntil(arrived, 0, count);
+  gc();
+  return process.memoryUsage();
+}
+
+/** After a collection on every thread. */
+async function measure() {
+  const count = Math.max(...SETTINGS);
+  const [before, arrived] = [gomaxprocs(count), new Int32Array(new SharedArrayBuffer(4))];
+  const all = await Promise.all(
+    Array.from({ length: count }, () => go(collectAndMeasure, arrived, count)),
+  );
+  gomaxprocs(before);
+  gc();
+  all.push(process.memoryUsage());
+  const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
+  const resident = all.at(-1).rss;
+  return [stats().heap.usedBytes, total("heapUsed"), resident - total("heapTotal"), resident];
+}
+
+/**
+ * In the order of `measure`, with the MiB by which each may grow over the whole run. The last has no bound
+ * of its own, as V8 widens each thread's young generation in steps.
+ */
+const MEASURES = [
+  ["Shared heap", 4],
+  ["Live JavaScript", 8],
+  ["Resident, less V8's heaps", 24],
+  ["Resident", Number.POSITIVE_INFINITY],
+];
+const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
+const titles = ["GOMAXPROCS", "Messages", "Killed threads", "Seconds"];
+titles.push(...MEASURES.map(([title]) => title));
+printRow(titles);
+printRow(titles.map(() => "---"));
+
+let start;
 for (const procs of SETTINGS) {
-  const [began, heaps, residents] = [performance.now(), [], []];
+  const [began, readings] = [performance.now(), []];
   let messages = 0;
   for (let number = 0; number < ROUNDS; number++) {
     messages += await round(number, procs);
+    readings.push(await measure());
     watchdog.refresh();
-    gc();
-    heaps.push(stats().heap.usedBytes);
-    residents.push(process.memoryUsage.rss());
   }
   // Memory is read as the median of the first and of the last fifth of the rounds.
   const fifth = Math.ceil(ROUNDS / 5);
-  const ends = (all) =>
-    [all.slice(0, fifth), all.slice(-fifth)].map((part) => part.sort((a, b) => a - b)[fifth >> 1]);
-  const seconds = Math.round((performance.now() - began) / 1000);
-  const memory = [heaps, residents].map((all) => ends(all).map(megabytes).join(", "));
-  console.log(
-    `| ${[procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory].join(" | ")} |`,
+  const [first, last] = [readings.slice(0, fifth), readings.slice(-fifth)].map((part) =>
+    MEASURES.map(
+      (_, at) => part.map((each) => each[at] / 2 ** 20).sort((a, b) => a - b)[fifth >> 1],
+    ),
   );
-  assert.ok(ends(heaps)[1] < ends(heaps)[0] + 2 ** 22, "the shared heap is growing");
+  const seconds = Math.round((performance.now() - began) / 1000);
+  const memory = MEASURES.map((_, at) => `${first[at].toFixed(1)}, ${last[at].toFixed(1)}`);
+  printRow([procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory]);
+  start ??= first;
+  MEASURES.forEach(([title, most], at) => {
+    assert.ok(last[at] < start[at] + most, `${title}: it is growing`);
+  });
 }
 clearTimeout(watchdog);
