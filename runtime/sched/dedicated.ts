@@ -178,9 +178,8 @@ export async function startDedicated(g: number): Promise<void> {
     addPort(port1);
     const task = { g, port: port2, [jobKey]: job } satisfies DedicatedTask;
     const ended = pool.run(task, { transferList: [port2] as never, signal: job.controller.signal });
-    // The newest thread may be one whose job another will take.
-    const newest = pool.threads.at(-1);
-    if (newest !== undefined && !members.has(newest)) retireWhenIdle(memberFor(newest));
+    // A thread that this has started may be one whose job another will take.
+    for (const worker of pool.threads) if (!members.has(worker)) retireWhenIdle(memberFor(worker));
     await ended;
     retireWhenIdle(job.member as Member);
   } catch (error) {
