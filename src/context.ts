@@ -169,9 +169,10 @@ export function withValue(parent: Context, key: string, value: unknown): Context
   return viewOf(anchor, View.Context);
 }
 
-function whenEnded(context: Context, callback: () => void): void {
-  if (context.signal.aborted) callback();
-  else context.signal.addEventListener("abort", callback);
+/** The signal is read once: each reading of it may be the one that aborts it. */
+function whenEnded({ signal }: Context, callback: () => void): void {
+  if (signal.aborted) callback();
+  else signal.addEventListener("abort", callback);
 }
 
 /** Until the context ends, a program that only waits for it is not deadlocked. */

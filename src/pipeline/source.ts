@@ -61,6 +61,8 @@ export async function forEachItem<T>(
     (source as { destroy?(): void }).destroy?.();
     Promise.resolve(iterator.return?.()).catch(() => {});
   };
+  if (signal.aborted) stop();
+  signal.throwIfAborted();
   signal.addEventListener("abort", stop);
   try {
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
