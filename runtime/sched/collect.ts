@@ -10,16 +10,16 @@ import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, self } from "../memory/thread";
 import { now, setTimeout } from "./clock";
-import { Counter, readCounter, setCounter } from "./counters";
-import { Signal, signal, signalAll } from "./inbox";
+import { Counter, count, readCounter, setCounter } from "./counters";
+import { isIdle, Signal, signal, signalAll } from "./inbox";
 import { onSignal } from "./pump";
 
 /** Forced collections take at most one part in this many of a thread's time. */
 const TIME_SHARE = 5;
-/** A full heap waits this many times, this long, for other threads to begin collecting. */
+/** A full heap waits this many times, this long, for busy threads to begin collecting. */
 const FULL_WAITS = 20;
 const FULL_WAIT_MS = 10;
-/** It waits for a collection that has begun, but in all no more times than this. */
+/** It waits for idle threads, and for a collection that has begun, but no more times than this. */
 const MOST_FULL_WAITS = 1000;
 /** An M that has nothing left to run lets go of its handles after this long, if the heap holds this much. */
 const IDLE_COLLECTION_MS = 1000;
@@ -31,6 +31,8 @@ let deferred = false;
 let gaveUpAt = Number.NEGATIVE_INFINITY;
 let usedAtGivingUp = 0;
 let lastAttempt = 0;
+/** The threads that were idle when the heap was found full, with their counts of collections then. */
+const expected = new Map<number, number>();
 let sweptWhileIdle = true;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
@@ -52,9 +54,13 @@ function findCollector(): () => void {
   };
 }
 
+function collectionsOf(thread: number): number {
+  return readCounter(thread, Counter.Collections);
+}
+
 export function collectGarbage(): void {
   const began = now();
-  setCounter(Counter.Collecting, 1);
+  setCounter(Counter.Collections, collectionsOf(self) | 1);
   if (anchorCount() > 0) {
     collector ??= findCollector();
     collector();
@@ -63,7 +69,7 @@ export function collectGarbage(): void {
   enter();
   flushCache(self);
   leave();
-  setCounter(Counter.Collecting, 0);
+  count(Counter.Collections);
   resetThreshold();
   sweptWhileIdle = true;
   notBefore = now() + (now() - began) * (TIME_SHARE - 1);
@@ -91,18 +97,31 @@ function otherThreads(): number[] {
   return allThreads().filter((thread) => thread !== self && lifeOf(thread) === Life.Running);
 }
 
+function askOthersToCollect(): void {
+  expected.clear();
+  for (const thread of otherThreads()) {
+    if (isIdle(thread)) expected.set(thread, collectionsOf(thread));
+    signal(thread, Signal.CollectNow);
+  }
+}
+
+function isAboutToLetGo(thread: number): boolean {
+  const collections = collectionsOf(thread);
+  return collections % 2 === 1 || collections === expected.get(thread);
+}
+
 function onFull(attempt: number): boolean {
   if (attempt === 0) {
     // A program that keeps trying a full heap is refused quickly.
     const isRecent = now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS * TIME_SHARE;
     if (isRecent && pageBytesUsed() >= usedAtGivingUp) return false;
-    for (const thread of otherThreads()) signal(thread, Signal.CollectNow);
+    askOthersToCollect();
     collectGarbage();
     lastAttempt = FULL_WAITS;
     return true;
   }
   const others = otherThreads();
-  if (others.some((thread) => readCounter(thread, Counter.Collecting) === 1)) {
+  if (others.some(isAboutToLetGo)) {
     lastAttempt = Math.min(MOST_FULL_WAITS, Math.max(lastAttempt, attempt + 1));
   }
   if (attempt > lastAttempt || others.length === 0) {
@@ -115,7 +134,7 @@ function onFull(attempt: number): boolean {
 }
 
 export function startCollecting(): void {
-  setCounter(Counter.Collecting, 0);
+  setCounter(Counter.Collections, 0);
   // In this order, so that the two signals together make one collection.
   onSignal(Signal.CollectNow, () => {
     unpin();

@@ -18,8 +18,8 @@ export const enum Counter {
   IdleMs,
   /** When the present sleep began, or 0. */
   AsleepSince,
-  /** 1 during a forced collection. */
-  Collecting,
+  /** Goes up as a forced collection begins and as it ends, so it is odd during one. */
+  Collections,
 }
 
 function indexOf(thread: number, counter: Counter): number {
