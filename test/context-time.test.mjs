@@ -89,11 +89,11 @@ describe("context", () => {
     const controller = new AbortController();
     const [ctx] = withSignal(background(), controller.signal);
     const sleeper = failureOf(go(() => sleep(DAYS_40, { signal: ctx.signal })));
-    await parked("context");
+    await parked("context", 2);
     controller.abort("outside");
     expect(await sleeper).toMatchObject({ code: "ERR_CANCELED", cause: "outside" });
     const [timed] = withTimeout(background(), 20);
-    await go(() => timed.signal.aborted || once(timed.signal, "abort").then(() => {}));
+    await go(({ signal }) => signal.aborted || once(signal, "abort").then(() => {}), timed);
     expect(timed.signal.reason.code).toBe("ERR_DEADLINE_EXCEEDED");
 
     const lasting = new AbortController().signal;

@@ -141,6 +141,15 @@ describe("the process", () => {
     expect(await outputOf(source)).toBe("end");
   });
 
+  test("gives a signal back at whatever moment its context ends", async () => {
+    const source = `
+      process.setMaxListeners(0);
+      const all = Array.from({ length: 1000 }, (_, n) => notifyContext(withTimeout(background(), (n % 200) / 1000)[0], "SIGINT")[0]);
+      for (const ctx of all) await ctx.done.recv();
+      process.on("exit", () => console.log(process.listenerCount("SIGINT")));`;
+    expect(await outputOf(source)).toBe("0");
+  });
+
   test("shuts down gracefully on a signal, with no deadlock report", async () => {
     const started = (child) => child.stdout.once("data", () => child.kill("SIGTERM"));
     const source = `
@@ -286,6 +295,20 @@ describe("errors", () => {
     expect(await outputOf(source, { files, flags: ["--require", "./slow.cjs"] })).toBe("0,1,2,3");
   });
 
+  test("a dedicated thread that cannot start beside a running one fails its goroutine", async () => {
+    const files = {
+      "second.cjs": `if (require("node:worker_threads").threadId === 2) throw new Error("not this one");`,
+    };
+    const source = `
+      const [dedicated, gate] = [go.with({ dedicated: true }), chan()];
+      const first = dedicated(() => gate.recvSync().value + gate.recvSync().value);
+      await gate.send(1);
+      await assert.rejects(dedicated(() => {}), { code: "ERR_THREAD_START" });
+      await gate.send(2);
+      console.log(await first);`;
+    expect(await outputOf(source, { files, flags: ["--require", "./second.cjs"] })).toBe("3");
+  });
+
   test("one dedicated thread that cannot start sets off no rush of others", async () => {
     const files = {
       "second.cjs": `const { threadId } = require("node:worker_threads"), fs = require("node:fs");
@@ -376,6 +399,21 @@ describe("shutdown", () => {
       }
       console.log(await slow, await go(() => 1));`;
     expect(await outputOf(source)).toBe("finished 1");
+  });
+
+  test("stops a dedicated thread that is still booting beside a running one", async () => {
+    const files = { "stuck.cjs": `if (require("node:worker_threads").threadId === 2) for (;;);` };
+    const source = `
+      const [dedicated, up, exits] = [go.with({ dedicated: true }), chan(), []];
+      process.on("worker", (worker) => exits.push(new Promise((resolve) => worker.ref() ?? worker.on("exit", resolve))));
+      dedicated(() => { up.sendSync(); up.recvSync(); });
+      await up.recv();
+      dedicated(() => {});
+      while (exits.length < 2) await sleep(1);
+      await shutdown();
+      await Promise.all(exits);
+      console.log(await dedicated(() => "after"));`;
+    expect(await outputOf(source, { files, flags: ["--require", "./stuck.cjs"] })).toBe("after");
   });
 
   test("does not wait for a thread that is blocked in a system call", async () => {

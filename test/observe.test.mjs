@@ -20,9 +20,10 @@ test("stats counts goroutines and their runs, on any thread", async () => {
   const waiting = range(5).map(() => go(() => gate.recv()));
   await parked("receive from", 5);
   const holding = range(procs + 2).map(() =>
+    // It imports nothing, as an M may start another goroutine while one waits long for a module.
     go(() => {
-      raise(flags, 1);
-      holdUntil(flags);
+      Atomics.add(flags, 1, 1);
+      Atomics.wait(flags, 0, 0);
     }),
   );
   await until(() => flags[1] === procs);

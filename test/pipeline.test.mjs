@@ -124,6 +124,17 @@ describe("parallelMap", () => {
     await expectCode(parallelMap([1], square, { ctx }), "ERR_CANCELED");
   });
 
+  test("a context that ends as it starts leaves the source's values alone", async () => {
+    const [[ctx, cancel], input] = [withCancel(background()), chan(1)];
+    const source = { [Symbol.asyncIterator]: () => cancel() ?? input[Symbol.asyncIterator]() };
+    await expectCode(parallelMap(source, square, { ctx }), "ERR_CANCELED");
+    await input.send("kept");
+    expect(input.tryRecv()).toEqual({ value: "kept", ok: true });
+    const silent = new PassThrough();
+    await expectCode(fanOut(silent, square, { ctx }).recv(), "ERR_CANCELED");
+    expect(silent.destroyed).toBe(true);
+  });
+
   test("gives the source's error, and refuses what cannot work", async () => {
     const broken = (async function* () {
       yield 1;

@@ -1,9 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { chan, go, goexit, gomaxprocs, gosched, Mutex, numGoroutine, stats, WaitGroup } from "gort";
-import { afterEach, expect, test } from "vitest";
+import { afterEach, beforeAll, expect, test } from "vitest";
 import {
   expectCode,
   failureOf,
+  outputOf,
   procs,
   range,
   sharedWords,
@@ -19,33 +20,29 @@ afterEach(async () => {
   await until(() => numGoroutine() === 1);
 });
 
-function countsOf(values) {
-  return [...new Set(values)].map((value) => values.filter((each) => each === value).length);
-}
-
-async function parkedWorker(jobs) {
-  await jobs.recv();
-  return whereAmI();
-}
-
 async function spawnWorkers(count) {
   const jobs = chan();
-  const workers = Array.from({ length: count }, () => go(parkedWorker, jobs));
+  const workers = Array.from({ length: count }, () => go((input) => input.recvOk(), jobs));
   await parked("receive from", count);
   jobs.close();
   return Promise.all(workers);
 }
 
-/** Has every M running, with its modules loaded. Each goroutine waits for all the others. */
+/**
+ * Has every M running, with the helpers loaded. Each goroutine waits for all the others, before it imports
+ * anything: an M may start another goroutine while one waits long for a module.
+ */
 function meet(count) {
   const flags = sharedWords();
-  const arrive = () => {
-    raise(flags);
-    holdUntil(flags, 0, count);
-    return whereAmI();
+  const arrive = async () => {
+    Atomics.add(flags, 0, 1);
+    while (Atomics.load(flags, 0) < count) Atomics.wait(flags, 0, Atomics.load(flags, 0), 1);
+    return (await import("./support/threads.mjs")).whereAmI();
   };
   return Promise.all(range(count).map(() => go(arrive)));
 }
+
+beforeAll(() => meet(procs));
 
 test("runs as many goroutines at once as there are Ps, and none on the main thread", async () => {
   expect(gomaxprocs()).toBe(procs);
@@ -56,9 +53,27 @@ test("runs as many goroutines at once as there are Ps, and none on the main thre
 });
 
 test("spreads goroutines that park at once, whoever spawns them", async () => {
+  // On a clock this slow, no placed goroutine is taken back from an M that the system has left waiting.
+  const files = {
+    "slow-clock.cjs": `const { hrtime } = process, time = () => hrtime.bigint() / 1000n;
+      process.hrtime = () => [Number(time() / 10n ** 9n), Number(time() % 10n ** 9n)];`,
+  };
+  const source = `
+    import { threadId } from "node:worker_threads";
+    const worker = (jobs, parked) => { parked.done(); return jobs.recv().then(() => threadId); };
+    async function spread(count) {
+      const [jobs, parked, shares] = [chan(), new WaitGroup(), {}];
+      parked.add(count);
+      const workers = Array.from({ length: count }, () => go(worker, jobs, parked));
+      await parked.wait();
+      jobs.close();
+      for (const thread of await Promise.all(workers)) shares[thread] = (shares[thread] ?? 0) + 1;
+      return Object.values(shares);
+    }
+    console.log(JSON.stringify([await spread(${procs * 3}), await go(spread, ${procs * 3})]));`;
   const even = range(procs).map(() => 3);
-  expect(countsOf(await spawnWorkers(procs * 3))).toEqual(even);
-  expect(countsOf(await go(spawnWorkers, procs * 3))).toEqual(even);
+  const output = await outputOf(source, { files, flags: ["--require", "./slow-clock.cjs"] });
+  expect(JSON.parse(output)).toEqual([even, even]);
 });
 
 several("the queue of an M that never awaits stays stealable", async () => {
@@ -84,9 +99,11 @@ several("a goroutine that was placed on a stuck M still starts", async () => {
 });
 
 several.each([0, 1, 64])("no job waits for a busy M, at capacity %i", async (capacity) => {
-  await meet(procs);
-  const [jobs, done] = [chan(capacity), sharedWords()];
+  const [jobs, done] = [chan(capacity), sharedWords(2)];
   const worker = async () => {
+    // So there is one on every M.
+    raise(done, 1);
+    holdUntil(done, 1, procs);
     for await (const job of jobs) {
       if (job === "long") holdUntil(done, 0, 100);
       else raise(done);
@@ -243,6 +260,7 @@ test("an abort before the start means that it never starts, and later means noth
 
 test("after gomaxprocs shrinks, the Ms take turns", async () => {
   gomaxprocs(4);
+  await meet(4);
   const [gate, counts] = [chan(), sharedWords(3)];
   const worker = async () => {
     raise(counts, 2);
