@@ -32,7 +32,7 @@ test.each([
     "new work against Ms that go idle",
   ],
 ])("catches a planted lost wake-up: %s", async (_, fault, name) => {
-  expect(await failureWith(fault, name, 2)).toBe("every thread is asleep");
+  expect(await failureWith(fault, name, 1)).toBe("every thread is asleep");
 });
 
 test("catches a planted double delivery: receivers that take no lock", async () => {
