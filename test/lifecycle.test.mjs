@@ -256,6 +256,24 @@ describe("shutdown", () => {
     expect(await outputOf(source, { files, flags: ["--require", "./stuck.cjs"] })).toBe("after");
   });
 
+  test.each([
+    ["gort's", "chan()"],
+    [
+      "the program's",
+      "var kept = new FinalizationRegistry(() => up.len); (() => kept.register({}))(); setInterval(() => kept)",
+    ],
+  ])("ends a thread on which a finalizer of %s is due", async (_, leaveGarbage) => {
+    const source = `
+      const up = chan(2);
+      // Cut short in an immediate, the thread runs V8's pending tasks as it is torn down.
+      const collectAndSpin = () => void setImmediate(() => { ${leaveGarbage}; gc(); up.trySend(); for (;;); });
+      go(collectAndSpin);
+      go.with({ dedicated: true })(collectAndSpin);
+      await up.recv(); await up.recv();
+      await shutdown();`;
+    expect(await outputOf(source, { flags: ["--expose-gc"] })).toBe("");
+  });
+
   test("does not wait for a thread that is blocked in a system call", async () => {
     // The command ends only once shutdown has returned.
     const source = `

@@ -104,13 +104,21 @@ const MANY_ANCHORS = 250_000;
 /** Anchors made since the last sweep. */
 export let newAnchors = 0;
 
-/** V8 clears weak references only in a full collection; a dropped token tells when one has run. */
-const collections = new FinalizationRegistry<undefined>(() => {
+const { nextTick } = process;
+
+/**
+ * V8 clears weak references only in a full collection; a dropped token tells when one has run. V8 calls a
+ * finalizer even on a thread that has been terminated, where a lock or the gate would block it for ever.
+ * Node runs no tick there.
+ */
+const collections = new FinalizationRegistry<undefined>(() => nextTick(afterCollection));
+let watching = false;
+
+function afterCollection(): void {
   watching = false;
   sweep();
   watchForCollection();
-});
-let watching = false;
+}
 
 function watchForCollection(): void {
   if (watching || ledger.count === 0) return;

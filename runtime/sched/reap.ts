@@ -13,7 +13,7 @@ import { kindOf } from "../memory/refs";
 import { allThreads, Life, lifeOf, setLife, vacateSlot } from "../memory/thread";
 import { abandonShare } from "../wait/semaphore";
 import { freeWait, undo, withdraw } from "../wait/waits";
-import { now, setTimeout } from "./clock";
+import { clearTimeout, now, setInterval, setTimeout } from "./clock";
 import { deliverOutcome, failGoroutine } from "./finish";
 import { Phase, phaseOf } from "./goroutine";
 import { unmark } from "./idle";
@@ -24,9 +24,19 @@ import { endTurn } from "./turns";
 
 /** A thread stays inside the gate this long only if a getter or a full pipe is holding it there. */
 const LONGEST_SECTION_MS = 1000;
+const TERMINATE_AGAIN_MS = 200;
 
 export function delay(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}
+
+/** A finalizer of the program's may run after the termination and not return, which takes another. */
+function terminate(worker: Worker): Promise<unknown> {
+  const again = setInterval(() => {
+    // Each call adds a listener.
+    worker.setMaxListeners(0).terminate();
+  }, TERMINATE_AGAIN_MS).unref();
+  return worker.terminate().finally(() => clearTimeout(again));
 }
 
 /**
@@ -47,7 +57,7 @@ export async function stopThread(
   do await delay(1);
   while (isInside() && now() < deadline);
   if (worker.threadId < 0) return;
-  const exit = worker.terminate();
+  const exit = terminate(worker);
   exited.push(exit);
   if (isInside()) await exit;
   else if (thread !== undefined) reap(thread, error);
