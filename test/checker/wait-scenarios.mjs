@@ -4,8 +4,14 @@
 import assert from "node:assert/strict";
 import { enter, leave } from "../../build/runtime/memory/gate.js";
 import { anchorAt } from "../../build/runtime/memory/handles.js";
-import { becomeThread, claimSlot, self, threadOfProc } from "../../build/runtime/memory/thread.js";
-import { hasStealableWork, mark, wakeOne } from "../../build/runtime/sched/idle.js";
+import {
+  becomeThread,
+  claimSlot,
+  procOf,
+  self,
+  threadOfProc,
+} from "../../build/runtime/memory/thread.js";
+import { hasStealableWork, mark, unmark, wakeOne } from "../../build/runtime/sched/idle.js";
 import { setCoreCount, setProcCount } from "../../build/runtime/sched/procs.js";
 import { startPump } from "../../build/runtime/sched/pump.js";
 import {
@@ -69,11 +75,15 @@ function findWork() {
     const work = () => {
       if (found !== 0) return false;
       enter();
-      found = popNewest(ownQueue(self), stealInto(ownQueue(self), GLOBAL_QUEUE, 2));
+      const [own, other] = [ownQueue(self), ownQueue(threadOfProc(1 - procOf(self)))];
+      found = popNewest(own, stealInto(own, GLOBAL_QUEUE, 2) || stealInto(own, other, 2));
       leave();
-      if (found !== 0 && hasStealableWork()) wakeOne();
-      if (found !== 0) resolve(found);
-      return found !== 0;
+      if (found === 0) return false;
+      // It takes no second item, so like an M that cannot start goroutines it gives up its mark.
+      unmark(self);
+      if (hasStealableWork()) wakeOne();
+      resolve(found);
+      return true;
     };
     const idle = () => {
       if (found === 0) mark();
