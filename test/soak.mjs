@@ -129,12 +129,12 @@ async function measure() {
 }
 
 /**
- * In the order of `measure`, with the MiB by which each may grow over the whole run. The last has no bound
+ * In the order of `measure`, with the MiB by which each may grow after the warm-up. The last has no bound
  * of its own, as V8 widens each thread's young generation in steps.
  */
 const MEASURES = [
   ["Shared heap", 4],
-  ["Live JavaScript", 8],
+  ["Live JavaScript", 4],
   ["Resident, less V8's heaps", 24],
   ["Resident", Number.POSITIVE_INFINITY],
 ];
@@ -163,7 +163,8 @@ for (const procs of SETTINGS) {
   const seconds = Math.round((performance.now() - began) / 1000);
   const memory = MEASURES.map((_, at) => `${first[at].toFixed(1)}, ${last[at].toFixed(1)}`);
   printRow([procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory]);
-  start ??= first;
+  // The first setting is the warm-up, in which each thread loads and compiles its code.
+  start ??= last;
   MEASURES.forEach(([title, most], at) => {
     assert.ok(last[at] < start[at] + most, `${title}: it is growing`);
   });
