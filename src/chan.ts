@@ -1,19 +1,19 @@
 import { inspect } from "node:util";
 import { GortError, invalidArgument } from "../runtime/errors";
+import { ensureRuntime } from "../runtime/host/host";
 import {
-  Anchor,
-  anchorOf,
-  type Binding,
-  bindingOf,
   defineView,
   Handle,
+  type HandleInfo,
+  handleInfoOf,
+  LocalRef,
+  refOf,
   View,
   viewOf,
 } from "../runtime/memory/handles";
-import { keepSpecimens } from "../runtime/memory/specimens";
-import { isDedicated, self } from "../runtime/memory/thread";
-import { failed } from "../runtime/sched/budget";
-import { ensureRuntime } from "../runtime/sched/host";
+import { keepHiddenClasses } from "../runtime/memory/hidden-classes";
+import { isDedicated, self } from "../runtime/memory/roster";
+import { failed } from "../runtime/thread/budget";
 import {
   closeChannel,
   closedChannel,
@@ -92,16 +92,16 @@ export class Sending implements SendCase {
   declare readonly [sendCase]: true;
 
   constructor(
-    readonly anchor: Anchor,
+    readonly ref: LocalRef,
     readonly value: unknown,
   ) {}
 }
 
-function endOf(channel: unknown, otherEnd: View): Anchor {
+function endOf(channel: unknown, otherEnd: View): LocalRef {
   if (!(channel instanceof Channel))
     throw invalidArgument("The receiver of the call", "a channel", channel);
-  const { anchor, view } = bindingOf(channel) as Binding;
-  if (view !== otherEnd) return anchor;
+  const { ref, view } = handleInfoOf(channel) as HandleInfo;
+  if (view !== otherEnd) return ref;
   const [verb, only] =
     view === View.RecvChan ? ["send on or close", "receive"] : ["receive from", "send"];
   throw new GortError(
@@ -111,12 +111,12 @@ function endOf(channel: unknown, otherEnd: View): Anchor {
 }
 
 /** @internal */
-export function receivingEnd(channel: unknown): Anchor {
+export function receivingEnd(channel: unknown): LocalRef {
   return endOf(channel, View.SendChan);
 }
 
 /** @internal */
-export function sendingEnd(channel: unknown): Anchor {
+export function sendingEnd(channel: unknown): LocalRef {
   return endOf(channel, View.RecvChan);
 }
 
@@ -148,13 +148,13 @@ class ChannelIterator implements AsyncIterableIterator<unknown> {
 
   constructor(
     private readonly channel: Channel,
-    private readonly anchor: Anchor,
+    private readonly ref: LocalRef,
   ) {}
 
   next(): Promise<IteratorResult<unknown>> {
     try {
       takeLastParked();
-      const next = receive(this.anchor, AS_ITERATION);
+      const next = receive(this.ref, AS_ITERATION);
       this.#waiter = takeLastParked();
       return next;
     } catch (error) {
@@ -200,9 +200,9 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   recvSync(): Received<unknown> {
-    const anchor = receivingEnd(this);
+    const ref = receivingEnd(this);
     requireDedicated("recv");
-    return receiveBlocking(anchor);
+    return receiveBlocking(ref);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
@@ -233,9 +233,9 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   sendSync(value: unknown): void {
-    const anchor = sendingEnd(this);
+    const ref = sendingEnd(this);
     requireDedicated("send");
-    sendBlocking(anchor, value);
+    sendBlocking(ref, value);
   }
 
   sending(value: unknown): SendCase {
@@ -247,11 +247,11 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   get len(): number {
-    return currentLength(anchorOf(this).at);
+    return currentLength(refOf(this).at);
   }
 
   get cap(): number {
-    return capacityOf(anchorOf(this).at);
+    return capacityOf(refOf(this).at);
   }
 
   get recvOnly(): RecvChan<unknown> {
@@ -263,13 +263,13 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   [inspect.custom](): string {
-    const name = ["Chan", "RecvChan", "SendChan"][(bindingOf(this) as Binding).view];
+    const name = ["Chan", "RecvChan", "SendChan"][(handleInfoOf(this) as HandleInfo).view];
     return `${name} { len: ${this.len}, cap: ${this.cap} }`;
   }
 }
 
 for (const view of [View.Chan, View.RecvChan, View.SendChan]) {
-  defineView(view, (anchor) => new Channel(anchor, view));
+  defineView(view, (ref) => new Channel(ref, view));
 }
 
 /** @internal */
@@ -286,9 +286,9 @@ export function chan<T = void>(capacity = 0): Chan<T> {
   return new Channel(createChannel(size), View.Chan) as Chan<T>;
 }
 
-const specimen = new Channel(new Anchor(0), View.Chan);
-keepSpecimens(
-  specimen,
-  new ChannelIterator(specimen, anchorOf(specimen)),
-  new Sending(anchorOf(specimen), {}),
+const sample = new Channel(new LocalRef(0), View.Chan);
+keepHiddenClasses(
+  sample,
+  new ChannelIterator(sample, refOf(sample)),
+  new Sending(refOf(sample), {}),
 );

@@ -1,24 +1,24 @@
 import { getEventListeners } from "node:events";
 import { constants } from "node:os";
 import { GortError, invalidArgument, messageOf } from "../runtime/errors";
+import { ensureRuntime } from "../runtime/host/host";
 import {
-  type Anchor,
-  anchorOf,
-  bindFunction,
   defineView,
   Handle,
+  type LocalRef,
+  makeFunctionHandle,
+  refOf,
   View,
   viewOf,
 } from "../runtime/memory/handles";
-import { offAbort, onAbort } from "../runtime/sched/abort";
-import { ensureRuntime } from "../runtime/sched/host";
+import { offAbort, onAbort } from "../runtime/thread/abort";
 import {
-  alwaysOpen,
-  countOpenEnd,
+  alwaysLive,
+  countWakeSource,
   markOwnSignal,
-  type OpenEnd,
-  openEndOf,
-} from "../runtime/sched/open-ends";
+  type WakeSource,
+  wakeSourceOf,
+} from "../runtime/thread/wake-sources";
 import {
   cancelWith,
   causeOf,
@@ -58,7 +58,7 @@ class SharedContext extends Handle implements Context {
   #controller: AbortController | undefined;
 
   get done(): RecvChan<void> {
-    return viewOf(anchorOf(this), View.RecvChan);
+    return viewOf(refOf(this), View.RecvChan);
   }
 
   get signal(): AbortSignal {
@@ -74,26 +74,26 @@ class SharedContext extends Handle implements Context {
   #watch(signal: AbortSignal): void {
     const isAwaited = (): boolean => getEventListeners(signal, "abort").length > 0;
     const end = this.deadline === undefined ? undefined : isAwaited;
-    watchContext(anchorOf(this), () => {
-      countOpenEnd(end, -1);
+    watchContext(refOf(this), () => {
+      countWakeSource(end, -1);
       this.err();
     });
-    countOpenEnd(end, 1);
+    countWakeSource(end, 1);
   }
 
   get deadline(): number | undefined {
-    const deadline = deadlineOf(anchorOf(this).at);
+    const deadline = deadlineOf(refOf(this).at);
     return deadline === NEVER ? undefined : deadline;
   }
 
   err(): GortError | undefined {
-    this.#error ??= errorOf(anchorOf(this).at);
+    this.#error ??= errorOf(refOf(this).at);
     if (this.#error !== undefined) this.#controller?.abort(this.#error);
     return this.#error;
   }
 
   value(key: string): unknown {
-    return lookUp(anchorOf(this).at, checkKey(key));
+    return lookUp(refOf(this).at, checkKey(key));
   }
 }
 
@@ -108,10 +108,10 @@ function errorOf(context: number): GortError | undefined {
   return new GortError("ERR_CANCELED", `context canceled: ${messageOf(cause)}`, { cause });
 }
 
-defineView(View.Context, (anchor) => new SharedContext(anchor, View.Context));
-defineView(View.Cancel, (anchor) => {
-  const cancel = (cause?: unknown): void => cancelWith(anchor.at, cause);
-  return bindFunction(cancel, anchor, View.Cancel);
+defineView(View.Context, (ref) => new SharedContext(ref, View.Context));
+defineView(View.Cancel, (ref) => {
+  const cancel = (cause?: unknown): void => cancelWith(ref.at, cause);
+  return makeFunctionHandle(cancel, ref, View.Cancel);
 });
 
 function checkKey(key: string): string {
@@ -129,17 +129,17 @@ export function background(): Context {
 }
 
 /** @internal */
-export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): Anchor {
+export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): LocalRef {
   if (!(parent instanceof SharedContext)) {
     const hint = Array.isArray(parent) ? " (write const [ctx, cancel] = ...)" : "";
     throw invalidArgument("The parent", `a context, such as background()${hint}`, parent);
   }
   // The root has nothing to pass down, so its children start trees, and locks, of their own.
-  return createContext(parent === root ? 0 : anchorOf(parent).at, timeout, deadline);
+  return createContext(parent === root ? 0 : refOf(parent).at, timeout, deadline);
 }
 
-function cancelable(anchor: Anchor): Cancelable {
-  return [viewOf(anchor, View.Context), viewOf(anchor, View.Cancel)];
+function cancelable(ref: LocalRef): Cancelable {
+  return [viewOf(ref, View.Context), viewOf(ref, View.Cancel)];
 }
 
 export function withCancel(parent: Context): Cancelable {
@@ -164,9 +164,9 @@ export function withDeadline(parent: Context, when: number | Date): Cancelable {
 /** The value is copied at the call. */
 export function withValue(parent: Context, key: string, value: unknown): Context {
   checkKey(key);
-  const anchor = childOf(parent);
-  setEntry(anchor.at, key, value);
-  return viewOf(anchor, View.Context);
+  const ref = childOf(parent);
+  setEntry(ref.at, key, value);
+  return viewOf(ref, View.Context);
 }
 
 /** The signal is read once: each reading of it may be the one that aborts it. */
@@ -176,9 +176,9 @@ function whenEnded({ signal }: Context, callback: () => void): void {
 }
 
 /** Until the context ends, a program that only waits for it is not deadlocked. */
-function expectFromOutside(context: Context, end: OpenEnd | undefined): void {
-  countOpenEnd(end, 1);
-  whenEnded(context, () => countOpenEnd(end, -1));
+function expectFromOutside(context: Context, end: WakeSource | undefined): void {
+  countWakeSource(end, 1);
+  whenEnded(context, () => countWakeSource(end, -1));
 }
 
 /** Cancelled when the signal aborts, with its reason as the cause. */
@@ -190,7 +190,7 @@ export function withSignal(parent: Context, signal: AbortSignal): Cancelable {
   else {
     onAbort(signal, listener);
     whenEnded(context, () => offAbort(signal, listener));
-    expectFromOutside(context, openEndOf(signal));
+    expectFromOutside(context, wakeSourceOf(signal));
   }
   return [context, cancel];
 }
@@ -214,6 +214,6 @@ export function notifyContext(parent: Context, ...signals: NodeJS.Signals[]): Ca
   whenEnded(listening, () => {
     for (const name of names) process.off(name, listener);
   });
-  expectFromOutside(context, alwaysOpen);
+  expectFromOutside(context, alwaysLive);
   return [context, stop];
 }

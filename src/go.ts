@@ -1,13 +1,13 @@
 import { expectFunction } from "../runtime/codec/pack-function";
 import { GortError, invalidArgument } from "../runtime/errors";
-import { MAIN, self } from "../runtime/memory/thread";
-import { failed, nextTurn } from "../runtime/sched/budget";
-import { setImmediate } from "../runtime/sched/clock";
-import { exitAtTheEnd } from "../runtime/sched/ending";
-import { ensureRuntime } from "../runtime/sched/host";
-import { kick } from "../runtime/sched/pump";
+import { exitAtTheEnd } from "../runtime/host/ending";
+import { ensureRuntime } from "../runtime/host/host";
+import { MAIN, self } from "../runtime/memory/roster";
 import { Exit } from "../runtime/sched/run";
 import { spawn } from "../runtime/sched/spawn";
+import { failed, nextTurn } from "../runtime/thread/budget";
+import { setImmediate } from "../runtime/thread/clock";
+import { kick } from "../runtime/thread/pump";
 import { checkFunction, checkOptions, checkSignal } from "./check";
 
 export interface GoOptions {

@@ -1,22 +1,22 @@
 // Lets a class with a public constructor also be made for a record that arrives from another thread.
 
-import { type Anchor, defineView, type View } from "../runtime/memory/handles";
-import { ensureRuntime } from "../runtime/sched/host";
+import { ensureRuntime } from "../runtime/host/host";
+import { defineView, type LocalRef, type View } from "../runtime/memory/handles";
 
-let arriving: Anchor | undefined;
+let arriving: LocalRef | undefined;
 
 /** For a constructor: the record that is arriving, or else a new one. */
-export function arrivingOr(create: () => Anchor): Anchor {
-  const anchor = arriving;
+export function arrivingOr(create: () => LocalRef): LocalRef {
+  const ref = arriving;
   arriving = undefined;
-  if (anchor !== undefined) return anchor;
+  if (ref !== undefined) return ref;
   ensureRuntime();
   return create();
 }
 
 export function defineClass(view: View, type: new (...args: never[]) => object): void {
-  defineView(view, (anchor) => {
-    arriving = anchor;
+  defineView(view, (ref) => {
+    arriving = ref;
     return new type();
   });
 }

@@ -1,8 +1,8 @@
 import { invalidArgument } from "../runtime/errors";
+import { ensureRuntime } from "../runtime/host/host";
 import { dumpText } from "../runtime/observe/dump";
 import { readStats, type Stats } from "../runtime/observe/stats";
 import { startTracing } from "../runtime/observe/switches";
-import { ensureRuntime } from "../runtime/sched/host";
 
 /** Reads the scheduler's counters, from any thread, in a few microseconds. */
 export function stats(): Stats {

@@ -1,14 +1,14 @@
 import type { ResourceLimits } from "node:worker_threads";
 import { GortError, invalidArgument } from "../runtime/errors";
+import { settings } from "../runtime/host/boot";
+import { capProcs, detectCores } from "../runtime/host/cpu";
+import { ensureRuntime } from "../runtime/host/host";
+import { shutDown } from "../runtime/host/shutdown";
 import { setHeapLimit } from "../runtime/memory/pages";
-import { allThreads, Life, lifeOf, self } from "../runtime/memory/thread";
-import { settings } from "../runtime/sched/boot";
-import { liveGoroutines } from "../runtime/sched/counters";
-import { capProcs, detectCores } from "../runtime/sched/cpu";
-import { ensureRuntime } from "../runtime/sched/host";
+import { allThreads, Life, lifeOf, self } from "../runtime/memory/roster";
 import { resize } from "../runtime/sched/idle";
 import { procCount } from "../runtime/sched/procs";
-import { shutDown } from "../runtime/sched/shutdown";
+import { liveGoroutines } from "../runtime/thread/counters";
 import { checkDuration, checkInteger, checkOptions } from "./check";
 import { requireMainThread } from "./go";
 

@@ -1,6 +1,6 @@
 import { invalidArgument } from "../runtime/errors";
-import { failed } from "../runtime/sched/budget";
-import { ensureRuntime } from "../runtime/sched/host";
+import { ensureRuntime } from "../runtime/host/host";
+import { failed } from "../runtime/thread/budget";
 import { type Arm, select as selectArms, trySelect as tryArms } from "../runtime/wait/select";
 import {
   Channel,
@@ -27,9 +27,9 @@ export type Selected<C> = C extends readonly (infer E)[]
 
 function addArm(arms: Arm[], key: string | number, given: unknown): void {
   if (given instanceof Channel) {
-    arms.push({ key, anchor: receivingEnd(given), sends: false, value: undefined });
+    arms.push({ key, ref: receivingEnd(given), sends: false, value: undefined });
   } else if (given instanceof Sending) {
-    arms.push({ key, anchor: given.anchor, sends: true, value: given.value });
+    arms.push({ key, ref: given.ref, sends: true, value: given.value });
   } else if (given !== null && given !== undefined) {
     const hint = given instanceof Promise ? " (write c, not c.recv())" : "";
     throw invalidArgument(`The case ${key}`, `a channel, c.sending(value) or null${hint}`, given);

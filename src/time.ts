@@ -1,10 +1,10 @@
 // Channels carry Date.now(). After stop() or reset() no stale value arrives.
 
 import { invalidArgument } from "../runtime/errors";
-import { anchorOf, Handle, View, viewOf } from "../runtime/memory/handles";
-import { offAbort, onAbort } from "../runtime/sched/abort";
-import { clearTimeout, delayUntil, now, setTimeout } from "../runtime/sched/clock";
-import { ensureRuntime } from "../runtime/sched/host";
+import { ensureRuntime } from "../runtime/host/host";
+import { Handle, refOf, View, viewOf } from "../runtime/memory/handles";
+import { offAbort, onAbort } from "../runtime/thread/abort";
+import { clearTimeout, delayUntil, now, setTimeout } from "../runtime/thread/clock";
 import { createTimer, setTimer } from "../runtime/wait/timer";
 import type { RecvChan } from "./chan";
 import { checkDuration, signalOf, type WaitOptions } from "./check";
@@ -55,17 +55,17 @@ export class Timer extends Handle {
   }
 
   get c(): RecvChan<number> {
-    return viewOf(anchorOf(this), View.RecvChan);
+    return viewOf(refOf(this), View.RecvChan);
   }
 
   /** Returns false if the timer's value was received already, or it was stopped. */
   stop(): boolean {
-    return setTimer(anchorOf(this).at, NEVER, 0);
+    return setTimer(refOf(this).at, NEVER, 0);
   }
 
   /** Starts it again from now. Returns what `stop` would have. */
   reset(duration: number): boolean {
-    return setTimer(anchorOf(this).at, checkDuration(duration, "The duration"), 0);
+    return setTimer(refOf(this).at, checkDuration(duration, "The duration"), 0);
   }
 }
 
@@ -84,16 +84,16 @@ export class Ticker extends Handle {
   }
 
   get c(): RecvChan<number> {
-    return viewOf(anchorOf(this), View.RecvChan);
+    return viewOf(refOf(this), View.RecvChan);
   }
 
   /** As in Go, this does not close `c`. */
   stop(): void {
-    setTimer(anchorOf(this).at, NEVER, 0);
+    setTimer(refOf(this).at, NEVER, 0);
   }
 
   reset(period: number): void {
-    setTimer(anchorOf(this).at, checkPeriod(period), period);
+    setTimer(refOf(this).at, checkPeriod(period), period);
   }
 }
 

@@ -2,21 +2,21 @@
 // until the goroutine and all that it left on this thread have ended.
 
 import { MessagePort, workerData } from "node:worker_threads";
-import { addPort, removePort } from "../runtime/codec/parcels";
-import { enter, freeze, leave } from "../runtime/memory/gate";
-import { claimDedicatedSlot, isDismissed, Life, self, setLife } from "../runtime/memory/thread";
+import { addPort, removePort } from "../runtime/codec/out-of-band";
+import type { Boot } from "../runtime/host/boot";
+import type { DedicatedTask } from "../runtime/host/dedicated";
+import { enter, freeze, leave } from "../runtime/memory/critical";
+import { claimDedicatedSlot, isDismissed, Life, self, setLife } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
-import type { Boot } from "../runtime/sched/boot";
-import type { DedicatedTask } from "../runtime/sched/dedicated";
 import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner } from "../runtime/sched/goroutine";
-import { Bell, openInbox } from "../runtime/sched/inbox";
-import { hasOwnOpenEnds } from "../runtime/sched/open-ends";
-import { ignore } from "../runtime/sched/promises";
-import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../runtime/sched/pump";
-import { goQuiet } from "../runtime/sched/quiet";
 import { adopt, start, started } from "../runtime/sched/run";
 import { awaited } from "../runtime/sched/spawn";
+import { Bell, openInbox } from "../runtime/thread/inbox";
+import { ignore } from "../runtime/thread/promises";
+import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
+import { becomeQuiescent } from "../runtime/thread/quiescence";
+import { hasOwnWakeSources } from "../runtime/thread/wake-sources";
 import { hasWaiters } from "../runtime/wait/park";
 import { joinRuntime } from "./join";
 
@@ -25,7 +25,7 @@ const role: Role = {
   beforeOtherWork: ignore,
   work: () => false,
   idle: () => true,
-  linger: () => true,
+  waitBriefly: () => true,
   maySleep: () => true,
   sleep: () => false,
 };
@@ -34,12 +34,12 @@ let endTask: (() => void) | undefined;
 
 function onLoopEmpty(): void {
   reportExitCode();
-  if (!goQuiet(Bell.Asleep)) {
+  if (!becomeQuiescent(Bell.Asleep)) {
     reviveLoop();
     return;
   }
   setKeepAlive(true);
-  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnOpenEnds()) return;
+  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnWakeSources()) return;
   endTask?.();
   endTask = undefined;
 }

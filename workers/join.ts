@@ -1,14 +1,14 @@
 // What every thread but the main one does first.
 
+import { joinBroadcast } from "../runtime/codec/out-of-band";
 import { copyOf } from "../runtime/codec/pack";
-import { joinBroadcast } from "../runtime/codec/parcels";
 import { invalidArgument } from "../runtime/errors";
+import type { Boot } from "../runtime/host/boot";
+import { startCollecting } from "../runtime/host/collect";
 import { useMemory } from "../runtime/memory/atomics";
-import { freeze } from "../runtime/memory/gate";
-import { becomeThread } from "../runtime/memory/thread";
+import { freeze } from "../runtime/memory/critical";
+import { becomeThread } from "../runtime/memory/roster";
 import { startObserving } from "../runtime/observe/switches";
-import type { Boot } from "../runtime/sched/boot";
-import { startCollecting } from "../runtime/sched/collect";
 import { report } from "../runtime/sched/finish";
 import { Phase } from "../runtime/sched/goroutine";
 import { beforeLoading, forbidLoading } from "../runtime/ship/load";

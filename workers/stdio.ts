@@ -1,6 +1,6 @@
 // Node would send this thread's output through the main thread, late. It goes straight out instead.
 
-import { writeWhole } from "../runtime/sched/output";
+import { writeWhole } from "../runtime/host/output";
 
 type Chunk = { chunk: string | Uint8Array; encoding: BufferEncoding };
 

@@ -3,7 +3,7 @@
 
 import Module from "node:module";
 import { pathToFileURL } from "node:url";
-import { entryPoint } from "../runtime/sched/boot";
+import { entryPoint } from "../runtime/host/boot";
 import { compile, loadSync, resolveLoosely, resolveSync } from "./compile";
 
 interface ModuleInternals {

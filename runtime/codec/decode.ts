@@ -2,7 +2,7 @@
 
 import { bytes, floats, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
-import { anchorAt, viewOf } from "../memory/handles";
+import { refAt, viewOf } from "../memory/handles";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { READING_METHODS } from "../ship/uses";
@@ -29,7 +29,7 @@ const OWNED = 1 << 28;
 /** Thrown to start again with every captured object guarded. */
 export const GUARD_ALL = Symbol("guard all");
 
-/** The value of a cell that has no message. Inside the gate, if it may hold a handle. */
+/** The value of a cell that has no message. In a critical section, if it may hold a handle. */
 export function readCell(cell: number): unknown {
   const tag = tagOf(cell);
   if (tag === Tag.Int) return payloadOf(cell);
@@ -46,7 +46,7 @@ export function readCell(cell: number): unknown {
     case Tag.NaN:
       return Number.NaN;
     default:
-      return viewOf(anchorAt(payloadOf(cell)), Tag.Handle - tag);
+      return viewOf(refAt(payloadOf(cell)), Tag.Handle - tag);
   }
 }
 

@@ -3,7 +3,7 @@
 
 import { types } from "node:util";
 import { capturedWrite, Refusal } from "../errors";
-import { bindingOf } from "../memory/handles";
+import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import { type Code, Link } from "../ship/code";
 import { type Closure, type Description, describe } from "../ship/describe";
@@ -84,11 +84,11 @@ export class FunctionEncoder {
 
   value(given: AnyFunction, known?: Description, isClass = false): void {
     const { out } = this.encoder;
-    const binding = bindingOf(given);
+    const handle = handleInfoOf(given);
     const fn = (unguard(given) as AnyFunction | undefined) ?? given;
     this.numbers ??= new Map();
     const number = this.numbers.get(fn);
-    if (binding !== undefined) out.handle(binding.anchor, binding.view);
+    if (handle !== undefined) out.handle(handle.ref, handle.view);
     else if (number !== undefined) out.put(Token.FunctionAgain, number);
     else {
       const description = known ?? describe(fn);

@@ -3,13 +3,13 @@
 import { inspect, types } from "node:util";
 import { Refusal } from "../errors";
 import { Tag } from "../memory/cell";
-import { bindingOf, View } from "../memory/handles";
+import { handleInfoOf, View } from "../memory/handles";
 import type { AnyFunction } from "../ship/rebuild";
 import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token, VIEWS } from "./format";
 import { unguard } from "./guards";
 import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
-import { parcelFor } from "./parcels";
+import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
 import { shapeOf } from "./shapes";
@@ -192,13 +192,13 @@ export class Encoder {
   }
 
   private other(value: object, prototype: object | null): void {
-    const binding = bindingOf(value);
-    if (binding !== undefined) {
-      this.out.handle(binding.anchor, binding.view);
+    const handle = handleInfoOf(value);
+    if (handle !== undefined) {
+      this.out.handle(handle.ref, handle.view);
       return;
     }
     const plan = planFor(prototype);
-    if (plan.route === "parcel") this.parcel(value);
+    if (plan.route === "outOfBand") this.outOfBand(value);
     else if (typeof plan.route === "number") {
       if (this.isRepeat(value)) return;
       this.out.put(Token.Rebuilt, plan.route);
@@ -239,9 +239,9 @@ export class Encoder {
     for (const part of flags & Extra.Accessor ? [get, set] : [value]) this.value(part);
   }
 
-  private parcel(value: object): void {
+  private outOfBand(value: object): void {
     try {
-      this.out.handle(parcelFor(value), View.Parcel);
+      this.out.handle(sendOutOfBand(value), View.OutOfBand);
     } catch (error) {
       if ((error as Error).name !== "DataCloneError") throw error;
       const name = value.constructor.name;

@@ -2,7 +2,7 @@
 // gets a number. At home that stands for the original; another thread rebuilds the class once, and
 // again only when a constant that it captures has changed, as goroutines may still be using the old.
 
-import { selfSerial } from "../memory/thread";
+import { selfSerial } from "../memory/roster";
 import type { AnyFunction, Instance } from "../ship/rebuild";
 
 export interface Rebuilt {

@@ -2,7 +2,7 @@
 // snapshot; from then on a spawn passes its address, and each thread reads it only once.
 
 import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
-import { bindingOf } from "../memory/handles";
+import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { type Label, Link } from "../ship/code";
 import { type Closure, type Description, describe, recognise } from "../ship/describe";
@@ -52,7 +52,7 @@ export function packFunction(fn: AnyFunction, cell: number, api: object | undefi
   let description = lastDescription;
   try {
     if (fn !== lastFunction || description === undefined) {
-      if (bindingOf(fn) !== undefined) {
+      if (handleInfoOf(fn) !== undefined) {
         pack(fn, cell, "the function");
         return storeJson({ name: fn.name, file: "gort" } satisfies Label);
       }
@@ -73,7 +73,7 @@ export function packFunction(fn: AnyFunction, cell: number, api: object | undefi
 
 const snapshots = new Map<number, AnyFunction>();
 
-/** Reads a cell that `packFunction` filled. Inside the gate; may throw NotLoaded. */
+/** Reads a cell that `packFunction` filled. In a critical section; may throw NotLoaded. */
 export function readFunction(cell: number, watches: Watch[]): AnyFunction {
   if (tagOf(cell) !== Tag.Snapshot) return peek(cell, true, watches) as AnyFunction;
   const at = payloadOf(cell);

@@ -12,10 +12,10 @@ import {
   Tag,
   tagOf,
 } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { bindingOf } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { handleInfoOf } from "../memory/handles";
+import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
-import { keepSpecimens } from "../memory/specimens";
 import { NotLoaded } from "../ship/load";
 import { Decoder, GUARD_ALL, readCell } from "./decode";
 import { Encoder, tooDeep } from "./encode";
@@ -38,7 +38,7 @@ export function packImmediate(value: unknown, cell: number): boolean {
 export function fitsCell(value: unknown): boolean {
   const type = typeof value;
   if (type === "number" || type === "boolean" || value === undefined || value === null) return true;
-  return type === "object" && bindingOf(value as object) !== undefined;
+  return type === "object" && handleInfoOf(value as object) !== undefined;
 }
 
 let idleEncoder: Encoder | undefined = new Encoder();
@@ -88,14 +88,14 @@ function packMessage(value: unknown, cell: number, subject: string, thrown: bool
 /** Fills an empty cell, which is written last. If this throws, the cell is as it was. */
 export function pack(value: unknown, cell: number, subject: string): void {
   if (packImmediate(value, cell)) return;
-  const binding = typeof value === "object" ? bindingOf(value as object) : undefined;
-  if (binding === undefined) {
+  const handle = typeof value === "object" ? handleInfoOf(value as object) : undefined;
+  if (handle === undefined) {
     packMessage(value, cell, subject, false);
     return;
   }
   enter();
-  retain(binding.anchor.at);
-  setCell(cell, Tag.Handle - binding.view, binding.anchor.at);
+  retain(handle.ref.at);
+  setCell(cell, Tag.Handle - handle.view, handle.ref.at);
   leave();
 }
 
@@ -113,7 +113,7 @@ export function packThrown(error: unknown, cell: number): boolean {
 }
 
 /**
- * Inside the gate. Captured binary data is added to `watches`, where the caller will check it. With
+ * In a critical section. Captured binary data is added to `watches`, where the caller will check it. With
  * `mayWait` this throws NotLoaded if a module has to be imported first.
  */
 export function readMessage(message: number, mayWait: boolean, watches?: Watch[]): unknown {
@@ -132,7 +132,7 @@ export function readMessage(message: number, mayWait: boolean, watches?: Watch[]
   }
 }
 
-/** Reads a cell that stays as it is. Inside the gate. */
+/** Reads a cell that stays as it is. In a critical section. */
 export function peek(cell: number, mayWait: boolean, watches?: Watch[]): unknown {
   if (tagOf(cell) !== Tag.Message) return readCell(cell);
   return readMessage(payloadOf(cell), mayWait, watches);
@@ -195,4 +195,4 @@ export function copyOf(value: unknown): unknown {
   return unpack(inbound(), false);
 }
 
-keepSpecimens(new Decoder(0, false, false, false));
+keepHiddenClasses(new Decoder(0, false, false, false));

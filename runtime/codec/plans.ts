@@ -8,8 +8,8 @@ import { VIEWS } from "./format";
 import { RECIPES } from "./rebuilt";
 
 export interface Plan {
-  /** `parcel`: only postMessage can carry it. A number is an index into RECIPES. */
-  readonly route: "copy" | "parcel" | number;
+  /** `outOfBand`: only postMessage can carry it. A number is an index into RECIPES. */
+  readonly route: "copy" | "outOfBand" | number;
   /** The class to give the copy; null for no prototype; undefined where the token implies it. */
   readonly type: AnyFunction | null | undefined;
   /** Whether the prototype is an object that belongs to no class. Only a capture keeps that. */
@@ -28,7 +28,7 @@ const IMPLIED = named(
 const KEPT = named("EventEmitter Stats");
 const FLATTENED = named("BigIntStats StatFs");
 /** Shared or immutable, so that it does not matter when postMessage copies them. */
-const PARCELS = named(
+const OUT_OF_BAND = named(
   "SharedArrayBuffer Blob File Module Memory CryptoKey SecretKeyObject PublicKeyObject " +
     "PrivateKeyObject X509Certificate SocketAddress BlockList RecordableHistogram Histogram",
 );
@@ -60,8 +60,8 @@ function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
     return { route: "copy", type: undefined };
   const recipe = RECIPES.findIndex((each) => each.name === name);
   if (recipe >= 0) return { route: recipe, type: undefined };
-  if (PARCELS.has(name) && builtinSource(type)?.specifier !== "node:module") {
-    return { route: "parcel", type: undefined };
+  if (OUT_OF_BAND.has(name) && builtinSource(type)?.specifier !== "node:module") {
+    return { route: "outOfBand", type: undefined };
   }
   if (KEPT.has(name)) return { route: "copy", type: builtinSource(type) && type };
   const parent = Object.getPrototypeOf(prototype);

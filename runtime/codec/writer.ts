@@ -3,7 +3,7 @@
 
 import { bytes, words } from "../memory/atomics";
 import { Cell, Tag } from "../memory/cell";
-import type { Anchor } from "../memory/handles";
+import type { LocalRef } from "../memory/handles";
 import { allocate } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
@@ -25,7 +25,7 @@ export class Writer {
   private length = 0;
   private attachments: Attachment[] = [];
   private attachedWords = 0;
-  private held: Anchor[] = [];
+  private held: LocalRef[] = [];
 
   get holdsHandles(): boolean {
     return this.held.length > 0;
@@ -71,12 +71,12 @@ export class Writer {
     this.attachedWords += Math.ceil(byteLength / 8) * 2;
   }
 
-  handle(anchor: Anchor, view: number): void {
-    this.held.push(anchor);
-    this.put(Tag.Handle - view, anchor.at);
+  handle(ref: LocalRef, view: number): void {
+    this.held.push(ref);
+    this.put(Tag.Handle - view, ref.at);
   }
 
-  /** Returns the message, with one reference. Inside the gate. */
+  /** Returns the message, with one reference. In a critical section. */
   commit(essential: boolean): number {
     const { held, length, stream } = this;
     const bytesOffset = ((Message.Held + held.length + 1) & ~1) + length;

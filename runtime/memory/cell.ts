@@ -5,7 +5,7 @@
 import { words } from "./atomics";
 import { Section } from "./map";
 import { release, retain } from "./refs";
-import { self } from "./thread";
+import { self } from "./roster";
 
 export const enum Cell {
   Payload,
@@ -101,7 +101,7 @@ export function shareCell(from: number, to: number): void {
   transferCell(from, to);
 }
 
-/** Empties a cell. Inside the gate, and never under a lock. */
+/** Empties a cell. In a critical section, and never under a lock. */
 export function discardCell(cell: number): void {
   const owned = ownsRecord(cell);
   clearCell(cell);

@@ -1,11 +1,11 @@
-// Handles: the JavaScript objects that stand for shared records. A thread has one anchor for each
-// record that it can reach, and the anchor holds one reference. The objects that users see are
-// views of the anchor, such as a channel and its two directions. When V8 has collected an anchor,
+// Handles: the JavaScript objects that stand for shared records. A thread has one local ref for each
+// record that it can reach, and the local ref holds one reference. The objects that users see are
+// views of the local ref, such as a channel and its two directions. When V8 has collected a local ref,
 // a sweep gives its reference back.
 
-import { enter, leave } from "./gate";
+import { enter, leave } from "./critical";
 import { collectNow } from "./heap";
-import { Book, closeBook, Ledger, readBook } from "./ledger";
+import { closeLedger, Ledger, LedgerOf, readLedger } from "./ledger";
 import { release, retain } from "./refs";
 
 export const enum View {
@@ -25,7 +25,7 @@ export const enum View {
   ErrGroup,
   AtomicInt,
   SharedMap,
-  Parcel,
+  OutOfBand,
 }
 
 /** What one end of a channel has learnt about the other's speed. */
@@ -35,7 +35,7 @@ export class Pace {
   wasLong = false;
 }
 
-export class Anchor {
+export class LocalRef {
   readonly views: (object | undefined)[] = [];
   /** For a channel: this thread's lane, once it has received. */
   lane = 0;
@@ -45,21 +45,21 @@ export class Anchor {
   constructor(readonly at: number) {}
 }
 
-export interface Binding {
-  readonly anchor: Anchor;
+export interface HandleInfo {
+  readonly ref: LocalRef;
   readonly view: View;
 }
 
-/** The binding of a handle, or undefined for any other object. */
-export let bindingOf: (value: object) => Binding | undefined;
-/** The anchor of a handle. Throws a TypeError for any other object. */
-export let anchorOf: (handle: Handle) => Anchor;
+/** The local ref and view of a handle, or undefined for any other object. */
+export let handleInfoOf: (value: object) => HandleInfo | undefined;
+/** The local ref of a handle. Throws a TypeError for any other object. */
+export let refOf: (handle: Handle) => LocalRef;
 
 /**
- * The anchor that the present operation is on. That may be the handle's last use, and an allocation
+ * The local ref that the present operation is on. That may be the handle's last use, and an allocation
  * in it may collect garbage, while the operation goes on by the record's address.
  */
-const pinned: (Anchor | undefined)[] = [undefined];
+const pinned: (LocalRef | undefined)[] = [undefined];
 
 /** For between operations. */
 export function unpin(): void {
@@ -67,48 +67,48 @@ export function unpin(): void {
 }
 
 /** Views that are functions, which cannot extend Handle. */
-const functionBindings = new WeakMap<object, Binding>();
+const functionHandles = new WeakMap<object, HandleInfo>();
 
 /** The base of every object that is the same object on all threads. */
 export class Handle {
-  readonly #binding: Binding;
+  readonly #info: HandleInfo;
 
   /** @internal */
-  constructor(anchor: Anchor, view: View) {
-    this.#binding = { anchor, view };
-    anchor.views[view] = this;
+  constructor(ref: LocalRef, view: View) {
+    this.#info = { ref, view };
+    ref.views[view] = this;
   }
 
   static {
-    bindingOf = (value) => {
-      if (#binding in value) return value.#binding;
-      return typeof value === "function" ? functionBindings.get(value) : undefined;
+    handleInfoOf = (value) => {
+      if (#info in value) return value.#info;
+      return typeof value === "function" ? functionHandles.get(value) : undefined;
     };
-    anchorOf = (handle) => {
-      pinned[0] = handle.#binding.anchor;
+    refOf = (handle) => {
+      pinned[0] = handle.#info.ref;
       return pinned[0];
     };
   }
 }
 
-export function bindFunction<F extends object>(fn: F, anchor: Anchor, view: View): F {
-  functionBindings.set(fn, { anchor, view });
-  anchor.views[view] = fn;
+export function makeFunctionHandle<F extends object>(fn: F, ref: LocalRef, view: View): F {
+  functionHandles.set(fn, { ref, view });
+  ref.views[view] = fn;
   return fn;
 }
 
-const makers: ((anchor: Anchor) => object)[] = [];
-const ledger = new Ledger<WeakRef<Anchor>>(Book.Handles);
+const makers: ((ref: LocalRef) => object)[] = [];
+const ledger = new Ledger<WeakRef<LocalRef>>(LedgerOf.Handles);
 const slots = new Map<number, number>();
-const MANY_ANCHORS = 250_000;
-/** Anchors made since the last sweep. */
-export let newAnchors = 0;
+const MANY_REFS = 250_000;
+/** Local refs made since the last sweep. */
+export let newRefs = 0;
 
 const { nextTick } = process;
 
 /**
  * V8 clears weak references only in a full collection; a dropped token tells when one has run. V8 calls a
- * finalizer even on a thread that has been terminated, where a lock or the gate would block it for ever.
+ * finalizer even on a thread that has been terminated, where a lock or a critical section would block it for ever.
  * Node runs no tick there.
  */
 const collections = new FinalizationRegistry<undefined>(() => nextTick(afterCollection));
@@ -127,29 +127,29 @@ function watchForCollection(): void {
 }
 
 /** Says how to make a view for a record that arrives from another thread. */
-export function defineView(view: View, make: (anchor: Anchor) => object): void {
+export function defineView(view: View, make: (ref: LocalRef) => object): void {
   makers[view] = make;
 }
 
-export function viewOf<T>(anchor: Anchor, view: View): T {
-  return (anchor.views[view] ?? makers[view](anchor)) as T;
+export function viewOf<T>(ref: LocalRef, view: View): T {
+  return (ref.views[view] ?? makers[view](ref)) as T;
 }
 
-/** Code that never returns to the event loop would otherwise keep every anchor that it ever made. */
+/** Code that never returns to the event loop would otherwise keep every local ref that it ever made. */
 function collectIfMany(): void {
-  if (newAnchors > MANY_ANCHORS && newAnchors * 2 > ledger.count) collectNow();
+  if (newRefs > MANY_REFS && newRefs * 2 > ledger.count) collectNow();
 }
 
-function track(at: number): Anchor {
-  const anchor = new Anchor(at);
-  slots.set(at, ledger.add(at, new WeakRef(anchor)));
-  newAnchors++;
+function track(at: number): LocalRef {
+  const ref = new LocalRef(at);
+  slots.set(at, ledger.add(at, new WeakRef(ref)));
+  newRefs++;
   watchForCollection();
-  return anchor;
+  return ref;
 }
 
-/** Anchors the new record that `create` returns, taking over its one reference. */
-export function anchorNew(create: () => number): Anchor {
+/** Makes the local ref to the new record that `create` returns, taking over its one reference. */
+export function refToNew(create: () => number): LocalRef {
   enter();
   try {
     collectIfMany();
@@ -160,32 +160,32 @@ export function anchorNew(create: () => number): Anchor {
   }
 }
 
-/** This thread's anchor for a record that the caller holds. Inside the gate. */
-export function anchorAt(at: number): Anchor {
+/** This thread's local ref for a record that the caller holds. In a critical section. */
+export function refAt(at: number): LocalRef {
   const slot = slots.get(at);
   if (slot === undefined) {
     collectIfMany();
-    const anchor = track(at);
+    const ref = track(at);
     retain(at);
-    return anchor;
+    return ref;
   }
-  let anchor = ledger.get(slot).deref();
-  if (anchor === undefined) {
-    anchor = new Anchor(at);
-    ledger.set(slot, new WeakRef(anchor));
+  let ref = ledger.get(slot).deref();
+  if (ref === undefined) {
+    ref = new LocalRef(at);
+    ledger.set(slot, new WeakRef(ref));
   }
-  return anchor;
+  return ref;
 }
 
-export function anchorCount(): number {
+export function localRefCount(): number {
   return ledger.count;
 }
 
-/** Gives back the references of the anchors that V8 has collected. */
+/** Gives back the references of the local refs that V8 has collected. */
 export function sweep(): void {
   enter();
   try {
-    newAnchors = 0;
+    newRefs = 0;
     slots.forEach((slot, at) => {
       if (ledger.get(slot).deref() !== undefined) return;
       slots.delete(at);
@@ -198,6 +198,6 @@ export function sweep(): void {
 }
 
 export function releaseHandlesOf(deadThread: number): void {
-  for (const at of readBook(deadThread, Book.Handles)) release(at);
-  closeBook(deadThread, Book.Handles);
+  for (const at of readLedger(deadThread, LedgerOf.Handles)) release(at);
+  closeLedger(deadThread, LedgerOf.Handles);
 }

@@ -1,6 +1,6 @@
 // Allocation. Each thread keeps a small stack of free blocks for each size class, in its own
 // record, so that most calls take no lock and a dead thread's blocks can be given back.
-// Every function here but `heapBytesUsed` is called inside the gate. Blocks are not zeroed.
+// Every function here but `heapBytesUsed` is called in a critical section. Blocks are not zeroed.
 
 import { GortError } from "../errors";
 import { words } from "./atomics";
@@ -17,7 +17,7 @@ import {
 } from "./blocks";
 import { Section } from "./map";
 import { entryOf, freePages, heapLimitBytes, isUnderPressure, pageBytesUsed } from "./pages";
-import { allThreads, self } from "./thread";
+import { allThreads, self } from "./roster";
 
 const enum Cache {
   Count,

@@ -5,9 +5,9 @@
 import { words } from "./atomics";
 import { allocate, free } from "./heap";
 import { Section } from "./map";
-import { self } from "./thread";
+import { self } from "./roster";
 
-export const enum Book {
+export const enum LedgerOf {
   Handles = Section.Ledgers,
   Waits = Section.Ledgers + 4,
   /** The goroutines that have started on the thread. */
@@ -29,7 +29,7 @@ const FIRST_CAPACITY = 64;
 const KEPT_CAPACITY = 4096;
 const NO_SLOT = 0x3fffffff;
 
-/** Changed only by its own thread, inside the gate. */
+/** Changed only by its own thread, in a critical section. */
 export class Ledger<T> {
   count = 0;
   private items: (T | undefined)[] = [];
@@ -37,7 +37,7 @@ export class Ledger<T> {
   private capacity = 0;
   private vacant = NO_SLOT;
 
-  constructor(private readonly book: Book) {}
+  constructor(private readonly kind: LedgerOf) {}
 
   get isFull(): boolean {
     return this.count === this.capacity;
@@ -55,13 +55,13 @@ export class Ledger<T> {
       slot = this.count;
       this.items.push(item);
       words[this.entries + slot] = record;
-      words[self + this.book + Field.Top] = slot + 1;
+      words[self + this.kind + Field.Top] = slot + 1;
     } else {
       this.vacant = ~words[this.entries + slot];
       this.items[slot] = item;
       words[this.entries + slot] = record;
     }
-    words[self + this.book + Field.Count] = ++this.count;
+    words[self + this.kind + Field.Count] = ++this.count;
     return slot;
   }
 
@@ -77,9 +77,9 @@ export class Ledger<T> {
     this.items[slot] = undefined;
     words[this.entries + slot] = ~this.vacant;
     this.vacant = slot;
-    words[self + this.book + Field.Count] = --this.count;
+    words[self + this.kind + Field.Count] = --this.count;
     if (this.count === 0 && this.capacity > KEPT_CAPACITY) {
-      closeBook(self, this.book);
+      closeLedger(self, this.kind);
       this.items = [];
       this.entries = this.capacity = 0;
       this.vacant = NO_SLOT;
@@ -96,20 +96,20 @@ export class Ledger<T> {
     // Allocating may have collected garbage, and so have changed this ledger.
     const old = this.entries;
     words.copyWithin(entries, old, old + this.items.length);
-    words[self + this.book + Field.Entries] = this.entries = entries;
+    words[self + this.kind + Field.Entries] = this.entries = entries;
     this.capacity = capacity;
     if (old !== 0) free(old);
   }
 }
 
-export function countInBook(thread: number, book: Book): number {
-  return words[thread + book + Field.Count];
+export function ledgerCount(thread: number, kind: LedgerOf): number {
+  return words[thread + kind + Field.Count];
 }
 
 /** The records in a thread's ledger. While that thread runs, some may be stale. */
-export function readBook(thread: number, book: Book): number[] {
-  const top = words[thread + book + Field.Top];
-  const entries = words[thread + book + Field.Entries];
+export function readLedger(thread: number, kind: LedgerOf): number[] {
+  const top = words[thread + kind + Field.Top];
+  const entries = words[thread + kind + Field.Entries];
   const records: number[] = [];
   for (let slot = 0; slot < top && entries !== 0; slot++) {
     if (words[entries + slot] > 0) records.push(words[entries + slot]);
@@ -118,8 +118,8 @@ export function readBook(thread: number, book: Book): number[] {
 }
 
 /** Forgets a ledger that is empty, or whose thread is dead. */
-export function closeBook(thread: number, book: Book): void {
-  const entries = words[thread + book + Field.Entries];
-  words.fill(0, thread + book + Field.Entries, thread + book + Field.Count + 1);
+export function closeLedger(thread: number, kind: LedgerOf): void {
+  const entries = words[thread + kind + Field.Entries];
+  words.fill(0, thread + kind + Field.Entries, thread + kind + Field.Count + 1);
   if (entries !== 0) free(entries);
 }

@@ -5,9 +5,9 @@
 // a run queue, then a size class, then the page allocator.
 
 import { compareExchange, exchange, load, notify, SPINNING_WORKS, wait, words } from "./atomics";
-import { depth, enter, isStopRequested, leave } from "./gate";
+import { depth, enter, isStopRequested, leave } from "./critical";
 import { Section } from "./map";
-import { MAIN, self } from "./thread";
+import { MAIN, self } from "./roster";
 
 /** The last locks that a thread took, so that they can be found if it never releases them. */
 const enum Log {

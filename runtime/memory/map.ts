@@ -14,40 +14,40 @@ export const enum Region {
   Classes = 80,
   /** memory/texts.ts */
   Texts = 512,
-  /** memory/thread.ts */
+  /** memory/roster.ts */
   Roster = 1552,
   /** sched/procs.ts */
   Procs = 1568,
   /** sched/idle.ts */
   Idle = 1584,
-  /** sched/inbox.ts */
+  /** thread/inbox.ts */
   Awake = 1600,
   /** sched/turns.ts */
   Turns = 1616,
-  /** sched/quiet.ts */
-  Quiet = 1632,
+  /** thread/quiescence.ts */
+  Quiescent = 1632,
   /** sched/queues.ts */
   Queues = 1648,
-  /** sched/output.ts */
+  /** host/output.ts */
   Output = 1680,
   /** observe/trace.ts */
   Trace = 1696,
-  /** sched/nap.ts */
-  Nap = 1712,
+  /** sched/coalesce.ts */
+  Coalescing = 1712,
   Threads = 2048,
 }
 
 /** The parts of a thread's record. */
 export const enum Section {
-  /** memory/thread.ts */
+  /** memory/roster.ts */
   Identity = 0,
-  /** sched/inbox.ts */
+  /** thread/inbox.ts */
   Inbox = 16,
-  /** memory/gate.ts */
-  Gate = 32,
+  /** memory/critical.ts */
+  Critical = 32,
   /** memory/lock.ts */
   LockLog = 48,
-  /** sched/counters.ts */
+  /** thread/counters.ts */
   Counters = 80,
   /** memory/ledger.ts */
   Ledgers = 112,
@@ -55,8 +55,8 @@ export const enum Section {
   Queues = 128,
   /** sched/placement.ts */
   Placement = 160,
-  /** sched/quiet.ts, sched/turns.ts and sched/idle.ts, a few words each */
-  Quiet = 432,
+  /** thread/quiescence.ts, sched/turns.ts and sched/idle.ts, a few words each */
+  Quiescent = 432,
   Turns = 434,
   Idle = 436,
   /** memory/cell.ts */
@@ -84,7 +84,7 @@ export const enum Kind {
   Free,
   Text,
   Message,
-  Parcel,
+  OutOfBand,
   Goroutine,
   Wait,
   Lane,

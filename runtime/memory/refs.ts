@@ -1,5 +1,5 @@
 // Reference counts. One is held by each thread that has a handle to a record, and by each cell or
-// record that points to it. Call these inside the gate, and never under a lock.
+// record that points to it. Call these in a critical section, and never under a lock.
 
 import { add, load, words } from "./atomics";
 import { allocateZeroed, free } from "./heap";

@@ -2,7 +2,7 @@
 // object shapes. Equal texts have one address, so they take room in step with the program's size.
 
 import { add, bytes, compareExchange, load, words } from "./atomics";
-import { enter, leave } from "./gate";
+import { enter, leave } from "./critical";
 import { allocate, free } from "./heap";
 import { Head, Kind, Region } from "./map";
 

@@ -2,17 +2,17 @@
 // their threads, so it works while one is in an endless loop. A running thread may change a record
 // as it is read; whatever does not check out is skipped.
 
-import { Book, countInBook, readBook } from "../memory/ledger";
+import { LedgerOf, ledgerCount, readLedger } from "../memory/ledger";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
+import { allThreads, Life, lifeOf, MAIN, threadName } from "../memory/roster";
 import { isText, readJson } from "../memory/texts";
-import { allThreads, Life, lifeOf, MAIN, threadName } from "../memory/thread";
-import { Counter, liveGoroutines, readCounter } from "../sched/counters";
 import { givenName, labelOf, waitingOf } from "../sched/goroutine";
-import { Bell, bellOf } from "../sched/inbox";
 import { allQueues, queueLength, visitQueue } from "../sched/queues";
 import type { Label } from "../ship/code";
 import { placeOf } from "../ship/stacks";
+import { Counter, liveGoroutines, readCounter } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
 import { describeWait, stackOf } from "../wait/waits";
 
 const MOST_GROUPS = 200;
@@ -84,14 +84,14 @@ class Census {
   readonly waits = new Groups();
   /** Then each channel gets a line of its own. */
   private readonly hasFewWaits =
-    allThreads().reduce((sum, thread) => sum + countInBook(thread, Book.Waits), 0) <= FEW_WAITS;
+    allThreads().reduce((sum, thread) => sum + ledgerCount(thread, LedgerOf.Waits), 0) <= FEW_WAITS;
   private readonly labels = new Map<number, boolean>();
 
   constructor() {
     for (const thread of allThreads()) {
       if (lifeOf(thread) !== Life.Running) continue;
-      for (const g of readBook(thread, Book.Started)) this.addStarted(g, thread);
-      for (const wait of readBook(thread, Book.Waits)) this.addWait(wait, thread);
+      for (const g of readLedger(thread, LedgerOf.Started)) this.addStarted(g, thread);
+      for (const wait of readLedger(thread, LedgerOf.Waits)) this.addWait(wait, thread);
     }
     for (const queue of allQueues()) {
       const found = new Int32Array(queueLength(queue));
@@ -110,7 +110,7 @@ class Census {
     if (what !== undefined) this.addGoroutine(g, thread, `waiting: ${what}`, wait);
     else if (running === g) this.addGoroutine(g, thread, "running", 0);
     else {
-      const isKnown = running !== 0 || bellOf(thread) === Bell.Quiet;
+      const isKnown = running !== 0 || bellOf(thread) === Bell.Quiescent;
       this.addGoroutine(g, thread, isKnown ? "waiting" : "waiting or running", 0);
     }
   }

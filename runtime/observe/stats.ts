@@ -1,11 +1,11 @@
 import { heapBytesUsed } from "../memory/heap";
-import { Book, countInBook } from "../memory/ledger";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { heapLimitBytes } from "../memory/pages";
-import { allThreads, Life, lifeOf, MAIN, threadOfProc } from "../memory/thread";
-import { now } from "../sched/clock";
-import { Counter, readCounter, total } from "../sched/counters";
+import { allThreads, Life, lifeOf, MAIN, threadOfProc } from "../memory/roster";
 import { procCount } from "../sched/procs";
 import { ownQueue, placedQueue, queueLength } from "../sched/queues";
+import { now } from "../thread/clock";
+import { Counter, readCounter, total } from "../thread/counters";
 
 /** A reading of the scheduler's counters. Threads keep running while it is taken. */
 export interface Stats {
@@ -30,7 +30,7 @@ function utilization(thread: number): number {
 export function readStats(): Stats {
   const threads = allThreads();
   const finished = total(Counter.Finished);
-  const started = threads.reduce((sum, thread) => sum + countInBook(thread, Book.Started), 0);
+  const started = threads.reduce((sum, thread) => sum + ledgerCount(thread, LedgerOf.Started), 0);
   const spawned = total(Counter.Spawned);
   const exists = (thread: number): boolean => ![Life.Vacant, Life.Dead].includes(lifeOf(thread));
   return {

@@ -1,9 +1,9 @@
 // Turns observation on and off, on every thread.
 
-import { MAIN, self } from "../memory/thread";
-import { Signal, signalAll } from "../sched/inbox";
-import { onSignal } from "../sched/pump";
-import { setObserver } from "./observer";
+import { MAIN, self } from "../memory/roster";
+import { Signal, signalAll } from "../thread/inbox";
+import { setObserver } from "../thread/observer";
+import { onSignal } from "../thread/pump";
 import { beginTrace, isTracing } from "./trace";
 import { followPromises, isDebugging, tracker } from "./tracker";
 import { startWatchdog } from "./watchdog";

@@ -3,16 +3,16 @@
 import { closeSync, openSync, writeFileSync } from "node:fs";
 import { GortError, messageOf } from "../errors";
 import { floats, load, words } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { allocate, free } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
 import { heapLimitBytes } from "../memory/pages";
+import { self, slotOf, threadName } from "../memory/roster";
 import { readJson } from "../memory/texts";
-import { self, slotOf, threadName } from "../memory/thread";
-import { now } from "../sched/clock";
 import type { Label } from "../ship/code";
 import { placeOf } from "../ship/stacks";
+import { now } from "../thread/clock";
 import { functionName } from "./dump";
 
 const enum Trace {

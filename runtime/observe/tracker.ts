@@ -1,15 +1,15 @@
 // Follows each goroutine through its awaits, with V8's promise hooks. They slow every await on the
 // thread, so this is on only during a trace or under GORT_DEBUG.
 
+import { self, slotOf } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
-import { self, slotOf } from "../memory/thread";
-import { now } from "../sched/clock";
-import { Counter, count, setCounter } from "../sched/counters";
 import { givenName, labelOf, setLabel, setWaiting, waitingOf } from "../sched/goroutine";
 import type { Label } from "../ship/code";
 import { userStack } from "../ship/stacks";
+import { now } from "../thread/clock";
+import { Counter, count, setCounter } from "../thread/counters";
+import type { Observer } from "../thread/observer";
 import { setStack } from "../wait/waits";
-import type { Observer } from "./observer";
 import { EventType, isTracing, record } from "./trace";
 
 interface Tracked {

@@ -1,15 +1,15 @@
 // Under GORT_DEBUG the main thread warns of a goroutine that keeps others on its thread from running.
 
-import { Book, countInBook } from "../memory/ledger";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
+import { procsUsed, threadName, threadOfProc } from "../memory/roster";
 import { isText, readJson } from "../memory/texts";
-import { procsUsed, threadName, threadOfProc } from "../memory/thread";
-import { now, setInterval } from "../sched/clock";
-import { Counter, readCounter } from "../sched/counters";
 import { givenName, labelOf } from "../sched/goroutine";
-import { Bell, bellOf } from "../sched/inbox";
 import { GLOBAL_QUEUE, ownQueue, placedQueue, queueLength } from "../sched/queues";
 import type { Label } from "../ship/code";
 import { placeOf } from "../ship/stacks";
+import { now, setInterval } from "../thread/clock";
+import { Counter, readCounter } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
 import { functionName } from "./dump";
 
 const LONG_RUN_MS = 100;
@@ -18,7 +18,7 @@ const seen = new Map<number, { readonly steps: number; readonly since: number }>
 const warned = new Set<number>();
 
 function areOthersReady(thread: number): boolean {
-  const wasWoken = bellOf(thread) > Bell.Rung && countInBook(thread, Book.Started) > 1;
+  const wasWoken = bellOf(thread) > Bell.Rung && ledgerCount(thread, LedgerOf.Started) > 1;
   const queues = [ownQueue(thread), placedQueue(thread), GLOBAL_QUEUE];
   return wasWoken || queues.some((queue) => queueLength(queue) > 0);
 }

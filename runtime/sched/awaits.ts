@@ -3,7 +3,7 @@
 // taken in that one's callback. V8 gives up at a promise with several reactions.
 
 import { framesAbove } from "../ship/stacks";
-import { ignore, lastResolve, pending, type Resolve } from "./promises";
+import { ignore, lastResolve, pending, type Resolve } from "../thread/promises";
 
 /** Frames for combinators such as Promise.all may come first. */
 const MOST_FRAMES = 30;

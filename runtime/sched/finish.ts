@@ -1,11 +1,12 @@
 // The end of a goroutine, however it came about: its outcome goes to whoever is to hear of it.
 
 import { packThrown } from "../codec/pack";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { release } from "../memory/refs";
-import { MAIN } from "../memory/thread";
+import { MAIN } from "../memory/roster";
+import { Counter, count } from "../thread/counters";
+import { post } from "../thread/inbox";
 import { leaveGroup, offerError } from "../wait/group";
-import { Counter, count } from "./counters";
 import {
   createGoroutine,
   emptyCells,
@@ -17,9 +18,8 @@ import {
   setPhase,
   valueCell,
 } from "./goroutine";
-import { post } from "./inbox";
 
-/** Inside the gate. The value cell holds the result or the error, and `g` is in no ledger. */
+/** In a critical section. The value cell holds the result or the error, and `g` is in no ledger. */
 export function deliverOutcome(g: number, outcome: Phase): void {
   const group = groupOf(g);
   setPhase(g, outcome);

@@ -6,7 +6,7 @@ import { Cell, clearCell, discardCell } from "../memory/cell";
 import { allocate } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { onDestroy } from "../memory/refs";
-import { self, selfSerial, serialOf } from "../memory/thread";
+import { self, selfSerial, serialOf } from "../memory/roster";
 
 const enum G {
   /** Once started, and under GORT_DEBUG: its latest wait. */
@@ -62,7 +62,7 @@ export const enum Phase {
 export const MOST_ARGUMENT_CELLS = 9;
 const LONGEST_NAME = 100;
 
-/** Inside the gate. Every cell starts empty. */
+/** In a critical section. Every cell starts empty. */
 export function createGoroutine(argumentCells: number, flags: number, name: string): number {
   const nameLength = Math.min(name.length, LONGEST_NAME);
   const nameAt = G.Arguments + argumentCells * Cell.Words;
@@ -92,7 +92,7 @@ export function argumentCount(g: number): number {
   return (words[g + G.Shape] >> 8) & 0xff;
 }
 
-/** Drops the function and the arguments, or the result. Inside the gate. */
+/** Drops the function and the arguments, or the result. In a critical section. */
 export function emptyCells(g: number): void {
   for (let index = argumentCount(g) - 1; index >= -1; index--) discardCell(argumentCell(g, index));
 }

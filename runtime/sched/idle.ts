@@ -7,23 +7,23 @@
 // Either the M sees the work or the other thread sees the M. An M that stops being idle passes the
 // call on, if it leaves work in any queue.
 //
-// While every core is in use, waking one more thread would only slow the others. So a dozing M is
+// While every core is in use, waking one more thread would only slow the others. So a blocked M is
 // then left alone: it looks at the queues by itself within a millisecond, and once more as it goes
-// from dozing to sleeping.
+// from blocked to sleeping.
 
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
-import { procsUsed, self, threadOfProc } from "../memory/thread";
-import { awakeCount, Bell, bellOf, ring, ringIfSpinning } from "./inbox";
+import { procsUsed, self, threadOfProc } from "../memory/roster";
+import { awakeCount, Bell, bellOf, ring, ringIfSpinning } from "../thread/inbox";
+import { kick } from "../thread/pump";
 import { coreCount, procCount, setProcCount, wantAnotherThread } from "./procs";
-import { kick } from "./pump";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 
 /** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */
 const MARKED_COUNT = Region.Idle;
 const IS_MARKED = Section.Idle;
 
-let leftDozing = false;
+let leftBlocked = false;
 let lastSpinner = 0;
 
 export function mark(): void {
@@ -59,8 +59,8 @@ function ringIdle(): boolean {
   if (lastSpinner !== 0 && load(lastSpinner + IS_MARKED) === 1 && ringIfSpinning(lastSpinner))
     return true;
   lastSpinner = 0;
-  let dozing = 0;
-  let quiet = 0;
+  let blocked = 0;
+  let quiescent = 0;
   let asleep = false;
   for (let proc = 0, end = procCount(); proc < end; proc++) {
     const thread = threadOfProc(proc);
@@ -69,15 +69,15 @@ function ringIdle(): boolean {
       lastSpinner = thread;
       return true;
     }
-    if (bell === Bell.Dozing) dozing ||= thread;
-    else if (bell === Bell.Quiet) quiet ||= thread;
+    if (bell === Bell.Blocked) blocked ||= thread;
+    else if (bell === Bell.Quiescent) quiescent ||= thread;
     else if (bell === Bell.Asleep) asleep = true;
   }
-  if (dozing !== 0 && awakeCount() >= coreCount()) {
-    leftDozing = true;
+  if (blocked !== 0 && awakeCount() >= coreCount()) {
+    leftBlocked = true;
     return true;
   }
-  if (dozing !== 0 || quiet !== 0) return ring(dozing || quiet) || ringIdle();
+  if (blocked !== 0 || quiescent !== 0) return ring(blocked || quiescent) || ringIdle();
   // One that is merely asleep may be deep in a timer's callback, so all of those are rung.
   for (let proc = 0; asleep && proc < procCount(); proc++) {
     if (idleBellOf(threadOfProc(proc)) < Bell.Awake) ring(threadOfProc(proc));
@@ -90,10 +90,10 @@ export function wakeOne(): void {
   if (load(MARKED_COUNT) === 0 || !ringIdle()) wantAnotherThread();
 }
 
-/** Whether this thread left work for a dozing M that could have its core. */
+/** Whether this thread left work for a blocked M that could have its core. */
 export function hasLeftWork(): boolean {
-  leftDozing &&= hasStealableWork();
-  return leftDozing;
+  leftBlocked &&= hasStealableWork();
+  return leftBlocked;
 }
 
 /** Sets the number of Ps, and returns the number before. */

@@ -1,10 +1,10 @@
 // Makes a goroutine runnable.
 
-import { isDedicated, MAIN, self } from "../memory/thread";
+import { isDedicated, MAIN, self } from "../memory/roster";
+import { post } from "../thread/inbox";
+import { kick } from "../thread/pump";
 import { Flag, hasFlag } from "./goroutine";
 import { wakeOne } from "./idle";
-import { post } from "./inbox";
-import { kick } from "./pump";
 import { GLOBAL_QUEUE, ownQueue, pushBack } from "./queues";
 
 /** How many this M has pushed on its own queue since it last took one. */
@@ -16,7 +16,7 @@ export function takeFreshCount(): number {
   return count;
 }
 
-/** Inside the gate, and not under a lock. Returns false if the heap is full. */
+/** In a critical section, and not under a lock. Returns false if the heap is full. */
 export function enqueue(g: number): boolean {
   if (hasFlag(g, Flag.Dedicated)) {
     post(MAIN, g);

@@ -1,19 +1,22 @@
 // The M: a pool thread that takes goroutines from the run queues and starts them.
 
+import { collectGarbage, idleCollectionDelay } from "../host/collect";
 import { wait } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
-import { procOf, procsUsed, self, threadOfProc } from "../memory/thread";
-import { observer } from "../observe/observer";
-import { isOverBudget } from "./budget";
-import { clearTimeout, now, setTimeout } from "./clock";
-import { collectGarbage, idleCollectionDelay } from "./collect";
-import { Counter, count, readCounter, setCounter } from "./counters";
+import { enter, leave } from "../memory/critical";
+import { procOf, procsUsed, self, threadOfProc } from "../memory/roster";
+import { isOverBudget } from "../thread/budget";
+import { clearTimeout, now, setTimeout } from "../thread/clock";
+import { Counter, count, readCounter, setCounter } from "../thread/counters";
+import { awakeCount, Bell, bellAt, bellOf, moveBell } from "../thread/inbox";
+import { observer } from "../thread/observer";
+import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
+import { becomeQuiescent } from "../thread/quiescence";
+import { spinOnBell } from "../thread/spin";
+import { hasOwnWakeSources } from "../thread/wake-sources";
+import { rouseMain } from "./coalesce";
 import { reportExitCode } from "./finish";
 import { hasStealableWork, mark, unmark, wakeOne } from "./idle";
-import { awakeCount, Bell, bellAt, bellOf, moveBell } from "./inbox";
 import { takeFreshCount } from "./launch";
-import { rouseMain } from "./nap";
-import { hasOwnOpenEnds } from "./open-ends";
 import {
   forgetFinishes,
   isAnyPlaced,
@@ -24,7 +27,6 @@ import {
   takePlaced,
 } from "./placement";
 import { procCount } from "./procs";
-import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "./pump";
 import {
   GLOBAL_QUEUE,
   ownQueue,
@@ -34,9 +36,7 @@ import {
   queueLength,
   stealInto,
 } from "./queues";
-import { goQuiet } from "./quiet";
 import { adopt, onLoading, Start, start, started } from "./run";
-import { spinOnBell } from "./spin";
 import { endTurn, takeTurn } from "./turns";
 
 /** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
@@ -169,14 +169,14 @@ function watchForOverdue(): void {
  */
 function doze(): boolean {
   if (!loopIsIdle || process.getActiveResourcesInfo().length > 0) return true;
-  if (isAnyPlaced() || !moveBell(Bell.Spinning, Bell.Dozing)) return true;
+  if (isAnyPlaced() || !moveBell(Bell.Spinning, Bell.Blocked)) return true;
   const began = now();
   observer?.slept();
-  for (let left = DOZES; left > 0 && bellOf(self) === Bell.Dozing && !isWanted(); left--) {
-    if (!wait(bellAt(self), Bell.Dozing, DOZE_MS) && awakeCount() === 0) break;
+  for (let left = DOZES; left > 0 && bellOf(self) === Bell.Blocked && !isWanted(); left--) {
+    if (!wait(bellAt(self), Bell.Blocked, DOZE_MS) && awakeCount() === 0) break;
   }
   count(Counter.IdleMs, now() - began);
-  return bellOf(self) === Bell.Dozing && !isWanted();
+  return bellOf(self) === Bell.Blocked && !isWanted();
 }
 
 /** Before this M turns to code that may keep it for long. */
@@ -223,7 +223,7 @@ const role: Role = {
     return true;
   },
 
-  linger(): boolean {
+  waitBriefly(): boolean {
     if (started.count === 0 && !isAvailable()) return true;
     // A main thread that was napping needs this core, and will have more work.
     if (!rouseMain() && spinOnBell()) return false;
@@ -247,14 +247,14 @@ const role: Role = {
 function onLoopEmpty(): void {
   reportExitCode();
   loopIsIdle = performance.nodeTiming.idleTime - loopIdleAtSleep < IDLE_LOOP_MS;
-  if (!goQuiet(Bell.Asleep)) reviveLoop();
-  else if (started.count > 0 || hasOwnOpenEnds()) {
+  if (!becomeQuiescent(Bell.Asleep)) reviveLoop();
+  else if (started.count > 0 || hasOwnWakeSources()) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
     setKeepAlive(true);
   } else {
     const before = now();
-    while (bellOf(self) === Bell.Quiet) {
-      if (!wait(bellAt(self), Bell.Quiet, idleCollectionDelay())) collectGarbage();
+    while (bellOf(self) === Bell.Quiescent) {
+      if (!wait(bellAt(self), Bell.Quiescent, idleCollectionDelay())) collectGarbage();
     }
     blockedMs = now() - before;
     reviveLoop();

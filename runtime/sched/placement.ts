@@ -7,15 +7,15 @@
 // goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
 import { add, load, store, words } from "../memory/atomics";
-import { Book, countInBook } from "../memory/ledger";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Section } from "../memory/map";
+import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/roster";
 import { textNumber } from "../memory/texts";
-import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/thread";
-import { now } from "./clock";
-import { Counter, readCounter } from "./counters";
+import { now } from "../thread/clock";
+import { Counter, readCounter } from "../thread/counters";
+import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { wakeOne } from "./idle";
-import { Bell, bellOf, isIdle, ring } from "./inbox";
 import { procCount, wantThread } from "./procs";
 import { placedQueue, popFront, pushBack, queueLength } from "./queues";
 
@@ -81,7 +81,7 @@ function sameOn(thread: number, bucket: number): number {
 }
 
 function totalOn(thread: number): number {
-  return countInBook(thread, Book.Started) + queueLength(placedQueue(thread));
+  return ledgerCount(thread, LedgerOf.Started) + queueLength(placedQueue(thread));
 }
 
 function isUsable(thread: number): boolean {
@@ -93,7 +93,7 @@ function isUsable(thread: number): boolean {
 function betterThread(g: number): number {
   const bucket = bucketOf(g);
   const same = words[self + Placement.Live + bucket];
-  const total = countInBook(self, Book.Started);
+  const total = ledgerCount(self, LedgerOf.Started);
   if (total === 0 || finishes[bucket] > TASK_FINISHES) return 0;
   if ((same === 0 && wasBrief[bucket] === 1) || timesPlaced(g) >= MOST_PLACINGS) return 0;
   let [best, bestSame, bestTotal] = [0, 0, 0];
@@ -112,7 +112,7 @@ function betterThread(g: number): number {
   return same === 0 && bestSame === 0 && bestTotal < total && hasTime ? best : 0;
 }
 
-/** Inside the gate. Returns true if another M is to start the goroutine. */
+/** In a critical section. Returns true if another M is to start the goroutine. */
 export function placeElsewhere(g: number): boolean {
   const thread = betterThread(g);
   if (thread === 0) return false;
@@ -131,7 +131,7 @@ export function placeElsewhere(g: number): boolean {
   return true;
 }
 
-/** Takes the oldest goroutine that was placed on `thread`. Inside the gate. */
+/** Takes the oldest goroutine that was placed on `thread`. In a critical section. */
 export function takePlaced(thread: number, accept?: (g: number) => boolean): number {
   const g = popFront(placedQueue(thread), accept);
   if (g !== 0) add(thread + Placement.Placed + bucketOf(g), -1);

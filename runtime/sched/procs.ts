@@ -1,10 +1,10 @@
 // The number of Ps, and asking for an M to serve one. Ms are started by the main thread, on demand.
 
 import { exchange, load, store, words } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { Region } from "../memory/map";
-import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/thread";
-import { Signal, signal } from "./inbox";
+import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
+import { Signal, signal } from "../thread/inbox";
 import { allQueues, queueLength } from "./queues";
 
 const enum Procs {

@@ -1,12 +1,12 @@
 // Run queues: growable rings of goroutines that have not started, each under its own lock. There is
 // a global one, and two for each P: what its M spawned or took, and what other Ms placed on it.
-// All of these are called inside the gate.
+// All of these are called in a critical section.
 
 import { load, words } from "../memory/atomics";
 import { free, tryAllocate } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Region, Section, Size } from "../memory/map";
-import { procsUsed, threadOfProc } from "../memory/thread";
+import { procsUsed, threadOfProc } from "../memory/roster";
 
 const enum Queue {
   Lock,

@@ -3,13 +3,14 @@
 import type { Watch } from "../codec/guards";
 import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
-import { enter, leave } from "../memory/gate";
-import { Book, Ledger } from "../memory/ledger";
-import { observer } from "../observe/observer";
+import { enter, leave } from "../memory/critical";
+import { Ledger, LedgerOf } from "../memory/ledger";
 import { updateObserver } from "../observe/switches";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
-import { Counter, count, setCounter } from "./counters";
+import { Counter, count, setCounter } from "../thread/counters";
+import { observer } from "../thread/observer";
+import { kick } from "../thread/pump";
 import { deliverOutcome, packFailure } from "./finish";
 import {
   argumentCell,
@@ -24,7 +25,6 @@ import {
   valueCell,
 } from "./goroutine";
 import { countFinish, countStart } from "./placement";
-import { kick } from "./pump";
 
 /** What `goexit` throws. */
 export class Exit extends Error {
@@ -39,7 +39,7 @@ export const enum Start {
 }
 
 /** The item is the captured binary data to check at the end, if there is any. */
-export const started: Ledger<Watch[]> = new Ledger(Book.Started);
+export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
 
 let watches: Watch[] = [];
 let whileLoading = (_loaded: Promise<unknown>): void => {};
@@ -48,7 +48,7 @@ export function onLoading(handle: (loaded: Promise<unknown>) => void): void {
   whileLoading = handle;
 }
 
-/** Takes charge of a goroutine, in the same section of the gate that took it from its queue. */
+/** Takes charge of a goroutine, in the same critical section that took it from its queue. */
 export function adopt(g: number): void {
   noteStarted(g, started.add(g, undefined));
   countStart(g);

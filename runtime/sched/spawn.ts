@@ -10,21 +10,32 @@ import {
   unpack,
 } from "../codec/pack";
 import { packFunction } from "../codec/pack-function";
-import { enter, leave } from "../memory/gate";
-import type { Anchor } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import type { LocalRef } from "../memory/handles";
 import { heapFull } from "../memory/heap";
-import { Book, Ledger } from "../memory/ledger";
+import { Ledger, LedgerOf } from "../memory/ledger";
 import { release } from "../memory/refs";
+import { MAIN, procsUsed, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
-import { MAIN, procsUsed, self } from "../memory/thread";
-import { observer } from "../observe/observer";
 import type { Label } from "../ship/code";
 import type { AnyFunction } from "../ship/rebuild";
 import { placeOf } from "../ship/stacks";
+import { offAbort, onAbort } from "../thread/abort";
+import { Counter, count } from "../thread/counters";
+import { Signal, signal } from "../thread/inbox";
+import { observer } from "../thread/observer";
+import {
+  ignore,
+  lastResolve,
+  pending,
+  type Resolve,
+  rejectLike,
+  rejectWith,
+} from "../thread/promises";
+import { catchUp, kick } from "../thread/pump";
+import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import { joinGroup, leaveGroup } from "../wait/group";
-import { offAbort, onAbort } from "./abort";
 import { probeForAwait } from "./awaits";
-import { Counter, count } from "./counters";
 import {
   argumentCell,
   createGoroutine,
@@ -42,12 +53,8 @@ import {
   setOwnerSlot,
   valueCell,
 } from "./goroutine";
-import { Signal, signal } from "./inbox";
 import { announce, enqueue } from "./launch";
-import { countOpenEnd, openEndOf } from "./open-ends";
 import { wantAnotherThread } from "./procs";
-import { ignore, lastResolve, pending, type Resolve, rejectLike, rejectWith } from "./promises";
-import { catchUp, kick } from "./pump";
 
 export interface SpawnOptions {
   readonly name?: string;
@@ -55,7 +62,7 @@ export interface SpawnOptions {
   readonly dedicated?: boolean;
 }
 
-export const awaited: Ledger<Resolve> = new Ledger(Book.Awaited);
+export const awaited: Ledger<Resolve> = new Ledger(LedgerOf.Awaited);
 /** On the main thread, by ledger slot: the promises that a deadlock or a shutdown may reject. */
 let promises: (Promise<unknown> | undefined)[] = [];
 /** By ledger slot, for the goroutines that have a signal. */
@@ -76,7 +83,7 @@ function packArguments(args: readonly unknown[], cell: number): void {
   }
 }
 
-/** Inside the gate. Copies everything that the goroutine needs, or throws and leaves nothing. */
+/** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
 function prepare(
   fn: AnyFunction,
   args: readonly unknown[],
@@ -153,7 +160,7 @@ function expect(g: number, resolve: Resolve): number {
 
 /** Spawns a goroutine that reports to a group, and has no promise. */
 export function spawnInGroup(
-  anchor: Anchor,
+  ref: LocalRef,
   fn: AnyFunction,
   args: readonly unknown[],
   api: object | undefined,
@@ -161,7 +168,7 @@ export function spawnInGroup(
   enter();
   try {
     const g = prepare(fn, args, Flag.Detached, "", api);
-    const group = anchor.at;
+    const group = ref.at;
     setGroup(g, group);
     count(Counter.Spawned);
     const mayStart = joinGroup(group, g);
@@ -190,7 +197,7 @@ function listenForAbort(g: number, slot: number, abort: AbortSignal): void {
   };
   aborts.set(slot, { signal: abort, listener });
   onAbort(abort, listener);
-  if (hasFlag(g, Flag.Dedicated)) countOpenEnd(openEndOf(abort), 1);
+  if (hasFlag(g, Flag.Dedicated)) countWakeSource(wakeSourceOf(abort), 1);
 }
 
 /** Settles the promise of a goroutine that this thread spawned, and frees its record. */
@@ -201,7 +208,7 @@ export function settle(g: number): void {
   if (abort !== undefined) {
     aborts.delete(slot);
     offAbort(abort.signal, abort.listener);
-    if (hasFlag(g, Flag.Dedicated)) countOpenEnd(openEndOf(abort.signal), -1);
+    if (hasFlag(g, Flag.Dedicated)) countWakeSource(wakeSourceOf(abort.signal), -1);
   }
   enter();
   try {
@@ -230,7 +237,7 @@ function withOrigin(error: unknown, label: number, given: string): unknown {
   return error;
 }
 
-/** A promise that rejects with what the goroutine threw. Inside the gate. */
+/** A promise that rejects with what the goroutine threw. In a critical section. */
 export function rejection(g: number): Promise<never> {
   if (phaseOf(g) === Phase.HeapFull) return Promise.reject(heapFull());
   const [label, name] = [labelOf(g), givenName(g)];

@@ -2,9 +2,9 @@
 // the Ms take turns, a slice each, in the order of their tickets.
 
 import { add, exchange, load, notify, store, wait, words } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { Region, Section } from "../memory/map";
-import { procsUsed, self } from "../memory/thread";
+import { procsUsed, self } from "../memory/roster";
 import { procCount } from "./procs";
 
 const enum Turns {

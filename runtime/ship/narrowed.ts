@@ -1,7 +1,7 @@
 // Looks into a captured object, to see how much of it has to travel.
 
 import { types } from "node:util";
-import { bindingOf } from "../memory/handles";
+import { handleInfoOf } from "../memory/handles";
 
 /** Deep and wide enough for a module's `{ counters: { hits } }`, and quick for its tables. */
 const SEARCH_DEPTH = 3;
@@ -9,7 +9,7 @@ const SEARCH_WIDTH = 200;
 
 function isShared(value: object): boolean {
   const memory = ArrayBuffer.isView(value) ? value.buffer : value;
-  return bindingOf(value) !== undefined || types.isSharedArrayBuffer(memory);
+  return handleInfoOf(value) !== undefined || types.isSharedArrayBuffer(memory);
 }
 
 function membersIn(value: object, names: readonly string[] | undefined): unknown[] {

@@ -2,8 +2,8 @@
 // line and column, inside a factory that declares its variables afresh for every instance.
 
 import { Script } from "node:vm";
+import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
-import { MAIN, self } from "../memory/thread";
 import type { Code } from "./code";
 import { mappedFileName } from "./stacks";
 

@@ -4,7 +4,7 @@
 import { realpathSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { resolve } from "node:path";
-import { MAIN, self } from "../memory/thread";
+import { MAIN, self } from "../memory/roster";
 import { isInPackage, pathOf, requireFrom, urlOf } from "./files";
 import { scriptAtUrl, withDebugger } from "./inspector";
 import { scriptById } from "./script";

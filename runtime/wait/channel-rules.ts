@@ -3,14 +3,14 @@
 // Invariants, whenever the locks are free (`brokenInvariant` checks them):
 // - The buffer holds at most its capacity, but for values that were taken back from dead receivers.
 // - If a sender waits, the buffer is full. None waits on a closed channel.
-// - If a receiver waits while there is a value for it, or the channel is closed, its lane is nudged.
+// - If a receiver waits while there is a value for it, or the channel is closed, its lane is posted.
 // - SendSlow is set if a receiver waits or the channel is closed. ReceiveSlow is set if anyone waits
 //   or the channel has a clock. So the one-lock paths never need to wake anyone.
 
 import { floats, load, store, words } from "../memory/atomics";
 import { moveCell } from "../memory/cell";
 import { lock, unlock } from "../memory/lock";
-import { now } from "../sched/clock";
+import { now } from "../thread/clock";
 import {
   Chan,
   Clock,
@@ -23,7 +23,6 @@ import {
 } from "./channel-record";
 import {
   claimReceiver,
-  clearNudge,
   enqueueReceiver,
   firstLane,
   hasReceivers,
@@ -31,10 +30,11 @@ import {
   isWaitedOn,
   Lane,
   nextLane,
+  notePostTaken,
   noteServed,
-  nudge,
-  nudgeAll,
   oldestLane,
+  postLane,
+  postLanes,
   receiversIn,
 } from "./lanes";
 import {
@@ -139,12 +139,12 @@ function serveAny(channel: number): boolean {
 }
 
 /** What a thread does with a lane in its inbox: one value, as that may be a long job. */
-export function answerNudge(channel: number, lane: number): void {
-  clearNudge(lane);
+export function serveLane(channel: number, lane: number): void {
+  notePostTaken(lane);
   const served = serveOne(channel, lane);
   noteServed(lane, served);
   if (isClosed(channel) && lengthOf(channel) === 0) wakeAll(receiversIn(lane), Outcome.Closed);
-  else if (served && isWaitedOn(lane) && hasValueFor(channel, 0)) nudge(lane);
+  else if (served && isWaitedOn(lane) && hasValueFor(channel, 0)) postLane(lane);
 }
 
 /**
@@ -170,7 +170,7 @@ export function pollSend(channel: number, cell: number, cannotWait: boolean): Ou
   const slot = pushCell(channel);
   if (slot === 0) return Outcome.HeapFull;
   moveCell(cell, slot);
-  if (receivers) nudgeAll(channel);
+  if (receivers) postLanes(channel);
   return Outcome.Done;
 }
 
@@ -181,12 +181,12 @@ export function pollReceive(channel: number, into: number): Outcome {
 
 export function waitToSend(channel: number, node: number): void {
   enqueue(node, channel, channel + Chan.Senders, SENDER);
-  nudgeAll(channel);
+  postLanes(channel);
 }
 
 export function waitToReceive(channel: number, lane: number, node: number): void {
   enqueueReceiver(channel, lane, node);
-  if (isClosed(channel) || hasValueFor(channel, 0)) nudge(lane);
+  if (isClosed(channel) || hasValueFor(channel, 0)) postLane(lane);
 }
 
 /** Puts a value that was handed to a dead thread's receiver back at the front. */
@@ -194,7 +194,7 @@ export function takeBack(channel: number, node: number): void {
   const slot = amountOf(node) === SENDER ? 0 : unshiftCell(channel);
   if (slot === 0) return;
   moveCell(cellOf(node), slot);
-  nudgeAll(channel);
+  postLanes(channel);
 }
 
 /** The channel is open. */
@@ -203,7 +203,7 @@ export function closeLocked(channel: number): void {
   while (hasSenders(channel) && serveAny(channel));
   store(channel + Chan.Closed, 1);
   wakeAll(channel + Chan.Senders, Outcome.Closed);
-  if (lengthOf(channel) > 0) nudgeAll(channel);
+  if (lengthOf(channel) > 0) postLanes(channel);
   else {
     for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
       wakeAll(receiversIn(lane), Outcome.Closed);
@@ -223,7 +223,7 @@ export function setClock(channel: number, clock: Clock, when: number, period: nu
   floats[(channel + Chan.When) >> 1] = when;
   floats[(channel + Chan.Period) >> 1] = period;
   // Each waiting thread keeps a timer of its own for the channel, and must set it again.
-  nudgeAll(channel);
+  postLanes(channel);
 }
 
 /** No thread runs a channel's clock. Whoever takes the locks does what has fallen due. */
@@ -239,7 +239,7 @@ function readClock(channel: number): void {
     period === 0 ? Number.POSITIVE_INFINITY : period * (Math.floor(late / period) + 1);
   if (lengthOf(channel) > 0) return;
   floats[pushCell(channel) >> 1] = Date.now() - Math.floor(late);
-  if (isShared(channel)) nudgeAll(channel);
+  if (isShared(channel)) postLanes(channel);
   else serveAny(channel);
 }
 
@@ -251,8 +251,9 @@ export function brokenInvariant(channel: number): string | undefined {
   if (hasSenders(channel) && length < capacity) return "a sender waits though there is room";
   for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
     const node = firstIn(receiversIn(lane));
-    if (node === 0 || isStale(node) || words[lane + Lane.Nudged] !== 0) continue;
-    if (isClosed(channel) || hasValueFor(channel, waitOf(node))) return "a receiver was not nudged";
+    if (node === 0 || isStale(node) || words[lane + Lane.PostedTo] !== 0) continue;
+    if (isClosed(channel) || hasValueFor(channel, waitOf(node)))
+      return "a receiver's lane was not posted";
   }
   if (capacity > 0 && hasReceivers(channel) && words[channel + Chan.SendSlow] === 0) {
     return "a quick send would pass a waiting receiver";

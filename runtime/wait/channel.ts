@@ -4,28 +4,28 @@ import { pack, packThrown, peek } from "../codec/pack";
 import { GortError } from "../errors";
 import { words } from "../memory/atomics";
 import { discardCell, moveCell, outbound, ownsRecord } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { heapFull, makeRoom } from "../memory/heap";
 import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
-import { clearTimeout, delayUntil, setTimeout } from "../sched/clock";
-import { onRecord } from "../sched/pump";
+import { clearTimeout, delayUntil, setTimeout } from "../thread/clock";
+import { onRecord } from "../thread/pump";
 import { Chan, Clock, capacityOf, destroyBuffer, initChannel, lengthOf } from "./channel-record";
 import {
-  answerNudge,
   closeLocked,
   dueTime,
   isClosed,
   lockChannel,
+  serveLane,
   takeBack,
   unlockChannel,
 } from "./channel-rules";
 import { addLane, channelOfLane, freeLanes, ownLane, receiversIn } from "./lanes";
 import { defineTarget, firstIn, nodeAfter } from "./waits";
 
-export function createChannel(capacity: number): Anchor {
-  return anchorNew(() => {
+export function createChannel(capacity: number): LocalRef {
+  return refToNew(() => {
     const channel = createRecord(Kind.Channel, Chan.Words);
     initChannel(channel, capacity);
     return channel;
@@ -41,15 +41,15 @@ export function destroyChannel(channel: number): void {
 
 onDestroy(Kind.Channel, destroyChannel);
 
-/** This thread's lane, which it gets at its first receive. Inside the gate. */
-export function laneOf(anchor: Anchor): number {
-  if (anchor.lane !== 0) return anchor.lane;
-  const channel = anchor.at;
+/** This thread's lane, which it gets at its first receive. In a critical section. */
+export function laneOf(ref: LocalRef): number {
+  if (ref.lane !== 0) return ref.lane;
+  const channel = ref.at;
   for (let attempt = 0; ; attempt++) {
     lockChannel(channel);
-    anchor.lane = ownLane(channel) || addLane(channel);
+    ref.lane = ownLane(channel) || addLane(channel);
     unlockChannel(channel);
-    if (anchor.lane !== 0) return anchor.lane;
+    if (ref.lane !== 0) return ref.lane;
     if (!makeRoom(attempt)) throw heapFull();
   }
 }
@@ -67,11 +67,11 @@ export function poke(channel: number): void {
 }
 
 /** Returns false if it was closed already. After the buffer, receivers get `failure` if given. */
-export function closeChannel(anchor: Anchor, failure?: { readonly error: unknown }): boolean {
+export function closeChannel(ref: LocalRef, failure?: { readonly error: unknown }): boolean {
   enter();
   try {
     if (failure && !packThrown(failure.error, outbound())) pack(null, outbound(), "");
-    const channel = anchor.at;
+    const channel = ref.at;
     lockChannel(channel);
     const wasOpen = !isClosed(channel);
     if (wasOpen && failure) moveCell(outbound(), channel + Chan.Failure);
@@ -158,7 +158,7 @@ onRecord(Kind.Lane, (lane) => {
   enter();
   try {
     lockChannel(channel);
-    answerNudge(channel, lane);
+    serveLane(channel, lane);
     unlockChannel(channel);
     setAlarm(channel);
     release(channel);

@@ -2,12 +2,12 @@
 
 import { pack, peek } from "../codec/pack";
 import { discardCell } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
-import { ignore } from "../sched/promises";
+import { ignore } from "../thread/promises";
 import { beginWait, park } from "./park";
 import { claimFirst, defineTarget, enqueue, nodeOf, Outcome, Queue, wake, wakeAll } from "./waits";
 
@@ -18,10 +18,10 @@ const enum Condition {
   Words = 8,
 }
 
-export function createCondition(mutex: object): Anchor {
-  const anchor = anchorNew(() => createRecord(Kind.Condition, Condition.Words));
-  pack(mutex, anchor.at + Condition.Mutex, "the mutex");
-  return anchor;
+export function createCondition(mutex: object): LocalRef {
+  const ref = refToNew(() => createRecord(Kind.Condition, Condition.Words));
+  pack(mutex, ref.at + Condition.Mutex, "the mutex");
+  return ref;
 }
 
 onDestroy(Kind.Condition, (condition) => discardCell(condition + Condition.Mutex));
@@ -35,15 +35,15 @@ export function mutexOf(condition: number): unknown {
   }
 }
 
-export function awaitCondition(anchor: Anchor): Promise<void> {
-  const condition = anchor.at;
+export function awaitCondition(ref: LocalRef): Promise<void> {
+  const condition = ref.at;
   enter();
   try {
     const wait = beginWait(1);
     lock(condition + Condition.Lock);
     enqueue(nodeOf(wait, 0), condition, condition + Condition.Waiters, 0);
     unlock(condition + Condition.Lock);
-    return park(wait, ignore, anchor, undefined);
+    return park(wait, ignore, ref, undefined);
   } finally {
     leave();
   }

@@ -5,13 +5,13 @@
 import { pack, packThrown, peek } from "../codec/pack";
 import { floats, words } from "../memory/atomics";
 import { discardCell, outbound, ownsRecord, shareCell } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
-import { now } from "../sched/clock";
-import { catchUp } from "../sched/pump";
+import { now } from "../thread/clock";
+import { catchUp } from "../thread/pump";
 import { destroyChannel, laneOf, poke, watched } from "./channel";
 import { Chan, Clock, initChannel } from "./channel-record";
 import {
@@ -106,8 +106,8 @@ export function deadlineOf(context: number): number {
 }
 
 /** `parent` is 0 for a root. `timeout` is from now, and `deadline` is the same time as a date. */
-export function createContext(parent: number, timeout: number, deadline: number): Anchor {
-  return anchorNew(() => {
+export function createContext(parent: number, timeout: number, deadline: number): LocalRef {
+  return refToNew(() => {
     const context = createRecord(Kind.Context, Context.Words);
     initChannel(context, 0);
     const inherits = parent !== 0 && deadlineOf(parent) <= deadline;
@@ -206,17 +206,17 @@ export function lookUp(innermost: number, key: string): unknown {
 }
 
 /** Calls back on this thread when the context ends. At most one for each context and thread. */
-export function watchContext(anchor: Anchor, callback: () => void): void {
+export function watchContext(ref: LocalRef, callback: () => void): void {
   enter();
   try {
-    const lane = laneOf(anchor);
+    const lane = laneOf(ref);
     const wait = beginWait(1);
-    lockChannel(anchor.at);
-    waitToReceive(anchor.at, lane, nodeOf(wait, 0));
-    unlockChannel(anchor.at);
-    watched.add(anchor.at);
-    parkInBackground(wait, anchor, () => {
-      watched.delete(anchor.at);
+    lockChannel(ref.at);
+    waitToReceive(ref.at, lane, nodeOf(wait, 0));
+    unlockChannel(ref.at);
+    watched.add(ref.at);
+    parkInBackground(wait, ref, () => {
+      watched.delete(ref.at);
       callback();
     });
   } finally {

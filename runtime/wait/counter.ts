@@ -2,7 +2,7 @@
 // through BigInt, and lets an overflow be refused before it happens.
 
 import { floats } from "../memory/atomics";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord } from "../memory/refs";
@@ -14,10 +14,10 @@ const enum Counter {
   Words = 16,
 }
 
-export function createCounter(value: number): Anchor {
-  const anchor = anchorNew(() => createRecord(Kind.Counter, Counter.Words));
-  floats[(anchor.at + Counter.Value) >> 1] = value + 0;
-  return anchor;
+export function createCounter(value: number): LocalRef {
+  const ref = refToNew(() => createRecord(Kind.Counter, Counter.Words));
+  floats[(ref.at + Counter.Value) >> 1] = value + 0;
+  return ref;
 }
 
 /** Stores `value` if the counter holds `expected`, or always if that is undefined. Gives the old. */

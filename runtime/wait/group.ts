@@ -5,14 +5,14 @@
 import { peek } from "../codec/pack";
 import { words } from "../memory/atomics";
 import { discardCell, moveCell, ownsRecord } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { announce, enqueue as enqueueGoroutine } from "../sched/launch";
-import { ignore } from "../sched/promises";
+import { ignore } from "../thread/promises";
 import { cancelContext } from "./context";
 import { beginWait, park } from "./park";
 import { defineTarget, enqueue, freeWait, nodeOf, Outcome, Queue, wakeAll } from "./waits";
@@ -34,8 +34,8 @@ const enum Group {
 
 export const MOST_COUNT: number = 2 ** 31 - 1;
 
-export function createGroup(context: Anchor | undefined, limit: number): Anchor {
-  return anchorNew(() => {
+export function createGroup(context: LocalRef | undefined, limit: number): LocalRef {
+  return refToNew(() => {
     const group = createRecord(Kind.Group, Group.Words);
     words[group + Group.Vacancies] = Math.min(limit, MOST_COUNT);
     words[group + Group.Context] = context?.at ?? 0;
@@ -68,7 +68,7 @@ export function addToGroup(group: number, delta: number): boolean {
   return isValid;
 }
 
-/** Inside the gate. Returns whether the goroutine may start; if not, the group holds it. */
+/** In a critical section. Returns whether the goroutine may start; if not, the group holds it. */
 export function joinGroup(group: number, g: number): boolean {
   retain(group);
   lock(group + Group.Lock);
@@ -86,7 +86,7 @@ export function joinGroup(group: number, g: number): boolean {
 }
 
 /**
- * Inside the gate; `group` may be 0. Lets the next goroutine start, or returns it if there is no room
+ * In a critical section; `group` may be 0. Lets the next goroutine start, or returns it if there is no room
  * to queue it: it must then leave too.
  */
 export function leaveGroup(group: number): number {
@@ -103,7 +103,7 @@ export function leaveGroup(group: number): number {
   return 0;
 }
 
-/** Inside the gate. Returns whether the group takes charge of errors, as only an ErrGroup does. */
+/** In a critical section. Returns whether the group takes charge of errors, as only an ErrGroup does. */
 export function offerError(group: number, cell: number): boolean {
   if (group === 0 || contextOf(group) === 0) return false;
   lock(group + Group.Lock);
@@ -129,8 +129,8 @@ export function throwFirstError(group: number): void {
 }
 
 /** Returns undefined if the count is 0. */
-export function awaitGroup(anchor: Anchor, signal?: AbortSignal): Promise<void> | undefined {
-  const group = anchor.at;
+export function awaitGroup(ref: LocalRef, signal?: AbortSignal): Promise<void> | undefined {
+  const group = ref.at;
   enter();
   try {
     const wait = beginWait(1);
@@ -138,7 +138,7 @@ export function awaitGroup(anchor: Anchor, signal?: AbortSignal): Promise<void> 
     const mustWait = words[group + Group.Count] > 0;
     if (mustWait) enqueue(nodeOf(wait, 0), group, group + Group.Waiters, 0);
     unlock(group + Group.Lock);
-    if (mustWait) return park(wait, ignore, anchor, signal);
+    if (mustWait) return park(wait, ignore, ref, signal);
     freeWait(wait);
     return undefined;
   } finally {

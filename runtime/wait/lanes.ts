@@ -3,7 +3,7 @@
 // A goroutine cannot leave its thread, so a value that is handed to a receiver on a busy thread would
 // wait there while other threads are idle. Where several threads receive, a value is therefore handed
 // over only to an idle one. Otherwise it stays in the channel, and each thread with a receiver is
-// nudged: its lane is posted to its inbox, and the first to find time takes the value.
+// told: its lane is posted to its inbox, and the first to find time takes the value.
 //
 // All of these need the channel's locks.
 
@@ -11,8 +11,8 @@ import { words } from "../memory/atomics";
 import { free, tryAllocate, zero } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
-import { self, serialOf } from "../memory/thread";
-import { isIdle, post } from "../sched/inbox";
+import { self, serialOf } from "../memory/roster";
+import { isIdle, post } from "../thread/inbox";
 import { Chan } from "./channel-record";
 import { amountOf, claim, enqueue, firstIn } from "./waits";
 
@@ -21,8 +21,8 @@ export const enum Lane {
   Thread,
   Next,
   /** The serial of the thread in whose inbox the lane is, or 0. */
-  Nudged,
-  /** How many nudges in a row found that another thread had been quicker. */
+  PostedTo,
+  /** How many posts in a row found that another thread had been quicker. */
   Misses,
   Queue,
   Words = Queue + 2,
@@ -118,7 +118,7 @@ export function claimReceiver(channel: number, onlyIdle: boolean): number {
     const oldest = onlyIdle ? oldestLane(channel, false) : lane;
     const node = firstIn(receiversIn(lane));
     if (!claim(node)) continue;
-    if (oldest !== lane) nudge(oldest);
+    if (oldest !== lane) postLane(oldest);
     noteServed(lane, true);
     return node;
   }
@@ -129,21 +129,21 @@ export function noteServed(lane: number, served: boolean): void {
   words[lane + Lane.Misses] = served || !isWaitedOn(lane) ? 0 : words[lane + Lane.Misses] + 1;
 }
 
-/** The nudge holds a reference to the channel. */
-export function nudge(lane: number): void {
+/** The posted lane holds a reference to the channel. */
+export function postLane(lane: number): void {
   const thread = words[lane + Lane.Thread];
-  if (words[lane + Lane.Nudged] === serialOf(thread)) return;
-  words[lane + Lane.Nudged] = serialOf(thread);
+  if (words[lane + Lane.PostedTo] === serialOf(thread)) return;
+  words[lane + Lane.PostedTo] = serialOf(thread);
   retain(channelOfLane(lane));
   post(thread, lane);
 }
 
-export function nudgeAll(channel: number): void {
+export function postLanes(channel: number): void {
   for (let lane = firstLane(channel); lane !== 0; lane = nextLane(lane)) {
-    if (isWaitedOn(lane)) nudge(lane);
+    if (isWaitedOn(lane)) postLane(lane);
   }
 }
 
-export function clearNudge(lane: number): void {
-  words[lane + Lane.Nudged] = 0;
+export function notePostTaken(lane: number): void {
+  words[lane + Lane.PostedTo] = 0;
 }

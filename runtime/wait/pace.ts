@@ -4,11 +4,11 @@
 // gains nothing, as with requests and replies, it soon stops trying.
 
 import { load } from "../memory/atomics";
-import { type Anchor, Pace } from "../memory/handles";
-import { keepSpecimens } from "../memory/specimens";
-import { self } from "../memory/thread";
-import { Bell, bellAt } from "../sched/inbox";
-import { maySpin } from "../sched/spin";
+import { type LocalRef, Pace } from "../memory/handles";
+import { keepHiddenClasses } from "../memory/hidden-classes";
+import { self } from "../memory/roster";
+import { Bell, bellAt } from "../thread/inbox";
+import { maySpin } from "../thread/spin";
 import {
   capacityOf,
   isFullSize,
@@ -29,20 +29,20 @@ const WORTHWHILE_RUN = 3;
 const LONG_RUN = 96;
 const MOST_SKIPS = 255;
 
-export function paceSender(anchor: Anchor): void {
-  if (capacityOf(anchor.at) < LEAST_CAPACITY || knownVacancies(anchor.at) > 0) return;
+export function paceSender(ref: LocalRef): void {
+  if (capacityOf(ref.at) < LEAST_CAPACITY || knownVacancies(ref.at) > 0) return;
   // A ring that has yet to grow is not full.
-  if (!isFullSize(anchor.at)) return;
-  anchor.sending ??= new Pace();
-  holdOff(anchor.sending, anchor.at, presentVacancies);
+  if (!isFullSize(ref.at)) return;
+  ref.sending ??= new Pace();
+  holdOff(ref.sending, ref.at, presentVacancies);
 }
 
-export function paceReceiver(anchor: Anchor): void {
-  if (capacityOf(anchor.at) < LEAST_CAPACITY || knownArrivals(anchor.at) > 0) return;
-  if (anchor.lane !== 0 && isWaitedOn(anchor.lane)) return;
+export function paceReceiver(ref: LocalRef): void {
+  if (capacityOf(ref.at) < LEAST_CAPACITY || knownArrivals(ref.at) > 0) return;
+  if (ref.lane !== 0 && isWaitedOn(ref.lane)) return;
   // The first time, nothing is known of the sender.
-  if (anchor.receiving === undefined) anchor.receiving = new Pace();
-  else holdOff(anchor.receiving, anchor.at, lengthOf);
+  if (ref.receiving === undefined) ref.receiving = new Pace();
+  else holdOff(ref.receiving, ref.at, lengthOf);
 }
 
 /** For an end that has used up what it knew of. `look` says how much there is now. */
@@ -65,4 +65,4 @@ function holdOff(pace: Pace, channel: number, look: (channel: number) => number)
   pace.skips = pace.penalty;
 }
 
-keepSpecimens(new Pace());
+keepHiddenClasses(new Pace());

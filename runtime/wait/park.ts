@@ -1,19 +1,19 @@
 // The JavaScript side of a wait: its promise, its AbortSignal, and what happens when it is posted.
 
 import { wait as waitOnWord } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
-import { Book, Ledger } from "../memory/ledger";
+import { enter, leave } from "../memory/critical";
+import { keepHiddenClasses } from "../memory/hidden-classes";
+import { Ledger, LedgerOf } from "../memory/ledger";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
-import { keepSpecimens } from "../memory/specimens";
-import { MAIN, self } from "../memory/thread";
-import { observer } from "../observe/observer";
-import { offAbort, onAbort } from "../sched/abort";
-import { Bell, bellAt, moveBell } from "../sched/inbox";
-import { countOpenEnd, openEndOf } from "../sched/open-ends";
-import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../sched/promises";
-import { drainInbox, kick, onRecord, stopIdling } from "../sched/pump";
-import { goQuiet } from "../sched/quiet";
+import { MAIN, self } from "../memory/roster";
+import { offAbort, onAbort } from "../thread/abort";
+import { Bell, bellAt, moveBell } from "../thread/inbox";
+import { observer } from "../thread/observer";
+import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../thread/promises";
+import { drainInbox, kick, onRecord, stopIdling } from "../thread/pump";
+import { becomeQuiescent } from "../thread/quiescence";
+import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import {
   createWait,
   freeWait,
@@ -26,7 +26,7 @@ import {
   withdraw,
 } from "./waits";
 
-/** Gives the result of a settled wait, or throws. Called inside the gate. */
+/** Gives the result of a settled wait, or throws. Called in a critical section. */
 export type Finish<S> = (outcome: Outcome, node: number, subject: S) => unknown;
 
 /** What few waits have. */
@@ -51,7 +51,7 @@ export class Waiter {
   ) {}
 }
 
-const waiters = new Ledger<Waiter>(Book.Waits);
+const waiters = new Ledger<Waiter>(LedgerOf.Waits);
 let inBackground = 0;
 let lastParked: Waiter | undefined;
 
@@ -62,13 +62,13 @@ export function takeLastParked(): Waiter | undefined {
   return waiter;
 }
 
-/** Inside the gate, before any lock is taken. Follow it with `register`, `park` or `freeWait`. */
+/** In a critical section, before any lock is taken. Follow it with `register`, `park` or `freeWait`. */
 export function beginWait(nodeCount: number): number {
   waiters.reserve();
   return createWait(nodeCount);
 }
 
-/** For a wait whose nodes are enqueued, in the same section of the gate. */
+/** For a wait whose nodes are enqueued, in the same critical section. */
 export function register<S>(wait: number, finish: Finish<S>, subject: S): Waiter {
   const slot = waiters.add(wait, undefined);
   setSlot(wait, slot);
@@ -108,7 +108,7 @@ function listen(waiter: Waiter, signal: AbortSignal): void {
   const listener = (): void => cancel(waiter, signal.reason);
   waiter.extras = { ...waiter.extras, signal, listener };
   onAbort(signal, listener);
-  countOpenEnd(openEndOf(signal), 1);
+  countWakeSource(wakeSourceOf(signal), 1);
 }
 
 function forget(waiter: Waiter): void {
@@ -119,7 +119,7 @@ function forget(waiter: Waiter): void {
   if (extras === null) inBackground--;
   else if (extras?.signal !== undefined) {
     offAbort(extras.signal, extras.listener as () => void);
-    countOpenEnd(openEndOf(extras.signal), -1);
+    countWakeSource(wakeSourceOf(extras.signal), -1);
   }
   tellTargets(wait);
   observer?.unparked(wait);
@@ -188,11 +188,12 @@ export function block(isDone: () => boolean, tend: () => number): void {
     while (drainInbox());
     if (isDone()) break;
     const timeout = tend();
-    const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiet : Bell.Asleep;
-    const asleep = bell === Bell.Quiet ? goQuiet(Bell.Awake) : moveBell(Bell.Awake, bell);
+    const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiescent : Bell.Asleep;
+    const asleep =
+      bell === Bell.Quiescent ? becomeQuiescent(Bell.Awake) : moveBell(Bell.Awake, bell);
     if (asleep) waitOnWord(bellAt(self), bell, timeout);
   }
   kick();
 }
 
-keepSpecimens(new Waiter(0, ignore, {}));
+keepHiddenClasses(new Waiter(0, ignore, {}));

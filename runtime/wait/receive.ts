@@ -3,10 +3,10 @@
 import { readCell } from "../codec/decode";
 import { unpack } from "../codec/pack";
 import { BATCH_CELLS, batchCells, Cell, inbound, isImmediate } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import type { Anchor } from "../memory/handles";
-import { completedWith, isOverBudget, nextTurn } from "../sched/budget";
-import { now } from "../sched/clock";
+import { enter, leave } from "../memory/critical";
+import type { LocalRef } from "../memory/handles";
+import { completedWith, isOverBudget, nextTurn } from "../thread/budget";
+import { now } from "../thread/clock";
 import { laneOf, poke, throwAnyFailure } from "./channel";
 import { takeImmediates, takeQuickly } from "./channel-record";
 import { dueTime, lockChannel, pollReceive, unlockChannel, waitToReceive } from "./channel-rules";
@@ -17,8 +17,8 @@ import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
 
 /** One of the forms in which a receive gives its result. */
 export class Form<R> {
-  readonly finish: Finish<Anchor> = (outcome, node, anchor) =>
-    this.read(outcome, cellOf(node), anchor, true);
+  readonly finish: Finish<LocalRef> = (outcome, node, ref) =>
+    this.read(outcome, cellOf(node), ref, true);
 
   constructor(
     private readonly got: (value: unknown) => R,
@@ -26,9 +26,9 @@ export class Form<R> {
   ) {}
 
   /** With `mayWait` the result may be a promise, as for `unpack`. */
-  read(outcome: Outcome, cell: number, anchor: Anchor, mayWait: boolean): R {
+  read(outcome: Outcome, cell: number, ref: LocalRef, mayWait: boolean): R {
     if (outcome === Outcome.Closed) {
-      throwAnyFailure(anchor.at);
+      throwAnyFailure(ref.at);
       return this.ended();
     }
     if (isImmediate(cell)) return this.got(readCell(cell));
@@ -56,14 +56,14 @@ const AS_LIST = new Form<unknown[]>(
   () => [],
 );
 
-/** Inside the gate. Puts the value in the inbound cell, or enqueues `wait` and returns Blocked. */
+/** In a critical section. Puts the value in the inbound cell, or enqueues `wait` and returns Blocked. */
 function receiveOrEnqueue(
-  anchor: Anchor,
+  ref: LocalRef,
   wait: number,
   standsBack: boolean,
   mayPass = false,
 ): Outcome {
-  const { at: channel, lane } = anchor;
+  const { at: channel, lane } = ref;
   lockChannel(channel);
   // Behind this thread's earlier receives, so that they get their values in the order of asking.
   const mustQueue = standsBack || (!mayPass && isWaitedOn(lane));
@@ -74,48 +74,46 @@ function receiveOrEnqueue(
   return outcome;
 }
 
-export function receive<R>(anchor: Anchor, form: Form<R>, signal?: AbortSignal): Promise<R> {
+export function receive<R>(ref: LocalRef, form: Form<R>, signal?: AbortSignal): Promise<R> {
   const mustYield = isOverBudget();
   // A job that this goroutine took now would wait out the turn, while another thread could do it.
-  const standsBack = mustYield && isShared(anchor.at);
+  const standsBack = mustYield && isShared(ref.at);
   let outcome = Outcome.Done;
-  paceReceiver(anchor);
+  paceReceiver(ref);
   enter();
   try {
-    if (anchor.lane === 0 || standsBack || !takeQuickly(anchor.at, inbound())) {
-      laneOf(anchor);
+    if (ref.lane === 0 || standsBack || !takeQuickly(ref.at, inbound())) {
+      laneOf(ref);
       const wait = beginWait(1);
       // A for-await loop has no earlier receive of its own, and the others get their turn each slice.
-      outcome = receiveOrEnqueue(anchor, wait, standsBack, form === AS_ITERATION);
-      if (outcome === Outcome.Blocked) return park(wait, form.finish, anchor, signal);
+      outcome = receiveOrEnqueue(ref, wait, standsBack, form === AS_ITERATION);
+      if (outcome === Outcome.Blocked) return park(wait, form.finish, ref, signal);
     }
   } finally {
     leave();
   }
-  const result = form.read(outcome, inbound(), anchor, true);
+  const result = form.read(outcome, inbound(), ref, true);
   return mustYield ? completedWith(result) : Promise.resolve(result);
 }
 
-function pollNow(anchor: Anchor): Outcome {
-  if (takeQuickly(anchor.at, inbound())) return Outcome.Done;
-  lockChannel(anchor.at);
-  const outcome = pollReceive(anchor.at, inbound());
-  unlockChannel(anchor.at);
+function pollNow(ref: LocalRef): Outcome {
+  if (takeQuickly(ref.at, inbound())) return Outcome.Done;
+  lockChannel(ref.at);
+  const outcome = pollReceive(ref.at, inbound());
+  unlockChannel(ref.at);
   return outcome;
 }
 
-export function tryReceive(anchor: Anchor): Received | undefined {
-  const outcome = pollNow(anchor);
-  return outcome === Outcome.Blocked
-    ? undefined
-    : AS_RECEIVED.read(outcome, inbound(), anchor, false);
+export function tryReceive(ref: LocalRef): Received | undefined {
+  const outcome = pollNow(ref);
+  return outcome === Outcome.Blocked ? undefined : AS_RECEIVED.read(outcome, inbound(), ref, false);
 }
 
-export function receiveBlocking(anchor: Anchor): Received {
+export function receiveBlocking(ref: LocalRef): Received {
   let take: (() => Received) | undefined;
-  const finish: Finish<Anchor> = (outcome, node) => {
+  const finish: Finish<LocalRef> = (outcome, node) => {
     try {
-      const received = AS_RECEIVED.read(outcome, cellOf(node), anchor, false);
+      const received = AS_RECEIVED.read(outcome, cellOf(node), ref, false);
       take = () => received;
     } catch (error) {
       take = () => {
@@ -126,30 +124,30 @@ export function receiveBlocking(anchor: Anchor): Received {
   let outcome: Outcome;
   enter();
   try {
-    laneOf(anchor);
+    laneOf(ref);
     const wait = beginWait(1);
-    outcome = receiveOrEnqueue(anchor, wait, false);
-    if (outcome === Outcome.Blocked) register(wait, finish, anchor);
+    outcome = receiveOrEnqueue(ref, wait, false);
+    if (outcome === Outcome.Blocked) register(wait, finish, ref);
   } finally {
     leave();
   }
-  if (outcome !== Outcome.Blocked) return AS_RECEIVED.read(outcome, inbound(), anchor, false);
+  if (outcome !== Outcome.Blocked) return AS_RECEIVED.read(outcome, inbound(), ref, false);
   const tend = (): number => {
-    poke(anchor.at);
-    return Math.max(0, dueTime(anchor.at) - now());
+    poke(ref.at);
+    return Math.max(0, dueTime(ref.at) - now());
   };
   block(() => take !== undefined, tend);
   return (take as () => Received)();
 }
 
 /** Adds what is ready to `values`. Returns a promise where one of them needs a module first. */
-function takeReady(anchor: Anchor, values: unknown[], most: number): Promise<unknown> | undefined {
+function takeReady(ref: LocalRef, values: unknown[], most: number): Promise<unknown> | undefined {
   const cells = batchCells();
   while (values.length < most) {
-    const taken = takeImmediates(anchor.at, cells, Math.min(BATCH_CELLS, most - values.length));
+    const taken = takeImmediates(ref.at, cells, Math.min(BATCH_CELLS, most - values.length));
     for (let index = 0; index < taken; index++) values.push(readCell(cells + index * Cell.Words));
     if (taken > 0) continue;
-    if (pollNow(anchor) !== Outcome.Done) break;
+    if (pollNow(ref) !== Outcome.Done) break;
     const value = unpack(inbound(), true);
     if (value instanceof Promise) return value.then((loaded) => values.push(loaded));
     values.push(value);
@@ -158,20 +156,20 @@ function takeReady(anchor: Anchor, values: unknown[], most: number): Promise<unk
 }
 
 export async function receiveMany(
-  anchor: Anchor,
+  ref: LocalRef,
   most: number,
   signal: AbortSignal | undefined,
 ): Promise<unknown[]> {
   // What is ready at the call is taken at the call.
   const ready: unknown[] = [];
-  paceReceiver(anchor);
-  const loading = anchor.lane !== 0 && !isWaitedOn(anchor.lane) && takeReady(anchor, ready, most);
+  paceReceiver(ref);
+  const loading = ref.lane !== 0 && !isWaitedOn(ref.lane) && takeReady(ref, ready, most);
   if (loading || ready.length > 0) {
     if (loading || isOverBudget()) await (loading || nextTurn());
     return ready;
   }
-  const values = await receive(anchor, AS_LIST, signal);
-  const rest = values.length > 0 && takeReady(anchor, values, most);
+  const values = await receive(ref, AS_LIST, signal);
+  const rest = values.length > 0 && takeReady(ref, values, most);
   if (rest) await rest;
   return values;
 }

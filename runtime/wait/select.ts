@@ -2,10 +2,10 @@
 // if none is ready, wait in all of their queues at once.
 
 import { pack, unpack } from "../codec/pack";
-import { enter, leave } from "../memory/gate";
-import type { Anchor } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import type { LocalRef } from "../memory/handles";
 import { makeRoom } from "../memory/heap";
-import { completedWith } from "../sched/budget";
+import { completedWith } from "../thread/budget";
 import { laneOf, throwAnyFailure } from "./channel";
 import {
   lockChannel,
@@ -21,7 +21,7 @@ import { cellOf, freeWait, indexOfNode, nodeOf, Outcome } from "./waits";
 
 export interface Arm {
   readonly key: string | number;
-  readonly anchor: Anchor;
+  readonly ref: LocalRef;
   readonly sends: boolean;
   readonly value: unknown;
 }
@@ -33,14 +33,14 @@ interface Selection {
 
 /** The distinct channels, in the order in which they are locked. */
 function lockOrder(arms: readonly Arm[]): number[] {
-  if (arms.length > 8) return [...new Set(arms.map((arm) => arm.anchor.at))].sort((a, b) => a - b);
+  if (arms.length > 8) return [...new Set(arms.map((arm) => arm.ref.at))].sort((a, b) => a - b);
   const channels: number[] = [];
-  for (const { anchor } of arms) {
-    if (channels.includes(anchor.at)) continue;
+  for (const { ref } of arms) {
+    if (channels.includes(ref.at)) continue;
     let index = channels.length;
-    for (; index > 0 && channels[index - 1] > anchor.at; index--)
+    for (; index > 0 && channels[index - 1] > ref.at; index--)
       channels[index] = channels[index - 1];
-    channels[index] = anchor.at;
+    channels[index] = ref.at;
   }
   return channels;
 }
@@ -67,15 +67,15 @@ function poll(arms: readonly Arm[], wait: number, mayWait: boolean): Outcome {
     const arm = arms[order[index]];
     chosen = nodeOf(wait, order[index]);
     outcome = arm.sends
-      ? pollSend(arm.anchor.at, cellOf(chosen), !mayWait)
-      : pollReceive(arm.anchor.at, cellOf(chosen));
+      ? pollSend(arm.ref.at, cellOf(chosen), !mayWait)
+      : pollReceive(arm.ref.at, cellOf(chosen));
   }
   if (outcome === Outcome.Blocked && mayWait) {
     for (let index = 0; index < order.length; index++) {
       const arm = arms[order[index]];
       const node = nodeOf(wait, order[index]);
-      if (arm.sends) waitToSend(arm.anchor.at, node);
-      else waitToReceive(arm.anchor.at, arm.anchor.lane, node);
+      if (arm.sends) waitToSend(arm.ref.at, node);
+      else waitToReceive(arm.ref.at, arm.ref.lane, node);
     }
   }
   for (let index = channels.length - 1; index >= 0; index--) unlockChannel(channels[index]);
@@ -83,13 +83,13 @@ function poll(arms: readonly Arm[], wait: number, mayWait: boolean): Outcome {
 }
 
 function resultOf(outcome: Outcome, node: number, arms: readonly Arm[], mayWait: boolean): unknown {
-  const { key, anchor, sends } = arms[indexOfNode(node)];
+  const { key, ref, sends } = arms[indexOfNode(node)];
   if (sends) {
     checkSent(outcome);
     return { case: key };
   }
   if (outcome === Outcome.Closed) {
-    throwAnyFailure(anchor.at);
+    throwAnyFailure(ref.at);
     return { case: key, value: undefined, ok: false };
   }
   const value = unpack(cellOf(node), mayWait);
@@ -113,7 +113,7 @@ function perform(arms: readonly Arm[], selection: Selection | undefined): unknow
     for (let index = 0; index < arms.length; index++) {
       const arm = arms[index];
       if (arm.sends) pack(arm.value, cellOf(nodeOf(wait, index)), SENT_VALUE);
-      else if (mayWait) laneOf(arm.anchor);
+      else if (mayWait) laneOf(arm.ref);
     }
     let outcome = poll(arms, wait, mayWait);
     for (let attempt = 0; outcome === Outcome.HeapFull && makeRoom(attempt); attempt++) {

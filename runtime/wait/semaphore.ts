@@ -6,13 +6,13 @@
 
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { allocateZeroed, free } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
-import { self } from "../memory/thread";
+import { self } from "../memory/roster";
 import { beginWait, park } from "./park";
 import {
   amountOf,
@@ -50,8 +50,8 @@ const enum Share {
 
 export const MOST_PERMITS: number = 2 ** 30;
 
-export function createSemaphore(size: number): Anchor {
-  return anchorNew(() => {
+export function createSemaphore(size: number): LocalRef {
+  return refToNew(() => {
     const semaphore = createRecord(Kind.Semaphore, Semaphore.Words);
     words[semaphore + Semaphore.Size] = size;
     return semaphore;
@@ -121,7 +121,7 @@ function checkGranted(outcome: Outcome): void {
   );
 }
 
-/** Inside the gate. If it is Blocked and there is a `wait`, that is enqueued. */
+/** In a critical section. If it is Blocked and there is a `wait`, that is enqueued. */
 function request(semaphore: number, permits: number, wait: number): Outcome {
   const waiters = semaphore + Semaphore.Waiters;
   lock(semaphore + Semaphore.Lock);
@@ -144,16 +144,16 @@ export function tryAcquire(semaphore: number, permits: number): boolean {
 
 /** Returns undefined if the permits were free. */
 export function acquire(
-  anchor: Anchor,
+  ref: LocalRef,
   permits: number,
   signal: AbortSignal | undefined,
 ): Promise<void> | undefined {
   enter();
   try {
-    ensureShare(anchor.at);
+    ensureShare(ref.at);
     const wait = beginWait(1);
-    const outcome = request(anchor.at, permits, wait);
-    if (outcome === Outcome.Blocked) return park(wait, checkGranted, anchor, signal);
+    const outcome = request(ref.at, permits, wait);
+    if (outcome === Outcome.Blocked) return park(wait, checkGranted, ref, signal);
     freeWait(wait);
     checkGranted(outcome);
     return undefined;

@@ -11,10 +11,10 @@ import {
   moveCell,
   outbound,
 } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import type { Anchor } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import type { LocalRef } from "../memory/handles";
 import { heapFull, makeRoom } from "../memory/heap";
-import { completed, isOverBudget, nextTurn } from "../sched/budget";
+import { completed, isOverBudget, nextTurn } from "../thread/budget";
 import { closedChannel } from "./channel";
 import { putQuickly } from "./channel-record";
 import { lockChannel, pollSend, unlockChannel, waitToSend } from "./channel-rules";
@@ -41,7 +41,7 @@ function checkWaited(outcome: Outcome): void {
 const WOULD_WAIT = -1;
 
 /**
- * Inside the gate, with the value in the outbound cell. Returns 0 if it was sent; otherwise the wait
+ * In a critical section, with the value in the outbound cell. Returns 0 if it was sent; otherwise the wait
  * that was enqueued, or WOULD_WAIT.
  */
 function sendWithBothLocks(channel: number, mayWait: boolean): number {
@@ -70,44 +70,40 @@ function sendWithBothLocks(channel: number, mayWait: boolean): number {
   }
 }
 
-function begin(anchor: Anchor, mayWait: boolean): number {
-  if (putQuickly(anchor.at, outbound(), 1) === 0) return sendWithBothLocks(anchor.at, mayWait);
+function begin(ref: LocalRef, mayWait: boolean): number {
+  if (putQuickly(ref.at, outbound(), 1) === 0) return sendWithBothLocks(ref.at, mayWait);
   clearCell(outbound());
   return 0;
 }
 
 /** Returns undefined if the value went at once. */
-function startSend(
-  anchor: Anchor,
-  value: unknown,
-  signal?: AbortSignal,
-): Promise<void> | undefined {
+function startSend(ref: LocalRef, value: unknown, signal?: AbortSignal): Promise<void> | undefined {
   pack(value, outbound(), SENT_VALUE);
-  paceSender(anchor);
+  paceSender(ref);
   enter();
   try {
-    const wait = begin(anchor, true);
-    return wait === 0 ? undefined : park(wait, checkWaited, anchor, signal);
+    const wait = begin(ref, true);
+    return wait === 0 ? undefined : park(wait, checkWaited, ref, signal);
   } finally {
     leave();
   }
 }
 
-export function send(anchor: Anchor, value: unknown, signal?: AbortSignal): Promise<void> {
-  return startSend(anchor, value, signal) ?? completed();
+export function send(ref: LocalRef, value: unknown, signal?: AbortSignal): Promise<void> {
+  return startSend(ref, value, signal) ?? completed();
 }
 
-export function trySend(anchor: Anchor, value: unknown): boolean {
+export function trySend(ref: LocalRef, value: unknown): boolean {
   pack(value, outbound(), SENT_VALUE);
   enter();
   try {
-    return begin(anchor, false) === 0;
+    return begin(ref, false) === 0;
   } finally {
     leave();
   }
 }
 
-export function sendBlocking(anchor: Anchor, value: unknown): void {
+export function sendBlocking(ref: LocalRef, value: unknown): void {
   let outcome = Outcome.Blocked;
   const finish = (settled: Outcome): void => {
     outcome = settled;
@@ -115,9 +111,9 @@ export function sendBlocking(anchor: Anchor, value: unknown): void {
   pack(value, outbound(), SENT_VALUE);
   enter();
   try {
-    const wait = begin(anchor, true);
+    const wait = begin(ref, true);
     if (wait === 0) return;
-    register(wait, finish, anchor);
+    register(wait, finish, ref);
   } finally {
     leave();
   }
@@ -138,14 +134,14 @@ function putRun(channel: number, values: ArrayLike<unknown>, start: number, most
 }
 
 export async function sendMany(
-  anchor: Anchor,
+  ref: LocalRef,
   values: Iterable<unknown>,
   signal: AbortSignal | undefined,
 ): Promise<void> {
   if (!Array.isArray(values) && !ArrayBuffer.isView(values)) {
     // One at a time, so that an iterator gives up no value that is not then sent.
     for (const value of values) {
-      const waiting = startSend(anchor, value, signal);
+      const waiting = startSend(ref, value, signal);
       if (waiting !== undefined || isOverBudget()) await (waiting ?? nextTurn());
       signal?.throwIfAborted();
     }
@@ -155,9 +151,9 @@ export async function sendMany(
   // A run that does not fit is packed in vain, so its length follows what the last one managed.
   for (let sent = 0, run = BATCH_CELLS; sent < list.length; ) {
     signal?.throwIfAborted();
-    const put = putRun(anchor.at, list, sent, run);
+    const put = putRun(ref.at, list, sent, run);
     run = Math.min(BATCH_CELLS, put * 2 + 4);
-    const waiting = put === 0 ? startSend(anchor, list[sent], signal) : undefined;
+    const waiting = put === 0 ? startSend(ref, list[sent], signal) : undefined;
     sent += put || 1;
     if (waiting !== undefined || isOverBudget()) await (waiting ?? nextTurn());
   }

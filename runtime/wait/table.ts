@@ -6,8 +6,8 @@ import { readCell } from "../codec/decode";
 import { pack, packImmediate, peek } from "../codec/pack";
 import { load, words } from "../memory/atomics";
 import { Cell, discardCell } from "../memory/cell";
-import { enter, leave } from "../memory/gate";
-import { type Anchor, anchorNew } from "../memory/handles";
+import { enter, leave } from "../memory/critical";
+import { type LocalRef, refToNew } from "../memory/handles";
 import { free, tryAllocate, zero } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind, Size } from "../memory/map";
@@ -40,8 +40,8 @@ const enum Entry {
   Units,
 }
 
-export function createTable(): Anchor {
-  return anchorNew(() => createRecord(Kind.Table, (STRIPES + 1) * Size.Line));
+export function createTable(): LocalRef {
+  return refToNew(() => createRecord(Kind.Table, (STRIPES + 1) * Size.Line));
 }
 
 function stripesOf(table: number): number[] {
@@ -128,8 +128,8 @@ function grow(stripe: number): void {
   words[stripe + Stripe.Mask] = size - 1;
 }
 
-/** Calls `use` inside the gate with the key's entry, or 0. The entry lives until it returns. */
-export function withEntry<R>(table: Anchor, key: Key, use: (entry: number) => R): R {
+/** Calls `use` in a critical section with the key's entry, or 0. The entry lives until it returns. */
+export function withEntry<R>(table: LocalRef, key: Key, use: (entry: number) => R): R {
   const hash = hashOf(key);
   const stripe = stripeFor(table.at, hash);
   enter();
@@ -145,7 +145,7 @@ export function withEntry<R>(table: Anchor, key: Key, use: (entry: number) => R)
   }
 }
 
-/** Inside the gate. */
+/** In a critical section. */
 export function valueIn(entry: number): unknown {
   return entry === 0 ? undefined : peek(entry + Entry.Value, false);
 }
@@ -179,7 +179,7 @@ export const ANY_VERSION = -1;
 
 /** Sets the key, or with no `next` deletes it. Returns false if it is not at `version`, or absent. */
 export function replaceEntry(
-  table: Anchor,
+  table: LocalRef,
   key: Key,
   version: number,
   next: { readonly value: unknown } | undefined,
@@ -248,6 +248,6 @@ function readStripe(stripe: number): [Key, unknown][] {
   }
 }
 
-export function* tableEntries(anchor: Anchor): Generator<[Key, unknown]> {
-  for (let index = 0; index < STRIPES; index++) yield* readStripe(stripesOf(anchor.at)[index]);
+export function* tableEntries(ref: LocalRef): Generator<[Key, unknown]> {
+  for (let index = 0; index < STRIPES; index++) yield* readStripe(stripesOf(ref.at)[index]);
 }

@@ -1,8 +1,8 @@
 // A timer is a channel with a clock and room for one value.
 
 import { inbound } from "../memory/cell";
-import type { Anchor } from "../memory/handles";
-import { now } from "../sched/clock";
+import type { LocalRef } from "../memory/handles";
+import { now } from "../thread/clock";
 import { createChannel } from "./channel";
 import { Clock, lengthOf, shiftInto } from "./channel-record";
 import { dueTime, lockChannel, setClock, unlockChannel } from "./channel-rules";
@@ -22,8 +22,8 @@ export function setTimer(channel: number, duration: number, period: number): boo
   return wasActive;
 }
 
-export function createTimer(duration: number, period: number): Anchor {
-  const anchor = createChannel(1);
-  setTimer(anchor.at, duration, period);
-  return anchor;
+export function createTimer(duration: number, period: number): LocalRef {
+  const ref = createChannel(1);
+  setTimer(ref.at, duration, period);
+  return ref;
 }

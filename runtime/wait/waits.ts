@@ -13,8 +13,8 @@ import { clearCell, discardCell } from "../memory/cell";
 import { allocate, free } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { self } from "../memory/thread";
-import { post } from "../sched/inbox";
+import { self } from "../memory/roster";
+import { post } from "../thread/inbox";
 
 const enum Wait {
   /** Under GORT_DEBUG, the text that holds the stack of the call; else 0. */
@@ -76,7 +76,7 @@ export function defineTarget(kind: Kind, target: Target): void {
   targets[kind] = target;
 }
 
-/** Inside the gate. */
+/** In a critical section. */
 export function createWait(nodeCount: number): number {
   const wait = allocate(Wait.Nodes + nodeCount * Node.Words, true);
   words[wait + Head.Kind] = Kind.Wait;
@@ -92,7 +92,7 @@ export function createWait(nodeCount: number): number {
   return wait;
 }
 
-/** Inside the gate, for a wait that is in no queue. */
+/** In a critical section, for a wait that is in no queue. */
 export function freeWait(wait: number): void {
   for (let index = words[wait + Wait.NodeCount] - 1; index >= 0; index--) {
     discardCell(cellOf(nodeOf(wait, index)));
@@ -217,7 +217,7 @@ export function wakeAll(queue: number, outcome: Outcome): void {
     wake(node, outcome);
 }
 
-/** Takes every node but `except` off its queue. Inside the gate, with no lock held. */
+/** Takes every node but `except` off its queue. In a critical section, with no lock held. */
 export function withdraw(wait: number, except = 0): void {
   for (let index = words[wait + Wait.NodeCount] - 1; index >= 0; index--) {
     const node = nodeOf(wait, index);

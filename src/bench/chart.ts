@@ -55,7 +55,7 @@ export function chart(title: string, rows: readonly Row[], cores: number): strin
     [`ideal for CPU work, ${cores} ${cores === 1 ? "core" : "cores"}`, IDEAL, "2 4"],
   ];
   const shortTitle = title.length > LONGEST_TITLE ? `${title.slice(0, LONGEST_TITLE)}...` : title;
-  const middle = 'text-anchor="middle"';
+  const middle = 'text-ref="middle"';
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${HEIGHT}" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" font-family="sans-serif" font-size="12" fill="${INK}">`,
     `<title>${escaped(title)}</title>`,
@@ -77,7 +77,7 @@ export function chart(title: string, rows: readonly Row[], cores: number): strin
     }),
     ...Array.from({ length: steps + 1 }, (_, index) => index * step).flatMap((value) => [
       line(across(value), GRID, "none", 1),
-      text(LEFT - 8, y(value) + 4, `${threeDigits(value)}x`, 'text-anchor="end"'),
+      text(LEFT - 8, y(value) + 4, `${threeDigits(value)}x`, 'text-ref="end"'),
     ]),
     line(
       [1, mostIdeal, mostProcs].map((procs) => [x(procs), y(Math.min(procs, cores))]),

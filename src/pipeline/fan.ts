@@ -3,7 +3,7 @@
 // group's context, so a consumer that leaves can cancel it; the stage then does the same upstream.
 
 import { invalidArgument } from "../../runtime/errors";
-import { anchorOf, type Handle } from "../../runtime/memory/handles";
+import { type Handle, refOf } from "../../runtime/memory/handles";
 import { closeChannel, setStage } from "../../runtime/wait/channel";
 import {
   abandon,
@@ -140,7 +140,7 @@ function openStage(
   startWorkers: (out: Chan<unknown>) => void,
 ): RecvChan<unknown> {
   const out = chan<unknown>(capacity);
-  setStage(sendingEnd(out).at, anchorOf(group.ctx as unknown as Handle).at);
+  setStage(sendingEnd(out).at, refOf(group.ctx as unknown as Handle).at);
   try {
     startWorkers(out);
   } catch (error) {

@@ -2,7 +2,7 @@
 // last ones took. A worker that finds its chunk much slower than that stops, and the rest of the
 // chunk is dealt out again in small pieces.
 
-import { clearTimeout, now, setTimeout } from "../../runtime/sched/clock";
+import { clearTimeout, now, setTimeout } from "../../runtime/thread/clock";
 import { type Chan, chan } from "../chan";
 import { checkFunction } from "../check";
 import { background, type Context, withCancel } from "../context";

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { GortError } from "../../runtime/errors";
-import { anchorOf, Handle, View } from "../../runtime/memory/handles";
+import { Handle, refOf, View } from "../../runtime/memory/handles";
 import { addToCounter, createCounter, swapCounter } from "../../runtime/wait/counter";
 import { checkInteger } from "../check";
 import { arrivingOr, defineClass } from "../handle";
@@ -24,7 +24,7 @@ export class AtomicInt extends Handle {
   }
 
   load(): number {
-    return addToCounter(anchorOf(this).at, 0);
+    return addToCounter(refOf(this).at, 0);
   }
 
   store(value: number): void {
@@ -33,7 +33,7 @@ export class AtomicInt extends Handle {
 
   /** Returns the new value. */
   add(delta: number): number {
-    const sum = addToCounter(anchorOf(this).at, checkSafe(delta));
+    const sum = addToCounter(refOf(this).at, checkSafe(delta));
     if (Number.isSafeInteger(sum)) return sum;
     throw new GortError(
       "ERR_INVALID_ARGUMENT",
@@ -44,11 +44,11 @@ export class AtomicInt extends Handle {
 
   /** Returns the old value. */
   swap(value: number): number {
-    return swapCounter(anchorOf(this).at, undefined, checkSafe(value));
+    return swapCounter(refOf(this).at, undefined, checkSafe(value));
   }
 
   compareAndSwap(expected: number, value: number): boolean {
-    return swapCounter(anchorOf(this).at, checkSafe(expected), checkSafe(value)) === expected;
+    return swapCounter(refOf(this).at, checkSafe(expected), checkSafe(value)) === expected;
   }
 
   /** @internal */

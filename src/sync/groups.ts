@@ -1,15 +1,8 @@
 import { expectFunction } from "../../runtime/codec/pack-function";
-import { enter, leave } from "../../runtime/memory/gate";
-import {
-  type Anchor,
-  anchorAt,
-  anchorOf,
-  Handle,
-  View,
-  viewOf,
-} from "../../runtime/memory/handles";
-import { completed, failed } from "../../runtime/sched/budget";
+import { enter, leave } from "../../runtime/memory/critical";
+import { Handle, type LocalRef, refAt, refOf, View, viewOf } from "../../runtime/memory/handles";
 import { spawnInGroup } from "../../runtime/sched/spawn";
+import { completed, failed } from "../../runtime/thread/budget";
 import { cancelWith } from "../../runtime/wait/context";
 import {
   addToGroup,
@@ -27,7 +20,7 @@ import { misuse } from "./misuse";
 function goIn(group: Handle, fn: unknown, args: unknown[], api: object): void {
   const body = checkFunction(fn, "The first argument of go");
   expectFunction(body, api);
-  spawnInGroup(anchorOf(group), body, args, api);
+  spawnInGroup(refOf(group), body, args, api);
 }
 
 /** Waits for a number of things to finish. */
@@ -42,7 +35,7 @@ export class WaitGroup extends Handle {
   /** Adds to the count, by default one. */
   add(delta = 1): void {
     checkInteger(delta, "The delta", -MOST_COUNT, MOST_COUNT);
-    if (addToGroup(anchorOf(this).at, delta)) return;
+    if (addToGroup(refOf(this).at, delta)) return;
     throw misuse(
       delta < 0
         ? "A WaitGroup's count cannot go negative. Call add() before the work starts, and done() once."
@@ -62,7 +55,7 @@ export class WaitGroup extends Handle {
   /** Waits until the count is 0. */
   wait(options?: WaitOptions): Promise<void> {
     try {
-      return awaitGroup(anchorOf(this), signalOf(options)) ?? completed();
+      return awaitGroup(refOf(this), signalOf(options)) ?? completed();
     } catch (error) {
       return failed(error);
     }
@@ -76,7 +69,7 @@ export interface ErrGroupOptions {
   limit?: number;
 }
 
-function createErrGroup(options: ErrGroupOptions | undefined): Anchor {
+function createErrGroup(options: ErrGroupOptions | undefined): LocalRef {
   const { ctx = background(), limit = Number.POSITIVE_INFINITY } = checkOptions(options);
   if (limit !== Number.POSITIVE_INFINITY) checkInteger(limit, "The limit", 1, MOST_COUNT);
   return createGroup(childOf(ctx), limit);
@@ -94,7 +87,7 @@ export class ErrGroup extends Handle {
     );
     enter();
     try {
-      this.ctx = viewOf(anchorAt(contextOf(anchorOf(this).at)), View.Context);
+      this.ctx = viewOf(refAt(contextOf(refOf(this).at)), View.Context);
     } finally {
       leave();
     }
@@ -107,9 +100,9 @@ export class ErrGroup extends Handle {
 
   /** Waits for all, then rejects with the first error, if any. */
   async wait(): Promise<void> {
-    await (awaitGroup(anchorOf(this)) ?? completed());
-    cancelWith(contextOf(anchorOf(this).at), undefined);
-    throwFirstError(anchorOf(this).at);
+    await (awaitGroup(refOf(this)) ?? completed());
+    cancelWith(contextOf(refOf(this).at), undefined);
+    throwFirstError(refOf(this).at);
   }
 }
 

@@ -1,7 +1,7 @@
 import { invalidArgument } from "../../runtime/errors";
-import { anchorOf, Handle, View } from "../../runtime/memory/handles";
-import { keepSpecimens } from "../../runtime/memory/specimens";
-import { completedWith, failed } from "../../runtime/sched/budget";
+import { Handle, refOf, View } from "../../runtime/memory/handles";
+import { keepHiddenClasses } from "../../runtime/memory/hidden-classes";
+import { completedWith, failed } from "../../runtime/thread/budget";
 import {
   awaitCondition,
   createCondition,
@@ -41,9 +41,9 @@ class Held implements Disposable {
 
 function take(mutex: Mutex, reading: boolean, options?: WaitOptions): Promise<Disposable> {
   try {
-    const anchor = anchorOf(mutex);
+    const ref = refOf(mutex);
     const held = new Held(mutex, reading);
-    const waiting = acquire(anchor, reading ? 1 : sizeOf(anchor.at), signalOf(options));
+    const waiting = acquire(ref, reading ? 1 : sizeOf(ref.at), signalOf(options));
     return waiting === undefined ? completedWith(held) : waiting.then(() => held);
   } catch (error) {
     return failed(error);
@@ -66,12 +66,12 @@ export class Mutex extends Handle {
   }
 
   tryLock(): boolean {
-    const { at } = anchorOf(this);
+    const { at } = refOf(this);
     return tryAcquire(at, sizeOf(at));
   }
 
   unlock(): void {
-    const { at } = anchorOf(this);
+    const { at } = refOf(this);
     if (releasePermits(at, sizeOf(at), sizeOf(at))) return;
     throw misuse(
       "Cannot unlock a mutex that is not locked. Await lock(), and unlock once for each.",
@@ -98,11 +98,11 @@ export class RWMutex extends Mutex {
   }
 
   tryRLock(): boolean {
-    return tryAcquire(anchorOf(this).at, 1);
+    return tryAcquire(refOf(this).at, 1);
   }
 
   rUnlock(): void {
-    if (releasePermits(anchorOf(this).at, 1, MOST_PERMITS - 1)) return;
+    if (releasePermits(refOf(this).at, 1, MOST_PERMITS - 1)) return;
     throw misuse(
       "Cannot rUnlock a mutex that no reader holds. Await rLock(), and rUnlock once for each.",
     );
@@ -123,14 +123,14 @@ export class Cond extends Handle {
       arrivingOr(() => createCondition(checkMutex(mutex))),
       View.Cond,
     );
-    this.#mutex = mutexOf(anchorOf(this).at) as Mutex;
+    this.#mutex = mutexOf(refOf(this).at) as Mutex;
   }
 
   /** Unlocks the mutex, waits for a signal, and locks it again. */
   async wait(): Promise<void> {
-    const { at } = anchorOf(this.#mutex);
+    const { at } = refOf(this.#mutex);
     if (heldOf(at) !== sizeOf(at)) throw misuse("Cond.wait() needs its mutex. Await lock() first.");
-    const signalled = awaitCondition(anchorOf(this));
+    const signalled = awaitCondition(refOf(this));
     this.#mutex.unlock();
     await signalled;
     await this.#mutex.lock();
@@ -138,11 +138,11 @@ export class Cond extends Handle {
 
   /** Wakes the goroutine that has waited longest, if any waits. */
   signal(): void {
-    signalCondition(anchorOf(this).at, false);
+    signalCondition(refOf(this).at, false);
   }
 
   broadcast(): void {
-    signalCondition(anchorOf(this).at, true);
+    signalCondition(refOf(this).at, true);
   }
 }
 
@@ -150,4 +150,4 @@ defineClass(View.Mutex, Mutex);
 defineClass(View.RWMutex, RWMutex);
 defineClass(View.Cond, Cond);
 
-keepSpecimens(new Held(undefined, false));
+keepHiddenClasses(new Held(undefined, false));

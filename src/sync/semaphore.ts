@@ -1,5 +1,5 @@
-import { anchorOf, Handle, View } from "../../runtime/memory/handles";
-import { completed, failed } from "../../runtime/sched/budget";
+import { Handle, refOf, View } from "../../runtime/memory/handles";
+import { completed, failed } from "../../runtime/thread/budget";
 import {
   acquire,
   createSemaphore,
@@ -30,20 +30,20 @@ export class Semaphore extends Handle {
   /** Takes n permits, by default one. More than the size could never be given, and is refused. */
   acquire(n = 1, options?: WaitOptions): Promise<void> {
     try {
-      const anchor = anchorOf(this);
-      checkInteger(n, "The number of permits", 0, sizeOf(anchor.at));
-      return acquire(anchor, n, signalOf(options)) ?? completed();
+      const ref = refOf(this);
+      checkInteger(n, "The number of permits", 0, sizeOf(ref.at));
+      return acquire(ref, n, signalOf(options)) ?? completed();
     } catch (error) {
       return failed(error);
     }
   }
 
   tryAcquire(n = 1): boolean {
-    return tryAcquire(anchorOf(this).at, checkPermits(n));
+    return tryAcquire(refOf(this).at, checkPermits(n));
   }
 
   release(n = 1): void {
-    if (releasePermits(anchorOf(this).at, checkPermits(n), MOST_PERMITS)) return;
+    if (releasePermits(refOf(this).at, checkPermits(n), MOST_PERMITS)) return;
     throw misuse(
       `Cannot release ${n} of a semaphore's permits: fewer are held. Await acquire() first.`,
     );
@@ -65,15 +65,15 @@ export class Once extends Handle {
    */
   async do(fn: () => unknown): Promise<void> {
     checkFunction(fn, "The argument of Once.do");
-    const anchor = anchorOf(this);
-    if (isDone(anchor.at)) return completed();
-    const waiting = acquire(anchor, 1, undefined);
+    const ref = refOf(this);
+    if (isDone(ref.at)) return completed();
+    const waiting = acquire(ref, 1, undefined);
     if (waiting !== undefined) await waiting;
     try {
-      if (!isDone(anchor.at)) await fn();
+      if (!isDone(ref.at)) await fn();
     } finally {
-      markDone(anchor.at);
-      releasePermits(anchor.at, 1, 1);
+      markDone(ref.at);
+      releasePermits(ref.at, 1, 1);
     }
   }
 }

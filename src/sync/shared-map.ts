@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
-import { anchorOf, Handle, View } from "../../runtime/memory/handles";
+import { Handle, refOf, View } from "../../runtime/memory/handles";
 import {
   ANY_VERSION,
   createTable,
@@ -36,24 +36,24 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   }
 
   get(key: K): V | undefined {
-    return withEntry(anchorOf(this), checkKey(key), valueIn) as V | undefined;
+    return withEntry(refOf(this), checkKey(key), valueIn) as V | undefined;
   }
 
   has(key: K): boolean {
-    return withEntry(anchorOf(this), checkKey(key), versionOf) !== 0;
+    return withEntry(refOf(this), checkKey(key), versionOf) !== 0;
   }
 
   set(key: K, value: V): this {
-    replaceEntry(anchorOf(this), checkKey(key), ANY_VERSION, { value });
+    replaceEntry(refOf(this), checkKey(key), ANY_VERSION, { value });
     return this;
   }
 
   /** Returns the key's value, after setting it to `value` if it had none. */
   getOrInsert(key: K, value: V): V {
     for (;;) {
-      const [old, version] = withEntry(anchorOf(this), checkKey(key), valueAndVersion);
+      const [old, version] = withEntry(refOf(this), checkKey(key), valueAndVersion);
       if (version !== 0) return old as V;
-      if (replaceEntry(anchorOf(this), key, 0, { value })) return value;
+      if (replaceEntry(refOf(this), key, 0, { value })) return value;
     }
   }
 
@@ -61,23 +61,23 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   update(key: K, fn: (old: V | undefined) => V): V {
     checkFunction(fn, "The second argument of update");
     for (;;) {
-      const [old, version] = withEntry(anchorOf(this), checkKey(key), valueAndVersion);
+      const [old, version] = withEntry(refOf(this), checkKey(key), valueAndVersion);
       const value = fn(old as V | undefined);
-      if (replaceEntry(anchorOf(this), key, version, { value })) return value;
+      if (replaceEntry(refOf(this), key, version, { value })) return value;
     }
   }
 
   delete(key: K): boolean {
-    return replaceEntry(anchorOf(this), checkKey(key), ANY_VERSION, undefined);
+    return replaceEntry(refOf(this), checkKey(key), ANY_VERSION, undefined);
   }
 
   get size(): number {
-    return tableSize(anchorOf(this).at);
+    return tableSize(refOf(this).at);
   }
 
   /** In no set order. Each key that stays throughout is visited once. */
   [Symbol.iterator](): Iterator<[K, V]> {
-    return tableEntries(anchorOf(this)) as Iterator<[K, V]>;
+    return tableEntries(refOf(this)) as Iterator<[K, V]>;
   }
 
   /** @internal */

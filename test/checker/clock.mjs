@@ -1,4 +1,4 @@
-// Takes the place of runtime/sched/clock.ts. Time is the conductor's, so that an execution depends on the
+// Takes the place of runtime/thread/clock.ts. Time is the conductor's, so that an execution depends on the
 // schedule alone, and ticks and timers are kept for the checker's own event loop.
 
 import { conductor } from "./conductor.mjs";

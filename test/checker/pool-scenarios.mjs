@@ -1,19 +1,19 @@
-// Whole programs over the real scheduler: a main thread and its Ms, with their placing, dozing, napping and
-// going quiet. Each must have given its result by the time that the main thread exits.
+// Whole programs over the real scheduler: a main thread and its Ms, with their placing, blocked, napping and
+// going quiescent. Each must have given its result by the time that the main thread exits.
 
 import assert from "node:assert/strict";
+import { runHost } from "../../build/runtime/host/host.js";
 import { add, load, notify, wait, words } from "../../build/runtime/memory/atomics.js";
-import { enter, leave } from "../../build/runtime/memory/gate.js";
-import { anchorAt } from "../../build/runtime/memory/handles.js";
+import { enter, leave } from "../../build/runtime/memory/critical.js";
+import { refAt } from "../../build/runtime/memory/handles.js";
 import { allocateZeroed } from "../../build/runtime/memory/heap.js";
-import { becomeThread, claimSlot, threadOfProc } from "../../build/runtime/memory/thread.js";
-import { runHost } from "../../build/runtime/sched/host.js";
+import { becomeThread, claimSlot, threadOfProc } from "../../build/runtime/memory/roster.js";
 import { resize } from "../../build/runtime/sched/idle.js";
-import { openInbox } from "../../build/runtime/sched/inbox.js";
 import { runMachine } from "../../build/runtime/sched/machine.js";
 import { setCoreCount } from "../../build/runtime/sched/procs.js";
 import { spawn } from "../../build/runtime/sched/spawn.js";
 import { setGortApi } from "../../build/runtime/ship/builtins.js";
+import { openInbox } from "../../build/runtime/thread/inbox.js";
 import { createChannel } from "../../build/runtime/wait/channel.js";
 import { AS_VALUE, receive } from "../../build/runtime/wait/receive.js";
 import { send } from "../../build/runtime/wait/send.js";
@@ -25,16 +25,16 @@ const CHANNELS = 3;
 /** Life.Running, which the build erases. */
 const RUNNING = 3;
 
-/** A word of the heap that goroutines count on, and this thread's anchors of unbuffered channels. */
+/** A word of the heap that goroutines count on, and this thread's local refs of unbuffered channels. */
 let [counter, channels] = [0, []];
 
 const go = (fn, ...args) => spawn(fn, args, undefined, undefined);
 const recv = (index) => receive(channels[index], AS_VALUE, undefined);
 const sleep = (duration) => new Promise((resolve) => setTimeout(resolve, duration));
-/** Time passes only while no thread can run, so after this every M is quiet. */
+/** Time passes only while no thread can run, so after this every M is quiescent. */
 const settle = () => sleep(5000);
 
-/** Spawns each of `calls`, a function and its arguments, on a quiet pool. */
+/** Spawns each of `calls`, a function and its arguments, on a quiescent pool. */
 async function inTurn(...calls) {
   for (const call of calls) {
     go(...call);
@@ -73,14 +73,14 @@ const { meet, meetOnReceiving, meetInCallback } = goroutines;
 
 /** A `prelude` has one schedule. `counted` is the counter at the exit. */
 const programs = {
-  "tasks against Ms that doze": {
+  "tasks against Ms that block": {
     procs: 2,
     cores: 2,
     prelude: () => go(double, 0),
     main: async () => [await go(double, 1), await sleep(4).then(() => go(double, 2))],
     result: [2, 4],
   },
-  "results against a main thread that naps": {
+  "results against a main thread that coalesces": {
     procs: 1,
     cores: 1,
     async prelude() {
@@ -90,7 +90,7 @@ const programs = {
     main: async () => [await go(double, 1), await go(double, 2)],
     result: [2, 4],
   },
-  "a relay between quiet Ms is no deadlock": {
+  "a relay between quiescent Ms is no deadlock": {
     procs: 2,
     prelude: () => inTurn([relay, 0, 1], [relay, 1, 2]),
     main: () => Promise.all([recv(2), send(channels[0], 5)]).then(([value]) => value),
@@ -146,7 +146,7 @@ function setUp({ procs, cores = 64 }) {
 function useRecords([word, ...records]) {
   setGortApi(goroutines);
   enter();
-  [counter, channels] = [word, records.map(anchorAt)];
+  [counter, channels] = [word, records.map(refAt)];
   leave();
 }
 

@@ -2,7 +2,7 @@
 
 import { useMemory } from "../../build/runtime/memory/atomics.js";
 import { initPages, memoryBytes } from "../../build/runtime/memory/pages.js";
-import { becomeThread, MAIN } from "../../build/runtime/memory/thread.js";
+import { becomeThread, MAIN } from "../../build/runtime/memory/roster.js";
 import { poolScenarios } from "./pool-scenarios.mjs";
 import { waitScenarios } from "./wait-scenarios.mjs";
 

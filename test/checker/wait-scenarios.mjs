@@ -2,18 +2,17 @@
 // that runs when all have ended. A body that never ends is a failure too.
 
 import assert from "node:assert/strict";
-import { enter, leave } from "../../build/runtime/memory/gate.js";
-import { anchorAt } from "../../build/runtime/memory/handles.js";
+import { enter, leave } from "../../build/runtime/memory/critical.js";
+import { refAt } from "../../build/runtime/memory/handles.js";
 import {
   becomeThread,
   claimSlot,
   procOf,
   self,
   threadOfProc,
-} from "../../build/runtime/memory/thread.js";
+} from "../../build/runtime/memory/roster.js";
 import { hasStealableWork, mark, unmark, wakeOne } from "../../build/runtime/sched/idle.js";
 import { setCoreCount, setProcCount } from "../../build/runtime/sched/procs.js";
-import { startPump } from "../../build/runtime/sched/pump.js";
 import {
   GLOBAL_QUEUE,
   ownQueue,
@@ -22,6 +21,7 @@ import {
   pushBack,
   stealInto,
 } from "../../build/runtime/sched/queues.js";
+import { startPump } from "../../build/runtime/thread/pump.js";
 import { closeChannel, createChannel } from "../../build/runtime/wait/channel.js";
 import { brokenInvariant } from "../../build/runtime/wait/channel-rules.js";
 import {
@@ -39,8 +39,8 @@ import { runUntil } from "./event-loop.mjs";
 const RUNNING = 3;
 
 const recv = (channel, signal) => receive(channel, AS_VALUE, signal);
-const taking = (anchor, key) => ({ key, anchor, sends: false });
-const giving = (anchor, key, value) => ({ key, anchor, sends: true, value });
+const taking = (ref, key) => ({ key, ref, sends: false });
+const giving = (ref, key, value) => ({ key, ref, sends: true, value });
 const outcome = (promise) =>
   promise.then(
     () => "sent",
@@ -63,7 +63,7 @@ const role = {
   beforeOtherWork() {},
   work: () => false,
   idle: () => true,
-  linger: () => true,
+  waitBriefly: () => true,
   maySleep: () => true,
   sleep: () => false,
 };
@@ -246,17 +246,17 @@ function setUp({ threads, channels = [], make }) {
   setCoreCount(64);
   setProcCount(threads.length);
   for (const index of threads.keys()) claimSlot(threadOfProc(index), RUNNING);
-  return (make?.() ?? channels.map(createChannel)).map((anchor) => anchor.at);
+  return (make?.() ?? channels.map(createChannel)).map((ref) => ref.at);
 }
 
 async function runThread({ threads }, index, records) {
   conductor.beginExploring();
   becomeThread(threadOfProc(index));
   enter();
-  const anchors = records.map(anchorAt);
+  const refs = records.map(refAt);
   leave();
   startPump(role);
-  const value = await runUntil((async () => threads[index](...anchors))());
+  const value = await runUntil((async () => threads[index](...refs))());
   conductor.finish();
   return value;
 }

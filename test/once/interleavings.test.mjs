@@ -44,8 +44,8 @@ test("catches a planted double delivery: receivers that take no lock", async () 
   expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^wrong result/);
 });
 
-test("catches a planted early exit: a main thread that takes a waking M for a quiet one", async () => {
-  const fault = ["quiet", /bellOf\(thread\) === [^;]*;/, "true;"];
+test("catches a planted early exit: a main thread that takes a waking M for a quiescent one", async () => {
+  const fault = ["quiescent", /bellOf\(thread\) === [^;]*;/, "true;"];
   const name = "the exit waits for goroutines that nobody awaits";
   expect(await failureWith(fault, name, 1)).toMatch(/^wrong result/);
 });

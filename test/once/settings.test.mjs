@@ -1,6 +1,6 @@
 import { numCPU } from "gort";
 import { expect, test } from "vitest";
-import { usableCores } from "../../build/runtime/sched/cpu.js";
+import { usableCores } from "../../build/runtime/host/cpu.js";
 import { program } from "../support/helpers.mjs";
 
 test.each([

@@ -1,22 +1,22 @@
 // The main thread's side of dedicated goroutines. Each is one task of an elastic piscina pool, which
 // starts a thread whenever none is free. piscina never ends a thread that has joined the heap: that
-// is done here, through the gate.
+// is done here, outside a critical section.
 
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from "node:worker_threads";
 import type { Piscina } from "piscina";
-import { addPort, removePort } from "../codec/parcels";
+import { addPort, removePort } from "../codec/out-of-band";
 import { GortError } from "../errors";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { Limit } from "../memory/map";
 import { release, retain } from "../memory/refs";
-import { allThreads, dismissUpTo, isDedicated, nodeIdOf, threadName } from "../memory/thread";
+import { allThreads, dismissUpTo, isDedicated, nodeIdOf, threadName } from "../memory/roster";
+import { failGoroutine } from "../sched/finish";
+import { claimRunner, Phase, phaseOf, runnerOf } from "../sched/goroutine";
+import { clearTimeout, setTimeout } from "../thread/clock";
+import { ignore } from "../thread/promises";
+import { kick } from "../thread/pump";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
-import { clearTimeout, setTimeout } from "./clock";
 import { watchForDeath } from "./deaths";
-import { failGoroutine } from "./finish";
-import { claimRunner, Phase, phaseOf, runnerOf } from "./goroutine";
-import { ignore } from "./promises";
-import { kick } from "./pump";
 import { reap, stopThread, vacate } from "./reap";
 
 export interface DedicatedTask {

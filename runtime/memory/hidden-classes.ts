@@ -2,8 +2,8 @@
 // optimised code that knows the class. After a pause, each hot path would then start cold. One object
 // of each short-lived kind is kept to prevent that.
 
-const specimens: object[] = [];
+const kept: object[] = [];
 
-export function keepSpecimens(...objects: object[]): void {
-  specimens.push(...objects);
+export function keepHiddenClasses(...objects: object[]): void {
+  kept.push(...objects);
 }

@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { type ResourceLimits, threadId } from "node:worker_threads";
-import { joinBroadcast } from "../codec/parcels";
+import { joinBroadcast } from "../codec/out-of-band";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../ship/reloading";

@@ -1,7 +1,7 @@
 // Lets the main thread learn of a thread's death while it is blocked, and so gets no `exit` event.
 
 import type { Worker } from "node:worker_threads";
-import { nodeIdOf } from "../memory/thread";
+import { nodeIdOf } from "../memory/roster";
 
 interface NativeWorker {
   /** -1 once the thread has been told to stop, as it is when it runs out of memory. */

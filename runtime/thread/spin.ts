@@ -2,11 +2,11 @@
 // but a thread that spins without a core to itself takes the time of the one that it waits for.
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
-import { isDedicated, self } from "../memory/thread";
+import { isDedicated, self } from "../memory/roster";
+import { hasLeftWork } from "../sched/idle";
+import { coreCount } from "../sched/procs";
 import { now } from "./clock";
-import { hasLeftWork } from "./idle";
 import { awakeCount, Bell, bellAt } from "./inbox";
-import { coreCount } from "./procs";
 
 /** In rounds of 32 loads, about a quarter of a microsecond each. The most outlasts a wake-up. */
 const MOST_ROUNDS = 400;

@@ -3,26 +3,26 @@
 import type { Worker } from "node:worker_threads";
 import { notify } from "../memory/atomics";
 import { discardStaged } from "../memory/cell";
-import { enter, isInsideGate, leave, requestStop, resetGate } from "../memory/gate";
+import { enter, isCritical, leave, requestStop, resetCritical } from "../memory/critical";
 import { releaseHandlesOf } from "../memory/handles";
 import { flushCache } from "../memory/heap";
-import { Book, closeBook, readBook } from "../memory/ledger";
+import { closeLedger, LedgerOf, readLedger } from "../memory/ledger";
 import { breakLocks } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { allThreads, Life, lifeOf, setLife, vacateSlot } from "../memory/thread";
+import { allThreads, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
+import { deliverOutcome, failGoroutine } from "../sched/finish";
+import { Phase, phaseOf } from "../sched/goroutine";
+import { unmark } from "../sched/idle";
+import { resetPlacement } from "../sched/placement";
+import { endTurn } from "../sched/turns";
+import { clearTimeout, now, setInterval, setTimeout } from "../thread/clock";
+import { bellAt, closeInbox, nextRecord } from "../thread/inbox";
+import { handleRecord, kick } from "../thread/pump";
 import { abandonShare } from "../wait/semaphore";
 import { freeWait, undo, withdraw } from "../wait/waits";
-import { clearTimeout, now, setInterval, setTimeout } from "./clock";
-import { deliverOutcome, failGoroutine } from "./finish";
-import { Phase, phaseOf } from "./goroutine";
-import { unmark } from "./idle";
-import { bellAt, closeInbox, nextRecord } from "./inbox";
-import { resetPlacement } from "./placement";
-import { handleRecord, kick } from "./pump";
-import { endTurn } from "./turns";
 
-/** A thread stays inside the gate this long only if a getter or a full pipe is holding it there. */
+/** A thread stays in a critical section this long only if a getter or a full pipe is holding it there. */
 const LONGEST_SECTION_MS = 1000;
 const TERMINATE_AGAIN_MS = 200;
 
@@ -40,7 +40,7 @@ function terminate(worker: Worker): Promise<unknown> {
 }
 
 /**
- * Stops a thread at the gate, reaps it and terminates it. `exited` gets the promise of its exit,
+ * Stops a thread outside a critical section, reaps it and terminates it. `exited` gets the promise of its exit,
  * which a system call may hold up. `thread` is undefined for one that has not joined the heap.
  */
 export async function stopThread(
@@ -51,7 +51,7 @@ export async function stopThread(
 ): Promise<void> {
   // A Worker's id turns to -1 at its exit, and its slot may then be another's.
   const isInside = (): boolean =>
-    thread !== undefined && worker.threadId >= 0 && isInsideGate(thread);
+    thread !== undefined && worker.threadId >= 0 && isCritical(thread);
   if (thread !== undefined) requestStop(thread);
   const deadline = now() + LONGEST_SECTION_MS;
   do await delay(1);
@@ -75,7 +75,7 @@ export function reap(thread: number, error: unknown): void {
     resetPlacement(thread);
 
     // Once a wait is off every queue, whoever settled it has also finished posting it.
-    const waits = readBook(thread, Book.Waits);
+    const waits = readLedger(thread, LedgerOf.Waits);
     for (const wait of waits) withdraw(wait);
     closeInbox(thread);
     for (let record = nextRecord(thread); record !== 0; record = nextRecord(thread)) {
@@ -86,8 +86,8 @@ export function reap(thread: number, error: unknown): void {
       freeWait(wait);
     }
 
-    const goroutines = readBook(thread, Book.Started);
-    for (const at of readBook(thread, Book.Handles)) {
+    const goroutines = readLedger(thread, LedgerOf.Started);
+    for (const at of readLedger(thread, LedgerOf.Handles)) {
       // With no goroutine cut short, a lock that it took was left for another to release.
       if (kindOf(at) === Kind.Semaphore) abandonShare(at, thread, goroutines.length > 0);
     }
@@ -97,7 +97,8 @@ export function reap(thread: number, error: unknown): void {
     }
     discardStaged(thread);
     releaseHandlesOf(thread);
-    for (const book of [Book.Waits, Book.Started, Book.Awaited]) closeBook(thread, book);
+    for (const kind of [LedgerOf.Waits, LedgerOf.Started, LedgerOf.Awaited])
+      closeLedger(thread, kind);
     flushCache(thread);
   } finally {
     leave();
@@ -109,6 +110,6 @@ export function reap(thread: number, error: unknown): void {
 
 /** For a thread that was reaped and has exited. */
 export function vacate(thread: number): void {
-  resetGate(thread);
+  resetCritical(thread);
   vacateSlot(thread);
 }

@@ -3,16 +3,16 @@
 // collect; and when it is full, the thread that found it so collects at once and waits for the rest.
 
 import { createContext, runInContext, runInNewContext } from "node:vm";
-import { sortParcels } from "../codec/parcels";
-import { enter, leave, pause } from "../memory/gate";
-import { anchorCount, newAnchors, sweep, unpin } from "../memory/handles";
+import { tidyOutOfBand } from "../codec/out-of-band";
+import { enter, leave, pause } from "../memory/critical";
+import { localRefCount, newRefs, sweep, unpin } from "../memory/handles";
 import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { pageBytesUsed, resetThreshold } from "../memory/pages";
-import { allThreads, Life, lifeOf, self } from "../memory/thread";
-import { now, setTimeout } from "./clock";
-import { Counter, count, readCounter, setCounter } from "./counters";
-import { isIdle, Signal, signal, signalAll } from "./inbox";
-import { onSignal } from "./pump";
+import { allThreads, Life, lifeOf, self } from "../memory/roster";
+import { now, setTimeout } from "../thread/clock";
+import { Counter, count, readCounter, setCounter } from "../thread/counters";
+import { isIdle, Signal, signal, signalAll } from "../thread/inbox";
+import { onSignal } from "../thread/pump";
 
 /** Forced collections take at most one part in this many of a thread's time. */
 const TIME_SHARE = 5;
@@ -61,7 +61,7 @@ function collectionsOf(thread: number): number {
 export function collectGarbage(): void {
   const began = now();
   setCounter(Counter.Collections, collectionsOf(self) | 1);
-  if (anchorCount() > 0) {
+  if (localRefCount() > 0) {
     collector ??= findCollector();
     collector();
     sweep();
@@ -88,8 +88,9 @@ function collectWhenDue(): void {
 }
 
 export function idleCollectionDelay(): number {
-  if (newAnchors > 0) sweptWhileIdle = false;
-  const isWorthIt = !sweptWhileIdle && anchorCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
+  if (newRefs > 0) sweptWhileIdle = false;
+  const isWorthIt =
+    !sweptWhileIdle && localRefCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
   return isWorthIt ? IDLE_COLLECTION_MS : Number.POSITIVE_INFINITY;
 }
 
@@ -141,7 +142,7 @@ export function startCollecting(): void {
     collectGarbage();
   });
   onSignal(Signal.Collect, collectWhenDue);
-  onSignal(Signal.Parcels, sortParcels);
+  onSignal(Signal.OutOfBand, tidyOutOfBand);
   setCollector({
     onPressure(): void {
       resetThreshold();

@@ -2,19 +2,19 @@
 // tells a program that has ended from one that is deadlocked.
 
 import { GortError } from "../errors";
-import { MAIN } from "../memory/thread";
+import { MAIN } from "../memory/roster";
 import { deadlockReport } from "../observe/dump";
+import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/spawn";
+import { setImmediate } from "../thread/clock";
+import { Counter, readCounter } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
+import { ignore } from "../thread/promises";
+import { reviveLoop, setKeepAlive } from "../thread/pump";
+import { hasWakeSources, isPoolQuiescent } from "../thread/quiescence";
+import { handlesProcessSignals } from "../thread/wake-sources";
 import { hasWaiters, rejectWaiters } from "../wait/park";
-import { setImmediate } from "./clock";
-import { Counter, readCounter } from "./counters";
 import { isDedicatedStarting } from "./dedicated";
-import { Bell, bellOf } from "./inbox";
-import { handlesProcessSignals } from "./open-ends";
 import { hasQueuedWork } from "./pool";
-import { ignore } from "./promises";
-import { reviveLoop, setKeepAlive } from "./pump";
-import { hasOpenEnds, isPoolQuiet } from "./quiet";
-import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "./spawn";
 
 let exitsAtTheEnd = false;
 /** The step count when the program first looked stuck. */
@@ -26,7 +26,7 @@ export function exitAtTheEnd(): void {
 }
 
 export function isPoolBusy(): boolean {
-  return isDedicatedStarting() || !isPoolQuiet() || hasQueuedWork();
+  return isDedicatedStarting() || !isPoolQuiescent() || hasQueuedWork();
 }
 
 function isWaiting(): boolean {
@@ -35,7 +35,7 @@ function isWaiting(): boolean {
 
 /** A goroutine's promise may be a leak that nobody awaits, which a signal's handler must not keep. */
 function mayBeWokenFromOutside(): boolean {
-  return hasOpenEnds() || (handlesProcessSignals() && (hasWaiters() || isAnyAtAnAwait()));
+  return hasWakeSources() || (handlesProcessSignals() && (hasWaiters() || isAnyAtAnAwait()));
 }
 
 function onStuck(): void {
@@ -55,7 +55,7 @@ function onStuck(): void {
 }
 
 export function onMainLoopEmpty(): void {
-  // In this order: an open end that fires makes the pool busy, and a quiet pool posts nothing more.
+  // In this order: a wake source that fires makes the pool busy, and a quiescent pool posts nothing more.
   const mayBeWoken = isWaiting() && mayBeWokenFromOutside();
   if (isPoolBusy() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
   else if (!isWaiting()) {

@@ -1,16 +1,16 @@
 // Stopping every thread, so that the pool can start anew. For the main thread only.
 
 import { GortError } from "../errors";
-import { MAIN, self } from "../memory/thread";
+import { MAIN, self } from "../memory/roster";
+import { silenceAwaited } from "../sched/spawn";
+import { now } from "../thread/clock";
+import { liveGoroutines } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
+import { catchUp } from "../thread/pump";
 import { rejectWaiters } from "../wait/park";
-import { now } from "./clock";
-import { liveGoroutines } from "./counters";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
-import { Bell, bellOf } from "./inbox";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
-import { catchUp } from "./pump";
 import { delay } from "./reap";
-import { silenceAwaited } from "./spawn";
 
 /** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
 const LONGEST_EXIT_MS = 250;

@@ -1,26 +1,26 @@
-// Parcels carry what bytes cannot: users' SharedArrayBuffers, and objects such as keys and blobs.
+// Out-of-band values are what bytes cannot carry: users' SharedArrayBuffers, and objects such as keys and blobs.
 //
 // The sender does not know which thread will receive a value, so it posts the object to all of them
-// before the value is sent, and each keeps its clone until the parcel's record is freed. A pool
+// before the value is sent, and each keeps its clone until its record is freed. A pool
 // thread broadcasts. The main thread posts to each thread's own port, which holds messages even
 // while the thread boots, and passes on every broadcast for the sake of such threads.
 
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
 import { words } from "../memory/atomics";
-import { pause } from "../memory/gate";
-import { type Anchor, anchorNew, defineView, View } from "../memory/handles";
+import { pause } from "../memory/critical";
+import { defineView, type LocalRef, refToNew, View } from "../memory/handles";
 import { Head, Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy } from "../memory/refs";
-import { MAIN, self, selfSerial } from "../memory/thread";
-import { Signal, signal, signalAll } from "../sched/inbox";
+import { MAIN, self, selfSerial } from "../memory/roster";
+import { Signal, signal, signalAll } from "../thread/inbox";
 
-const enum Parcel {
+const enum OutOfBand {
   Sender = Head.Link,
   Number,
   Words,
 }
 
-interface Letter {
+interface Clone {
   readonly at: number;
   readonly id: string;
   readonly content: object;
@@ -29,20 +29,20 @@ interface Letter {
 /** V8 does not count shared memory as pressure, so this many bytes of it ask for a collection. */
 const BYTES_PER_COLLECTION = 64 << 20;
 
-const letters = new Map<string, Letter>();
-const anchors = new WeakMap<object, Anchor>();
+const clones = new Map<string, Clone>();
+const refs = new WeakMap<object, LocalRef>();
 const ports = new Set<MessagePort>();
 let broadcast: BroadcastChannel | undefined;
 let sent = 0;
 let bytesSent = 0;
 
 function idOf(at: number): string {
-  return `${words[at + Parcel.Sender]}:${words[at + Parcel.Number]}`;
+  return `${words[at + OutOfBand.Sender]}:${words[at + OutOfBand.Number]}`;
 }
 
-function keep(letter: Letter): void {
-  letters.set(letter.id, letter);
-  if (self === MAIN) for (const port of ports) port.postMessage(letter);
+function keep(posted: Clone): void {
+  clones.set(posted.id, posted);
+  if (self === MAIN) for (const port of ports) port.postMessage(posted);
 }
 
 export function joinBroadcast(name: string): void {
@@ -54,7 +54,7 @@ export function joinBroadcast(name: string): void {
 
 /** The main thread has a port for each other thread; each of those has the other end. */
 export function addPort(port: MessagePort): void {
-  if (self === MAIN) for (const letter of letters.values()) port.postMessage(letter);
+  if (self === MAIN) for (const posted of clones.values()) port.postMessage(posted);
   ports.add(port);
   port.unref();
 }
@@ -66,10 +66,10 @@ export function removePort(port: MessagePort): void {
 }
 
 /** Takes in what has been posted, and drops the clones that no value can ask for any more. */
-export function sortParcels(): void {
+export function tidyOutOfBand(): void {
   receive();
-  for (const { at, id } of letters.values()) {
-    if (kindOf(at) !== Kind.Parcel || idOf(at) !== id) letters.delete(id);
+  for (const { at, id } of clones.values()) {
+    if (kindOf(at) !== Kind.OutOfBand || idOf(at) !== id) clones.delete(id);
   }
 }
 
@@ -82,47 +82,47 @@ function receive(): void {
   }
 }
 
-function adopt(anchor: Anchor, content: object): object {
-  anchor.views[View.Parcel] = content;
-  anchors.set(content, anchor);
+function adopt(ref: LocalRef, content: object): object {
+  ref.views[View.OutOfBand] = content;
+  refs.set(content, ref);
   return content;
 }
 
-export function parcelFor(content: object): Anchor {
-  const known = anchors.get(content);
+export function sendOutOfBand(content: object): LocalRef {
+  const known = refs.get(content);
   if (known !== undefined) return known;
-  // The table holds a clone, or the object would keep its own parcel alive.
+  // The table holds a clone, or the object would keep its own record alive.
   const clone = structuredClone(content);
-  const anchor = anchorNew(() => createRecord(Kind.Parcel, Parcel.Words));
-  words[anchor.at + Parcel.Sender] = selfSerial;
-  words[anchor.at + Parcel.Number] = ++sent;
-  const letter = { at: anchor.at, id: idOf(anchor.at), content: clone };
-  keep(letter);
+  const ref = refToNew(() => createRecord(Kind.OutOfBand, OutOfBand.Words));
+  words[ref.at + OutOfBand.Sender] = selfSerial;
+  words[ref.at + OutOfBand.Number] = ++sent;
+  const posted = { at: ref.at, id: idOf(ref.at), content: clone };
+  keep(posted);
   // Node will not broadcast its own kinds of object, so those go by way of the main thread.
-  if (self !== MAIN && content instanceof SharedArrayBuffer) broadcast?.postMessage(letter);
-  else if (self !== MAIN) for (const port of ports) port.postMessage(letter);
-  adopt(anchor, content);
+  if (self !== MAIN && content instanceof SharedArrayBuffer) broadcast?.postMessage(posted);
+  else if (self !== MAIN) for (const port of ports) port.postMessage(posted);
+  adopt(ref, content);
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {
     bytesSent = 0;
     signalAll(Signal.Collect);
   }
-  return anchor;
+  return ref;
 }
 
-defineView(View.Parcel, (anchor) => {
-  const id = idOf(anchor.at);
-  if (!letters.has(id)) receive();
-  while (!letters.has(id)) {
+defineView(View.OutOfBand, (ref) => {
+  const id = idOf(ref.at);
+  if (!clones.has(id)) receive();
+  while (!clones.has(id)) {
     // The main thread has yet to pass it on.
-    signal(MAIN, Signal.Parcels);
+    signal(MAIN, Signal.OutOfBand);
     pause(1);
     receive();
   }
-  return adopt(anchor, structuredClone((letters.get(id) as Letter).content));
+  return adopt(ref, structuredClone((clones.get(id) as Clone).content));
 });
 
-onDestroy(Kind.Parcel, (at) => {
-  words[at + Parcel.Sender] = 0;
-  signalAll(Signal.Parcels);
+onDestroy(Kind.OutOfBand, (at) => {
+  words[at + OutOfBand.Sender] = 0;
+  signalAll(Signal.OutOfBand);
 });

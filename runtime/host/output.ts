@@ -6,7 +6,7 @@ import { writeSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { isMainThread } from "node:worker_threads";
 import { add, load } from "../memory/atomics";
-import { pause } from "../memory/gate";
+import { pause } from "../memory/critical";
 import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
 

@@ -3,12 +3,13 @@
 // follows. With nothing to do, the thread spins and then sleeps on its doorbell.
 
 import { waitAsync } from "../memory/atomics";
-import { enter, freeze, leave } from "../memory/gate";
+import { enter, freeze, leave } from "../memory/critical";
 import { unpin } from "../memory/handles";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { MAIN, self } from "../memory/thread";
+import { MAIN, self } from "../memory/roster";
+import { beginNap, endNap, wantsNap } from "../sched/coalesce";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
 import { nextTick, setImmediate, setInterval } from "./clock";
 import { Counter, count } from "./counters";
@@ -23,7 +24,6 @@ import {
   takeRecords,
   takeSignals,
 } from "./inbox";
-import { beginNap, endNap, wantsNap } from "./nap";
 import { ignore } from "./promises";
 import { noteWoken } from "./spin";
 
@@ -38,7 +38,7 @@ export interface Role {
   /** The bell says Spinning. Returns false to look for work again instead. */
   idle(): boolean;
   /** Waits without the event loop, if that is worth it. Returns false to look for work again. */
-  linger(): boolean;
+  waitBriefly(): boolean;
   /** The bell says Asleep. Returns false to look for work again instead. */
   maySleep(): boolean;
   /** Returns whether to keep the event loop alive. */
@@ -118,16 +118,16 @@ export function drainInbox(): boolean {
   if (!takeRecords()) return false;
   let any = false;
   for (let record = peekRecord(self), isReady = false; record !== 0; record = peekRecord(self)) {
-    const isNudge = kindOf(record) === Kind.Lane;
-    // A nudge takes a job, which would then wait for the code that is ready to run already.
-    if (isNudge && isReady) break;
+    const isLane = kindOf(record) === Kind.Lane;
+    // Serving a lane takes a job, which would then wait for the code that is ready to run already.
+    if (isLane && isReady) break;
     if (!any) role.beforeOtherWork();
     any = hasHandled = true;
     enter();
     nextRecord(self);
     leave();
     handleRecord(record);
-    if (isNudge) takeRecords();
+    if (isLane) takeRecords();
     else isReady = true;
   }
   const signals = takeSignals();
@@ -186,7 +186,7 @@ function rest(): boolean {
     return false;
   }
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
-  if (role.idle() && role.linger() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
+  if (role.idle() && role.waitBriefly() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
     running = false;
     unpin();
     setKeepAlive(role.sleep());
@@ -198,7 +198,7 @@ function rest(): boolean {
 
 function fallAsleep(): boolean {
   const bell = bellOf(self);
-  return (bell === Bell.Spinning || bell === Bell.Dozing) && moveBell(bell, Bell.Asleep);
+  return (bell === Bell.Spinning || bell === Bell.Blocked) && moveBell(bell, Bell.Asleep);
 }
 
 function listen(bell: Bell): boolean {

@@ -3,25 +3,25 @@
 // deadlock. By themselves they do not keep the process alive.
 
 import { constants } from "node:os";
-import { MAIN, self } from "../memory/thread";
+import { MAIN, self } from "../memory/roster";
 
 /** Says whether it can still have an effect. */
-export type OpenEnd = () => boolean;
+export type WakeSource = () => boolean;
 
 /** With the number of times that each was added. */
-const ends = new Map<OpenEnd, number>();
-const ofSignal = new WeakMap<AbortSignal, OpenEnd | undefined>();
+const ends = new Map<WakeSource, number>();
+const ofSignal = new WeakMap<AbortSignal, WakeSource | undefined>();
 
-export const alwaysOpen: OpenEnd = () => true;
+export const alwaysLive: WakeSource = () => true;
 
-export function countOpenEnd(end: OpenEnd | undefined, change: 1 | -1): void {
+export function countWakeSource(end: WakeSource | undefined, change: 1 | -1): void {
   if (end === undefined) return;
   const count = (ends.get(end) ?? 0) + change;
   if (count > 0) ends.set(end, count);
   else ends.delete(end);
 }
 
-export function hasOwnOpenEnds(): boolean {
+export function hasOwnWakeSources(): boolean {
   for (const end of ends.keys()) if (end()) return true;
   return false;
 }
@@ -40,11 +40,11 @@ function isFlagged(signal: AbortSignal): boolean {
 let flagsAreVisible: boolean | undefined;
 
 /** A controller's signal is aborted only by code, which in an idle process a signal must start. */
-export function openEndOf(signal: AbortSignal): OpenEnd | undefined {
+export function wakeSourceOf(signal: AbortSignal): WakeSource | undefined {
   if (!ofSignal.has(signal)) {
     flagsAreVisible ??= isFlagged(AbortSignal.timeout(0));
     const mayFire = isFlagged(signal) || !flagsAreVisible;
-    ofSignal.set(signal, mayFire ? alwaysOpen : self === MAIN ? handlesProcessSignals : undefined);
+    ofSignal.set(signal, mayFire ? alwaysLive : self === MAIN ? handlesProcessSignals : undefined);
   }
   return ofSignal.get(signal);
 }

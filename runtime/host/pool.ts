@@ -1,8 +1,8 @@
 // The main thread's side of the Ms: starting them, replacing those that die, and stopping them.
 
 import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from "node:worker_threads";
-import { addPort, removePort } from "../codec/parcels";
-import { enter, leave } from "../memory/gate";
+import { addPort, removePort } from "../codec/out-of-band";
+import { enter, leave } from "../memory/critical";
 import {
   Life,
   lifeOf,
@@ -11,16 +11,16 @@ import {
   setLife,
   threadName,
   threadOfProc,
-} from "../memory/thread";
+} from "../memory/roster";
+import { failGoroutine } from "../sched/finish";
+import { wakeOne } from "../sched/idle";
+import { takePlaced } from "../sched/placement";
+import { noteVacancy, procCount, wantThread } from "../sched/procs";
+import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sched/queues";
+import { nextTick } from "../thread/clock";
+import { openInbox, ring } from "../thread/inbox";
 import { type Boot, deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
-import { nextTick } from "./clock";
 import { watchForDeath } from "./deaths";
-import { failGoroutine } from "./finish";
-import { wakeOne } from "./idle";
-import { openInbox, ring } from "./inbox";
-import { takePlaced } from "./placement";
-import { noteVacancy, procCount, wantThread } from "./procs";
-import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "./queues";
 import { reap, stopThread, vacate } from "./reap";
 
 export interface MachineBoot extends Boot {

@@ -10,20 +10,20 @@
 // If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
 
 import { add, compareExchange, exchange, load, or, words } from "../memory/atomics";
-import { enter, leave, notifyOnLeave } from "../memory/gate";
+import { enter, leave, notifyOnLeave } from "../memory/critical";
 import { Head, Region, Section } from "../memory/map";
-import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/thread";
+import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/roster";
 
 /** Any larger value is the address of the newest record. */
 export const enum Bell {
   /** There is no thread. What is posted goes to the main thread instead. */
   Absent = -5,
   /** Asleep, and its event loop has nothing that could wake it. */
-  Quiet,
+  Quiescent,
   /** Asleep as far as gort goes; its event loop may be running timers and I/O. */
   Asleep,
   /** An M that is blocked on the word for a moment, before it lets its event loop run. */
-  Dozing,
+  Blocked,
   Spinning,
   Awake,
   /** Woken with no record: it should look at its signals and the run queues. */
@@ -34,7 +34,7 @@ export const enum Signal {
   Collect = 1,
   /** The heap is full. */
   CollectNow = 2,
-  Parcels = 4,
+  OutOfBand = 4,
   Trace = 8,
   /** These two are for the main thread. */
   StartThreads = 16,
@@ -86,7 +86,7 @@ function woke(thread: number, from: number): void {
   notifyOnLeave(thread + Inbox.Bell);
 }
 
-/** Inside the gate; safe under a lock. The record must not be in any inbox. */
+/** In a critical section; safe under a lock. The record must not be in any inbox. */
 export function post(thread: number, record: number): void {
   // Reading the word first would fetch its cache line twice, so the first try is a guess.
   for (let seen: number = thread === self ? words[thread + Inbox.Bell] : Bell.Spinning; ; ) {
@@ -138,7 +138,7 @@ export function takeSignals(): number {
 /** Whether the thread has nothing at all to do, so that it would act on a post at once. */
 export function isIdle(thread: number): boolean {
   const bell = bellOf(thread);
-  return bell === Bell.Spinning || bell === Bell.Dozing || bell === Bell.Quiet;
+  return bell === Bell.Spinning || bell === Bell.Blocked || bell === Bell.Quiescent;
 }
 
 function takeInto(thread: number, next: Bell): void {

@@ -2,7 +2,7 @@
 
 import { floats } from "../memory/atomics";
 import { Section } from "../memory/map";
-import { allThreads, self } from "../memory/thread";
+import { allThreads, self } from "../memory/roster";
 
 /** Each is a double. */
 export const enum Counter {

@@ -4,13 +4,13 @@
 
 import { exchange, load, notify, store } from "../memory/atomics";
 import { Region } from "../memory/map";
-import { MAIN } from "../memory/thread";
-import { clearTimeout, now, setTimeout } from "./clock";
+import { MAIN } from "../memory/roster";
+import { clearTimeout, now, setTimeout } from "../thread/clock";
+import { adjustAwakeCount, awakeCount, bellAt } from "../thread/inbox";
 import { hasStealableWork } from "./idle";
-import { adjustAwakeCount, awakeCount, bellAt } from "./inbox";
 import { coreCount } from "./procs";
 
-const IS_NAPPING = Region.Nap;
+const IS_NAPPING = Region.Coalescing;
 /** Each nap in a row is a millisecond longer, up to this. */
 const LONGEST_NAP_MS = 4;
 /** Wake-ups further apart than this cost too little to matter, and so do a few close ones. */

@@ -1,4 +1,4 @@
-// The gate lets one thread stop another at a moment when the shared heap is consistent.
+// Critical sections let one thread stop another at a moment when the shared heap is consistent.
 //
 //   a thread, to change the heap          the main thread, to stop it
 //   1. set Busy                           1. set Stop
@@ -10,10 +10,10 @@
 
 import { load, notify, store, wait, words } from "./atomics";
 import { Section } from "./map";
-import { isDedicated, self } from "./thread";
+import { isDedicated, self } from "./roster";
 
-const enum Gate {
-  Busy = Section.Gate,
+const enum Critical {
+  Busy = Section.Critical,
   Stop,
 }
 
@@ -27,22 +27,22 @@ let pendingCount = 0;
 export function enter(): void {
   if (depth++ !== 0) return;
   if (isDedicated(self)) {
-    store(self + Gate.Busy, 1);
-    if (load(self + Gate.Stop) !== 0) freeze();
+    store(self + Critical.Busy, 1);
+    if (load(self + Critical.Stop) !== 0) freeze();
   } else {
-    words[self + Gate.Busy] = 1;
-    if (words[self + Gate.Stop] !== 0) freeze();
+    words[self + Critical.Busy] = 1;
+    if (words[self + Critical.Stop] !== 0) freeze();
   }
 }
 
 export function leave(): void {
   if (--depth !== 0) return;
   if (pendingCount !== 0) notifyPending();
-  if (isDedicated(self)) store(self + Gate.Busy, 0);
-  else words[self + Gate.Busy] = 0;
+  if (isDedicated(self)) store(self + Critical.Busy, 0);
+  else words[self + Critical.Busy] = 0;
 }
 
-/** Notifies `at` on leaving the gate: a thread woken under a lock would run straight into it. */
+/** Notifies `at` on leaving the critical section: a thread woken under a lock would run straight into it. */
 export function notifyOnLeave(at: number): void {
   if (pendingCount === pending.length) notifyPending();
   pending[pendingCount++] = at;
@@ -55,31 +55,31 @@ function notifyPending(): void {
 /** Blocks this thread for a while, first waking those that it owes a notify. Not under a lock. */
 export function pause(milliseconds: number): void {
   notifyPending();
-  wait(self + Gate.Stop, 0, milliseconds);
+  wait(self + Critical.Stop, 0, milliseconds);
 }
 
 /** Parks this thread until it is terminated. */
 export function freeze(): never {
   notifyPending();
-  store(self + Gate.Stop, 1);
-  store(self + Gate.Busy, 0);
-  for (;;) wait(self + Gate.Stop, 1, Number.POSITIVE_INFINITY);
+  store(self + Critical.Stop, 1);
+  store(self + Critical.Busy, 0);
+  for (;;) wait(self + Critical.Stop, 1, Number.POSITIVE_INFINITY);
 }
 
 export function requestStop(thread: number): void {
-  store(thread + Gate.Stop, 1);
+  store(thread + Critical.Stop, 1);
 }
 
 export function isStopRequested(thread: number): boolean {
-  return load(thread + Gate.Stop) !== 0;
+  return load(thread + Critical.Stop) !== 0;
 }
 
-export function isInsideGate(thread: number): boolean {
-  return load(thread + Gate.Busy) !== 0;
+export function isCritical(thread: number): boolean {
+  return load(thread + Critical.Busy) !== 0;
 }
 
 /** For a slot whose thread has exited. */
-export function resetGate(thread: number): void {
-  store(thread + Gate.Busy, 0);
-  store(thread + Gate.Stop, 0);
+export function resetCritical(thread: number): void {
+  store(thread + Critical.Busy, 0);
+  store(thread + Critical.Stop, 0);
 }

@@ -2,37 +2,37 @@
 
 import type { GortError } from "../errors";
 import { useMemory } from "../memory/atomics";
-import { enter, leave } from "../memory/gate";
+import { enter, leave } from "../memory/critical";
 import { setDeathCheck } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { initPages, memoryBytes } from "../memory/pages";
 import { release } from "../memory/refs";
-import { becomeThread, Life, MAIN, self, setLife } from "../memory/thread";
+import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
+import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "../sched/goroutine";
+import { hasLeftWork, wakeOne } from "../sched/idle";
+import { setCoreCount, setProcCount, setThreadStarter } from "../sched/procs";
+import { awaited, rejection, settle } from "../sched/spawn";
+import { setImmediate } from "../thread/clock";
+import { openInbox, Signal } from "../thread/inbox";
+import { ignore } from "../thread/promises";
+import { onRecord, onSignal, type Role, startPump } from "../thread/pump";
+import { spinOnBell } from "../thread/spin";
 import { hasWaiters } from "../wait/park";
 import { settings } from "./boot";
-import { setImmediate } from "./clock";
 import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { hasDied } from "./deaths";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
-import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "./goroutine";
-import { hasLeftWork, wakeOne } from "./idle";
-import { openInbox, Signal } from "./inbox";
 import { startWantedMachines } from "./pool";
-import { setCoreCount, setProcCount, setThreadStarter } from "./procs";
-import { ignore } from "./promises";
-import { onRecord, onSignal, type Role, startPump } from "./pump";
-import { awaited, rejection, settle } from "./spawn";
-import { spinOnBell } from "./spin";
 
 const role: Role = {
   resume: ignore,
   beforeOtherWork: ignore,
   work: () => false,
   idle: () => true,
-  linger: () => !((awaited.count > 0 || hasWaiters()) && spinOnBell()),
+  waitBriefly: () => !((awaited.count > 0 || hasWaiters()) && spinOnBell()),
   maySleep(): boolean {
     // This thread's core is free now.
     if (hasLeftWork()) wakeOne();

@@ -115,7 +115,7 @@ export function vacateSlot(thread: number): void {
 
 /**
  * For the main thread, before it looks for the slots of threads that it will terminate. Either it finds
- * a thread's slot and stops it at the gate, or the thread finds itself dismissed and touches no more.
+ * a thread's slot and stops it outside a critical section, or the thread finds itself dismissed and touches no more.
  */
 export function dismissUpTo(nodeId: number): void {
   raise(Roster.Dismissed, nodeId);
