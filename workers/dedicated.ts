@@ -8,27 +8,16 @@ import type { DedicatedTask } from "../runtime/host/dedicated";
 import { enter, freeze, leave } from "../runtime/memory/critical";
 import { claimDedicatedSlot, isDismissed, Life, self, setLife } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
+import { awaited } from "../runtime/sched/awaited";
 import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner } from "../runtime/sched/goroutine";
 import { adopt, start, started } from "../runtime/sched/run";
-import { awaited } from "../runtime/sched/spawn";
 import { Bell, openInbox } from "../runtime/thread/inbox";
-import { ignore } from "../runtime/thread/promises";
-import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
+import { kick, PASSIVE, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
 import { becomeQuiescent } from "../runtime/thread/quiescence";
 import { hasOwnWakeSources } from "../runtime/thread/wake-sources";
 import { hasWaiters } from "../runtime/wait/park";
 import { joinRuntime } from "./join";
-
-const role: Role = {
-  resume: ignore,
-  beforeOtherWork: ignore,
-  work: () => false,
-  idle: () => true,
-  waitBriefly: () => true,
-  maySleep: () => true,
-  sleep: () => false,
-};
 
 let endTask: (() => void) | undefined;
 
@@ -60,7 +49,7 @@ function join(boot: Boot): void {
   leave();
   updateObserver();
   process.on("beforeExit", onLoopEmpty);
-  startPump(role);
+  startPump(PASSIVE);
 }
 
 /** Returns false if the main thread has given the goroutine up. */

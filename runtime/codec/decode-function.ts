@@ -5,10 +5,20 @@ import type { Code } from "../ship/code";
 import { Closure, rememberClosure } from "../ship/describe";
 import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
-import type { Decoder } from "./decode";
 import { Extra } from "./format";
-import { checkedAfterCalls, guardProperty } from "./guards";
+import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
 import { classNumbered, registerClass, variablesOf } from "./identity";
+import type { Member } from "./members";
+
+/** What this needs of the Decoder that it works for. */
+interface Decoder {
+  readonly checksCalls: boolean;
+  readonly isCapturing: boolean;
+  readonly watches: Watch[] | undefined;
+  value(): unknown;
+  captured(variable: string, depth: number): unknown;
+  member(name: string): Member;
+}
 
 interface Met {
   readonly fn: AnyFunction;

@@ -10,11 +10,21 @@ import { type Closure, type Description, describe } from "../ship/describe";
 import { Narrowed } from "../ship/narrowed";
 import type { AnyFunction } from "../ship/rebuild";
 import { BASE_CLASS } from "../ship/syntax";
-import type { Encoder } from "./encode";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
 import { isNumbered, numberOfClass } from "./identity";
 import { extrasOf, type Member } from "./members";
+import type { Writer } from "./writer";
+
+/** What this needs of the Encoder that it works for. */
+interface Encoder {
+  readonly out: Writer;
+  readonly objectCount: number;
+  capturing: boolean;
+  value(value: unknown): void;
+  writeMember(member: Member): void;
+  forgetObjects(): void;
+}
 
 interface Met {
   readonly fn: AnyFunction;

@@ -50,7 +50,7 @@ function isDense(array: unknown[]): boolean {
 
 export class Encoder {
   readonly out = new Writer();
-  readonly functions = new FunctionEncoder(this);
+  readonly functions: FunctionEncoder = new FunctionEncoder(this);
   /** For a thrown error: leave out what cannot travel, rather than hide the error. */
   lenient = false;
   /** Set for the second part of the message, where objects keep all their behaviour. */

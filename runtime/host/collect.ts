@@ -58,7 +58,7 @@ function collectionsOf(thread: number): number {
   return readCounter(thread, Counter.Collections);
 }
 
-export function collectGarbage(): void {
+function collectGarbage(): void {
   const began = now();
   setCounter(Counter.Collections, collectionsOf(self) | 1);
   if (localRefCount() > 0) {
@@ -75,9 +75,13 @@ export function collectGarbage(): void {
   notBefore = now() + (now() - began) * (TIME_SHARE - 1);
 }
 
-function collectWhenDue(): void {
+function collectBetweenOperations(): void {
   unpin();
-  if (now() >= notBefore) collectGarbage();
+  collectGarbage();
+}
+
+function collectWhenDue(): void {
+  if (now() >= notBefore) collectBetweenOperations();
   else if (!deferred) {
     deferred = true;
     setTimeout(() => {
@@ -87,7 +91,7 @@ function collectWhenDue(): void {
   }
 }
 
-export function idleCollectionDelay(): number {
+function idleDelay(): number {
   if (newRefs > 0) sweptWhileIdle = false;
   const isWorthIt =
     !sweptWhileIdle && localRefCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
@@ -137,10 +141,7 @@ function onFull(attempt: number): boolean {
 export function startCollecting(): void {
   setCounter(Counter.Collections, 0);
   // In this order, so that the two signals together make one collection.
-  onSignal(Signal.CollectNow, () => {
-    unpin();
-    collectGarbage();
-  });
+  onSignal(Signal.CollectNow, collectBetweenOperations);
   onSignal(Signal.Collect, collectWhenDue);
   onSignal(Signal.OutOfBand, tidyOutOfBand);
   setCollector({
@@ -150,5 +151,6 @@ export function startCollecting(): void {
     },
     collect: collectGarbage,
     onFull,
+    idleDelay,
   });
 }

@@ -16,8 +16,8 @@ import { clearTimeout, setTimeout } from "../thread/clock";
 import { ignore } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
-import { watchForDeath } from "./deaths";
 import { reap, stopThread, vacate } from "./reap";
+import { enrol, membersOf, memberWithId } from "./workers";
 
 export interface DedicatedTask {
   readonly g: number;
@@ -31,12 +31,15 @@ interface Job {
   member?: Member;
 }
 
-interface Member {
-  readonly worker: Worker;
+class Member {
   readonly id: number;
   idleTimer?: NodeJS.Timeout;
   /** Once set, it gets no other job. */
   stopping?: Promise<void>;
+
+  constructor(readonly worker: Worker) {
+    this.id = worker.threadId;
+  }
 }
 
 /** A little below the number of slots, as a thread keeps its slot until it has exited. */
@@ -44,7 +47,6 @@ const MOST_DEDICATED = Limit.Dedicated - 12;
 const IDLE_TIMEOUT_MS = 1000;
 
 const jobs = new Set<Job>();
-const members = new Map<Worker, Member>();
 let pool: Piscina | undefined;
 let jobKey: symbol;
 
@@ -67,7 +69,6 @@ function failUnstarted(job: Job, error: unknown): void {
 }
 
 function onExit(member: Member, cause: unknown): void {
-  members.delete(member.worker);
   clearTimeout(member.idleTimer);
   const thread = threadOf(member);
   if (thread !== undefined) {
@@ -89,17 +90,13 @@ function onStartFailure(member: Member, cause: unknown): void {
 }
 
 function memberFor(worker: Worker): Member {
-  const known = members.get(worker);
-  if (known !== undefined) return known;
-  const member = { worker, id: worker.threadId };
-  let failure: unknown;
-  members.set(worker, member);
+  const known = memberWithId(worker.threadId);
+  if (known !== undefined) return known as Member;
+  const member = new Member(worker);
+  enrol(member, (cause) => onExit(member, cause));
   worker.on("error", (error) => {
-    failure = error;
     if (threadOf(member) === undefined) onStartFailure(member, error);
   });
-  watchForDeath(worker);
-  worker.on("exit", (code) => onExit(member, failure ?? new Error(`it exited with code ${code}`)));
   return member;
 }
 
@@ -179,7 +176,8 @@ export async function startDedicated(g: number): Promise<void> {
     const task = { g, port: port2, [jobKey]: job } satisfies DedicatedTask;
     const ended = pool.run(task, { transferList: [port2] as never, signal: job.controller.signal });
     // A thread that this has started may be one whose job another will take.
-    for (const worker of pool.threads) if (!members.has(worker)) retireWhenIdle(memberFor(worker));
+    for (const worker of pool.threads)
+      if (!memberWithId(worker.threadId)) retireWhenIdle(memberFor(worker));
     await ended;
     retireWhenIdle(job.member as Member);
   } catch (error) {
@@ -204,6 +202,6 @@ export function stopAborted(): void {
 /** `exited` gets promises for the threads' exits. */
 export async function stopAllDedicated(error: unknown, exited: Promise<unknown>[]): Promise<void> {
   for (const job of jobs) failUnstarted(job, error);
-  dismissUpTo(Math.max(0, ...[...members.values()].map((member) => member.id)));
-  await Promise.all([...members.values()].map((member) => stop(member, error, exited)));
+  dismissUpTo(Math.max(0, ...membersOf(Member).map((member) => member.id)));
+  await Promise.all(membersOf(Member).map((member) => stop(member, error, exited)));
 }

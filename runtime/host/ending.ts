@@ -4,7 +4,7 @@
 import { GortError } from "../errors";
 import { MAIN } from "../memory/roster";
 import { deadlockReport } from "../observe/dump";
-import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/spawn";
+import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/awaited";
 import { setImmediate } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";

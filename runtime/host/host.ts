@@ -2,37 +2,36 @@
 
 import type { GortError } from "../errors";
 import { useMemory } from "../memory/atomics";
-import { enter, leave } from "../memory/critical";
 import { setDeathCheck } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { initPages, memoryBytes } from "../memory/pages";
 import { release } from "../memory/refs";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
+import { awaited } from "../sched/awaited";
+import { coalescing } from "../sched/coalesce";
 import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { hasLeftWork, wakeOne } from "../sched/idle";
-import { setCoreCount, setProcCount, setThreadStarter } from "../sched/procs";
-import { awaited, rejection, settle } from "../sched/spawn";
+import { setProcCount, setThreadStarter } from "../sched/procs";
+import { rejection, settle } from "../sched/results";
 import { setImmediate } from "../thread/clock";
+import { setCoreCount } from "../thread/cores";
 import { openInbox, Signal } from "../thread/inbox";
-import { ignore } from "../thread/promises";
-import { onRecord, onSignal, type Role, startPump } from "../thread/pump";
+import { onRecord, onSignal, PASSIVE, type Role, startPump } from "../thread/pump";
 import { spinOnBell } from "../thread/spin";
 import { hasWaiters } from "../wait/park";
 import { settings } from "./boot";
 import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
-import { hasDied } from "./deaths";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
 import { startWantedMachines } from "./pool";
+import { hasDied } from "./workers";
 
 const role: Role = {
-  resume: ignore,
-  beforeOtherWork: ignore,
-  work: () => false,
-  idle: () => true,
-  waitBriefly: () => !((awaited.count > 0 || hasWaiters()) && spinOnBell()),
+  ...PASSIVE,
+  coalescing,
+  waitBriefly: () => !((awaited.count > 0 || hasWaiters()) && spinOnBell(hasLeftWork)),
   maySleep(): boolean {
     // This thread's core is free now.
     if (hasLeftWork()) wakeOne();
@@ -44,7 +43,6 @@ const role: Role = {
 /** An outcome that no promise awaits: an error in it must not pass unseen. */
 function surface(g: number): void {
   const phase = phaseOf(g);
-  enter();
   try {
     if (phase === Phase.Returned || phase === Phase.Aborted) return;
     const thrown = rejection(g);
@@ -55,7 +53,6 @@ function surface(g: number): void {
     else thrown.catch(unlessShutDown);
   } finally {
     release(g);
-    leave();
   }
 }
 
@@ -68,7 +65,7 @@ function unlessShutDown(error: unknown): void {
 }
 
 /** For every thread: a goroutine's record has arrived in its inbox. */
-function onGoroutine(g: number): void {
+function onGoroutine(g: number): undefined {
   if (phaseOf(g) < Phase.Returned) void startDedicated(g);
   else if (hasFlag(g, Flag.Detached) || isOrphan(g)) surface(g);
   else settle(g);

@@ -20,15 +20,25 @@ import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sch
 import { nextTick } from "../thread/clock";
 import { openInbox, ring } from "../thread/inbox";
 import { type Boot, deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
-import { watchForDeath } from "./deaths";
 import { reap, stopThread, vacate } from "./reap";
+import { enrol, type Member, membersOf } from "./workers";
 
 export interface MachineBoot extends Boot {
   readonly thread: number;
   readonly port: MessagePort;
 }
 
-const workers = new Map<number, Worker>();
+class Machine implements Member {
+  readonly id: number;
+
+  constructor(
+    readonly worker: Worker,
+    readonly thread: number,
+  ) {
+    this.id = worker.threadId;
+  }
+}
+
 /** Slots whose thread could not start. They are not tried again while any M is running. */
 const failed = new Set<number>();
 let suspended = false;
@@ -66,8 +76,8 @@ function onStartFailure(thread: number, cause: unknown): void {
   const error = startFailure(cause);
   reap(thread, error);
   failed.add(thread);
-  const others = machines().filter((each) => workers.has(each) && procOf(each) < procCount());
-  for (const other of others) ring(other);
+  const others = membersOf(Machine).filter((each) => procOf(each.thread) < procCount());
+  for (const other of others) ring(other.thread);
   if (others.length > 0) return;
   // Nothing is retried unasked: the next `go` makes the next attempt.
   failQueued(error);
@@ -75,7 +85,6 @@ function onStartFailure(thread: number, cause: unknown): void {
 }
 
 function onExit(thread: number, cause: unknown): void {
-  workers.delete(thread);
   if (lifeOf(thread) === Life.Booting) {
     onStartFailure(thread, cause);
     return;
@@ -100,17 +109,11 @@ function startMachine(thread: number): void {
       env: SHARE_ENV,
       resourceLimits: settings.resourceLimits,
     });
-    let failure: unknown;
-    worker.on("error", (error) => {
-      failure = error;
-    });
-    worker.on("exit", (code) => {
+    enrol(new Machine(worker, thread), (cause) => {
       removePort(port1);
-      onExit(thread, failure ?? new Error(`it exited with code ${code}`));
+      onExit(thread, cause);
     });
     worker.unref();
-    watchForDeath(worker);
-    workers.set(thread, worker);
     addPort(port1);
   } catch (error) {
     port1.close();
@@ -128,7 +131,7 @@ export function startWantedMachines(): void {
 export async function stopMachines(error: unknown, exited: Promise<unknown>[]): Promise<void> {
   suspended = true;
   await Promise.all(
-    [...workers].map(([thread, worker]) => stopThread(worker, thread, error, exited)),
+    membersOf(Machine).map(({ worker, thread }) => stopThread(worker, thread, error, exited)),
   );
 }
 

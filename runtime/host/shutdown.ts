@@ -2,7 +2,7 @@
 
 import { GortError } from "../errors";
 import { MAIN, self } from "../memory/roster";
-import { silenceAwaited } from "../sched/spawn";
+import { silenceAwaited } from "../sched/awaited";
 import { now } from "../thread/clock";
 import { liveGoroutines } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";

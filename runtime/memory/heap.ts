@@ -35,9 +35,16 @@ interface Collector {
   collect(): void;
   /** The heap is full. Returns whether it is worth trying again after `attempt` failures. */
   onFull(attempt: number): boolean;
+  /** How long an M with nothing left to run waits before it collects; Infinity for not at all. */
+  idleDelay(): number;
 }
 
-let collector: Collector = { onPressure() {}, collect() {}, onFull: () => false };
+let collector: Collector = {
+  onPressure() {},
+  collect() {},
+  onFull: () => false,
+  idleDelay: () => Number.POSITIVE_INFINITY,
+};
 
 export function setCollector(next: Collector): void {
   collector = next;
@@ -46,6 +53,10 @@ export function setCollector(next: Collector): void {
 /** Never under a lock. */
 export function collectNow(): void {
   collector.collect();
+}
+
+export function idleCollectionDelay(): number {
+  return collector.idleDelay();
 }
 
 function cacheOf(thread: number, sizeClass: number): number {

@@ -20,8 +20,8 @@ export const enum Region {
   Procs = 1568,
   /** sched/idle.ts */
   Idle = 1584,
-  /** thread/inbox.ts */
-  Awake = 1600,
+  /** thread/cores.ts */
+  Cores = 1600,
   /** sched/turns.ts */
   Turns = 1616,
   /** thread/quiescence.ts */

@@ -6,7 +6,7 @@ import { release } from "../memory/refs";
 import { MAIN } from "../memory/roster";
 import { Counter, count } from "../thread/counters";
 import { post } from "../thread/inbox";
-import { leaveGroup, offerError } from "../wait/group";
+import { offerError } from "../wait/group";
 import {
   createGoroutine,
   emptyCells,
@@ -18,6 +18,7 @@ import {
   setPhase,
   valueCell,
 } from "./goroutine";
+import { passTurnIn } from "./launch";
 
 /** In a critical section. The value cell holds the result or the error, and `g` is in no ledger. */
 export function deliverOutcome(g: number, outcome: Phase): void {
@@ -27,13 +28,13 @@ export function deliverOutcome(g: number, outcome: Phase): void {
   if (!hasFlag(g, Flag.Detached)) post(ownerOf(g), g);
   else if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
   else post(MAIN, g);
-  for (let stranded = leaveGroup(group); stranded !== 0; ) {
+  for (let stranded = passTurnIn(group); stranded !== 0; ) {
     count(Counter.Finished);
     setPhase(stranded, Phase.HeapFull);
     emptyCells(stranded);
     if (offerError(group, valueCell(stranded))) release(stranded);
     else post(MAIN, stranded);
-    stranded = leaveGroup(group);
+    stranded = passTurnIn(group);
   }
 }
 

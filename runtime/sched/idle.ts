@@ -14,9 +14,10 @@
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
-import { awakeCount, Bell, bellOf, ring, ringIfSpinning } from "../thread/inbox";
+import { awakeCount, coreCount } from "../thread/cores";
+import { Bell, bellOf, ring, ringIfSpinning } from "../thread/inbox";
 import { kick } from "../thread/pump";
-import { coreCount, procCount, setProcCount, wantAnotherThread } from "./procs";
+import { procCount, setProcCount, wantAnotherThread } from "./procs";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 
 /** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */

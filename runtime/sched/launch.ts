@@ -3,6 +3,7 @@
 import { isDedicated, MAIN, self } from "../memory/roster";
 import { post } from "../thread/inbox";
 import { kick } from "../thread/pump";
+import { leaveGroup } from "../wait/group";
 import { Flag, hasFlag } from "./goroutine";
 import { wakeOne } from "./idle";
 import { GLOBAL_QUEUE, ownQueue, pushBack } from "./queues";
@@ -31,4 +32,15 @@ export function enqueue(g: number): boolean {
 export function announce(): void {
   kick();
   wakeOne();
+}
+
+/**
+ * Counts a goroutine out of `group`, which may be 0, and lets the next one start. Returns that one if
+ * there is no room to queue it: it must then leave too.
+ */
+export function passTurnIn(group: number): number {
+  const next = group === 0 ? 0 : leaveGroup(group);
+  if (next === 0 || !enqueue(next)) return next;
+  announce();
+  return 0;
 }

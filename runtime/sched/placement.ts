@@ -37,7 +37,7 @@ export const OVERDUE_MS = 100;
 const OVERDUE_WHILE_LOADING_MS = 1000;
 /** Two Ms that decide at the same moment may pass a goroutine back and forth, but not for long. */
 const MOST_PLACINGS = 4;
-/** A function that finishes this often while its M never rests makes tasks, not workers. */
+/** A function that finishes this often while its M never idles makes tasks, not workers. */
 const TASK_FINISHES = 32;
 
 const finishes = new Int32Array(BUCKETS);

@@ -9,7 +9,6 @@ import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
   Count = Region.Procs,
-  Cores,
   /** 1 if some P may have no M. It saves a spawn from looking. */
   MayLackThreads,
 }
@@ -23,14 +22,6 @@ export function setThreadStarter(start: () => void): void {
 
 export function procCount(): number {
   return words[Procs.Count];
-}
-
-export function coreCount(): number {
-  return words[Procs.Cores];
-}
-
-export function setCoreCount(cores: number): void {
-  words[Procs.Cores] = cores;
 }
 
 /** Returns the count before. */

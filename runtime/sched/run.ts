@@ -5,12 +5,12 @@ import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
-import { updateObserver } from "../observe/switches";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count, setCounter } from "../thread/counters";
+import { Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
-import { kick } from "../thread/pump";
+import { handleSignal, kick } from "../thread/pump";
 import { deliverOutcome, packFailure } from "./finish";
 import {
   argumentCell,
@@ -163,6 +163,6 @@ export function start(g: number): Start {
     end(g, Phase.Aborted, true);
     return Start.Finished;
   }
-  if (observer === undefined && hasFlag(g, Flag.Observed)) updateObserver();
+  if (observer === undefined && hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
   return call(g);
 }

@@ -9,8 +9,13 @@ export function now(): number {
   return time[0] * 1e3 + time[1] / 1e6;
 }
 
+/** How long this thread's event loop has waited in all, in milliseconds. */
+export function loopIdleTime(): number {
+  return performance.nodeTiming.idleTime;
+}
+
 /** The longest delay that setTimeout takes. */
-export const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** A delay for setTimeout that does not pass `when`. The caller looks at the clock again after. */
 export function delayUntil(when: number): number {

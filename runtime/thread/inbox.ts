@@ -9,10 +9,11 @@
 //
 // If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
 
-import { add, compareExchange, exchange, load, or, words } from "../memory/atomics";
+import { compareExchange, exchange, load, or, words } from "../memory/atomics";
 import { enter, leave, notifyOnLeave } from "../memory/critical";
-import { Head, Region, Section } from "../memory/map";
+import { Head, Section } from "../memory/map";
 import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/roster";
+import { adjustAwakeCount } from "./cores";
 
 /** Any larger value is the address of the newest record. */
 export const enum Bell {
@@ -49,9 +50,6 @@ const enum Inbox {
   LastTaken,
 }
 
-/** How many of the main thread and the Ms are using a core. */
-const AWAKE_COUNT = Region.Awake;
-
 export function bellAt(thread: number): number {
   return thread + Inbox.Bell;
 }
@@ -60,17 +58,9 @@ export function bellOf(thread: number): Bell {
   return load(thread + Inbox.Bell);
 }
 
-export function awakeCount(): number {
-  return words[AWAKE_COUNT];
-}
-
-export function adjustAwakeCount(change: number): void {
-  add(AWAKE_COUNT, change);
-}
-
 function countAwake(thread: number, from: number, to: number): void {
   const change = (to >= Bell.Spinning ? 1 : 0) - (from >= Bell.Spinning ? 1 : 0);
-  if (change !== 0 && !isDedicated(thread)) add(AWAKE_COUNT, change);
+  if (change !== 0 && !isDedicated(thread)) adjustAwakeCount(change);
 }
 
 /** For the owner. Returns false if the bell no longer says `from`. */

@@ -1,12 +1,10 @@
 // The hooks through which tracing and GORT_DEBUG see the scheduler. While neither is on, each hook
 // costs one comparison.
 
-import type { AnyFunction } from "../ship/rebuild";
-
 export interface Observer {
   spawned(g: number): void;
   /** Calls the goroutine's function. */
-  run(g: number, fn: AnyFunction, args: unknown[]): unknown;
+  run(g: number, fn: (...args: unknown[]) => unknown, args: unknown[]): unknown;
   ended(g: number): void;
   parked(wait: number): void;
   unparked(wait: number): void;

@@ -8,8 +8,7 @@ import { unpin } from "../memory/handles";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { MAIN, self } from "../memory/roster";
-import { beginNap, endNap, wantsNap } from "../sched/coalesce";
+import { self } from "../memory/roster";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
 import { nextTick, setImmediate, setInterval } from "./clock";
 import { Counter, count } from "./counters";
@@ -27,6 +26,14 @@ import {
 import { ignore } from "./promises";
 import { noteWoken } from "./spin";
 
+/** Putting wake-ups off, so that several are handled together. */
+export interface Coalescing {
+  /** Asked when the thread has handled something and has no more to do. */
+  isWanted(): boolean;
+  begin(wake: () => void): void;
+  end(): void;
+}
+
 /** What differs between the main thread, an M and a dedicated thread. */
 export interface Role {
   /** Called as the thread stops being idle, and when it has been busy for a whole slice. */
@@ -43,9 +50,25 @@ export interface Role {
   maySleep(): boolean;
   /** Returns whether to keep the event loop alive. */
   sleep(): boolean;
+  readonly coalescing: Coalescing | undefined;
 }
 
-const recordHandlers: ((record: number) => void)[] = [];
+/** A thread that only answers its inbox. */
+export const PASSIVE: Role = {
+  resume: ignore,
+  beforeOtherWork: ignore,
+  work: () => false,
+  idle: () => true,
+  waitBriefly: () => true,
+  maySleep: () => true,
+  sleep: () => false,
+  coalescing: undefined,
+};
+
+/** Called in a critical section. It returns any of the program's code that must run at once after. */
+type RecordHandler = (record: number) => (() => void) | undefined;
+
+const recordHandlers: RecordHandler[] = [];
 const signalHandlers = new Map<Signal, () => void>();
 const DONE = Promise.resolve();
 /** A callback may catch a stack overflow from inside gort while the pump sleeps, and take no step. */
@@ -59,16 +82,21 @@ let listening = false;
 /** waitAsync keeps nothing alive; this timer does, while it is referenced. */
 let keepAlive: NodeJS.Timeout | undefined;
 
-export function onRecord(kind: Kind, handle: (record: number) => void): void {
+export function onRecord(kind: Kind, handle: RecordHandler): void {
   recordHandlers[kind] = handle;
 }
 
-export function handleRecord(record: number): void {
-  recordHandlers[kindOf(record)](record);
+export function handleRecord(record: number): ReturnType<RecordHandler> {
+  return recordHandlers[kindOf(record)](record);
 }
 
 export function onSignal(bit: Signal, handle: () => void): void {
   signalHandlers.set(bit, handle);
+}
+
+/** Acts as if the signal had come. */
+export function handleSignal(bit: Signal): void {
+  signalHandlers.get(bit)?.();
 }
 
 export function setKeepAlive(alive: boolean): void {
@@ -94,18 +122,18 @@ export function kick(): void {
 function wake(): void {
   running = true;
   keepAlive?.unref();
-  endNap();
-  endRest();
+  role.coalescing?.end();
+  endIdle();
   beginSlice();
 }
 
-function endRest(): void {
+function endIdle(): void {
   stopIdling();
   noteWoken();
   role.resume(false);
 }
 
-export function stopIdling(): void {
+function stopIdling(): void {
   for (let bell = bellOf(self); bell < Bell.Awake; bell = bellOf(self)) {
     // The thread has been stopped and reaped.
     if (bell === Bell.Absent) freeze();
@@ -113,8 +141,18 @@ export function stopIdling(): void {
   }
 }
 
+/** One section takes the record and handles it, so that a stop cannot come between. */
+function handleNextRecord(): ReturnType<RecordHandler> {
+  enter();
+  try {
+    return handleRecord(nextRecord(self));
+  } finally {
+    leave();
+  }
+}
+
 /** Handles what has arrived, and returns whether anything had. The bell says awake. */
-export function drainInbox(): boolean {
+function drainInbox(): boolean {
   if (!takeRecords()) return false;
   let any = false;
   for (let record = peekRecord(self), isReady = false; record !== 0; record = peekRecord(self)) {
@@ -123,10 +161,7 @@ export function drainInbox(): boolean {
     if (isLane && isReady) break;
     if (!any) role.beforeOtherWork();
     any = hasHandled = true;
-    enter();
-    nextRecord(self);
-    leave();
-    handleRecord(record);
+    handleNextRecord()?.();
     if (isLane) takeRecords();
     else isReady = true;
   }
@@ -139,6 +174,12 @@ export function drainInbox(): boolean {
 /** Handles all that has arrived, now. */
 export function catchUp(): void {
   kick();
+  emptyInbox();
+}
+
+/** The same, for a thread that is blocked outside the pump. */
+export function emptyInbox(): void {
+  stopIdling();
   while (drainInbox());
 }
 
@@ -171,18 +212,18 @@ function run(firstInSlice: boolean): void {
       setImmediate(stepInNewSlice);
       return;
     }
-    if (!rest()) return;
+    if (!goIdle()) return;
   }
   DONE.then(stepAfterMicrotasks);
 }
 
 /** Returns true if there may be work again, and false if the thread has gone to sleep. */
-function rest(): boolean {
-  const mayNap = hasHandled && self === MAIN;
+function goIdle(): boolean {
+  const coalescing = hasHandled ? role.coalescing : undefined;
   hasHandled = false;
-  if (mayNap && wantsNap() && listen(Bell.Awake)) {
+  if (coalescing?.isWanted() && listen(Bell.Awake)) {
     running = false;
-    beginNap(resume);
+    coalescing.begin(resume);
     return false;
   }
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
@@ -192,7 +233,7 @@ function rest(): boolean {
     setKeepAlive(role.sleep());
     return false;
   }
-  endRest();
+  endIdle();
   return true;
 }
 

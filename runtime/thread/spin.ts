@@ -3,10 +3,9 @@
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
 import { isDedicated, self } from "../memory/roster";
-import { hasLeftWork } from "../sched/idle";
-import { coreCount } from "../sched/procs";
 import { now } from "./clock";
-import { awakeCount, Bell, bellAt } from "./inbox";
+import { awakeCount, coreCount } from "./cores";
+import { Bell, bellAt } from "./inbox";
 
 /** In rounds of 32 loads, about a quarter of a microsecond each. The most outlasts a wake-up. */
 const MOST_ROUNDS = 400;
@@ -54,11 +53,11 @@ function nextLimit(): number {
 }
 
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
-export function spinOnBell(): boolean {
+export function spinOnBell(isCoreWanted: () => boolean): boolean {
   const bell = bellAt(self);
   const limit = nextLimit();
   for (let round = 0; round < limit; round++) {
-    if (!maySpin() || (round % PATIENCE === PATIENCE - 1 && hasLeftWork())) return false;
+    if (!maySpin() || (round % PATIENCE === PATIENCE - 1 && isCoreWanted())) return false;
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
         rounds = Math.min(MOST_ROUNDS, limit * 2);

@@ -153,18 +153,13 @@ function setAlarm(channel: number): void {
   (alarms.get(channel) as Alarm).timer[holdsUpCode ? "ref" : "unref"]();
 }
 
-onRecord(Kind.Lane, (lane) => {
+onRecord(Kind.Lane, (lane): undefined => {
   const channel = channelOfLane(lane);
-  enter();
-  try {
-    lockChannel(channel);
-    serveLane(channel, lane);
-    unlockChannel(channel);
-    setAlarm(channel);
-    release(channel);
-  } finally {
-    leave();
-  }
+  lockChannel(channel);
+  serveLane(channel, lane);
+  unlockChannel(channel);
+  setAlarm(channel);
+  release(channel);
 });
 
 function describe(channel: number, queue: number): string {

@@ -11,7 +11,6 @@ import { heapFull } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
-import { announce, enqueue as enqueueGoroutine } from "../sched/launch";
 import { ignore } from "../thread/promises";
 import { cancelContext } from "./context";
 import { beginWait, park } from "./park";
@@ -85,12 +84,8 @@ export function joinGroup(group: number, g: number): boolean {
   return mayStart;
 }
 
-/**
- * In a critical section; `group` may be 0. Lets the next goroutine start, or returns it if there is no room
- * to queue it: it must then leave too.
- */
+/** In a critical section. Returns the goroutine that may start now, or 0. */
 export function leaveGroup(group: number): number {
-  if (group === 0) return 0;
   lock(group + Group.Lock);
   const next = words[group + Group.FirstHeld];
   if (next === 0) words[group + Group.Vacancies]++;
@@ -98,9 +93,7 @@ export function leaveGroup(group: number): number {
   setCount(group, Math.max(0, words[group + Group.Count] - 1));
   unlock(group + Group.Lock);
   release(group);
-  if (next === 0 || !enqueueGoroutine(next)) return next;
-  announce();
-  return 0;
+  return next;
 }
 
 /** In a critical section. Returns whether the group takes charge of errors, as only an ErrGroup does. */

@@ -11,7 +11,7 @@ import { offAbort, onAbort } from "../thread/abort";
 import { Bell, bellAt, moveBell } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../thread/promises";
-import { drainInbox, kick, onRecord, stopIdling } from "../thread/pump";
+import { emptyInbox, kick, onRecord } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import {
@@ -145,22 +145,22 @@ function cancel(waiter: Waiter, reason: unknown): void {
   if (retract(waiter)) rejectWith(waiter.resolve, reason);
 }
 
-function deliver(wait: number): void {
+function deliver(wait: number): (() => void) | undefined {
   const waiter = waiters.get(slotOfWait(wait));
   let result: unknown;
-  enter();
   try {
     const node = winnerOf(wait);
     withdraw(wait, node);
     result = waiter.finish(outcomeOf(wait), node, waiter.subject as never);
   } catch (error) {
     rejectWith(waiter.resolve, error);
-    return;
+    return undefined;
   } finally {
     forget(waiter);
-    leave();
   }
+  if (waiter.extras === null) return waiter.resolve as () => void;
   waiter.resolve(result);
+  return undefined;
 }
 
 onRecord(Kind.Wait, deliver);
@@ -184,8 +184,7 @@ export function rejectWaiters(error: unknown): void {
 export function block(isDone: () => boolean, tend: () => number): void {
   recoverFromOverflow();
   for (;;) {
-    stopIdling();
-    while (drainInbox());
+    emptyInbox();
     if (isDone()) break;
     const timeout = tend();
     const bell = timeout === Number.POSITIVE_INFINITY ? Bell.Quiescent : Bell.Asleep;

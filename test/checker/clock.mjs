@@ -5,7 +5,6 @@ import { conductor } from "./conductor.mjs";
 
 export const ticks = [];
 export const timers = new Set();
-export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 class Timer {
   isReferenced = true;
@@ -25,6 +24,7 @@ class Timer {
 }
 
 export const now = () => conductor.now();
+export const loopIdleTime = () => 0;
 export const delayUntil = (when) => Math.max(1, when - now());
 export const nextTick = (callback) => ticks.push(callback);
 export const setImmediate = nextTick;

@@ -47,7 +47,6 @@ function loader(code) {
   const fixed = {
     require: (name) => cache.get(name) ?? cache.set(name, require(name)).get(name),
     Math: Object.create(Math, { random: { value: () => 0 } }),
-    performance: { nodeTiming: { idleTime: 0 } },
     FinalizationRegistry: class {
       register() {}
     },

@@ -1,5 +1,5 @@
-// Whole programs over the real scheduler: a main thread and its Ms, with their placing, blocked, napping and
-// going quiescent. Each must have given its result by the time that the main thread exits.
+// Whole programs over the real scheduler: a main thread and its Ms, with their placing, blocking, coalescing and
+// becoming quiescent. Each must have given its result by the time that the main thread exits.
 
 import assert from "node:assert/strict";
 import { runHost } from "../../build/runtime/host/host.js";
@@ -10,9 +10,9 @@ import { allocateZeroed } from "../../build/runtime/memory/heap.js";
 import { becomeThread, claimSlot, threadOfProc } from "../../build/runtime/memory/roster.js";
 import { resize } from "../../build/runtime/sched/idle.js";
 import { runMachine } from "../../build/runtime/sched/machine.js";
-import { setCoreCount } from "../../build/runtime/sched/procs.js";
 import { spawn } from "../../build/runtime/sched/spawn.js";
 import { setGortApi } from "../../build/runtime/ship/builtins.js";
+import { setCoreCount } from "../../build/runtime/thread/cores.js";
 import { openInbox } from "../../build/runtime/thread/inbox.js";
 import { createChannel } from "../../build/runtime/wait/channel.js";
 import { AS_VALUE, receive } from "../../build/runtime/wait/receive.js";

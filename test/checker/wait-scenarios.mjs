@@ -12,7 +12,7 @@ import {
   threadOfProc,
 } from "../../build/runtime/memory/roster.js";
 import { hasStealableWork, mark, unmark, wakeOne } from "../../build/runtime/sched/idle.js";
-import { setCoreCount, setProcCount } from "../../build/runtime/sched/procs.js";
+import { setProcCount } from "../../build/runtime/sched/procs.js";
 import {
   GLOBAL_QUEUE,
   ownQueue,
@@ -21,7 +21,8 @@ import {
   pushBack,
   stealInto,
 } from "../../build/runtime/sched/queues.js";
-import { startPump } from "../../build/runtime/thread/pump.js";
+import { setCoreCount } from "../../build/runtime/thread/cores.js";
+import { PASSIVE, startPump } from "../../build/runtime/thread/pump.js";
 import { closeChannel, createChannel } from "../../build/runtime/wait/channel.js";
 import { brokenInvariant } from "../../build/runtime/wait/channel-rules.js";
 import {
@@ -58,15 +59,7 @@ async function drain(channel) {
   return got;
 }
 
-const role = {
-  resume() {},
-  beforeOtherWork() {},
-  work: () => false,
-  idle: () => true,
-  waitBriefly: () => true,
-  maySleep: () => true,
-  sleep: () => false,
-};
+const role = { ...PASSIVE };
 
 /** An M's side of the wake-up protocol, over the real queues. Gives the first item that it finds. */
 function findWork() {

@@ -45,7 +45,7 @@ test("catches a planted double delivery: receivers that take no lock", async () 
 });
 
 test("catches a planted early exit: a main thread that takes a waking M for a quiescent one", async () => {
-  const fault = ["quiescent", /bellOf\(thread\) === [^;]*;/, "true;"];
+  const fault = ["quiescence", /bellOf\(thread\) === [^;]*;/, "true;"];
   const name = "the exit waits for goroutines that nobody awaits";
   expect(await failureWith(fault, name, 1)).toMatch(/^wrong result/);
 });

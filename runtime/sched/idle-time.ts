@@ -1,0 +1,40 @@
+// How long an M has had nothing to do, for `stats`, and whether its event loop has had anything.
+
+import { self } from "../memory/roster";
+import { loopIdleTime, now } from "../thread/clock";
+import { Counter, count, readCounter, setCounter } from "../thread/counters";
+
+/** An event loop that waited less than this before it was empty had no I/O to wait for. */
+const EMPTY_LOOP_MS = 0.02;
+
+let loopIdleAtSleep = 0;
+/** The part of the present sleep that was spent outside the event loop. */
+let blockedMs = 0;
+
+export function startIdleTime(): void {
+  setCounter(Counter.StartedAt, now());
+  setCounter(Counter.IdleMs, 0);
+  setCounter(Counter.AsleepSince, 0);
+}
+
+export function beginSleep(): void {
+  setCounter(Counter.AsleepSince, now());
+  loopIdleAtSleep = loopIdleTime();
+  blockedMs = 0;
+}
+
+export function noteBlockedInSleep(milliseconds: number): void {
+  blockedMs = milliseconds;
+}
+
+export function endSleep(): void {
+  if (readCounter(self, Counter.AsleepSince) === 0) return;
+  // In this order, or a reader would count the sleep twice.
+  setCounter(Counter.AsleepSince, 0);
+  count(Counter.IdleMs, loopIdleTime() - loopIdleAtSleep + blockedMs);
+}
+
+/** Whether the event loop has waited for something in the present sleep. */
+export function hasLoopWaited(): boolean {
+  return loopIdleTime() - loopIdleAtSleep >= EMPTY_LOOP_MS;
+}

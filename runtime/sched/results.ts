@@ -1,0 +1,99 @@
+// The spawner's side of a goroutine's end: settling its promise, or aborting it.
+
+import { unpack } from "../codec/pack";
+import { heapFull } from "../memory/heap";
+import { release } from "../memory/refs";
+import { MAIN, self } from "../memory/roster";
+import { readJson } from "../memory/texts";
+import type { Label } from "../ship/code";
+import { placeOf } from "../ship/stacks";
+import { offAbort, onAbort } from "../thread/abort";
+import { Signal, signal } from "../thread/inbox";
+import { type Resolve, rejectLike, rejectWith } from "../thread/promises";
+import { catchUp, kick } from "../thread/pump";
+import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
+import { awaited, dropPromise } from "./awaited";
+import {
+  Flag,
+  givenName,
+  hasFlag,
+  labelOf,
+  movePhase,
+  ownerSlotOf,
+  Phase,
+  phaseOf,
+  setOwnerSlot,
+  valueCell,
+} from "./goroutine";
+
+/** By ledger slot, for the goroutines that have a signal. */
+const aborts = new Map<number, { readonly signal: AbortSignal; readonly listener: () => void }>();
+
+export function expect(g: number, resolve: Resolve): number {
+  try {
+    const slot = awaited.add(g, resolve);
+    setOwnerSlot(g, slot);
+    return slot;
+  } catch (error) {
+    release(g);
+    throw error;
+  }
+}
+
+export function listenForAbort(g: number, slot: number, abort: AbortSignal): void {
+  const listener = (): void => {
+    if (movePhase(g, Phase.Queued, Phase.Cancelled)) rejectWith(awaited.get(slot), abort.reason);
+    else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
+      signal(MAIN, Signal.StopDedicated);
+      // From here on it takes no value and no lock.
+      if (self === MAIN) catchUp();
+      else kick();
+    }
+  };
+  aborts.set(slot, { signal: abort, listener });
+  onAbort(abort, listener);
+  if (hasFlag(g, Flag.Dedicated)) countWakeSource(wakeSourceOf(abort), 1);
+}
+
+/** Settles the promise of a goroutine that this thread spawned, and frees its record. In a critical section. */
+export function settle(g: number): void {
+  const slot = ownerSlotOf(g);
+  const resolve = awaited.get(slot);
+  const abort = hasFlag(g, Flag.Abortable) ? aborts.get(slot) : undefined;
+  if (abort !== undefined) {
+    aborts.delete(slot);
+    offAbort(abort.signal, abort.listener);
+    if (hasFlag(g, Flag.Dedicated)) countWakeSource(wakeSourceOf(abort.signal), -1);
+  }
+  try {
+    const phase = phaseOf(g);
+    if (phase === Phase.Returned) resolve(unpack(valueCell(g), true));
+    else if (phase !== Phase.Aborted) rejectLike(resolve, rejection(g));
+    else rejectWith(resolve, abort?.signal.reason);
+  } catch (error) {
+    rejectWith(resolve, error);
+  } finally {
+    awaited.remove(slot);
+    if (self === MAIN) dropPromise(slot);
+    release(g);
+  }
+}
+
+/** Adds a last frame for the goroutine, if it was given a name or its function is not in the stack. */
+function withOrigin(error: unknown, label: number, given: string): unknown {
+  if (label === 0 || !(error instanceof Error) || typeof error.stack !== "string") return error;
+  const { name } = readJson<Label>(label);
+  if (given === "" && error.stack.includes(name)) return error;
+  const frame = `\n    at goroutine ${given || name} (${placeOf(readJson<Label>(label))})`;
+  Reflect.set(error, "stack", error.stack + frame);
+  return error;
+}
+
+/** A promise that rejects with what the goroutine threw. In a critical section. */
+export function rejection(g: number): Promise<never> {
+  if (phaseOf(g) === Phase.HeapFull) return Promise.reject(heapFull());
+  const [label, name] = [labelOf(g), givenName(g)];
+  const reject = (error: unknown): Promise<never> => Promise.reject(withOrigin(error, label, name));
+  const thrown = unpack(valueCell(g), true);
+  return thrown instanceof Promise ? thrown.then(reject) : reject(thrown);
+}
