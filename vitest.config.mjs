@@ -7,19 +7,27 @@ const common = {
   server: { deps: { external: [/\/dist\/[^/]+\.[cm]js$/] } },
 };
 
+/** These folders are slow. Each is a project with an npm script of its own, outside `npm test`. */
+const SLOW = ["checker", "toolchains"];
+/** Tests that do not depend on GOMAXPROCS. */
+const ONCE = ["test/**/*.once.test.mjs", "test/released/*.test.mjs"];
+const slowFiles = SLOW.map((name) => `test/${name}/**`);
+
+const project = (name, options) => ({ test: { ...common, name, ...options } });
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      ...[1, 2, 4].map((procs) => ({
-        test: {
-          ...common,
-          name: `GOMAXPROCS=${procs}`,
-          include: ["test/*.test.mjs"],
+      ...[1, 2, 4].map((procs) =>
+        project(`GOMAXPROCS=${procs}`, {
+          include: ["test/*.test.mjs", "test/*/*.test.mjs"],
+          exclude: [...ONCE, ...slowFiles],
           env: { GOMAXPROCS: String(procs) },
-        },
-      })),
-      { test: { ...common, name: "once", include: ["test/once/*.test.mjs"] } },
+        }),
+      ),
+      project("once", { include: ONCE, exclude: slowFiles }),
+      ...SLOW.map((name) => project(name, { include: [`test/${name}/*.test.mjs`] })),
     ],
   },
 });

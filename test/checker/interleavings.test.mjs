@@ -1,5 +1,5 @@
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { createChecker } from "../checker/explore.mjs";
+import { createChecker } from "./explore.mjs";
 
 const checker = await createChecker();
 afterAll(checker.close);

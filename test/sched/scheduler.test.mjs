@@ -10,8 +10,8 @@ import {
   sharedWords,
   sum,
   until,
-} from "./support/helpers.mjs";
-import { holdUntil, parked, raise, settledDump, whereAmI } from "./support/threads.mjs";
+} from "../support/helpers.mjs";
+import { holdUntil, parked, raise, settledDump, whereAmI } from "../support/threads.mjs";
 
 const several = test.runIf(procs > 1);
 
@@ -37,7 +37,7 @@ function meet(count) {
   const arrive = async () => {
     Atomics.add(flags, 0, 1);
     while (Atomics.load(flags, 0) < count) Atomics.wait(flags, 0, Atomics.load(flags, 0), 1);
-    return (await import("./support/threads.mjs")).whereAmI();
+    return (await import("../support/threads.mjs")).whereAmI();
   };
   return Promise.all(range(count).map(() => go(arrive)));
 }

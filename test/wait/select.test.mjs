@@ -1,7 +1,7 @@
 import { chan, go, select, stats, trySelect } from "gort";
 import { expect, test } from "vitest";
-import { expectCode, failureOf, range, sharedWords, sum, until } from "./support/helpers.mjs";
-import { parked, raise } from "./support/threads.mjs";
+import { expectCode, failureOf, range, sharedWords, sum, until } from "../support/helpers.mjs";
+import { parked, raise } from "../support/threads.mjs";
 
 test("names the case by key or by index, and skips nil cases", async () => {
   const [a, b] = [chan(1), chan(1)];

@@ -12,8 +12,8 @@ import {
   sharedWords,
   sum,
   until,
-} from "./support/helpers.mjs";
-import { holdUntil, parked, raise, settledDump } from "./support/threads.mjs";
+} from "../support/helpers.mjs";
+import { holdUntil, parked, raise, settledDump } from "../support/threads.mjs";
 
 test("stats counts goroutines and their runs, on any thread", async () => {
   const [gate, flags] = [chan(), sharedWords(2)];

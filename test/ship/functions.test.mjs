@@ -6,10 +6,10 @@ import { gunzipSync, gzip, gzipSync } from "node:zlib";
 import * as gort from "gort";
 import { AtomicInt, chan, go } from "gort";
 import { expect, test, vi } from "vitest";
-import * as shapes from "./fixtures/shapes.ts";
-import { Circle, calls, count } from "./fixtures/shapes.ts";
-import { expectCode, failureOf, range, sharedWords, until } from "./support/helpers.mjs";
-import { whereAmI } from "./support/threads.mjs";
+import * as shapes from "../fixtures/shapes.ts";
+import { Circle, calls, count } from "../fixtures/shapes.ts";
+import { expectCode, failureOf, range, sharedWords, until } from "../support/helpers.mjs";
+import { whereAmI } from "../support/threads.mjs";
 
 const FACTOR = 3;
 const settings = { offset: 1, table: [10, 20, 30] };
@@ -106,7 +106,7 @@ test("an exported function runs in its module, with state for each thread", asyn
   expect((await go(count))[1]).toBeGreaterThan(0);
   expect(calls).toBe(0);
   expect(await go(() => new Circle(1))).toBeInstanceOf(Circle);
-  expect(await go(async () => new (await import("./fixtures/shapes.ts")).Circle(2).area())).toBe(
+  expect(await go(async () => new (await import("../fixtures/shapes.ts")).Circle(2).area())).toBe(
     4 * Math.PI,
   );
   expect(await go(() => import.meta.url)).toBe(import.meta.url);

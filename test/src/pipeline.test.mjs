@@ -13,8 +13,8 @@ import {
   withCancel,
 } from "gort";
 import { afterEach, describe, expect, test } from "vitest";
-import { collect, expectCode, failureOf, range, sharedWords, until } from "./support/helpers.mjs";
-import { parked, raise } from "./support/threads.mjs";
+import { collect, expectCode, failureOf, range, sharedWords, until } from "../support/helpers.mjs";
+import { parked, raise } from "../support/threads.mjs";
 
 afterEach(() => until(() => numGoroutine() === 1));
 

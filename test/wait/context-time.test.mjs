@@ -16,8 +16,8 @@ import {
   withValue,
 } from "gort";
 import { describe, expect, test } from "vitest";
-import { expectCode, failureOf, range, sharedWords } from "./support/helpers.mjs";
-import { holdUntil, parked, raise } from "./support/threads.mjs";
+import { expectCode, failureOf, range, sharedWords } from "../support/helpers.mjs";
+import { holdUntil, parked, raise } from "../support/threads.mjs";
 
 const DAYS_40 = 40 * 24 * 3600 * 1000;
 

@@ -3,7 +3,7 @@
 
 import assert from "node:assert/strict";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
-import { holdUntil, raise } from "./support/threads.mjs";
+import { holdUntil, raise } from "../support/threads.mjs";
 
 const TOTAL = Number(process.argv[2] ?? 100) * 1e6;
 const SETTINGS = [1, 2, 4, 8];

@@ -1,8 +1,8 @@
 import { gomaxprocs, sleep } from "gort";
 import { compare } from "gort/bench";
 import { expect, test } from "vitest";
-import { expectCode, failureOf, procs, sharedWords } from "./support/helpers.mjs";
-import { whereAmI } from "./support/threads.mjs";
+import { expectCode, failureOf, procs, sharedWords } from "../support/helpers.mjs";
+import { whereAmI } from "../support/threads.mjs";
 
 test("measures each mode at each setting, and restores the setting", async () => {
   const [home, seen] = [whereAmI(), sharedWords(4)];

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { transformSync } from "esbuild";
 import * as gort from "gort";
 import { expect, test } from "vitest";
-import { node, root, run, scratchFolder } from "../support/helpers.mjs";
+import { node, root, run, scratchFolder } from "./support/helpers.mjs";
 
 const read = (path) => readFileSync(join(root, path), "utf8");
 const inDocs = readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md"));

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { outputOf } from "./support/helpers.mjs";
+import { outputOf } from "../support/helpers.mjs";
 
 const small = "configure({ heapBytes: 32 * 2 ** 20 });";
 const flags = ["--expose-gc"];

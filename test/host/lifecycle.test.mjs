@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { outputOf, program } from "./support/helpers.mjs";
+import { outputOf, program } from "../support/helpers.mjs";
 
 describe("the process", () => {
   test("exits unaided after an awaited goroutine, and waits for one that is not awaited", async () => {

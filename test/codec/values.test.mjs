@@ -6,8 +6,8 @@ import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { chan, GortError, go, Mutex, SharedMap } from "gort";
 import { describe, expect, test } from "vitest";
-import { Circle, fail, ShapeError } from "./fixtures/shapes.ts";
-import { expectCode, failureOf, range, sharedWords } from "./support/helpers.mjs";
+import { Circle, fail, ShapeError } from "../fixtures/shapes.ts";
+import { expectCode, failureOf, range, sharedWords } from "../support/helpers.mjs";
 
 const routes = {
   "argument and result": (value) => go((given) => given, value),

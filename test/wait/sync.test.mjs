@@ -15,8 +15,8 @@ import {
   withCancel,
 } from "gort";
 import { describe, expect, test } from "vitest";
-import { expectCode, failureOf, range, sharedWords, sum, until } from "./support/helpers.mjs";
-import { parked, raise } from "./support/threads.mjs";
+import { expectCode, failureOf, range, sharedWords, sum, until } from "../support/helpers.mjs";
+import { parked, raise } from "../support/threads.mjs";
 
 /** Runs it in six goroutines, a dedicated one and on the main thread. */
 function contend(work) {

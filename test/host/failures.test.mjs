@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { outputOf, procs, program } from "./support/helpers.mjs";
+import { outputOf, procs, program } from "../support/helpers.mjs";
 
 describe("errors", () => {
   test.each([

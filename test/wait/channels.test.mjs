@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
 import { chan, go, gosched, select, stats, trySelect } from "gort";
 import { describe, expect, test } from "vitest";
-import { collect, expectCode, failureOf, range, sharedWords, sum } from "./support/helpers.mjs";
-import { parked, raise } from "./support/threads.mjs";
+import { collect, expectCode, failureOf, range, sharedWords, sum } from "../support/helpers.mjs";
+import { parked, raise } from "../support/threads.mjs";
 
 const CAPACITIES = [0, 1, 2, 5, 64, 1024];
 

@@ -6,14 +6,7 @@ import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { node, root, run, writeFiles } from "../support/helpers.mjs";
-import {
-  APP,
-  CHECKS,
-  COMMONJS_APP,
-  EXPECTED,
-  LIBRARY,
-  plainJavaScript,
-} from "../support/sample-app.mjs";
+import { APP, CHECKS, COMMONJS_APP, EXPECTED, LIBRARY, plainJavaScript } from "./sample-app.mjs";
 
 const base = realpathSync(mkdtempSync(join(tmpdir(), "gort-")));
 const home = join(base, "my prójekt 日本");
@@ -221,7 +214,7 @@ describe("TypeScript", () => {
   });
 
   test("the declarations hold directions, and narrow a select", async () => {
-    const types = readFileSync(join(root, "test/fixtures/types.ts"), "utf8");
+    const types = readFileSync(join(root, "test/toolchains/types.ts"), "utf8");
     const options = {
       module: "nodenext",
       strict: true,
