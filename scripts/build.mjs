@@ -1,18 +1,44 @@
-// Builds dist/: one CommonJS bundle, thin entry points around it, and the declarations.
+// Builds dist/: one CommonJS bundle with its source map, thin entry points around it, and the
+// declarations. It ships no compiled code, which V8 would accept on another platform, and crash.
 
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build, transform } from "esbuild";
+import { build } from "esbuild";
 
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = join(root, "dist");
 const compiled = join(root, "build");
 
-function bundle(entry, outfile, options = {}) {
+const BUNDLED =
+  'gort cannot find its own files, most likely because it was bundled. Mark "gort" as external ' +
+  "in the bundler (esbuild: --external:gort), and install it beside the bundle.";
+
+/** Imports that lead to other files of dist/. */
+const SIBLINGS = new Map([
+  ["./views.cjs", "./views.cjs"],
+  ["../index", "./index.cjs"],
+]);
+
+/** @type {import("esbuild").Plugin} */
+const siblings = {
+  name: "siblings",
+  setup(builder) {
+    builder.onResolve({ filter: /^\./ }, ({ path }) =>
+      SIBLINGS.has(path) ? { path: SIBLINGS.get(path), external: true } : undefined,
+    );
+  },
+};
+
+/**
+ * @param {string} entry
+ * @param {string} outfile
+ * @param {import("esbuild").BuildOptions} [options]
+ */
+function bundle(entry, outfile, options) {
   return build({
     entryPoints: [join(compiled, entry)],
     outfile: join(dist, outfile),
@@ -22,38 +48,33 @@ function bundle(entry, outfile, options = {}) {
     platform: "node",
     target: "node20",
     format: "cjs",
+    sourcemap: true,
+    sourcesContent: false,
+    plugins: [siblings],
     ...options,
   });
 }
 
-/**
- * The views of the heap are set once, but V8 cannot know that of a variable, and checks it at every
- * use. Of a property it does know, which makes channels about a tenth faster.
- */
-async function makeViewsConstant(file) {
-  const declarations = "var words = new Int32Array(0);\nvar floats = new Float64Array(0);\n";
-  const source = readFileSync(file, "utf8");
-  if (!source.includes(declarations)) throw new Error("atomics.ts no longer declares its views so");
-  const { code } = await transform(
-    source.replace(declarations, "const heapViews = new (class {})();\n"),
-    {
-      define: { words: "heapViews.words", floats: "heapViews.floats" },
-      target: "node20",
-    },
-  );
-  writeFileSync(file, code);
-}
-
+/** @param {string} name @param {string[]} lines */
 function write(name, ...lines) {
   writeFileSync(join(dist, name), `${lines.join("\n")}\n`);
 }
 
-/** An entry point that gives the members of what `path` leads to in a bundle. */
+/**
+ * The entry points that give the members of what `path` leads to in a bundle.
+ *
+ * @param {string} name
+ * @param {string} file
+ * @param {string} path
+ * @param {string} types
+ */
 function writeEntry(name, file, path, types) {
   const exported = require(join(dist, file));
   const names = Object.keys(path === "" ? exported : exported[path.slice(1)]);
+  const refuse = `throw Object.assign(new Error(${JSON.stringify(BUNDLED)}), { name: "GortError", code: "ERR_THREAD_START" });`;
   write(
     `${name}.cjs`,
+    `if (!require("node:fs").existsSync(__dirname + "/machine.cjs")) ${refuse}`,
     `const api = require("./${file}")${path};`,
     ...names.map((key) => `exports.${key} = api.${key};`),
   );
@@ -66,8 +87,7 @@ function writeEntry(name, file, path, types) {
     `    return createRequire(import.meta.url)("./${file}")${path};`,
     "  } catch (cause) {",
     '    if (cause.code !== "MODULE_NOT_FOUND" && import.meta.url) throw cause;',
-    `    const error = new Error(${JSON.stringify(BUNDLED)}, { cause });`,
-    '    throw Object.assign(error, { name: "GortError", code: "ERR_THREAD_START" });',
+    `    ${refuse}`,
     "  }",
     "}",
     `export const { ${names.join(", ")} } = load();`,
@@ -76,38 +96,31 @@ function writeEntry(name, file, path, types) {
   write(`${name}.d.mts`, `export * from "./${name}.cjs";`);
 }
 
-const BUNDLED =
-  'gort cannot find its own files, most likely because it was bundled. Mark "gort" as external ' +
-  "in the bundler (esbuild: --external:gort), and install it beside the bundle.";
-
 for (const folder of [dist, compiled]) rmSync(folder, { recursive: true, force: true });
 
 // tsc goes first, as only it turns every record's field into a literal offset.
 const tsc = join(dirname(require.resolve("typescript/package.json")), "bin", "tsc");
-const emit = ["--outDir", compiled, "--declaration", "--declarationDir", join(dist, "types")];
-execFileSync(process.execPath, [tsc, "--project", root, ...emit], { stdio: "inherit" });
+const emit = ["--outDir", compiled, "--sourceMap", "--declaration"];
+execFileSync(
+  process.execPath,
+  [tsc, "-p", root, ...emit, "--declarationDir", join(dist, "types")],
+  {
+    stdio: "inherit",
+  },
+);
 write("types/package.json", '{ "type": "commonjs" }');
 
+await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
 await bundle("workers/core.js", "core.cjs");
-await makeViewsConstant(join(dist, "core.cjs"));
+await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",
   banner: {
     js: 'import { createRequire } from "node:module";\nconst require = createRequire(import.meta.url);',
   },
 });
-const gortItself = {
-  name: "gort itself",
-  setup: (builder) =>
-    builder.onResolve({ filter: /^\.\.\/index$/ }, () => ({ path: "./index.cjs", external: true })),
-};
-await bundle("src/bench/index.js", "compare.cjs", { plugins: [gortItself] });
-copyFileSync(join(root, "scripts/load-core.cjs"), join(dist, "load.cjs"));
 
-const { script } = require(join(dist, "load.cjs"));
-writeFileSync(join(dist, "core.cache"), script.createCachedData());
-
-write("machine.cjs", 'require("./load.cjs").bootMachine();');
-write("dedicated.cjs", 'module.exports = require("./load.cjs").runDedicated;');
-writeEntry("index", "load.cjs", ".api", "src/index");
+write("machine.cjs", 'require("./core.cjs").bootMachine();');
+write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
+writeEntry("index", "core.cjs", ".api", "src/index");
 writeEntry("bench", "compare.cjs", "", "src/bench/index");

@@ -31,12 +31,14 @@ function layerOf(file) {
 function importsOf(file) {
   const source = readFileSync(join(root, file), "utf8").replace(/^\s*(\/\/|\/?\*).*/gm, "");
   const found = source.matchAll(/\b(?:from|import|require)\s*\(?\s*"(\.[^"]*)"/g);
-  return [...found].map(([, specifier]) => `${posix.join(posix.dirname(file), specifier)}.ts`);
+  return [...found]
+    .map(([, specifier]) => posix.join(posix.dirname(file), specifier))
+    .map((path) => (path.endsWith(".cjs") ? path.replace(/js$/, "ts") : `${path}.ts`));
 }
 
 const files = [...new Set(LAYERS.map((layer) => layer.split("/")[0]))].flatMap((folder) =>
   readdirSync(join(root, folder), { recursive: true, encoding: "utf8" })
-    .filter((name) => name.endsWith(".ts"))
+    .filter((name) => /\.c?ts$/.test(name))
     .map((name) => `${folder}/${name.replaceAll("\\", "/")}`),
 );
 const graph = new Map(files.map((file) => [file, importsOf(file)]));

@@ -1,22 +1,12 @@
 // The views of the shared heap, and the only calls to Atomics in gort. The interleaving checker
 // swaps this module for one that chooses which thread takes each step.
-//
-// An address is an index into `words`. Address 0 is never a record, and stands for "none".
 
-export let words: Int32Array = new Int32Array(0);
-/** The same memory; the double at an even address `at` is `floats[at >> 1]`. */
-export let floats: Float64Array = new Float64Array(0);
-/** The same memory; address `at` is byte `at * 4`. */
-export let bytes: Buffer = Buffer.alloc(0);
+import { words } from "./views.cjs";
+
+export { bytes, floats, useMemory, words } from "./views.cjs";
 
 /** Whether waiting by spinning can succeed. Under the checker only one thread runs, so it cannot. */
 export const SPINNING_WORKS: boolean = true;
-
-export function useMemory(memory: SharedArrayBuffer): void {
-  words = new Int32Array(memory);
-  floats = new Float64Array(memory);
-  bytes = Buffer.from(memory);
-}
 
 export function load(at: number): number {
   return Atomics.load(words, at);

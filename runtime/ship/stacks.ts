@@ -1,14 +1,16 @@
 // Stack traces: who is calling gort, and the source positions of rebuilt functions.
 
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
-import { dirname } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { readJson, storeJson } from "../memory/texts";
 import type { Label } from "./code";
 import { pathOf, urlOf } from "./files";
 import { vitestWorker } from "./vitest";
 
-/** The end of the name that gort's own frames have. */
-const OWN_SCRIPT = "gort/dist/core.cjs";
+/** gort's own frames name its bundle or, with source maps on, a file in one of these. */
+const OWN_FOLDERS = ["dist", "runtime", "src", "workers"].map((name) =>
+  join(__dirname, "..", name, sep),
+);
 
 const keepFrames = (_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
@@ -33,7 +35,9 @@ export function userStack(): string[] {
   Error.stackTraceLimit = 30;
   const lines = String(new Error().stack).split("\n").slice(1);
   Error.stackTraceLimit = stackTraceLimit;
-  const own = lines.filter((line) => !line.includes(OWN_SCRIPT) && !line.includes("node:"));
+  const own = lines.filter(
+    (line) => ![...OWN_FOLDERS, "node:"].some((part) => line.includes(part)),
+  );
   return own.slice(0, 8).map((line) => line.trim());
 }
 

@@ -68,9 +68,21 @@ describe("plain Node", () => {
 
   test("runs with frozen intrinsics", () => expectApp(["--frozen-intrinsics", "app.js"], esm()));
 
-  test("names no path of the machine that packed it", async () => {
-    const { stderr } = await run(node, ["-e", 'require("gort").chan(-1)'], { cwd: home });
-    expect([stderr.includes("gort/dist/core.cjs"), stderr.includes(root)]).toEqual([true, false]);
+  test.each([
+    [[], "dist/core.cjs"],
+    [["--enable-source-maps"], "src/check.ts"],
+  ])("with %j, a stack leads to a line of the installed %s", async (flags, file) => {
+    const source = 'try { require("gort").chan(-1); } catch (error) { console.log(error.stack); }';
+    const stack = await succeed(node, [...flags, "-e", source], home);
+    const [, path, line] = /at checkInteger \((.*):(\d+):\d+\)/.exec(stack);
+    expect(path).toBe(join(home, "node_modules/gort", file));
+    expect(readFileSync(path, "utf8").split("\n")[line - 1]).toContain("throw invalidArgument");
+  });
+
+  test("ships no compiled code, which another platform would load", () => {
+    const dist = join(home, "node_modules/gort/dist");
+    const files = readdirSync(dist).filter((name) => name !== "types");
+    expect(files.filter((name) => readFileSync(join(dist, name)).includes(0))).toEqual([]);
   });
 
   test("runs CommonJS", async () => {
