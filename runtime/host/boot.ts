@@ -21,8 +21,11 @@ export interface Boot {
   readonly terminals: readonly number[];
 }
 
-export const settings: { heapBytes: number; resourceLimits: ResourceLimits | undefined } = {
-  heapBytes: 2 ** 30,
+export const settings: {
+  heapBytes: number | undefined;
+  resourceLimits: ResourceLimits | undefined;
+} = {
+  heapBytes: undefined,
   resourceLimits: undefined,
 };
 

@@ -1,11 +1,10 @@
 // The main thread: it makes the heap, starts the other threads, and hears of what no promise awaits.
 
 import type { GortError } from "../errors";
-import { useMemory } from "../memory/atomics";
 import { setDeathCheck } from "../memory/lock";
 import { Kind } from "../memory/map";
-import { initPages, memoryBytes } from "../memory/pages";
 import { release } from "../memory/refs";
+import { reserveHeap } from "../memory/reserve";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
 import { awaited } from "../sched/awaited";
@@ -79,8 +78,7 @@ export function ensureRuntime(): void {
 }
 
 function createRuntime(): void {
-  useMemory(new SharedArrayBuffer(memoryBytes(settings.heapBytes)));
-  initPages(settings.heapBytes);
+  reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
   runHost(defaultProcs());
 }

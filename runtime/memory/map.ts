@@ -34,6 +34,12 @@ export const enum Region {
   Trace = 1696,
   /** sched/coalesce.ts */
   Coalescing = 1712,
+  /** host/process.ts */
+  Process = 1728,
+  /** host/collect.ts */
+  Collect = 1760,
+  /** sched/set-ups.ts */
+  SetUps = 1776,
   Threads = 2048,
 }
 
