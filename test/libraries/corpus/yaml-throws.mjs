@@ -1,0 +1,4 @@
+import { parse } from "yaml";
+
+const work = (text) => parse(text);
+const input = "name: one\nname: two\n";
