@@ -98,13 +98,14 @@ describe("nyc", () => {
 });
 
 describe("a NestJS service", () => {
-  let ran;
+  let ran, validated;
 
   beforeAll(() =>
     withFolder("nest", NEST_PROJECT, async (folder) => {
       const compiled = await runNode(folder, tool("typescript/bin/tsc"));
       expect(compiled.code, compiled.stdout).toBe(0);
       ran = await runNode(folder, "out/main.js", ...METHODS.map(([, method]) => method));
+      validated = await runNode(folder, "out/main.js", "ownValidation");
     }),
   );
 
@@ -113,4 +114,10 @@ describe("a NestJS service", () => {
   });
 
   test("ends well, with no warning", () => expect([ran.code, ran.stderr]).toEqual([0, ""]));
+
+  // The class is copied, and what its decorators told the validator is not.
+  test("validates a DTO of its own file, or is told that the decorators are missing", () => {
+    if (/GORT_SET_UP_NOT_SEEN|ERR_NOT_SENDABLE/.test(validated.stdout + validated.stderr)) return;
+    expect(JSON.parse(validated.stdout).ownValidation).toEqual(["cents"]);
+  });
 });

@@ -1,4 +1,4 @@
-// A NestJS application, whose service calls go. It prints what each of the service's methods gives.
+// A NestJS application, whose services call go. It prints what the methods that it is given return.
 
 const compilerOptions = {
   module: "commonjs",
@@ -31,22 +31,13 @@ export const NEST_PROJECT = {
       }
     }`,
   "orders.service.ts": `
-    import { Injectable, SetMetadata } from "@nestjs/common";
-    import { IsInt, validateSync } from "class-validator";
+    import { Injectable } from "@nestjs/common";
+    import { validateSync } from "class-validator";
     import { go } from "gort";
     import { OrderDto } from "./order.dto";
 
     function square(n: number): number {
       return n * n;
-    }
-
-    @SetMetadata("table", "receipts")
-    class ReceiptDto {
-      @IsInt() cents: number;
-
-      doubled(): ReceiptDto {
-        return Object.assign(new ReceiptDto(), { cents: this.cents * 2 });
-      }
     }
 
     @Injectable()
@@ -74,6 +65,27 @@ export const NEST_PROJECT = {
         const faults = (order: OrderDto) => validateSync(order).map((fault) => fault.property);
         return go(faults, OrderDto.of("tea", 0));
       }
+    }`,
+  "receipts.service.ts": `
+    import { Injectable, SetMetadata } from "@nestjs/common";
+    import { IsInt, validateSync } from "class-validator";
+    import { go } from "gort";
+
+    @SetMetadata("table", "receipts")
+    class ReceiptDto {
+      @IsInt() cents: number;
+
+      doubled(): ReceiptDto {
+        return Object.assign(new ReceiptDto(), { cents: this.cents * 2 });
+      }
+    }
+
+    @Injectable()
+    export class ReceiptsService {
+      ownValidation() {
+        const faults = (one: ReceiptDto) => validateSync(one).map((fault) => fault.property);
+        return go(faults, Object.assign(new ReceiptDto(), { cents: 1.5 }));
+      }
       async ownDto() {
         const given = Object.assign(new ReceiptDto(), { cents: 21 });
         const receipt = await go((one: ReceiptDto) => one.doubled(), given);
@@ -85,14 +97,16 @@ export const NEST_PROJECT = {
     import { Module } from "@nestjs/common";
     import { NestFactory } from "@nestjs/core";
     import { OrdersService, Prices } from "./orders.service";
+    import { ReceiptsService } from "./receipts.service";
 
-    @Module({ providers: [OrdersService, Prices] })
+    @Module({ providers: [OrdersService, Prices, ReceiptsService] })
     class AppModule {}
 
     async function bootstrap() {
       const app = await NestFactory.createApplicationContext(AppModule, { logger: false });
-      const service = app.get(OrdersService), results = {};
+      const services = [app.get(OrdersService), app.get(ReceiptsService)], results = {};
       for (const name of process.argv.slice(2)) {
+        const service = services.find((each) => name in each)!;
         results[name] = await service[name]().catch((error) => error.code + " " + error.message);
       }
       console.log(JSON.stringify(results));
