@@ -2,6 +2,12 @@
 
 import { ErrGroup, sleep } from "gort";
 
+/** @import { Context } from "gort" */
+
+/**
+ * @param {Context} ctx
+ * @param {string} name
+ */
 async function fetchPart(ctx, name) {
   if (name === "prices") throw new Error(`${name} is unavailable`);
   await sleep(60_000, { signal: ctx.signal });
@@ -11,7 +17,7 @@ const group = new ErrGroup();
 for (const name of ["stock", "reviews", "prices"]) group.go(fetchPart, group.ctx, name);
 
 await group.wait().catch((error) => console.log(error.message));
-console.log(group.ctx.err().code);
+console.log(group.ctx.err()?.code);
 
 // Output:
 // prices is unavailable

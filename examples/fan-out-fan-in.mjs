@@ -2,12 +2,17 @@
 
 import { fanIn, fanOut, parallelMap } from "gort";
 
+/** @param {number} start */
 function collatzSteps(start) {
   let steps = 0;
   for (let n = start; n > 1; steps++) n = n % 2 ? 3 * n + 1 : n / 2;
   return steps;
 }
 
+/**
+ * @param {number} first
+ * @param {number} last
+ */
 function* everyOther(first, last) {
   for (let n = first; n <= last; n += 2) yield n;
 }

@@ -2,6 +2,12 @@
 
 import { background, notifyContext, select, sleep, Ticker, WaitGroup } from "gort";
 
+/** @import { Context, RecvChan } from "gort" */
+
+/**
+ * @param {Context} ctx
+ * @param {RecvChan<number>} jobs
+ */
 async function worker(ctx, jobs) {
   while ((await select({ job: jobs, quit: ctx.done })).case === "job") await sleep(20);
   console.log("a worker has stopped");
@@ -16,7 +22,7 @@ console.log("working; press Ctrl-C");
 await ctx.done.recv();
 stop(); // A second Ctrl-C now ends the process at once.
 await workers.wait();
-console.log(`stopped by ${ctx.err().cause}`);
+console.log(`stopped by ${ctx.err()?.cause}`);
 
 // Output:
 // working; press Ctrl-C

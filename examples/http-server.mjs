@@ -4,7 +4,13 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { background, chan, go, gomaxprocs, withCancel } from "gort";
 
-/** Searches until it is told to stop. */
+/** @import { Context, SendChan } from "gort" */
+
+/**
+ * Searches until it is told to stop.
+ * @param {Context} ctx
+ * @param {SendChan<void>} began
+ */
 function search(ctx, began) {
   began.trySend();
   let tried = 0;
@@ -18,9 +24,10 @@ const server = createServer(async (request, response) => {
   response.end(`${request.url} answered`);
 });
 await once(server.listen(0, "127.0.0.1"), "listening");
+const { port } = /** @type {import("node:net").AddressInfo} */ (server.address());
 
-const get = async (path) =>
-  (await fetch(`http://127.0.0.1:${server.address().port}${path}`)).text();
+/** @param {string} path */
+const get = async (path) => (await fetch(`http://127.0.0.1:${port}${path}`)).text();
 const searches = Array.from({ length: gomaxprocs() }, () => get("/search"));
 for (const _ of searches) await began.recv();
 

@@ -5,6 +5,7 @@ import { go } from "gort";
 const [WIDTH, HEIGHT, LIMIT] = [48, 11, 255];
 const picture = new Uint8Array(new SharedArrayBuffer(WIDTH * HEIGHT));
 
+/** @param {number} row */
 function drawRow(row) {
   for (let column = 0; column < WIDTH; column++) {
     const [cx, cy] = [(column / WIDTH) * 2.7 - 2.1, (row / (HEIGHT - 1)) * 2 - 1];

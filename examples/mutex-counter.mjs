@@ -5,6 +5,7 @@ import { Mutex, WaitGroup } from "gort";
 const counter = new Int32Array(new SharedArrayBuffer(4));
 const [mutex, group] = [new Mutex(), new WaitGroup()];
 
+/** @param {number} times */
 async function count(times) {
   for (let done = 0; done < times; done++) {
     await mutex.lock();

@@ -8,22 +8,37 @@ import { isDeepStrictEqual } from "node:util";
 import { gzipSync } from "node:zlib";
 import { chan, go, gomaxprocs, WaitGroup } from "gort";
 
+/** @import { Chan, RecvChan, SendChan } from "gort" */
+/** @typedef {ReturnType<typeof pack>} Result */
+
+/** @param {unknown} error */
+const messageOf = (error) => (error instanceof Error ? error.message : String(error));
+
+/** @param {string} file */
 function pack(file) {
   try {
     const data = readFileSync(file);
     const hash = createHash("sha256").update(data).digest("hex");
     return { file, size: data.length, packed: gzipSync(data).length, hash };
   } catch (error) {
-    return { file, error: error.message };
+    return { file, error: messageOf(error) };
   }
 }
 
+/**
+ * @param {RecvChan<string>} files
+ * @param {SendChan<Result>} results
+ */
 async function worker(files, results) {
   for await (const file of files) await results.send(pack(file));
 }
 
-/** Fans the files out to a worker on each core, and the results back in. */
+/**
+ * Fans the files out to a worker on each core, and the results back in.
+ * @param {string[]} names
+ */
 function packOnAllCores(names) {
+  /** @type {[Chan<string>, Chan<Result>, WaitGroup]} */
   const [files, results, workers] = [chan(256), chan(256), new WaitGroup()];
   for (let count = gomaxprocs(); count > 0; count--) workers.go(worker, files, results);
   files.sendMany(names).then(() => files.close());
@@ -31,11 +46,16 @@ function packOnAllCores(names) {
   return results;
 }
 
+/** @param {string[]} names */
 function* packInTurn(names) {
   for (const name of names) yield pack(name);
 }
 
-/** A link counts if it leads to a file, or nowhere. Pipes and devices are left out. */
+/**
+ * A link counts if it leads to a file, or nowhere. Pipes and devices are left out.
+ * @param {import("node:fs").Dirent} entry
+ * @param {string} path
+ */
 function isToBeRead(entry, path) {
   try {
     return entry.isSymbolicLink() ? statSync(path).isFile() : entry.isFile();
@@ -44,6 +64,10 @@ function isToBeRead(entry, path) {
   }
 }
 
+/**
+ * @param {string} folder
+ * @param {string[]} found
+ */
 function listFiles(folder, found = []) {
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     const path = join(folder, entry.name);
@@ -51,14 +75,21 @@ function listFiles(folder, found = []) {
       if (entry.isDirectory()) listFiles(path, found);
       else if (isToBeRead(entry, path)) found.push(path);
     } catch (error) {
-      console.error(`Cannot read ${path}: ${error.message}`);
+      console.error(`Cannot read ${path}: ${messageOf(error)}`);
     }
   }
   return found;
 }
 
+/**
+ * @param {string} title
+ * @param {number} count
+ * @param {() => Iterable<Result> | AsyncIterable<Result>} start
+ */
 async function timed(title, count, start) {
-  const [began, results] = [performance.now(), new Map()];
+  /** @type {Map<string, Result>} */
+  const results = new Map();
+  const began = performance.now();
   let shownAt = 0;
   for await (const result of start()) {
     results.set(result.file, result);
@@ -76,16 +107,20 @@ async function timed(title, count, start) {
 const folder = process.argv[2]
   ? resolve(process.env.INIT_CWD ?? "", process.argv[2])
   : "node_modules";
+/** @type {string[]} */
 let names;
 try {
   names = listFiles(folder);
 } catch (error) {
-  console.error(`Cannot list ${folder}: ${error.message}\nUsage: npm start [folder]`);
+  console.error(`Cannot list ${folder}: ${messageOf(error)}\nUsage: npm start [folder]`);
   process.exit(2);
 }
 console.log(`${names.length} files under ${folder}`);
 
-// Neither run should pay for a cold disk cache, or for starting threads.
+/**
+ * Neither run should pay for a cold disk cache, or for starting threads.
+ * @param {string[]} files
+ */
 const warm = (files) => {
   for (const file of files) {
     try {
@@ -110,6 +145,7 @@ const parallel = await timed(`${cores} ${cores === 1 ? "core" : "cores"}`, names
 
 const all = [...parallel.results.values()];
 for (const { file, error } of all) if (error) console.error(`Cannot read ${file}: ${error}`);
+/** @param {"size" | "packed"} key */
 const megabytes = (key) =>
   (all.reduce((sum, result) => sum + (result[key] ?? 0), 0) / 1e6).toFixed(1);
 if (isDeepStrictEqual(sequential.results, parallel.results)) {

@@ -2,20 +2,32 @@
 
 import { chan, go } from "gort";
 
+/** @import { Chan } from "gort" */
+
+/** @param {Chan<number>} out */
 async function generate(out) {
   for (let n = 2; ; n++) await out.send(n);
 }
 
+/**
+ * @param {Chan<number>} input
+ * @param {Chan<number>} out
+ * @param {number} prime
+ */
 async function filter(input, out, prime) {
   for await (const n of input) if (n % prime !== 0) await out.send(n);
 }
 
+/** @type {Chan<number>} */
 let candidates = chan();
 go(generate, candidates);
 const primes = [];
 while (primes.length < 12) {
-  const [prime, rest] = [await candidates.recv(), chan()];
+  const prime = await candidates.recv();
+  if (prime === undefined) break; // That is what a closed channel gives.
   primes.push(prime);
+  /** @type {Chan<number>} */
+  const rest = chan();
   go(filter, candidates, rest, prime);
   candidates = rest;
 }

@@ -5,6 +5,7 @@ import { go, Ticker } from "gort";
 const began = performance.now();
 const limiter = new Ticker(20);
 
+/** @param {number} id */
 async function request(id) {
   await limiter.c.recv();
   return `request ${id}`;

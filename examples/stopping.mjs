@@ -2,8 +2,12 @@
 
 import { background, chan, go, select, withTimeout } from "gort";
 
+/** @import { Chan } from "gort" */
+
 // 1. A quit channel, for a goroutine that waits in a select.
-const [numbers, quit] = [chan(), chan()];
+/** @type {Chan<number>} */
+const numbers = chan();
+const quit = chan();
 const counter = go(async () => {
   for (let n = 0; ; n++) {
     if ((await select({ sent: numbers.sending(n), quit })).case === "quit") return `quit at ${n}`;
@@ -15,6 +19,7 @@ await quit.send();
 console.log(await counter);
 
 // 2. Closing its input.
+/** @type {Chan<string>} */
 const words = chan();
 const reader = go(async () => {
   let text = "";
@@ -29,7 +34,7 @@ console.log(await reader);
 const [ctx] = withTimeout(background(), 50);
 const poller = go(() => {
   while (ctx.err() === undefined);
-  return ctx.err().code;
+  return ctx.err()?.code;
 });
 console.log(await poller);
 
