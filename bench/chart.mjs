@@ -1,8 +1,13 @@
 // The README's chart: for each row that has a speed target, gort's time beside that rival's.
 
+/** @typedef {{ title: string, bars: { name: string, time: number, text: string }[] }} Group */
+
 const [WIDTH, LEFT, LONGEST, PITCH] = [680, 16, 470, 68];
 
-/** Each entry is { title, bars: [{ name, time, text }] }. Titles and names are the suite's own. */
+/**
+ * Titles and names are the suite's own, so they need no escaping.
+ * @param {Group[]} entries
+ */
 export function barChart(entries) {
   const height = entries.length * PITCH + 40;
   const parts = entries.flatMap(({ title, bars }, row) => {

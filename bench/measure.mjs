@@ -4,21 +4,52 @@
 import { Bench } from "tinybench";
 import { commands, start } from "./rivals.mjs";
 
+/** @import { TaskResultCompleted } from "tinybench" */
+/** @import { Rival } from "./rivals.mjs" */
+/** @import { Input } from "./rivals/serve.mjs" */
+
+/**
+ * @typedef {object} Entry
+ * @property {string} name
+ * @property {string} [runs] Its key in `commands`, where that is not its name.
+ * @property {Rival} [rival] One that is ready, in place of a command.
+ * @property {number} [procs]
+ * @property {string} work
+ * @property {Partial<Input>} [input]
+ * @property {number} expected
+ */
+
+/** @typedef {Entry & { rival: Rival }} Contestant */
+/** @typedef {{ median: number, spread: number }} Summary */
+
 /** Long enough for V8 to have compiled the hot code on every thread. */
 const WARM_UP_MS = 1500;
 
+/** @param {Contestant} contestant */
 async function timeOf({ name, rival, work, input, expected }) {
   const { result, ms } = await rival.ask(work, input);
   if (result !== expected) throw new Error(`${name} gave ${result} for ${work}, not ${expected}`);
   return ms;
 }
 
-/** Starts the rival at each of its settings, and keeps the one that is quickest when warm. */
+/**
+ * Starts each only when it is asked for, so that it has the cores to itself.
+ * @param {Entry} entry
+ */
+function* eachSetting({ name, runs = name, rival, procs = 2 }) {
+  if (rival) yield rival;
+  else for (const command of commands[runs]) yield start(command, procs);
+}
+
+/**
+ * Starts the rival at each of its settings, and keeps the one that is quickest when warm.
+ * @param {Entry} entry
+ */
 async function atItsBest(entry) {
+  /** @type {(Contestant & { warm: number }) | undefined} */
   let best;
-  const choices = entry.rival ? [undefined] : commands[entry.runs ?? entry.name];
-  for (const command of choices) {
-    const candidate = { ...entry, rival: entry.rival ?? start(command, entry.procs ?? 2) };
+  for (const rival of eachSetting(entry)) {
+    const candidate = { ...entry, rival, warm: 0 };
     for (const end = performance.now() + WARM_UP_MS; performance.now() < end; )
       await timeOf(candidate);
     candidate.warm = Math.min(await timeOf(candidate), await timeOf(candidate));
@@ -29,11 +60,16 @@ async function atItsBest(entry) {
   return best;
 }
 
-/** Gives a Map from each name to the median time and its spread, in milliseconds. */
+/**
+ * Gives a Map from each name to the median time and its spread, in milliseconds.
+ * @param {Entry[]} entries
+ * @param {number} rounds
+ */
 export async function measure(entries, rounds) {
   const contestants = [];
   for (const entry of entries) contestants.push(await atItsBest(entry));
-  const present = contestants.filter(Boolean);
+  const present = contestants.filter((contestant) => contestant !== undefined);
+  /** @type {Map<string, number[]>} */
   const samples = new Map(present.map(({ name }) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     const bench = new Bench({ time: 0, iterations: 1, warmup: false, throws: true });
@@ -41,18 +77,25 @@ export async function measure(entries, rounds) {
       const contestant = present[(index + round) % present.length];
       bench.add(contestant.name, async () => ({ overriddenDuration: await timeOf(contestant) }));
     }
-    for (const task of await bench.run()) samples.get(task.name).push(task.result.latency.p50);
+    for (const { name, result } of await bench.run()) {
+      samples.get(name)?.push(/** @type {TaskResultCompleted} */ (result).latency.p50);
+    }
   }
   for (const { rival } of present) await rival.stop();
   return new Map([...samples].map(([name, times]) => [name, summarise(times)]));
 }
 
+/** @param {number[]} numbers */
 function median(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** The spread is the median absolute deviation, as a share of the median. */
+/**
+ * The spread is the median absolute deviation, as a share of the median.
+ * @param {number[]} times
+ * @returns {Summary}
+ */
 export function summarise(times) {
   const middle = median(times);
   return { median: middle, spread: median(times.map((time) => Math.abs(time - middle))) / middle };

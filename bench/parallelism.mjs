@@ -13,8 +13,11 @@ const procs = [...new Set([1, 2, Math.ceil(numCPU() / 2), numCPU(), numCPU() * 2
   (a, b) => a - b,
 );
 
+/** @param {number} milliseconds */
 const computing = (milliseconds) => burn(Math.round(milliseconds * rate));
+/** @param {number} milliseconds */
 const waiting = (milliseconds) => sleep(milliseconds);
+/** @param {number} milliseconds */
 async function mixed(milliseconds) {
   await waiting(milliseconds);
   return computing(milliseconds);
@@ -32,5 +35,5 @@ console.log(`| Task | Speed-up on ${numCPU()} cores |\n|---|---|`);
 for (const microseconds of [0.3, 1, 3, 10, 30, 100, 1000]) {
   const inputs = range(Math.min(10_000, 100_000 / microseconds)).fill(microseconds / 1000);
   const { rows } = await compare(computing, inputs, { procs: [numCPU()], time: 1000 });
-  console.log(`| ${microseconds} µs | ${rows.at(-1).speedup.toFixed(2)}x |`);
+  console.log(`| ${microseconds} µs | ${rows[rows.length - 1].speedup.toFixed(2)}x |`);
 }

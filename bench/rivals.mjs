@@ -8,8 +8,20 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 
+/** @import { Answer, Input } from "./rivals/serve.mjs" */
+/** @typedef {string[]} Command A program and its arguments. */
+
+/**
+ * @typedef {object} Rival
+ * @property {(work: string, input?: Partial<Input>) => Promise<Answer>} ask
+ * @property {() => unknown} stop
+ */
+
+/** @type {(path: string) => string} */
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+/** @type {(file: string, ...args: string[]) => Command} */
 const node = (file, ...args) => [process.execPath, here(`rivals/${file}`), ...args];
+/** @type {(name: string, ...settings: object[]) => Command[]} */
 const pool = (name, ...settings) =>
   settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
 
@@ -20,7 +32,7 @@ function buildGo() {
     execFileSync("go", ["build", "-o", join(folder, "rival"), here("go/main.go")]);
     return [[join(folder, "rival")]];
   } catch (error) {
-    if (error.code !== "ENOENT") throw error;
+    if (/** @type {NodeJS.ErrnoException} */ (error).code !== "ENOENT") throw error;
     console.log("Go is not installed, so it is left out.");
     return [];
   }
@@ -35,6 +47,7 @@ function multithreading() {
 const DEEP = { concurrentTasksPerWorker: 256 };
 const LEAN = { recordTiming: false };
 
+/** @type {Record<string, Command[]>} */
 export const commands = {
   gort: [node("gort.mjs")],
   piscina: pool(
@@ -58,7 +71,12 @@ export const commands = {
   Go: buildGo(),
 };
 
-/** Starts a rival. `ask` gives its answer to one request. */
+/**
+ * Starts a rival. `ask` gives its answer to one request.
+ * @param {Command} command
+ * @param {number} procs
+ * @returns {Rival}
+ */
 export function start([command, ...args], procs) {
   const child = spawn(command, args, {
     env: { ...process.env, GOMAXPROCS: String(procs) },
@@ -80,7 +98,13 @@ export function start([command, ...args], procs) {
   };
 }
 
-/** A program that is run afresh each time: the time until it prints its result. */
+/**
+ * A program that is run afresh each time: the time until it prints its result.
+ * @param {string} file
+ * @param {string[]} flags
+ * @param {string[]} args
+ * @returns {Rival}
+ */
 export function oneShot(file, flags = [], args = []) {
   return {
     async ask() {

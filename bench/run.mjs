@@ -8,33 +8,47 @@ import { barChart } from "./chart.mjs";
 import { measure } from "./measure.mjs";
 import { rows } from "./suite.mjs";
 
+/** @import { Summary } from "./measure.mjs" */
+/** @import { Row } from "./row.mjs" */
+
 const ROUNDS = 9;
 const { values, positionals } = parseArgs({
   options: { chart: { type: "string" } },
   allowPositionals: true,
 });
 const words = positionals.map((word) => word.toLowerCase());
+/** @type {import("./chart.mjs").Group[]} */
 const charted = [];
 const chosen = rows.filter(
   ({ title }) => words.length === 0 || words.some((word) => title.toLowerCase().includes(word)),
 );
 
+/** @param {number} number */
 const digits = (number) => Number(number.toPrecision(3)).toLocaleString("en");
 
+/**
+ * @param {Summary} summary
+ * @param {Row} row
+ */
 function show({ median, spread }, { per = 1, unit }) {
   const value = median / per;
   const [scale, name] = value >= 1 ? [1, "ms"] : value >= 1e-3 ? [1e3, "µs"] : [1e6, "ns"];
   return `${unit ? `${digits(value)} ${unit}` : `${digits(value * scale)} ${name}`} ±${Math.round(spread * 100)}%`;
 }
 
-function verdict({ target, per = 1, unit }, times) {
+/**
+ * @param {Row} row
+ * @param {number} own
+ * @param {Map<string, Summary>} times
+ */
+function verdict({ target, per = 1, unit }, own, times) {
   if (target === undefined) return "";
-  const own = times.get("gort").median;
+  /** @type {(text: string, met: boolean) => string} */
   const say = (text, met) => `${text}: ${met ? "met" : "**missed**"}`;
-  if (target.limit) return say(`limit ${target.limit} ${unit}`, own / per <= target.limit);
+  if ("limit" in target) return say(`limit ${target.limit} ${unit}`, own / per <= target.limit);
   const best = Math.min(...target.than.map((name) => times.get(name)?.median ?? Infinity));
   if (best === Infinity) return "not measured";
-  if (target.atMost) {
+  if ("atMost" in target) {
     return say(
       `${digits(own / best)}x the time, limit ${target.atMost}x`,
       own / best <= target.atMost,
@@ -58,18 +72,21 @@ console.log(
 console.log("| Work | gort | Others | Target |\n|---|---|---|---|");
 for (const row of chosen) {
   const times = await measure(row.entries, row.rounds ?? ROUNDS);
+  const own = /** @type {Summary} */ (times.get("gort"));
   const others = [...times].filter(([name]) => name !== "gort");
   const cells = [
     row.title,
-    show(times.get("gort"), row),
+    show(own, row),
     others.map(([name, time]) => `${name} ${show(time, row)}`).join("; "),
-    verdict(row, times),
+    verdict(row, own.median, times),
   ];
   console.log(`| ${cells.join(" | ")} |`);
-  if (!(row.target?.times > 1)) continue;
-  const rivals = others.filter(([name]) => row.target.than.includes(name));
+  const { target } = row;
+  if (!(target && "times" in target && target.times > 1)) continue;
+  const rivals = others.filter(([name]) => target.than.includes(name));
   const best = rivals.sort(([, a], [, b]) => a.median - b.median)[0];
-  const bars = [["gort", times.get("gort")], best].map(([name, time]) => ({
+  const pair = /** @type {const} */ ([["gort", own], best]);
+  const bars = pair.map(([name, time]) => ({
     name,
     time: time.median,
     text: show(time, row).split(" ±")[0],

@@ -1,30 +1,32 @@
-// The rows of the benchmark. `per` divides a time into the unit shown; `target` is what gort aims for.
+// The rows of the benchmark.
 
 import { oneShot } from "./rivals.mjs";
-import { burn, makeRecord, range, roundsPerMillisecond, sum, weighRecord } from "./tasks.mjs";
+import { counted, jobsOf, row, sizeOf } from "./row.mjs";
+import { makeRecord, range, sum, weighRecord } from "./tasks.mjs";
+
+/** @import { Entry } from "./measure.mjs" */
+/** @import { Rival } from "./rivals.mjs" */
+/** @import { Job, Row } from "./row.mjs" */
 
 const POOLS = ["piscina", "tinypool", "poolifier", "multithreading"];
-const triangle = (count) => (count * (count - 1)) / 2;
-
-const rate = roundsPerMillisecond();
-
-function jobsOf(milliseconds) {
-  const jobs = milliseconds.map((each) => Math.round(each * rate));
-  const results = new Map([...new Set(jobs)].map((rounds) => [rounds, burn(rounds)]));
-  return { input: { jobs }, expected: sum(jobs.map((rounds) => results.get(rounds))) };
-}
-
-function row(title, work, names, { input, expected }, more = {}) {
-  const entries = ["gort", ...names].map((name) => ({ name, work, input, expected }));
-  return { title, entries, per: input.count ?? input.jobs?.length ?? 1, ...more };
-}
-
-const counted = (count, expected, rest) => ({ input: { count, ...rest }, expected });
-const doubled = (count) => counted(count, 2 * triangle(count));
-const faster = (times, ...than) => ({ target: { times, than } });
 const MESSAGES = ["postMessage", "postMessage, polled"];
 
+/** @param {number} count */
+const triangle = (count) => (count * (count - 1)) / 2;
+/** @param {number} count */
+const doubled = (count) => counted(count, 2 * triangle(count));
+/** @type {(times: number, ...than: string[]) => Partial<Row>} */
+const faster = (times, ...than) => ({ target: { times, than } });
+
+/**
+ * @param {string} what
+ * @param {string} work
+ * @param {number} count
+ * @param {(count: number) => number} expected
+ * @returns {Row}
+ */
 function scaling(what, work, count, expected) {
+  /** @type {(name: string, size: number) => Entry} */
   const entry = (name, size) => ({ name, runs: "gort", work, ...counted(size, expected(size)) });
   return {
     title: `Ten times the ${what} (from ${count.toLocaleString("en")})`,
@@ -33,7 +35,13 @@ function scaling(what, work, count, expected) {
   };
 }
 
+/**
+ * @param {string} title
+ * @param {string} file
+ * @returns {Row}
+ */
 function startUp(title, file) {
+  /** @type {(name: string, program: string) => Entry} */
   const entry = (name, program) => ({ name, rival: oneShot(program), work: "start", expected: 42 });
   return {
     title,
@@ -42,9 +50,17 @@ function startUp(title, file) {
   };
 }
 
+/**
+ * @param {number} count
+ * @returns {Row}
+ */
 function parked(count) {
   const program = oneShot("parked.mjs", ["--expose-gc"], [String(count)]);
-  const rival = { ...program, ask: async () => ({ result: 0, ms: (await program.ask()).result }) };
+  /** @type {Rival} */
+  const rival = {
+    ...program,
+    ask: async (work) => ({ result: 0, ms: (await program.ask(work)).result }),
+  };
   return {
     title: "A million parked goroutines, each",
     entries: [{ name: "gort", rival, work: "parked", expected: 0 }],
@@ -54,8 +70,10 @@ function parked(count) {
   };
 }
 
+/** @param {number} capacity */
 function traffic(capacity) {
   const count = capacity === 1024 ? 400_000 : 40_000;
+  /** @type {[title: string, senders: number, receivers: number][]} */
   const shapes = [
     ["One to one", 1, 1],
     ["Four to one", 4, 1],
@@ -79,16 +97,23 @@ function traffic(capacity) {
   ];
 }
 
+/**
+ * @param {string} title
+ * @param {string} work
+ * @param {Job} job
+ * @returns {Row}
+ */
 function crowded(title, work, job) {
+  /** @type {(name: string, procs: number) => Entry} */
   const entry = (name, procs) => ({ name, runs: "gort", procs, work, ...job });
-  const per = job.input.count ?? job.input.jobs.length;
   return {
     title: `GOMAXPROCS=8: ${title}`,
     entries: [entry("gort", 8), entry("GOMAXPROCS=2", 2)],
-    per,
+    per: sizeOf(job),
   };
 }
 
+/** @param {number} count */
 const numbers = (count) => counted(count, triangle(count));
 const records = counted(100_000, sum(range(100_000).map(makeRecord).map(weighRecord)), {
   records: true,
@@ -99,6 +124,7 @@ const short = jobsOf(range(8000).fill(0.05));
 const unequal = jobsOf(range(600).map((index) => (index % 20 === 7 ? 20 : 0.2)));
 const manyToMany = counted(40_000, 4 * triangle(10_000), { capacity: 1, senders: 4, receivers: 4 });
 
+/** @type {Row[]} */
 export const rows = [
   row(
     "50,000 tiny tasks with results",

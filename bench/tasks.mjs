@@ -1,10 +1,14 @@
 // The work itself, which every rival in Node shares.
 
+/** @param {number} x */
 export function double(x) {
   return x * 2;
 }
 
-/** Keeps a core busy for a time in step with `rounds`. */
+/**
+ * Keeps a core busy for a time in step with `rounds`.
+ * @param {number} rounds
+ */
 export function burn(rounds) {
   let state = rounds | 1;
   for (let round = 0; round < rounds; round++) {
@@ -15,22 +19,29 @@ export function burn(rounds) {
   return state & 0xffff;
 }
 
+/** @param {Uint8Array} data */
 export function lastByte(data) {
   return data[data.length - 1];
 }
 
+/** @param {number} index */
 export function makeRecord(index) {
   return { id: index, name: "sensor", value: index / 4, valid: true };
 }
 
+/** @typedef {ReturnType<typeof makeRecord>} Reading */
+
+/** @param {Reading} record */
 export function weighRecord({ id, name, value, valid }) {
   return valid ? id + name.length + value : 0;
 }
 
+/** @param {number[]} numbers */
 export function sum(numbers) {
   return numbers.reduce((total, number) => total + number, 0);
 }
 
+/** @param {number} length */
 export function range(length) {
   return Array.from({ length }, (_, index) => index);
 }

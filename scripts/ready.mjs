@@ -6,9 +6,13 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const cwd = fileURLToPath(new URL("..", import.meta.url));
-// The notes go to stderr, so that stdout holds only what the script itself prints.
+/**
+ * The notes go to stderr, so that stdout holds only what the script itself prints.
+ * @type {import("node:child_process").StdioOptions}
+ */
 const stdio = ["ignore", 2, 2];
 
+/** @param {string} path */
 function changed(path) {
   return statSync(join(cwd, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 }
@@ -19,7 +23,9 @@ if (changed("node_modules/.package-lock.json") === 0 || changed("node_modules/ty
 }
 
 const sources = ["src", "runtime", "workers", "scripts"].flatMap((folder) =>
-  readdirSync(join(cwd, folder), { recursive: true }).map((file) => join(folder, file)),
+  readdirSync(join(cwd, folder), { recursive: true, encoding: "utf8" }).map((file) =>
+    join(folder, file),
+  ),
 );
 const built = Math.min(changed("dist/bench.d.mts"), changed("build/workers/core.js"));
 if (sources.some((file) => changed(file) > built)) {

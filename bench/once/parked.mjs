@@ -6,6 +6,7 @@ import { chan, go, sleep, stats } from "gort";
 const count = Number(process.argv[2]);
 const gate = chan();
 
+/** @param {import("gort").RecvChan<void>} input */
 async function parked(input) {
   await input.recv();
 }
@@ -16,10 +17,10 @@ async function settledSize() {
   const collect = () => {
     Atomics.add(met, 0, 1);
     while (Atomics.load(met, 0) < 2);
-    globalThis.gc();
+    /** @type {NodeJS.GCFunction} */ (globalThis.gc)();
   };
   await Promise.all([go(collect), go(collect)]);
-  globalThis.gc();
+  /** @type {NodeJS.GCFunction} */ (globalThis.gc)();
   await sleep(200);
   return process.memoryUsage.rss();
 }

@@ -4,11 +4,30 @@ import { burn, double, lastByte, makeRecord, range, sum, weighRecord } from "../
 import { poolWorks } from "./pool-works.mjs";
 import { serve } from "./serve.mjs";
 
+/** @import { Chan, RecvChan, SendChan } from "gort" */
+/** @import { Reading } from "../tasks.mjs" */
+
+/**
+ * @template {unknown[]} A
+ * @typedef {(...args: A) => Promise<number>} Role
+ */
+
+/**
+ * @template {unknown[]} A
+ * @param {Role<A>} role
+ * @param {A} args
+ */
 async function side(role, ...args) {
   return [threadId, await role(...args)];
 }
 
-/** Runs two goroutines, and makes sure that they were on different threads. */
+/**
+ * Runs two goroutines, and makes sure that they were on different threads.
+ * @template {unknown[]} A
+ * @param {Role<NoInfer<A>>} first
+ * @param {Role<NoInfer<A>>} second
+ * @param {A} args
+ */
 async function across(first, second, ...args) {
   const [[one, a], [other, b]] = await Promise.all([
     go(side, first, ...args),
@@ -18,28 +37,49 @@ async function across(first, second, ...args) {
   return a + b;
 }
 
+/**
+ * @param {SendChan<number>} out
+ * @param {number} count
+ */
 async function produce(out, count) {
   for (let index = 0; index < count; index++) await out.send(index);
   return 0;
 }
 
+/**
+ * @param {RecvChan<number>} input
+ * @param {number} count
+ */
 async function consume(input, count) {
   let total = 0;
-  for (let index = 0; index < count; index++) total += await input.recv();
+  for (let index = 0; index < count; index++) total += /** @type {number} */ (await input.recv());
   return total;
 }
 
+/**
+ * @param {SendChan<Reading>} out
+ * @param {number} count
+ */
 async function produceRecords(out, count) {
   for (let index = 0; index < count; index++) await out.send(makeRecord(index));
   return 0;
 }
 
+/**
+ * @param {RecvChan<Reading>} input
+ * @param {number} count
+ */
 async function consumeRecords(input, count) {
   let total = 0;
-  for (let index = 0; index < count; index++) total += weighRecord(await input.recv());
+  for (let index = 0; index < count; index++)
+    total += weighRecord(/** @type {Reading} */ (await input.recv()));
   return total;
 }
 
+/**
+ * @param {SendChan<number>} out
+ * @param {number} count
+ */
 async function produceBatches(out, count) {
   for (let start = 0; start < count; start += 500) {
     const batch = [];
@@ -50,6 +90,7 @@ async function produceBatches(out, count) {
   return 0;
 }
 
+/** @type {Role<[input: RecvChan<number>, count: number]>} */
 async function consumeBatches(input) {
   let total = 0;
   for (let got = await input.recvMany(500); got.length > 0; got = await input.recvMany(500)) {
@@ -58,42 +99,71 @@ async function consumeBatches(input) {
   return total;
 }
 
+/**
+ * @param {SendChan<number>} there
+ * @param {RecvChan<number>} back
+ * @param {number} count
+ */
 async function ping(there, back, count) {
   let value = 0;
   while (value < count) {
     await there.send(value);
-    value = await back.recv();
+    value = /** @type {number} */ (await back.recv());
   }
   return value;
 }
 
+/**
+ * @param {RecvChan<number>} there
+ * @param {SendChan<number>} back
+ * @param {number} count
+ */
 async function pong(there, back, count) {
-  for (let index = 0; index < count; index++) await back.send((await there.recv()) + 1);
+  for (let index = 0; index < count; index++)
+    await back.send(/** @type {number} */ (await there.recv()) + 1);
   return 0;
 }
 
+/** @param {RecvChan<number>} jobs */
 async function burnJobs(jobs) {
   let total = 0;
   for await (const rounds of jobs) total += burn(rounds);
   return total;
 }
 
+/**
+ * @param {SendChan<number>} out
+ * @param {number} first
+ * @param {number} size
+ */
 async function skynet(out, first, size) {
   if (size === 1) return out.send(first);
+  /** @type {Chan<number>} */
   const results = chan(10);
   for (let index = 0; index < 10; index++)
     go(skynet, results, first + (index * size) / 10, size / 10);
   let total = 0;
-  for (let index = 0; index < 10; index++) total += await results.recv();
+  for (let index = 0; index < 10; index++) total += /** @type {number} */ (await results.recv());
   return out.send(total);
 }
 
+/**
+ * @param {RecvChan<number>} a
+ * @param {RecvChan<number>} b
+ * @param {number} count
+ */
 async function selectBoth(a, b, count) {
   let total = 0;
-  for (let index = 0; index < count; index++) total += (await select([a, b])).value;
+  for (let index = 0; index < count; index++)
+    total += /** @type {number} */ ((await select([a, b])).value);
   return total;
 }
 
+/**
+ * @param {Mutex} mutex
+ * @param {Int32Array} counter
+ * @param {number} count
+ */
 async function increment(mutex, counter, count) {
   for (let index = 0; index < count; index++) {
     await mutex.lock();
@@ -102,11 +172,20 @@ async function increment(mutex, counter, count) {
   }
 }
 
+/**
+ * @param {RecvChan<number>} input
+ * @param {WaitGroup} parked
+ */
 async function awaitOne(input, parked) {
   const got = input.recv();
   parked.done();
-  return got;
+  return /** @type {Promise<number>} */ (got);
 }
+
+/** @type {(capacity?: number) => Chan<number>} */
+const numberChan = chan;
+/** @type {(capacity?: number) => Chan<Reading>} */
+const recordChan = chan;
 
 await serve({
   ...poolWorks({
@@ -116,12 +195,12 @@ await serve({
   }),
   stream: ({ count, records }) =>
     records
-      ? across(produceRecords, consumeRecords, chan(1024), count)
-      : across(produce, consume, chan(1024), count),
-  batches: ({ count }) => across(produceBatches, consumeBatches, chan(1024), count),
-  pingPong: ({ count }) => across(ping, pong, chan(), chan(), count),
+      ? across(produceRecords, consumeRecords, recordChan(1024), count)
+      : across(produce, consume, numberChan(1024), count),
+  batches: ({ count }) => across(produceBatches, consumeBatches, numberChan(1024), count),
+  pingPong: ({ count }) => across(ping, pong, numberChan(), numberChan(), count),
   async sharedJobs({ jobs }) {
-    const queue = chan(jobs.length);
+    const queue = numberChan(jobs.length);
     const workers = range(8).map(() => go(burnJobs, queue));
     await queue.sendMany(jobs);
     queue.close();
@@ -129,12 +208,12 @@ await serve({
   },
   mapped: async ({ jobs }) => sum(await parallelMap(jobs, burn)),
   skynet({ count }) {
-    const out = chan(1);
+    const out = numberChan(1);
     go(skynet, out, 0, count);
     return out.recv();
   },
   async traffic({ count, capacity, senders, receivers }) {
-    const channel = chan(capacity);
+    const channel = numberChan(capacity);
     const all = [
       ...range(senders).map(() => go(produce, channel, count / senders)),
       ...range(receivers).map(() => go(consume, channel, count / receivers)),
@@ -142,7 +221,7 @@ await serve({
     return sum(await Promise.all(all));
   },
   async select({ count, capacity }) {
-    const channels = [chan(capacity), chan(capacity)];
+    const channels = /** @type {const} */ ([numberChan(capacity), numberChan(capacity)]);
     const senders = channels.map((channel) => go(produce, channel, count / 2));
     return sum(await Promise.all([...senders, go(selectBoth, ...channels, count)]));
   },
@@ -155,7 +234,7 @@ await serve({
   literals: async ({ count }) =>
     sum(await Promise.all(range(count).map((index) => go((x) => double(x), index)))),
   async waiters({ count }) {
-    const [channel, parked] = [chan(), new WaitGroup()];
+    const [channel, parked] = [numberChan(), new WaitGroup()];
     parked.add(count);
     const all = range(count).map(() => go(awaitOne, channel, parked));
     await parked.wait();
@@ -163,12 +242,12 @@ await serve({
     return sum(await Promise.all(all));
   },
   async channels({ count }) {
-    const channels = range(count).map(() => chan(1));
+    const channels = range(count).map(() => numberChan(1));
     await go((all) => all.every((channel, index) => channel.trySend(index)), channels);
-    return sum(channels.map((channel) => channel.tryRecv().value));
+    return sum(channels.map((channel) => channel.tryRecv()?.value ?? Number.NaN));
   },
   async idle({ milliseconds }) {
-    const [channel, parked] = [chan(), new WaitGroup()];
+    const [channel, parked] = [numberChan(), new WaitGroup()];
     parked.add(2);
     const all = range(2).map(() => go(awaitOne, channel, parked));
     await parked.wait();

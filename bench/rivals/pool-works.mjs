@@ -1,13 +1,28 @@
-// What any pool can do, given `run(task, input)` for the names in tasks.mjs.
+// What any pool can do, given a function that runs each task of tasks.mjs on it.
 
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { sum } from "../tasks.mjs";
 
+/** @import { Input, Work } from "./serve.mjs" */
+
+/**
+ * @typedef {object} Pool
+ * @property {(x: number) => Promise<number>} double
+ * @property {(rounds: number) => Promise<number>} burn
+ * @property {(data: Uint8Array) => Promise<number>} lastByte
+ */
+
+/**
+ * @param {Pool} pool
+ * @returns {Record<string, Work>}
+ */
 export function poolWorks({ double, burn, lastByte }) {
   const megabyte = Buffer.alloc(2 ** 20, 7);
+  /** @param {Input} input */
   const cpu = async ({ jobs }) => sum(await Promise.all(jobs.map((rounds) => burn(rounds))));
   return {
     async tiny({ count }) {
+      /** @type {Promise<number>[]} */
       const results = new Array(count);
       for (let index = 0; index < count; index++) results[index] = double(index);
       return sum(await Promise.all(results));

@@ -1,4 +1,7 @@
 import { ThreadWorker } from "poolifier";
 import { burn, double, lastByte } from "../tasks.mjs";
 
-export default new ThreadWorker({ double, burn, lastByte });
+// poolifier's types give all tasks one input, which may be missing. Each of these gets its own.
+const tasks = /** @type {import("poolifier").TaskFunctions} */ ({ double, burn, lastByte });
+
+export default new ThreadWorker(tasks);

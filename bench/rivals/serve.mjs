@@ -3,8 +3,30 @@
 
 import { createInterface } from "node:readline";
 
+/**
+ * All that a request can say. Each holds the fields that its work reads.
+ * @typedef {object} Input
+ * @property {number} count How many tasks or values.
+ * @property {number[]} jobs The rounds of `burn` for each task.
+ * @property {boolean} records Whether to send small objects instead of numbers.
+ * @property {number} capacity
+ * @property {number} senders
+ * @property {number} receivers
+ * @property {number} milliseconds
+ */
+
+/**
+ * @typedef {object} Answer
+ * @property {number} result
+ * @property {number} ms The figure: a time, unless the row names another unit.
+ */
+
+/** @typedef {(input: Input) => Promise<number | Answer | undefined>} Work Gives an Answer if it times itself. */
+
+/** @param {Record<string, Work>} works */
 export async function serve(works) {
   for await (const line of createInterface({ input: process.stdin })) {
+    /** @type {[string, Input]} */
     const [name, input] = JSON.parse(line);
     const began = performance.now();
     const result = await works[name](input);

@@ -13,6 +13,18 @@ import {
 import { burn, makeRecord, sum, weighRecord } from "../tasks.mjs";
 import { serve } from "./serve.mjs";
 
+/** @import { MessagePort } from "node:worker_threads" */
+/** @import { Reading } from "../tasks.mjs" */
+/** @import { Input } from "./serve.mjs" */
+/** @typedef {[role: keyof typeof roles, input: Input | number[]]} Order */
+
+/**
+ * @template T
+ * @param {MessagePort} port
+ * @param {number} count
+ * @param {(message: T) => void} each
+ * @returns {Promise<void> | undefined}
+ */
 function receive(port, count, each) {
   if (workerData.polls) {
     for (let left = count; left > 0; ) {
@@ -35,37 +47,51 @@ function receive(port, count, each) {
 }
 
 const roles = {
+  /** @param {number[]} jobs */
   burn: (jobs) => sum(jobs.map(burn)),
+  /** @param {Input} input */
   produce({ count, records }) {
     for (let index = 0; index < count; index++) {
       workerData.port.postMessage(records ? makeRecord(index) : index);
     }
     return 0;
   },
+  /** @param {Input} input */
   async consume({ count, records }) {
     let total = 0;
-    await receive(workerData.port, count, (value) => {
-      total += records ? weighRecord(value) : value;
+    await receive(workerData.port, count, (/** @type {Reading | number} */ value) => {
+      total += records
+        ? weighRecord(/** @type {Reading} */ (value))
+        : /** @type {number} */ (value);
     });
     return total;
   },
+  /** @param {Input} input */
   async ping({ count }) {
     let last = 0;
     workerData.port.postMessage(0);
-    await receive(workerData.port, count, (value) => {
+    await receive(workerData.port, count, (/** @type {number} */ value) => {
       last = value;
       if (value < count) workerData.port.postMessage(value);
     });
     return last;
   },
+  /** @param {Input} input */
   async pong({ count }) {
-    await receive(workerData.port, count, (value) => workerData.port.postMessage(value + 1));
+    await receive(workerData.port, count, (/** @type {number} */ value) =>
+      workerData.port.postMessage(value + 1),
+    );
     return 0;
   },
 };
 
-/** The best split that a person could make by hand: largest job first, to the lighter side. */
+/**
+ * The best split that a person could make by hand: largest job first, to the lighter side.
+ * @param {number[]} jobs
+ * @returns {Order[]}
+ */
 function split(jobs) {
+  /** @type {{ jobs: number[], load: number }[]} */
   const sides = [0, 1].map(() => ({ jobs: [], load: 0 }));
   for (const job of jobs.toSorted((a, b) => b - a)) {
     const side = sides[0].load <= sides[1].load ? sides[0] : sides[1];
@@ -81,12 +107,15 @@ if (isMainThread) {
     (port) =>
       new Worker(new URL(import.meta.url), { workerData: { port, polls }, transferList: [port] }),
   );
+  /** @param {Order[]} orders */
   const both = async (orders) => {
     const answers = workers.map((worker) => once(worker, "message"));
     for (const [index, worker] of workers.entries()) worker.postMessage(orders[index]);
     return sum((await Promise.all(answers)).flat());
   };
+  /** @type {(first: Order[0], second: Order[0]) => (input: Input) => Promise<number>} */
   const pair = (first, second) => (input) => both([first, second].map((role) => [role, input]));
+  /** @param {Input} input */
   const cpu = async ({ jobs }) => {
     const orders = split(jobs);
     const began = performance.now();
@@ -99,7 +128,8 @@ if (isMainThread) {
     sharedJobs: cpu,
   });
 } else {
-  parentPort.on("message", async ([role, input]) => {
-    parentPort.postMessage(await roles[role](input));
+  const parent = /** @type {MessagePort} */ (parentPort);
+  parent.on("message", async (/** @type {[Order[0], Input & number[]]} */ [role, input]) => {
+    parent.postMessage(await roles[role](input));
   });
 }
