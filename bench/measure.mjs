@@ -26,10 +26,10 @@ import { commands, start } from "./rivals.mjs";
 const WARM_UP_MS = 1500;
 
 /** @param {Contestant} contestant */
-async function timeOf({ name, rival, work, input, expected }) {
-  const { result, ms } = await rival.ask(work, input);
+async function answerOf({ name, rival, work, input, expected }) {
+  const { result, ...figures } = await rival.ask(work, input);
   if (result !== expected) throw new Error(`${name} gave ${result} for ${work}, not ${expected}`);
-  return ms;
+  return figures;
 }
 
 /**
@@ -51,8 +51,8 @@ async function atItsBest(entry) {
   for (const rival of eachSetting(entry)) {
     const candidate = { ...entry, rival, warm: 0 };
     for (const end = performance.now() + WARM_UP_MS; performance.now() < end; )
-      await timeOf(candidate);
-    candidate.warm = Math.min(await timeOf(candidate), await timeOf(candidate));
+      await answerOf(candidate);
+    candidate.warm = Math.min((await answerOf(candidate)).ms, (await answerOf(candidate)).ms);
     const loser = best === undefined || candidate.warm < best.warm ? best : candidate;
     if (loser === best) best = candidate;
     await loser?.rival.stop();
@@ -71,14 +71,20 @@ export async function measure(entries, rounds) {
   const present = contestants.filter((contestant) => contestant !== undefined);
   /** @type {Map<string, number[]>} */
   const samples = new Map(present.map(({ name }) => [name, []]));
+  /** @type {(name: string, time: number) => void} */
+  const record = (name, time) => samples.set(name, [...(samples.get(name) ?? []), time]);
   for (let round = 0; round < rounds; round++) {
     const bench = new Bench({ time: 0, iterations: 1, warmup: false, throws: true });
     for (const index of present.keys()) {
       const contestant = present[(index + round) % present.length];
-      bench.add(contestant.name, async () => ({ overriddenDuration: await timeOf(contestant) }));
+      bench.add(contestant.name, async () => {
+        const { ms, beside = {} } = await answerOf(contestant);
+        for (const [name, time] of Object.entries(beside)) record(name, time);
+        return { overriddenDuration: ms };
+      });
     }
     for (const { name, result } of await bench.run()) {
-      samples.get(name)?.push(/** @type {TaskResultCompleted} */ (result).latency.p50);
+      record(name, /** @type {TaskResultCompleted} */ (result).latency.p50);
     }
   }
   for (const { rival } of present) await rival.stop();

@@ -99,26 +99,43 @@ export function start([command, ...args], procs) {
 }
 
 /**
- * A program that is run afresh each time: the time until it prints its result.
+ * Runs a program of once/ to its end. Gives the line that it printed, and how soon that came.
  * @param {string} file
  * @param {string[]} flags
  * @param {string[]} args
- * @returns {Rival}
  */
-export function oneShot(file, flags = [], args = []) {
-  return {
-    async ask() {
-      const began = performance.now();
-      const child = spawn(process.execPath, [...flags, here(`once/${file}`), ...args], {
-        env: { ...process.env, GOMAXPROCS: "2" },
-        stdio: ["ignore", "pipe", "inherit"],
-      });
-      const exited = once(child, "exit");
-      const [line] = await Promise.race([once(child.stdout, "data"), exited]);
-      const ms = performance.now() - began;
-      await exited;
-      return { result: Number(String(line)), ms };
-    },
-    stop() {},
-  };
+async function runAfresh(file, flags, args) {
+  const began = performance.now();
+  const child = spawn(process.execPath, [...flags, here(`once/${file}`), ...args], {
+    env: { ...process.env, GOMAXPROCS: "2" },
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const exited = once(child, "exit");
+  const [line] = await Promise.race([once(child.stdout, "data"), exited]);
+  const ms = performance.now() - began;
+  await exited;
+  return { line: String(line), ms };
 }
+
+/** @typedef {(file: string, flags?: string[], args?: string[]) => Rival} FreshRival */
+
+/**
+ * A program that is run afresh each time: the time until it prints its result.
+ * @type {FreshRival}
+ */
+export const oneShot = (file, flags = [], args = []) => ({
+  async ask() {
+    const { line, ms } = await runAfresh(file, flags, args);
+    return { result: Number(line), ms };
+  },
+  stop() {},
+});
+
+/**
+ * The same, for a program that times itself and prints its Answer.
+ * @type {FreshRival}
+ */
+export const selfTimed = (file, flags = [], args = []) => ({
+  ask: async () => JSON.parse((await runAfresh(file, flags, args)).line),
+  stop() {},
+});

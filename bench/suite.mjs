@@ -1,5 +1,6 @@
 // The rows of the benchmark.
 
+import { guestRows } from "./guest-rows.mjs";
 import { oneShot } from "./rivals.mjs";
 import { counted, jobsOf, row, sizeOf } from "./row.mjs";
 import { makeRecord, range, sum, weighRecord } from "./tasks.mjs";
@@ -173,6 +174,7 @@ export const rows = [
     { input: { milliseconds: 1000 }, expected: 1 },
     { per: 10, unit: "% of a core", rounds: 3, target: { limit: 1 } },
   ),
+  ...guestRows,
   scaling("tasks", "tiny", 100_000, (count) => 2 * triangle(count)),
   scaling("waiters", "waiters", 20_000, triangle),
   scaling("channels", "channels", 20_000, triangle),

@@ -36,6 +36,19 @@ export function weighRecord({ id, name, value, valid }) {
   return valid ? id + name.length + value : 0;
 }
 
+/**
+ * 256 KB in one piece. `repeat` would give a rope, which its first reader pays to join.
+ * @param {number} index
+ */
+export function makeText(index) {
+  return Buffer.alloc(2 ** 18, `${index} `).toString("latin1");
+}
+
+/** @param {string} text */
+export function weighText(text) {
+  return text.length + text.charCodeAt(0) + text.charCodeAt(text.length - 2);
+}
+
 /** @param {number[]} numbers */
 export function sum(numbers) {
   return numbers.reduce((total, number) => total + number, 0);

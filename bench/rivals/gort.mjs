@@ -1,6 +1,16 @@
 import { threadId } from "node:worker_threads";
 import { chan, go, Mutex, parallelMap, select, WaitGroup } from "gort";
-import { burn, double, lastByte, makeRecord, range, sum, weighRecord } from "../tasks.mjs";
+import {
+  burn,
+  double,
+  lastByte,
+  makeRecord,
+  range,
+  sum,
+  weighRecord,
+  weighText,
+} from "../tasks.mjs";
+import { burstsFromLargeHost } from "./large-host.mjs";
 import { poolWorks } from "./pool-works.mjs";
 import { serve } from "./serve.mjs";
 
@@ -193,6 +203,7 @@ await serve({
     burn: (rounds) => go(burn, rounds),
     lastByte: (data) => go(lastByte, data),
   }),
+  bursts: burstsFromLargeHost((text) => go(weighText, text), chan),
   stream: ({ count, records }) =>
     records
       ? across(produceRecords, consumeRecords, recordChan(1024), count)

@@ -2,6 +2,7 @@
 
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { sum } from "../tasks.mjs";
+import { trickleOf } from "./trickle.mjs";
 
 /** @import { Input, Work } from "./serve.mjs" */
 
@@ -10,10 +11,11 @@ import { sum } from "../tasks.mjs";
  * @property {(x: number) => Promise<number>} double
  * @property {(rounds: number) => Promise<number>} burn
  * @property {(data: Uint8Array) => Promise<number>} lastByte
+ * @property {(text: string) => Promise<number>} weighText
  */
 
 /**
- * @param {Pool} pool
+ * @param {Omit<Pool, "weighText">} pool
  * @returns {Record<string, Work>}
  */
 export function poolWorks({ double, burn, lastByte }) {
@@ -38,6 +40,7 @@ export function poolWorks({ double, burn, lastByte }) {
       for (let index = 0; index < count; index++) total += await lastByte(megabyte);
       return total;
     },
+    trickle: trickleOf(burn),
     async loopDelay(input) {
       const delay = monitorEventLoopDelay({ resolution: 1 });
       delay.enable();

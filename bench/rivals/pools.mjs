@@ -1,6 +1,7 @@
 // The other pools: `node pools.mjs <name> <options as JSON>`, each with two threads.
 
 import { fileURLToPath } from "node:url";
+import { burstsFromLargeHost } from "./large-host.mjs";
 import { poolWorks } from "./pool-works.mjs";
 import { serve } from "./serve.mjs";
 
@@ -17,7 +18,12 @@ const options = JSON.parse(process.argv[3]);
  * @returns {Pool}
  */
 function eachTask(make) {
-  return { double: make("double"), burn: make("burn"), lastByte: make("lastByte") };
+  return {
+    double: make("double"),
+    burn: make("burn"),
+    lastByte: make("lastByte"),
+    weighText: make("weighText"),
+  };
 }
 
 /** @param {new (options: object) => PiscinaLike} Pool */
@@ -53,4 +59,5 @@ const pools = {
   },
 };
 
-await serve(poolWorks(await pools[process.argv[2]]()));
+const pool = await pools[process.argv[2]]();
+await serve({ ...poolWorks(pool), bursts: burstsFromLargeHost(pool.weighText) });

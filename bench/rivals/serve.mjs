@@ -13,12 +13,16 @@ import { createInterface } from "node:readline";
  * @property {number} senders
  * @property {number} receivers
  * @property {number} milliseconds
+ * @property {number} perSecond How many tasks arrive.
+ * @property {number} objects How many the host keeps alive.
+ * @property {number} bursts
  */
 
 /**
  * @typedef {object} Answer
  * @property {number} result
  * @property {number} ms The figure: a time, unless the row names another unit.
+ * @property {Record<string, number>} [beside] Figures from the same run, to show as rivals by name.
  */
 
 /** @typedef {(input: Input) => Promise<number | Answer | undefined>} Work Gives an Answer if it times itself. */
