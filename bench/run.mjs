@@ -1,4 +1,5 @@
-// npm run bench -- [words] [--chart file]: measures the rows whose titles hold any of the words, and prints Markdown.
+// npm run bench -- [words] [--rounds n] [--chart file]: measures the rows whose titles hold any of the
+// words, and prints Markdown.
 
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
@@ -13,9 +14,10 @@ import { rows } from "./suite.mjs";
 
 const ROUNDS = 9;
 const { values, positionals } = parseArgs({
-  options: { chart: { type: "string" } },
+  options: { chart: { type: "string" }, rounds: { type: "string" } },
   allowPositionals: true,
 });
+const rounds = values.rounds === undefined ? undefined : Number(values.rounds);
 const words = positionals.map((word) => word.toLowerCase());
 /** @type {import("./chart.mjs").Group[]} */
 const charted = [];
@@ -60,6 +62,10 @@ function verdict({ target, per = 1, unit }, own, times) {
   );
 }
 
+if (rounds !== undefined && !(Number.isInteger(rounds) && rounds > 0)) {
+  console.error(`--rounds takes a whole number from 1 up, not "${values.rounds}".`);
+  process.exit(2);
+}
 if (chosen.length === 0) {
   console.error(
     `No row matches. The rows are:\n${rows.map(({ title }) => `  ${title}`).join("\n")}`,
@@ -71,7 +77,7 @@ console.log(
 );
 console.log("| Work | gort | Others | Target |\n|---|---|---|---|");
 for (const row of chosen) {
-  const times = await measure(row.entries, row.rounds ?? ROUNDS);
+  const times = await measure(row.entries, rounds ?? row.rounds ?? ROUNDS);
   const own = /** @type {Summary} */ (times.get("gort"));
   const others = [...times].filter(([name]) => name !== "gort");
   const cells = [
