@@ -8,7 +8,7 @@ const common = {
 };
 
 /** These folders are slow. Each is a project with an npm script of its own, outside `npm test`. */
-const SLOW = ["checker", "toolchains"];
+const SLOW = ["checker", "toolchains", "libraries"];
 /** Tests that do not depend on GOMAXPROCS. */
 const ONCE = ["test/**/*.once.test.mjs", "test/released/*.test.mjs"];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
@@ -27,7 +27,12 @@ export default defineConfig({
         }),
       ),
       project("once", { include: ONCE, exclude: slowFiles }),
-      ...SLOW.map((name) => project(name, { include: [`test/${name}/*.test.mjs`] })),
+      ...SLOW.map((name) =>
+        project(name, {
+          include: [`test/${name}/*.test.mjs`],
+          globalSetup: name === "libraries" ? ["test/libraries/install.mjs"] : [],
+        }),
+      ),
     ],
   },
 });

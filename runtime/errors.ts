@@ -15,7 +15,17 @@ export type GortErrorCode =
   | "ERR_THREAD_DIED"
   | "ERR_THREAD_START"
   | "ERR_HEAP_FULL"
-  | "ERR_SHUTDOWN";
+  | "ERR_SHUTDOWN"
+  | GortWarningCode;
+
+/** The `code` of a process warning. With GORT_STRICT=1, all but the last two are errors instead. */
+export type GortWarningCode =
+  | "GORT_SET_UP_NOT_SEEN"
+  | "GORT_HANDLE_PER_THREAD"
+  | "GORT_STALE_CAPTURE"
+  | "GORT_LOST_WRITE"
+  | "GORT_SLOW_CAPTURE"
+  | "GORT_THREAD_HELD";
 
 /** Every error that gort raises. The message gives the cause and the remedy; test `code`. */
 export class GortError extends Error {
@@ -44,22 +54,14 @@ export function invalidArgument(subject: string, expected: string, got: unknown)
   return new GortError("ERR_INVALID_ARGUMENT", `${subject} must be ${expected}, but got ${short}.`);
 }
 
-export function capturedWrite(variable: string, how: string): GortError {
-  return new GortError(
-    "ERR_CAPTURED_WRITE",
-    `The goroutine ${how} the captured variable "${variable}". A capture is a read-only copy, so ` +
-      "the change would be lost. Return a result, send on a channel, or use an AtomicInt, a " +
-      "SharedMap or shared memory. For scratch data that the caller need not see, pass it as an " +
-      "argument.",
-  );
-}
-
 /** Thrown inside the codec. It gathers its path on the way out, and then becomes a GortError. */
 export class Refusal {
   /** Innermost step first. */
   readonly path: string[] = [];
   /** Replaces the caller's name for the root, when the path starts at a captured variable. */
   root: string | undefined;
+  /** For a captured variable: where it is declared, and that line mended. */
+  advice = "";
 
   constructor(
     readonly what: string,
@@ -72,7 +74,7 @@ export class Refusal {
     const where = `${this.root ?? subject}${steps.join("")}`;
     return new GortError(
       "ERR_NOT_SENDABLE",
-      `Cannot send ${where} to another thread: it ${this.what}. ${this.remedy}`,
+      `Cannot send ${where} to another thread: it ${this.what}. ${this.remedy}${this.advice}`,
     );
   }
 }

@@ -17,6 +17,20 @@ const BUNDLED =
   'gort cannot find its own files, most likely because it was bundled. Mark "gort" as external ' +
   "in the bundler (esbuild: --external:gort), and install it beside the bundle.";
 
+/**
+ * jest evaluates the bundle in each test file's sandbox, so that values are of that file's own classes.
+ * There `process` is a copy and `require` a stand-in, and the runtime needs the real ones.
+ */
+const PROLOGUE = `"use strict";
+var process = require("node:vm").runInThisContext("process"), sandboxRequire;
+if (process !== globalThis.process && require.main?.filename && typeof jest !== "undefined") {
+  const first = (globalThis[Symbol.for("gort")] ??= module);
+  if (first !== module) return (module.exports = first.exports);
+  const real = process.getBuiltinModule("node:module").createRequire(__filename);
+  sandboxRequire = require;
+  require = Object.assign((id) => (id[0] === "." ? sandboxRequire : real)(id), real);
+}`;
+
 /** Imports that lead to other files of dist/. */
 const SIBLINGS = new Map([
   ["./views.cjs", "./views.cjs"],
@@ -111,7 +125,7 @@ execFileSync(
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
-await bundle("workers/core.js", "core.cjs");
+await bundle("workers/core.js", "core.cjs", { banner: { js: PROLOGUE } });
 await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",

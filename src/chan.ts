@@ -13,6 +13,7 @@ import {
 } from "../runtime/memory/handles";
 import { keepHiddenClasses } from "../runtime/memory/hidden-classes";
 import { isDedicated, self } from "../runtime/memory/roster";
+import { noteNewHandle } from "../runtime/ship/own-handles";
 import { failed } from "../runtime/thread/budget";
 import {
   closeChannel,
@@ -283,6 +284,7 @@ export const MOST_CAPACITY: number = 2 ** 31 - 1;
 export function chan<T = void>(capacity = 0): Chan<T> {
   const size = checkInteger(capacity, "A channel's capacity", 0, MOST_CAPACITY);
   ensureRuntime();
+  noteNewHandle();
   return new Channel(createChannel(size), View.Chan) as Chan<T>;
 }
 

@@ -11,6 +11,7 @@ import {
   View,
   viewOf,
 } from "../runtime/memory/handles";
+import { noteNewHandle } from "../runtime/ship/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
 import {
   alwaysLive,
@@ -139,6 +140,7 @@ export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): Loc
 }
 
 function cancelable(ref: LocalRef): Cancelable {
+  noteNewHandle();
   return [viewOf(ref, View.Context), viewOf(ref, View.Cancel)];
 }
 

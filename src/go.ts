@@ -1,4 +1,3 @@
-import { expectFunction } from "../runtime/codec/pack-function";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { exitAtTheEnd } from "../runtime/host/ending";
 import { ensureRuntime } from "../runtime/host/host";
@@ -47,8 +46,7 @@ function makeGo(options: GoOptions | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
-      expectFunction(body, go);
-      return spawn(body, args, options, go);
+      return spawn(body, args, options);
     } catch (error) {
       return failed(error);
     }

@@ -2,6 +2,7 @@
 
 import { ensureRuntime } from "../runtime/host/host";
 import { defineView, type LocalRef, type View } from "../runtime/memory/handles";
+import { noteNewHandle } from "../runtime/ship/own-handles";
 
 let arriving: LocalRef | undefined;
 
@@ -11,6 +12,7 @@ export function arrivingOr(create: () => LocalRef): LocalRef {
   arriving = undefined;
   if (ref !== undefined) return ref;
   ensureRuntime();
+  noteNewHandle();
   return create();
 }
 

@@ -1,4 +1,4 @@
-export { GortError, type GortErrorCode } from "../runtime/errors";
+export { GortError, type GortErrorCode, type GortWarningCode } from "../runtime/errors";
 export type { Stats } from "../runtime/observe/stats";
 export {
   type Chan,
@@ -25,6 +25,7 @@ export { dump, startTrace, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
 export { parallelMap } from "./pipeline/parallel-map";
 export type { FanOptions, Source } from "./pipeline/source";
+export { frozen, perProcess, perThread, setUp } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
 export { type Case, type Selected, select, trySelect } from "./select";
 export { AtomicInt } from "./sync/atomic-int";

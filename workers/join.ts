@@ -12,6 +12,7 @@ import { startObserving } from "../runtime/observe/switches";
 import { report } from "../runtime/sched/finish";
 import { Phase } from "../runtime/sched/goroutine";
 import { beforeLoading, forbidLoading } from "../runtime/ship/load";
+import { expectOtherLines } from "../runtime/ship/top-level";
 import { redirectOutput } from "./stdio";
 import { prepareTypeScript } from "./typescript";
 
@@ -62,6 +63,9 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   forbidLoading(boot.entry);
   process.argv = [...boot.argv];
   if (boot.sourceMaps) process.setSourceMapsEnabled(true);
-  if (boot.compilesTypeScript) beforeLoading(prepareTypeScript);
+  if (boot.compilesTypeScript) {
+    beforeLoading(prepareTypeScript);
+    expectOtherLines();
+  }
   startObserving();
 }

@@ -1,14 +1,25 @@
-// Lets a pool thread load TypeScript, where the main thread does so through tsx or vitest. It is set
+// Lets a pool thread load TypeScript, where the main thread does so through tsx or a test runner. It is set
 // up only when a goroutine first loads one of the user's modules.
 
 import Module from "node:module";
 import { pathToFileURL } from "node:url";
 import { entryPoint } from "../runtime/host/boot";
+import { compiledSourceOf } from "../runtime/ship/load";
+import { isInPackage } from "../runtime/syntax/files";
 import { compile, loadSync, resolveLoosely, resolveSync } from "./compile";
 
 interface ModuleInternals {
   registerHooks?(hooks: object): void;
   _resolveFilename(specifier: string, parent?: { filename?: string }, ...rest: unknown[]): string;
+}
+
+interface Compiling {
+  _compile(code: string, path: string): void;
+}
+
+/** There, a project's JavaScript is compiled too. */
+function isUnderJest(): boolean {
+  return process.env.JEST_WORKER_ID !== undefined;
 }
 
 const internals = Module as unknown as ModuleInternals;
@@ -20,12 +31,17 @@ function hookImport(): void {
 }
 
 function hookRequire(): void {
-  for (const extension of [".ts", ".cts", ".mts", ".tsx"]) {
-    require.extensions[extension] = (module, path): void =>
-      (module as unknown as { _compile(code: string, path: string): void })._compile(
-        compile(path, "cjs"),
-        path,
-      );
+  const loadScript = require.extensions[".js"];
+  for (const extension of [".ts", ".cts", ".mts", ".tsx", ".js"]) {
+    require.extensions[extension] = (module, path): void => {
+      const isPlain = extension === ".js" && (isInPackage(path) || !isUnderJest());
+      if (isPlain) loadScript(module, path);
+      else
+        (module as unknown as Compiling)._compile(
+          compiledSourceOf(path) ?? compile(path, "cjs"),
+          path,
+        );
+    };
   }
   const resolveFilename = internals._resolveFilename;
   internals._resolveFilename = function (specifier, parent, ...rest): string {

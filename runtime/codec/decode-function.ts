@@ -1,8 +1,9 @@
 // Reads the functions in a message: the mirror of encode-function.ts.
 
 import { readJson } from "../memory/texts";
+import { type Subject, subjectIn } from "../ship/advice";
+import { Closure, rememberClosure } from "../ship/closure";
 import type { Code } from "../ship/code";
-import { Closure, rememberClosure } from "../ship/describe";
 import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
 import { Extra } from "./format";
@@ -16,8 +17,9 @@ interface Decoder {
   readonly isCapturing: boolean;
   readonly watches: Watch[] | undefined;
   value(): unknown;
-  captured(variable: string, depth: number): unknown;
-  member(name: string): Member;
+  readonly variable: Subject;
+  captured(variable: Subject, depth: number, assign: (value: unknown) => void): unknown;
+  member(subjectFor: (key: string) => Subject): Member;
 }
 
 interface Met {
@@ -26,6 +28,8 @@ interface Met {
   readonly seen: AnyFunction;
   readonly isSealed: boolean;
   readonly closure: Closure;
+  /** The captured variable that led to it, if one did. */
+  readonly outer: Subject | undefined;
   /** Undefined for a class that has come home, whose variables are the originals. */
   readonly instance: Instance | undefined;
 }
@@ -62,7 +66,14 @@ export class FunctionDecoder {
     const seen = isChecked ? checkedAfterCalls(fn, () => decoder.watches ?? []) : fn;
     // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
     const isSealed = decoder.isCapturing || number !== 0;
-    this.met.push({ fn, seen, closure, instance, isSealed });
+    this.met.push({
+      fn,
+      seen,
+      closure,
+      instance,
+      isSealed,
+      outer: decoder.isCapturing ? decoder.variable : undefined,
+    });
     return seen;
   }
 
@@ -77,26 +88,35 @@ export class FunctionDecoder {
   }
 
   finish(): void {
-    for (const { fn, closure, instance, isSealed } of this.met) {
+    for (const { fn, closure, instance, isSealed, outer } of this.met) {
       const code = readJson<Code>(closure.code);
       code.variables.forEach(({ name, depth, early }, index) => {
-        if (!early) this.assign(closure, instance, index, this.decoder.captured(name, depth));
+        const assign = (value: unknown): void => this.assign(closure, instance, index, value);
+        if (!early) assign(this.decoder.captured(subjectIn(code, name, outer), depth, assign));
       });
-      this.extras(instance && fn, code);
+      this.extras(instance && fn, code, outer);
       if (instance === undefined) continue;
       rememberClosure(fn, closure);
       if (isSealed) Object.preventExtensions(fn);
     }
   }
 
-  private extras(fn: AnyFunction | undefined, { name }: Code): void {
+  private extras(fn: AnyFunction | undefined, code: Code, outer: Subject | undefined): void {
     const { decoder } = this;
+    const subjectFor = (key: string): Subject => subjectIn(code, `${code.name}.${key}`, outer);
     for (let left = decoder.value() as number; left > 0; left--) {
-      const [key, flags, property] = decoder.member(name);
+      const [key, flags, property] = decoder.member(subjectFor);
       if (fn === undefined) continue;
       if (flags & Extra.OnPrototype) Object.defineProperty(fn.prototype, key, property);
       else if (flags & Extra.Accessor) Object.defineProperty(fn, key, property);
-      else guardProperty(fn, key, property.value, property.enumerable === true, name);
+      else
+        guardProperty(
+          fn,
+          key,
+          property.value,
+          property.enumerable === true,
+          subjectIn(code, code.name, outer),
+        );
     }
   }
 }

@@ -3,9 +3,11 @@
 import { bytes, floats, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
 import { refAt, viewOf } from "../memory/handles";
+import type { Subject } from "../ship/advice";
+import { noteRead } from "../ship/audit";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
-import { READING_METHODS } from "../ship/uses";
+import { READING_METHODS } from "../syntax/uses";
 import { FunctionDecoder } from "./decode-function";
 import { Extra, Message, streamOf, Token, VIEWS } from "./format";
 import {
@@ -17,6 +19,7 @@ import {
   watchBytes,
   watchEntries,
 } from "./guards";
+import { type Mention, readKept, setLater } from "./kept-values";
 import type { Member } from "./members";
 import { RECIPES } from "./rebuilt";
 import { keysOf } from "./shapes";
@@ -26,6 +29,7 @@ type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) =
 
 /** The `open` of what is not captured, where nothing is guarded at any depth. */
 const OWNED = 1 << 28;
+const NO_SUBJECT: Subject = { name: "", label: undefined };
 /** Thrown to start again with every captured object guarded. */
 export const GUARD_ALL = Symbol("guard all");
 
@@ -58,7 +62,7 @@ export class Decoder {
   /** Captured binary data that the code could change. */
   watches: Watch[] | undefined = undefined;
   /** The captured variable that is being read. */
-  private variable = "";
+  variable: Subject = NO_SUBJECT;
   /** How many more levels need no guard, as the code only looks into them. */
   private open = OWNED;
   private at = 0;
@@ -89,10 +93,19 @@ export class Decoder {
     return value;
   }
 
-  captured(variable: string, depth: number): unknown {
+  /** `assign` is for a value that does not exist yet. It is called when it does. */
+  captured(variable: Subject, depth: number, assign?: (value: unknown) => void): unknown {
     this.variable = variable;
     this.open = this.guardAll ? 0 : depth;
-    return this.value();
+    if (assign === undefined || tagOf(this.at) !== Token.Kept) return this.value();
+    this.at += Cell.Words;
+    const mention = this.mention(payloadOf(this.at - Cell.Words));
+    return setLater(mention, assign) ? undefined : readKept(mention, this.mayWait);
+  }
+
+  private mention(at: number): Mention {
+    const [id, way] = [this.value() as string, this.value() as number];
+    return { at, id, way, born: { file: this.value() as string, line: this.value() as number } };
   }
 
   value(): unknown {
@@ -217,7 +230,10 @@ export class Decoder {
       case Token.Again:
         return this.again(payload);
       case Token.Link:
+        noteRead(payload);
         return loadLink(payload, this.mayWait);
+      case Token.Kept:
+        return readKept(this.mention(payload), this.mayWait);
       case Token.Closure:
       case Token.FunctionAgain:
         this.functions ??= new FunctionDecoder(this);
@@ -263,8 +279,11 @@ export class Decoder {
     const isBare = this.isCapturing && target === value;
     if (this.isCapturing) this.open = 0;
     for (let left = memberCount; left > 0; left--) {
-      const [key, , property] = this.member();
-      if (isBare && "value" in property) {
+      const [key, flags, property] = this.member();
+      if (flags & Extra.OnPrototype) {
+        if (!Object.hasOwn(type?.prototype, key))
+          Object.defineProperty(type?.prototype, key, property);
+      } else if (isBare && "value" in property) {
         guardProperty(target, key, property.value, property.enumerable === true, this.variable);
       } else Object.defineProperty(target, key, property);
     }
@@ -281,10 +300,11 @@ export class Decoder {
     return this.openness !== undefined;
   }
 
-  /** `name` makes the member a captured variable of its own. */
-  member(name?: string): Member {
+  /** `subjectFor` makes the member a captured variable of its own. */
+  member(subjectFor?: (key: string) => Subject): Member {
     const [key, flags] = [this.value() as string | symbol, this.value() as number];
-    const first = name === undefined ? this.value() : this.captured(`${name}.${String(key)}`, 0);
+    const first =
+      subjectFor === undefined ? this.value() : this.captured(subjectFor(String(key)), 0);
     const common = { enumerable: (flags & Extra.Enumerable) !== 0, configurable: true };
     const own =
       flags & Extra.Accessor ? { get: first, set: this.value() } : { value: first, writable: true };

@@ -2,17 +2,22 @@
 // list, so that functions may refer to each other in any order.
 
 import { types } from "node:util";
-import { capturedWrite, Refusal } from "../errors";
+import { Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
+import { adviceFor, capturedWrite, type Subject, subjectIn } from "../ship/advice";
+import { withAudits } from "../ship/audit";
+import type { Closure, Description } from "../ship/closure";
 import { type Code, Link } from "../ship/code";
-import { type Closure, type Description, describe } from "../ship/describe";
+import { describe } from "../ship/describe";
+import { Kept, keptOf } from "../ship/kept";
 import { Narrowed } from "../ship/narrowed";
 import type { AnyFunction } from "../ship/rebuild";
-import { BASE_CLASS } from "../ship/syntax";
+import { BASE_CLASS } from "../syntax/function";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
 import { isNumbered, numberOfClass } from "./identity";
+import { writeKept } from "./kept-values";
 import { extrasOf, type Member } from "./members";
 import type { Writer } from "./writer";
 
@@ -24,6 +29,7 @@ interface Encoder {
   value(value: unknown): void;
   writeMember(member: Member): void;
   forgetObjects(): void;
+  wroteKept(value: object): boolean;
 }
 
 interface Met {
@@ -32,6 +38,8 @@ interface Met {
   readonly extras: readonly Member[];
   /** Whether it came only as the class of an instance, and so may never be called. */
   readonly carried: boolean;
+  /** The captured variable that led to it, if one did. */
+  readonly outer: Subject | undefined;
 }
 
 /** The class that a constructor function inherits from by way of its prototype. */
@@ -44,17 +52,39 @@ function parentOf(fn: AnyFunction, code: Code): unknown {
     : undefined;
 }
 
-/** A class may have methods that the goroutine never calls, so its writes are refused as they happen. */
-function refuseWrites({ site, values }: Closure): void {
-  if (site === undefined || site.syntax.form === "class") return;
-  site.captures.forEach(({ variable }, index) => {
-    if (variable.assigned) throw capturedWrite(variable.name, "assigns to");
-    const value = values[index];
-    const isCopiedData = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
-    if (variable.setsProperty && (isCopiedData || typeof value === "function")) {
-      throw capturedWrite(variable.name, "writes into");
-    }
-  });
+/** Refuses at the call the writes that nothing could catch as they happen. */
+function refuseWrite(
+  { site, values }: Closure,
+  index: number,
+  name: string,
+  subject: Subject,
+): void {
+  const isOwn = subject.name === name;
+  if (site?.assigned.includes(name))
+    throw capturedWrite(subject, isOwn ? "assigns to" : "could change a library's state in");
+  const value = values[index];
+  const isCopiedData = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
+  if (
+    site?.written.includes(name) &&
+    (isCopiedData || (typeof value === "function" && keptOf(value) === undefined))
+  ) {
+    throw capturedWrite(subject, "writes into");
+  }
+}
+
+/** Names the variable that a refusal came out of, unless an inner one of the user's has been named. */
+function blame(
+  error: unknown,
+  root: string,
+  subject: Subject | undefined,
+  isOwn: boolean,
+): unknown {
+  if (!(error instanceof Refusal) || error.root !== undefined) return error;
+  const what = `holds a library's state that cannot be copied (something in it ${error.what})`;
+  const refusal = isOwn ? error : new Refusal(what, "Make it on the thread that uses it.");
+  refusal.root = isOwn || subject === undefined ? root : `the captured variable ${subject.name}`;
+  refusal.advice = subject === undefined ? "" : adviceFor(subject);
+  return refusal;
 }
 
 /** Changes whenever a primitive that the class captures does, or it gains a property. */
@@ -71,17 +101,21 @@ function versionOf({ values }: Closure, extras: readonly Member[]): string {
 export class FunctionEncoder {
   /** Whether the same functions might give another message next time. */
   changing = false;
+  /** Whether it holds a constant that a thread which loads the constant's module has apart. */
+  hasConstants = false;
   private met: Met[] = [];
   private numbers: Map<object, number> | undefined = undefined;
   private carried = false;
+  private subject: Subject | undefined = undefined;
 
   constructor(private readonly encoder: Encoder) {}
 
   reset(): void {
+    this.changing = this.hasConstants = false;
     if (this.numbers === undefined) return;
     this.met = [];
-    this.numbers = undefined;
-    this.changing = this.carried = false;
+    this.numbers = this.subject = undefined;
+    this.carried = false;
   }
 
   classOfInstance(type: AnyFunction | null): void {
@@ -100,17 +134,28 @@ export class FunctionEncoder {
     const number = this.numbers.get(fn);
     if (handle !== undefined) out.handle(handle.ref, handle.view);
     else if (number !== undefined) out.put(Token.FunctionAgain, number);
-    else {
+    else if (!this.encoder.wroteKept(fn)) {
       const description = known ?? describe(fn);
-      if (description instanceof Link) out.put(Token.Link, description.at);
+      if (description instanceof Link) this.link(description);
       else this.closure(fn, description, isClass);
     }
+  }
+
+  private link(given: Link): void {
+    const [link, isSettled] = withAudits(given);
+    this.encoder.out.put(Token.Link, link.at);
+    this.changing ||= !isSettled;
+  }
+
+  kept(kept: Kept): void {
+    writeKept(this.encoder.out, kept);
+    this.hasConstants ||= kept.isConstant;
   }
 
   private closure(fn: AnyFunction, closure: Closure, isClass: boolean): void {
     const { encoder } = this;
     const code = readJson<Code>(closure.code);
-    const isConstructor = closure.site?.syntax.isConstructor && fn.prototype !== undefined;
+    const isConstructor = closure.site?.isConstructor && fn.prototype !== undefined;
     encoder.out.put(Token.Closure, closure.code);
     const extras = extrasOf(fn, code);
     const number = isClass || isConstructor || isNumbered(fn) ? numberOfClass(fn) : 0;
@@ -119,44 +164,45 @@ export class FunctionEncoder {
     const parent = parentOf(fn, code);
     encoder.value(parent);
     encoder.value(Object.getPrototypeOf(fn) === parent);
-    this.variables(closure, true);
+    this.variables(closure, true, this.subject);
     this.numbers?.set(fn, this.met.length);
-    this.met.push({ fn, closure, extras, carried: this.carried });
+    this.met.push({ fn, closure, extras, carried: this.carried, outer: this.subject });
     this.changing ||= !closure.stable;
   }
 
-  private variables(closure: Closure, early: boolean): void {
+  private variables(closure: Closure, early: boolean, outer: Subject | undefined): void {
     const code = readJson<Code>(closure.code);
-    code.variables.forEach((variable, index) => {
-      if (variable.early !== early) return;
-      const root =
-        variable.name === BASE_CLASS
-          ? `the base class of ${code.name}`
-          : `the captured variable ${variable.name}`;
-      this.capture(root, closure.values[index]);
+    code.variables.forEach(({ name, early: isEarly }, index) => {
+      if (isEarly !== early) return;
+      const subject = subjectIn(code, name, outer);
+      this.subject = subject;
+      try {
+        if (!this.carried && !early) refuseWrite(closure, index, name, subject);
+        this.capture(closure.values[index]);
+      } catch (error) {
+        const root =
+          name === BASE_CLASS ? `the base class of ${code.name}` : `the captured variable ${name}`;
+        throw blame(error, root, subject, subject !== outer);
+      }
     });
+    this.subject = outer;
   }
 
-  private capture(root: string, value: unknown): void {
-    try {
-      if (value instanceof Link) this.encoder.out.put(Token.Link, value.at);
-      else this.encoder.value(value instanceof Narrowed ? value.read() : value);
-    } catch (error) {
-      if (error instanceof Refusal) error.root ??= root;
-      throw error;
-    }
+  private capture(value: unknown): void {
+    if (value instanceof Link) this.link(value);
+    else if (value instanceof Kept) this.kept(value);
+    else this.encoder.value(value instanceof Narrowed ? value.read() : value);
   }
 
-  private extras(extras: readonly Member[], { name }: Code): void {
+  private extras(extras: readonly Member[], code: Code, outer: Subject | undefined): void {
     this.encoder.out.number(extras.length);
     for (const member of extras) {
       const [key, flags] = member;
       try {
         this.encoder.writeMember(member);
       } catch (error) {
-        const home = flags & Extra.OnPrototype ? `${name}.prototype` : name;
-        if (error instanceof Refusal) error.root ??= `${home}.${String(key)}`;
-        throw error;
+        const home = flags & Extra.OnPrototype ? `${code.name}.prototype` : code.name;
+        throw blame(error, `${home}.${String(key)}`, outer, subjectIn(code, "", outer) !== outer);
       }
       this.changing ||= (flags & Extra.Enumerable) !== 0;
     }
@@ -173,11 +219,10 @@ export class FunctionEncoder {
     this.changing ||= this.encoder.objectCount > 0;
     this.encoder.forgetObjects();
     this.encoder.capturing = true;
-    for (const { closure, extras, carried } of this.met) {
+    for (const { closure, extras, carried, outer } of this.met) {
       this.carried = carried;
-      if (!carried) refuseWrites(closure);
-      this.variables(closure, false);
-      this.extras(extras, readJson<Code>(closure.code));
+      this.variables(closure, false, outer);
+      this.extras(extras, readJson<Code>(closure.code), outer);
     }
     this.changing ||= this.encoder.objectCount > 0;
   }

@@ -4,11 +4,20 @@ import { inspect, types } from "node:util";
 import { Refusal } from "../errors";
 import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
+import { isAnyKept, keptOf, Way } from "../ship/kept";
+import { attempt } from "../ship/modules";
 import type { AnyFunction } from "../ship/rebuild";
 import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token, VIEWS } from "./format";
 import { unguard } from "./guards";
-import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
+import {
+  dataKeysOf,
+  gettersOf,
+  hasBehaviour,
+  hiddenMembersOf,
+  lateMembersOf,
+  type Member,
+} from "./members";
 import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
@@ -56,6 +65,8 @@ export class Encoder {
   /** Set for the second part of the message, where objects keep all their behaviour. */
   capturing = false;
   objectCount = 0;
+  /** The kept value whose own copy this message is. */
+  keptRoot: unknown = undefined;
   private readonly listed: (object | undefined)[] = new Array(LISTED).fill(undefined);
   private mapped: Map<object, number> | undefined = undefined;
   private depth = 0;
@@ -65,6 +76,7 @@ export class Encoder {
     this.functions.reset();
     this.forgetObjects();
     this.depth = 0;
+    this.keptRoot = undefined;
     this.lenient = this.capturing = false;
   }
 
@@ -128,7 +140,18 @@ export class Encoder {
     return false;
   }
 
+  /** Returns whether the value is one that each thread gets once, and has been written as such. */
+  wroteKept(value: object): boolean {
+    const kept = keptOf(value);
+    if (kept === undefined || value === this.keptRoot) return false;
+    // Frozen values may hold each other in a circle, so one inside another is part of its copy.
+    if (this.keptRoot !== undefined && kept.way === Way.Frozen) return false;
+    this.functions.kept(kept);
+    return true;
+  }
+
   private object(given: object): void {
+    if (isAnyKept && this.wroteKept(given)) return;
     const value = isProxy(given) ? unguard(given) : given;
     if (value === undefined) throw new Refusal("is a Proxy", "Send the object that it wraps.");
     const prototype = Object.getPrototypeOf(value);
@@ -197,7 +220,7 @@ export class Encoder {
       this.out.handle(handle.ref, handle.view);
       return;
     }
-    const plan = planFor(prototype);
+    const plan = planFor(prototype, value);
     if (plan.route === "outOfBand") this.outOfBand(value);
     else if (typeof plan.route === "number") {
       if (this.isRepeat(value)) return;
@@ -320,20 +343,21 @@ export class Encoder {
   }
 
   private error(value: Error, plan: Plan): void {
-    if (plan.refusal !== undefined && !this.lenient) throw plan.refusal();
-    const keepsClass = plan.refusal === undefined && (!this.lenient || canTravel(plan.type, true));
+    const keepsClass = !this.lenient || canTravel(plan.type, true);
     const type = (keepsClass ? plan.type : plan.builtIn) as AnyFunction;
     const keys = Object.getOwnPropertyNames(value);
-    // What the copy would not inherit, it gets as its own.
-    if (type.prototype !== Object.getPrototypeOf(value)) {
-      keys.push(
-        ...["name", "message", "code"].filter((key) => key in value && !keys.includes(key)),
-      );
-    }
+    // What the copy would not inherit, or would read from a private field, it gets as its own.
+    const inherited =
+      type.prototype === Object.getPrototypeOf(value) ? [] : ["name", "message", "code"];
+    if (plan.refusal !== undefined) inherited.push(...gettersOf(value));
+    for (const key of inherited) if (key in value && !keys.includes(key)) keys.push(key);
     const fields = keys
-      .map((key): [string, unknown] => [key, Reflect.get(value, key)])
+      .map((key): [string, unknown] => [key, attempt(() => Reflect.get(value, key))])
       .filter(([, field]) => !this.lenient || field instanceof Error || canTravel(field, false));
-    this.out.put(Token.Instance, 0);
+    const late = lateMembersOf(type).filter(([, , { value, get, set }]) =>
+      canTravel([value, get, set], false),
+    );
+    this.out.put(Token.Instance, late.length);
     this.functions.classOfInstance(type);
     this.out.put(Token.Error, fields.length);
     for (const [key, field] of fields) {
@@ -341,6 +365,7 @@ export class Encoder {
       this.value(Object.prototype.propertyIsEnumerable.call(value, key));
       this.member(key, field);
     }
+    for (const member of late) this.writeMember(member);
   }
 }
 

@@ -78,6 +78,8 @@ export const enum Token {
   FunctionAgain = -56,
   /** Its prototype, then the object. */
   Inheriting = -57,
+  /** The address of the record that holds its source; its id, way, file and line. */
+  Kept = -58,
 }
 
 /** A member is its key, these flags, and its value or its getter and setter. */

@@ -2,12 +2,12 @@
 // get methods of their own that throw. Binary data can have neither, as native code needs the real
 // thing, so it is compared with the original when the goroutine ends.
 
-import { capturedWrite } from "../errors";
+import { capturedWrite, type Subject } from "../ship/advice";
 
 const targets = new WeakMap<object, object>();
-const handlers = new Map<string, ProxyHandler<object>>();
+const handlers = new WeakMap<Subject, ProxyHandler<object>>();
 
-function handlerFor(variable: string): ProxyHandler<object> {
+function handlerFor(variable: Subject): ProxyHandler<object> {
   const refuse = (verb: string, key: string | symbol): never => {
     throw capturedWrite(variable, `${verb} property "${String(key)}" of an object in`);
   };
@@ -23,7 +23,7 @@ function handlerFor(variable: string): ProxyHandler<object> {
   };
 }
 
-export function guardObject(target: object, variable: string): object {
+export function guardObject(target: object, variable: Subject): object {
   if (!handlers.has(variable)) handlers.set(variable, handlerFor(variable));
   const proxy = new Proxy(target, handlers.get(variable) as ProxyHandler<object>);
   targets.set(proxy, target);
@@ -38,10 +38,20 @@ export function unguard(proxy: object): object | undefined {
 const MUTATORS = new Set(["add", "append", "clear", "delete", "sort"]);
 
 /** `prototype` is the built-in one, whose methods change hidden state. */
-export function guardMethods(target: object, prototype: object, variable: string): void {
+export function guardMethods(target: object, prototype: object, variable: Subject): void {
+  refuseMethods(target, prototype, (name) =>
+    capturedWrite(variable, `uses "${name}" to change an object in`),
+  );
+}
+
+export function refuseMethods(
+  target: object,
+  prototype: object,
+  refusal: (name: string) => Error,
+): void {
   for (const [name, member] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
     const refuse = (): never => {
-      throw capturedWrite(variable, `uses "${name}" to change an object in`);
+      throw refusal(name);
     };
     refusers.add(refuse);
     if (member.set !== undefined) {
@@ -50,7 +60,7 @@ export function guardMethods(target: object, prototype: object, variable: string
       Object.defineProperty(target, name, { value: refuse });
     }
   }
-  if (target instanceof URL) guardMethods(target.searchParams, URLSearchParams.prototype, variable);
+  if (target instanceof URL) refuseMethods(target.searchParams, URLSearchParams.prototype, refusal);
 }
 
 const refusers = new WeakSet<object>();
@@ -65,7 +75,7 @@ export function guardProperty(
   key: string | symbol,
   value: unknown,
   enumerable: boolean,
-  variable: string,
+  variable: Subject,
 ): void {
   const get = (): unknown => value;
   readers.add(get);
@@ -92,7 +102,7 @@ export function unguardProperty(property: PropertyDescriptor): PropertyDescripto
 /** Throws if what it watches has changed. */
 export type Watch = () => void;
 
-export function watchBytes(data: Uint8Array, variable: string): Watch {
+export function watchBytes(data: Uint8Array, variable: Subject): Watch {
   const original = Buffer.from(data);
   return () => {
     if (!original.equals(data)) throw capturedWrite(variable, "changed the bytes of");
@@ -101,7 +111,7 @@ export function watchBytes(data: Uint8Array, variable: string): Watch {
 
 export function watchEntries(
   target: Map<unknown, unknown> | Set<unknown>,
-  variable: string,
+  variable: Subject,
 ): Watch {
   const read = (): unknown[] =>
     [...(target instanceof Map ? Map : Set).prototype.entries.call(target)].flat();

@@ -3,7 +3,9 @@
 import { EventEmitter } from "node:events";
 import { Stats } from "node:fs";
 import { types } from "node:util";
-import type { Code } from "../ship/code";
+import { readJson } from "../memory/texts";
+import { type Code, Link, type Source } from "../ship/code";
+import { describe } from "../ship/describe";
 import type { AnyFunction } from "../ship/rebuild";
 import { Extra } from "./format";
 import { isGuardMethod, unguardProperty } from "./guards";
@@ -88,4 +90,26 @@ export function dataKeysOf(value: object, hidden: readonly Member[]): string[] {
   return hidden.length === 0
     ? keys
     : keys.filter((key) => !hidden.some(([other]) => other === key));
+}
+
+/** The names of the getters that an object's classes give it. */
+export function gettersOf(value: object): string[] {
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(prototype)).filter(
+    ([, { get }]) => get,
+  );
+  return [...own.map(([key]) => key), ...gettersOf(prototype)];
+}
+
+/** What a package has put on the prototype of its class while running, and may not have on another thread. */
+export function lateMembersOf(type: AnyFunction): Member[] {
+  const description = describe(type);
+  if (!(description instanceof Link) || readJson<Source>(description.at).length === undefined)
+    return [];
+  if (!sourceOf.call(type).startsWith("class")) return [];
+  const keys = Reflect.ownKeys(type.prototype).filter((key) => key !== "constructor");
+  return membersOf(type.prototype, keys, Extra.OnPrototype).filter(
+    ([, , { value, get }]) => !isWrittenIn(type, get ?? value),
+  );
 }

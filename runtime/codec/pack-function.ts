@@ -4,30 +4,35 @@
 import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
+import { checkAudits, noteRead, withAudits } from "../ship/audit";
+import { callerMark, forgetCaller } from "../ship/caller";
+import { Closure, type Snapshot } from "../ship/closure";
 import { type Label, Link } from "../ship/code";
-import { type Closure, type Description, describe, recognise } from "../ship/describe";
+import { describe } from "../ship/describe";
+import { keptOf } from "../ship/kept";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { unguard, type Watch } from "./guards";
 import { commit, pack, packingError, peek, readMessage, returnEncoder, takeEncoder } from "./pack";
 
+/** One for each file that calls gort with it would do, and this is room for a few. */
+const MOST_SNAPSHOTS = 4;
+const NO_FUNCTIONS: readonly AnyFunction[] = [];
+
+/** The last function that was packed, if it is the same for every caller. It keeps nothing large alive. */
 let lastFunction: AnyFunction | undefined;
-let lastDescription: Description | undefined;
+let lastSnapshot: Snapshot = { at: 0, functions: NO_FUNCTIONS };
+let lastLabel = 0;
 
-/** For the function that the user's code called, `api`, just before it has `fn` packed. */
-export function expectFunction(fn: AnyFunction, api: object): void {
-  if (fn === lastFunction) return;
-  lastDescription = recognise(fn, api);
-  lastFunction = fn;
-}
-
-function hasNewProperty({ snapshotOf }: Closure): boolean {
-  for (let index = 0; index < snapshotOf.length; index++)
-    for (const _ in snapshotOf[index]) return true;
+function hasNewProperty({ functions }: Snapshot): boolean {
+  for (let index = 0; index < functions.length; index++)
+    for (const _ in functions[index]) return true;
   return false;
 }
 
-function packClosure(fn: AnyFunction, closure: Closure, cell: number): void {
+/** Returns the snapshot, if the message has become one. */
+function packClosure(fn: AnyFunction, closure: Closure, cell: number): Snapshot | undefined {
+  const mark = callerMark();
   const encoder = takeEncoder();
   try {
     encoder.functions.value(fn, closure);
@@ -36,36 +41,54 @@ function packClosure(fn: AnyFunction, closure: Closure, cell: number): void {
     const { site } = closure;
     // A snapshot keeps its handles for good, as only a module's own constants do anyway.
     const keepsHandles = encoder.out.holdsHandles && !site?.uniform;
-    if (encoder.functions.changing || keepsHandles || site === undefined || site.hasSnapshot)
-      return;
-    site.hasSnapshot = true;
-    closure.snapshot = payloadOf(cell);
-    closure.snapshotOf = encoder.functions.all();
-    setCell(cell, Tag.Snapshot, closure.snapshot);
+    if (encoder.functions.changing || keepsHandles || site === undefined) return undefined;
+    if (site.snapshots >= (mark === callerMark() ? 1 : MOST_SNAPSHOTS)) return undefined;
+    site.snapshots++;
+    return closure.snapshot.set({ at: payloadOf(cell), functions: encoder.functions.all() }, mark);
   } finally {
     returnEncoder(encoder);
   }
 }
 
-/** Returns the address of the function's Label. `api` is as for `describe`. */
-export function packFunction(fn: AnyFunction, cell: number, api: object | undefined): number {
-  let description = lastDescription;
-  try {
-    if (fn !== lastFunction || description === undefined) {
-      if (handleInfoOf(fn) !== undefined) {
-        pack(fn, cell, "the function");
-        return storeJson({ name: fn.name, file: "gort" } satisfies Label);
-      }
-      description = describe((unguard(fn) as AnyFunction | undefined) ?? fn, api);
-    }
-    if (!(description instanceof Link) && hasNewProperty(description)) description.snapshot = 0;
+function packAfresh(fn: AnyFunction, cell: number): number {
+  if (handleInfoOf(fn) !== undefined || keptOf(fn) !== undefined) {
+    pack(fn, cell, "the function");
+    return storeJson({ name: fn.name, file: keptOf(fn)?.born.file ?? "gort" } satisfies Label);
+  }
+  forgetCaller();
+  const mark = callerMark();
+  const description = describe((unguard(fn) as AnyFunction | undefined) ?? fn);
+  let snapshot: Snapshot | undefined;
+  let isLasting = true;
+  if (description instanceof Link) {
+    const [link, isSettled] = withAudits(description);
     // A link's address is negated, to tell it from a message's.
-    const snapshot = description instanceof Link ? -description.at : description.snapshot;
-    if (snapshot === 0) packClosure(fn, description as Closure, cell);
-    else setCell(cell, Tag.Snapshot, snapshot);
-    // Only a function that never changes is worth keeping, and it keeps nothing large alive.
-    if (snapshot === 0) lastFunction = lastDescription = undefined;
-    return description instanceof Link ? description.at : description.code;
+    snapshot = { at: -link.at, functions: NO_FUNCTIONS };
+    isLasting = isSettled;
+  } else {
+    snapshot = description.snapshot.get();
+    if (snapshot === undefined || hasNewProperty(snapshot))
+      snapshot = packClosure(fn, description, cell);
+  }
+  const label = description instanceof Link ? description.at : description.code;
+  if (snapshot === undefined) return label;
+  setCell(cell, Tag.Snapshot, snapshot.at);
+  if (isLasting && mark === callerMark()) {
+    lastFunction = fn;
+    lastSnapshot = snapshot;
+    lastLabel = label;
+  }
+  return label;
+}
+
+/** Returns the address of the function's Label. */
+export function packFunction(fn: AnyFunction, cell: number): number {
+  if (fn === lastFunction && !hasNewProperty(lastSnapshot)) {
+    setCell(cell, Tag.Snapshot, lastSnapshot.at);
+    return lastLabel;
+  }
+  try {
+    return packAfresh(fn, cell);
   } catch (error) {
     throw packingError(error, fn.name ? `the function ${fn.name}` : "the function");
   }
@@ -73,15 +96,27 @@ export function packFunction(fn: AnyFunction, cell: number, api: object | undefi
 
 const snapshots = new Map<number, AnyFunction>();
 
+function readSnapshot(at: number): AnyFunction {
+  if (at < 0) {
+    const fn = loadLink(-at, true) as AnyFunction;
+    noteRead(-at);
+    checkAudits();
+    return fn;
+  }
+  const fn = readMessage(at, true) as AnyFunction;
+  const description = describe(fn);
+  if (description instanceof Closure) description.snapshot.any = { at, functions: NO_FUNCTIONS };
+  return fn;
+}
+
 /** Reads a cell that `packFunction` filled. In a critical section; may throw NotLoaded. */
 export function readFunction(cell: number, watches: Watch[]): AnyFunction {
   if (tagOf(cell) !== Tag.Snapshot) return peek(cell, true, watches) as AnyFunction;
   const at = payloadOf(cell);
   let fn = snapshots.get(at);
   if (fn === undefined) {
-    fn = (at < 0 ? loadLink(-at, true) : readMessage(at, true)) as AnyFunction;
+    fn = readSnapshot(at);
     snapshots.set(at, fn);
-    if (at > 0) (describe(fn) as Closure).snapshot = at;
   }
   return fn;
 }

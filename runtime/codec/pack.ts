@@ -16,10 +16,14 @@ import { enter, leave } from "../memory/critical";
 import { handleInfoOf } from "../memory/handles";
 import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
+import { checkAudits, dropAudits } from "../ship/audit";
+import { forgetCaller } from "../ship/caller";
+import { Way } from "../ship/kept";
 import { NotLoaded } from "../ship/load";
 import { Decoder, GUARD_ALL, readCell } from "./decode";
 import { Encoder, tooDeep } from "./encode";
 import type { Watch } from "./guards";
+import { useCodec } from "./kept-values";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -47,6 +51,7 @@ let idleEncoder: Encoder | undefined = new Encoder();
 export function takeEncoder(): Encoder {
   const encoder = idleEncoder ?? new Encoder();
   idleEncoder = undefined;
+  forgetCaller();
   return encoder;
 }
 
@@ -121,11 +126,13 @@ export function readMessage(message: number, mayWait: boolean, watches?: Watch[]
     const decoder = new Decoder(message, mayWait, guardAll, checksCalls);
     try {
       const value = decoder.read();
+      checkAudits();
       if (decoder.watches === undefined || checksCalls) return value;
       watches?.push(...decoder.watches);
       if (watches !== undefined) return value;
       checksCalls = true;
     } catch (error) {
+      dropAudits();
       if (error !== GUARD_ALL) throw error;
       guardAll = true;
     }
@@ -194,5 +201,21 @@ export function copyOf(value: unknown): unknown {
   pack(value, inbound(), "the value");
   return unpack(inbound(), false);
 }
+
+useCodec({
+  peek,
+  pack({ way, source }, cell): void {
+    const encoder = takeEncoder();
+    try {
+      const value = source();
+      if (way === Way.Copy || way === Way.Frozen) encoder.keptRoot = value;
+      encoder.value(value);
+      encoder.functions.finish();
+      commit(encoder, cell, false);
+    } finally {
+      returnEncoder(encoder);
+    }
+  },
+});
 
 keepHiddenClasses(new Decoder(0, false, false, false));

@@ -49,9 +49,11 @@ function refuse(given: string): Plan {
   return { route: "copy", type: undefined, refusal };
 }
 
-function classOf(prototype: object): AnyFunction | undefined {
-  const type = Object.getOwnPropertyDescriptor(prototype, "constructor")?.value;
-  return typeof type === "function" && type.prototype === prototype ? type : undefined;
+/** Some libraries name the class on each instance, and not on the prototype. */
+function classOf(prototype: object, instance: object | undefined): AnyFunction | undefined {
+  return [prototype, instance ?? {}]
+    .map((each) => Object.getOwnPropertyDescriptor(each, "constructor")?.value)
+    .find((type) => typeof type === "function" && type.prototype === prototype);
 }
 
 function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
@@ -72,8 +74,8 @@ function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
   return global ? { route: "copy", type: global, builtIn: global } : planFor(parent);
 }
 
-function makePlan(prototype: object): Plan {
-  const type = classOf(prototype);
+function makePlan(prototype: object, instance: object | undefined): Plan {
+  const type = classOf(prototype, instance);
   const parent = Object.getPrototypeOf(prototype);
   if (type === undefined) {
     const tag = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
@@ -97,11 +99,11 @@ function makePlan(prototype: object): Plan {
 const plans = new WeakMap<object, Plan>();
 const NO_PROTOTYPE: Plan = { route: "copy", type: null };
 
-export function planFor(prototype: object | null): Plan {
+export function planFor(prototype: object | null, instance?: object): Plan {
   if (prototype === null) return NO_PROTOTYPE;
   let plan = plans.get(prototype);
   if (plan === undefined) {
-    plan = makePlan(prototype);
+    plan = makePlan(prototype, instance);
     plans.set(prototype, plan);
   }
   return plan;

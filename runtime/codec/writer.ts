@@ -72,8 +72,13 @@ export class Writer {
   }
 
   handle(ref: LocalRef, view: number): void {
+    this.record(Tag.Handle - view, ref);
+  }
+
+  /** The message will hold a reference to the record. */
+  record(tag: number, ref: LocalRef): void {
     this.held.push(ref);
-    this.put(Tag.Handle - view, ref.at);
+    this.put(tag, ref.at);
   }
 
   /** Returns the message, with one reference. In a critical section. */

@@ -6,7 +6,7 @@ import { joinBroadcast } from "../codec/out-of-band";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../ship/reloading";
-import { vitestWorker } from "../ship/vitest";
+import { compilesTypeScript } from "../ship/top-level";
 import { joinOutput } from "./output";
 
 export interface Boot {
@@ -40,7 +40,7 @@ export function prepareBoot(): Boot {
     broadcast,
     entry: entryFile(),
     argv: process.argv,
-    compilesTypeScript: vitestWorker() !== undefined || ".ts" in (require.extensions ?? {}),
+    compilesTypeScript: compilesTypeScript(),
     sourceMaps: process.sourceMapsEnabled,
     terminals: [process.stdout, process.stderr].map((out) => (out.isTTY ? out.getColorDepth() : 0)),
   };

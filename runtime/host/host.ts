@@ -19,12 +19,14 @@ import { openInbox, Signal } from "../thread/inbox";
 import { onRecord, onSignal, PASSIVE, type Role, startPump } from "../thread/pump";
 import { spinOnBell } from "../thread/spin";
 import { hasWaiters } from "../wait/park";
+import { setMakerCheck } from "../wait/per-process";
 import { settings } from "./boot";
 import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
 import { startWantedMachines } from "./pool";
+import { succeedEarlierSandbox } from "./sandbox";
 import { hasDied } from "./workers";
 
 const role: Role = {
@@ -78,6 +80,7 @@ export function ensureRuntime(): void {
 }
 
 function createRuntime(): void {
+  succeedEarlierSandbox();
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
   runHost(defaultProcs());
@@ -91,6 +94,7 @@ export function runHost(procs: number): void {
   setProcCount(procs);
   setThreadStarter(startWantedMachines);
   setDeathCheck(hasDied);
+  setMakerCheck(hasDied);
   onSignal(Signal.StartThreads, startWantedMachines);
   onSignal(Signal.StopDedicated, stopAborted);
   startCollecting();

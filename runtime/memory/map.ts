@@ -40,6 +40,8 @@ export const enum Region {
   Collect = 1760,
   /** sched/set-ups.ts */
   SetUps = 1776,
+  /** wait/per-process.ts */
+  PerProcess = 1792,
   Threads = 2048,
 }
 
@@ -102,4 +104,6 @@ export const enum Kind {
   Counter,
   Table,
   Entry,
+  Note,
+  Kept,
 }

@@ -5,6 +5,7 @@ import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
+import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count, setCounter } from "../thread/counters";
@@ -25,6 +26,7 @@ import {
   valueCell,
 } from "./goroutine";
 import { countFinish, countStart } from "./placement";
+import { runSetUps } from "./set-ups";
 
 /** What `goexit` throws. */
 export class Exit extends Error {
@@ -59,6 +61,7 @@ function end(g: number, outcome: Phase, brief: boolean): void {
   enter();
   try {
     observer?.ended(g);
+    reportCoverage();
     started.remove(runnerSlotOf(g));
     countFinish(g, brief);
     deliverOutcome(g, outcome);
@@ -125,6 +128,11 @@ function failToRead(g: number, error: unknown): Start {
 function call(g: number): Start {
   let fn: AnyFunction;
   let args: unknown[];
+  try {
+    runSetUps();
+  } catch (error) {
+    return failToRead(g, error);
+  }
   enter();
   try {
     fn = readFunction(valueCell(g), watches);

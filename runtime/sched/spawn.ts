@@ -51,13 +51,7 @@ function packArguments(args: readonly unknown[], cell: number): void {
 }
 
 /** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
-function prepare(
-  fn: AnyFunction,
-  args: readonly unknown[],
-  flags: number,
-  name: string,
-  api: object | undefined,
-): number {
+function prepare(fn: AnyFunction, args: readonly unknown[], flags: number, name: string): number {
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
   if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;
@@ -66,7 +60,7 @@ function prepare(
     flags | (spread ? Flag.Spread : 0) | (observer === undefined ? 0 : Flag.Observed);
   const g = createGoroutine(spread ? 1 : args.length, allFlags, name);
   try {
-    setLabel(g, packFunction(fn, valueCell(g), api));
+    setLabel(g, packFunction(fn, valueCell(g)));
     if (spread) packArguments(args, argumentCell(g, 0));
     else
       for (let index = 0; index < args.length; index++)
@@ -92,17 +86,15 @@ function submit(g: number): void {
   else announce();
 }
 
-/** `api` is the function that the user's code called, if `fn` was its first argument. */
 export function spawn(
   fn: AnyFunction,
   args: readonly unknown[],
   options: SpawnOptions | undefined,
-  api: object | undefined,
 ): Promise<unknown> {
   const flags = (options?.dedicated ? Flag.Dedicated : 0) | (options?.signal ? Flag.Abortable : 0);
   enter();
   try {
-    const g = prepare(fn, args, flags, options?.name ?? "", api);
+    const g = prepare(fn, args, flags, options?.name ?? "");
     const promise = pending();
     const slot = expect(g, lastResolve);
     submit(g);
@@ -115,15 +107,10 @@ export function spawn(
 }
 
 /** Spawns a goroutine that reports to a group, and has no promise. */
-export function spawnInGroup(
-  ref: LocalRef,
-  fn: AnyFunction,
-  args: readonly unknown[],
-  api: object | undefined,
-): void {
+export function spawnInGroup(ref: LocalRef, fn: AnyFunction, args: readonly unknown[]): void {
   enter();
   try {
-    const g = prepare(fn, args, Flag.Detached, "", api);
+    const g = prepare(fn, args, Flag.Detached, "");
     const group = ref.at;
     setGroup(g, group);
     count(Counter.Spawned);

@@ -1,7 +1,10 @@
 // Finds, by value, what every thread has of its own: globals, Node's modules and gort's exports.
 
 import { builtinModules } from "node:module";
+import { runInThisContext } from "node:vm";
 import type { Source } from "./code";
+import { isBuiltinLoaded } from "./inspector";
+import { jestRequire } from "./runners";
 
 let gortApi: Record<string, unknown> = {};
 
@@ -47,6 +50,8 @@ const OTHER_NODE_GLOBALS = new Set([
 
 /** Whether the program itself has put this name on the global object. */
 export function isUsersGlobal(name: string): boolean {
+  // A sandbox has Node's globals as plain properties.
+  if (jestRequire() !== undefined && name in runInThisContext("globalThis")) return false;
   const property = Object.getOwnPropertyDescriptor(globalThis, name);
   if (!property?.enumerable || !("value" in property)) return false;
   if (NODE_GLOBALS.has(name) || OTHER_NODE_GLOBALS.has(name)) return false;
@@ -93,10 +98,9 @@ function indexGlobals(): void {
 
 /** Looks only at modules that are loaded: a value cannot come from any other. */
 function indexModules(): void {
-  const loaded = new Set((process as { moduleLoadList?: string[] }).moduleLoadList);
   for (const name of builtinModules) {
     if (indexedModules.has(name) || name.startsWith("_")) continue;
-    if (!loaded.has(`NativeModule ${name}`) || name === "punycode") continue;
+    if (!isBuiltinLoaded(name) || name === "punycode") continue;
     indexedModules.add(name);
     const specifier = `node:${name}`;
     index(require(specifier), source("require", specifier, []), 1);

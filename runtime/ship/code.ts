@@ -38,6 +38,7 @@ export interface Source extends Label {
     | "require"
     | "gort"
     | "global"
+    | "counters"
     /** The file's own `require`, `import()` and `import.meta`. */
     | "file-require"
     | "file-import"
@@ -49,6 +50,18 @@ export interface Source extends Label {
   /** The properties to follow from the module. */
   readonly path?: readonly string[];
   readonly promisify?: boolean;
+  /** Then the variable of this name around the function that they lead to. */
+  readonly variable?: string;
+  /** The length of the text that a function must turn out to have. */
+  readonly length?: number;
+  /** By path: how many times the sender has loaded a CommonJS module anew. */
+  readonly reloads?: Record<string, number>;
+  /** By path: the texts that hold modules as the sender's test runner has compiled them. */
+  readonly compiled?: Record<string, number>;
+  /** The texts that hold its Audits. */
+  readonly audits?: readonly number[];
+  /** For "counters": a file's coverage data. */
+  readonly counters?: object;
 }
 
 export class Link {

@@ -5,65 +5,32 @@
 import { promisify, types } from "node:util";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
+import { syntaxOf } from "../syntax/function";
 import { builtinSource, gortSource } from "./builtins";
+import { type ByCaller, callerMark, entryIn } from "./caller";
+import { Closure, type Description, described } from "./closure";
 import { type Code, Link, type Source } from "./code";
-import { exportOf } from "./exports";
-import { hasInspector, type Inspection, inspectFunction, scriptInfo } from "./inspector";
+import { exportOf, exportOfPackage } from "./exports";
+import { hasInspector, type Inspection, inspectFunction } from "./inspector";
 import { linkTo, rememberLink } from "./load";
-import { Narrowed } from "./narrowed";
+import { withModuleList } from "./modules";
+import { offsetOf, scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
-import { mayLoadAgain } from "./reloading";
-import { type Script, usersScript } from "./script";
-import {
-  BOXED,
-  type Capture,
-  createBlindSite,
-  createSite,
-  type Origin,
-  readVariable,
-  type Site,
-} from "./site";
-import { callingFile, framesAbove } from "./stacks";
-import { syntaxOf } from "./syntax";
+import { linkIfLoadable } from "./reloading";
+import { type Script, scriptOf } from "./script";
+import { closureAt, createBlindSite, createSite, isOutdated, type Site } from "./site";
 
-export class Closure {
-  /** The message that holds all of it for good, once it is known never to change. */
-  snapshot = 0;
-  /** The functions in that message. */
-  snapshotOf: readonly AnyFunction[] = [];
-
-  constructor(
-    readonly code: number,
-    /** One for each variable of the Code: a Link, a Narrowed, or the value to copy. */
-    readonly values: unknown[],
-    /** Whether the variables keep these values. */
-    readonly stable: boolean,
-    /** Undefined for a function that was rebuilt here. */
-    readonly site: Site | undefined,
-  ) {}
-}
-
-export type Description = Link | Closure;
-
-/** A function written in the call that passes it: a new object each time, but the same inside. */
+/** A function that is a new object each time that its text is evaluated, but the same inside. */
 interface Literal {
-  readonly file: string | null;
-  readonly position: number;
   readonly isCurrent: () => boolean;
   readonly closure: Closure;
 }
 
-const described = new WeakMap<object, Description>();
-/** Functions with no free variables, which their text alone describes. */
-const closedTexts = new Map<string, Closure>();
-const literals = new Map<string, Literal[]>();
-const sites = new Map<string, Site>();
+/** By script, and then by the function's offset in it. */
+const literals = new Map<number, Map<number, Literal>>();
+const sites = new Map<string, ByCaller<Site>>();
 const PROMISIFIED = promisify.custom;
 const { toString: sourceOf } = Function.prototype;
-
-export function rememberClosure(fn: object, closure: Closure): void {
-  described.set(fn, closure);
-}
 
 function nameOf(fn: AnyFunction): string {
   return typeof fn.name === "string" ? fn.name : "";
@@ -77,8 +44,8 @@ function isNativeText(text: string): boolean {
 export function isBuiltIn(fn: AnyFunction): boolean {
   if (isNativeText(sourceOf.call(fn))) return true;
   if (!hasInspector()) return builtinSource(fn) !== undefined;
-  const inspection = inspectFunction(fn);
-  return inspection === undefined || usersScript(inspection.scriptId) === undefined;
+  const scriptId = scriptIdOf(fn) >= 0 ? scriptIdOf(fn) : inspectFunction(fn)?.scriptId;
+  return scriptId === undefined || scriptOf(fn, scriptId).isBuiltIn;
 }
 
 export function hasPrivateMembers(fn: AnyFunction): boolean {
@@ -88,7 +55,8 @@ export function hasPrivateMembers(fn: AnyFunction): boolean {
 
 /** Makes again, around a copy of the function, what `promisify` made. */
 function promisified(fn: AnyFunction, inspection: Inspection | undefined): Closure | undefined {
-  if (!inspection || scriptInfo(inspection.scriptId).url !== "node:internal/util") return undefined;
+  if (!inspection || scriptOf(fn, inspection.scriptId).info.url !== "node:internal/util")
+    return undefined;
   const original = inspection.scopes[0]?.original;
   if (typeof original !== "function" || Reflect.get(fn, PROMISIFIED) !== fn) return undefined;
   const code: Code = {
@@ -131,64 +99,32 @@ function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Description 
   );
 }
 
-function capturedValue(capture: Capture, fn: AnyFunction, scopes: Inspection["scopes"]): unknown {
-  const { variable, link } = capture;
-  if (link !== undefined) return link;
-  if (variable.derive) return variable.derive(fn);
-  const value = readVariable(variable.name, scopes);
-  if (variable.assigned) return { [BOXED]: value };
-  if (typeof value !== "object" || value === null) return value;
-  const source = Array.isArray(value) ? undefined : builtinSource(value);
-  const found = source ? new Link(source) : capture.inherited && linkTo(value);
-  return found || (variable.members ? new Narrowed(value, variable.members) : value);
-}
-
-function closureAt(site: Site, fn: AnyFunction, scopes: Inspection["scopes"]): Closure {
-  const values = site.captures.map((capture) => capturedValue(capture, fn, scopes));
-  // A variable that reads as undefined may only be waiting for its declaration to run.
-  return new Closure(site.code, values, site.stable && !values.includes(undefined), site);
-}
-
 /** Lets later closures from this place be recognised without an inspection. */
-function learnShortcut(text: string, closure: Closure, origin: Origin, api?: object): void {
-  const { script, span } = origin;
-  const { syntax, uniform } = closure.site as Site;
-  if (!closure.stable || !uniform || syntax.isConstructor) return;
-  const isOnly = script.source.indexOf(text) === script.source.lastIndexOf(text);
-  if (syntax.free.length === 0 && isOnly) {
-    closedTexts.set(text, closure);
-    return;
-  }
-  const call = api && script.callWith(span);
-  const isCurrent = call && script.evaluation();
-  const [frame] = isCurrent ? framesAbove(api as object, 1) : [];
-  if (!call || !isCurrent || frame === undefined) return;
-  const [file, position] = [frame.getFileName(), frame.getPosition()];
-  if (!file?.endsWith(script.file) || position < call.start || position >= span.start) return;
-  const others = (literals.get(text) ?? []).filter(
-    (literal) => literal.file !== file || literal.position !== position,
+function learnLiteral(
+  fn: AnyFunction,
+  closure: Closure,
+  script: Script,
+  isArgument: boolean,
+): void {
+  const { uniform, isConstructor } = closure.site as Site;
+  if (!closure.stable || !uniform || isConstructor || scriptIdOf(fn) !== script.id) return;
+  // Any other may be an export as well, which travels in another way.
+  const isCurrent = closure.values.length === 0 ? () => true : isArgument && script.isCurrent;
+  if (!isCurrent || Object.keys(fn).length > 0) return;
+  literals.set(
+    script.id,
+    (literals.get(script.id) ?? new Map()).set(offsetOf(fn), { isCurrent, closure }),
   );
-  literals.set(text, [...others, { file, position, isCurrent, closure }]);
 }
 
-/**
- * What is known of a function without inspecting it. `api` is as for `describe`. Reading the place of
- * the call takes longer with each frame on top of it, so callers do this before they go deeper.
- */
-export function recognise(fn: AnyFunction, api: object | undefined): Description | undefined {
-  const known = described.get(fn) ?? linkTo(fn);
+/** What is known of a function without inspecting it. */
+function recognise(fn: AnyFunction): Description | undefined {
+  const known = described.get(fn)?.get() ?? linkTo(fn);
   if (known !== undefined) return known;
-  const text = sourceOf.call(fn);
-  let same = closedTexts.get(text);
-  const candidates = same === undefined && api ? literals.get(text) : undefined;
-  if (candidates !== undefined) {
-    const [frame] = framesAbove(api as object, 1);
-    const [file, position] = [frame?.getFileName(), frame?.getPosition()];
-    same = candidates.find(
-      (literal) => literal.position === position && literal.file === file && literal.isCurrent(),
-    )?.closure;
-  }
-  return same !== undefined && Object.keys(fn).length === 0 ? same : undefined;
+  const literal = literals.get(scriptIdOf(fn))?.get(offsetOf(fn));
+  if (literal === undefined || !literal.isCurrent()) return undefined;
+  for (const _ in fn) return undefined;
+  return literal.closure;
 }
 
 function describeWritten(
@@ -196,55 +132,62 @@ function describeWritten(
   text: string,
   inspection: Inspection,
   script: Script,
-  api: object | undefined,
 ): Description {
   const { scriptId, line, column, scopes } = inspection;
-  const key = `${scriptId}:${line}:${column}:${text.length}`;
-  const known = sites.get(key);
-  if (known !== undefined && !known.uniform) return closureAt(known, fn, scopes);
+  const mark = callerMark();
+  const entry = entryIn(sites, `${scriptId}:${line}:${column}:${text.length}`);
+  let site = entry.get();
+  if (site !== undefined && isOutdated(site, scopes)) site = undefined;
+  if (site !== undefined && !site.uniform && !script.isInPackage)
+    return closureAt(site, fn, scopes);
 
-  const origin = { script, span: script.spanOf(text, line, column), scopes, caller: callingFile() };
-  const exported =
-    script.path !== undefined && script.path !== origin.caller ? exportOf(fn, origin) : undefined;
-  if (exported !== undefined && mayLoadAgain(script.path as string, origin.caller)) {
-    const label = { name: nameOf(fn), file: script.file, line, column, map: script.map };
-    return rememberLink(new Link({ ...label, ...exported }), fn);
-  }
-  const syntax = syntaxOf(text);
-  if (syntax.refusal !== undefined) throw syntax.refusal();
-  const site = known ?? createSite(nameOf(fn), text, syntax, origin);
-  sites.set(key, site);
-  const closure = closureAt(site, fn, scopes);
-  if (Object.keys(fn).length === 0) learnShortcut(text, closure, origin, api);
-  return closure;
+  return withModuleList(() => {
+    const label = { name: nameOf(fn), file: script.file, line, column };
+    const inPackage =
+      script.isInPackage && script.unit === 0 ? exportOfPackage(fn, script) : undefined;
+    const link =
+      inPackage && linkIfLoadable({ ...label, ...inPackage, length: text.length }, script.path, fn);
+    if (link !== undefined) return link;
+    if (site !== undefined && !site.uniform) return closureAt(site, fn, scopes);
+
+    const location = script.locate(fn, text, inspection);
+    const exported = exportOf(fn, script, location, scopes);
+    const own =
+      exported && linkIfLoadable({ ...label, map: script.map, ...exported }, script.path, fn);
+    if (own !== undefined) return own;
+    // A site that captures a constant is good for one evaluation of its script.
+    if (site?.uniform && site.captures.length > 0 && !script.isCurrent?.()) site = undefined;
+    site ??= entry.set(createSite(nameOf(fn), text, { script, location, scopes }), mark);
+    const closure = closureAt(site, fn, scopes);
+    if (mark === callerMark()) learnLiteral(fn, closure, script, script.isArgument(location));
+    return closure;
+  });
 }
 
-function describeAfresh(fn: AnyFunction, text: string, api: object | undefined): Description {
+function describeAfresh(fn: AnyFunction, text: string): Description {
   const own = gortSource(fn);
   if (own !== undefined) return new Link(own);
   if (isNativeText(text)) return describeBuiltIn(fn);
   if (!hasInspector()) {
     if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
-    const syntax = syntaxOf(text);
-    if (syntax.refusal !== undefined) throw syntax.refusal();
-    const site = sites.get(text) ?? createBlindSite(nameOf(fn), text, syntax);
-    sites.set(text, site);
-    return closureAt(site, fn, []);
+    const entry = entryIn(sites, text);
+    entry.any ??= createBlindSite(nameOf(fn), text);
+    return closureAt(entry.any, fn, []);
   }
   const inspection = inspectFunction(fn);
-  const script = inspection && usersScript(inspection.scriptId);
-  if (inspection === undefined || script === undefined) return describeBuiltIn(fn, inspection);
-  return describeWritten(fn, text, inspection, script, api);
+  const script = inspection && scriptOf(fn, inspection.scriptId);
+  if (inspection === undefined || script?.isBuiltIn !== false)
+    return describeBuiltIn(fn, inspection);
+  return describeWritten(fn, text, inspection, script);
 }
 
-/**
- * Throws a Refusal for a function that cannot travel. `api` is the function of gort's that the
- * user's code is calling, where `fn` is its first argument.
- */
-export function describe(fn: AnyFunction, api?: object): Description {
-  const known = recognise(fn, undefined);
+/** Throws a Refusal for a function that cannot travel. */
+export function describe(fn: AnyFunction): Description {
+  const known = recognise(fn);
   if (known !== undefined) return known;
-  const description = describeAfresh(fn, sourceOf.call(fn), api);
-  if (description instanceof Link || description.stable) described.set(fn, description);
+  const mark = callerMark();
+  const description = describeAfresh(fn, sourceOf.call(fn));
+  if (description instanceof Link || description.stable)
+    entryIn(described, fn).set(description, mark);
   return description;
 }

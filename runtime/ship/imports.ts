@@ -1,12 +1,14 @@
 // Recognises a captured variable as an import, however the program or its compiler spelled it.
 
 import { isBuiltin } from "node:module";
+import { requireFrom, urlOf } from "../syntax/files";
+import { IMPORTER } from "../syntax/function";
+import { keyName, type Node, nodesAround, type Variable } from "../syntax/parse";
+import { findVariable } from "../syntax/tree";
 import { builtinSource, gortSource } from "./builtins";
 import type { Source } from "./code";
-import { requireFrom, urlOf } from "./files";
-import { keyName, type Node, nodesAround, type Variable } from "./parse";
-import { findVariable, type Script } from "./script";
-import { IMPORTER } from "./syntax";
+import { requireCache } from "./runners";
+import type { Script } from "./script";
 import { vitestTargetOf, vitestWorker } from "./vitest";
 
 type Found = Omit<Source, "name" | "file">;
@@ -15,9 +17,10 @@ type Found = Omit<Source, "name" | "file">;
 export function loaderSource(name: string, value: unknown): Found | undefined {
   if (name === IMPORTER && value === undefined) return { via: "file-import" };
   if (name === "__vite_ssr_import_meta__") return { via: "file-meta" };
-  if (name === "__vite_ssr_dynamic_import__") {
+  if (name === "__vite_ssr_dynamic_import__" || name === "__vite_ssr_import__") {
     return { via: "file-import", specifier: vitestWorker()?.config?.root };
   }
+  if (name === "require" && value === undefined) return { via: "file-require" };
   const isRequire = typeof value === "function" && "resolve" in value && "cache" in value;
   return isRequire && "extensions" in value ? { via: "file-require" } : undefined;
 }
@@ -62,7 +65,9 @@ function literalOf(node: Node | undefined): string | undefined {
 function loadedExports(file: string, specifier: string): unknown {
   try {
     const local = requireFrom(file);
-    return isBuiltin(specifier) ? local(specifier) : local.cache[local.resolve(specifier)]?.exports;
+    return isBuiltin(specifier)
+      ? local(specifier)
+      : requireCache()[local.resolve(specifier)]?.exports;
   } catch {
     return undefined;
   }
@@ -106,8 +111,8 @@ export function declaredImport(
   if (init.type === "Identifier" && typeof value === "function") {
     // Such as `const red = chalk.red`: made by its module on demand, and so no export of it.
     const root = findVariable(variable.scope, init.name)?.defs[0];
-    if (root?.type !== "ImportBinding" || script.program === undefined) return undefined;
-    const found = fromImportDeclaration(root.node, script.program);
+    if (root?.type !== "ImportBinding" || script.tree === undefined) return undefined;
+    const found = fromImportDeclaration(root.node, script.tree.program);
     return { ...found, path: [...(found.path ?? []), ...path] };
   }
   if (init.type !== "AwaitExpression") return fromCall(init, path, value, script.file);
@@ -125,7 +130,7 @@ export function moduleSource(value: object): Found | undefined {
   if (target !== undefined) {
     return { via: "import", specifier: isBuiltin(target) ? target : urlOf(target) };
   }
-  const module = Object.values(require.cache).find(
+  const module = Object.values(requireCache()).find(
     (entry) => entry && Reflect.getOwnPropertyDescriptor(entry, "exports")?.value === value,
   );
   return module && { via: "require", specifier: module.filename };

@@ -1,11 +1,11 @@
 // The one module that uses node:inspector. An in-process session answers synchronously and opens no
-// port. It tells where a function was written, what its scopes hold, and a script's real source.
+// port. It tells where a function was written, and what its scopes hold.
 
 import type { Debugger, Runtime, Session } from "node:inspector";
 import { runInThisContext } from "node:vm";
 
 export interface Inspection {
-  readonly scriptId: string;
+  readonly scriptId: number;
   /** Both count from 0. */
   readonly line: number;
   readonly column: number;
@@ -14,12 +14,11 @@ export interface Inspection {
 }
 
 export interface ScriptInfo {
-  readonly scriptId: string;
   readonly url: string;
   readonly startLine: number;
   readonly startColumn: number;
   readonly isModule?: boolean;
-  readonly sourceMapURL?: string;
+  readonly source: string;
 }
 
 /** Values pass to and from the inspector through this object. */
@@ -28,8 +27,9 @@ const GROUP = "gort";
 
 let session: Session | null | undefined;
 let trayId = "";
-const listed = new Map<string, ScriptInfo>();
-const listedByUrl = new Map<string, ScriptInfo>();
+const listed = new Map<number, Debugger.ScriptParsedEventDataType>();
+/** Whether a tool may be measuring coverage, which it does through the inspector or this variable. */
+let mayBeMeasured = false;
 
 function post<R>(method: string, params?: object): R {
   let failure: unknown;
@@ -42,13 +42,16 @@ function post<R>(method: string, params?: object): R {
   return result as R;
 }
 
+export function isBuiltinLoaded(name: string): boolean {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  return moduleLoadList?.includes(`NativeModule ${name}`) ?? false;
+}
+
 function connect(): void {
+  mayBeMeasured = !!process.env.NODE_V8_COVERAGE || isBuiltinLoaded("inspector");
   session = new (require("node:inspector") as typeof import("node:inspector")).Session();
   session.connect();
-  session.on("Debugger.scriptParsed", ({ params }) => {
-    listed.set(params.scriptId, params);
-    if (!listedByUrl.has(params.url)) listedByUrl.set(params.url, params);
-  });
+  session.on("Debugger.scriptParsed", ({ params }) => listed.set(Number(params.scriptId), params));
   // An expression can reach only globals, so the tray is one for the length of one call.
   const global = runInThisContext("globalThis") as Record<string, unknown>;
   global.__gortTray = tray;
@@ -84,6 +87,7 @@ function callOnTray(functionDeclaration: string, objectId?: string): string | un
 
 /** Returns undefined for a function with no source: a native, a bound function or a proxy. */
 export function inspectFunction(fn: object): Inspection | undefined {
+  if (!hasInspector()) return undefined;
   tray.value = fn;
   try {
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>(
@@ -103,7 +107,7 @@ export function inspectFunction(fn: object): Inspection | undefined {
       tray.value as ArrayLike<{ description: string; object: Record<string, unknown> }>,
     );
     return {
-      scriptId: location.scriptId,
+      scriptId: Number(location.scriptId),
       line: location.lineNumber,
       column: location.columnNumber ?? 0,
       scopes: scopes.filter((scope) => scope.description !== "Global").map((scope) => scope.object),
@@ -114,51 +118,24 @@ export function inspectFunction(fn: object): Inspection | undefined {
   }
 }
 
-let scopes = 0;
-let enabled = false;
+/** The value of a variable around a function, or undefined. */
+export function variableAround(fn: object, name: string): unknown {
+  return inspectFunction(fn)?.scopes.find((scope) => Object.hasOwn(scope, name))?.[name];
+}
 
-/**
- * Enabling the debugger lists every script, which takes milliseconds, and while it is on, every `await`
- * on the thread is slower. So it is enabled at most once within `work`, and only if it is needed.
- */
-export function withDebugger<R>(work: () => R): R {
-  scopes++;
+/** The last resort, for a script that cannot be named otherwise. See natives.ts for the price. */
+export function askDebugger(scriptId: number): ScriptInfo {
+  post("Debugger.enable");
   try {
-    return work();
+    post("Debugger.setSkipAllPauses", { skip: true });
+    const info = listed.get(scriptId);
+    // The debugger does not list the scripts that Node ran before it made this context.
+    if (info === undefined) return { url: "node:", startLine: 0, startColumn: 0, source: "" };
+    const { scriptSource } = post<Debugger.GetScriptSourceReturnType>("Debugger.getScriptSource", {
+      scriptId: info.scriptId,
+    });
+    return { ...info, source: scriptSource };
   } finally {
-    if (--scopes === 0 && enabled) {
-      enabled = false;
-      post("Debugger.disable");
-    }
+    if (!mayBeMeasured) post("Debugger.disable");
   }
-}
-
-function askDebugger<R>(ask: () => R): R {
-  return withDebugger(() => {
-    if (!enabled) post("Debugger.enable");
-    enabled = true;
-    return ask();
-  });
-}
-
-export function scriptInfo(scriptId: string): ScriptInfo {
-  // The debugger does not list the scripts that Node ran before it made this context.
-  const info = listed.get(scriptId) ?? askDebugger(() => listed.get(scriptId));
-  if (info === undefined)
-    listed.set(scriptId, { scriptId, url: "node:", startLine: 0, startColumn: 0 });
-  return listed.get(scriptId) as ScriptInfo;
-}
-
-/** The script that was loaded from the first of these URLs that has one. */
-export function scriptAtUrl(...urls: string[]): ScriptInfo | undefined {
-  const find = (): ScriptInfo | undefined => urls.map((url) => listedByUrl.get(url)).find(Boolean);
-  return find() ?? askDebugger(find);
-}
-
-export function scriptSource(scriptId: string): string {
-  return askDebugger(
-    () =>
-      post<Debugger.GetScriptSourceReturnType>("Debugger.getScriptSource", { scriptId })
-        .scriptSource,
-  );
 }

@@ -1,14 +1,18 @@
 // Gets the value that a Link names, loading its module on this thread the first time.
 
 import Module, { isBuiltin } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { GortError } from "../errors";
 import { readJson } from "../memory/texts";
+import { basePath, pathOf, requireFrom, urlOf, vitePath } from "../syntax/files";
 import { getGortApi } from "./builtins";
 import { Link, type Source } from "./code";
-import { basePath, pathOf, requireFrom, urlOf } from "./files";
+import { countersFor } from "./coverage";
+import { variableAround } from "./inspector";
+import { whileLoading } from "./own-handles";
+import { jestRequire } from "./runners";
 import { vitestModuleAt } from "./vitest";
 
 /** Thrown when a module must be imported first. Try again when `loaded` has settled. */
@@ -47,10 +51,16 @@ export function forbidLoading(path: string | undefined): void {
 }
 
 /** Notes that `value` is what `link` names here, so that neither needs looking up again. */
-export function rememberLink(link: Link, value: unknown): Link {
+export function rememberLink(link: Link, value: unknown, isForAnyCaller = true): Link {
   values.set(link.at, value);
-  if (Object(value) === value) origins.set(value as object, link);
+  if (isForAnyCaller && Object(value) === value) origins.set(value as object, link);
   return link;
+}
+
+/** Has `alias` give here what `link` does. */
+export function aliasLink(link: Link, alias: Link): Link {
+  if (values.has(link.at)) values.set(alias.at, values.get(link.at));
+  return alias;
 }
 
 export function linkTo(value: object): Link | undefined {
@@ -66,7 +76,7 @@ function importerFor(file: string): Importer {
     const isLocal = /^(\.|file:)/.test(String(specifier));
     if (isLocal && pathOf(new URL(specifier, urlOf(file)).href) === entry) refuseEntry();
     if (!isBuiltin(String(specifier))) prepareLoader("import");
-    return (module.exports as Importer)(specifier, options);
+    return whileLoading(() => (module.exports as Importer)(specifier, options));
   };
 }
 
@@ -83,8 +93,8 @@ function metaFor(file: string): object {
 /** vitest writes specifiers from the project's `root`, as a web server would. */
 function fromViteRoot(importer: Importer, root: string): Importer {
   return (specifier, options) => {
-    if (specifier.startsWith("/@fs/")) return importer(urlOf(specifier.slice(4)), options);
-    return importer(specifier[0] === "/" ? urlOf(join(root, specifier)) : specifier, options);
+    const path = vitePath(specifier, root, process.platform);
+    return importer(path === undefined ? specifier : urlOf(path), options);
   };
 }
 
@@ -100,7 +110,9 @@ function withDefault(exports: Record<string, unknown>): object {
 
 function requireModule(file: string, specifier: string): Record<string, unknown> {
   if (!isBuiltin(specifier)) prepareLoader("require");
-  return requireFrom(file)(pathOf(specifier) ?? specifier);
+  const sandboxed = jestRequire()?.("node:module") as typeof Module | undefined;
+  const local = sandboxed?.createRequire(basePath(file)) ?? requireFrom(file);
+  return whileLoading(() => local(pathOf(specifier) ?? specifier));
 }
 
 function importModule({ file, specifier = "", attributes }: Source, mayWait: boolean): object {
@@ -124,6 +136,8 @@ function rootOf(source: Source, mayWait: boolean): unknown {
       return getGortApi();
     case "global":
       return globalThis;
+    case "counters":
+      return countersFor(source);
     case "import":
       return importModule(source, mayWait);
     case "require": {
@@ -132,8 +146,7 @@ function rootOf(source: Source, mayWait: boolean): unknown {
       return source.interop ? withDefault(exports as Record<string, unknown>) : exports;
     }
     case "file-require":
-      prepareLoader("require");
-      return requireFrom(file);
+      return Object.assign((name: string) => requireModule(file, name), requireFrom(file));
     case "file-meta":
       return metaFor(file);
     case "file-import": {
@@ -143,12 +156,43 @@ function rootOf(source: Source, mayWait: boolean): unknown {
   }
 }
 
+const reloads = new Map<string, number>();
+/** By path: the texts that hold modules as the main thread runs them. */
+const compiled = new Map<string, number>();
+
+export function compiledSourceOf(path: string): string | undefined {
+  return compiled.has(path) ? readJson<string>(compiled.get(path) as number) : undefined;
+}
+
+function followSender(source: Source): void {
+  for (const [path, at] of Object.entries(source.compiled ?? {})) compiled.set(path, at);
+  for (const [path, count] of Object.entries(source.reloads ?? {})) {
+    if (count <= (reloads.get(path) ?? 0)) continue;
+    reloads.set(path, count);
+    delete require.cache[path];
+  }
+}
+
+function notThere({ name, file }: Source): GortError {
+  return new GortError(
+    "ERR_NOT_SENDABLE",
+    `${name || "A function"} of ${pathOf(file) ?? file} is not where it is on the thread that sent it, ` +
+      "most likely because a call there set the package up. Put that call in setUp(() => ...).",
+  );
+}
+
 /** Where `mayWait` is false, an ES module is loaded by `require` instead of throwing NotLoaded. */
 export function loadLink(at: number, mayWait: boolean): unknown {
   if (values.has(at)) return values.get(at);
   const source = readJson<Source>(at);
+  followSender(source);
   let value = rootOf(source, mayWait);
-  for (const key of source.path ?? []) value = (value as Record<string, unknown>)[key];
+  for (const key of source.path ?? []) value = Object(value)[key];
+  if (source.variable && typeof value === "function")
+    value = variableAround(value, source.variable);
+  const isDeep = source.length !== undefined && (source.variable || (source.path ?? []).length > 1);
+  const text = typeof value === "function" ? Function.prototype.toString.call(value) : "";
+  if (isDeep ? text.length !== source.length : source.length && text === "") throw notThere(source);
   if (source.promisify) value = promisify(value as () => void);
   rememberLink(new Link(at), value);
   return value;

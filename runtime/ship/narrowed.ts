@@ -2,6 +2,7 @@
 
 import { types } from "node:util";
 import { handleInfoOf } from "../memory/handles";
+import { keptOf } from "./kept";
 
 /** Deep and wide enough for a module's `{ counters: { hits } }`, and quick for its tables. */
 const SEARCH_DEPTH = 3;
@@ -65,7 +66,7 @@ export class Narrowed {
     const isComputed = (name: string): boolean =>
       !isModule && Reflect.getOwnPropertyDescriptor(whole, name)?.get !== undefined;
     const isPlain = [null, Object.prototype].includes(Object.getPrototypeOf(whole));
-    if (!isPlain || this.names.some(isComputed)) return whole;
+    if (!isPlain || keptOf(whole) !== undefined || this.names.some(isComputed)) return whole;
     const present = this.names.filter((name) => name in whole);
     const entries = present.map((name) => [name, Reflect.get(whole, name)]);
     if (!isNamespace && entries.some(([, member]) => needsItsObject(member))) return whole;

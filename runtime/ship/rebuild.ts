@@ -29,11 +29,15 @@ function compile(at: number): Unit {
   const code = readJson<Code>(at);
   const names = code.variables.map(({ name }) => name);
   const cases = names.map((name, index) => `case ${index}:${name}=$gortValue;break;`);
-  const [open, close] = code.form === "method" ? ["({", "})"] : ["(", ")"];
+  // The inspector does not show a function expression's own name to the closures inside it.
+  const declared = /^(?:async\s+)?function\b[\s*]*([\p{ID_Continue}$]+)/u.exec(code.text)?.[1];
+  const expression = code.form === "method" ? ["return({", "})"] : ["return(", ")"];
+  const [open, close] =
+    declared && code.form === "function" ? [`return ${declared};`, ""] : expression;
   const before =
     `${MARK}${at}*/(function(){${names.map((name) => `let ${name};`).join("")}` +
     `return[($gortAt,$gortValue)=>{switch($gortAt){${cases.join("")}}},` +
-    `()=>{${code.strict ? '"use strict";' : ""}return${open}`;
+    `()=>{${code.strict ? '"use strict";' : ""}${open}`;
   const script = new Script(`${before}${code.text}\n${close}}]})`, {
     filename: fileNameFor(code),
     lineOffset: code.line,

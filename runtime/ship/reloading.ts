@@ -1,75 +1,126 @@
 // Which modules other threads may load. The entry file and the file that calls gort are never run
 // again, so neither is a module that imports one of them, however indirectly.
 
-import { realpathSync } from "node:fs";
-import { isBuiltin } from "node:module";
+import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { MAIN, self } from "../memory/roster";
-import { isInPackage, pathOf, requireFrom, urlOf } from "./files";
-import { scriptAtUrl, withDebugger } from "./inspector";
-import { scriptById } from "./script";
-import { vitestImportsOf, vitestWorker } from "./vitest";
+import { storeJson } from "../memory/texts";
+import { isInPackage } from "../syntax/files";
+import { maySpawn } from "../syntax/travelling";
+import { callerMark, callingFile } from "./caller";
+import { Link, type Source } from "./code";
+import { rememberLink } from "./load";
+import { attempt, loadedModules, resolveLocal, withModuleList } from "./modules";
+import { scriptIdOf, scriptSourceOf } from "./natives";
+import { jestRequire, requireCache, testFile } from "./runners";
 
-const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.js"];
-
-function attempt<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
+export interface Request {
+  readonly specifier: string;
+  /** Undefined for a builtin, and for a package that only `import` can resolve. */
+  readonly path: string | undefined;
 }
 
-/** The file that a specifier names, by Node's rules or TypeScript's. Loads nothing. */
-export function resolveLocal(file: string, specifier: string): string | undefined {
-  if (isBuiltin(specifier)) return undefined;
-  if (!specifier.startsWith(".")) {
-    return pathOf(specifier) ?? attempt(() => requireFrom(file).resolve(specifier));
+const requests = new Map<string, Request[]>();
+const spawners = new Map<string, boolean>();
+let entry: string | undefined;
+
+/** What a loaded module imports. */
+export function requestsOf(path: string): Request[] {
+  const specifiers = loadedModules().get(path)?.requests() ?? [];
+  // A CommonJS module may have required more since.
+  if (requests.get(path)?.length !== specifiers.length) {
+    requests.set(
+      path,
+      specifiers.map((specifier) => ({ specifier, path: resolveLocal(path, specifier) })),
+    );
   }
-  const { href } = new URL(specifier, urlOf(file));
-  const asTypeScript = href.replace(/\.([cm]?)js(x?)$/, ".$1ts$2");
-  const candidates = [...ENDINGS.map((ending) => href + ending), asTypeScript];
-  const url = scriptAtUrl(...candidates)?.url;
-  return url === undefined ? attempt(() => realpathSync(pathOf(href) as string)) : pathOf(url);
+  return requests.get(path) as Request[];
 }
 
-function staticImports(path: string): string[] {
-  const info = scriptAtUrl(urlOf(path));
-  if (!info?.isModule) return require.cache[path]?.children.map((child) => child.filename) ?? [];
-  return (scriptById(info.scriptId).program?.body ?? []).flatMap((node) => {
-    const specifier = "source" in node ? node.source?.value : undefined;
-    return (typeof specifier === "string" && resolveLocal(path, specifier)) || [];
+/** The file, and those that it imports, however indirectly. It does not look inside packages. */
+export function filesReachedFrom(path: string): Set<string> {
+  return withModuleList(() => {
+    const reached = new Set([path]);
+    for (const file of reached) {
+      if (!isInPackage(file))
+        for (const next of requestsOf(file)) if (next.path) reached.add(next.path);
+    }
+    return reached;
   });
 }
-
-const imports = new Map<string, string[]>();
-
-function importsOf(path: string): string[] {
-  if (!imports.has(path)) imports.set(path, vitestImportsOf(path) ?? staticImports(path));
-  return imports.get(path) as string[];
-}
-
-let entry: string | undefined;
 
 export function entryFile(): string | undefined {
   entry ??= attempt(() => require.resolve(resolve(process.argv[1])));
-  const testFile = vitestWorker()?.filepath;
-  return testFile === undefined ? entry : resolve(testFile);
+  const test = testFile();
+  return test === undefined ? entry : resolve(test);
 }
 
-export function mayLoadAgain(path: string, caller: string | undefined): boolean {
+function isSpawner(path: string): boolean {
+  if (!spawners.has(path)) {
+    const source = attempt(() => readFileSync(path, "latin1")) ?? "";
+    spawners.set(path, (!isInPackage(path) || /["']gort["']/.test(source)) && maySpawn(source));
+  }
+  return spawners.get(path) as boolean;
+}
+
+export function mayLoadAgain(path: string): boolean {
   // Whatever a pool thread has loaded, every pool thread can load.
   if (self !== MAIN) return true;
-  const forbidden = [entryFile(), caller];
-  if (forbidden.includes(path)) return false;
-  if (isInPackage(path)) return true;
-  return withDebugger(() => {
-    const reached = new Set([path]);
-    for (const file of reached) {
-      if (forbidden.includes(file)) return false;
-      if (isInPackage(file) || isBuiltin(file)) continue;
-      for (const next of importsOf(file)) reached.add(next);
-    }
-    return true;
+  if (path === entryFile()) return false;
+  if (isInPackage(path)) return !isSpawner(path) || path !== callingFile();
+  const reached = [...filesReachedFrom(path)];
+  if (reached.includes(entryFile() as string)) return false;
+  const callers = reached.filter((file) => !isInPackage(file) && isSpawner(file));
+  return callers.length === 0 || !callers.includes(callingFile() as string);
+}
+
+const loads = new Map<string, { module: WeakRef<object>; reloads: number }>();
+
+function reloadsOf(path: string): number {
+  const module = requireCache()[path];
+  const last = loads.get(path);
+  if (module === undefined || last?.module.deref() === module) return last?.reloads ?? 0;
+  loads.set(path, {
+    module: new WeakRef(module),
+    reloads: last === undefined ? 0 : last.reloads + 1,
   });
+  return reloadsOf(path);
+}
+
+/** The text that holds a module as jest compiled it, if the module exports a function of its own; or 0. */
+function compiledOf(path: string): number {
+  const exports = Object(requireCache()[path]?.exports);
+  const members = attempt(() => [exports, ...Object.values(exports)]) ?? [];
+  const sources = members.flatMap((each) =>
+    typeof each === "function" && scriptIdOf(each) >= 0 ? [scriptSourceOf(each)] : [],
+  );
+  // Only instrumented code names its file, and a thread can compile any other for itself.
+  const source = sources.find((each) => each.includes(`var path = ${JSON.stringify(path)}`));
+  return source === undefined ? 0 : storeJson(source);
+}
+
+function tableOf(
+  files: readonly string[],
+  numberFor: (path: string) => number,
+): Record<string, number> | undefined {
+  const entries = files.map((path) => [path, numberFor(path)]).filter(([, number]) => number !== 0);
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+/** `path` is the module's, if the source has one that is a file. `value` is what the link gives here. */
+export function linkIfLoadable(
+  source: Source,
+  path: string | undefined,
+  value: unknown,
+): Link | undefined {
+  const mark = callerMark();
+  if (path !== undefined && !mayLoadAgain(path)) return undefined;
+  const isOwn = path !== undefined && self === MAIN && !isInPackage(path);
+  const files = isOwn ? [...filesReachedFrom(path)].filter((file) => !isInPackage(file)) : [];
+  const link = new Link({
+    ...source,
+    reloads: tableOf(files, reloadsOf),
+    compiled: jestRequire() && tableOf(files, compiledOf),
+  });
+  return value === undefined ? link : rememberLink(link, value, mark === callerMark());
 }

@@ -1,70 +1,80 @@
 // A script as V8 runs it, after any loader's changes, and what its declarations say.
 
-import type { Program } from "acorn";
 import { readJson } from "../memory/texts";
+import { isInPackage, pathOf } from "../syntax/files";
+import { covers, type Node, nodesAround, type Span, type Variable } from "../syntax/parse";
+import { Tree } from "../syntax/tree";
 import type { Code } from "./code";
-import { pathOf } from "./files";
-import { type ScriptInfo, scriptInfo, scriptSource, withDebugger } from "./inspector";
-import {
-  analyseScopes,
-  covers,
-  type Node,
-  nodesAround,
-  parseSource,
-  type Scope,
-  type Span,
-  type Variable,
-} from "./parse";
+import type { Inspection, ScriptInfo } from "./inspector";
+import { attempt } from "./modules";
+import { nameScript } from "./naming";
+import { offsetOf, scriptIdOf } from "./natives";
 import { instanceCount, unitOfSource } from "./rebuild";
+import { requireCache } from "./runners";
 import { storeSourceMap } from "./stacks";
 import { vitestModuleAt } from "./vitest";
 
-const LINE_ENDS = "\n\r\u2028\u2029";
+const LINE_END = /\r\n|[\n\r\u2028\u2029]/g;
+
+/** Where a function is written. Its line and column count from 0, as a stack would have them. */
+export interface Location extends Span {
+  readonly line: number;
+  readonly column: number;
+}
 
 export class Script {
   /** The name that a stack trace gives it. */
   readonly file: string;
   readonly path: string | undefined;
+  readonly source: string;
   /** For a script that gort made to rebuild a function: the address of its Code. */
   readonly unit: number;
-  private tree: Program | null | undefined;
-  private globalScope: Scope | undefined;
-  private starts: number[] | undefined;
-  private mapAt: number | undefined;
+  /** Stands for the present evaluation of the top level; undefined if there may be several. */
+  readonly isCurrent: (() => boolean) | undefined;
+  #tree: Tree | null | undefined;
+  #lineStarts: number[] | undefined;
+  #map: number | undefined;
+  #startLine: number;
 
   constructor(
+    readonly id: number,
     readonly info: ScriptInfo,
-    readonly source: string,
   ) {
-    this.unit = unitOfSource(source);
+    this.source = info.source;
+    this.unit = unitOfSource(info.source);
+    this.#startLine = info.startLine;
     if (this.unit === 0) {
       this.file = (!info.isModule && pathOf(info.url)) || info.url;
     } else {
       this.file = readJson<Code>(this.unit).file;
-      this.mapAt = readJson<Code>(this.unit).map;
+      this.#map = readJson<Code>(this.unit).map;
     }
     this.path = pathOf(this.file);
+    this.isCurrent = this.evaluation();
+  }
+
+  get isBuiltIn(): boolean {
+    return this.info.url.startsWith("node:");
+  }
+
+  get isInPackage(): boolean {
+    return isInPackage(this.path ?? "");
   }
 
   /** Undefined if the syntax is newer than acorn: then every binding counts as changing. */
-  get program(): Program | undefined {
-    if (this.tree === undefined) {
-      try {
-        this.tree = parseSource(this.source, this.info.isModule === true);
-      } catch {
-        this.tree = null;
-      }
+  get tree(): Tree | undefined {
+    if (this.#tree === undefined) {
+      this.#tree = attempt(() => new Tree(this.source, this.info.isModule === true)) ?? null;
     }
-    return this.tree ?? undefined;
+    return this.#tree ?? undefined;
   }
 
   get map(): number {
-    this.mapAt ??= storeSourceMap(this.file, this.info.sourceMapURL);
-    return this.mapAt;
+    this.#map ??= storeSourceMap(this.file, this.source);
+    return this.#map;
   }
 
-  /** Stands for the present evaluation of the top level; undefined if there may be several. */
-  evaluation(): (() => boolean) | undefined {
+  private evaluation(): (() => boolean) | undefined {
     if (this.unit !== 0) return () => instanceCount(this.unit) === 1;
     if (this.info.isModule) return () => true;
     const { path } = this;
@@ -72,60 +82,52 @@ export class Script {
     const module = vitestModuleAt(path);
     const exports = module?.exports;
     if (module !== undefined) return () => module.exports === exports;
-    const cached = require.cache[path];
-    return cached && (() => require.cache[path] === cached);
+    const cache = requireCache();
+    const cached = cache[path];
+    return cached && (() => cache[path] === cached);
   }
 
   private get lineStarts(): number[] {
-    if (this.starts === undefined) {
-      const { source } = this;
-      this.starts = [-this.info.startColumn];
-      for (let index = 0; index < source.length; index++) {
-        if (LINE_ENDS.includes(source[index]) && !source.startsWith("\r\n", index)) {
-          this.starts.push(index + 1);
-        }
-      }
-    }
-    return this.starts;
+    this.#lineStarts ??= [
+      0,
+      ...Array.from(this.source.matchAll(LINE_END), (end) => end.index + end[0].length),
+    ];
+    return this.#lineStarts;
   }
 
-  /** Where the function with this text stands, given a position inside it. */
-  spanOf(text: string, line: number, column: number): Span {
-    const inside = this.lineStarts[line - this.info.startLine] + column;
+  private lineIndexOf(offset: number): number {
+    return this.lineStarts.findLastIndex((start) => start <= offset);
+  }
+
+  /** For any part of the script, once a function in it has been located. */
+  locationOf({ start, end }: Span): Location {
+    const index = this.lineIndexOf(start);
+    return { start, end, line: index + this.#startLine, column: start - this.lineStarts[index] };
+  }
+
+  locate(fn: object, text: string, { line, column }: Inspection): Location {
+    const { startLine, startColumn } = this.info;
+    const inside =
+      scriptIdOf(fn) === this.id
+        ? offsetOf(fn)
+        : this.lineStarts[line - startLine] + column - (line === startLine ? startColumn : 0);
+    const index = this.lineIndexOf(inside);
+    // A loader may have shifted the script's lines, and the columns of its first.
+    this.#startLine = line - index;
     let start = this.source.lastIndexOf(text, inside);
     if (start < 0) start = Math.max(0, this.source.indexOf(text));
-    return { start, end: start + text.length };
-  }
-
-  positionOf(offset: number): { line: number; column: number } {
-    const index = Math.max(
-      0,
-      this.lineStarts.findLastIndex((start) => start <= offset),
-    );
-    return { line: index + this.info.startLine, column: offset - this.lineStarts[index] };
-  }
-
-  /** The innermost scope around a function. */
-  scopeAround(span: Span): Scope | undefined {
-    const { program } = this;
-    if (program === undefined) return undefined;
-    this.globalScope ??= analyseScopes(program);
-    const isAround = ({ block }: Scope): boolean =>
-      block.type === "Program" || (covers(block, span) && !covers(span, block));
-    let scope = this.globalScope;
-    for (let inner: Scope | undefined = scope; inner; inner = scope.childScopes.find(isAround)) {
-      scope = inner;
-    }
-    return scope;
+    const location = this.locationOf({ start, end: start + text.length });
+    return location.line === line ? { ...location, column: column - (inside - start) } : location;
   }
 
   /** Whether the variable is made once for each evaluation of the script. */
   isTopLevel({ scope }: Variable): boolean {
     if (scope.block.type === "Program") return true;
-    // gort and vitest wrap the code in one function, and vitest in one more block.
+    // gort and test runners wrap the code in one function, and vitest in one more block.
     const wrapper = scope.type === "block" ? scope.upper : scope;
     if (wrapper?.upper?.block.type !== "Program") return false;
     if (this.unit !== 0) return true;
+    if (wrapper === scope && this.source.startsWith('({"Object.<anonymous>":')) return true;
     return (
       wrapper.set.has("__vite_ssr_import__") &&
       (wrapper === scope || scope.block.end === wrapper.block.end - 1)
@@ -134,55 +136,20 @@ export class Script {
 
   /** Whether the variable keeps the first value that it is given. */
   isStable(variable: Variable): boolean {
-    if (this.unit !== 0 && this.isTopLevel(variable)) return true;
-    const writes = variable.references.filter((reference) => reference.isWrite());
-    if (variable.defs.length > 1 || writes.some((write) => !write.init)) return false;
-    if (variable.defs[0]?.type !== "Variable") return true;
-    // A `var` in a loop is one variable, initialised again and again.
-    const { block } = variable.scope;
-    return !nodesAround(block, variable.defs[0].node).some(
-      (node) => node !== block && LOOPS.includes(node.type),
-    );
+    return (this.unit !== 0 && this.isTopLevel(variable)) || (this.tree as Tree).isStable(variable);
   }
 
-  /** The call that has the function at `span` as its first argument, written in place. */
-  callWith(span: Span): Node | undefined {
-    const call = this.program && nodesAround(this.program, span).at(-2);
-    const first = call?.type === "CallExpression" ? call.arguments[0] : undefined;
-    return first !== undefined && covers(span, first) ? call : undefined;
+  /** Whether the function at `span` is written in place as an argument of a call. */
+  isArgument(span: Span): boolean {
+    const call: Node | undefined = this.tree && nodesAround(this.tree.program, span).at(-2);
+    return call?.type === "CallExpression" && call.arguments.some((each) => covers(span, each));
   }
 }
 
-const LOOPS = [
-  "ForStatement",
-  "ForInStatement",
-  "ForOfStatement",
-  "WhileStatement",
-  "DoWhileStatement",
-];
+const scripts = new Map<number, Script>();
 
-export function findVariable(innermost: Scope | undefined, name: string): Variable | undefined {
-  for (let scope = innermost ?? null; scope !== null; scope = scope.upper) {
-    const variable = scope.set.get(name);
-    if (variable !== undefined) return variable;
-  }
-  return undefined;
-}
-
-const scripts = new Map<string, Script>();
-
-export function scriptById(scriptId: string): Script {
-  let script = scripts.get(scriptId);
-  if (script === undefined) {
-    script = withDebugger(() => new Script(scriptInfo(scriptId), scriptSource(scriptId)));
-    scripts.set(scriptId, script);
-  }
+export function scriptOf(fn: object, scriptId: number): Script {
+  const script = scripts.get(scriptId) ?? new Script(scriptId, nameScript(fn, scriptId));
+  scripts.set(scriptId, script);
   return script;
-}
-
-/** Undefined for one of Node's own scripts. */
-export function usersScript(scriptId: string): Script | undefined {
-  return withDebugger(() =>
-    scriptInfo(scriptId).url.startsWith("node:") ? undefined : scriptById(scriptId),
-  );
 }

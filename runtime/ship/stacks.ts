@@ -3,9 +3,9 @@
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
 import { dirname, join, sep } from "node:path";
 import { readJson, storeJson } from "../memory/texts";
+import { pathOf, urlOf } from "../syntax/files";
 import type { Label } from "./code";
-import { pathOf, urlOf } from "./files";
-import { vitestWorker } from "./vitest";
+import { isUnderTestRunner } from "./runners";
 
 /** gort's own frames name its bundle or, with source maps on, a file in one of these. */
 const OWN_FOLDERS = ["dist", "runtime", "src", "workers"].map((name) =>
@@ -41,28 +41,41 @@ export function userStack(): string[] {
   return own.slice(0, 8).map((line) => line.trim());
 }
 
-/** The path of the nearest caller that is neither gort nor Node. */
-export function callingFile(): string | undefined {
-  for (const frame of framesAbove(callingFile, Number.POSITIVE_INFINITY)) {
+/** The frames of the present stack that are neither gort's nor Node's, innermost first. */
+export function usersFrames(limit = Number.POSITIVE_INFINITY): NodeJS.CallSite[] {
+  return framesAbove(usersFrames, limit).filter((frame) => {
     const path = pathOf(frame.getFileName() ?? "");
-    if (path !== undefined && dirname(path) !== __dirname) return path;
-  }
-  return undefined;
+    return path !== undefined && dirname(path) !== __dirname;
+  });
 }
 
-function payloadOf(file: string, mapUrl: string | undefined): SourceMapPayload | undefined {
-  if (vitestWorker() === undefined || !mapUrl?.startsWith("data:")) {
-    return findSourceMap(file)?.payload;
+export function pathAt(frame: NodeJS.CallSite): string {
+  return pathOf(frame.getFileName() as string) as string;
+}
+
+export function inlineMapOf(source: string): SourceMapPayload | undefined {
+  const at = source.lastIndexOf("//# sourceMappingURL=data:");
+  const encoded = at < 0 ? undefined : /^[^,\n]*;base64,([\w+/=]+)/.exec(source.slice(at))?.[1];
+  try {
+    return encoded === undefined
+      ? undefined
+      : JSON.parse(Buffer.from(encoded, "base64").toString());
+  } catch {
+    return undefined;
   }
-  return JSON.parse(Buffer.from(mapUrl.slice(mapUrl.indexOf(",") + 1), "base64").toString());
+}
+
+function payloadOf(file: string, source: string): SourceMapPayload | undefined {
+  // Test runners map stacks themselves, without Node's knowing.
+  return (isUnderTestRunner() && inlineMapOf(source)) || findSourceMap(file)?.payload;
 }
 
 /** Shares a script's source map if source maps are on. Returns its text's address, or 0. */
-export function storeSourceMap(file: string, mapUrl: string | undefined): number {
-  const payload = pathOf(file) === undefined ? undefined : payloadOf(file, mapUrl);
+export function storeSourceMap(file: string, source: string): number {
+  const payload = pathOf(file) === undefined ? undefined : payloadOf(file, source);
   if (payload?.sources === undefined) return 0;
-  const sources = payload.sources.map((source) => {
-    const url = pathOf(source ?? "") ?? new URL(source ?? "", urlOf(file)).href;
+  const sources = payload.sources.map((each) => {
+    const url = pathOf(each ?? "") ?? new URL(each ?? "", urlOf(file)).href;
     return pathOf(url) ?? url;
   });
   return storeJson({ version: 3, names: [], sources, mappings: payload.mappings });
@@ -85,6 +98,26 @@ function place(file: string, map: number | undefined, line: number, column: numb
 export function placeOf({ file, map, line, column }: Label): string {
   const name = pathOf(file) ?? file;
   return line === undefined ? name : place(name, map, line, column ?? 0);
+}
+
+/** The file and line, from 1, where the author wrote what a label stands for. */
+export function originalOf(label: Label): { path: string; line: number } | undefined {
+  const [, path, line] = /^(.*):(\d+):\d+$/.exec(placeOf(label)) ?? [];
+  return path !== undefined && pathOf(path) !== undefined
+    ? { path, line: Number(line) }
+    : undefined;
+}
+
+/** The file and line where the author wrote what a frame shows, in a module that Node has loaded. */
+export function originalAt(
+  path: string,
+  line: number,
+  column: number,
+): [path: string, line: number] {
+  const origin = findSourceMap(path)?.findOrigin(line, column);
+  return origin && "fileName" in origin
+    ? [pathOf(origin.fileName) ?? path, origin.lineNumber]
+    : [path, line];
 }
 
 const mapped = new Map<string, Label>();

@@ -2,7 +2,7 @@
 
 import { isBuiltin } from "node:module";
 import { resolve } from "node:path";
-import { pathOf } from "./files";
+import { pathOf } from "../syntax/files";
 
 interface EvaluatedModule {
   readonly id: string;
@@ -34,6 +34,14 @@ function targetOf(module: EvaluatedModule): string | undefined {
 
 export function vitestModuleAt(path: string): EvaluatedModule | undefined {
   return modules().find((module) => module.exports !== undefined && targetOf(module) === path);
+}
+
+/** The path and the exports of each file. */
+export function vitestModules(): [string, object][] {
+  return modules().flatMap((module): [string, object][] => {
+    const target = targetOf(module);
+    return target && module.exports && !isBuiltin(target) ? [[target, module.exports]] : [];
+  });
 }
 
 /** The module whose namespace `value` is. */

@@ -40,6 +40,7 @@ export const enum Signal {
   /** These two are for the main thread. */
   StartThreads = 16,
   StopDedicated = 32,
+  Kept = 512,
 }
 
 const enum Inbox {

@@ -1,4 +1,3 @@
-import { expectFunction } from "../../runtime/codec/pack-function";
 import { enter, leave } from "../../runtime/memory/critical";
 import { Handle, type LocalRef, refAt, refOf, View, viewOf } from "../../runtime/memory/handles";
 import { spawnInGroup } from "../../runtime/sched/spawn";
@@ -17,10 +16,9 @@ import { background, type Context, childOf } from "../context";
 import { arrivingOr, defineClass } from "../handle";
 import { misuse } from "./misuse";
 
-function goIn(group: Handle, fn: unknown, args: unknown[], api: object): void {
+function goIn(group: Handle, fn: unknown, args: unknown[]): void {
   const body = checkFunction(fn, "The first argument of go");
-  expectFunction(body, api);
-  spawnInGroup(refOf(group), body, args, api);
+  spawnInGroup(refOf(group), body, args);
 }
 
 /** Waits for a number of things to finish. */
@@ -49,7 +47,7 @@ export class WaitGroup extends Handle {
 
   /** add(1), go(fn, ...args), and done() however it ends. An error is an unhandled rejection. */
   go<A extends unknown[]>(fn: (...args: A) => unknown, ...args: A): void {
-    goIn(this, fn, args, WaitGroup.prototype.go);
+    goIn(this, fn, args);
   }
 
   /** Waits until the count is 0. */
@@ -95,7 +93,7 @@ export class ErrGroup extends Handle {
 
   /** Arguments are copied at the call, even if the limit makes the goroutine start later. */
   go<A extends unknown[]>(fn: (...args: A) => unknown, ...args: A): void {
-    goIn(this, fn, args, ErrGroup.prototype.go);
+    goIn(this, fn, args);
   }
 
   /** Waits for all, then rejects with the first error, if any. */

@@ -28,7 +28,7 @@ const RUNNING = 3;
 /** A word of the heap that goroutines count on, and this thread's local refs of unbuffered channels. */
 let [counter, channels] = [0, []];
 
-const go = (fn, ...args) => spawn(fn, args, undefined, undefined);
+const go = (fn, ...args) => spawn(fn, args, undefined);
 const recv = (index) => receive(channels[index], AS_VALUE, undefined);
 const sleep = (duration) => new Promise((resolve) => setTimeout(resolve, duration));
 /** Time passes only while no thread can run, so after this every M is quiescent. */

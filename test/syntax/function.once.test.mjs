@@ -1,7 +1,7 @@
 // Scope analysis over today's syntax. In each function `free` is captured and `own` is not.
 
 import { expect, test } from "vitest";
-import { syntaxOf } from "../../build/runtime/ship/syntax.js";
+import { syntaxOf } from "../../build/runtime/syntax/function.js";
 
 const namesIn = (text) =>
   syntaxOf(text)

@@ -27,7 +27,7 @@ export const READING_METHODS: ReadonlyMap<string, number> = new Map([
   ["reduceRight", 3],
 ]);
 
-function isTarget(node: Node, parents: Map<Node, Node>): boolean {
+export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
   const parent = parents.get(node) as Node;
   switch (parent.type) {
     case "AssignmentExpression":

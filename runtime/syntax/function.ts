@@ -20,6 +20,8 @@ export interface FreeVariable {
   readonly places: { readonly end: number; readonly shorthand: boolean }[];
   assigned: boolean;
   setsProperty: boolean;
+  /** Whether a function inside this one uses it. */
+  isNested: boolean;
   /** Needed to evaluate the definition itself: a base class or a computed key. */
   early: boolean;
   /** The least `Use.depth` of its uses. */
@@ -89,6 +91,7 @@ function emptyVariable(name: string): FreeVariable {
     places: [],
     assigned: false,
     setsProperty: false,
+    isNested: false,
     early: false,
     depth: ANY_DEPTH,
     members: [],
@@ -261,6 +264,9 @@ class Analysis {
     }
     variable.assigned ||= assigned;
     variable.setsProperty ||= use.setsProperty;
+    for (let node: Node = identifier; node !== this.root; node = this.parents.get(node) as Node) {
+      variable.isNested ||= node.type.includes("Function");
+    }
     variable.early ||= this.early.some((span) => covers(span, identifier));
     variable.depth = Math.min(variable.depth, use.depth);
     if (use.member === undefined) variable.members = undefined;

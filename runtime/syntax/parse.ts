@@ -1,6 +1,6 @@
 // acorn and eslint-scope, loaded on first use, and small helpers over their trees.
 
-import type { AnyNode, Program } from "acorn";
+import type { AnyNode, Parser, Program } from "acorn";
 
 export type Node = AnyNode;
 
@@ -8,6 +8,7 @@ export type Node = AnyNode;
 export interface Reference {
   readonly identifier: Node & { type: "Identifier" };
   readonly init?: boolean;
+  readonly resolved: Variable | null;
   isWrite(): boolean;
 }
 export interface Definition {
@@ -28,11 +29,21 @@ export interface Scope {
   readonly upper: Scope | null;
   readonly childScopes: readonly Scope[];
   readonly set: ReadonlyMap<string, Variable>;
+  readonly references: readonly Reference[];
   readonly through: readonly Reference[];
 }
 
-export function parseSource(source: string, isModule: boolean): Program {
-  return (require("acorn") as typeof import("acorn")).parse(source, {
+function parserFor(isTypeScript: boolean): Pick<typeof Parser, "parse"> {
+  const acorn = require("acorn") as typeof import("acorn");
+  if (!isTypeScript) return acorn;
+  const { tsPlugin } =
+    require("@sveltejs/acorn-typescript") as typeof import("@sveltejs/acorn-typescript");
+  return acorn.Parser.extend(tsPlugin());
+}
+
+export function parseSource(source: string, isModule: boolean, isTypeScript = false): Program {
+  return parserFor(isTypeScript).parse(source, {
+    locations: isTypeScript,
     ecmaVersion: "latest",
     sourceType: isModule ? "module" : "script",
     ranges: true,
@@ -62,8 +73,13 @@ function isNode(value: unknown): value is Node {
   return typeof (value as Node | null)?.type === "string";
 }
 
-function childrenOf(node: Node): Node[] {
-  return Object.values(node).flat().filter(isNode);
+export function childrenOf(node: Node): Node[] {
+  const children: Node[] = [];
+  for (const value of Object.values(node)) {
+    if (Array.isArray(value)) for (const each of value) isNode(each) && children.push(each);
+    else if (isNode(value)) children.push(value);
+  }
+  return children;
 }
 
 /** The parent of every node below `root`, parents before children. */

@@ -1,0 +1,62 @@
+// Makes a value read-only all the way down.
+
+import { types } from "node:util";
+import { invalidArgument } from "../errors";
+import { handleInfoOf } from "../memory/handles";
+import { keptOf, Way } from "../ship/kept";
+import { refuseMethods, unguard } from "./guards";
+
+const SLOTTED = [Map, Set, Date, URL, URLSearchParams];
+
+function refusal(method: string): TypeError {
+  return new TypeError(`Cannot use "${method}" to change a frozen value`);
+}
+
+/** Handles and shared memory stay as they are, and so does what has no state to speak of. */
+function isLeftAlone(value: object): boolean {
+  const memory = ArrayBuffer.isView(value) ? value.buffer : value;
+  if (typeof value === "function" || types.isSharedArrayBuffer(memory) || types.isRegExp(value))
+    return true;
+  const kept = keptOf(value);
+  return (
+    handleInfoOf(value) !== undefined ||
+    unguard(value) !== undefined ||
+    (kept !== undefined && kept.way !== Way.Copy)
+  );
+}
+
+/** The objects that freezing a value changes. Bytes cannot be frozen, and are refused if `isStrict`. */
+export function partsOf(root: unknown, isStrict: boolean): Set<object> {
+  const parts = new Set<object>();
+  const add = (value: unknown): void => {
+    if (Object(value) !== value || isLeftAlone(value as object)) return;
+    if (!ArrayBuffer.isView(value) && !types.isArrayBuffer(value)) parts.add(value as object);
+    else if (isStrict) {
+      const expected =
+        "free of bytes, which cannot be made read-only (keep them in a SharedArrayBuffer, which is never copied)";
+      throw invalidArgument("A frozen value", expected, value);
+    }
+  };
+  add(root);
+  for (const part of parts) {
+    if (Array.isArray(part)) part.forEach(add);
+    else if (types.isMap(part) || types.isSet(part)) {
+      part.forEach((value: unknown, key: unknown) => {
+        add(key);
+        add(value);
+      });
+    } else
+      for (const key of Reflect.ownKeys(part))
+        add(Reflect.getOwnPropertyDescriptor(part, key)?.value);
+  }
+  return parts;
+}
+
+export function freezeAll(parts: Iterable<object>): void {
+  for (const part of parts) {
+    const type = SLOTTED.find((each) => part instanceof each);
+    if (type !== undefined && Object.isExtensible(part))
+      refuseMethods(part, type.prototype, refusal);
+    Object.freeze(part);
+  }
+}

@@ -1,0 +1,192 @@
+// Sends and receives the values that a thread gets once (ship/kept.ts). The sender packs the source into a
+// record, the first time, and from then on a message only points to that. A receiver holds its value until
+// the record is freed, which is when the sender has dropped its own and no message has it.
+
+import { GortError } from "../errors";
+import { load, store, words } from "../memory/atomics";
+import { discardCell } from "../memory/cell";
+import { refToNew } from "../memory/handles";
+import { Head, Kind } from "../memory/map";
+import { createRecord, onDestroy, release, retain } from "../memory/refs";
+import { selfSerial } from "../memory/roster";
+import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../ship/kept";
+import { NotLoaded } from "../ship/load";
+import { Signal, signalAll } from "../thread/inbox";
+import { onSignal } from "../thread/pump";
+import { Token } from "./format";
+import { freezeAll, partsOf } from "./freeze";
+import type { Writer } from "./writer";
+
+const enum Record {
+  /** With the next, tells this record from a later one at its address. 0 once it is freed. */
+  Sender = Head.Link,
+  Number,
+  Source,
+  Words = Source + 2,
+}
+
+/** The codec's own front door, which is above this file. */
+interface Codec {
+  pack(kept: Kept, cell: number): void;
+  peek(cell: number, mayWait: boolean): unknown;
+}
+
+let codec: Codec;
+let recordCount = 0;
+/** By id: the record that each held value came from. */
+const sources = new Map<string, { at: number; sender: number; number: number }>();
+
+export function useCodec(next: Codec): void {
+  codec = next;
+}
+
+onDestroy(Kind.Kept, (at) => {
+  store(at + Record.Sender, 0);
+  discardCell(at + Record.Source);
+  signalAll(Signal.Kept);
+});
+
+onSignal(Signal.Kept, () => {
+  for (const [id, { at, sender, number }] of sources) {
+    if (load(at + Record.Sender) === sender && load(at + Record.Number) === number) continue;
+    sources.delete(id);
+    stopHolding(id);
+  }
+});
+
+function packed(kept: Kept): Kept {
+  if (kept.ref !== undefined) return kept;
+  // Set first, as a source may lead back to its own value.
+  kept.ref = refToNew(() => createRecord(Kind.Kept, Record.Words));
+  words[kept.ref.at + Record.Sender] = selfSerial;
+  words[kept.ref.at + Record.Number] = ++recordCount;
+  try {
+    codec.pack(kept, kept.ref.at + Record.Source);
+    return kept;
+  } catch (error) {
+    kept.ref = undefined;
+    if (!kept.fallBack()) throw error;
+    return packed(kept);
+  }
+}
+
+export function writeKept(out: Writer, given: Kept): void {
+  const { ref, id, way, born } = packed(given);
+  out.record(Token.Kept, ref as NonNullable<typeof ref>);
+  out.string(id);
+  out.number(way);
+  out.string(born.file);
+  out.number(born.line);
+}
+
+/** What a message says of a kept value. */
+export interface Mention {
+  readonly at: number;
+  readonly id: string;
+  readonly way: Way;
+  readonly born: Birthplace;
+}
+
+/** The values whose makers are being read or run, outermost first. */
+const making: Mention[] = [];
+/** By id: the makers that are being awaited. */
+const awaiting = new Map<string, Promise<unknown>>();
+/** Variables that are set once the values that were being made exist. */
+const late: { readonly mention: Mention; assign(value: unknown): void }[] = [];
+
+/**
+ * A maker may use a function that names its own value, or a later one. Returns true if the variable is
+ * set after it has run, as it was where they were written.
+ */
+export function setLater(mention: Mention, assign: (value: unknown) => void): boolean {
+  const isEarlier = ({ id, born }: Mention): boolean =>
+    id === mention.id || (born.file === mention.born.file && born.line < mention.born.line);
+  if (!making.some(isEarlier) || valueWithId(mention.id) !== undefined) return false;
+  retain(mention.at);
+  late.push({ mention, assign });
+  return true;
+}
+
+function notAnObject({ born }: Mention, make: () => unknown): GortError {
+  const name = /const (\w+)/.exec(String(make))?.[1] ?? "";
+  return new GortError(
+    "ERR_NOT_SENDABLE",
+    `Cannot make a library's object again on another thread: it is made from "${name}" (${born.file}:` +
+      `${born.line}), which V8 has not kept. Put the object's initialiser in perThread(() => ...).`,
+  );
+}
+
+function hold(mention: Mention, source: unknown, value: unknown): unknown {
+  keep(new Kept(mention.way, () => source, mention.born, mention.id), value, true);
+  const { at, id } = mention;
+  sources.set(id, { at, sender: words[at + Record.Sender], number: words[at + Record.Number] });
+  return value;
+}
+
+function checked(mention: Mention, make: () => unknown, value: unknown): unknown {
+  if (Object(value) === value || mention.way === Way.Remake || mention.way === Way.RemakeAwaited)
+    return value;
+  if (mention.way === Way.RemakeObject) throw notAnObject(mention, make);
+  throw notPerThread(value);
+}
+
+export function notPerThread(value: unknown): GortError {
+  return new GortError(
+    "ERR_INVALID_ARGUMENT",
+    `The function of perThread must give an object or a function, but gave ${String(value)}. A ` +
+      "primitive is copied; to keep one for each thread, put it in an object.",
+  );
+}
+
+async function holdAwaited(mention: Mention, make: () => unknown, promise: unknown): Promise<void> {
+  try {
+    hold(mention, make, checked(mention, make, await promise));
+  } finally {
+    awaiting.delete(mention.id);
+  }
+}
+
+function obtain(mention: Mention, mayWait: boolean): unknown {
+  const known = valueWithId(mention.id);
+  if (known !== undefined) return known.value;
+  const { at, id, way } = mention;
+  if (making.some((each) => each.id === id)) {
+    throw new GortError(
+      "ERR_NOT_SENDABLE",
+      `The value that is made at ${mention.born.file}:${mention.born.line} is needed to make itself. Name it only inside a function.`,
+    );
+  }
+  if (!awaiting.has(id)) {
+    making.push(mention);
+    try {
+      const source = codec.peek(at + Record.Source, mayWait);
+      if (way === Way.Frozen) freezeAll(partsOf(source, false));
+      if (way === Way.Copy || way === Way.Frozen) return hold(mention, source, source);
+      const make = source as () => unknown;
+      if (way !== Way.Await && way !== Way.RemakeAwaited)
+        return hold(mention, make, checked(mention, make, make()));
+      // The promise itself may have been kept here already, under the id without this ending.
+      const promise = valueWithId(id.replace(/\/awaited$/, ""))?.value ?? make();
+      awaiting.set(id, holdAwaited(mention, make, promise));
+    } finally {
+      making.pop();
+    }
+  }
+  if (mayWait) throw new NotLoaded(awaiting.get(id) as Promise<unknown>);
+  awaiting.get(id)?.catch(() => {});
+  throw new GortError(
+    "ERR_WOULD_BLOCK",
+    "This value holds a perThread value that is made asynchronously, and this thread has none yet. " +
+      "Receive it with a call that can wait, or use the value in a setUp first.",
+  );
+}
+
+/** In a critical section. May throw NotLoaded. */
+export function readKept(mention: Mention, mayWait: boolean): unknown {
+  const value = obtain(mention, mayWait);
+  while (making.length === 0 && late.length > 0) {
+    late[0].assign(obtain(late[0].mention, mayWait));
+    release((late.shift() as (typeof late)[0]).mention.at);
+  }
+  return value;
+}

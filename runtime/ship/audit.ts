@@ -1,0 +1,170 @@
+// GORT_SET_UP_NOT_SEEN. Where a statement may have set up a module that a goroutine uses, the link to
+// that module carries an audit: the suspects, and the module's state on the main thread. Each thread
+// compares that with its own, once, before it runs the goroutine. Nothing is ever run again by guess.
+
+import { isBuiltin } from "node:module";
+import { isAbsolute } from "node:path";
+import { MAIN, self } from "../memory/roster";
+import { readJson, storeJson } from "../memory/texts";
+import { warn } from "../thread/warnings";
+import { Link, type Source } from "./code";
+import { aliasLink } from "./load";
+import { attempt, loadedModules, withModuleList } from "./modules";
+import { pathAt, usersFrames } from "./stacks";
+import { type Difference, differences, readState, type State } from "./state";
+import { homeOfPath, homesReachedBy, type Suspect, suspectsFor } from "./suspects";
+
+interface Audit {
+  readonly home: string;
+  readonly suspects: readonly Suspect[];
+  readonly state: State;
+}
+
+interface Audited {
+  readonly link: Link;
+  /** The set-ups that the program has yet to come to. */
+  readonly upcoming: readonly Suspect[];
+}
+
+const audited = new Map<number, Audited>();
+const audits = new Map<string, number>();
+/** For each audit that this thread has checked: the place and the message, if it found a fault. */
+const verdicts = new Map<number, [string, string] | undefined>();
+let due: number[] = [];
+
+function stateOf(home: string, suspects: readonly Suspect[]): State {
+  const modules = [...loadedModules().values()].filter(
+    (module) => homeOfPath(module.path) === home,
+  );
+  const exports = Object.fromEntries(modules.map((module) => [module.path, module.exports]));
+  return readState(
+    exports,
+    suspects.flatMap((suspect) => suspect.words),
+    !isAbsolute(home),
+  );
+}
+
+/** Whether the code that holds the statement is running now, and is above it. */
+function isUpcoming(
+  { path, line, within, isSetUp }: Suspect,
+  frames: readonly NodeJS.CallSite[],
+): boolean {
+  const own = frames.filter((frame) => pathAt(frame) === path);
+  const frame = own.findLast((each) => each.getEnclosingLineNumber() === (within?.[0] ?? 1));
+  return isSetUp && frame !== undefined && (frame.getLineNumber() ?? line) < line;
+}
+
+function auditOf(home: string, suspects: readonly Suspect[]): number {
+  const key = JSON.stringify([home, suspects.map(({ path, line }) => [path, line])]);
+  // A heap that has no room for it is better left to the program.
+  const at =
+    audits.get(key) ??
+    attempt(() => storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit)) ??
+    0;
+  audits.set(key, at);
+  return at;
+}
+
+function audit(link: Link): Audited {
+  const source = readJson<Source>(link.at);
+  const { via, file, specifier = "" } = source;
+  if ((via !== "import" && via !== "require") || isBuiltin(specifier) || source.audits)
+    return { link, upcoming: [] };
+  const homes = homesReachedBy(file, specifier);
+  const frames = usersFrames();
+  const upcoming: Suspect[] = [];
+  const found = [...homes].flatMap((home) => {
+    const suspects = suspectsFor(home, homes);
+    const past = suspects.filter((suspect) => !isUpcoming(suspect, frames));
+    upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
+    return (past.length > 0 && auditOf(home, past)) || [];
+  });
+  return {
+    link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
+    upcoming,
+  };
+}
+
+/** The link as it is to be sent, and whether that is sure to be the same next time. */
+export function withAudits(link: Link): [Link, isSettled: boolean] {
+  if (self !== MAIN) return [link, true];
+  let known = audited.get(link.at);
+  const frames = known?.upcoming.length ? usersFrames() : [];
+  if (known === undefined || !known.upcoming.every((suspect) => isUpcoming(suspect, frames))) {
+    known = withModuleList(() => audit(link));
+    audited.set(link.at, known);
+  }
+  return [known.link, known.upcoming.length === 0];
+}
+
+/** Notes a link that has been read. It is checked once all that came with it has loaded. */
+export function noteRead(link: number): void {
+  const { audits: found } = readJson<Source>(link);
+  if (found !== undefined && self !== MAIN) due.push(...found);
+}
+
+function isToBlame(
+  { isSetUp, literals }: Suspect,
+  found: readonly Difference[],
+  isOwnFile: boolean,
+): boolean {
+  if (isSetUp) return found.length > 0;
+  const isMentioned = found.some(({ mentions }) =>
+    mentions.some((each) => literals.includes(each)),
+  );
+  // A module of the program's own has few caches. What it counts and times does not set it up.
+  return (
+    isMentioned ||
+    (isOwnFile &&
+      found.some(
+        ({ key, isReassigned }) =>
+          isReassigned && !/count|total|calls|last|time|id$|^\W|^\d/i.test(key),
+      ))
+  );
+}
+
+function blamedIn({ home, suspects, state }: Audit): readonly Suspect[] {
+  const found = differences(
+    state,
+    withModuleList(() => stateOf(home, suspects)),
+  );
+  const blamed = suspects.filter((suspect) => isToBlame(suspect, found, isAbsolute(home)));
+  const certain = blamed.filter((suspect) => suspect.isSetUp || isToBlame(suspect, found, false));
+  return certain.length > 0 ? certain : blamed;
+}
+
+function verdictOn(audit: Audit): [string, string] | undefined {
+  const blamed = blamedIn(audit);
+  if (blamed.length === 0) return undefined;
+  const statements = blamed
+    .map(({ path, line, text }) => `\`${text}\` (${path}:${line})`)
+    .join(" and ");
+  return [
+    statements,
+    `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
+      'give another answer than a direct call. To set up every thread, import setUp from "gort".' +
+      blamed.map(({ mended }) => mended).join(""),
+  ];
+}
+
+export function checkAudits(): void {
+  if (due.length === 0) return;
+  const checked = due;
+  due = [];
+  for (const at of checked) {
+    if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
+    const verdict = verdicts.get(at);
+    if (verdict !== undefined) warn("GORT_SET_UP_NOT_SEEN", ...verdict);
+  }
+}
+
+/** For when the modules' state is known to have changed. */
+export function forgetAudits(): void {
+  audited.clear();
+  audits.clear();
+}
+
+/** For a message that could not be read to its end. */
+export function dropAudits(): void {
+  if (due.length > 0) due = [];
+}

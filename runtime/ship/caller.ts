@@ -1,0 +1,60 @@
+// The file that is calling gort is never run again, so how a function travels may depend on which that
+// is. Finding it costs microseconds, and few answers depend on it. Those that did are kept for each
+// caller, so that no call is affected by the ones before it.
+
+import { pathAt, usersFrames } from "./stacks";
+
+/** gort's own frames are at most this many, unless it is deep in a value. */
+const NEAR_FRAMES = 16;
+
+let consultations = 0;
+let known: { readonly path: string | undefined } | undefined;
+
+/** For the start of each value that is packed. */
+export function forgetCaller(): void {
+  known = undefined;
+}
+
+export function callingFile(): string | undefined {
+  consultations++;
+  if (known === undefined) {
+    const frame = usersFrames(NEAR_FRAMES)[0] ?? usersFrames()[0];
+    known = { path: frame && pathAt(frame) };
+  }
+  return known.path;
+}
+
+/** Changes whenever something depends on the caller. */
+export function callerMark(): number {
+  return consultations;
+}
+
+export class ByCaller<T> {
+  /** The answer, if it is the same for every caller. */
+  any: T | undefined = undefined;
+  private each: Map<string | undefined, T> | undefined = undefined;
+
+  get(): T | undefined {
+    return this.any ?? this.each?.get(callingFile());
+  }
+
+  /** `mark` is from before the value was worked out. */
+  set(value: T, mark: number): T {
+    if (mark === consultations) this.any = value;
+    else {
+      this.each ??= new Map();
+      this.each.set(callingFile(), value);
+    }
+    return value;
+  }
+}
+
+/** The entry of a map of these, which is made if it is missing. */
+export function entryIn<K, T>(
+  map: { get(key: K): ByCaller<T> | undefined; set(key: K, value: ByCaller<T>): unknown },
+  key: K,
+): ByCaller<T> {
+  const entry = map.get(key) ?? new ByCaller<T>();
+  map.set(key, entry);
+  return entry;
+}

@@ -1,0 +1,52 @@
+import { ByCaller } from "./caller";
+import type { Link } from "./code";
+import type { AnyFunction } from "./rebuild";
+
+/** What the codec needs to know of the place where a function is written. */
+export interface Traits {
+  readonly isConstructor: boolean;
+  /** Whether all closures from one evaluation of the script have the same variables. */
+  readonly uniform: boolean;
+  /** The variables that its text assigns to, and those of which it sets a property. */
+  readonly assigned: readonly string[];
+  readonly written: readonly string[];
+  /** A site has few snapshots, as they are never freed. */
+  snapshots: number;
+}
+
+/** A message that holds all of a function for good, as it is known never to change. */
+export interface Snapshot {
+  readonly at: number;
+  /** The functions in that message. */
+  readonly functions: readonly AnyFunction[];
+}
+
+/** A function that is copied. */
+export class Closure {
+  snapshot = new ByCaller<Snapshot>();
+
+  constructor(
+    readonly code: number,
+    /** One for each variable of the Code: a Link, a Kept, a Narrowed, or the value to copy. */
+    readonly values: unknown[],
+    /** Whether the variables keep these values. */
+    readonly stable: boolean,
+    /** Undefined for a function that was rebuilt here. */
+    readonly site: Traits | undefined,
+  ) {}
+}
+
+export type Description = Link | Closure;
+
+export const described = new WeakMap<object, ByCaller<Description>>();
+
+export function rememberClosure(fn: object, closure: Closure): void {
+  described.set(fn, Object.assign(new ByCaller<Description>(), { any: closure }));
+}
+
+/** A function that travels as `closure`, and does nothing here. */
+export function standIn(closure: Closure): AnyFunction {
+  const fn = (): void => {};
+  rememberClosure(fn, closure);
+  return fn;
+}

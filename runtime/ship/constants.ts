@@ -1,0 +1,185 @@
+// A top-level constant that a library made, such as a schema or a logger, is made again on each thread
+// from its initialiser, as it would be in an imported module. See syntax/remaking.ts for when.
+
+import { isBuiltin } from "node:module";
+import { types } from "node:util";
+import { handleInfoOf } from "../memory/handles";
+import { isInPackage } from "../syntax/files";
+import { covers, type Node, type Span, type Variable } from "../syntax/parse";
+import { Remaking } from "../syntax/remaking";
+import type { Tree } from "../syntax/tree";
+import type { Inspection } from "./inspector";
+import { Kept, keptOf, noteValue, Way } from "./kept";
+import { attempt, resolveLocal } from "./modules";
+import { scriptIdOf } from "./natives";
+import type { AnyFunction } from "./rebuild";
+import type { Script } from "./script";
+
+/** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
+export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
+
+const enum Content {
+  Data,
+  /** Instances of classes, and no function of their own. */
+  Instances,
+  Functions,
+}
+
+const MOST_SEARCHED = 5000;
+const PLAIN = new Set(["Object", "Array", "Map", "Set", "Date", "RegExp", "Buffer", undefined]);
+
+function contentOf(value: object, ownScript: number): Content {
+  let content = Content.Data;
+  const seen = new Set([value]);
+  for (const object of seen) {
+    if (types.isProxy(object)) return Content.Functions;
+    if (typeof object === "function") {
+      if (scriptIdOf(object) !== ownScript) return Content.Functions;
+      continue;
+    }
+    if (ArrayBuffer.isView(object) || handleInfoOf(object) || seen.size > MOST_SEARCHED) continue;
+    if (!PLAIN.has(Object.getPrototypeOf(object)?.constructor?.name)) content = Content.Instances;
+    const keys = Reflect.ownKeys(object).filter((key) => key !== "constructor");
+    const members = keys.flatMap((key) =>
+      Object.values(Reflect.getOwnPropertyDescriptor(object, key) ?? {}),
+    );
+    // What holds a time, as a library's date does, would hold another if it were made again.
+    if (object === value && members.some(types.isDate)) return Content.Instances;
+    if (types.isMap(object) || types.isSet(object))
+      for (const each of object.values()) members.push(each);
+    for (const member of members) if (Object(member) === member) seen.add(member);
+  }
+  return content;
+}
+
+const made = new WeakMap<Node, Map<string, { readonly value: unknown; readonly kept: Kept }>>();
+
+export class Constants {
+  private readonly tree: Tree;
+  private readonly remaking: Remaking;
+
+  constructor(
+    private readonly script: Script,
+    sent: Span,
+    private readonly scopes: Inspection["scopes"],
+    private readonly build: Build,
+  ) {
+    this.tree = script.tree as Tree;
+    const isLibrary = (specifier: string): boolean => {
+      if (isBuiltin(specifier) || /(^|\/)gort(\/|$)/.test(specifier)) return false;
+      return isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
+    };
+    const around = {
+      isLibrary,
+      isTopLevel: (variable: Variable) => script.isTopLevel(variable),
+      read: (variable: Variable) => this.read(variable),
+      isPerThread: (value: unknown) => keptOf(value) !== undefined,
+    };
+    this.remaking = new Remaking(this.tree, around, sent);
+  }
+
+  private read(variable: Variable): { value: unknown } | undefined {
+    const level =
+      variable.scope.block.type === "Program"
+        ? undefined
+        : this.tree.functionAround(variable.defs[0]?.node);
+    const isCaptured = this.tree
+      .usesOf(variable)
+      .some((use) => this.tree.functionAround(use) !== level);
+    const scope = isCaptured
+      ? this.scopes.findLast((each) => Object.hasOwn(each, variable.name))
+      : undefined;
+    return scope && attempt(() => ({ value: scope[variable.name] }));
+  }
+
+  /** How a captured constant travels, if not as a read-only copy. */
+  keptFor(variable: Variable, value: object): Kept | undefined {
+    if (keptOf(value) !== undefined || !this.remaking.isLibraryMade(variable)) return undefined;
+    const content = contentOf(value, this.script.id);
+    if (content === Content.Data || !this.remaking.mayRemake(variable)) return undefined;
+    return this.once(variable, value, () => {
+      const remake = (): Kept => this.remade(variable, Way.Remake);
+      if (content === Content.Functions && !this.remaking.isUnrepeatable(variable)) return remake();
+      return Object.assign(new Kept(Way.Copy, () => value, this.birthplaceOf(variable)), {
+        fallback: remake,
+      });
+    });
+  }
+
+  private once(variable: Variable, value: unknown, make: () => Kept, name = variable.name): Kept {
+    const known = made.get(variable.defs[0].node) ?? new Map();
+    made.set(variable.defs[0].node, known);
+    const entry = known.get(name);
+    if (entry !== undefined && (value === undefined || (entry.value ?? value) === value))
+      return entry.kept;
+    const kept = Object.assign(make(), { isConstant: true });
+    known.set(name, { value, kept });
+    if (value !== undefined) noteValue(kept.id, value, true);
+    return kept;
+  }
+
+  private birthplaceOf({ defs }: Variable): Kept["born"] {
+    return { file: this.script.file, line: this.script.locationOf(defs[0].node).line + 1 };
+  }
+
+  private remade(variable: Variable, way: Way): Kept {
+    const { node } = variable.defs[0];
+    if (node.type !== "VariableDeclarator") return this.evaluated(variable, way, "", variable.name);
+    if (node.id.type === "Identifier")
+      return this.evaluated(variable, way, "const ", variable.name);
+    const names = [...this.tree.references.values()].filter(
+      (each) => each.init && covers(node.id, each.identifier),
+    );
+    const record = `{${names.map(({ identifier }) => identifier.name)}}`;
+    const $all = this.once(
+      variable,
+      undefined,
+      () => this.evaluated(variable, Way.Remake, "const ", record),
+      record,
+    );
+    return new Kept(
+      way,
+      () => this.build(`() => $all.${variable.name}`, node, { $all }),
+      this.birthplaceOf(variable),
+    );
+  }
+
+  private evaluated(variable: Variable, way: Way, keyword: string, result: string): Kept {
+    const { tree } = this;
+    const { node } = variable.defs[0];
+    const level = tree.functionAround(node);
+    const awaits = [...tree.parents.keys()].some(
+      (each) =>
+        each.type === "AwaitExpression" &&
+        covers(node, each) &&
+        tree.functionAround(each) === level,
+    );
+    const text = `${awaits ? "async" : ""}()=>{${keyword}${tree.textOf(node)}\n;return ${result}}`;
+    return new Kept(
+      awaits ? Way.RemakeAwaited : way,
+      () => this.build(text, node, this.inputsOf(node)),
+      this.birthplaceOf(variable),
+    );
+  }
+
+  /** The top-level variables that a declaration names. Those that V8 has not kept are made again too. */
+  private inputsOf(declaration: Node): Record<string, unknown> {
+    const inputs: Record<string, unknown> = Object.create(null);
+    for (const { resolved: input } of this.tree.referencesIn(declaration)) {
+      const definition = input?.defs[0];
+      if (
+        !input ||
+        !definition ||
+        covers(declaration, definition.node) ||
+        definition.type === "ImportBinding"
+      )
+        continue;
+      const way = this.remaking.isLibraryMade(input) ? Way.RemakeObject : Way.Remake;
+      const seen = this.read(input);
+      inputs[input.name] = seen
+        ? seen.value
+        : this.once(input, undefined, () => this.remade(input, way));
+    }
+    return inputs;
+  }
+}

@@ -1,0 +1,178 @@
+// Shows the user's own lines as they should be, ready to paste.
+
+import { type Effect, effectOf } from "./effects";
+import { applyEdits, type Edit } from "./function";
+import { covers, type Node, type Variable } from "./parse";
+import { sourceFileAt } from "./source-file";
+import { travellingIn } from "./travelling";
+import { findVariable, initialiserOf, type Tree } from "./tree";
+
+/** A longer line is generated code, which nobody mends by hand. */
+const LONGEST_LINE = 400;
+const MOST_LINES = 60;
+
+function insertion(at: number, text: string): Edit {
+  return { start: at, end: at, text };
+}
+
+/** The edits that put an expression in `name(() => ...)`. */
+export function wrapIn(tree: Tree, name: string, node: Node): Edit[] {
+  const level = tree.functionAround(node);
+  const awaits = [...tree.parents.keys()].filter(
+    (each) =>
+      each.type === "AwaitExpression" && covers(node, each) && tree.functionAround(each) === level,
+  );
+  if (awaits.length === 1 && awaits[0] === node && node.type === "AwaitExpression") {
+    return [insertion(node.argument.start, `${name}(() => `), insertion(node.end, ")")];
+  }
+  const [open, close] = /^(Object|Assignment|Sequence)Expression$/.test(node.type)
+    ? "()"
+    : ["", ""];
+  const head = awaits.length > 0 ? `await ${name}(async () => ` : `${name}(() => `;
+  return [insertion(node.start, head + open), insertion(node.end, `${close})`)];
+}
+
+/** The lines that the edits change, as blocks that each begin with an empty line. */
+export function showMended(path: string, tree: Tree, edits: readonly Edit[]): string {
+  const { text } = tree;
+  const blocks: { start: number; end: number; edits: Edit[] }[] = [];
+  // An edit that closes what another opened keeps the lines between them in one block.
+  let open = 0;
+  for (const edit of edits.toSorted((a, b) => a.start - b.start)) {
+    const start = text.lastIndexOf("\n", edit.start - 1) + 1;
+    const end = edit.end + (/^[^\r\n]*/.exec(text.slice(edit.end))?.[0].length ?? 0);
+    const last = blocks.at(-1);
+    if (last !== undefined && (open > 0 || start <= last.end)) {
+      last.end = end;
+      last.edits.push(edit);
+    } else blocks.push({ start, end, edits: [edit] });
+    open += edit.text.split("(").length - edit.text.split(")").length;
+  }
+  return blocks
+    .map(({ start, end, edits: own }) => {
+      const moved = own.map((edit) => ({
+        ...edit,
+        start: edit.start - start,
+        end: edit.end - start,
+      }));
+      const lines = applyEdits(text.slice(start, end), moved).split(/\r?\n/);
+      const [first, last] = [tree.lineOf(start), tree.lineOf(end)];
+      const which = first === last ? `line ${first}` : `lines ${first} to ${last}`;
+      if (lines.length > MOST_LINES || lines.some((line) => line.length > LONGEST_LINE)) {
+        return `\n\nMake that change at ${which} of ${path}.`;
+      }
+      return `\n\nWrite ${which} of ${path} as:\n\n${lines.map((line) => `    ${line}`).join("\n")}`;
+    })
+    .join("");
+}
+
+/** The statements that act on a variable on this thread alone. */
+export function effectsOn(tree: Tree, variable: Variable): Effect[] {
+  const travels = travellingIn(tree);
+  return tree.usesOf(variable).flatMap((use) => {
+    const statement = [...tree.above(use)].find((node) =>
+      /Statement$|^VariableDeclarator$/.test(node.type),
+    );
+    const effect = statement && !travels(use) ? effectOf(tree, statement) : undefined;
+    return effect?.subjects.includes(use) ? [effect] : [];
+  });
+}
+
+/** Gives the variable, and what it is made from, to each thread, with what is done to them. */
+function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
+  const edits: Edit[] = [];
+  const wrapped = new Set<Node>();
+  const wrap = (name: string, node: Node): void => {
+    if (!wrapped.has(node)) edits.push(...wrapIn(tree, name, node));
+    wrapped.add(node);
+  };
+  const needed = new Set([variable]);
+  for (const each of needed) {
+    const init = initialiserOf(each);
+    if (
+      init === undefined ||
+      tree.importOf(each) ||
+      /^(await )?[\w.]*perThread\b/.test(tree.textOf(init))
+    )
+      continue;
+    const effects = effectsOn(tree, each);
+    const isMade = /Call|New|Await/.test(init.type);
+    if (each === variable || (isMade && effects.length > 0)) {
+      wrap("perThread", init);
+      for (const { expression } of effects) wrap("setUp", expression);
+    }
+    for (const { resolved } of tree.referencesIn(init))
+      if (resolved && !covers(init, resolved.defs[0]?.node ?? init)) needed.add(resolved);
+  }
+  return edits;
+}
+
+/** Turns a variable that is assigned into the field `value` of an object that `name` makes. */
+function boxEdits(tree: Tree, variable: Variable, name: string): Edit[] {
+  const declarator = variable.defs[0].node;
+  if (declarator.type !== "VariableDeclarator" || declarator.id.type !== "Identifier") return [];
+  const value = declarator.init ? tree.textOf(declarator.init) : "undefined";
+  const box = name === "perThread" ? `() => ({ value: ${value} })` : `{ value: ${value} }`;
+  const edits = [
+    { start: declarator.start, end: declarator.end, text: `${variable.name} = ${name}(${box})` },
+  ];
+  for (const use of new Set(tree.usesOf(variable))) {
+    const parent = tree.parents.get(use);
+    const isShorthand = parent?.type === "Property" && parent.shorthand;
+    edits.push(insertion(use.end, isShorthand ? `: ${variable.name}.value` : ".value"));
+  }
+  return edits;
+}
+
+/** Whether each assignment only fills the variable when it is empty. */
+function isLazy(tree: Tree, variable: Variable): boolean {
+  const uses = tree.usesOf(variable);
+  const isTested = (node: Node): boolean =>
+    node.type === "IfStatement" && uses.some((use) => covers(node.test, use));
+  const writes = uses.filter((use) => tree.references.get(use)?.isWrite());
+  return writes.every((use) => {
+    const [parent, ...above] = tree.above(use);
+    if (parent.type !== "AssignmentExpression") return false;
+    const isFallback =
+      parent.right.type === "LogicalExpression" || above[0].type === "LogicalExpression";
+    return (
+      ["??=", "||="].includes(parent.operator) ||
+      (parent.operator === "=" && (isFallback || above.some(isTested)))
+    );
+  });
+}
+
+export interface Advice {
+  /** "file:line" of the variable's declaration. */
+  readonly place: string;
+  /** The call that the mended lines use. */
+  readonly remedy: "perThread" | undefined;
+  readonly mended: string;
+}
+
+/** How to give each thread its own `name`, a variable that the code at `line` (from 1) uses. */
+export function adviceOn(path: string, line: number, name: string): Advice | undefined {
+  const tree = sourceFileAt(path);
+  if (tree === undefined) return undefined;
+  const start = tree.text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
+  const use = [...tree.references.values()]
+    .filter(
+      ({ identifier, init }) => identifier.name === name && identifier.start >= start && !init,
+    )
+    .sort((a, b) => a.identifier.start - b.identifier.start)[0];
+  const variable = use?.resolved ?? findVariable(tree.scopeAround({ start, end: start }), name);
+  const definition = variable?.defs[0];
+  if (variable === undefined || definition === undefined) return undefined;
+  const place = `${path}:${tree.lineOf(definition.name.start)}`;
+  const edits = editsFor(tree, variable);
+  return {
+    place,
+    remedy: edits.length > 0 ? "perThread" : undefined,
+    mended: showMended(path, tree, edits),
+  };
+}
+
+function editsFor(tree: Tree, variable: Variable): Edit[] {
+  if (tree.isStable(variable)) return perThreadEdits(tree, variable);
+  return isLazy(tree, variable) ? boxEdits(tree, variable, "perThread") : [];
+}

@@ -1,0 +1,186 @@
+// Whether a top-level constant may be made again on another thread from its initialiser: a library made
+// it, and nothing has touched it since but the code that goes there with it.
+
+import { effectOf } from "./effects";
+import { effectsOn } from "./mend";
+import { childrenOf, covers, type Node, type Span, type Variable } from "./parse";
+import { gortCallAt, travellingIn } from "./travelling";
+import { chainOf, initialiserOf, isFunction, specifierOf, type Tree, unwrap } from "./tree";
+import { isTarget } from "./uses";
+
+/** Calls that give the same on every thread, as long as files stay as they are. */
+const REPEATABLE = new Set(
+  (
+    "Map Set RegExp URL Number String Boolean BigInt parseInt parseFloat freeze keys values entries " +
+    "fromEntries from parse readFileSync join resolve dirname fileURLToPath createRequire map filter " +
+    "flatMap concat slice split trim toLowerCase toUpperCase toString repeat raw __name"
+  ).split(" "),
+);
+const UNREPEATABLE = /^(random|now$|hrtime|Date$)/;
+/** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
+const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
+const MUTATORS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
+
+/** The calls that evaluating a node makes itself. */
+function callsIn(node: Node): (Node & { type: "CallExpression" | "NewExpression" })[] {
+  if (isFunction(node)) return [];
+  const isCall = node.type === "CallExpression" || node.type === "NewExpression";
+  const own = isCall && specifierOf(node) === undefined ? [node] : [];
+  return [...own, ...childrenOf(node).flatMap(callsIn)];
+}
+
+export interface Surroundings {
+  isLibrary(specifier: string): boolean;
+  isTopLevel(variable: Variable): boolean;
+  /** V8 keeps only the variables that functions use. Gives undefined for any other. */
+  read(variable: Variable): { readonly value: unknown } | undefined;
+  isPerThread(value: unknown): boolean;
+}
+
+export class Remaking {
+  private readonly travels: (node: Span) => boolean;
+  private readonly verdicts = new Map<Variable, boolean>();
+
+  /** `sent` is the function that is on its way. */
+  constructor(
+    private readonly tree: Tree,
+    private readonly around: Surroundings,
+    sent: Span,
+  ) {
+    this.travels = travellingIn(tree, sent);
+  }
+
+  isLibraryMade(variable: Variable | undefined, depth = 0): boolean {
+    const { tree } = this;
+    const init = variable && this.around.isTopLevel(variable) && initialiserOf(variable);
+    if (!init || depth > 20 || tree.importOf(variable)) return false;
+    const call = unwrap(init);
+    const make =
+      call.type === "CallExpression" && gortCallAt(tree, call) === "perThread" && call.arguments[0];
+    const body = make && "body" in make ? (make.body as Node) : init;
+    const roots = callsIn(body).map((each) => chainOf(each).root);
+    const isImported = (root: Node): boolean => {
+      const found = tree.importAt(root);
+      return found !== undefined && this.around.isLibrary(found.specifier);
+    };
+    return (
+      roots.some(isImported) ||
+      [chainOf(body).root, ...roots].some((root) =>
+        this.isLibraryMade(tree.variableAt(root), depth + 1),
+      )
+    );
+  }
+
+  /** Whether its initialiser plainly gives another value each time. */
+  isUnrepeatable(variable: Variable): boolean {
+    return callsIn(initialiserOf(variable) as Node).some((call) =>
+      UNREPEATABLE.test(this.tree.calledName(call.callee)),
+    );
+  }
+
+  mayRemake(variable: Variable): boolean {
+    if (!this.verdicts.has(variable)) {
+      // A constant may name itself, or one that names it.
+      this.verdicts.set(variable, true);
+      this.verdicts.set(variable, this.isUntouched(variable) && this.hasInputs(variable));
+    }
+    return this.verdicts.get(variable) as boolean;
+  }
+
+  private declaratorAround(node: Node): Variable[] {
+    const declarator = [...this.tree.above(node)].findLast(
+      (each) => each.type === "VariableDeclarator",
+    );
+    if (declarator?.type !== "VariableDeclarator") return [];
+    const named = [...this.tree.references.values()].filter(
+      (each) => each.init && covers(declarator.id, each.identifier),
+    );
+    return named.flatMap(({ resolved }) => resolved ?? []);
+  }
+
+  private isWanted(variable: Variable, depth = 0): boolean {
+    const isNeeded = (use: Node): boolean =>
+      this.travels(use) ||
+      (depth < 20 &&
+        this.declaratorAround(use).some(
+          (each) => each !== variable && this.isWanted(each, depth + 1),
+        ));
+    return this.tree.usesOf(variable).some(isNeeded);
+  }
+
+  private isWritten(use: Node): boolean {
+    let end = use;
+    for (const above of this.tree.above(use)) {
+      if (above.type !== "MemberExpression" || above.object !== end) break;
+      end = above;
+    }
+    return isTarget(end, this.tree.parents);
+  }
+
+  private isUntouched(variable: Variable): boolean {
+    const { tree } = this;
+    const declarator = variable.defs[0].node;
+    const isExported =
+      tree.parents.get(tree.parents.get(declarator) as Node)?.type === "ExportNamedDeclaration";
+    if (!tree.isStable(variable) || isExported) return false;
+    const uses = tree.usesOf(variable);
+    return uses.every((use) => {
+      if (this.isWritten(use)) return false;
+      if (this.travels(use) || covers(declarator, use)) return true;
+      const [made] = this.declaratorAround(use);
+      if (!this.isLibraryMade(made)) return false;
+      const call = [...tree.above(use)].find((node) => node.type === "CallExpression");
+      const isChanged =
+        call?.type === "CallExpression" && CHANGES.test(tree.calledName(call.callee));
+      if (isChanged && uses.length > 1) return false;
+      if (call === undefined || chainOf(call).root !== use) return true;
+      // A call on it that gives plain data is a use, which may have moved it on.
+      const seen = this.around.read(made);
+      return seen === undefined ? this.isWanted(made) : Object(seen.value) === seen.value;
+    });
+  }
+
+  private isChangedElsewhere(variable: Variable, since: number): boolean {
+    const { tree } = this;
+    return tree.usesOf(variable).some((use) => {
+      if (use.start < since && tree.functionAround(use) === undefined) return false;
+      const [member, call, statement] = tree.above(use);
+      const isMutator =
+        call?.type === "CallExpression" &&
+        call.callee === member &&
+        MUTATORS.test(tree.calledName(member));
+      const isMerged = [call, statement].some(
+        (node) =>
+          node &&
+          effectOf(tree, node)?.isSetUp &&
+          effectOf(tree, node)?.subjects[1] === use &&
+          tree.textOf(node).startsWith("Object."),
+      );
+      return this.isWritten(use) || isMutator || isMerged;
+    });
+  }
+
+  /** Whether all that the declaration names can be had there as it was here. */
+  private hasInputs(variable: Variable): boolean {
+    const { tree, around } = this;
+    const declaration = variable.defs[0].node;
+    return tree.referencesIn(declaration).every(({ resolved: input, identifier }) => {
+      const definition = input?.defs[0];
+      if (!input || !definition || covers(declaration, definition.node) || tree.importOf(input))
+        return true;
+      const seen = around.read(input);
+      if (seen !== undefined && around.isPerThread(seen.value)) return true;
+      if (this.isLibraryMade(input)) return this.mayRemake(input);
+      if (tree.functionAround(identifier) !== undefined) return true;
+      if (!tree.isStable(input) || this.isChangedElsewhere(input, seen ? declaration.start : 0))
+        return false;
+      if (seen !== undefined) return true;
+      const init = initialiserOf(input);
+      if (init === undefined) return definition.type === "FunctionName";
+      const isRepeatable = callsIn(init).every((call) =>
+        REPEATABLE.has(tree.calledName(call.callee)),
+      );
+      return isRepeatable && effectsOn(tree, input).length === 0 && this.hasInputs(input);
+    });
+  }
+}

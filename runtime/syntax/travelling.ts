@@ -1,0 +1,78 @@
+// Which parts of a file run on other threads: the functions that it hands to gort, and those that they
+// name.
+
+import { covers, type Node, type Span } from "./parse";
+import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
+
+const TAKES_FUNCTIONS = new Set(
+  "go parallelMap fanOut compare afterFunc setUp perThread perProcess".split(" "),
+);
+const SPAWNS = /\b(go|parallelMap|fanOut|compare|afterFunc)\b/;
+
+/** A quick look, which may say yes in error. */
+export function maySpawn(source: string): boolean {
+  return (
+    SPAWNS.test(source) && (/["']gort(\/bench)?["']/.test(source) || /\bgo\s*[(.]/.test(source))
+  );
+}
+
+/** The name of gort's function that a call calls, if it hands functions to other threads. */
+export function gortCallAt(tree: Tree, node: Node): string | undefined {
+  if (node.type !== "CallExpression") return undefined;
+  const { root, names } = chainOf(node.callee);
+  const variable = tree.variableAt(root);
+  // As in `const dedicated = go.with(...)`.
+  const made =
+    variable && names.length === 0 && !tree.importOf(variable) && initialiserOf(variable);
+  const chain = made ? chainOf(made) : { root, names };
+  const name = chain.names.findLast((each) => each !== "with") ?? tree.calledName(chain.root);
+  return TAKES_FUNCTIONS.has(name) ? name : undefined;
+}
+
+/** The function or class that an expression is, or names. */
+export function functionAt(tree: Tree, given: Node): Node | undefined {
+  const isDefinition = (node: Node): boolean => isFunction(node) || node.type.startsWith("Class");
+  const node = unwrap(given);
+  if (isDefinition(node)) return node;
+  const variable = tree.variableAt(node);
+  const definition = variable?.defs[0]?.type === "Parameter" ? undefined : variable?.defs[0]?.node;
+  const init = variable && initialiserOf(variable);
+  // A compiler that keeps names writes `const f = __name(() => {}, "f")`.
+  const isNamed = init?.type === "CallExpression" && tree.calledName(init.callee) === "__name";
+  const found = init ? unwrap(isNamed ? init.arguments[0] : init) : definition;
+  return found && isDefinition(found) ? found : undefined;
+}
+
+function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
+  const spans = new Set(seeds);
+  for (const span of spans) {
+    for (const { identifier, resolved } of tree.referencesIn(span)) {
+      const init = resolved && initialiserOf(resolved);
+      // The functions that are written in an initialiser go wherever its value does.
+      const inside = init
+        ? [...tree.parents.keys()].filter((node) => isFunction(node) && covers(init, node))
+        : [];
+      for (const found of [functionAt(tree, identifier), ...inside]) if (found) spans.add(found);
+    }
+  }
+  return [...spans];
+}
+
+const handed = new WeakMap<Tree, Span[]>();
+
+/** Gives the test of whether a node runs on other threads. `also` is a function that is on its way. */
+export function travellingIn(tree: Tree, also?: Span): (node: Span) => boolean {
+  if (!handed.has(tree)) {
+    const calls = [...tree.parents.keys()].filter((node) => gortCallAt(tree, node) !== undefined);
+    const given = calls.flatMap((call) => (call as Node & { type: "CallExpression" }).arguments);
+    handed.set(
+      tree,
+      withNamed(
+        tree,
+        given.flatMap((node) => functionAt(tree, node) ?? []),
+      ),
+    );
+  }
+  const spans = [...(handed.get(tree) as Span[]), ...(also ? withNamed(tree, [also]) : [])];
+  return (node) => spans.some((span) => covers(span, node));
+}

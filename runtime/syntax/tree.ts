@@ -1,0 +1,234 @@
+// A whole file, parsed: its scopes, and the questions that several analyses ask of them.
+
+import type { Program } from "acorn";
+import {
+  analyseScopes,
+  covers,
+  keyName,
+  type Node,
+  nodesAround,
+  parentsBelow,
+  parseSource,
+  type Reference,
+  type Scope,
+  type Span,
+  type Variable,
+} from "./parse";
+
+/** Where an imported variable comes from. `path` is the properties that lead to it. */
+export interface Imported {
+  readonly specifier: string;
+  readonly path: readonly string[];
+}
+
+const LOOP = /^(For|ForIn|ForOf|While|DoWhile)Statement$/;
+const LOADER = /^(_*require\w*|__vite_ssr_import__)$/;
+/** What compilers put around a `require`. */
+const INTEROP = /^_+(toESM|importDefault|importStar|interop\w+)$/;
+
+export function isFunction(node: Node): boolean {
+  return node.type.includes("Function");
+}
+
+/** Without the syntax that does not change a value: `(0, x)`, `await x`, `x as T` and the like. */
+export function unwrap(node: Node): Node {
+  if (node.type === "SequenceExpression") return unwrap(node.expressions.at(-1) as Node);
+  if (node.type === "AwaitExpression") return unwrap(node.argument);
+  const isWrapper = node.type === "ChainExpression" || /^TS\w+Expression$/.test(node.type);
+  return isWrapper ? unwrap((node as { expression: Node }).expression) : node;
+}
+
+/** What `require("x")` or `import("x")` loads. */
+export function specifierOf(given: Node): string | undefined {
+  const node = unwrap(given);
+  const name = node.type === "CallExpression" ? (keyName(node.callee, false) ?? "") : "";
+  const first = node.type === "CallExpression" ? node.arguments[0] : undefined;
+  if (first !== undefined && INTEROP.test(name)) return specifierOf(first);
+  const source =
+    node.type === "ImportExpression" ? node.source : LOADER.test(name) ? first : undefined;
+  return source?.type === "Literal" && typeof source.value === "string" ? source.value : undefined;
+}
+
+/** `a.b(x).c` is the root `a`, and the names b and c. */
+export function chainOf(given: Node): { root: Node; names: string[]; calls: number } {
+  const node = unwrap(given);
+  if (node.type === "MemberExpression") {
+    const chain = chainOf(node.object);
+    chain.names.push(keyName(node.property, node.computed) ?? "");
+    return chain;
+  }
+  const isCall = node.type === "CallExpression" || node.type === "NewExpression";
+  const callee = isCall
+    ? node.callee
+    : node.type === "TaggedTemplateExpression"
+      ? node.tag
+      : undefined;
+  if (callee === undefined || specifierOf(node) !== undefined)
+    return { root: node, names: [], calls: 0 };
+  const chain = chainOf(callee);
+  chain.calls++;
+  return chain;
+}
+
+export class Tree {
+  readonly program: Program;
+  #global: Scope | undefined;
+  #parents: Map<Node, Node> | undefined;
+  #references: Map<Node, Reference> | undefined;
+
+  /** Throws if the syntax is newer than the parser. */
+  constructor(
+    readonly text: string,
+    isModule: boolean,
+    isTypeScript = false,
+  ) {
+    this.program = parseSource(text, isModule, isTypeScript);
+  }
+
+  get globalScope(): Scope {
+    this.#global ??= analyseScopes(this.program);
+    return this.#global;
+  }
+
+  get parents(): Map<Node, Node> {
+    this.#parents ??= parentsBelow(this.program);
+    return this.#parents;
+  }
+
+  /** Every use of a variable, by its identifier. */
+  get references(): Map<Node, Reference> {
+    if (this.#references === undefined) {
+      this.#references = new Map();
+      const scopes = [this.globalScope];
+      for (const scope of scopes) {
+        for (const child of scope.childScopes) scopes.push(child);
+        for (const reference of scope.references) {
+          if (!this.isInType(reference.identifier))
+            this.#references.set(reference.identifier, reference);
+        }
+      }
+    }
+    return this.#references;
+  }
+
+  private isInType(node: Node): boolean {
+    return /^TS(?!\w*Expression$)/.test(this.parents.get(node)?.type ?? "");
+  }
+
+  textOf({ start, end }: Span): string {
+    return this.text.slice(start, end);
+  }
+
+  /** From 1. */
+  lineOf(offset: number): number {
+    let line = 1;
+    for (
+      let at = this.text.indexOf("\n");
+      at >= 0 && at < offset;
+      at = this.text.indexOf("\n", at + 1)
+    )
+      line++;
+    return line;
+  }
+
+  /** The innermost scope around a function. */
+  scopeAround(span: Span): Scope {
+    const isAround = ({ block }: Scope): boolean =>
+      block.type === "Program" || (covers(block, span) && !covers(span, block));
+    let scope = this.globalScope;
+    for (let inner: Scope | undefined = scope; inner; inner = scope.childScopes.find(isAround)) {
+      scope = inner;
+    }
+    return scope;
+  }
+
+  /** The nodes above one, innermost first. */
+  *above(node: Node): Generator<Node> {
+    for (let at = this.parents.get(node); at !== undefined; at = this.parents.get(at)) yield at;
+  }
+
+  functionAround(node: Node): Node | undefined {
+    for (const at of this.above(node))
+      if (isFunction(at) || at.type === "PropertyDefinition") return at;
+    return undefined;
+  }
+
+  variableAt(node: Node): Variable | undefined {
+    return this.references.get(node)?.resolved ?? undefined;
+  }
+
+  /** Its uses, without its initialisation. */
+  usesOf(variable: Variable): Node[] {
+    const uses = variable.references.filter(
+      (each) => !each.init && this.references.has(each.identifier),
+    );
+    return uses.map((each) => each.identifier);
+  }
+
+  referencesIn(span: Span): Reference[] {
+    return [...this.references.values()].filter(
+      (each) => !each.init && covers(span, each.identifier),
+    );
+  }
+
+  /** Whether the variable keeps the first value that it is given. */
+  isStable(variable: Variable): boolean {
+    const writes = variable.references.filter((reference) => reference.isWrite());
+    if (variable.defs.length > 1 || writes.some((write) => !write.init)) return false;
+    if (variable.defs[0]?.type !== "Variable") return true;
+    // A `var` in a loop is one variable, initialised again and again.
+    const { block } = variable.scope;
+    return !nodesAround(block, variable.defs[0].node).some(
+      (node) => node !== block && LOOP.test(node.type),
+    );
+  }
+
+  /** The import that an expression is, or takes a property of. */
+  importAt(node: Node, depth = 0): Imported | undefined {
+    const { root, names, calls } = chainOf(node);
+    const specifier = specifierOf(root);
+    if (calls > 0 || depth > 8) return undefined;
+    if (specifier !== undefined) return { specifier, path: names };
+    const variable = this.variableAt(root);
+    const found = variable && this.importOf(variable, depth + 1);
+    return found && { ...found, path: [...found.path, ...names] };
+  }
+
+  importOf(variable: Variable, depth = 0): Imported | undefined {
+    const { node, name, type } = variable.defs[0] ?? {};
+    if (type === "ImportBinding") {
+      const { source } = this.parents.get(node) as Node & { type: "ImportDeclaration" };
+      const whole = node.type === "ImportNamespaceSpecifier" ? [] : ["default"];
+      const path = node.type === "ImportSpecifier" ? [keyName(node.imported, false) ?? ""] : whole;
+      return { specifier: source.value as string, path };
+    }
+    const found =
+      node?.type === "VariableDeclarator" && node.init && this.importAt(node.init, depth);
+    if (!found) return undefined;
+    const keys = nodesAround(node.id, name).flatMap((each) =>
+      each.type === "Property" ? [keyName(each.key, each.computed) ?? ""] : [],
+    );
+    return { ...found, path: [...found.path, ...keys] };
+  }
+
+  /** The name by which a library or an object knows what is called: `go` for `(0, gort_1.go)`. */
+  calledName(callee: Node): string {
+    const { root, names } = chainOf(callee);
+    const imported = this.importAt(root)?.path.findLast((name) => name !== "default");
+    return names.findLast((name) => name !== "default") ?? imported ?? keyName(root, false) ?? "";
+  }
+}
+
+export function findVariable(innermost: Scope | undefined, name: string): Variable | undefined {
+  for (let scope = innermost ?? null; scope !== null; scope = scope.upper) {
+    const variable = scope.set.get(name);
+    if (variable !== undefined) return variable;
+  }
+  return undefined;
+}
+
+/** The expression that a variable is initialised from, or from which it is taken apart. */
+export function initialiserOf(variable: Variable): Node | undefined {
+  const node = variable.defs[0]?.node;
+  return (node?.type === "VariableDeclarator" && node.init) || undefined;
+}

@@ -1,0 +1,95 @@
+// Where a value lives. With none of these, it is copied at each call.
+
+import { types } from "node:util";
+import { freezeAll, partsOf } from "../runtime/codec/freeze";
+import { notPerThread } from "../runtime/codec/kept-values";
+import { GortError, invalidArgument } from "../runtime/errors";
+import { ensureRuntime } from "../runtime/host/host";
+import { setUpEverywhere } from "../runtime/sched/set-ups";
+import { Kept, keep, keptOf, valueWithId, Way } from "../runtime/ship/kept";
+import { withHandlesExcused } from "../runtime/ship/own-handles";
+import { placeOfCall } from "../runtime/ship/top-level";
+import { onceInProcess } from "../runtime/wait/per-process";
+import { checkFunction } from "./check";
+
+/**
+ * Runs `fn` now, and gives its result. Every other thread, now or later, runs it once too before it
+ * starts its next goroutine, in the order of these calls, and awaits it if it is async. Where it throws,
+ * goroutines reject with that error.
+ *
+ *     setUp(() => marked.use(plugin));
+ */
+export function setUp<R>(fn: () => R): R {
+  const body = checkFunction(fn, "The argument of setUp");
+  ensureRuntime();
+  return withHandlesExcused(() => setUpEverywhere(body)) as R;
+}
+
+/**
+ * Gives what `make` gives. A thread that is sent that object or function gets one of its own in its
+ * place, which it makes once and may change. The same goes for the awaited value of an async `make`.
+ *
+ *     const cache = perThread(() => new Map());
+ */
+export function perThread<T extends object>(make: () => T): T {
+  checkFunction(make, "The argument of perThread");
+  const { file, line, key } = placeOfCall("perThread");
+  const known = key === undefined ? undefined : valueWithId(key);
+  if (known !== undefined) return known.value as T;
+  const awaited = key === undefined ? undefined : valueWithId(`${key}/awaited`);
+  const value = awaited ? (Promise.resolve(awaited.value) as T) : withHandlesExcused(make);
+  const register = <V>(kept: Kept, made: V): V => {
+    if (Object(made) !== made) throw notPerThread(made);
+    keep(kept, made, key !== undefined);
+    return made;
+  };
+  const kept = new Kept(Way.Make, () => make, { file, line }, key);
+  if (!types.isPromise(value)) return register(kept, value);
+  const result = new Kept(Way.Await, () => make, kept.born, `${kept.id}/awaited`);
+  return register(kept, value.then((made) => register(result, made)) as T);
+}
+
+/**
+ * For a module's top level. The first thread to load the module runs `make`, which is synchronous, and
+ * every thread gets that value: the same handles, and other data frozen.
+ *
+ *     export const jobs = perProcess(() => chan(64));
+ */
+export function perProcess<T>(make: () => T): T {
+  checkFunction(make, "The argument of perProcess");
+  const { key } = placeOfCall("perProcess");
+  if (key === undefined) {
+    throw new GortError(
+      "ERR_INVALID_ARGUMENT",
+      "perProcess() works only while a module is loading. Call it at the top level; elsewhere, pass " +
+        "the value to the goroutines that need it.",
+    );
+  }
+  ensureRuntime();
+  return onceInProcess(key, () => {
+    const value = withHandlesExcused(make);
+    if (!types.isPromise(value)) return value;
+    throw invalidArgument(
+      "The function of perProcess",
+      "synchronous (await what it needs first)",
+      value,
+    );
+  }) as T;
+}
+
+/**
+ * Makes `value` read-only all the way down, Maps and Sets too, and gives it back. However often it is
+ * sent, each thread copies it once, and reads it at full speed.
+ *
+ *     const prices = frozen(await loadPrices());
+ */
+export function frozen<T extends object>(value: T): Readonly<T> {
+  if (typeof value !== "object" || value === null)
+    throw invalidArgument("The argument of frozen", "an object", value);
+  if (keptOf(value) !== undefined) return value;
+  const parts = partsOf(value, true);
+  freezeAll(parts);
+  if (parts.has(value))
+    keep(new Kept(Way.Frozen, () => value, { file: "", line: 0 }), value, false);
+  return value;
+}
