@@ -1,23 +1,37 @@
 // The entry point of a dedicated thread. piscina calls it once for each goroutine, and the call lasts
 // until the goroutine and all that it left on this thread have ended.
 
-import { MessagePort, workerData } from "node:worker_threads";
+import { MessagePort } from "node:worker_threads";
 import { addPort, removePort } from "../runtime/codec/out-of-band";
-import type { Boot } from "../runtime/host/boot";
+import { GortError } from "../runtime/errors";
+import { type Boot, GUARD_REMEDY } from "../runtime/host/boot";
 import type { DedicatedTask } from "../runtime/host/dedicated";
+import { joinOnFirstUse } from "../runtime/host/host";
 import { enter, freeze, leave } from "../runtime/memory/critical";
-import { claimDedicatedSlot, isDismissed, Life, self, setLife } from "../runtime/memory/roster";
+import {
+  claimDedicatedSlot,
+  isDismissed,
+  Life,
+  lifeOf,
+  self,
+  setLife,
+} from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
 import { awaited } from "../runtime/sched/awaited";
 import { reportExitCode } from "../runtime/sched/finish";
-import { claimRunner } from "../runtime/sched/goroutine";
+import { claimRunner, Flag } from "../runtime/sched/goroutine";
 import { adopt, start, started } from "../runtime/sched/run";
+import { beforeSpawning } from "../runtime/sched/spawn";
 import { Bell, openInbox } from "../runtime/thread/inbox";
+import { ignore } from "../runtime/thread/promises";
 import { kick, PASSIVE, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
 import { becomeQuiescent } from "../runtime/thread/quiescence";
 import { hasOwnWakeSources } from "../runtime/thread/wake-sources";
 import { hasWaiters } from "../runtime/wait/park";
 import { joinRuntime } from "./join";
+import { leaveModuleCode } from "./ownership";
+import { activeHandles, adoptPreloads, boot } from "./preloads";
+import { standInForProcess, whenLoopIsEmpty } from "./process";
 
 let endTask: (() => void) | undefined;
 
@@ -33,11 +47,8 @@ function onLoopEmpty(): void {
   endTask = undefined;
 }
 
-function join(boot: Boot): void {
-  // While piscina's ports are referenced, the event loop is never empty.
-  const handles = (process as unknown as { _getActiveHandles(): unknown[] })._getActiveHandles();
-  for (const handle of handles) if (handle instanceof MessagePort) handle.unref();
-  joinRuntime(boot, () => {
+function join(): void {
+  joinRuntime(boot as Boot, () => {
     const slot = claimDedicatedSlot();
     if (slot === 0) throw new Error("too many dedicated threads have yet to exit");
     return slot;
@@ -45,11 +56,40 @@ function join(boot: Boot): void {
   if (isDismissed()) freeze();
   enter();
   openInbox(self);
+  leave();
+  whenLoopIsEmpty(onLoopEmpty);
+  startPump(PASSIVE);
+}
+
+function refuseDedicated(flags: number): void {
+  if ((flags & Flag.Dedicated) === 0) return;
+  throw new GortError(
+    "ERR_THREAD_START",
+    "A preload starts a dedicated goroutine, whose thread runs the preload again, and so on " +
+      `without end. ${GUARD_REMEDY}`,
+  );
+}
+
+if (boot !== undefined && !("thread" in boot)) {
+  joinOnFirstUse(() => {
+    join();
+    beforeSpawning(refuseDedicated);
+  });
+}
+
+function finishBooting(): void {
+  // While piscina's ports are referenced, the event loop is never empty.
+  for (const handle of activeHandles()) if (handle instanceof MessagePort) handle.unref();
+  if (self === 0) join();
+  beforeSpawning(ignore);
+  // The pump's own timer must not be taken for a preload's.
+  kick();
+  adoptPreloads();
+  standInForProcess(boot as Boot);
+  enter();
   setLife(self, Life.Running);
   leave();
   updateObserver();
-  process.on("beforeExit", onLoopEmpty);
-  startPump(PASSIVE);
 }
 
 /** Returns false if the main thread has given the goroutine up. */
@@ -68,7 +108,9 @@ function take(g: number): boolean {
 }
 
 export function runDedicated({ g, port }: DedicatedTask): Promise<void> {
-  if (self === 0) join(workerData as Boot);
+  if (self === 0 || lifeOf(self) === Life.Booting) finishBooting();
+  // piscina's port is as old as the preloads, and would pass for theirs.
+  leaveModuleCode();
   addPort(port);
   const isTaken = take(g);
   const ended = new Promise<void>((resolve) => {

@@ -1,22 +1,51 @@
 // The entry point of an M.
 
-import { workerData } from "node:worker_threads";
 import { addPort } from "../runtime/codec/out-of-band";
+import { joinOnFirstUse } from "../runtime/host/host";
 import type { MachineBoot } from "../runtime/host/pool";
 import { enter, leave } from "../runtime/memory/critical";
 import { Life, self, setLife } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
-import { runMachine } from "../runtime/sched/machine";
+import { pauseUntil, runMachine } from "../runtime/sched/machine";
+import { ignore } from "../runtime/thread/promises";
+import { kick } from "../runtime/thread/pump";
 import { joinRuntime } from "./join";
+import { adoptPreloads, boot } from "./preloads";
+import { standInForProcess, whenLoopIsEmpty } from "./process";
+
+let endPreloads: () => void = ignore;
+
+function join(): void {
+  const { thread, port } = boot as MachineBoot;
+  joinRuntime(boot as MachineBoot, () => thread);
+  addPort(port);
+  // A thread that was stopped while it booted goes no further than `enter`.
+  enter();
+  leave();
+  whenLoopIsEmpty(runMachine());
+}
+
+if (boot !== undefined && "thread" in boot) {
+  joinOnFirstUse(() => {
+    join();
+    // Goroutines wait for the preloads as they do for an import, which may itself await one.
+    pauseUntil(
+      new Promise<void>((resolve) => {
+        endPreloads = resolve;
+      }),
+    );
+  });
+}
 
 export function bootMachine(): void {
-  const boot = workerData as MachineBoot;
-  joinRuntime(boot, () => boot.thread);
-  addPort(boot.port);
-  // A thread that was stopped while it booted goes no further than `enter`.
+  if (self === 0) join();
+  // The pump's own timer must not be taken for a preload's.
+  kick();
+  adoptPreloads();
+  standInForProcess(boot as MachineBoot);
   enter();
   setLife(self, Life.Running);
   leave();
   updateObserver();
-  runMachine();
+  endPreloads();
 }

@@ -6,7 +6,7 @@ import { Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import { adviceFor, capturedWrite, type Subject, subjectIn } from "../ship/advice";
-import { withAudits } from "../ship/audit";
+import { auditDecorators, withAudits } from "../ship/audit";
 import type { Closure, Description } from "../ship/closure";
 import { type Code, Link } from "../ship/code";
 import { describe } from "../ship/describe";
@@ -157,6 +157,7 @@ export class FunctionEncoder {
     const code = readJson<Code>(closure.code);
     const isConstructor = closure.site?.isConstructor && fn.prototype !== undefined;
     encoder.out.put(Token.Closure, closure.code);
+    if (closure.site?.decoratedBy.length) auditDecorators(code, closure.site.decoratedBy);
     const extras = extrasOf(fn, code);
     const number = isClass || isConstructor || isNumbered(fn) ? numberOfClass(fn) : 0;
     encoder.out.number(number);

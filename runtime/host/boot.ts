@@ -7,9 +7,11 @@ import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../ship/reloading";
 import { compilesTypeScript } from "../ship/top-level";
-import { joinOutput } from "./output";
+import { shareProcess } from "./process";
 
 export interface Boot {
+  /** Tells gort's threads from the program's own Workers. */
+  readonly isGortThread: true;
   readonly memory: SharedArrayBuffer;
   readonly broadcast: string;
   readonly entry: string | undefined;
@@ -17,8 +19,10 @@ export interface Boot {
   /** Whether the main thread loads TypeScript through a tool, which may not reach other threads. */
   readonly compilesTypeScript: boolean;
   readonly sourceMaps: boolean;
-  /** For stdout and stderr: the colour depth of a terminal, or 0. */
-  readonly terminals: readonly number[];
+  /** Whether the process has a channel to its parent. */
+  readonly canSend: boolean;
+  /** Whether stdout and stderr are terminals. */
+  readonly terminals: readonly boolean[];
 }
 
 export const settings: {
@@ -33,16 +37,18 @@ const broadcast = `gort:${threadId}:${Math.random()}`;
 
 /** For the main thread, as it starts another. */
 export function prepareBoot(): Boot {
-  joinOutput();
+  shareProcess();
   joinBroadcast(broadcast);
   return {
+    isGortThread: true,
     memory: words.buffer as SharedArrayBuffer,
     broadcast,
     entry: entryFile(),
     argv: process.argv,
     compilesTypeScript: compilesTypeScript(),
     sourceMaps: process.sourceMapsEnabled,
-    terminals: [process.stdout, process.stderr].map((out) => (out.isTTY ? out.getColorDepth() : 0)),
+    canSend: process.send !== undefined,
+    terminals: [process.stdout, process.stderr].map((out) => out.isTTY === true),
   };
 }
 
@@ -50,8 +56,24 @@ export function entryPoint(name: string): string {
   return join(__dirname, name);
 }
 
+export const GUARD_REMEDY: string =
+  "Guard what must happen only once with `if (isMainThread)`, from node:worker_threads.";
+
+/** For an error of a preload's or a module's own, on a pool thread. Undefined if it needs no explaining. */
+export function clashOfRunningAgain(cause: unknown): GortError | undefined {
+  if ((cause as { code?: string } | undefined)?.code !== "EADDRINUSE") return undefined;
+  return new GortError(
+    "ERR_THREAD_START",
+    `${messageOf(cause)}\nA pool thread ran a preload (--require or --import) again, or a module ` +
+      `that a goroutine needs, and it tried to listen there too. ${GUARD_REMEDY}`,
+    { cause },
+  );
+}
+
 export function startFailure(cause: unknown): GortError {
   if (cause instanceof GortError) return cause;
+  const clash = clashOfRunningAgain(cause);
+  if (clash !== undefined) return clash;
   const remedy =
     (cause as { code?: string }).code === "ERR_ACCESS_DENIED"
       ? "Run Node with --allow-worker."

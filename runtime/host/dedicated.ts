@@ -9,13 +9,22 @@ import { GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { Limit } from "../memory/map";
 import { release, retain } from "../memory/refs";
-import { allThreads, dismissUpTo, isDedicated, nodeIdOf, threadName } from "../memory/roster";
+import {
+  allThreads,
+  dismissUpTo,
+  isDedicated,
+  Life,
+  lifeOf,
+  nodeIdOf,
+  threadName,
+} from "../memory/roster";
 import { failGoroutine } from "../sched/finish";
 import { claimRunner, Phase, phaseOf, runnerOf } from "../sched/goroutine";
 import { clearTimeout, setTimeout } from "../thread/clock";
 import { ignore } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
+import { Listens, listens } from "./process";
 import { reap, stopThread, vacate } from "./reap";
 import { enrol, membersOf, memberWithId } from "./workers";
 
@@ -56,7 +65,7 @@ export function isDedicatedStarting(): boolean {
   return false;
 }
 
-/** Undefined until the thread has had its first task. */
+/** Undefined until the thread has had its first task, or a preload there has called gort. */
 function threadOf({ id }: Member): number | undefined {
   return allThreads().find((each) => isDedicated(each) && nodeIdOf(each) === id);
 }
@@ -68,13 +77,18 @@ function failUnstarted(job: Job, error: unknown): void {
   kick();
 }
 
+function isBooting(member: Member): boolean {
+  const thread = threadOf(member);
+  return thread === undefined || lifeOf(thread) === Life.Booting;
+}
+
 function onExit(member: Member, cause: unknown): void {
   clearTimeout(member.idleTimer);
+  if (isBooting(member)) onStartFailure(member, cause);
   const thread = threadOf(member);
-  if (thread !== undefined) {
-    reap(thread, deathOf(threadName(thread), cause));
-    vacate(thread);
-  } else onStartFailure(member, cause);
+  if (thread === undefined) return;
+  reap(thread, deathOf(threadName(thread), cause));
+  vacate(thread);
 }
 
 /**
@@ -95,7 +109,7 @@ function memberFor(worker: Worker): Member {
   const member = new Member(worker);
   enrol(member, (cause) => onExit(member, cause));
   worker.on("error", (error) => {
-    if (threadOf(member) === undefined) onStartFailure(member, error);
+    if (isBooting(member)) onStartFailure(member, error);
   });
   return member;
 }
@@ -108,6 +122,9 @@ function stop(member: Member, error: unknown, exited: Promise<unknown>[] = []): 
 function retireWhenIdle(member: Member): void {
   clearTimeout(member.idleTimer);
   member.idleTimer = setTimeout(() => {
+    const thread = threadOf(member);
+    // Such a listener is for the end of the program, so its thread stays until then.
+    if (thread !== undefined && listens(thread, Listens.ExitForGoroutine)) return;
     // It may still be booting, for a job that would get no other thread.
     if ([...jobs].some((job) => job.member === undefined)) retireWhenIdle(member);
     else stop(member, deathOf("dedicated", new Error("it had been idle")));

@@ -5,20 +5,27 @@ import { GortError } from "../errors";
 import { MAIN } from "../memory/roster";
 import { deadlockReport } from "../observe/dump";
 import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/awaited";
-import { setImmediate } from "../thread/clock";
+import { clearTimeout, setImmediate, setTimeout } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
 import { ignore } from "../thread/promises";
 import { reviveLoop, setKeepAlive } from "../thread/pump";
 import { hasWakeSources, isPoolQuiescent } from "../thread/quiescence";
-import { handlesProcessSignals } from "../thread/wake-sources";
+import { handlesProcessSignals, hasAnyBackground } from "../thread/wake-sources";
 import { hasWaiters, rejectWaiters } from "../wait/park";
 import { isDedicatedStarting } from "./dedicated";
 import { hasQueuedWork } from "./pool";
+import { announceBeforeExit } from "./process";
+
+/** How long what modules have open on pool threads gets to wake a program that looks stuck. */
+const BACKGROUND_GRACE_MS = 5000;
 
 let exitsAtTheEnd = false;
 /** The step count when the program first looked stuck. */
 let stuckAtStep = -1;
+let grace: NodeJS.Timeout | undefined;
+/** The step count when the grace last ran out. */
+let graceEndedAtStep = -1;
 
 /** For a main function that never returns, which Node would otherwise report with the code 13. */
 export function exitAtTheEnd(): void {
@@ -38,8 +45,23 @@ function mayBeWokenFromOutside(): boolean {
   return hasWakeSources() || (handlesProcessSignals() && (hasWaiters() || isAnyAtAnAwait()));
 }
 
+/** A module's timer or socket may yet send on a channel, and there is no telling whether it will. */
+function waitForBackground(steps: number): void {
+  clearTimeout(grace);
+  grace = setTimeout(() => {
+    if (readCounter(MAIN, Counter.Steps) !== steps) return;
+    graceEndedAtStep = steps;
+    setKeepAlive(false);
+  }, BACKGROUND_GRACE_MS).unref();
+  setKeepAlive(true);
+}
+
 function onStuck(): void {
   const steps = readCounter(MAIN, Counter.Steps);
+  if (graceEndedAtStep !== steps && hasAnyBackground()) {
+    waitForBackground(steps);
+    return;
+  }
   if (stuckAtStep !== steps) {
     // Another listener for this event may yet start something, so wait for the next.
     stuckAtStep = steps;
@@ -59,7 +81,8 @@ export function onMainLoopEmpty(): void {
   const mayBeWoken = isWaiting() && mayBeWokenFromOutside();
   if (isPoolBusy() || bellOf(MAIN) !== Bell.Asleep) reviveLoop();
   else if (!isWaiting()) {
-    if (exitsAtTheEnd) process.exit(process.exitCode ?? 0);
+    if (announceBeforeExit()) reviveLoop();
+    else if (exitsAtTheEnd) process.exit(process.exitCode ?? 0);
   } else if (mayBeWokenFromOutside()) setKeepAlive(true);
   else if (mayBeWoken) reviveLoop();
   else onStuck();

@@ -13,11 +13,14 @@ import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { hasLeftWork, wakeOne } from "../sched/idle";
 import { setProcCount, setThreadStarter } from "../sched/procs";
 import { rejection, settle } from "../sched/results";
+import { beforeSpawning } from "../sched/spawn";
 import { setImmediate } from "../thread/clock";
 import { setCoreCount } from "../thread/cores";
+import { Counter, readCounter } from "../thread/counters";
 import { openInbox, Signal } from "../thread/inbox";
 import { onRecord, onSignal, PASSIVE, type Role, startPump } from "../thread/pump";
 import { spinOnBell } from "../thread/spin";
+import { noteZone } from "../thread/zone";
 import { hasWaiters } from "../wait/park";
 import { setMakerCheck } from "../wait/per-process";
 import { settings } from "./boot";
@@ -25,6 +28,8 @@ import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
+import { noteReplacedWrites } from "./output";
+import { requireNode } from "./platform";
 import { startWantedMachines } from "./pool";
 import { succeedEarlierSandbox } from "./sandbox";
 import { hasDied } from "./workers";
@@ -74,15 +79,34 @@ function onGoroutine(g: number): undefined {
 
 onRecord(Kind.Goroutine, onGoroutine);
 
+let lookedAtStep = -1;
+
+/** A goroutine must see what the program did to `process` before the spawn. */
+function noteProcess(): void {
+  noteZone();
+  const steps = readCounter(MAIN, Counter.Steps);
+  if (steps !== lookedAtStep) noteReplacedWrites();
+  lookedAtStep = steps;
+}
+
+let getRuntime = createRuntime;
+
+/** For a pool thread, where a preload may call gort before the thread's entry point runs. */
+export function joinOnFirstUse(join: () => void): void {
+  getRuntime = join;
+}
+
 /** Makes the heap, unless this thread has one. It starts no thread. */
 export function ensureRuntime(): void {
-  if (self === 0) createRuntime();
+  if (self === 0) getRuntime();
 }
 
 function createRuntime(): void {
+  requireNode(process.versions);
   succeedEarlierSandbox();
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
+  beforeSpawning(noteProcess);
   runHost(defaultProcs());
 }
 

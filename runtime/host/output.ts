@@ -1,76 +1,177 @@
 // Output in happens-before order. Every thread writes straight to the file descriptor, whole and
-// under one lock, and the write is complete when it returns; so whatever the thread does next, such
-// as a send, comes after it.
+// under that file's lock, and the write is complete when it returns; so whatever the thread does next,
+// such as a send, comes after it. A stream that cannot be bypassed is reached through relay.ts instead.
 
-import { writeSync } from "node:fs";
-import type { Writable } from "node:stream";
+import { fstatSync, writeSync } from "node:fs";
 import { isMainThread } from "node:worker_threads";
-import { add, load } from "../memory/atomics";
-import { pause } from "../memory/critical";
+import { add, load, store } from "../memory/atomics";
+import { freeze, pause } from "../memory/critical";
 import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
+import { now } from "../thread/clock";
+import { defersWrites, garblesDirectWrites, mayBeOneFile } from "./platform";
+import { relay, serveRelay } from "./relay";
 
 const enum Output {
-  Lock = Region.Output,
-  /** How many of the main thread's streams still hold what was written before the pool started. */
-  Backlogs,
+  /** Two words: for stdout, and for stderr if that is another file. */
+  Locks = Region.Output,
+  /** For each lock: how many of the main thread's streams still hold what they had at the pool's start. */
+  Backlogs = Locks + 2,
+  /** 1 if stderr is another file. */
+  IsApart = Backlogs + 2,
+  /** Bit n is set if descriptor n is written by the main thread's stream. */
+  Relayed,
+  /** Goes up whenever a pool thread gets some bytes out. */
+  Progress,
+  IsClosed,
+}
+
+/** The exit waits for a write that is under way, unless its reader takes nothing for this long. */
+const LONGEST_STALL_MS = 1000;
+/** A write to a full pipe tries again soon at first, and then less and less often. */
+const FIRST_RETRY_MS = 0.05;
+const LAST_RETRY_MS = 10;
+
+function fileOf(descriptor: number): number {
+  return descriptor === 2 ? load(Output.IsApart) : 0;
+}
+
+/** Never blocks in the system call, where a thread cannot be stopped and would hold up the exit. */
+function writeAll(descriptor: number, data: Uint8Array): void {
+  for (let done = 0, retry = FIRST_RETRY_MS; done < data.length; ) {
+    try {
+      done += writeSync(descriptor, data, done);
+      add(Output.Progress, 1);
+      retry = FIRST_RETRY_MS;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
+      pause(retry);
+      retry = Math.min(retry * 2, LAST_RETRY_MS);
+    }
+  }
 }
 
 /** For pool threads. */
-export function writeWhole(descriptor: number, data: Uint8Array): void {
-  while (load(Output.Backlogs) > 0) pause(1);
-  lock(Output.Lock);
+export function writeWhole(descriptor: 1 | 2, data: string | Uint8Array): void {
+  if ((load(Output.Relayed) & (1 << descriptor)) !== 0 && relay(descriptor, data)) return;
+  const file = fileOf(descriptor);
+  const encoded = typeof data === "string" ? Buffer.from(data) : data;
+  while (load(Output.Backlogs + file) > 0) pause(1);
+  lock(Output.Locks + file);
+  const isClosed = load(Output.IsClosed) === 1;
   try {
-    for (let done = 0; done < data.length; ) {
-      try {
-        done += writeSync(descriptor, data, done);
-      } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
-        pause(1);
-      }
-    }
+    if (!isClosed) writeAll(descriptor, encoded);
   } finally {
-    unlock(Output.Lock);
+    unlock(Output.Locks + file);
   }
+  if (isClosed) freeze();
 }
 
-let writing = false;
+type Stream = NodeJS.WriteStream & { _handle?: { setBlocking?(on: boolean): void } };
+type Write = (data: never, ...rest: never[]) => void;
 
-function underLock<A extends unknown[]>(write: (...args: A) => void): (...args: A) => void {
-  return function (this: Writable, ...args: A): void {
-    if (writing) {
-      write.apply(this, args);
+/** By descriptor, once the pool has started. */
+const streams = new Map<number, Stream>();
+let writing = false;
+let isClosed = false;
+
+function underLock<W extends Write>(write: W, stream: Stream, file: number): W {
+  const pipe = defersWrites(process.platform, stream.isTTY) ? stream._handle : undefined;
+  return function (this: Stream, data, ...rest): void {
+    if (writing || (data as ArrayLike<unknown>).length === 0) {
+      write.call(this, data, ...rest);
       return;
     }
-    lock(Output.Lock);
+    if (!isClosed) lock(Output.Locks + file);
+    // At the exit, only a stalled write still holds the lock. This one would stall too.
+    const mayBlock = !isClosed || load(Output.Locks + file) === 0;
     writing = true;
     try {
-      write.apply(this, args);
+      pipe?.setBlocking?.(mayBlock);
+      write.call(this, data, ...rest);
     } finally {
+      // The mode is the descriptor's, and so the other threads' too.
+      pipe?.setBlocking?.(false);
       writing = false;
-      unlock(Output.Lock);
+      if (!isClosed) unlock(Output.Locks + file);
     }
-  };
+  } as W;
 }
 
-let joined = false;
+let relayed = 0;
+
+function setRelayed(descriptor: number, isRelayed: boolean): void {
+  const next = isRelayed ? relayed | (1 << descriptor) : relayed & ~(1 << descriptor);
+  if (next !== relayed) store(Output.Relayed, next);
+  relayed = next;
+}
+
+/** For the main thread. Finds a `write` that was defined rather than assigned, or that was put back. */
+export function noteReplacedWrites(): void {
+  for (const [descriptor, stream] of streams) {
+    if (Object.hasOwn(stream, "write") && stream.write === Object.getPrototypeOf(stream).write) {
+      // While the property is there, an assignment would not be seen.
+      Reflect.deleteProperty(stream, "write");
+    }
+    const isGarbled = garblesDirectWrites(process.platform, stream.isTTY);
+    setRelayed(descriptor, isGarbled || Object.hasOwn(stream, "write"));
+  }
+}
+
+/** A setter would see the assignment too, but tools that spy on a method refuse one. */
+function watchForReplacement(stream: Stream, descriptor: number): void {
+  const watcher = new Proxy(Object.create(Object.getPrototypeOf(stream)), {
+    set(target, key, value, receiver): boolean {
+      if (key === "write") setRelayed(descriptor, true);
+      return Reflect.set(target, key, value, receiver);
+    },
+  });
+  Object.setPrototypeOf(stream, watcher);
+}
 
 /** Makes the main thread's own writes keep the same rules. Node leaves those to a full pipe for later. */
-export function joinOutput(): void {
-  if (joined || !isMainThread) return;
-  joined = true;
-  for (const stream of [process.stdout, process.stderr]) {
-    (stream as { _handle?: { setBlocking?(on: boolean): void } })._handle?.setBlocking?.(true);
-    if (stream.writableLength > 0) {
-      add(Output.Backlogs, 1);
-      stream.write("", () => add(Output.Backlogs, -1));
-    }
-    stream._write = underLock(stream._write);
-    if (stream._writev) stream._writev = underLock(stream._writev);
+function keepOrder(stream: Stream, file: number): void {
+  if (stream.writableLength > 0) {
+    add(Output.Backlogs + file, 1);
+    // The program's own `write` may never call back.
+    Object.getPrototypeOf(stream).write.call(stream, "", () => add(Output.Backlogs + file, -1));
   }
-  // The lock is kept from here on, so that the exit cuts no other thread's write short.
-  process.on("exit", () => {
-    if (!writing) lock(Output.Lock);
-    writing = true;
-  });
+  stream._write = underLock(stream._write, stream, file);
+  if (stream._writev) stream._writev = underLock(stream._writev, stream, file);
+}
+
+function areApart(): boolean {
+  try {
+    return !mayBeOneFile(fstatSync(1), fstatSync(2));
+  } catch {
+    // A Windows process may have no console.
+    return false;
+  }
+}
+
+/** For the main thread, before it starts the first of the others. */
+export function joinOutput(): void {
+  store(Output.IsApart, areApart() ? 1 : 0);
+  streams.set(1, process.stdout).set(2, process.stderr);
+  for (const [descriptor, stream] of streams) {
+    if (isMainThread) keepOrder(stream, fileOf(descriptor));
+    watchForReplacement(stream, descriptor);
+  }
+  noteReplacedWrites();
+}
+
+/** For the main thread at its exit, which must cut no other thread's write short. None begins after. */
+export function closeOutput(): void {
+  serveRelay();
+  if (writing) return;
+  store(Output.IsClosed, 1);
+  isClosed = true;
+  let progress = load(Output.Progress);
+  let giveUp = now() + LONGEST_STALL_MS;
+  while ((load(Output.Locks) !== 0 || load(Output.Locks + 1) !== 0) && now() < giveUp) {
+    pause(1);
+    if (progress === load(Output.Progress)) continue;
+    progress = load(Output.Progress);
+    giveUp = now() + LONGEST_STALL_MS;
+  }
 }

@@ -10,6 +10,7 @@ import { catchUp } from "../thread/pump";
 import { rejectWaiters } from "../wait/park";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
+import { announceExit } from "./process";
 import { delay } from "./reap";
 
 /** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
@@ -23,6 +24,7 @@ async function stopEverything(): Promise<void> {
     "gort was shut down before this finished. Await it first, or give shutdown() a longer timeout.",
   );
   const exited: Promise<unknown>[] = [];
+  announceExit(Number(process.exitCode ?? 0));
   silenceAwaited();
   await stopMachines(error, exited);
   // Dedicated goroutines may spawn more of their kind until the moment that they stop.

@@ -28,14 +28,17 @@ export const enum Region {
   Quiescent = 1632,
   /** sched/queues.ts */
   Queues = 1648,
-  /** host/output.ts */
+  /** host/output.ts and host/relay.ts, half a line each */
   Output = 1680,
+  Relay = 1688,
   /** observe/trace.ts */
   Trace = 1696,
   /** sched/coalesce.ts */
   Coalescing = 1712,
+  /** thread/zone.ts */
+  Zone = 1728,
   /** host/process.ts */
-  Process = 1728,
+  Process = 1744,
   /** host/collect.ts */
   Collect = 1760,
   /** sched/set-ups.ts */
@@ -67,6 +70,9 @@ export const enum Section {
   Quiescent = 432,
   Turns = 434,
   Idle = 436,
+  /** thread/wake-sources.ts and host/process.ts, a word each */
+  Background = 446,
+  Listeners = 447,
   /** memory/cell.ts */
   Staging = 448,
   /** memory/heap.ts */

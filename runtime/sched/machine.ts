@@ -16,7 +16,7 @@ import { observer } from "../thread/observer";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { spinOnBell } from "../thread/spin";
-import { hasOwnWakeSources } from "../thread/wake-sources";
+import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { wakeMainEarly } from "./coalesce";
 import { takeNext } from "./find";
 import { reportExitCode } from "./finish";
@@ -111,7 +111,7 @@ function adoptNext(firstInSlice: boolean): number {
 }
 
 /** Else every queued goroutine of the same function would start here, and wait for the same load. */
-function pauseUntil(loaded: Promise<unknown>): void {
+export function pauseUntil(loaded: Promise<unknown>): void {
   let paused = true;
   const proceed = (): void => {
     if (paused && --loads === 0) setLoading(false);
@@ -207,9 +207,9 @@ const role: Role = {
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
   reportExitCode();
-  loop = hasLoopWaited() ? Loop.InUse : Loop.Empty;
+  loop = hasLoopWaited() || hasOwnBackground() ? Loop.InUse : Loop.Empty;
   if (!becomeQuiescent(Bell.Asleep)) reviveLoop();
-  else if (started.count > 0 || hasOwnWakeSources()) {
+  else if (started.count > 0 || hasOwnWakeSources() || hasOwnBackground()) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
     setKeepAlive(true);
   } else {
@@ -222,9 +222,10 @@ function onLoopEmpty(): void {
   }
 }
 
-export function runMachine(): void {
+/** Returns what to call whenever the event loop is empty. */
+export function runMachine(): () => void {
   startIdleTime();
   onLoading(pauseUntil);
-  process.on("beforeExit", onLoopEmpty);
   startPump(role);
+  return onLoopEmpty;
 }

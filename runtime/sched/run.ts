@@ -12,6 +12,7 @@ import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { handleSignal, kick } from "../thread/pump";
+import { followZone } from "../thread/zone";
 import { deliverOutcome, packFailure } from "./finish";
 import {
   argumentCell,
@@ -45,6 +46,20 @@ export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
 
 let watches: Watch[] = [];
 let whileLoading = (_loaded: Promise<unknown>): void => {};
+
+type Caller = (fn: AnyFunction, args: unknown[]) => unknown;
+
+let caller: Caller | undefined;
+
+export function callGoroutinesBy(next: Caller): void {
+  caller = next;
+}
+
+function invoke(g: number, fn: AnyFunction, args: unknown[]): unknown {
+  const by = caller;
+  const body = by === undefined ? fn : (...given: unknown[]): unknown => by(fn, given);
+  return observer === undefined ? body(...args) : observer.run(g, body, args);
+}
 
 export function onLoading(handle: (loaded: Promise<unknown>) => void): void {
   whileLoading = handle;
@@ -150,7 +165,7 @@ function call(g: number): Start {
   let result: unknown;
   setCounter(Counter.Running, g);
   try {
-    result = observer === undefined ? fn(...args) : observer.run(g, fn, args);
+    result = observer === undefined && caller === undefined ? fn(...args) : invoke(g, fn, args);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
       Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
       return Start.Suspended;
@@ -172,5 +187,6 @@ export function start(g: number): Start {
     return Start.Finished;
   }
   if (observer === undefined && hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
+  followZone();
   return call(g);
 }

@@ -35,6 +35,13 @@ export interface SpawnOptions {
   readonly dedicated?: boolean;
 }
 
+let lookBeforeSpawn = (_flags: number): void => {};
+
+/** `look` is called before each of this thread's spawns, and may refuse it by throwing. */
+export function beforeSpawning(look: (flags: number) => void): void {
+  lookBeforeSpawn = look;
+}
+
 function packArguments(args: readonly unknown[], cell: number): void {
   const encoder = takeEncoder();
   let index = 0;
@@ -52,6 +59,7 @@ function packArguments(args: readonly unknown[], cell: number): void {
 
 /** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
 function prepare(fn: AnyFunction, args: readonly unknown[], flags: number, name: string): number {
+  lookBeforeSpawn(flags);
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
   if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;

@@ -7,10 +7,10 @@ import { isAbsolute } from "node:path";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { warn } from "../thread/warnings";
-import { Link, type Source } from "./code";
+import { type Label, Link, type Source } from "./code";
 import { aliasLink } from "./load";
 import { attempt, loadedModules, withModuleList } from "./modules";
-import { pathAt, usersFrames } from "./stacks";
+import { pathAt, placeOf, usersFrames } from "./stacks";
 import { type Difference, differences, readState, type State } from "./state";
 import { homeOfPath, homesReachedBy, type Suspect, suspectsFor } from "./suspects";
 
@@ -30,6 +30,8 @@ const audited = new Map<number, Audited>();
 const audits = new Map<string, number>();
 /** For each audit that this thread has checked: the place and the message, if it found a fault. */
 const verdicts = new Map<number, [string, string] | undefined>();
+/** What the links that have been sent lead to. */
+const used = new Set<string>();
 let due: number[] = [];
 
 function stateOf(home: string, suspects: readonly Suspect[]): State {
@@ -71,6 +73,7 @@ function audit(link: Link): Audited {
   if ((via !== "import" && via !== "require") || isBuiltin(specifier) || source.audits)
     return { link, upcoming: [] };
   const homes = homesReachedBy(file, specifier);
+  for (const home of homes) used.add(home);
   const frames = usersFrames();
   const upcoming: Suspect[] = [];
   const found = [...homes].flatMap((home) => {
@@ -95,6 +98,18 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
     audited.set(link.at, known);
   }
   return [known.link, known.upcoming.length === 0];
+}
+
+/** For a class that is being copied. */
+export function auditDecorators(label: Label, homes: readonly string[]): void {
+  const home = homes.find((each) => used.has(each));
+  if (home === undefined) return;
+  warn(
+    "GORT_SET_UP_NOT_SEEN",
+    placeOf(label),
+    `The class ${label.name} (${placeOf(label)}) is copied to a thread that uses ${home}, and what its ` +
+      "decorators told that is not. Export the class from a module of its own, which does not call gort.",
+  );
 }
 
 /** Notes a link that has been read. It is checked once all that came with it has loaded. */

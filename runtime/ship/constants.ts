@@ -5,15 +5,19 @@ import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { handleInfoOf } from "../memory/handles";
 import { isInPackage } from "../syntax/files";
+import { effectsOn } from "../syntax/mend";
 import { covers, type Node, type Span, type Variable } from "../syntax/parse";
 import { Remaking } from "../syntax/remaking";
 import type { Tree } from "../syntax/tree";
+import { warn } from "../thread/warnings";
+import { adviceFor } from "./advice";
 import type { Inspection } from "./inspector";
 import { Kept, keptOf, noteValue, Way } from "./kept";
 import { attempt, resolveLocal } from "./modules";
 import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import type { Script } from "./script";
+import { placeOf } from "./stacks";
 
 /** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
 export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
@@ -94,7 +98,8 @@ export class Constants {
 
   /** How a captured constant travels, if not as a read-only copy. */
   keptFor(variable: Variable, value: object): Kept | undefined {
-    if (keptOf(value) !== undefined || !this.remaking.isLibraryMade(variable)) return undefined;
+    if (!this.remaking.isLibraryMade(variable)) return undefined;
+    if (keptOf(value) !== undefined) return void this.warnOfSetUp(variable);
     const content = contentOf(value, this.script.id);
     if (content === Content.Data || !this.remaking.mayRemake(variable)) return undefined;
     return this.once(variable, value, () => {
@@ -104,6 +109,24 @@ export class Constants {
         fallback: remake,
       });
     });
+  }
+
+  private warnOfSetUp(variable: Variable): void {
+    const { script } = this;
+    const [effect] = effectsOn(this.tree, variable).filter((each) => each.isSetUp);
+    if (effect === undefined) return;
+    const label = {
+      name: "",
+      file: script.file,
+      map: script.map,
+      ...script.locationOf(effect.expression),
+    };
+    warn(
+      "GORT_SET_UP_NOT_SEEN",
+      placeOf(label),
+      `A goroutine gets its own "${variable.name}", and the statement at ${placeOf(label)} sets up only ` +
+        `this thread's.${adviceFor({ name: variable.name, label })}`,
+    );
   }
 
   private once(variable: Variable, value: unknown, make: () => Kept, name = variable.name): Kept {

@@ -32,6 +32,18 @@ export function beforeLoading(prepare: (via: "import" | "require") => void): voi
   prepareLoader = prepare;
 }
 
+/** What a pool thread puts around gort's own loads. A goroutine's own `import()` is not one. */
+export interface LoadScope {
+  require<T>(load: () => T): T;
+  import<T>(load: () => Promise<T>): Promise<T>;
+}
+
+let scope: LoadScope = { require: (load) => load(), import: (load) => load() };
+
+export function aroundLoading(next: LoadScope): void {
+  scope = next;
+}
+
 let entry: string | undefined;
 
 function refuseEntry(): never {
@@ -109,10 +121,15 @@ function withDefault(exports: Record<string, unknown>): object {
 }
 
 function requireModule(file: string, specifier: string): Record<string, unknown> {
+  if (isBuiltin(specifier)) return requireFrom(file)(specifier);
+  return scope.require(() => requireIn(file, pathOf(specifier) ?? specifier));
+}
+
+function requireIn(file: string, specifier: string): Record<string, unknown> {
   if (!isBuiltin(specifier)) prepareLoader("require");
   const sandboxed = jestRequire()?.("node:module") as typeof Module | undefined;
   const local = sandboxed?.createRequire(basePath(file)) ?? requireFrom(file);
-  return whileLoading(() => local(pathOf(specifier) ?? specifier));
+  return whileLoading(() => local(specifier));
 }
 
 function importModule({ file, specifier = "", attributes }: Source, mayWait: boolean): object {
@@ -125,7 +142,9 @@ function importModule({ file, specifier = "", attributes }: Source, mayWait: boo
     const isNamespace = Reflect.get(Object(exports), Symbol.toStringTag) === "Module";
     return isNamespace || exports?.__esModule ? exports : withDefault(exports);
   }
-  const importing = importerFor(file)(specifier, attributes && { with: attributes });
+  const importing = scope.import(() =>
+    importerFor(file)(specifier, attributes && { with: attributes }),
+  );
   throw new NotLoaded(importing.then((namespace) => namespaces.set(key, namespace)));
 }
 
@@ -146,7 +165,7 @@ function rootOf(source: Source, mayWait: boolean): unknown {
       return source.interop ? withDefault(exports as Record<string, unknown>) : exports;
     }
     case "file-require":
-      return Object.assign((name: string) => requireModule(file, name), requireFrom(file));
+      return Object.assign((name: string) => requireIn(file, name), requireFrom(file));
     case "file-meta":
       return metaFor(file);
     case "file-import": {

@@ -5,6 +5,7 @@ import { builtinModules } from "node:module";
 import { dirname } from "node:path";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
+import { decoratorsOf } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import {
   applyEdits,
@@ -32,6 +33,7 @@ import { holdsShared, Narrowed } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
 import { linkIfLoadable } from "./reloading";
 import type { Location, Script } from "./script";
+import { homeOf } from "./suspects";
 
 type Scopes = Inspection["scopes"];
 
@@ -294,6 +296,7 @@ function siteOf(
     isConstructor: syntax.isConstructor,
     assigned: copied.filter((each) => each.assigned).map(({ name }) => name),
     written: copied.filter((each) => each.setsProperty).map(({ name }) => name),
+    decoratedBy: [],
     snapshots: 0,
   };
 }
@@ -314,7 +317,14 @@ export function createSite(name: string, text: string, origin: Origin): Site {
   // A library may change the options that a constant is made from, and nothing else sees that copy.
   const isOpen = (variable: FreeVariable): boolean =>
     origin.constants !== undefined && !variable.isNested;
-  return siteOf(label, syntax, built, isOpen);
+  const { tree } = script;
+  const type =
+    syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
+  const decorators = tree && type ? decoratorsOf(tree, type) : [];
+  return {
+    ...siteOf(label, syntax, built, isOpen),
+    decoratedBy: decorators.flatMap((each) => homeOf(script.file, each) ?? []),
+  };
 }
 
 /** Without the inspector, only a function that uses nothing but globals can travel. */

@@ -39,7 +39,7 @@ export function homeOfPath(path: string): string {
   return packageOf(path) ?? path;
 }
 
-function homeOf(file: string, specifier: string): string | undefined {
+export function homeOf(file: string, specifier: string): string | undefined {
   const path = resolveLocal(file, specifier);
   return path === undefined ? packageNamed(specifier) : homeOfPath(path);
 }
@@ -64,9 +64,10 @@ function mayImport(module: Loaded, home: string): boolean {
   return module.requests().some((request) => request.includes(stem) || /[./]$/.test(request));
 }
 
+/** `plugin` is a package, or one of its files. */
 function isPluginOf(plugin: string, home: string): boolean {
   const modules = [...loadedModules().values()].filter(
-    (module) => packageOf(module.path) === plugin,
+    ({ path }) => path === plugin || packageOf(path) === plugin,
   );
   const isHome = (request: string): boolean =>
     (packageOf(request) ?? packageNamed(request)) === home;
@@ -107,15 +108,25 @@ function bareImportAt(path: string, tree: Tree, node: Node, home: string): Suspe
   const target = specifier && homeOf(path, specifier);
   if (!target || packageNamed(target) !== target || (target !== home && !isPluginOf(target, home)))
     return undefined;
-  const edits = isImport
-    ? [
-        {
-          start: node.start,
-          end: node.end,
-          text: `await setUp(() => import(${tree.textOf(node.source)}));`,
-        },
-      ]
-    : wrapIn(tree, "setUp", (node as Node & { type: "ExpressionStatement" }).expression);
+  // A plugin that does not import its library expects that to have been loaded.
+  const library = isPluginOf(resolveLocal(path, specifier) ?? target, home)
+    ? undefined
+    : loadedModules()
+        .get(path)
+        ?.requests()
+        .find((each) => packageNamed(each) === home || packageOf(each) === home);
+  const first = library && JSON.stringify(packageNamed(library) ? library : home);
+  const loading = isImport
+    ? `import(${tree.textOf(node.source)})`
+    : tree.textOf(node).replace(/;$/, "");
+  const both = !first
+    ? loading
+    : isImport
+      ? `import(${first}).then(() => ${loading})`
+      : `(require(${first}), ${loading})`;
+  const edits = [
+    { start: node.start, end: node.end, text: `${isImport ? "await " : ""}setUp(() => ${both});` },
+  ];
   const text = attempt(() => readFileSync(resolveLocal(path, specifier) as string, "latin1")) ?? "";
   const called = text.slice(0, MOST_BYTES).match(/(?<=\.)[A-Za-z]+(?=\()/g) ?? [];
   return suspectAt(path, tree, node, showMended(path, tree, edits), true, [...new Set(called)]);

@@ -1,7 +1,7 @@
 // Statements that act on something and keep no result: `marked.use(plugin)` or `Big.DP = 2`. Whether one
 // changes state cannot be told from its text, so its verb only says how suspect it is.
 
-import { childrenOf, keyName, type Node } from "./parse";
+import { childrenOf, keyName, type Node, type Variable } from "./parse";
 import { chainOf, type Tree, unwrap } from "./tree";
 
 export interface Effect {
@@ -68,4 +68,14 @@ export function literalsIn(node: Node): string[] {
   if (node.type === "Literal") return [String(node.value)];
   const key = node.type === "Property" ? keyName(node.key, node.computed) : undefined;
   return [...(key === undefined ? [] : [key]), ...childrenOf(node).flatMap(literalsIn)];
+}
+
+/** What the decorators of a class were imported from, in code that a compiler has turned them into calls. */
+export function decoratorsOf(tree: Tree, type: Variable): string[] {
+  const isDecoration = (node: Node): boolean =>
+    node.type === "CallExpression" && /decorate/i.test(tree.calledName(node.callee));
+  const calls = tree.usesOf(type).flatMap((use) => [...tree.above(use)].find(isDecoration) ?? []);
+  return calls.flatMap((call) =>
+    tree.referencesIn(call).flatMap(({ identifier }) => tree.importAt(identifier)?.specifier ?? []),
+  );
 }

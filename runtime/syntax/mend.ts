@@ -4,8 +4,8 @@ import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
-import { travellingIn } from "./travelling";
-import { findVariable, initialiserOf, type Tree } from "./tree";
+import { gortCallAt, travellingIn } from "./travelling";
+import { findVariable, initialiserOf, type Tree, unwrap } from "./tree";
 
 /** A longer line is generated code, which nobody mends by hand. */
 const LONGEST_LINE = 400;
@@ -89,13 +89,12 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
   const needed = new Set([variable]);
   for (const each of needed) {
     const init = initialiserOf(each);
-    if (
-      init === undefined ||
-      tree.importOf(each) ||
-      /^(await )?[\w.]*perThread\b/.test(tree.textOf(init))
-    )
-      continue;
+    if (init === undefined || tree.importOf(each)) continue;
     const effects = effectsOn(tree, each);
+    if (gortCallAt(tree, unwrap(init)) === "perThread") {
+      for (const { expression, isSetUp } of effects) if (isSetUp) wrap("setUp", expression);
+      continue;
+    }
     const isMade = /Call|New|Await/.test(init.type);
     if (each === variable || (isMade && effects.length > 0)) {
       wrap("perThread", init);

@@ -1,5 +1,7 @@
+import { realTimers } from "./real-timers";
+
 // These are taken now, so that a test's fake timers do not stop the scheduler.
-export const { setImmediate, setInterval, setTimeout, clearTimeout } = globalThis;
+export const { setImmediate, setInterval, setTimeout, clearTimeout } = realTimers();
 export const { nextTick } = process;
 const { hrtime } = process;
 

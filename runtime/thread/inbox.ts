@@ -40,6 +40,11 @@ export const enum Signal {
   /** These two are for the main thread. */
   StartThreads = 16,
   StopDedicated = 32,
+  /** So is this. */
+  Relay = 64,
+  /** Run the program's listeners for these events of `process`. */
+  BeforeExit = 128,
+  Exit = 256,
   Kept = 512,
 }
 

@@ -3,7 +3,9 @@
 // deadlock. By themselves they do not keep the process alive.
 
 import { constants } from "node:os";
-import { MAIN, self } from "../memory/roster";
+import { load, store } from "../memory/atomics";
+import { Section } from "../memory/map";
+import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
 
 /** Says whether it can still have an effect. */
 export type WakeSource = () => boolean;
@@ -24,6 +26,24 @@ export function countWakeSource(end: WakeSource | undefined, change: 1 | -1): vo
 export function hasOwnWakeSources(): boolean {
   for (const end of ends.keys()) if (end()) return true;
   return false;
+}
+
+let isBackgroundOpen = false;
+
+/** Says whether this thread's modules have something open, which may or may not wake a goroutine. */
+export function setBackground(isOpen: boolean): void {
+  isBackgroundOpen = isOpen;
+  store(self + Section.Background, isOpen ? 1 : 0);
+}
+
+export function hasOwnBackground(): boolean {
+  return isBackgroundOpen;
+}
+
+export function hasAnyBackground(): boolean {
+  return allThreads().some(
+    (thread) => lifeOf(thread) === Life.Running && load(thread + Section.Background) === 1,
+  );
 }
 
 export function handlesProcessSignals(): boolean {

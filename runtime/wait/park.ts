@@ -165,6 +165,10 @@ function deliver(wait: number): (() => void) | undefined {
 
 onRecord(Kind.Wait, deliver);
 
+export function waiterCount(): number {
+  return waiters.count - inBackground;
+}
+
 export function hasWaiters(): boolean {
   return waiters.count > inBackground;
 }

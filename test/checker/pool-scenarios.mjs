@@ -170,7 +170,7 @@ async function runMain({ procs, prelude, main }, records) {
 async function runM(proc, records) {
   becomeThread(threadOfProc(proc));
   useRecords(records);
-  runMachine();
+  process.on("beforeExit", runMachine());
   await runToExit();
   throw new Error("an M's thread has ended");
 }

@@ -1,0 +1,24 @@
+// The pump starts each goroutine from its own callbacks, whose asynchronous context an earlier goroutine may
+// have set. From the first use of AsyncLocalStorage on this thread, each gets an empty one instead.
+
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
+import { callGoroutinesBy } from "../runtime/sched/run";
+
+export function isolateAsyncStorage(): void {
+  const empty = new AsyncResource("gort");
+  const fresh = (): AsyncResource => new AsyncResource("Goroutine");
+  const { prototype } = AsyncLocalStorage;
+  const { run, enterWith } = prototype;
+  const isolate = (): void => {
+    Object.assign(prototype, { run, enterWith });
+    callGoroutinesBy((fn, args) =>
+      empty.runInAsyncScope(fresh).runInAsyncScope(fn, undefined, ...args),
+    );
+  };
+  for (const [name, method] of Object.entries({ run, enterWith })) {
+    Reflect.set(prototype, name, function (this: unknown, ...args: unknown[]): unknown {
+      isolate();
+      return Reflect.apply(method, this, args);
+    });
+  }
+}
