@@ -36,8 +36,7 @@ export function perThread<T extends object>(make: () => T): T {
   const { file, line, key } = placeOfCall("perThread");
   const known = key === undefined ? undefined : valueWithId(key);
   if (known !== undefined) return known.value as T;
-  const awaited = key === undefined ? undefined : valueWithId(`${key}/awaited`);
-  const value = awaited ? (Promise.resolve(awaited.value) as T) : withHandlesExcused(make);
+  const value = withHandlesExcused(make);
   const register = <V>(kept: Kept, made: V): V => {
     if (Object(made) !== made) throw notPerThread(made);
     keep(kept, made, key !== undefined);

@@ -165,8 +165,9 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
       const make = source as () => unknown;
       if (way !== Way.Await && way !== Way.RemakeAwaited)
         return hold(mention, make, checked(mention, make, make()));
-      // The promise itself may have been kept here already, under the id without this ending.
-      const promise = valueWithId(id.replace(/\/awaited$/, ""))?.value ?? make();
+      // The promise is a kept value too, whose id lacks the ending.
+      const ofPromise = { ...mention, id: id.replace(/\/awaited$/, ""), way: Way.Make };
+      const promise = valueWithId(ofPromise.id)?.value ?? hold(ofPromise, make, make());
       awaiting.set(id, holdAwaited(mention, make, promise));
     } finally {
       making.pop();

@@ -149,11 +149,22 @@ function areApart(): boolean {
   }
 }
 
+const undoings: (() => void)[] = [];
+
+/** Puts the streams back as they were. */
+export function leaveOutput(): void {
+  for (const undo of undoings.splice(0)) undo();
+}
+
 /** For the main thread, before it starts the first of the others. */
 export function joinOutput(): void {
   store(Output.IsApart, areApart() ? 1 : 0);
   streams.set(1, process.stdout).set(2, process.stderr);
   for (const [descriptor, stream] of streams) {
+    const [{ _write, _writev }, prototype] = [stream, Object.getPrototypeOf(stream)];
+    undoings.push(() =>
+      Object.assign(Object.setPrototypeOf(stream, prototype), { _write, _writev }),
+    );
     if (isMainThread) keepOrder(stream, fileOf(descriptor));
     watchForReplacement(stream, descriptor);
   }

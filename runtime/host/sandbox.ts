@@ -2,11 +2,13 @@
 // runtime shuts down the one before it in the same process.
 
 import { jestRequire } from "../ship/runners";
+import { leaveOutput } from "./output";
 import { shutDown } from "./shutdown";
 
 const LATEST = Symbol.for("gort: the latest sandbox");
 
 async function retire(): Promise<void> {
+  leaveOutput();
   await shutDown(0);
   const emitter: NodeJS.EventEmitter = process;
   for (const event of emitter.eventNames()) {

@@ -15,7 +15,7 @@ import { Bell, bellAt, bellOf, moveBell } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
-import { spinOnBell } from "../thread/spin";
+import { noteIdle, spinOnBell } from "../thread/spin";
 import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { wakeMainEarly } from "./coalesce";
 import { takeNext } from "./find";
@@ -188,6 +188,7 @@ const role: Role = {
     if (started.count === 0 && !isAvailable()) return true;
     // A main thread that was coalescing needs this core, and will have more work.
     if (!wakeMainEarly() && spinOnBell(hasLeftWork)) return false;
+    noteIdle();
     return blockBriefly();
   },
 

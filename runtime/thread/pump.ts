@@ -24,7 +24,7 @@ import {
   takeSignals,
 } from "./inbox";
 import { ignore } from "./promises";
-import { noteWoken } from "./spin";
+import { noteIdle, noteWoken } from "./spin";
 
 /** Putting wake-ups off, so that several are handled together. */
 export interface Coalescing {
@@ -229,6 +229,7 @@ function goIdle(): boolean {
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
   if (role.idle() && role.waitBriefly() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
     running = false;
+    noteIdle();
     unpin();
     setKeepAlive(role.sleep());
     return false;

@@ -25,7 +25,13 @@ const AT_ONCE_MS = 0.15;
 const FEWEST_SIGNS = 8;
 const MOST_SIGNS = 4096;
 
-let gaveUpAt = 0;
+/** After an idle time longer than this, work is coming seldom, and the next spin would not pay either. */
+const SELDOM_MS = 0.4;
+
+/** When the present idle time began, unless it has been all spinning; else 0. */
+let idleSince = 0;
+let isWorkSeldom = false;
+let hasGivenUp = false;
 let signs = 0;
 let signsNeeded = FEWEST_SIGNS;
 let successes = 0;
@@ -40,9 +46,17 @@ export function maySpin(): boolean {
 
 /** For a thread that has stopped being idle. */
 export function noteWoken(): void {
-  if (gaveUpAt === 0) return;
-  signs = now() - gaveUpAt < AT_ONCE_MS ? signs + 1 : 0;
-  gaveUpAt = 0;
+  if (idleSince === 0) return;
+  const idleTime = now() - idleSince;
+  isWorkSeldom = idleTime > SELDOM_MS;
+  if (hasGivenUp || isWorkSeldom) signs = idleTime < AT_ONCE_MS ? signs + 1 : 0;
+  idleSince = 0;
+  hasGivenUp = false;
+}
+
+/** For a thread that is about to block or sleep. */
+export function noteIdle(): void {
+  idleSince ||= now();
 }
 
 function nextLimit(): number {
@@ -54,6 +68,7 @@ function nextLimit(): number {
 
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
+  if (isWorkSeldom) return false;
   const bell = bellAt(self);
   const limit = nextLimit();
   for (let round = 0; round < limit; round++) {
@@ -68,7 +83,7 @@ export function spinOnBell(isCoreWanted: () => boolean): boolean {
   }
   failures++;
   successes = 0;
-  gaveUpAt = now();
+  hasGivenUp = true;
   rounds = Math.max(FEWEST_ROUNDS, rounds >> 1);
   return false;
 }
