@@ -4,6 +4,7 @@ import { readJson } from "../memory/texts";
 import { type Subject, subjectIn } from "../ship/advice";
 import { Closure, rememberClosure } from "../ship/closure";
 import type { Code } from "../ship/code";
+import { settledOf } from "../ship/kept";
 import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
 import { Extra } from "./format";
@@ -84,7 +85,7 @@ export class FunctionDecoder {
     value: unknown,
   ): void {
     into?.[0](index, value);
-    closure.values[index] = linkTo(value as object) ?? value;
+    closure.values[index] = linkTo(value as object) ?? settledOf(value as object) ?? value;
   }
 
   finish(): void {

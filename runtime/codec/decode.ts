@@ -8,6 +8,7 @@ import { noteRead } from "../ship/audit";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { READING_METHODS } from "../syntax/uses";
+import { copyOut } from "./bytes";
 import { FunctionDecoder } from "./decode-function";
 import { Extra, Message, streamOf, Token, VIEWS } from "./format";
 import {
@@ -22,7 +23,7 @@ import {
 import { type Mention, readKept, setLater } from "./kept-values";
 import type { Member } from "./members";
 import { RECIPES } from "./rebuilt";
-import { keysOf } from "./shapes";
+import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
 type Data = Record<string, unknown>;
 type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) => object;
@@ -54,6 +55,20 @@ export function readCell(cell: number): unknown {
   }
 }
 
+// Two functions, as V8 learns from each what kind of array to make.
+
+function readIntegers(first: number, length: number): number[] {
+  const array = new Array(length);
+  for (let index = 0; index < length; index++) array[index] = floats[first + index] | 0;
+  return array;
+}
+
+function readDoubles(first: number, length: number): number[] {
+  const array = new Array(length);
+  for (let index = 0; index < length; index++) array[index] = floats[first + index];
+  return array;
+}
+
 function define(target: object, key: string, value: unknown, enumerable = true): void {
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
@@ -66,6 +81,10 @@ export class Decoder {
   /** How many more levels need no guard, as the code only looks into them. */
   private open = OWNED;
   private at = 0;
+  /** The string that Cuts are taken from, and how much of it has been. */
+  private block = "";
+  private cut = 0;
+  private classes: Readers[] | undefined = undefined;
   private objects: unknown[] = [];
   /** For each captured object, the `open` that it was made with. */
   private openness: number[] | undefined = undefined;
@@ -115,11 +134,48 @@ export class Decoder {
     if (tag === Tag.Int) return payloadOf(cell);
     if (tag > Token.ShortString || tag < Tag.Last) return readCell(cell);
     const payload = payloadOf(cell);
+    if (tag === Token.Cut) {
+      this.cut += payload;
+      return this.block.slice(this.cut - payload, this.cut);
+    }
+    if (tag === Token.Shaped) return this.shaped(payload, PLAIN_READERS);
+    return tag === Token.Array ? this.array([], payload) : this.other(tag, payload);
+  }
+
+  /** Apart from `value`, which is then small enough for V8 to inline. */
+  private other(tag: Token, payload: number): unknown {
     if (tag === Token.ShortString) return this.shortString(payload);
-    if (tag === Token.Shaped) return this.fill({}, keysOf(payload));
-    if (tag === Token.Array) return this.array([], payload);
+    if (tag === Token.Ordinary) return this.ordinary(payload);
     if (tag === Token.Object) return this.fill({}, undefined);
     return this.rare(tag, payload, undefined);
+  }
+
+  add(object: object): void {
+    this.objects.push(object);
+  }
+
+  private shaped(at: number, readers: Readers): unknown {
+    const reader = readers.of(at);
+    const Read = this.openness === undefined ? reader.compiled() : undefined;
+    if (Read !== undefined) return new Read(this);
+    const value = this.fill({}, reader.keys) as object;
+    return readers === PLAIN_READERS ? value : Object.setPrototypeOf(value, readers.prototype);
+  }
+
+  private ordinary(number: number): unknown {
+    this.classes ??= [];
+    this.classes[number] ??= readersFor((this.value() as AnyFunction).prototype);
+    const readers = this.classes[number];
+    if (tagOf(this.at) !== Token.Shaped)
+      return Object.setPrototypeOf(this.value(), readers.prototype);
+    this.at += Cell.Words;
+    return this.shaped(payloadOf(this.at - Cell.Words), readers);
+  }
+
+  private numbers(length: number): number[] {
+    const read = this.value() === 1 ? readIntegers : readDoubles;
+    this.at += length * Cell.Words;
+    return read((this.at >> 1) - length, length);
   }
 
   private shortString(length: number): string {
@@ -142,8 +198,7 @@ export class Decoder {
 
   private copyInto<T extends Uint8Array>(make: (length: number) => T): T {
     const data = make(this.value() as number);
-    const start = this.attached();
-    data.set(bytes.subarray(start, start + data.length));
+    copyOut(this.attached(), data);
     return data;
   }
 
@@ -213,7 +268,13 @@ export class Decoder {
 
   private rare(tag: Token, payload: number, prototype: object | null | undefined): unknown {
     switch (tag) {
-      case Token.AsciiString: {
+      case Token.Block:
+        this.block = this.value() as string;
+        this.cut = 0;
+        return this.value();
+      case Token.Numbers:
+        return this.made(withPrototype(this.numbers(payload), prototype));
+      case Token.NarrowString: {
         const start = this.attached();
         return bytes.toString("latin1", start, start + payload);
       }
@@ -320,7 +381,7 @@ export class Decoder {
   private container(tag: Token, payload: number, prototype: object | null | undefined): unknown {
     const number = this.objects.length;
     const target = this.emptyContainer(tag, payload);
-    if (tag === Token.Shaped) this.fill(target as Data, keysOf(payload));
+    if (tag === Token.Shaped) this.fill(target as Data, PLAIN_READERS.of(payload).keys);
     else if (tag === Token.Object) this.fill(target as Data, undefined);
     else if (tag === Token.Array) this.array(target as unknown[], payload);
     else if (tag === Token.RegExp || tag === Token.Boxed) this.made(target, false);

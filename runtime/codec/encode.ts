@@ -21,15 +21,16 @@ import {
 import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
-import { shapeOf } from "./shapes";
+import { Repeats } from "./repeats";
+import { shapeOf, type Write } from "./shapes";
 import { Writer } from "./writer";
 
 type Data = Record<string, unknown>;
 
-/** Up to this many objects, a list finds repeats faster than a Map. */
-const LISTED = 16;
 /** Past this length, listing an array's keys costs more than asking `inspect` for the odd ones. */
-const LONG_ARRAY = 64;
+const LONG_ARRAY = 256;
+/** From this length, an array that begins with a number is tried as one of numbers alone. */
+const MANY_NUMBERS = 16;
 const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxStringLength: 0 };
 const { isProxy } = types;
 
@@ -41,6 +42,20 @@ function atStep(error: unknown, step: string | number): unknown {
   return error;
 }
 
+function writerFor(keys: readonly string[], withKeys: boolean): Write {
+  return (sink, object) => {
+    let index = 0;
+    try {
+      for (; index < keys.length; index++) {
+        if (withKeys) sink.value(keys[index]);
+        sink.value((object as Data)[keys[index]]);
+      }
+    } catch (error) {
+      throw atStep(error, keys[index]);
+    }
+  };
+}
+
 export function tooDeep(): Refusal {
   return new Refusal(
     `is nested too deeply to copy (the limit is ${MAX_DEPTH} levels, or the stack that is left)`,
@@ -50,8 +65,11 @@ export function tooDeep(): Refusal {
 
 function isDense(array: unknown[]): boolean {
   const { length } = array;
-  if (length > LONG_ARRAY && !Array.prototype.includes.call(array, undefined)) {
-    return !inspect(array, ONLY_ODD_KEYS).includes(":");
+  if (length > 0 && !Array.prototype.includes.call(array, undefined)) {
+    // Listing values makes no strings, as listing keys does.
+    return length > LONG_ARRAY
+      ? !inspect(array, ONLY_ODD_KEYS).includes(":")
+      : Object.values(array).length === length;
   }
   const keys = Object.keys(array);
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1));
@@ -64,11 +82,11 @@ export class Encoder {
   lenient = false;
   /** Set for the second part of the message, where objects keep all their behaviour. */
   capturing = false;
-  objectCount = 0;
   /** The kept value whose own copy this message is. */
   keptRoot: unknown = undefined;
-  private readonly listed: (object | undefined)[] = new Array(LISTED).fill(undefined);
-  private mapped: Map<object, number> | undefined = undefined;
+  private readonly repeats = new Repeats();
+  /** The numbers of the classes of its ordinary instances, by their prototypes. */
+  private classes: Map<object, number> | undefined = undefined;
   private depth = 0;
 
   reset(): void {
@@ -80,12 +98,13 @@ export class Encoder {
     this.lenient = this.capturing = false;
   }
 
+  get objectCount(): number {
+    return this.repeats.count;
+  }
+
   forgetObjects(): void {
-    for (let index = Math.min(this.objectCount, LISTED) - 1; index >= 0; index--) {
-      this.listed[index] = undefined;
-    }
-    this.mapped = undefined;
-    this.objectCount = 0;
+    this.repeats.clear();
+    this.classes = undefined;
   }
 
   /** Begins an array whose elements the caller writes. */
@@ -122,22 +141,9 @@ export class Encoder {
 
   /** Writes a reference and returns true if the object was met before. Otherwise numbers it. */
   private isRepeat(value: object): boolean {
-    const count = this.objectCount;
-    let found = this.mapped?.get(value) ?? -1;
-    for (let index = Math.min(count, LISTED) - 1; index >= 0 && found < 0; index--) {
-      if (this.listed[index] === value) found = index;
-    }
-    if (found >= 0) {
-      this.out.put(Token.Again, found);
-      return true;
-    }
-    if (count < LISTED) this.listed[count] = value;
-    else {
-      this.mapped ??= new Map();
-      this.mapped.set(value, count);
-    }
-    this.objectCount++;
-    return false;
+    const found = this.repeats.find(value);
+    if (found >= 0) this.out.put(Token.Again, found);
+    return found >= 0;
   }
 
   /** Returns whether the value is one that each thread gets once, and has been written as such. */
@@ -162,23 +168,38 @@ export class Encoder {
     if (isArray) this.array(value);
     else if (!isPlain) this.other(value, prototype);
     else if (this.capturing && hasBehaviour(value)) this.instance(value, Object);
-    else this.plain(value as Data, Object.keys(value));
+    else this.begin(Object.keys(value))(this, value);
     this.depth--;
   }
 
-  private plain(value: Data, keys: readonly string[]): void {
-    const shape = shapeOf(keys);
-    this.out.put(shape === 0 ? Token.Object : Token.Shaped, shape);
-    if (shape === 0) this.out.number(keys.length);
-    let index = 0;
-    try {
-      for (; index < keys.length; index++) {
-        if (shape === 0) this.out.string(keys[index]);
-        this.value(value[keys[index]]);
-      }
-    } catch (error) {
-      throw atStep(error, keys[index]);
+  step(error: unknown, key: string): unknown {
+    return atStep(error, key);
+  }
+
+  /** Writes an object's token, and gives what writes the rest. So each level takes few frames of the stack. */
+  private begin(keys: readonly string[]): Write {
+    const { at, write } = shapeOf(keys);
+    this.out.put(at === 0 ? Token.Object : Token.Shaped, at);
+    if (at === 0) this.out.number(keys.length);
+    return write ?? writerFor(keys, at === 0);
+  }
+
+  /** As `begin`, for an instance. Undefined if it has more than keys and values. */
+  private ordinary(value: object, prototype: object, type: AnyFunction): Write | undefined {
+    const keys = Object.keys(value);
+    if (
+      Object.getOwnPropertyNames(value).length !== keys.length ||
+      Object.getOwnPropertySymbols(value).length > 0
+    )
+      return undefined;
+    this.classes ??= new Map();
+    const number = this.classes.get(prototype);
+    this.out.put(Token.Ordinary, number ?? this.classes.size);
+    if (number === undefined) {
+      this.classes.set(prototype, this.classes.size);
+      this.functions.classOfInstance(type);
     }
+    return this.begin(keys);
   }
 
   private properties(value: object, keys: readonly string[]): void {
@@ -205,6 +226,7 @@ export class Encoder {
       this.properties(value, Object.keys(value));
       return;
     }
+    if (length >= MANY_NUMBERS && typeof value[0] === "number" && this.out.numbers(value)) return;
     this.out.put(Token.Array, length);
     let index = 0;
     try {
@@ -232,7 +254,13 @@ export class Encoder {
     else if (plan.builtIn !== undefined) this.error(value as Error, plan);
     else if (plan.refusal !== undefined) throw plan.refusal();
     else if (plan.type === undefined) this.body(value, []);
-    else this.instance(value, plan.type);
+    else {
+      const isOrdinary = plan.isOrdinary && !this.capturing;
+      const write =
+        isOrdinary && this.ordinary(value, prototype as object, plan.type as AnyFunction);
+      if (write) write(this, value);
+      else this.instance(value, plan.type);
+    }
   }
 
   /** An object whose prototype is an object like any other, which is numbered before it. */
@@ -299,7 +327,7 @@ export class Encoder {
     else if (types.isBoxedPrimitive(value)) {
       out.put(Token.Boxed, 0);
       this.value(value.valueOf());
-    } else this.plain(value as Data, dataKeysOf(value, hidden));
+    } else this.begin(dataKeysOf(value, hidden))(this, value);
   }
 
   private arrayBuffer(value: ArrayBuffer): void {

@@ -30,7 +30,7 @@ export const enum Token {
   /** Length; four UTF-16 units to a cell. */
   ShortString = -32,
   /** Length; the offset of its bytes. The next is the same in UTF-16. */
-  AsciiString = -33,
+  NarrowString = -33,
   WideString = -34,
   /** A string in hexadecimal. */
   BigInt = -35,
@@ -80,6 +80,14 @@ export const enum Token {
   Inheriting = -57,
   /** The address of the record that holds its source; its id, way, file and line. */
   Kept = -58,
+  /** One of the two long strings, from which the next Cuts are taken in turn; then the first Cut. */
+  Block = -59,
+  /** Length. */
+  Cut = -60,
+  /** Length; 1 if all are small integers, then a cell for each that holds a double. */
+  Numbers = -61,
+  /** The number of its class in this message, and the class if it is new; then an object's body. */
+  Ordinary = -62,
 }
 
 /** A member is its key, these flags, and its value or its getter and setter. */

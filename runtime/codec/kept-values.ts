@@ -161,7 +161,7 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
     try {
       const source = codec.peek(at + Record.Source, mayWait);
       if (way === Way.Frozen) freezeAll(partsOf(source, false));
-      if (way === Way.Copy || way === Way.Frozen) return hold(mention, source, source);
+      if (way <= Way.Settled) return hold(mention, source, source);
       const make = source as () => unknown;
       if (way !== Way.Await && way !== Way.RemakeAwaited)
         return hold(mention, make, checked(mention, make, make()));

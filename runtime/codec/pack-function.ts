@@ -8,10 +8,12 @@ import { checkAudits, noteRead, withAudits } from "../ship/audit";
 import { callerMark, forgetCaller } from "../ship/caller";
 import { Closure, type Snapshot } from "../ship/closure";
 import { type Label, Link } from "../ship/code";
-import { describe } from "../ship/describe";
+import { describe, recognise } from "../ship/describe";
 import { keptOf } from "../ship/kept";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
+import { noteSlowCapture } from "../ship/slow-captures";
+import { now } from "../thread/clock";
 import { unguard, type Watch } from "./guards";
 import { commit, pack, packingError, peek, readMessage, returnEncoder, takeEncoder } from "./pack";
 
@@ -57,7 +59,14 @@ function packAfresh(fn: AnyFunction, cell: number): number {
   }
   forgetCaller();
   const mark = callerMark();
-  const description = describe((unguard(fn) as AnyFunction | undefined) ?? fn);
+  const known = recognise(fn);
+  const began =
+    known instanceof Closure &&
+    known.snapshot.any !== undefined &&
+    !hasNewProperty(known.snapshot.any)
+      ? 0
+      : now();
+  const description = known ?? describe((unguard(fn) as AnyFunction | undefined) ?? fn);
   let snapshot: Snapshot | undefined;
   let isLasting = true;
   if (description instanceof Link) {
@@ -71,7 +80,10 @@ function packAfresh(fn: AnyFunction, cell: number): number {
       snapshot = packClosure(fn, description, cell);
   }
   const label = description instanceof Link ? description.at : description.code;
-  if (snapshot === undefined) return label;
+  if (snapshot === undefined) {
+    noteSlowCapture(description as Closure, now() - began);
+    return label;
+  }
   setCell(cell, Tag.Snapshot, snapshot.at);
   if (isLasting && mark === callerMark()) {
     lastFunction = fn;

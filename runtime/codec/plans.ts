@@ -14,6 +14,8 @@ export interface Plan {
   readonly type: AnyFunction | null | undefined;
   /** Whether the prototype is an object that belongs to no class. Only a capture keeps that. */
   readonly isLoose?: boolean;
+  /** Whether it is a class of the program's that has none but Object behind it. */
+  readonly isOrdinary?: boolean;
   /** For errors: the nearest class that is sure to travel. */
   readonly builtIn?: AnyFunction;
   readonly refusal?: () => Refusal;
@@ -81,7 +83,7 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
     const tag = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
     if (typeof tag === "string" && /Generator|Iterator/.test(tag)) return refuse(tag);
     const inherited: Plan = parent === null ? { route: "copy", type: undefined } : planFor(parent);
-    return { ...inherited, isLoose: true };
+    return { ...inherited, isLoose: true, isOrdinary: false };
   }
   if (isBuiltIn(type)) return planForBuiltIn(type, prototype);
   const inherited: Plan = parent === null ? { route: "copy", type: null } : planFor(parent);
@@ -93,7 +95,9 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
           "Make the fields public, or send plain data and construct it inside the goroutine.",
         )
     : inherited.refusal;
-  return { route: "copy", type, builtIn: inherited.builtIn, refusal };
+  const isOrdinary =
+    parent === Object.prototype || (inherited.isOrdinary === true && !inherited.isLoose);
+  return { route: "copy", type, builtIn: inherited.builtIn, refusal, isOrdinary };
 }
 
 const plans = new WeakMap<object, Plan>();

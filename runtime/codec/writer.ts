@@ -7,11 +7,21 @@ import type { LocalRef } from "../memory/handles";
 import { allocate } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
+import { copyIn } from "./bytes";
 import { Message, SHORT_STRING, streamOf, Token } from "./format";
 
 const FIRST_WORDS = 4096;
 /** A stream that grew past this is dropped after use. */
-const KEPT_WORDS = 1 << 18;
+const KEPT_WORDS = 1 << 20;
+/**
+ * Each call into Node costs as much as a hundred characters. So past the first few, a message's strings
+ * are joined into blocks, and cut from those on arrival. A string that is kept may keep its block alive.
+ */
+const FEW_STRINGS = 3;
+const LONGEST_CUT = 512;
+const BLOCK_LENGTH = 8192;
+/** V8 answers this at once for a string that it holds as bytes. */
+const WIDE = /[\u0100-\uffff]/;
 
 interface Attachment {
   readonly data: string | Uint8Array;
@@ -26,6 +36,10 @@ export class Writer {
   private attachments: Attachment[] = [];
   private attachedWords = 0;
   private held: LocalRef[] = [];
+  private stringCount = 0;
+  private block = "";
+  /** Where in the stream the open block's own string is to be written; 0 if there is none. */
+  private blockAt = 0;
 
   get holdsHandles(): boolean {
     return this.held.length > 0;
@@ -48,20 +62,62 @@ export class Writer {
     }
   }
 
+  /** Writes an array that holds only numbers, and returns false if it turns out to hold anything else. */
+  numbers(array: readonly unknown[]): boolean {
+    const { length } = array;
+    while (this.length + (length + 2) * Cell.Words > this.stream.length) this.grow();
+    const { doubles } = this;
+    const first = (this.length >> 1) + 2;
+    let areSmall = true;
+    for (let index = 0; index < length; index++) {
+      const value = array[index];
+      if (typeof value !== "number") return false;
+      areSmall &&= (value | 0) === value && (value !== 0 || 1 / value > 0);
+      doubles[first + index] = value;
+    }
+    this.put(Token.Numbers, length);
+    this.put(Tag.Int, areSmall ? 1 : 0);
+    this.length += length * Cell.Words;
+    return true;
+  }
+
   string(value: string): void {
     const { length } = value;
-    if (length <= SHORT_STRING) {
+    if (length > LONGEST_CUT) this.longString(value);
+    else if (++this.stringCount > FEW_STRINGS) {
+      if (this.blockAt === 0) this.openBlock();
+      this.put(Token.Cut, length);
+      this.block += value;
+      if (this.block.length >= BLOCK_LENGTH) this.closeBlock();
+    } else if (length > SHORT_STRING) this.longString(value);
+    else {
       this.put(Token.ShortString, length);
       for (let index = 0; index < length; index += 4) {
         this.put(pair(value, index + 2), pair(value, index));
       }
-    } else if (Buffer.byteLength(value) === length) {
-      this.put(Token.AsciiString, length);
-      this.attach(value, length, "latin1");
-    } else {
-      this.put(Token.WideString, length);
-      this.attach(value, length * 2, "utf16le");
     }
+  }
+
+  private longString(value: string): void {
+    const isWide = WIDE.test(value);
+    this.put(isWide ? Token.WideString : Token.NarrowString, value.length);
+    this.attach(value, value.length * (isWide ? 2 : 1), isWide ? "utf16le" : "latin1");
+  }
+
+  private openBlock(): void {
+    this.put(Token.Block, 0);
+    this.blockAt = this.length;
+    this.put(Tag.Undefined, 0);
+    this.put(Tag.Undefined, 0);
+  }
+
+  private closeBlock(): void {
+    const { length } = this;
+    this.length = this.blockAt;
+    this.longString(this.block);
+    this.length = length;
+    this.block = "";
+    this.blockAt = 0;
   }
 
   /** Writes where the data will stand. It is copied only at `commit`, straight into the heap. */
@@ -83,6 +139,7 @@ export class Writer {
 
   /** Returns the message, with one reference. In a critical section. */
   commit(essential: boolean): number {
+    if (this.blockAt !== 0) this.closeBlock();
     const { held, length, stream } = this;
     const bytesOffset = ((Message.Held + held.length + 1) & ~1) + length;
     const message = allocate(bytesOffset + this.attachedWords, essential);
@@ -95,14 +152,15 @@ export class Writer {
       words[message + Message.Held + index] = held[index].at;
     }
     const to = streamOf(message);
-    if (length > 128) words.set(stream.subarray(0, length), to);
+    if (length > 128) copyIn(new Uint8Array(stream.buffer, 0, length * 4), to * 4);
     else for (let index = 0; index < length; index++) words[to + index] = stream[index];
     if (this.attachments.length > 0) this.copyAttachments(message + bytesOffset);
     return message;
   }
 
   reset(): void {
-    this.length = this.attachedWords = 0;
+    this.length = this.attachedWords = this.stringCount = this.blockAt = 0;
+    this.block = "";
     if (this.held.length > 0) this.held = [];
     if (this.attachments.length > 0) this.attachments = [];
     if (this.stream.length > KEPT_WORDS) this.resize(FIRST_WORDS);
@@ -111,7 +169,7 @@ export class Writer {
   private copyAttachments(start: number): void {
     for (const { data, encoding, offset } of this.attachments) {
       const at = (start + offset) * 4;
-      if (typeof data !== "string") bytes.set(data, at);
+      if (typeof data !== "string") copyIn(data, at);
       else bytes.write(data, at, data.length * (encoding === "latin1" ? 1 : 2), encoding);
     }
   }

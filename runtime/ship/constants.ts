@@ -1,5 +1,6 @@
 // A top-level constant that a library made, such as a schema or a logger, is made again on each thread
-// from its initialiser, as it would be in an imported module. See syntax/remaking.ts for when.
+// from its initialiser, as it would be in an imported module (syntax/remaking.ts). One that holds only data,
+// and that the file no longer changes, is copied once to each thread (syntax/settling.ts).
 
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
@@ -8,12 +9,14 @@ import { isInPackage } from "../syntax/files";
 import { effectsOn } from "../syntax/mend";
 import { covers, type Node, type Span, type Variable } from "../syntax/parse";
 import { Remaking } from "../syntax/remaking";
+import { isSettled, type Settling } from "../syntax/settling";
 import type { Tree } from "../syntax/tree";
 import { warn } from "../thread/warnings";
 import { adviceFor } from "./advice";
 import type { Inspection } from "./inspector";
 import { Kept, keptOf, noteValue, Way } from "./kept";
 import { attempt, resolveLocal } from "./modules";
+import { isShared } from "./narrowed";
 import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import type { Script } from "./script";
@@ -56,11 +59,16 @@ function contentOf(value: object, ownScript: number): Content {
   return content;
 }
 
+const settled = new WeakMap<
+  object,
+  { readonly variable: Variable; readonly kept: Kept | undefined }
+>();
 const made = new WeakMap<Node, Map<string, { readonly value: unknown; readonly kept: Kept }>>();
 
 export class Constants {
   private readonly tree: Tree;
   private readonly remaking: Remaking;
+  private readonly around: Settling;
 
   constructor(
     private readonly script: Script,
@@ -73,13 +81,14 @@ export class Constants {
       if (isBuiltin(specifier) || /(^|\/)gort(\/|$)/.test(specifier)) return false;
       return isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
     };
-    const around = {
+    this.around = {
       isLibrary,
       isTopLevel: (variable: Variable) => script.isTopLevel(variable),
       read: (variable: Variable) => this.read(variable),
       isPerThread: (value: unknown) => keptOf(value) !== undefined,
+      isShared: (value: object) => isShared(value) || keptOf(value) !== undefined,
     };
-    this.remaking = new Remaking(this.tree, around, sent);
+    this.remaking = new Remaking(this.tree, this.around, sent);
   }
 
   private read(variable: Variable): { value: unknown } | undefined {
@@ -98,10 +107,11 @@ export class Constants {
 
   /** How a captured constant travels, if not as a read-only copy. */
   keptFor(variable: Variable, value: object): Kept | undefined {
-    if (!this.remaking.isLibraryMade(variable)) return undefined;
+    if (!this.remaking.isLibraryMade(variable)) return this.settled(variable, value);
     if (keptOf(value) !== undefined) return void this.warnOfSetUp(variable);
     const content = contentOf(value, this.script.id);
-    if (content === Content.Data || !this.remaking.mayRemake(variable)) return undefined;
+    if (content === Content.Data) return this.settled(variable, value);
+    if (!this.remaking.mayRemake(variable)) return undefined;
     return this.once(variable, value, () => {
       const remake = (): Kept => this.remade(variable, Way.Remake);
       if (content === Content.Functions && !this.remaking.isUnrepeatable(variable)) return remake();
@@ -109,6 +119,17 @@ export class Constants {
         fallback: remake,
       });
     });
+  }
+
+  private settled(variable: Variable, value: object): Kept | undefined {
+    if (settled.get(value)?.variable !== variable) {
+      const holds = isSettled(this.tree, this.around, variable, value);
+      const kept = holds
+        ? new Kept(Way.Settled, () => value, this.birthplaceOf(variable))
+        : undefined;
+      settled.set(value, { variable, kept });
+    }
+    return settled.get(value)?.kept;
   }
 
   private warnOfSetUp(variable: Variable): void {

@@ -118,7 +118,7 @@ function learnLiteral(
 }
 
 /** What is known of a function without inspecting it. */
-function recognise(fn: AnyFunction): Description | undefined {
+export function recognise(fn: AnyFunction): Description | undefined {
   const known = described.get(fn)?.get() ?? linkTo(fn);
   if (known !== undefined) return known;
   const literal = literals.get(scriptIdOf(fn))?.get(offsetOf(fn));

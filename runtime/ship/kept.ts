@@ -9,6 +9,8 @@ export const enum Way {
   /** The source is the value. */
   Copy,
   Frozen,
+  /** The same, but only where it is captured. As an argument or a result it is data like any other. */
+  Settled,
   /** The source is a function that makes it. */
   Make,
   /** The same, and the value is what that gives once it is awaited. */
@@ -60,6 +62,7 @@ interface Entry {
 }
 
 const keptByValue = new WeakMap<object, Kept>();
+const settledByValue = new WeakMap<object, Kept>();
 const entries = new Map<string, Entry>();
 const collected = new FinalizationRegistry<string>((id) => {
   if (valueWithId(id) === undefined) entries.delete(id);
@@ -70,6 +73,10 @@ export let isAnyKept = false;
 
 export function keptOf(value: unknown): Kept | undefined {
   return isAnyKept ? keptByValue.get(value as object) : undefined;
+}
+
+export function settledOf(value: object): Kept | undefined {
+  return settledByValue.get(value);
 }
 
 /** Makes `value` what the id stands for here. */
@@ -83,6 +90,10 @@ export function noteValue(id: string, value: unknown, isHeld: boolean): void {
 export function keep(kept: Kept, value: unknown, isHeld: boolean): void {
   noteValue(kept.id, value, isHeld);
   if (Object(value) !== value) return;
+  if (kept.way === Way.Settled) {
+    settledByValue.set(value as object, kept);
+    return;
+  }
   isAnyKept = true;
   if (!keptByValue.has(value as object)) keptByValue.set(value as object, kept);
 }

@@ -8,7 +8,7 @@ import { keptOf } from "./kept";
 const SEARCH_DEPTH = 3;
 const SEARCH_WIDTH = 200;
 
-function isShared(value: object): boolean {
+export function isShared(value: object): boolean {
   const memory = ArrayBuffer.isView(value) ? value.buffer : value;
   return handleInfoOf(value) !== undefined || types.isSharedArrayBuffer(memory);
 }

@@ -26,7 +26,7 @@ import { Constants } from "./constants";
 import { countersSource } from "./coverage";
 import { declaredImport, loaderSource, moduleSource } from "./imports";
 import type { Inspection } from "./inspector";
-import { Kept } from "./kept";
+import { Kept, settledOf } from "./kept";
 import { linkTo } from "./load";
 import { resolveLocal } from "./modules";
 import { holdsShared, Narrowed } from "./narrowed";
@@ -250,7 +250,9 @@ function capturedValue(capture: Capture, fn: AnyFunction | undefined, scopes: Sc
   if (variable.assigned) return { [BOXED]: value };
   if (typeof value !== "object" || value === null) return value;
   const source = Array.isArray(value) ? undefined : builtinSource(value);
-  const found = source ? new Link(source) : capture.inherited && linkTo(value);
+  const found = source
+    ? new Link(source)
+    : capture.inherited && (linkTo(value) ?? settledOf(value));
   return found || (variable.members ? new Narrowed(value, variable.members) : value);
 }
 

@@ -9,6 +9,7 @@ export interface Reference {
   readonly identifier: Node & { type: "Identifier" };
   readonly init?: boolean;
   readonly resolved: Variable | null;
+  isRead(): boolean;
   isWrite(): boolean;
 }
 export interface Definition {

@@ -120,9 +120,7 @@ export class Remaking {
   private isUntouched(variable: Variable): boolean {
     const { tree } = this;
     const declarator = variable.defs[0].node;
-    const isExported =
-      tree.parents.get(tree.parents.get(declarator) as Node)?.type === "ExportNamedDeclaration";
-    if (!tree.isStable(variable) || isExported) return false;
+    if (!tree.isStable(variable) || tree.isExported(variable)) return false;
     const uses = tree.usesOf(variable);
     return uses.every((use) => {
       if (this.isWritten(use)) return false;

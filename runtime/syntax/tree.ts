@@ -157,6 +157,23 @@ export class Tree {
     return this.references.get(node)?.resolved ?? undefined;
   }
 
+  /** The variable that a function's parameter declares. */
+  parameterAt(node: Node): Variable | undefined {
+    const variable = findVariable(this.scopeAround(node), keyName(node, false) ?? "");
+    return variable?.defs[0]?.name === node ? variable : undefined;
+  }
+
+  declaredAround(span: Span, name: string | undefined): Variable | undefined {
+    return findVariable(this.scopeAround(span), name ?? "");
+  }
+
+  isExported(variable: Variable): boolean {
+    const nodes = [variable.defs[0].node, ...this.usesOf(variable)];
+    return nodes.some((node) =>
+      [...this.above(node)].slice(0, 2).some((each) => each.type.startsWith("Export")),
+    );
+  }
+
   /** Its uses, without its initialisation. */
   usesOf(variable: Variable): Node[] {
     const uses = variable.references.filter(

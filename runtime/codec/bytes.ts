@@ -1,0 +1,19 @@
+// Copies bytes into and out of the heap. On shared memory, a typed array's `set` goes word by word, or byte
+// by byte if the two ends are aligned unlike; a Buffer's `fill` is a plain memcpy.
+
+import { bytes } from "../memory/atomics";
+
+/** Below this, the call into Node costs more than it saves. */
+const LEAST_FILL = 512;
+const { fill } = Buffer.prototype;
+
+export function copyIn(data: Uint8Array, at: number): void {
+  if (data.length < LEAST_FILL) bytes.set(data, at);
+  else bytes.fill(data, at, at + data.length);
+}
+
+export function copyOut(at: number, data: Uint8Array): void {
+  const source = new Uint8Array(bytes.buffer, bytes.byteOffset + at, data.length);
+  if (data.length < LEAST_FILL) data.set(source);
+  else Reflect.apply(fill, data, [source]);
+}
