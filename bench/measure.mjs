@@ -16,7 +16,8 @@ import { commands, start } from "./rivals.mjs";
  * @property {number} [procs]
  * @property {string} work
  * @property {Partial<Input>} [input]
- * @property {number} expected
+ * @property {(rival: Rival) => Rival} [through] What stands between the harness and the rival.
+ * @property {number | (() => Promise<number>)} expected
  */
 
 /** @typedef {Entry & { rival: Rival }} Contestant */
@@ -36,9 +37,9 @@ async function answerOf({ name, rival, work, input, expected }) {
  * Starts each only when it is asked for, so that it has the cores to itself.
  * @param {Entry} entry
  */
-function* eachSetting({ name, runs = name, rival, procs = 2 }) {
+function* eachSetting({ name, runs = name, rival, procs = 2, through = (each) => each }) {
   if (rival) yield rival;
-  else for (const command of commands[runs]) yield start(command, procs);
+  else for (const command of commands[runs]) yield through(start(command, procs));
 }
 
 /**
@@ -67,7 +68,10 @@ async function atItsBest(entry) {
  */
 export async function measure(entries, rounds) {
   const contestants = [];
-  for (const entry of entries) contestants.push(await atItsBest(entry));
+  for (const entry of entries) {
+    const expected = typeof entry.expected === "number" ? entry.expected : await entry.expected();
+    contestants.push(await atItsBest({ ...entry, expected }));
+  }
   const present = contestants.filter((contestant) => contestant !== undefined);
   /** @type {Map<string, number[]>} */
   const samples = new Map(present.map(({ name }) => [name, []]));

@@ -46,17 +46,18 @@ function multithreading() {
 
 const DEEP = { concurrentTasksPerWorker: 256 };
 const LEAN = { recordTiming: false };
+const PISCINA = [LEAN, { ...LEAN, ...DEEP }].flatMap((each) => [
+  each,
+  { ...each, atomics: "disabled" },
+]);
 
 /** @type {Record<string, Command[]>} */
 export const commands = {
   gort: [node("gort.mjs")],
-  piscina: pool(
-    "piscina",
-    LEAN,
-    { ...LEAN, ...DEEP },
-    { ...LEAN, ...DEEP, atomics: "disabled" },
-    { ...LEAN, atomics: "disabled" },
-  ),
+  piscina: pool("piscina", ...PISCINA),
+  "gort on data": [node("data-gort.mjs")],
+  "piscina on data": PISCINA.map((each) => node("data-piscina.mjs", JSON.stringify(each))),
+  "one thread on data": [node("data-direct.mjs")],
   tinypool: pool("tinypool", {}, DEEP, { ...DEEP, useAtomics: false }),
   poolifier: pool(
     "poolifier",

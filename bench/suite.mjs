@@ -1,5 +1,6 @@
 // The rows of the benchmark.
 
+import { dataRows } from "./data-rows.mjs";
 import { guestRows } from "./guest-rows.mjs";
 import { oneShot } from "./rivals.mjs";
 import { counted, jobsOf, row, sizeOf } from "./row.mjs";
@@ -87,7 +88,9 @@ function traffic(capacity) {
         senders,
         receivers,
       });
-      return row(`${title}, capacity ${capacity}`, "traffic", ["Go"], job);
+      const more =
+        receivers > 1 && capacity === 1024 ? { target: { atMost: 6, than: ["Go"] } } : {};
+      return row(`${title}, capacity ${capacity}`, "traffic", ["Go"], job, more);
     }),
     row(
       `select on two, capacity ${capacity}`,
@@ -134,7 +137,7 @@ export const rows = [
     doubled(50_000),
     faster(8, ...POOLS),
   ),
-  row("One task at a time, awaited", "serial", POOLS, doubled(10_000), faster(8, ...POOLS)),
+  row("One task at a time, awaited", "serial", POOLS, doubled(10_000), faster(10, ...POOLS)),
   row(
     "Numbers through a 1024-slot channel",
     "stream",
@@ -142,7 +145,7 @@ export const rows = [
     numbers(500_000),
     faster(8, "postMessage"),
   ),
-  row("Small objects through the same", "stream", MESSAGES, records, faster(4, "postMessage")),
+  row("Small objects through the same", "stream", MESSAGES, records, faster(5, "postMessage")),
   row("Numbers by sendMany and recvMany", "batches", ["Go"], numbers(2_000_000), faster(1, "Go")),
   row(
     "Unbuffered ping-pong",
@@ -178,12 +181,21 @@ export const rows = [
   scaling("tasks", "tiny", 100_000, (count) => 2 * triangle(count)),
   scaling("waiters", "waiters", 20_000, triangle),
   scaling("channels", "channels", 20_000, triangle),
+  ...dataRows,
   ...[0, 1, 1024].flatMap(traffic),
-  row("A mutex that four contend for", "mutex", ["Go"], counted(100_000, 100_000)),
+  row("A mutex that four contend for", "mutex", ["Go"], counted(100_000, 100_000), {
+    target: { atMost: 20, than: ["Go"] },
+  }),
   row("Inline functions with fixed captures", "literals", [], doubled(20_000)),
   row("Closures with changing captures", "closures", [], doubled(2000)),
   row("parallelMap, items of 1 µs", "mapped", [], jobsOf(range(200_000).fill(0.001))),
-  row("A 1 MB buffer as the argument", "buffers", ["piscina"], counted(200, 1400)),
+  row(
+    "A 1 MB buffer as the argument",
+    "buffers",
+    ["piscina"],
+    counted(200, 1400),
+    faster(1, "piscina"),
+  ),
   row("Event-loop delay under load, 99th percentile", "loopDelay", ["piscina"], long, { per: 1 }),
   crowded("tiny tasks", "tiny", doubled(50_000)),
   crowded("tasks of 10 ms", "cpu", long),

@@ -1,3 +1,4 @@
+import { isAnyMoved, moving } from "../runtime/codec/moves";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { exitAtTheEnd } from "../runtime/host/ending";
 import { ensureRuntime } from "../runtime/host/host";
@@ -46,7 +47,9 @@ function makeGo(options: GoOptions | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
-      return spawn(body, args, options);
+      return isAnyMoved
+        ? moving(() => spawn(body, args, options), true)
+        : spawn(body, args, options);
     } catch (error) {
       return failed(error);
     }

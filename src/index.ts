@@ -25,7 +25,7 @@ export { dump, startTrace, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
 export { parallelMap } from "./pipeline/parallel-map";
 export type { FanOptions, Source } from "./pipeline/source";
-export { frozen, perProcess, perThread, setUp } from "./residence";
+export { frozen, move, perProcess, perThread, setUp } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
 export { type Case, type Selected, select, trySelect } from "./select";
 export { AtomicInt } from "./sync/atomic-int";

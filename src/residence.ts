@@ -3,6 +3,7 @@
 import { types } from "node:util";
 import { freezeAll, partsOf } from "../runtime/codec/freeze";
 import { notPerThread } from "../runtime/codec/kept-values";
+import { markForMove } from "../runtime/codec/moves";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { setUpEverywhere } from "../runtime/sched/set-ups";
@@ -91,4 +92,19 @@ export function frozen<T extends object>(value: T): Readonly<T> {
   if (parts.has(value))
     keep(new Kept(Way.Frozen, () => value, { file: "", line: 0 }), value, false);
   return value;
+}
+
+/**
+ * Marks a buffer to be given away by its next send, which detaches it unless the send fails. As an
+ * argument or a result it is not copied. A view of a part of its buffer, such as a small Buffer, is copied
+ * and stays.
+ *
+ *     const packed = await go(compress, move(pixels));
+ */
+export function move<T extends ArrayBuffer | ArrayBufferView>(buffer: T): T {
+  const whole = ArrayBuffer.isView(buffer) ? buffer.buffer : buffer;
+  if (!types.isAnyArrayBuffer(whole))
+    throw invalidArgument("The argument of move", "an ArrayBuffer or a view of one", buffer);
+  if (types.isArrayBuffer(whole) && whole.byteLength === buffer.byteLength) markForMove(whole);
+  return buffer;
 }

@@ -9,6 +9,7 @@ import { createInterface } from "node:readline";
  * @property {number} count How many tasks or values.
  * @property {number[]} jobs The rounds of `burn` for each task.
  * @property {boolean} records Whether to send small objects instead of numbers.
+ * @property {number} size In bytes.
  * @property {number} capacity
  * @property {number} senders
  * @property {number} receivers

@@ -22,6 +22,7 @@ import {
 } from "./guards";
 import { type Mention, readKept, setLater } from "./kept-values";
 import type { Member } from "./members";
+import { takeMoved } from "./moves";
 import { RECIPES } from "./rebuilt";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
@@ -272,6 +273,8 @@ export class Decoder {
         this.block = this.value() as string;
         this.cut = 0;
         return this.value();
+      case Token.Moved:
+        return this.made(takeMoved(payload), false);
       case Token.Numbers:
         return this.made(withPrototype(this.numbers(payload), prototype));
       case Token.NarrowString: {

@@ -18,6 +18,7 @@ import {
   lateMembersOf,
   type Member,
 } from "./members";
+import { isMarked, Moves } from "./moves";
 import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
@@ -77,6 +78,9 @@ function isDense(array: unknown[]): boolean {
 
 export class Encoder {
   readonly out = new Writer();
+  readonly moves = new Moves();
+  /** The value that is being sent, where it is one. */
+  root: unknown = undefined;
   readonly functions: FunctionEncoder = new FunctionEncoder(this);
   /** For a thrown error: leave out what cannot travel, rather than hide the error. */
   lenient = false;
@@ -94,7 +98,8 @@ export class Encoder {
     this.functions.reset();
     this.forgetObjects();
     this.depth = 0;
-    this.keptRoot = undefined;
+    this.moves.reset();
+    this.keptRoot = this.root = undefined;
     this.lenient = this.capturing = false;
   }
 
@@ -337,6 +342,11 @@ export class Encoder {
     } catch {
       throw new Refusal("is a detached ArrayBuffer", "Send it before it is transferred away.");
     }
+    const moved = isMarked(value) ? this.moves.add(value, this.root, this.capturing) : undefined;
+    if (moved !== undefined) {
+      this.out.record(Token.Moved, { at: moved });
+      return;
+    }
     this.out.put(Token.ArrayBuffer, 0);
     this.value(value.resizable ? value.maxByteLength : undefined);
     this.bytes(data);
@@ -350,24 +360,29 @@ export class Encoder {
   private view(value: ArrayBufferView): void {
     const { buffer } = value;
     const isBuffer = Buffer.isBuffer(value);
-    if (isBuffer && !types.isSharedArrayBuffer(buffer)) {
+    if (isMarked(buffer) && !(buffer as ArrayBuffer).resizable) this.window(value, isBuffer);
+    else if (isBuffer && !types.isSharedArrayBuffer(buffer)) {
       // Only its own bytes: the rest of its pool belongs to other Buffers.
       this.out.put(Token.Buffer, 0);
       this.bytes(value);
     } else if ((buffer as ArrayBuffer).resizable) {
       // Only V8 knows whether such a view follows its buffer's length.
       const serializer = new (require("node:v8") as typeof import("node:v8")).Serializer();
+      if (isMarked(buffer)) this.moves.add(buffer as ArrayBuffer, this.root, true);
       serializer.writeHeader();
       serializer.writeValue(value);
       this.out.put(Token.Serialized, 0);
       this.bytes(serializer.releaseBuffer());
-    } else {
-      const name = isBuffer ? "Buffer" : Reflect.get(value, Symbol.toStringTag);
-      this.out.put(Token.View, VIEWS.indexOf(name));
-      this.member("buffer", buffer);
-      this.out.number(value.byteOffset);
-      this.out.number("length" in value ? (value.length as number) : value.byteLength);
-    }
+    } else this.window(value, isBuffer);
+  }
+
+  /** A view, with the whole of its buffer. */
+  private window(value: ArrayBufferView, isBuffer: boolean): void {
+    const name = isBuffer ? "Buffer" : Reflect.get(value, Symbol.toStringTag);
+    this.out.put(Token.View, VIEWS.indexOf(name));
+    this.member("buffer", value.buffer);
+    this.out.number(value.byteOffset);
+    this.out.number("length" in value ? (value.length as number) : value.byteLength);
   }
 
   private error(value: Error, plan: Plan): void {

@@ -88,6 +88,8 @@ export const enum Token {
   Numbers = -61,
   /** The number of its class in this message, and the class if it is new; then an object's body. */
   Ordinary = -62,
+  /** The address of its record. */
+  Moved = -63,
 }
 
 /** A member is its key, these flags, and its value or its getter and setter. */

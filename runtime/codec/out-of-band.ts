@@ -65,6 +65,18 @@ export function removePort(port: MessagePort): void {
   port.close();
 }
 
+let onMoved = (_posting: never, _port: MessagePort): void => {};
+
+/** For the messages of moves.ts, which use the same ports. */
+export function onPosted<T>(handle: (posting: T, port: MessagePort) => void): void {
+  onMoved = handle;
+}
+
+/** For a pool thread. */
+export function postToMain(message: { readonly moved: object }, transfer: ArrayBuffer[]): void {
+  for (const port of ports) port.postMessage(message, transfer);
+}
+
 /** Takes in what has been posted, and drops the clones that no value can ask for any more. */
 export function tidyOutOfBand(): void {
   receive();
@@ -77,7 +89,8 @@ function receive(): void {
   const sources = [...ports, ...(broadcast ? [broadcast] : [])];
   for (const source of sources as MessagePort[]) {
     for (let got = receiveMessageOnPort(source); got; got = receiveMessageOnPort(source)) {
-      keep(got.message);
+      if ("moved" in got.message) onMoved(got.message.moved as never, source);
+      else keep(got.message);
     }
   }
 }

@@ -71,6 +71,7 @@ export function commit(encoder: Encoder, cell: number, essential: boolean): void
   enter();
   try {
     setCell(cell, Tag.Message, encoder.out.commit(essential));
+    encoder.moves.commit();
   } finally {
     leave();
   }
@@ -80,6 +81,7 @@ function packMessage(value: unknown, cell: number, subject: string, thrown: bool
   const encoder = takeEncoder();
   try {
     encoder.lenient = thrown;
+    encoder.root = value;
     encoder.value(value);
     encoder.functions.finish();
     commit(encoder, cell, thrown);

@@ -35,7 +35,7 @@ export class Writer {
   private length = 0;
   private attachments: Attachment[] = [];
   private attachedWords = 0;
-  private held: LocalRef[] = [];
+  private held: Pick<LocalRef, "at">[] = [];
   private stringCount = 0;
   private block = "";
   /** Where in the stream the open block's own string is to be written; 0 if there is none. */
@@ -132,7 +132,7 @@ export class Writer {
   }
 
   /** The message will hold a reference to the record. */
-  record(tag: number, ref: LocalRef): void {
+  record(tag: number, ref: Pick<LocalRef, "at">): void {
     this.held.push(ref);
     this.put(tag, ref.at);
   }

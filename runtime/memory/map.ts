@@ -112,4 +112,5 @@ export const enum Kind {
   Entry,
   Note,
   Kept,
+  Moved,
 }

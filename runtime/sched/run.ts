@@ -1,6 +1,7 @@
 // Runs a goroutine on this thread, from reading its function to packing its result.
 
 import type { Watch } from "../codec/guards";
+import { isAnyMoved, moving } from "../codec/moves";
 import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
@@ -92,8 +93,10 @@ function returned(g: number, result: unknown, brief: boolean): void {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
     if (watched !== undefined) for (const watch of watched) watch();
     const cell = valueCell(g);
-    if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell))
-      pack(result, cell, "the result");
+    if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell)) {
+      if (isAnyMoved) moving(() => pack(result, cell, "the result"), true);
+      else pack(result, cell, "the result");
+    }
   } catch (error) {
     outcome = packFailure(g, error);
   }

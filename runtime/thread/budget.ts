@@ -26,6 +26,11 @@ export function isOverBudget(): boolean {
   return --left <= 0 && readClock();
 }
 
+/** Whether this thread's latest operations have followed each other within microseconds. */
+export function isQuick(): boolean {
+  return stride >= 4;
+}
+
 function readClock(): boolean {
   const time = now();
   if (time >= sliceEnd) return true;

@@ -95,8 +95,8 @@ function cellAt(channel: number, position: number): number {
 }
 
 /** How many values the ring takes without growing. */
-function roomOf(channel: number): number {
-  return Math.min(capacityOf(channel), words[channel + Chan.Mask] + 1);
+function roomOf(channel: number, extra = 0): number {
+  return Math.min(capacityOf(channel) + extra, words[channel + Chan.Mask] + 1);
 }
 
 // Each line of the ring comes from the other core, and an atomic operation between two of them makes
@@ -129,14 +129,14 @@ function fetchLines(channel: number, ready: number): void {
 }
 
 /** Under the send lock alone: how many values can go straight into the ring, up to `wanted`. */
-function vacancies(channel: number, wanted: number): number {
+function vacancies(channel: number, wanted: number, extra: number): number {
   if (words[channel + Chan.SendSlow] !== 0) return 0;
-  const limit = (roomOf(channel) - words[channel + Chan.Tail]) | 0;
+  const limit = (roomOf(channel, extra) - words[channel + Chan.Tail]) | 0;
   if (((limit + words[channel + Chan.FrontSeen]) | 0) >= wanted) return wanted;
   words[channel + Chan.FrontSeen] = load(channel + Chan.Front);
   const room = (limit + words[channel + Chan.FrontSeen]) | 0;
   if (room > CELLS_PER_LINE) claimLines(channel, room);
-  return Math.min(wanted, room);
+  return Math.max(0, Math.min(wanted, room));
 }
 
 /** Under the receive lock alone: the same for taking values out. */
@@ -170,10 +170,10 @@ export function presentVacancies(channel: number): number {
 }
 
 /** Puts as many of the `count` cells at `from` as it can without the other lock, and says how many. */
-export function putQuickly(channel: number, from: number, count: number): number {
+export function putQuickly(channel: number, from: number, count: number, extra = 0): number {
   if (capacityOf(channel) === 0) return 0;
   lock(channel + Chan.SendLock);
-  const put = vacancies(channel, count);
+  const put = vacancies(channel, count, extra);
   if (put > 0) {
     const tail = words[channel + Chan.Tail];
     for (let index = 0; index < put; index++) {

@@ -1,7 +1,8 @@
 // Go's rules for a channel, applied under both of its locks.
 //
 // Invariants, whenever the locks are free (`brokenInvariant` checks them):
-// - The buffer holds at most its capacity, but for values that were taken back from dead receivers.
+// - The buffer holds at most its capacity, but for values that were taken back from dead receivers, or
+//   that a pipeline stage sent ahead.
 // - If a sender waits, the buffer is full. None waits on a closed channel.
 // - If a receiver waits while there is a value for it, or the channel is closed, its lane is posted.
 // - SendSlow is set if a receiver waits or the channel is closed. ReceiveSlow is set if anyone waits
@@ -55,6 +56,8 @@ import {
 
 /** A sender's amount; no receiver has this ticket. */
 const SENDER = 1;
+/** Enough values to leave some for the other threads. */
+const PLENTY = 16;
 
 export function lockChannel(channel: number): void {
   lock(channel + Chan.SendLock);
@@ -149,13 +152,13 @@ export function serveLane(channel: number, lane: number): void {
 
 /**
  * Sends the value in `cell` if that needs no wait. A sender that `cannotWait` hands its value even to
- * a receiver on a busy thread.
+ * a receiver on a busy thread. `extra` is how far past its capacity the buffer may go.
  */
-export function pollSend(channel: number, cell: number, cannotWait: boolean): Outcome {
+export function pollSend(channel: number, cell: number, cannotWait: boolean, extra = 0): Outcome {
   if (isClosed(channel)) return Outcome.Closed;
   const receivers = hasReceivers(channel);
   if (receivers) {
-    const isFull = lengthOf(channel) >= capacityOf(channel);
+    const isFull = lengthOf(channel) >= capacityOf(channel) + extra;
     const toAny = !isShared(channel) || (cannotWait && isFull);
     while (toAny && serveAny(channel));
     const isNext = lengthOf(channel) === 0 && (toAny || !hasSenders(channel));
@@ -166,12 +169,17 @@ export function pollSend(channel: number, cell: number, cannotWait: boolean): Ou
       return Outcome.Done;
     }
   }
-  if (lengthOf(channel) >= capacityOf(channel)) return Outcome.Blocked;
+  if (lengthOf(channel) >= capacityOf(channel) + extra) return Outcome.Blocked;
   const slot = pushCell(channel);
   if (slot === 0) return Outcome.HeapFull;
   moveCell(cell, slot);
   if (receivers) postLanes(channel);
   return Outcome.Done;
+}
+
+/** Serves a lane's receivers while the buffer has plenty, so that its thread's next need not queue. */
+export function serveFromPlenty(channel: number, lane: number): void {
+  while (lengthOf(channel) > PLENTY && serveOne(channel, lane));
 }
 
 export function pollReceive(channel: number, into: number): Outcome {

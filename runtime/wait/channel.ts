@@ -56,7 +56,7 @@ export function laneOf(ref: LocalRef): number {
 
 export function currentLength(channel: number): number {
   lockChannel(channel);
-  const length = lengthOf(channel);
+  const length = Math.min(lengthOf(channel), capacityOf(channel));
   unlockChannel(channel);
   return length;
 }

@@ -5,11 +5,18 @@ import { unpack } from "../codec/pack";
 import { BATCH_CELLS, batchCells, Cell, inbound, isImmediate } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import type { LocalRef } from "../memory/handles";
-import { completedWith, isOverBudget, nextTurn } from "../thread/budget";
+import { completedWith, isOverBudget, isQuick, nextTurn } from "../thread/budget";
 import { now } from "../thread/clock";
 import { laneOf, poke, throwAnyFailure } from "./channel";
 import { takeImmediates, takeQuickly } from "./channel-record";
-import { dueTime, lockChannel, pollReceive, unlockChannel, waitToReceive } from "./channel-rules";
+import {
+  dueTime,
+  lockChannel,
+  pollReceive,
+  serveFromPlenty,
+  unlockChannel,
+  waitToReceive,
+} from "./channel-rules";
 import { isShared, isWaitedOn } from "./lanes";
 import { paceReceiver } from "./pace";
 import { beginWait, block, type Finish, park, register } from "./park";
@@ -65,6 +72,8 @@ function receiveOrEnqueue(
 ): Outcome {
   const { at: channel, lane } = ref;
   lockChannel(channel);
+  // Values that are dealt with quickly are no jobs to keep for a thread that has time.
+  if (!standsBack && isWaitedOn(lane) && isQuick()) serveFromPlenty(channel, lane);
   // Behind this thread's earlier receives, so that they get their values in the order of asking.
   const mustQueue = standsBack || (!mayPass && isWaitedOn(lane));
   const outcome = mustQueue ? Outcome.Blocked : pollReceive(channel, inbound());
@@ -107,6 +116,12 @@ function pollNow(ref: LocalRef): Outcome {
 export function tryReceive(ref: LocalRef): Received | undefined {
   const outcome = pollNow(ref);
   return outcome === Outcome.Blocked ? undefined : AS_RECEIVED.read(outcome, inbound(), ref, false);
+}
+
+/** As `tryReceive`, but a value that needs a module to be imported comes as a promise. */
+export function receiveIfReady(ref: LocalRef): Received | Promise<Received> | undefined {
+  const outcome = pollNow(ref);
+  return outcome === Outcome.Blocked ? undefined : AS_RECEIVED.read(outcome, inbound(), ref, true);
 }
 
 export function receiveBlocking(ref: LocalRef): Received {

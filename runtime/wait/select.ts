@@ -1,6 +1,7 @@
 // select: lock every channel in the order of their addresses, try the cases in a random order, and
 // if none is ready, wait in all of their queues at once.
 
+import { holdingMoves, isAnyMoved } from "../codec/moves";
 import { pack, unpack } from "../codec/pack";
 import { enter, leave } from "../memory/critical";
 import type { LocalRef } from "../memory/handles";
@@ -133,10 +134,22 @@ function perform(arms: readonly Arm[], selection: Selection | undefined): unknow
   }
 }
 
+/** Only the case that is performed gives its buffers away. */
+function performMoving(arms: readonly Arm[], selection: Selection | undefined): unknown {
+  const [result, succeeded] = holdingMoves(() => perform(arms, selection));
+  const note = (selected: unknown): unknown => {
+    const arm = arms.find(({ key }) => key === (selected as { case: unknown } | undefined)?.case);
+    if (arm?.sends) succeeded(arm.value);
+    return selected;
+  };
+  if (result instanceof Promise) return result.then(note);
+  return note(result);
+}
+
 export function select(arms: readonly Arm[], signal: AbortSignal | undefined): Promise<unknown> {
-  return perform(arms, { arms, signal }) as Promise<unknown>;
+  return (isAnyMoved ? performMoving : perform)(arms, { arms, signal }) as Promise<unknown>;
 }
 
 export function trySelect(arms: readonly Arm[]): unknown {
-  return perform(arms, undefined);
+  return (isAnyMoved ? performMoving : perform)(arms, undefined);
 }

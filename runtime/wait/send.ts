@@ -1,5 +1,6 @@
 // Sending: at once, by waiting, in bulk, and by blocking the thread.
 
+import { holdingMoves, isAnyMoved } from "../codec/moves";
 import { pack, packImmediate } from "../codec/pack";
 import { GortError } from "../errors";
 import {
@@ -44,13 +45,13 @@ const WOULD_WAIT = -1;
  * In a critical section, with the value in the outbound cell. Returns 0 if it was sent; otherwise the wait
  * that was enqueued, or WOULD_WAIT.
  */
-function sendWithBothLocks(channel: number, mayWait: boolean): number {
+function sendWithBothLocks(channel: number, mayWait: boolean, extra: number): number {
   let wait = 0;
   try {
     if (mayWait) wait = beginWait(1);
     for (let attempt = 0; ; attempt++) {
       lockChannel(channel);
-      const outcome = pollSend(channel, outbound(), !mayWait);
+      const outcome = pollSend(channel, outbound(), !mayWait, extra);
       if (outcome === Outcome.Blocked && mayWait) {
         const enqueued = wait;
         wait = 0;
@@ -70,19 +71,37 @@ function sendWithBothLocks(channel: number, mayWait: boolean): number {
   }
 }
 
-function begin(ref: LocalRef, mayWait: boolean): number {
-  if (putQuickly(ref.at, outbound(), 1) === 0) return sendWithBothLocks(ref.at, mayWait);
+function begin(ref: LocalRef, mayWait: boolean, extra = 0): number {
+  if (putQuickly(ref.at, outbound(), 1, extra) === 0)
+    return sendWithBothLocks(ref.at, mayWait, extra);
   clearCell(outbound());
   return 0;
 }
 
-/** Returns undefined if the value went at once. */
-function startSend(ref: LocalRef, value: unknown, signal?: AbortSignal): Promise<void> | undefined {
+/** Returns undefined if the value went at once. `extra` is as for `pollSend`, on a buffered channel. */
+export function startSend(
+  ref: LocalRef,
+  value: unknown,
+  signal?: AbortSignal,
+  extra = 0,
+): Promise<void> | undefined {
+  if (!isAnyMoved) return sendOrPark(ref, value, signal, extra);
+  const [waiting, succeeded] = holdingMoves(() => sendOrPark(ref, value, signal, extra));
+  if (waiting === undefined) succeeded();
+  return waiting?.then(() => succeeded());
+}
+
+function sendOrPark(
+  ref: LocalRef,
+  value: unknown,
+  signal: AbortSignal | undefined,
+  extra: number,
+): Promise<void> | undefined {
   pack(value, outbound(), SENT_VALUE);
-  paceSender(ref);
+  if (extra === 0) paceSender(ref);
   enter();
   try {
-    const wait = begin(ref, true);
+    const wait = begin(ref, true, extra);
     return wait === 0 ? undefined : park(wait, checkWaited, ref, signal);
   } finally {
     leave();
@@ -94,6 +113,13 @@ export function send(ref: LocalRef, value: unknown, signal?: AbortSignal): Promi
 }
 
 export function trySend(ref: LocalRef, value: unknown): boolean {
+  if (!isAnyMoved) return sendIfReady(ref, value);
+  const [isSent, succeeded] = holdingMoves(() => sendIfReady(ref, value));
+  if (isSent) succeeded();
+  return isSent;
+}
+
+function sendIfReady(ref: LocalRef, value: unknown): boolean {
   pack(value, outbound(), SENT_VALUE);
   enter();
   try {
@@ -108,20 +134,19 @@ export function sendBlocking(ref: LocalRef, value: unknown): void {
   const finish = (settled: Outcome): void => {
     outcome = settled;
   };
-  pack(value, outbound(), SENT_VALUE);
+  const [, succeeded] = holdingMoves(() => pack(value, outbound(), SENT_VALUE));
   enter();
   try {
     const wait = begin(ref, true);
-    if (wait === 0) return;
-    register(wait, finish, ref);
+    if (wait === 0) outcome = Outcome.Done;
+    else register(wait, finish, ref);
   } finally {
     leave();
   }
-  block(
-    () => outcome !== Outcome.Blocked,
-    () => Number.POSITIVE_INFINITY,
-  );
+  const isOver = (): boolean => outcome !== Outcome.Blocked;
+  if (!isOver()) block(isOver, () => Number.POSITIVE_INFINITY);
   checkSent(outcome);
+  succeeded();
 }
 
 /** Puts values from `start` on straight into the buffer, while they are plain and there is room. */

@@ -4,13 +4,17 @@
 
 import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
+import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { closeChannel, setStage } from "../../runtime/wait/channel";
+import { receiveIfReady } from "../../runtime/wait/receive";
+import { startSend } from "../../runtime/wait/send";
 import {
   abandon,
   type Chan,
   Channel,
   chan,
   MOST_CAPACITY,
+  type Received,
   type RecvChan,
   receivingEnd,
   sendingEnd,
@@ -20,6 +24,7 @@ import type { Context } from "../context";
 import { go } from "../go";
 import { ErrGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
+import { Lead, MOST_AHEAD, Outlet } from "./outlet";
 import {
   checkFanOptions,
   concurrencyFor,
@@ -38,14 +43,34 @@ const enum Mark {
 }
 type Numbered = [index: number, mark: Mark, value: unknown];
 
+/** `each` returns a promise only if there is something to wait for. */
 async function forEachValue<T>(
   input: RecvChan<T>,
-  { signal }: Context,
-  each: (value: T) => Promise<unknown>,
+  context: Context,
+  each: (value: T) => Promise<unknown> | undefined,
 ): Promise<void> {
-  for (let got = await input.recvOk({ signal }); got.ok; got = await input.recvOk({ signal })) {
-    await each(got.value);
+  const [ref, { signal }] = [receivingEnd(input), context];
+  for (;;) {
+    // Reading the error is what brings the signal up to date.
+    const isPrompt = context.err() === undefined && !isOverBudget();
+    const next = (isPrompt && receiveIfReady(ref)) || input.recvOk({ signal });
+    const got = (next instanceof Promise ? await next : next) as Received<T>;
+    if (!got.ok) return;
+    const waiting = each(got.value);
+    if (waiting !== undefined) await waiting;
   }
+}
+
+/** Calls `then` with the result, at once unless that is a promise. */
+function mapThen(
+  fn: Mapper,
+  item: unknown,
+  then: (result: unknown) => Promise<unknown> | undefined,
+): Promise<unknown> | undefined {
+  const result = fn(item);
+  return typeof (result as PromiseLike<unknown> | undefined)?.then === "function"
+    ? Promise.resolve(result).then(then)
+    : then(result);
 }
 
 function closeWith(channel: Chan<unknown>, error: unknown): void {
@@ -54,9 +79,16 @@ function closeWith(channel: Chan<unknown>, error: unknown): void {
 
 /** The goroutines of a stage. Every thread has them, so they are never copied. */
 const goroutines = {
-  fanOutWorker(fn: Mapper, input: RecvChan<unknown>, out: Chan<unknown>, context: Context) {
-    const { signal } = context;
-    return forEachValue(input, context, async (item) => out.send(await fn(item), { signal }));
+  fanOutWorker(
+    fn: Mapper,
+    input: RecvChan<unknown>,
+    out: Chan<unknown>,
+    ahead: number,
+    context: Context,
+  ) {
+    const outlet = new Outlet(out, context.signal, ahead);
+    const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
+    return forEachValue(input, context, (item) => mapThen(fn, item, put));
   },
 
   fanInWorker(input: RecvChan<unknown>, out: Chan<unknown>, context: Context) {
@@ -65,43 +97,65 @@ const goroutines = {
 
   /** An error upstream takes its place in line, so that the results before it still arrive. */
   async fanOutNumberer(input: RecvChan<unknown>, line: Line, context: Context) {
-    let index = 0;
-    try {
-      await forEachValue(input, context, async (item) => {
-        await line.window.acquire(1, { signal: context.signal });
-        await line.jobs.send([index, Mark.Value, item]);
-        index++;
-      });
-      await line.results.send([index, Mark.End, undefined]);
-    } catch (error) {
-      await line.results.send([index, Mark.Error, thrown(error)]);
-    }
-    line.jobs.close();
+    const numbering = new Numbering(line, context.signal);
+    await numbering.closeAfter(forEachValue(input, context, (item) => numbering.put(item)));
   },
 
   fanOutOrderedWorker(fn: Mapper, { jobs, results }: Line, context: Context) {
-    return forEachValue(jobs, context, async ([index, , item]) => {
+    const send = (result: Numbered): Promise<void> | undefined =>
+      startSend(sendingEnd(results), result);
+    return forEachValue(jobs, context, ([index, , item]) => {
+      const fail = (error: unknown): Promise<void> | undefined =>
+        send([index, Mark.Error, thrown(error)]);
       try {
-        await results.send([index, Mark.Value, await fn(item)]);
+        return mapThen(fn, item, (value) => send([index, Mark.Value, value]))?.catch(fail);
       } catch (error) {
-        await results.send([index, Mark.Error, thrown(error)]);
+        return fail(error);
       }
     });
   },
 
-  async fanOutSorter({ results, window }: Line, out: Chan<unknown>, { signal }: Context) {
+  async fanOutSorter(
+    { results, window }: Line,
+    out: Chan<unknown>,
+    ahead: number,
+    context: Context,
+  ) {
+    const { signal } = context;
+    const [ref, outlet, lead] = [
+      receivingEnd(results),
+      new Outlet(out, signal, ahead),
+      new Lead(ahead),
+    ];
     const early = new Map<number, Numbered>();
+    /** The permits that have been given back, over those of the items that have left. */
+    let surplus = 0;
+    const widen = (): void => {
+      if (lead.items > surplus) window.release(lead.items - surplus);
+      surplus = Math.max(surplus, lead.items);
+    };
     for (let next = 0; ; next++) {
-      while (!early.has(next)) {
-        const result = (await results.recv({ signal })) as Numbered;
-        early.set(result[0], result);
-      }
-      const [, mark, value] = early.get(next) as Numbered;
+      let result = early.get(next);
       early.delete(next);
+      while (result === undefined) {
+        let arriving = receiveIfReady(ref);
+        if (arriving === undefined) {
+          lead.noteWait();
+          widen();
+          arriving = results.recvOk({ signal });
+        }
+        const got = (arriving instanceof Promise ? await arriving : arriving).value as Numbered;
+        if (got[0] === next) result = got;
+        else early.set(got[0], got);
+      }
+      const [, mark, value] = result;
       if (mark === Mark.End) return;
       if (mark === Mark.Error) await (value as RecvChan<unknown>).recv();
-      await out.send(value, { signal });
-      window.release();
+      const waiting = outlet.put(value);
+      if (waiting !== undefined) await waiting;
+      lead.count();
+      // Permits go back in lots, as each release may wake the other end.
+      if (--surplus <= lead.items - (lead.items >> 2) - 1) widen();
     }
   },
 
@@ -133,6 +187,46 @@ interface Line {
   readonly window: Semaphore;
 }
 
+/** Puts items in line. */
+class Numbering {
+  private index = 0;
+
+  constructor(
+    private readonly line: Line,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  put(item: unknown): Promise<unknown> | undefined {
+    const { line, signal } = this;
+    if (!line.window.tryAcquire())
+      return line.window.acquire(1, { signal }).then(() => this.send(item));
+    return this.send(item) ?? (isOverBudget() ? nextTurn() : undefined);
+  }
+
+  private send(item: unknown): Promise<void> | undefined {
+    const waiting = startSend(sendingEnd(this.line.jobs), [this.index, Mark.Value, item]);
+    this.index++;
+    return waiting;
+  }
+
+  async closeAfter(numbered: Promise<void>): Promise<void> {
+    const { jobs, results } = this.line;
+    const [mark, value] = await numbered.then(
+      () => [Mark.End, undefined] as const,
+      (error: unknown) => [Mark.Error, thrown(error)] as const,
+    );
+    await results.send([this.index, mark, value]);
+    jobs.close();
+  }
+}
+
+/** `slack` items may be under way at first, and `ahead` more once they flow quickly. */
+function openLine(slack: number, ahead: number): Line {
+  const window = new Semaphore(slack + ahead);
+  window.tryAcquire(ahead);
+  return { jobs: chan(slack + ahead), results: chan(slack + ahead + 1), window };
+}
+
 function openStage(
   group: ErrGroup,
   inputs: RecvChan<unknown>[],
@@ -154,8 +248,14 @@ function openStage(
   return out.recvOnly;
 }
 
-function feed(source: Source<unknown>, input: Chan<unknown>, { signal }: Context): void {
-  forEachItem(source, signal, (item) => input.send(item, { signal })).then(
+function feed(
+  source: Source<unknown>,
+  input: Chan<unknown>,
+  ahead: number,
+  { signal }: Context,
+): void {
+  const outlet = new Outlet(input, signal, ahead);
+  forEachItem(source, signal, (item) => outlet.put(item)).then(
     () => input.close(),
     (error: unknown) => closeWith(input, error),
   );
@@ -180,21 +280,26 @@ export function fanOut<T, R>(
   const capacity = checkInteger(buffer ?? slack, "The buffer", 0, MOST_CAPACITY);
   if (source instanceof Channel) receivingEnd(source);
   else isAsyncSource(source);
+  // A buffer that the caller has chosen is a bound that it counts on.
+  const ahead = buffer === undefined ? MOST_AHEAD : 0;
   const input = source instanceof Channel ? source : chan<unknown>(slack);
+  const line = ordered ? openLine(slack, ahead) : undefined;
   const group = new ErrGroup({ ctx });
   const out = openStage(group, [input], capacity, (out) => {
-    const line: Line | undefined = ordered
-      ? { jobs: chan(slack), results: chan(slack + 1), window: new Semaphore(slack) }
-      : undefined;
     for (let left = concurrency; left > 0; left--) {
-      if (line === undefined) group.go(goroutines.fanOutWorker, mapper, input, out, group.ctx);
+      if (line === undefined)
+        group.go(goroutines.fanOutWorker, mapper, input, out, ahead, group.ctx);
       else group.go(goroutines.fanOutOrderedWorker, mapper, line, group.ctx);
     }
     if (line === undefined) return;
-    group.go(goroutines.fanOutNumberer, input, line, group.ctx);
-    group.go(goroutines.fanOutSorter, line, out, group.ctx);
+    if (input === source) group.go(goroutines.fanOutNumberer, input, line, group.ctx);
+    group.go(goroutines.fanOutSorter, line, out, ahead, group.ctx);
   });
-  if (input !== source) feed(source, input, group.ctx);
+  if (input !== source && line === undefined) feed(source, input, ahead, group.ctx);
+  else if (input !== source && line !== undefined) {
+    const numbering = new Numbering(line, group.ctx.signal);
+    void numbering.closeAfter(forEachItem(source, group.ctx.signal, (item) => numbering.put(item)));
+  }
   return out as RecvChan<Awaited<R>>;
 }
 

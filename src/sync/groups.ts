@@ -1,3 +1,4 @@
+import { isAnyMoved, moving } from "../../runtime/codec/moves";
 import { enter, leave } from "../../runtime/memory/critical";
 import { Handle, type LocalRef, refAt, refOf, View, viewOf } from "../../runtime/memory/handles";
 import { spawnInGroup } from "../../runtime/sched/spawn";
@@ -18,7 +19,8 @@ import { misuse } from "./misuse";
 
 function goIn(group: Handle, fn: unknown, args: unknown[]): void {
   const body = checkFunction(fn, "The first argument of go");
-  spawnInGroup(refOf(group), body, args);
+  if (isAnyMoved) moving(() => spawnInGroup(refOf(group), body, args), true);
+  else spawnInGroup(refOf(group), body, args);
 }
 
 /** Waits for a number of things to finish. */

@@ -1,0 +1,4 @@
+import { directWorks } from "../direct.mjs";
+import { serve } from "./serve.mjs";
+
+await serve(directWorks);
