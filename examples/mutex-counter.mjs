@@ -1,22 +1,29 @@
-// A captured variable is a read-only copy, so the counter lives in shared memory, under a mutex.
+// A struct with a mutex. A captured variable is a read-only copy, so what goroutines change is shared().
 
-import { Mutex, WaitGroup } from "gort";
+import { Mutex, shared, WaitGroup } from "gort";
 
-const counter = new Int32Array(new SharedArrayBuffer(4));
-const [mutex, group] = [new Mutex(), new WaitGroup()];
+class Tally {
+  mutex = new Mutex();
+  count = 0;
 
-/** @param {number} times */
-async function count(times) {
-  for (let done = 0; done < times; done++) {
-    await mutex.lock();
-    counter[0]++;
-    mutex.unlock();
+  /** @param {number} amount */
+  async add(amount) {
+    await this.mutex.lock();
+    this.count += amount;
+    this.mutex.unlock();
   }
 }
 
-for (let started = 0; started < 8; started++) group.go(count, 1000);
+const tally = shared(new Tally());
+const group = new WaitGroup();
+
+for (let started = 0; started < 8; started++) {
+  group.go(async () => {
+    for (let done = 0; done < 1000; done++) await tally.add(1);
+  });
+}
 await group.wait();
-console.log(counter[0]);
+console.log(tally.count);
 
 // Output:
 // 8000

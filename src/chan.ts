@@ -144,7 +144,8 @@ export function abandon(channel: RecvChan<unknown>): void {
   if (stage !== 0) cancelContext(stage, 0);
 }
 
-class ChannelIterator implements AsyncIterableIterator<unknown> {
+/** @internal */
+export class ChannelIterator implements AsyncIterableIterator<unknown> {
   #waiter: Waiter | undefined;
 
   constructor(

@@ -6,7 +6,7 @@ import {
   defineView,
   Handle,
   type LocalRef,
-  makeFunctionHandle,
+  makeHandleOf,
   refOf,
   View,
   viewOf,
@@ -27,6 +27,7 @@ import {
   deadlineOf,
   Ending,
   endingOf,
+  inheritValues,
   lookUp,
   setEntry,
   watchContext,
@@ -46,7 +47,7 @@ export interface Context {
   /** ERR_CANCELED or ERR_DEADLINE_EXCEEDED, with any cause. Current even in a loop that never awaits. */
   err(): GortError | undefined;
   /** A copy of the nearest value that `withValue` gave this key. */
-  value(key: string): unknown;
+  value(key: string | symbol): unknown;
 }
 
 /** When `cancel` returns, the context and all below it have ended, on every thread. */
@@ -54,7 +55,8 @@ export type Cancelable = [ctx: Context, cancel: (cause?: unknown) => void];
 
 const NEVER = Number.POSITIVE_INFINITY;
 
-class SharedContext extends Handle implements Context {
+/** @internal */
+export class SharedContext extends Handle implements Context {
   #error: GortError | undefined;
   #controller: AbortController | undefined;
 
@@ -93,7 +95,7 @@ class SharedContext extends Handle implements Context {
     return this.#error;
   }
 
-  value(key: string): unknown {
+  value(key: string | symbol): unknown {
     return lookUp(refOf(this).at, checkKey(key));
   }
 }
@@ -112,12 +114,13 @@ function errorOf(context: number): GortError | undefined {
 defineView(View.Context, (ref) => new SharedContext(ref, View.Context));
 defineView(View.Cancel, (ref) => {
   const cancel = (cause?: unknown): void => cancelWith(ref.at, cause);
-  return makeFunctionHandle(cancel, ref, View.Cancel);
+  return makeHandleOf(cancel, ref, View.Cancel);
 });
 
-function checkKey(key: string): string {
-  if (typeof key === "string") return key;
-  throw invalidArgument("A context's key", "a string", key);
+function checkKey(key: string | symbol): string | symbol {
+  if (typeof key === "string" || (typeof key === "symbol" && Symbol.keyFor(key) !== undefined))
+    return key;
+  throw invalidArgument("A context's key", "a string, or a symbol from Symbol.for()", key);
 }
 
 let root: Context | undefined;
@@ -129,14 +132,26 @@ export function background(): Context {
   return root;
 }
 
-/** @internal */
-export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): LocalRef {
+function recordOf(parent: Context): number {
   if (!(parent instanceof SharedContext)) {
     const hint = Array.isArray(parent) ? " (write const [ctx, cancel] = ...)" : "";
     throw invalidArgument("The parent", `a context, such as background()${hint}`, parent);
   }
   // The root has nothing to pass down, so its children start trees, and locks, of their own.
-  return createContext(parent === root ? 0 : refOf(parent).at, timeout, deadline);
+  return parent === root ? 0 : refOf(parent).at;
+}
+
+/** @internal */
+export function childOf(parent: Context, timeout = NEVER, deadline = NEVER): LocalRef {
+  return createContext(recordOf(parent), timeout, deadline);
+}
+
+/** Has the parent's values, and never ends. */
+export function withoutCancel(parent: Context): Context {
+  const values = recordOf(parent);
+  const ref = createContext(0, NEVER, NEVER);
+  inheritValues(ref.at, values);
+  return viewOf(ref, View.Context);
 }
 
 function cancelable(ref: LocalRef): Cancelable {
@@ -164,7 +179,7 @@ export function withDeadline(parent: Context, when: number | Date): Cancelable {
 }
 
 /** The value is copied at the call. */
-export function withValue(parent: Context, key: string, value: unknown): Context {
+export function withValue(parent: Context, key: string | symbol, value: unknown): Context {
   checkKey(key);
   const ref = childOf(parent);
   setEntry(ref.at, key, value);

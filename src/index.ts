@@ -16,6 +16,7 @@ export {
   notifyContext,
   withCancel,
   withDeadline,
+  withoutCancel,
   withSignal,
   withTimeout,
   withValue,
@@ -25,7 +26,7 @@ export { dump, startTrace, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
 export { parallelMap } from "./pipeline/parallel-map";
 export type { FanOptions, Source } from "./pipeline/source";
-export { frozen, move, perProcess, perThread, setUp } from "./residence";
+export { frozen, move, perProcess, perThread, setUp, shared } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
 export { type Case, type Selected, select, trySelect } from "./select";
 export { AtomicInt } from "./sync/atomic-int";
@@ -33,4 +34,4 @@ export { ErrGroup, WaitGroup } from "./sync/groups";
 export { Cond, Mutex, RWMutex } from "./sync/mutex";
 export { Once, Semaphore } from "./sync/semaphore";
 export { SharedMap } from "./sync/shared-map";
-export { after, sleep, Ticker, Timer } from "./time";
+export { after, afterFunc, sleep, Ticker, Timer } from "./time";

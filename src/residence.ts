@@ -6,9 +6,12 @@ import { notPerThread } from "../runtime/codec/kept-values";
 import { markForMove } from "../runtime/codec/moves";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
+import { handleInfoOf, refToNew, viewOf } from "../runtime/memory/handles";
+import { buildShared, viewFor } from "../runtime/shared/build";
+import "../runtime/shared/slice";
 import { setUpEverywhere } from "../runtime/sched/set-ups";
 import { Kept, keep, keptOf, valueWithId, Way } from "../runtime/ship/kept";
-import { withHandlesExcused } from "../runtime/ship/own-handles";
+import { noteNewHandle, withHandlesExcused } from "../runtime/ship/own-handles";
 import { placeOfCall } from "../runtime/ship/top-level";
 import { onceInProcess } from "../runtime/wait/per-process";
 import { checkFunction } from "./check";
@@ -107,4 +110,28 @@ export function move<T extends ArrayBuffer | ArrayBufferView>(buffer: T): T {
     throw invalidArgument("The argument of move", "an ArrayBuffer or a view of one", buffer);
   if (types.isArrayBuffer(whole) && whole.byteLength === buffer.byteLength) markForMove(whole);
   return buffer;
+}
+
+/**
+ * Go's pointer to a struct or a slice: a handle that is used like `value`, and is the same on every
+ * thread. It takes a plain object, whose keys are then fixed, an array, or an instance of a class. Its
+ * fields hold primitives, handles, and plain objects and arrays, which become shared too. Each read and
+ * each write is whole, and `+=` needs a lock.
+ *
+ *     const account = shared({ mu: new Mutex(), balance: 0 });
+ */
+export function shared<T extends object>(value: T): T {
+  if (typeof value !== "object" || value === null)
+    throw invalidArgument(
+      "The argument of shared",
+      "an object or an array, such as { value: 0 }",
+      value,
+    );
+  if (handleInfoOf(value) !== undefined) return value;
+  ensureRuntime();
+  noteNewHandle();
+  return viewOf(
+    refToNew(() => buildShared(value, "the value", true)),
+    viewFor(value),
+  );
 }

@@ -25,6 +25,15 @@ export type Selected<C> = C extends readonly (infer E)[]
   ? Outcome<number, E>
   : { [K in keyof C]: Outcome<K, C[K]> }[keyof C];
 
+type Around = (arms: readonly Arm[], perform: (arms: readonly Arm[]) => unknown) => unknown;
+
+let around: Around | undefined;
+
+/** @internal For the race detector. */
+export function aroundSelect(next: Around): void {
+  around = next;
+}
+
 function addArm(arms: Arm[], key: string | number, given: unknown): void {
   if (given instanceof Channel) {
     arms.push({ key, ref: receivingEnd(given), sends: false, value: undefined });
@@ -66,7 +75,10 @@ export function select<C extends Record<string, Case> | readonly Case[]>(
   options?: WaitOptions,
 ): Promise<Selected<C>> {
   try {
-    return selectArms(armsOf(cases), signalOf(options)) as Promise<Selected<C>>;
+    const [arms, signal] = [armsOf(cases), signalOf(options)];
+    return (
+      around ? around(arms, (own) => selectArms(own, signal)) : selectArms(arms, signal)
+    ) as Promise<Selected<C>>;
   } catch (error) {
     return failed(error);
   }
@@ -76,5 +88,7 @@ export function select<C extends Record<string, Case> | readonly Case[]>(
 export function trySelect<C extends Record<string, Case> | readonly Case[]>(
   cases: C,
 ): Selected<C> | undefined {
-  return tryArms(armsOf(cases)) as Selected<C> | undefined;
+  return (around ? around(armsOf(cases), tryArms) : tryArms(armsOf(cases))) as
+    | Selected<C>
+    | undefined;
 }

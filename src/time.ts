@@ -7,8 +7,9 @@ import { offAbort, onAbort } from "../runtime/thread/abort";
 import { clearTimeout, delayUntil, now, setTimeout } from "../runtime/thread/clock";
 import { createTimer, setTimer } from "../runtime/wait/timer";
 import type { RecvChan } from "./chan";
-import { checkDuration, signalOf, type WaitOptions } from "./check";
-import { gosched } from "./go";
+import { checkDuration, checkFunction, signalOf, type WaitOptions } from "./check";
+import { background, type Context, withValue } from "./context";
+import { go, gosched } from "./go";
 import { arrivingOr, defineClass } from "./handle";
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -43,6 +44,52 @@ export function after(duration: number): RecvChan<number> {
   const delay = checkDuration(duration, "The duration");
   ensureRuntime();
   return viewOf(createTimer(delay, 0), View.RecvChan);
+}
+
+/** @internal The goroutine of `afterFunc`. Every thread has it. */
+export function afterFuncGoroutine(holder: Context): unknown {
+  return (holder.value("fn") as () => unknown)();
+}
+
+/** What `afterFunc` gives. It belongs to the thread that made it. */
+export interface FuncTimer {
+  /** Returns false if the goroutine has been started already, or this was stopped. */
+  stop(): boolean;
+  /** Sets it going again from now, and returns what `stop` would have. */
+  reset(duration: number): boolean;
+}
+
+/**
+ * Starts `fn` as a goroutine after `duration`, and keeps the process alive until then. Its captures are
+ * copied at this call.
+ */
+export function afterFunc(duration: number, fn: () => unknown): FuncTimer {
+  checkDuration(duration, "The duration");
+  const holder = withValue(
+    background(),
+    "fn",
+    checkFunction(fn, "The second argument of afterFunc"),
+  );
+  const start = go.with({ name: fn.name || "afterFunc" });
+  let timer: NodeJS.Timeout | undefined;
+  const ring = (when: number): void => {
+    timer = now() < when ? setTimeout(ring, delayUntil(when), when) : undefined;
+    if (timer === undefined) void start(afterFuncGoroutine, holder);
+  };
+  const stop = (): boolean => {
+    const wasSet = timer !== undefined;
+    clearTimeout(timer);
+    timer = undefined;
+    return wasSet;
+  };
+  const reset = (next: number): boolean => {
+    const when = now() + checkDuration(next, "The duration");
+    const wasSet = stop();
+    timer = setTimeout(ring, delayUntil(when), when);
+    return wasSet;
+  };
+  reset(duration);
+  return { stop, reset };
 }
 
 /** Sends the time on `c` once. */

@@ -5,6 +5,8 @@ import { setGortApi } from "../runtime/ship/builtins";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
 import { parallelMapWorker } from "../src/pipeline/parallel-map";
+import { detectRaces } from "../src/race";
+import { afterFuncGoroutine } from "../src/time";
 
 export const api: Record<string, unknown> = { ...exported };
 export { runDedicated } from "./dedicated";
@@ -15,7 +17,12 @@ for (const [name, value] of Object.entries(api))
   Object.defineProperty(value, "name", { value: name });
 
 const known = { ...api };
-for (const [name, value] of Object.entries({ ...stageGoroutines, parallelMapWorker })) {
+for (const [name, value] of Object.entries({
+  ...stageGoroutines,
+  parallelMapWorker,
+  afterFuncGoroutine,
+})) {
   Object.defineProperty(known, name, { value });
 }
 setGortApi(known);
+if (process.env.GORT_RACE === "1") detectRaces();

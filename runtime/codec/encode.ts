@@ -164,7 +164,10 @@ export class Encoder {
   private object(given: object): void {
     if (isAnyKept && this.wroteKept(given)) return;
     const value = isProxy(given) ? unguard(given) : given;
-    if (value === undefined) throw new Refusal("is a Proxy", "Send the object that it wraps.");
+    if (value === undefined) {
+      this.proxy(given);
+      return;
+    }
     const prototype = Object.getPrototypeOf(value);
     const isArray = prototype === Array.prototype && Array.isArray(value);
     const isPlain = prototype === Object.prototype;
@@ -179,6 +182,13 @@ export class Encoder {
 
   step(error: unknown, key: string): unknown {
     return atStep(error, key);
+  }
+
+  /** A shared array is the only kind that travels. */
+  private proxy(value: object): void {
+    const handle = handleInfoOf(value);
+    if (handle === undefined) throw new Refusal("is a Proxy", "Send the object that it wraps.");
+    this.out.handle(handle.ref, handle.view);
   }
 
   /** Writes an object's token, and gives what writes the rest. So each level takes few frames of the stack. */

@@ -99,8 +99,8 @@ export function unguardProperty(property: PropertyDescriptor): PropertyDescripto
   return { value: property.get(), enumerable: property.enumerable };
 }
 
-/** Throws if what it watches has changed. */
-export type Watch = () => void;
+/** Throws if what it watches has changed. It is given what the code returned. */
+export type Watch = (result: unknown) => void;
 
 export function watchBytes(data: Uint8Array, variable: Subject): Watch {
   const original = Buffer.from(data);
@@ -130,7 +130,7 @@ export function watchEntries(
 /** For a function that no goroutine's end will check: checks after each call instead. */
 export function checkedAfterCalls<F extends object>(fn: F, watches: () => readonly Watch[]): F {
   const check = <T>(result: T): T => {
-    for (const watch of watches()) watch();
+    for (const watch of watches()) watch(result);
     return result;
   };
   const proxy = new Proxy(fn, {

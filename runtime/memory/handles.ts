@@ -26,6 +26,8 @@ export const enum View {
   AtomicInt,
   SharedMap,
   OutOfBand,
+  Struct,
+  Slice,
 }
 
 /** What one end of a channel has learnt about the other's speed. */
@@ -66,8 +68,9 @@ export function unpin(): void {
   pinned[0] = undefined;
 }
 
-/** Views that are functions, which cannot extend Handle. */
-const functionHandles = new WeakMap<object, HandleInfo>();
+/** Views that cannot extend Handle: functions, and shared variables. */
+const foreignHandles = new WeakMap<object, HandleInfo>();
+let hasForeign = false;
 
 /** The base of every object that is the same object on all threads. */
 export class Handle {
@@ -82,7 +85,7 @@ export class Handle {
   static {
     handleInfoOf = (value) => {
       if (#info in value) return value.#info;
-      return typeof value === "function" ? functionHandles.get(value) : undefined;
+      return hasForeign ? foreignHandles.get(value) : undefined;
     };
     refOf = (handle) => {
       pinned[0] = handle.#info.ref;
@@ -91,8 +94,9 @@ export class Handle {
   }
 }
 
-export function makeFunctionHandle<F extends object>(fn: F, ref: LocalRef, view: View): F {
-  functionHandles.set(fn, { ref, view });
+export function makeHandleOf<F extends object>(fn: F, ref: LocalRef, view: View): F {
+  hasForeign = true;
+  foreignHandles.set(fn, { ref, view });
   ref.views[view] = fn;
   return fn;
 }

@@ -45,6 +45,10 @@ export const enum Region {
   SetUps = 1776,
   /** wait/per-process.ts */
   PerProcess = 1792,
+  /** race/shadow.ts */
+  Race = 1808,
+  /** race/tasks.ts */
+  Epochs = 1824,
   Threads = 2048,
 }
 
@@ -113,4 +117,6 @@ export const enum Kind {
   Note,
   Kept,
   Moved,
+  Struct,
+  Slice,
 }

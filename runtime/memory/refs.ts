@@ -15,6 +15,15 @@ export function onDestroy(kind: Kind, destroy: (at: number) => void): void {
   destructors[kind] = destroy;
 }
 
+/** Calls `note` as well, first. */
+export function alsoOnDestroy(kind: Kind, note: (at: number) => void): void {
+  const destroy = destructors[kind];
+  destructors[kind] = (at) => {
+    note(at);
+    destroy?.(at);
+  };
+}
+
 /** A zeroed record with one reference. */
 export function createRecord(kind: Kind, size: number): number {
   const at = allocateZeroed(size);

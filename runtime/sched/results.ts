@@ -11,6 +11,7 @@ import { offAbort, onAbort } from "../thread/abort";
 import { Signal, signal } from "../thread/inbox";
 import { type Resolve, rejectLike, rejectWith } from "../thread/promises";
 import { catchUp, kick } from "../thread/pump";
+import { race } from "../thread/race-hooks";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import { awaited, dropPromise } from "./awaited";
 import {
@@ -57,6 +58,7 @@ export function listenForAbort(g: number, slot: number, abort: AbortSignal): voi
 
 /** Settles the promise of a goroutine that this thread spawned, and frees its record. In a critical section. */
 export function settle(g: number): void {
+  race?.settled(g);
   const slot = ownerSlotOf(g);
   const resolve = awaited.get(slot);
   const abort = hasFlag(g, Flag.Abortable) ? aborts.get(slot) : undefined;

@@ -13,6 +13,7 @@ import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { handleSignal, kick } from "../thread/pump";
+import { race } from "../thread/race-hooks";
 import { followZone } from "../thread/zone";
 import { deliverOutcome, packFailure } from "./finish";
 import {
@@ -21,12 +22,14 @@ import {
   emptyCells,
   Flag,
   hasFlag,
+  labelOf,
   movePhase,
   noteStarted,
   Phase,
   runnerSlotOf,
   valueCell,
 } from "./goroutine";
+import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart } from "./placement";
 import { runSetUps } from "./set-ups";
 
@@ -57,8 +60,11 @@ export function callGoroutinesBy(next: Caller): void {
 }
 
 function invoke(g: number, fn: AnyFunction, args: unknown[]): unknown {
-  const by = caller;
-  const body = by === undefined ? fn : (...given: unknown[]): unknown => by(fn, given);
+  const [by, detector] = [caller, race];
+  const raced = detector
+    ? (...given: unknown[]): unknown => detector.run(g, () => fn(...given))
+    : fn;
+  const body = by === undefined ? raced : (...given: unknown[]): unknown => by(raced, given);
   return observer === undefined ? body(...args) : observer.run(g, body, args);
 }
 
@@ -78,6 +84,7 @@ function end(g: number, outcome: Phase, brief: boolean): void {
   try {
     observer?.ended(g);
     reportCoverage();
+    race?.ended(g, outcome !== Phase.Returned);
     started.remove(runnerSlotOf(g));
     countFinish(g, brief);
     deliverOutcome(g, outcome);
@@ -91,7 +98,7 @@ function returned(g: number, result: unknown, brief: boolean): void {
   let outcome = Phase.Returned;
   try {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
-    if (watched !== undefined) for (const watch of watched) watch();
+    if (watched !== undefined) for (const watch of watched) watch(result);
     const cell = valueCell(g);
     if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell)) {
       if (isAnyMoved) moving(() => pack(result, cell, "the result"), true);
@@ -118,7 +125,11 @@ function onRejected(this: number, error: unknown): void {
 }
 
 function readArguments(g: number): unknown[] {
-  if (hasFlag(g, Flag.Spread)) return peek(argumentCell(g, 0), true, watches) as unknown[];
+  if (hasFlag(g, Flag.Spread)) {
+    const all = peek(argumentCell(g, 0), true, watches) as unknown[];
+    if (holdsLock(argumentCell(g, 0))) watches.push(...watchLockedCopies(all, labelOf(g)));
+    return all;
+  }
   const args = new Array(argumentCount(g));
   for (let index = 0; index < args.length; index++) {
     args[index] = peek(argumentCell(g, index), true, watches);
@@ -168,7 +179,7 @@ function call(g: number): Start {
   let result: unknown;
   setCounter(Counter.Running, g);
   try {
-    result = observer === undefined && caller === undefined ? fn(...args) : invoke(g, fn, args);
+    result = (observer ?? caller ?? race) === undefined ? fn(...args) : invoke(g, fn, args);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
       Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
       return Start.Suspended;

@@ -12,6 +12,7 @@ import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";
 import { lastResolve, pending } from "../thread/promises";
 import { kick } from "../thread/pump";
+import { race } from "../thread/race-hooks";
 import { joinGroup } from "../wait/group";
 import { awaited, keepPromise } from "./awaited";
 import {
@@ -74,6 +75,7 @@ function prepare(fn: AnyFunction, args: readonly unknown[], flags: number, name:
       for (let index = 0; index < args.length; index++)
         pack(args[index], argumentCell(g, index), "");
     observer?.spawned(g);
+    race?.spawned(g);
     return g;
   } catch (error) {
     release(g);
@@ -103,7 +105,7 @@ export function spawn(
   enter();
   try {
     const g = prepare(fn, args, flags, options?.name ?? "");
-    const promise = pending();
+    const promise = race === undefined ? pending() : race.result(pending());
     const slot = expect(g, lastResolve);
     submit(g);
     if (self === MAIN) keepPromise(slot, promise);

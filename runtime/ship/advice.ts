@@ -3,8 +3,9 @@
 import { GortError } from "../errors";
 import { isInPackage, pathOf } from "../syntax/files";
 import { adviceOn } from "../syntax/mend";
+import { warn } from "../thread/warnings";
 import type { Label } from "./code";
-import { originalOf } from "./stacks";
+import { originalOf, placeOf } from "./stacks";
 
 /** A captured variable, and the function that uses it. */
 export interface Subject {
@@ -20,21 +21,36 @@ export function subjectIn(label: Label, name: string, outer: Subject | undefined
 }
 
 /** Begins with a space, or is empty. */
-export function adviceFor({ name, label }: Subject): string {
+export function adviceFor({ name, label }: Subject, isChanged = false): string {
   const where = label && originalOf(label);
-  const advice = where && adviceOn(where.path, where.line, name);
+  const advice = where && adviceOn(where.path, where.line, name, isChanged);
   if (advice === undefined) return "";
   const declared = ` "${name}" is declared at ${advice.place}.`;
   if (advice.remedy === undefined) return declared;
-  return `${declared} To give each thread its own, import the calls below from "gort".${advice.mended}`;
+  const aim =
+    advice.remedy === "shared" ? "To have one for all threads" : "To give each thread its own";
+  return `${declared} ${aim}, import the calls below from "gort".${advice.mended}`;
 }
 
 export function capturedWrite(subject: Subject, how: string): GortError {
   return new GortError(
     "ERR_CAPTURED_WRITE",
     `The goroutine ${how} the captured variable "${subject.name}". A capture is a read-only copy, so ` +
-      "the change would be lost. Return a result, send on a channel, or use an AtomicInt, a " +
-      "SharedMap or shared memory. For scratch data that the caller need not see, pass it as an " +
-      `argument.${adviceFor(subject)}`,
+      "the change would be lost. Make it shared(), with a Mutex around `+=`; or return a result, send on " +
+      "a channel, or use an AtomicInt or a SharedMap. For scratch data that the caller need not see, " +
+      `use perThread() or pass it as an argument.${adviceFor(subject, true)}`,
+  );
+}
+
+export function warnOfStaleCapture(
+  subject: Subject & { readonly label: Label },
+  assigned: Label,
+): void {
+  warn(
+    "GORT_STALE_CAPTURE",
+    placeOf(subject.label),
+    `A loop in the function at ${placeOf(subject.label)} waits for "${subject.name}" to change. A goroutine ` +
+      `has a copy, and never sees the assignment at ${placeOf(assigned)}. Make it shared(), or use a ` +
+      `context or a channel.${adviceFor(subject, true)}`,
   );
 }

@@ -4,6 +4,7 @@
 import { builtinModules } from "node:module";
 import { dirname } from "node:path";
 import { Refusal } from "../errors";
+import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { decoratorsOf } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
@@ -19,6 +20,8 @@ import {
 import type { Span, Variable } from "../syntax/parse";
 import { findVariable } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
+import { awaitedAssignment } from "../syntax/waiting";
+import { warnOfStaleCapture } from "./advice";
 import { builtinSource, gortSource, isUsersGlobal } from "./builtins";
 import { Closure, standIn, type Traits } from "./closure";
 import { type Code, Link } from "./code";
@@ -249,6 +252,7 @@ function capturedValue(capture: Capture, fn: AnyFunction | undefined, scopes: Sc
   const value = readVariable(variable.name, scopes);
   if (variable.assigned) return { [BOXED]: value };
   if (typeof value !== "object" || value === null) return value;
+  if (handleInfoOf(value) !== undefined) return value;
   const source = Array.isArray(value) ? undefined : builtinSource(value);
   const found = source
     ? new Link(source)
@@ -320,6 +324,21 @@ export function createSite(name: string, text: string, origin: Origin): Site {
   const isOpen = (variable: FreeVariable): boolean =>
     origin.constants !== undefined && !variable.isNested;
   const { tree } = script;
+  for (const { variable, fixed } of tree && script.unit === 0 && /\b(while|for)\b/.test(text)
+    ? built.captures
+    : []) {
+    const declared =
+      fixed || variable.assigned
+        ? undefined
+        : findVariable(tree?.scopeAround(location), variable.name);
+    const assignment = tree && declared?.defs[0] && awaitedAssignment(tree, location, declared);
+    if (!assignment || holdsShared(readVariable(variable.name, origin.scopes), variable.members, 1))
+      continue;
+    warnOfStaleCapture(
+      { name: variable.name, label },
+      { ...label, ...script.locationOf(assignment) },
+    );
+  }
   const type =
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];

@@ -2,10 +2,10 @@
 
 import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
-import { covers, type Node, type Variable } from "./parse";
+import { covers, keyName, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
 import { gortCallAt, travellingIn } from "./travelling";
-import { findVariable, initialiserOf, type Tree, unwrap } from "./tree";
+import { chainOf, findVariable, initialiserOf, type Tree, unwrap } from "./tree";
 
 /** A longer line is generated code, which nobody mends by hand. */
 const LONGEST_LINE = 400;
@@ -141,16 +141,23 @@ function isLazy(tree: Tree, variable: Variable): boolean {
   });
 }
 
+export type Remedy = "perThread" | "shared";
+
 export interface Advice {
   /** "file:line" of the variable's declaration. */
   readonly place: string;
   /** The call that the mended lines use. */
-  readonly remedy: "perThread" | undefined;
+  readonly remedy: Remedy | undefined;
   readonly mended: string;
 }
 
-/** How to give each thread its own `name`, a variable that the code at `line` (from 1) uses. */
-export function adviceOn(path: string, line: number, name: string): Advice | undefined {
+/** What to do about `name`, a variable that the code at `line` (from 1) uses. `isChanged`: it is written to. */
+export function adviceOn(
+  path: string,
+  line: number,
+  name: string,
+  isChanged: boolean,
+): Advice | undefined {
   const tree = sourceFileAt(path);
   if (tree === undefined) return undefined;
   const start = tree.text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
@@ -163,15 +170,40 @@ export function adviceOn(path: string, line: number, name: string): Advice | und
   const definition = variable?.defs[0];
   if (variable === undefined || definition === undefined) return undefined;
   const place = `${path}:${tree.lineOf(definition.name.start)}`;
-  const edits = editsFor(tree, variable);
+  const remedy = isChanged && isSeenOutside(tree, variable) ? "shared" : "perThread";
+  const edits = editsFor(tree, variable, remedy);
   return {
     place,
-    remedy: edits.length > 0 ? "perThread" : undefined,
+    remedy: edits.length > 0 ? remedy : undefined,
     mended: showMended(path, tree, edits),
   };
 }
 
-function editsFor(tree: Tree, variable: Variable): Edit[] {
-  if (tree.isStable(variable)) return perThreadEdits(tree, variable);
-  return isLazy(tree, variable) ? boxEdits(tree, variable, "perThread") : [];
+/** Whether it is plain data that more than one thread cares about, and no scratch or cache. */
+function isSeenOutside(tree: Tree, variable: Variable): boolean {
+  if (!tree.isStable(variable)) return !isLazy(tree, variable);
+  const init = initialiserOf(variable);
+  const made = init && unwrap(init);
+  if (made === undefined) return false;
+  const isList = made.type === "ArrayExpression" || keyName(chainOf(made).root, false) === "Array";
+  if (!isList && !(made.type === "ObjectExpression" && made.properties.length > 0)) return false;
+  // What a library is given, and changes, is its options.
+  const isGiven = (use: Node): boolean => {
+    const call = tree.parents.get(use);
+    return (
+      call?.type === "CallExpression" &&
+      tree.importAt(chainOf(call).root) !== undefined &&
+      gortCallAt(tree, call) === undefined
+    );
+  };
+  return !tree.usesOf(variable).some(isGiven);
+}
+
+function editsFor(tree: Tree, variable: Variable, remedy: Remedy): Edit[] {
+  if (!tree.isStable(variable))
+    return remedy === "shared" || isLazy(tree, variable) ? boxEdits(tree, variable, remedy) : [];
+  const init = initialiserOf(variable) as Node;
+  return remedy === "shared"
+    ? [insertion(init.start, "shared("), insertion(init.end, ")")]
+    : perThreadEdits(tree, variable);
 }

@@ -11,6 +11,7 @@ import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
 import { clearTimeout, delayUntil, setTimeout } from "../thread/clock";
 import { onRecord } from "../thread/pump";
+import { race } from "../thread/race-hooks";
 import { Chan, Clock, capacityOf, destroyBuffer, initChannel, lengthOf } from "./channel-record";
 import {
   closeLocked,
@@ -68,6 +69,7 @@ export function poke(channel: number): void {
 
 /** Returns false if it was closed already. After the buffer, receivers get `failure` if given. */
 export function closeChannel(ref: LocalRef, failure?: { readonly error: unknown }): boolean {
+  race?.release(ref.at);
   enter();
   try {
     if (failure && !packThrown(failure.error, outbound())) pack(null, outbound(), "");

@@ -12,6 +12,7 @@ import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { now } from "../thread/clock";
 import { catchUp } from "../thread/pump";
+import { race } from "../thread/race-hooks";
 import { destroyChannel, laneOf, poke, watched } from "./channel";
 import { Chan, Clock, initChannel } from "./channel-record";
 import {
@@ -152,6 +153,7 @@ export function cancelContext(top: number, cause: number): void {
 
 /** The same for a value as the cause. This thread's AbortSignals have fired when it returns. */
 export function cancelWith(context: number, cause: unknown): void {
+  race?.release(context);
   enter();
   try {
     const hasCause = cause !== undefined && packThrown(cause, outbound());
@@ -187,12 +189,24 @@ export function causeOf(context: number): unknown {
 }
 
 /** For a new context. */
-export function setEntry(context: number, key: string, value: unknown): void {
-  pack(value, context + Context.Value, `the value of "${key}"`);
+export function setEntry(context: number, key: string | symbol, value: unknown): void {
+  pack(value, context + Context.Value, `the value of "${String(key)}"`);
   pack(key, context + Context.Key, "the key");
 }
 
-export function lookUp(innermost: number, key: string): unknown {
+/** For a new root, which stays a root as far as its end goes. `parent` may be 0. */
+export function inheritValues(context: number, parent: number): void {
+  enter();
+  if (parent !== 0) retain(parent);
+  words[context + Context.Parent] = parent;
+  leave();
+}
+
+export function parentOf(context: number): number {
+  return words[context + Context.Parent];
+}
+
+export function lookUp(innermost: number, key: string | symbol): unknown {
   for (let context = innermost; context !== 0; context = words[context + Context.Parent]) {
     if (read(context + Context.Key) !== key) continue;
     enter();

@@ -8,6 +8,7 @@ import { type LocalRef, refAt } from "../memory/handles";
 import { Region } from "../memory/map";
 import { retain } from "../memory/refs";
 import { Life, lifeOf, self, selfSerial, serialOf } from "../memory/roster";
+import { race } from "../thread/race-hooks";
 import { ANY_VERSION, createTable, replaceEntry, valueIn, versionOf, withEntry } from "./table";
 
 type Claim = { readonly maker: number; readonly serial: number };
@@ -47,6 +48,7 @@ function isMaking({ maker, serial }: Claim): boolean {
 function makeHere(all: LocalRef, key: string, make: () => unknown): unknown {
   try {
     const value = make();
+    race?.release(all.at);
     replaceEntry(all, key, ANY_VERSION, { value: { value } });
     return value;
   } catch (error) {
@@ -74,6 +76,7 @@ function obtain(key: string, make: () => unknown): unknown {
 
 export function onceInProcess(key: string, make: () => unknown): unknown {
   const value = obtain(key, make);
+  race?.acquire(load(TABLE));
   freezeAll(partsOf(value, false));
   return value;
 }

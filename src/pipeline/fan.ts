@@ -6,15 +6,12 @@ import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { closeChannel, setStage } from "../../runtime/wait/channel";
-import { receiveIfReady } from "../../runtime/wait/receive";
-import { startSend } from "../../runtime/wait/send";
 import {
   abandon,
   type Chan,
   Channel,
   chan,
   MOST_CAPACITY,
-  type Received,
   type RecvChan,
   receivingEnd,
   sendingEnd,
@@ -24,7 +21,7 @@ import type { Context } from "../context";
 import { go } from "../go";
 import { ErrGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
-import { Lead, MOST_AHEAD, Outlet } from "./outlet";
+import { Lead, MOST_AHEAD, Outlet, putIn, takeFrom } from "./outlet";
 import {
   checkFanOptions,
   concurrencyFor,
@@ -49,12 +46,12 @@ async function forEachValue<T>(
   context: Context,
   each: (value: T) => Promise<unknown> | undefined,
 ): Promise<void> {
-  const [ref, { signal }] = [receivingEnd(input), context];
+  const { signal } = context;
   for (;;) {
     // Reading the error is what brings the signal up to date.
     const isPrompt = context.err() === undefined && !isOverBudget();
-    const next = (isPrompt && receiveIfReady(ref)) || input.recvOk({ signal });
-    const got = (next instanceof Promise ? await next : next) as Received<T>;
+    const next = (isPrompt && takeFrom(input)) || input.recvOk({ signal });
+    const got = next instanceof Promise ? await next : next;
     if (!got.ok) return;
     const waiting = each(got.value);
     if (waiting !== undefined) await waiting;
@@ -102,8 +99,7 @@ const goroutines = {
   },
 
   fanOutOrderedWorker(fn: Mapper, { jobs, results }: Line, context: Context) {
-    const send = (result: Numbered): Promise<void> | undefined =>
-      startSend(sendingEnd(results), result);
+    const send = (result: Numbered): Promise<void> | undefined => putIn(results, result);
     return forEachValue(jobs, context, ([index, , item]) => {
       const fail = (error: unknown): Promise<void> | undefined =>
         send([index, Mark.Error, thrown(error)]);
@@ -122,11 +118,7 @@ const goroutines = {
     context: Context,
   ) {
     const { signal } = context;
-    const [ref, outlet, lead] = [
-      receivingEnd(results),
-      new Outlet(out, signal, ahead),
-      new Lead(ahead),
-    ];
+    const [outlet, lead] = [new Outlet(out, signal, ahead), new Lead(ahead)];
     const early = new Map<number, Numbered>();
     /** The permits that have been given back, over those of the items that have left. */
     let surplus = 0;
@@ -138,7 +130,7 @@ const goroutines = {
       let result = early.get(next);
       early.delete(next);
       while (result === undefined) {
-        let arriving = receiveIfReady(ref);
+        let arriving = takeFrom(results);
         if (arriving === undefined) {
           lead.noteWait();
           widen();
@@ -204,7 +196,7 @@ class Numbering {
   }
 
   private send(item: unknown): Promise<void> | undefined {
-    const waiting = startSend(sendingEnd(this.line.jobs), [this.index, Mark.Value, item]);
+    const waiting = putIn<Numbered>(this.line.jobs, [this.index, Mark.Value, item]);
     this.index++;
     return waiting;
   }

@@ -2,17 +2,35 @@
 // every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in about a
 // millisecond. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
 
-import type { LocalRef } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { now } from "../../runtime/thread/clock";
+import { race } from "../../runtime/thread/race-hooks";
+import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
-import { type Chan, sendingEnd } from "../chan";
+import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } from "../chan";
 
 const AHEAD_MS = 1;
 /** @internal */
 export const MOST_AHEAD = 1024;
 /** It runs ahead by at most one in this many of the items that it has sent. */
 const SENT_PER_AHEAD = 8;
+
+/** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
+export function putIn<T>(
+  channel: Chan<T>,
+  value: T,
+  signal?: AbortSignal,
+  ahead = 0,
+): Promise<void> | undefined {
+  return race
+    ? channel.send(value, { signal })
+    : startSend(sendingEnd(channel), value, signal, ahead);
+}
+
+/** @internal Gives undefined if there is nothing to take at once. */
+export function takeFrom<T>(channel: RecvChan<T>): Received<T> | Promise<Received<T>> | undefined {
+  return race ? undefined : (receiveIfReady(receivingEnd(channel)) as Received<T> | undefined);
+}
 
 /** @internal How far to run ahead, going by the pace between one wait and the next. */
 export class Lead {
@@ -39,15 +57,13 @@ export class Lead {
 
 /** @internal */
 export class Outlet {
-  private readonly ref: LocalRef;
   private readonly lead: Lead;
 
   constructor(
-    channel: Chan<unknown>,
+    private readonly channel: Chan<unknown>,
     private readonly signal: AbortSignal,
     most: number,
   ) {
-    this.ref = sendingEnd(channel);
     this.lead = new Lead(most);
   }
 
@@ -55,7 +71,7 @@ export class Outlet {
   put(value: unknown): Promise<void> | undefined {
     this.signal.throwIfAborted();
     this.lead.count();
-    const waiting = startSend(this.ref, value, this.signal, this.lead.items);
+    const waiting = putIn(this.channel, value, this.signal, this.lead.items);
     if (waiting !== undefined) this.lead.noteWait();
     return waiting ?? (isOverBudget() ? nextTurn() : undefined);
   }

@@ -71,6 +71,15 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
     return replaceEntry(refOf(this), checkKey(key), ANY_VERSION, undefined);
   }
 
+  /** Deletes the key and gives its value, in one step: of several goroutines, one gets it. */
+  take(key: K): V | undefined {
+    for (;;) {
+      const [old, version] = withEntry(refOf(this), checkKey(key), valueAndVersion);
+      if (version === 0 || replaceEntry(refOf(this), key, version, undefined))
+        return old as V | undefined;
+    }
+  }
+
   get size(): number {
     return tableSize(refOf(this).at);
   }

@@ -13,12 +13,16 @@ export function examplesIn(folder) {
     .map((name) => `${folder}/${name}`);
 }
 
-export async function expectCommentedOutput(file, flags = []) {
+export async function expectCommentedOutput(file, flags = [], env = {}) {
   const [, comment] = readFileSync(join(root, file), "utf8").split("// Output:\n");
   const started = (child) =>
     child.stdout.on("data", (text) => text.includes("Ctrl-C") && child.kill("SIGINT"));
   const stdout = comment.replaceAll(/^\/\/ /gm, "");
-  expect(await run(node, [...flags, file], { started })).toEqual({ code: 0, stdout, stderr: "" });
+  expect(await run(node, [...flags, file], { started, env })).toEqual({
+    code: 0,
+    stdout,
+    stderr: "",
+  });
 }
 
 export async function expectPacksAwkwardFolder(file) {

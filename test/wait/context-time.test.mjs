@@ -1,6 +1,8 @@
 import { getEventListeners, once } from "node:events";
+import { threadId } from "node:worker_threads";
 import {
   after,
+  afterFunc,
   background,
   chan,
   go,
@@ -11,12 +13,13 @@ import {
   Timer,
   withCancel,
   withDeadline,
+  withoutCancel,
   withSignal,
   withTimeout,
   withValue,
 } from "gort";
 import { describe, expect, test } from "vitest";
-import { expectCode, failureOf, range, sharedWords } from "../support/helpers.mjs";
+import { expectCode, failureOf, outputOf, range, sharedWords } from "../support/helpers.mjs";
 import { holdUntil, parked, raise } from "../support/threads.mjs";
 
 const DAYS_40 = 40 * 24 * 3600 * 1000;
@@ -101,6 +104,27 @@ describe("context", () => {
     expect(getEventListeners(lasting, "abort")).toEqual([]);
   });
 
+  test("withoutCancel keeps the values and never ends, and a key may be a registered symbol", async () => {
+    const [timed, cancel] = withTimeout(withValue(background(), Symbol.for("user"), "ann"), 1e6);
+    const detached = withoutCancel(timed);
+    const [child, cancelChild] = withCancel(detached);
+    cancel();
+    const read = (ctx) => [
+      ctx.value(Symbol.for("user")),
+      ctx.value("user"),
+      ctx.err(),
+      ctx.deadline,
+    ];
+    expect(await go(read, child)).toEqual(["ann", undefined, undefined, undefined]);
+    cancelChild();
+    expect([child.signal.aborted, detached.signal.aborted]).toEqual([true, false]);
+    await expectCode(
+      () => withValue(timed, Symbol("own"), 1),
+      "ERR_INVALID_ARGUMENT",
+      "Symbol.for",
+    );
+  });
+
   test("a chain deeper than the stack is cancelled", () => {
     const [top, cancel] = withCancel(background());
     const leaf = range(50_000).reduce((parent) => withCancel(parent)[0], top);
@@ -140,6 +164,27 @@ describe("time", () => {
     expect(took[1]).toBeGreaterThanOrEqual(0);
     await expectCode(sleep(Number.NaN), "ERR_INVALID_ARGUMENT");
     await expectCode(() => new Ticker(0), "ERR_INVALID_ARGUMENT");
+  });
+
+  test("afterFunc starts a goroutine, unless it is stopped, and again after a reset", async () => {
+    const rang = chan(2);
+    const timer = afterFunc(DAYS_40, () => rang.send(threadId));
+    expect([timer.stop(), timer.stop(), timer.reset(DAYS_40), timer.reset(1)]).toEqual([
+      true,
+      false,
+      false,
+      true,
+    ]);
+    expect(await rang.recv()).not.toBe(threadId);
+    expect(timer.reset(0)).toBe(false);
+    await rang.recv();
+    expect([timer.stop(), rang.len]).toEqual([false, 0]);
+  });
+
+  test("afterFunc holds the process open until it has run, or is stopped", async () => {
+    const source = `afterFunc(1e9, () => console.log("stopped")).stop();
+      await go(() => { afterFunc(30, () => console.log("ran")); });`;
+    expect(await outputOf(source)).toBe("ran");
   });
 
   test("durations past setTimeout's limit do not fire at once", async () => {

@@ -223,6 +223,14 @@ describe("SharedMap", () => {
     expect(range(10).map((key) => map.get(`key${key}`).count)).toEqual(range(10).map(() => 1600));
   });
 
+  test("take gives each value to exactly one taker", async () => {
+    const map = new SharedMap();
+    for (const key of range(2000)) map.set(key, { key });
+    const takeAll = () => Array.from({ length: 2000 }, (_, key) => map.take(key)?.key ?? []).flat();
+    const taken = await Promise.all([go(takeAll), go(takeAll), takeAll()]);
+    expect([taken.flat().sort((one, other) => one - other), map.size]).toEqual([range(2000), 0]);
+  });
+
   test("grows and shrinks from many threads", async () => {
     const map = new SharedMap();
     await contend((n) => {

@@ -1,0 +1,133 @@
+// Checks each access to a shared variable against the last write and the last few reads of its field.
+
+import { words } from "../memory/atomics";
+import { readJson, storeJson } from "../memory/texts";
+import { framesAbove, userStack } from "../ship/stacks";
+import { noteRace, withBlock } from "./shadow";
+import { currentTask, type Task } from "./tasks";
+
+const enum Access {
+  /** 0 if there is none. */
+  Epoch,
+  Slot,
+  Goroutine,
+  /** Texts: the goroutine's Origin, and the stack. */
+  Origin,
+  Stack,
+  Words,
+}
+
+/** The write comes first. A further read that is ordered with none of these takes one's place. */
+const READS = 4;
+const FIELD_WORDS = Access.Words * (1 + READS);
+/** The detector's and the accessor's own, and a few of the program's. */
+const KEY_FRAMES = 7;
+
+export interface Origin {
+  readonly name: string;
+  readonly place: string;
+  readonly stack: number;
+}
+
+const stacks = new Map<string, number>();
+
+/** The text that holds the present stack. Formatting one costs several times as much as knowing it again. */
+export function presentStack(): number {
+  let key = "";
+  for (const frame of framesAbove(presentStack, KEY_FRAMES))
+    key += `${frame.getFileName()}:${frame.getLineNumber()}:${frame.getColumnNumber()} `;
+  if (!stacks.has(key)) stacks.set(key, storeJson(userStack()));
+  return stacks.get(key) as number;
+}
+
+function isBefore(access: ArrayLike<number>, at: number, task: Task): boolean {
+  return (
+    access[at + Access.Epoch] <= task.clock[access[at + Access.Slot]] ||
+    access[at + Access.Goroutine] === task.number
+  );
+}
+
+function describe(kind: string, access: readonly number[]): string {
+  const indented = (stack: number): string =>
+    readJson<string[]>(stack)
+      .map((line) => `\n    ${line}`)
+      .join("");
+  if (access[Access.Goroutine] === 0)
+    return `${kind} by the main thread:${indented(access[Access.Stack])}`;
+  const { name, place, stack } = readJson<Origin>(access[Access.Origin]);
+  const who = `goroutine ${access[Access.Goroutine]}, ${name} (${place})`;
+  return `${kind} by ${who}:${indented(access[Access.Stack])}\n  which was spawned${indented(stack)}`;
+}
+
+function isFirstBetween(one: number, other: number): boolean {
+  const places = [one, other].map((stack) =>
+    readJson<string[]>(stack)[0]
+      ?.replace(/^at .*\((.*)\)$|^at /, "$1")
+      .replace(/:\d+$/, ""),
+  );
+  let isFirst = false;
+  withBlock(storeJson(places.sort()), 0, 1, (block) => {
+    isFirst = words[block]++ === 0;
+  });
+  return isFirst;
+}
+
+const reported = new Set<string>();
+
+function report(
+  field: string,
+  own: number[],
+  isWrite: boolean,
+  other: number[],
+  wasWrite: boolean,
+): void {
+  const pair = `${own[Access.Stack]} ${other[Access.Stack]}`;
+  if (
+    reported.size === reported.add(pair).size ||
+    !isFirstBetween(own[Access.Stack], other[Access.Stack])
+  )
+    return;
+  noteRace();
+  const lines = [
+    `WARNING: DATA RACE on ${field} of a shared value`,
+    describe(isWrite ? "Write" : "Read", own),
+    describe(wasWrite ? "Previous write" : "Previous read", other),
+    "Nothing orders these two. Hold a Mutex around both, or order them by a channel or a WaitGroup.",
+  ];
+  process.stderr.write(`==================\n${lines.join("\n")}\n==================\n`);
+}
+
+function nameOf(field: number, key: string | undefined): string {
+  if (key !== undefined) return `the field ${JSON.stringify(key)}`;
+  return field < 0 ? "the length" : `the element [${field}]`;
+}
+
+export function checkAccess(
+  record: number,
+  field: number,
+  key: string | undefined,
+  isWrite: boolean,
+): void {
+  const task = currentTask();
+  if (task === undefined) return;
+  const own = [task.epoch, task.slot, task.number, task.origin, presentStack()];
+  const unordered: [access: number[], wasWrite: boolean][] = [];
+  withBlock(record, field, FIELD_WORDS, (block) => {
+    let vacant = block + Access.Words * (1 + (task.number % READS));
+    for (let at = block + FIELD_WORDS - Access.Words; at >= block; at -= Access.Words) {
+      const isOrdered = isBefore(words, at, task);
+      if (!isOrdered && (isWrite || at === block))
+        unordered.push([[...words.subarray(at, at + Access.Words)], at === block]);
+      if (at === block || !(isOrdered || isWrite)) continue;
+      // This access stands for that read from now on.
+      words[at + Access.Epoch] = 0;
+      vacant = at;
+    }
+    words.set(own, isWrite ? block : vacant);
+  });
+  if (unordered.length === 0) return;
+  for (const context of task.listensTo) context.err();
+  for (const [other, wasWrite] of unordered) {
+    if (!isBefore(other, 0, task)) report(nameOf(field, key), own, isWrite, other, wasWrite);
+  }
+}

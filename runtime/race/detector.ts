@@ -1,0 +1,122 @@
+// GORT_RACE=1: the edges of spawning and ending. Those of channels, locks and the like are in src/race.ts.
+
+import { words } from "../memory/atomics";
+import { Kind } from "../memory/map";
+import { alsoOnDestroy } from "../memory/refs";
+import { MAIN, self } from "../memory/roster";
+import { readJson, storeJson } from "../memory/texts";
+import { Flag, givenName, groupOf, hasFlag, labelOf } from "../sched/goroutine";
+import type { Label } from "../ship/code";
+import { placeOf } from "../ship/stacks";
+import { setRaceHooks } from "../thread/race-hooks";
+import { contextOf } from "../wait/group";
+import { checkAccess, type Origin, presentStack } from "./accesses";
+import { forgetRecord, hasRaced, IF_PRESENT, nextGoroutineNumber, withBlock } from "./shadow";
+import { currentTask, runAs, SLOTS, Task } from "./tasks";
+
+/** The parts of a goroutine's shadow. Part 0 is its spawner's clock, and then its own. */
+const SPAWN_STACK = 1;
+const RACE_EXIT_CODE = 66;
+const SHADOWED = [
+  Kind.Goroutine,
+  Kind.Channel,
+  Kind.Context,
+  Kind.Semaphore,
+  Kind.Group,
+  Kind.Condition,
+  Kind.Counter,
+  Kind.Table,
+  Kind.Struct,
+  Kind.Slice,
+];
+
+interface Ending {
+  clock: Int32Array | undefined;
+}
+
+const running = new Map<number, Task>();
+const endings = new Map<number, Ending>();
+let lastEnding: Ending;
+let isWatchingExit = false;
+
+/** The end of a goroutine happens before the code that awaits it, and not before any other. */
+class Result extends Promise<unknown> {
+  ending: Ending | undefined = undefined;
+
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise;
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a promise
+  override then<A, B>(
+    onValue?: ((value: unknown) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    const task = currentTask();
+    const learn = (): void => this.ending?.clock && task?.learn(this.ending.clock);
+    super.then(learn, learn);
+    return super.then(onValue, onError);
+  }
+}
+
+function spawned(g: number): void {
+  const stack = presentStack();
+  currentTask()?.release(g);
+  withBlock(g, SPAWN_STACK, 1, (block) => {
+    words[block] = stack;
+  });
+  lastEnding = { clock: undefined };
+  if (!hasFlag(g, Flag.Detached)) endings.set(g, lastEnding);
+  if (isWatchingExit || self !== MAIN) return;
+  isWatchingExit = true;
+  process.on("exit", (code) => {
+    if (hasRaced() && (process.exitCode ?? code) === 0) process.exitCode = RACE_EXIT_CODE;
+  });
+}
+
+function run(g: number, call: () => unknown): unknown {
+  const label = readJson<Label>(labelOf(g));
+  let stack = storeJson([]);
+  withBlock(g, SPAWN_STACK, IF_PRESENT, (block) => {
+    stack = words[block];
+  });
+  // A given name may be another for each goroutine, and a text is never freed.
+  const name = givenName(g).replace(/\d+/g, "#") || label.name || "<anonymous>";
+  const task = new Task(
+    nextGoroutineNumber(),
+    storeJson({ name, place: placeOf(label), stack } satisfies Origin),
+  );
+  task.acquire(g);
+  running.set(g, task);
+  return runAs(task, call);
+}
+
+function ended(g: number, hasFailed: boolean): void {
+  const [task, group] = [running.get(g), groupOf(g)];
+  running.delete(g);
+  for (const record of group === 0 ? [g] : [group, hasFailed ? contextOf(group) : 0])
+    if (record !== 0) task?.release(record);
+}
+
+function settled(g: number): void {
+  const ending = endings.get(g) as Ending;
+  endings.delete(g);
+  withBlock(g, 0, IF_PRESENT, (block) => {
+    ending.clock = words.slice(block, block + SLOTS);
+  });
+}
+
+export function startDetector(): void {
+  for (const kind of SHADOWED) alsoOnDestroy(kind, forgetRecord);
+  setRaceHooks({
+    release: (record) => currentTask()?.release(record),
+    acquire: (record) => currentTask()?.acquire(record),
+    access: checkAccess,
+    spawned,
+    result: (promise) =>
+      Object.assign(new Result((resolve) => resolve(promise)), { ending: lastEnding }),
+    run,
+    ended,
+    settled,
+  });
+}
