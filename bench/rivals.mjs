@@ -58,6 +58,8 @@ export const commands = {
   "gort on data": [node("data-gort.mjs")],
   "piscina on data": PISCINA.map((each) => node("data-piscina.mjs", JSON.stringify(each))),
   "one thread on data": [node("data-direct.mjs")],
+  shared: [node("shared.mjs")],
+  "shared, with the detector": [node("shared.mjs", "race")],
   tinypool: pool("tinypool", {}, DEEP, { ...DEEP, useAtomics: false }),
   poolifier: pool(
     "poolifier",

@@ -19,7 +19,7 @@ import {
   threadName,
 } from "../memory/roster";
 import { failGoroutine } from "../sched/finish";
-import { claimRunner, Phase, phaseOf, runnerOf } from "../sched/goroutine";
+import { claimRunner, Flag, hasFlag, Phase, phaseOf, runnerOf } from "../sched/goroutine";
 import { clearTimeout, setTimeout } from "../thread/clock";
 import { ignore } from "../thread/promises";
 import { kick } from "../thread/pump";
@@ -212,7 +212,9 @@ export async function startDedicated(g: number): Promise<void> {
 
 export function stopAborted(): void {
   for (const { g, member } of jobs) {
-    if (phaseOf(g) === Phase.Stopping && member !== undefined) stop(member, undefined);
+    // Only an abortable goroutine's phase may be read while it runs.
+    if (member === undefined || !hasFlag(g, Flag.Abortable)) continue;
+    if (phaseOf(g) === Phase.Stopping) stop(member, undefined);
   }
 }
 

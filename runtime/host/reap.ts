@@ -10,7 +10,7 @@ import { closeLedger, LedgerOf, readLedger } from "../memory/ledger";
 import { breakLocks } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
-import { allThreads, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
+import { allThreads, isDedicated, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
 import { deliverOutcome, failGoroutine } from "../sched/finish";
 import { Phase, phaseOf } from "../sched/goroutine";
 import { unmark } from "../sched/idle";
@@ -25,6 +25,8 @@ import { freeWait, undo, withdraw } from "../wait/waits";
 /** A thread stays in a critical section this long only if a getter or a full pipe is holding it there. */
 const LONGEST_SECTION_MS = 1000;
 const TERMINATE_AGAIN_MS = 200;
+/** A terminated thread exits within a few milliseconds, unless it is in a system call. */
+const EXIT_PATIENCE_MS = 100;
 
 export function delay(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
@@ -40,7 +42,7 @@ function terminate(worker: Worker): Promise<unknown> {
 }
 
 /**
- * Stops a thread outside a critical section, reaps it and terminates it. `exited` gets the promise of its exit,
+ * Stops a thread outside a critical section, terminates it and reaps it. `exited` gets the promise of its exit,
  * which a system call may hold up. `thread` is undefined for one that has not joined the heap.
  */
 export async function stopThread(
@@ -60,7 +62,27 @@ export async function stopThread(
   const exit = terminate(worker);
   exited.push(exit);
   if (isInside()) await exit;
-  else if (thread !== undefined) reap(thread, error);
+  else if (thread === undefined) return;
+  else if (isDedicated(thread)) reap(thread, error);
+  else await reapAtExit(worker, thread, error);
+}
+
+/**
+ * An M leaves its sections with a plain store, so only its exit orders its writes before the reaping.
+ * One that a system call keeps from exiting has long since stopped writing, and is reaped without.
+ */
+function reapAtExit(worker: Worker, thread: number, error: unknown): Promise<void> {
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      worker.off("exit", finish);
+      reap(thread, error);
+      resolve();
+    };
+    const timer = setTimeout(finish, EXIT_PATIENCE_MS);
+    // Ahead of the pool's listener, which would take the exit for a death.
+    worker.prependListener("exit", finish);
+  });
 }
 
 /** Ends the thread's goroutines with `error`, and gives back all that it held. Does so only once. */

@@ -1,7 +1,12 @@
 // The views of the shared heap, and the only calls to Atomics in gort. The interleaving checker
 // swaps this module for one that chooses which thread takes each step.
+//
+// Two accesses to a word from different threads, one of them a write, are either both atomic or
+// ordered by happens-before: an atomic read that sees an atomic write, or a thread's start or exit.
+// The only exceptions are the reads that go through the three racy functions at the end, and the
+// numbers of shared variables (shared/slots.ts), where a race is the program's own.
 
-import { words } from "./views.cjs";
+import { floats, words } from "./views.cjs";
 
 export { bytes, floats, useMemory, words } from "./views.cjs";
 
@@ -46,4 +51,22 @@ export function waitAsync(at: number, expected: number): Promise<unknown> | unde
 
 export function notify(at: number, count: number): void {
   Atomics.notify(words, at, count);
+}
+
+/**
+ * A plain read that may race with a write. It gives the last value that happens before it or any
+ * later one, and orders nothing. The word may even have been freed. Each caller says why that is safe.
+ */
+export function peekRacy(at: number): number {
+  return words[at];
+}
+
+/** The same for the double at an even address. */
+export function peekRacyDouble(at: number): number {
+  return floats[at >> 1];
+}
+
+/** The same for every plain read that `read` makes, for reports that go through records' accessors. */
+export function readRacily<T>(read: () => T): T {
+  return read();
 }

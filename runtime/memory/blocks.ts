@@ -1,7 +1,7 @@
 // Size classes: pages cut into equal blocks. A bitmap in the page table says which are free, so a
 // batch is taken or returned without touching blocks that another core has in its cache.
 
-import { words } from "./atomics";
+import { peekRacy, words } from "./atomics";
 import { lock, unlock } from "./lock";
 import { Region, Size } from "./map";
 import {
@@ -131,9 +131,10 @@ export function takeLarge(size: number, essential: boolean): number {
   return addressOf(entry);
 }
 
+/** Without the locks, for an estimate. */
 export function spareBytes(): number {
   return CLASS_WORDS.reduce(
-    (sum, _, sizeClass) => sum + words[recordOf(sizeClass) + SizeClass.SpareWords] * 4,
+    (sum, _, sizeClass) => sum + peekRacy(recordOf(sizeClass) + SizeClass.SpareWords) * 4,
     0,
   );
 }

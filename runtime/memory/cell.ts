@@ -3,6 +3,7 @@
 // A cell with a Message or Handle tag owns one reference; zeroed memory is the number 0.
 
 import { words } from "./atomics";
+import { Capacity } from "./capacities";
 import { Section } from "./map";
 import { release, retain } from "./refs";
 import { self } from "./roster";
@@ -38,7 +39,7 @@ const enum Staging {
 }
 
 /** How many cells `batchCells` has. They hold only values that own nothing. */
-export const BATCH_CELLS = 128;
+export const BATCH_CELLS: number = Capacity.Batch;
 
 export function outbound(): number {
   return self + Staging.Outbound;

@@ -7,8 +7,11 @@
 // Either the thread sees Stop or the stopper sees Busy. Dedicated threads are stopped routinely and
 // use atomics for both steps. An M is stopped only by shutdown, so it uses plain accesses, and the
 // stopper lets a timer pass between its steps, which is far longer than a store takes to be seen.
+// That picks the moment but orders nothing, so the stopper waits for an M's exit before it reads
+// what the M wrote (host/reap.ts).
 
-import { load, notify, store, wait, words } from "./atomics";
+import { load, notify, peekRacy, store, wait, words } from "./atomics";
+import { Capacity } from "./capacities";
 import { Section } from "./map";
 import { isDedicated, self } from "./roster";
 
@@ -20,7 +23,7 @@ const enum Critical {
 /** How many sections this thread is inside. Between operations it is 0. */
 export let depth = 0;
 
-const pending = new Int32Array(32);
+const pending = new Int32Array(Capacity.PendingNotifies);
 let pendingCount = 0;
 
 /** Begins a section in which the thread is not stopped. Sections nest. */
@@ -31,7 +34,7 @@ export function enter(): void {
     if (load(self + Critical.Stop) !== 0) freeze();
   } else {
     words[self + Critical.Busy] = 1;
-    if (words[self + Critical.Stop] !== 0) freeze();
+    if (peekRacy(self + Critical.Stop) !== 0) freeze();
   }
 }
 
@@ -74,8 +77,10 @@ export function isStopRequested(thread: number): boolean {
   return load(thread + Critical.Stop) !== 0;
 }
 
+/** For an M, a wrong answer makes the stop a death inside a section, as when memory runs out. */
 export function isCritical(thread: number): boolean {
-  return load(thread + Critical.Busy) !== 0;
+  const busy = thread + Critical.Busy;
+  return (isDedicated(thread) ? load(busy) : peekRacy(busy)) !== 0;
 }
 
 /** For a slot whose thread has exited. */

@@ -3,7 +3,7 @@
 // Every function here but `heapBytesUsed` is called in a critical section. Blocks are not zeroed.
 
 import { GortError } from "../errors";
-import { words } from "./atomics";
+import { peekRacy, words } from "./atomics";
 import {
   CLASS_WORDS,
   classFor,
@@ -15,6 +15,7 @@ import {
   takeBlocks,
   takeLarge,
 } from "./blocks";
+import { Capacity } from "./capacities";
 import { Section } from "./map";
 import { entryOf, freePages, heapLimitBytes, isUnderPressure, pageBytesUsed } from "./pages";
 import { allThreads, self } from "./roster";
@@ -26,7 +27,9 @@ const enum Cache {
 }
 
 /** A thread caches up to 64 blocks of a class, and fewer of the large ones: about 16 KiB. */
-const CACHED = CLASS_WORDS.map((size) => Math.max(2, Math.min(64, (4096 / size) & ~1)));
+const CACHED = CLASS_WORDS.map((size) =>
+  Math.max(2, Math.min(Capacity.CachedBlocks, (4096 / size) & ~1)),
+);
 
 interface Collector {
   /** The heap has grown: ask the threads to look for garbage. May be called under a lock. */
@@ -146,7 +149,7 @@ export function heapBytesUsed(): number {
   let used = pageBytesUsed() - spareBytes();
   for (const thread of allThreads()) {
     CLASS_WORDS.forEach((size, sizeClass) => {
-      used -= words[cacheOf(thread, sizeClass) + Cache.Count] * size * 4;
+      used -= peekRacy(cacheOf(thread, sizeClass) + Cache.Count) * size * 4;
     });
   }
   return Math.max(0, used);

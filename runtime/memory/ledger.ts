@@ -2,7 +2,8 @@
 // the main thread cleans up after a dead thread, and how a dump is taken without its help. A slot
 // also finds the thread's own JavaScript object for the record.
 
-import { words } from "./atomics";
+import { peekRacy, words } from "./atomics";
+import { Capacity } from "./capacities";
 import { allocate, free } from "./heap";
 import { Section } from "./map";
 import { self } from "./roster";
@@ -24,9 +25,6 @@ const enum Field {
   Count,
 }
 
-const FIRST_CAPACITY = 64;
-/** An empty ledger larger than this gives its memory back. */
-const KEPT_CAPACITY = 4096;
 const NO_SLOT = 0x3fffffff;
 
 /** Changed only by its own thread, in a critical section. */
@@ -78,7 +76,7 @@ export class Ledger<T> {
     words[this.entries + slot] = ~this.vacant;
     this.vacant = slot;
     words[self + this.kind + Field.Count] = --this.count;
-    if (this.count === 0 && this.capacity > KEPT_CAPACITY) {
+    if (this.count === 0 && this.capacity > Capacity.KeptLedger) {
       closeLedger(self, this.kind);
       this.items = [];
       this.entries = this.capacity = 0;
@@ -91,7 +89,7 @@ export class Ledger<T> {
   }
 
   private grow(): void {
-    const capacity = Math.max(FIRST_CAPACITY, this.capacity * 2);
+    const capacity = Math.max(Capacity.FirstLedger, this.capacity * 2);
     const entries = allocate(capacity, true);
     // Allocating may have collected garbage, and so have changed this ledger.
     const old = this.entries;
@@ -102,11 +100,12 @@ export class Ledger<T> {
   }
 }
 
+/** Another thread's may lag, so it serves only for placing and for reports. */
 export function ledgerCount(thread: number, kind: LedgerOf): number {
-  return words[thread + kind + Field.Count];
+  return peekRacy(thread + kind + Field.Count);
 }
 
-/** The records in a thread's ledger. While that thread runs, some may be stale. */
+/** The records in a thread's ledger. While that thread runs, read it racily and trust none of them. */
 export function readLedger(thread: number, kind: LedgerOf): number[] {
   const top = words[thread + kind + Field.Top];
   const entries = words[thread + kind + Field.Entries];

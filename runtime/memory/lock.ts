@@ -4,7 +4,16 @@
 // Lock order: context tree, then channels by address (send side first) or one other waitable, then
 // a run queue, then a size class, then the page allocator.
 
-import { compareExchange, exchange, load, notify, SPINNING_WORKS, wait, words } from "./atomics";
+import {
+  compareExchange,
+  exchange,
+  load,
+  notify,
+  peekRacy,
+  SPINNING_WORKS,
+  wait,
+  words,
+} from "./atomics";
 import { depth, enter, isStopRequested, leave } from "./critical";
 import { Section } from "./map";
 import { MAIN, self } from "./roster";
@@ -64,13 +73,14 @@ function lockContended(at: number): void {
 
 /** Releases the locks that `thread` was holding when it ran out of memory or stack. */
 export function breakLocks(thread: number): void {
+  const token = TOKEN_BASE + thread;
   for (let index = 0; index <= Log.Mask; index++) {
-    const at = words[thread + Log.First + index];
-    words[thread + Log.First + index] = 0;
-    if (at !== 0 && (load(at) & ~CONTENDED) === TOKEN_BASE + thread) {
-      exchange(at, 0);
-      notify(at, Number.POSITIVE_INFINITY);
-    }
+    // The log only suggests where to look, and most of it is stale. The swaps decide, and a lock
+    // that is missed before the thread's exit is found after it.
+    const at = peekRacy(thread + Log.First + index);
+    if (at === 0 || (peekRacy(at) & ~CONTENDED) !== token) continue;
+    if (compareExchange(at, token, 0) !== token) compareExchange(at, token | CONTENDED, 0);
+    notify(at, Number.POSITIVE_INFINITY);
   }
 }
 

@@ -4,8 +4,10 @@
 // Invariants, under the lock:
 // - The first and last page of every run below Top carry the run's length and whether it is free.
 // - No two free runs touch, and none touches Top.
+//
+// Used, Allowed and Threshold are also read racily: a stale one only moves a collection or a new limit.
 
-import { words } from "./atomics";
+import { peekRacy, store, words } from "./atomics";
 import { lock, unlock } from "./lock";
 import { Limit, Region, Size } from "./map";
 
@@ -68,28 +70,28 @@ export function initPages(heapBytes: number): void {
 /** Returns false if that is more than the memory holds. */
 export function setHeapLimit(heapBytes: number): boolean {
   if (pagesIn(heapBytes) > words[Pages.Reserved]) return false;
-  words[Pages.Allowed] = pagesIn(heapBytes);
+  store(Pages.Allowed, pagesIn(heapBytes));
   resetThreshold();
   return true;
 }
 
 export function heapLimitBytes(): number {
-  return words[Pages.Allowed] * PageSize.Bytes;
+  return peekRacy(Pages.Allowed) * PageSize.Bytes;
 }
 
 export function pageBytesUsed(): number {
-  return words[Pages.Used] * PageSize.Bytes;
+  return peekRacy(Pages.Used) * PageSize.Bytes;
 }
 
 /** The next collection comes when use has doubled, or has gone half the way to the limit. */
 export function resetThreshold(): void {
-  const used = words[Pages.Used];
-  const halfway = (used + words[Pages.Allowed]) >> 1;
-  words[Pages.Threshold] = Math.min(Math.max(LEAST_THRESHOLD, used * 2), halfway);
+  const used = peekRacy(Pages.Used);
+  const halfway = (used + peekRacy(Pages.Allowed)) >> 1;
+  store(Pages.Threshold, Math.min(Math.max(LEAST_THRESHOLD, used * 2), halfway));
 }
 
 export function isUnderPressure(): boolean {
-  return words[Pages.Used] > words[Pages.Threshold];
+  return peekRacy(Pages.Used) > peekRacy(Pages.Threshold);
 }
 
 /** The page-table entry of the page that holds `at`. */
@@ -150,7 +152,7 @@ function takeRun(length: number): number {
  */
 export function allocatePages(length: number, essential: boolean): number {
   lock(Pages.Lock);
-  const allowed = words[Pages.Allowed];
+  const allowed = peekRacy(Pages.Allowed);
   const room = allowed - words[Pages.Used] - (essential ? 0 : Math.min(64, allowed >> 3));
   const entry = length <= room ? takeRun(length) : 0;
   if (entry !== 0) {

@@ -2,6 +2,7 @@
 // their threads, so it works while one is in an endless loop. A running thread may change a record
 // as it is read; whatever does not check out is skipped.
 
+import { readRacily } from "../memory/atomics";
 import { LedgerOf, ledgerCount, readLedger } from "../memory/ledger";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
@@ -145,7 +146,7 @@ class Census {
 }
 
 export function dumpText(): string {
-  const { goroutines, waits } = new Census();
+  const { goroutines, waits } = readRacily(() => new Census());
   const unlisted = liveGoroutines() - goroutines.total;
   return [
     "goroutines:",

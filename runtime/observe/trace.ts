@@ -2,7 +2,7 @@
 
 import { closeSync, openSync, writeFileSync } from "node:fs";
 import { GortError, messageOf } from "../errors";
-import { floats, load, words } from "../memory/atomics";
+import { floats, load, store, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { allocate, free } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
@@ -143,17 +143,28 @@ function writeEvents(
   );
 }
 
-/** Hands the buffer to the threads, or takes it back. Returns false if one is there already. */
+/** Hands the buffer to the threads. Returns false if one is there already. */
 function install(buffer: number, capacity: number): boolean {
   lock(Trace.Lock);
-  const isAllowed = buffer === 0 || words[Trace.Buffer] === 0;
+  const isAllowed = words[Trace.Buffer] === 0;
   if (isAllowed) {
-    words[Trace.Buffer] = buffer;
+    store(Trace.Buffer, buffer);
     words[Trace.Capacity] = capacity;
-    if (buffer !== 0) words[Trace.Count] = floats[Trace.Dropped >> 1] = 0;
+    words[Trace.Count] = floats[Trace.Dropped >> 1] = 0;
   }
   unlock(Trace.Lock);
   return isAllowed;
+}
+
+/** Takes the buffer back. The figures are read under the lock, as another trace may begin at once. */
+function uninstall(): { readonly count: number; readonly dropped: number } {
+  lock(Trace.Lock);
+  const count = words[Trace.Count];
+  const dropped = floats[Trace.Dropped >> 1];
+  store(Trace.Buffer, 0);
+  words[Trace.Capacity] = 0;
+  unlock(Trace.Lock);
+  return { count, dropped };
 }
 
 function openTrace(path: string): number {
@@ -188,14 +199,14 @@ export function beginTrace(path: string): () => void {
     try {
       file = openTrace(path);
     } catch (error) {
-      install(0, 0);
+      uninstall();
       discard();
       throw error;
     }
     return () => {
-      install(0, 0);
+      const { count, dropped } = uninstall();
       try {
-        writeEvents(file, buffer, words[Trace.Count], began, floats[Trace.Dropped >> 1]);
+        writeEvents(file, buffer, count, began, dropped);
       } finally {
         closeSync(file);
         discard();

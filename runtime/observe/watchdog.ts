@@ -1,5 +1,6 @@
 // Under GORT_DEBUG the main thread warns of a goroutine that keeps others on its thread from running.
 
+import { readRacily } from "../memory/atomics";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { procsUsed, threadName, threadOfProc } from "../memory/roster";
 import { isText, readJson } from "../memory/texts";
@@ -45,6 +46,7 @@ function check(thread: number): void {
 
 export function startWatchdog(): void {
   setInterval(() => {
-    for (let proc = 0; proc < procsUsed(); proc++) check(threadOfProc(proc));
+    // The goroutine may end as it is read. Its label is checked, and the worst is a wrong warning.
+    for (let proc = 0; proc < procsUsed(); proc++) readRacily(() => check(threadOfProc(proc)));
   }, LONG_RUN_MS / 4).unref();
 }

@@ -4,7 +4,7 @@ import { packThrown } from "../codec/pack";
 import { enter, leave } from "../memory/critical";
 import { release } from "../memory/refs";
 import { MAIN } from "../memory/roster";
-import { Counter, count } from "../thread/counters";
+import { countFinished } from "../thread/counters";
 import { post } from "../thread/inbox";
 import { offerError } from "../wait/group";
 import {
@@ -24,12 +24,12 @@ import { passTurnIn } from "./launch";
 export function deliverOutcome(g: number, outcome: Phase): void {
   const group = groupOf(g);
   setPhase(g, outcome);
-  count(Counter.Finished);
+  countFinished();
   if (!hasFlag(g, Flag.Detached)) post(ownerOf(g), g);
   else if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
   else post(MAIN, g);
   for (let stranded = passTurnIn(group); stranded !== 0; ) {
-    count(Counter.Finished);
+    countFinished();
     setPhase(stranded, Phase.HeapFull);
     emptyCells(stranded);
     if (offerError(group, valueCell(stranded))) release(stranded);

@@ -171,7 +171,8 @@ export function timesPlaced(g: number): number {
 
 export function noteStarted(g: number, slot: number): void {
   words[g + G.Scratch] = slot;
-  words[g + G.Runner] = self;
+  // A dedicated thread has claimed it already, and the main thread may be loading the word.
+  if (words[g + G.Runner] !== self) words[g + G.Runner] = self;
   setWaiting(g, 0);
 }
 

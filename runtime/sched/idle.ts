@@ -15,7 +15,7 @@ import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
-import { Bell, bellOf, ring, ringIfSpinning } from "../thread/inbox";
+import { Bell, bellOf, publishTo, ring, ringIfSpinning } from "../thread/inbox";
 import { kick } from "../thread/pump";
 import { procCount, setProcCount, wantAnotherThread } from "./procs";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
@@ -63,7 +63,8 @@ function ringIdle(): boolean {
   let blocked = 0;
   let quiescent = 0;
   let asleep = false;
-  for (let proc = 0, end = procCount(); proc < end; proc++) {
+  // The count is read again after the first bell: either it is then new, or `resize` has yet to ring.
+  for (let proc = 0; proc < procCount(); proc++) {
     const thread = threadOfProc(proc);
     const bell = idleBellOf(thread);
     if (bell === Bell.Spinning && ring(thread)) {
@@ -101,7 +102,7 @@ export function hasLeftWork(): boolean {
 export function resize(count: number): number {
   const before = setProcCount(count);
   if (count === before) return before;
-  for (let proc = 0; proc < procsUsed(); proc++) ring(threadOfProc(proc));
+  for (let proc = 0; proc < procsUsed(); proc++) publishTo(threadOfProc(proc));
   for (let added = before; added < count && hasStealableWork(); added++) wantAnotherThread();
   kick();
   return before;

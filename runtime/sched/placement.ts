@@ -6,7 +6,7 @@
 // So while a goroutine is placed, some M that is free to take it must be watching the clock. Each M that
 // goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
-import { add, load, store, words } from "../memory/atomics";
+import { add, load, peekRacy, store, words } from "../memory/atomics";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Section } from "../memory/map";
 import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/roster";
@@ -73,11 +73,13 @@ export function setLoading(loading: boolean): void {
 }
 
 export function resetPlacement(deadThread: number): void {
-  words.fill(0, deadThread + Placement.Loading, deadThread + Placement.Placed);
+  store(deadThread + Placement.Loading, 0);
+  words.fill(0, deadThread + Placement.Live, deadThread + Placement.Placed);
 }
 
+/** A stale count makes for a worse choice of M, and any M will do. */
 function sameOn(thread: number, bucket: number): number {
-  return load(thread + Placement.Live + bucket) + load(thread + Placement.Placed + bucket);
+  return peekRacy(thread + Placement.Live + bucket) + peekRacy(thread + Placement.Placed + bucket);
 }
 
 function totalOn(thread: number): number {

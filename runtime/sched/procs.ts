@@ -1,6 +1,6 @@
 // The number of Ps, and asking for an M to serve one. Ms are started by the main thread, on demand.
 
-import { exchange, load, store, words } from "../memory/atomics";
+import { exchange, load, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
@@ -20,8 +20,9 @@ export function setThreadStarter(start: () => void): void {
   startWanted = start;
 }
 
+/** It may lag while `resize` runs, which then publishes it through every M's bell. */
 export function procCount(): number {
-  return words[Procs.Count];
+  return peekRacy(Procs.Count);
 }
 
 /** Returns the count before. */
@@ -59,7 +60,8 @@ function areEnoughStarting(): boolean {
 export function wantAnotherThread(): void {
   if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
   store(Procs.MayLackThreads, 0);
-  for (let proc = 0; proc < procCount(); proc++) {
+  // A stale count would undo the note that `setProcCount` has just made.
+  for (let proc = 0, end = load(Procs.Count); proc < end; proc++) {
     if (lifeOf(threadOfProc(proc)) !== Life.Vacant) continue;
     noteVacancy();
     if (wantThread(threadOfProc(proc))) return;

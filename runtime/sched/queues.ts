@@ -2,7 +2,8 @@
 // a global one, and two for each P: what its M spawned or took, and what other Ms placed on it.
 // All of these are called in a critical section.
 
-import { load, words } from "../memory/atomics";
+import { load, peekRacy, words } from "../memory/atomics";
+import { Capacity } from "../memory/capacities";
 import { free, tryAllocate } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Region, Section, Size } from "../memory/map";
@@ -16,12 +17,6 @@ const enum Queue {
   Ring,
   Capacity,
 }
-
-const FIRST_CAPACITY = 256;
-/** An empty queue larger than this gives its ring back. */
-const KEPT_CAPACITY = 4096;
-/** The most that one steal moves; it holds the victim's lock for about 100 ns. */
-const MOST_STOLEN = 128;
 
 export const GLOBAL_QUEUE: number = Region.Queues;
 
@@ -38,9 +33,13 @@ export function allQueues(): number[] {
   return [GLOBAL_QUEUE, ...threads.flatMap((thread) => [ownQueue(thread), placedQueue(thread)])];
 }
 
-/** True at some instant during the call. Any thread. */
+/**
+ * Any thread. It counts every change whose unlock came before the call: all writes to a lock are
+ * read-modify-writes, so loading it orders this thread after them. It may count a change under way.
+ */
 export function queueLength(queue: number): number {
-  return load(queue + Queue.Length);
+  load(queue + Queue.Lock);
+  return peekRacy(queue + Queue.Length);
 }
 
 function slotAt(queue: number, index: number): number {
@@ -52,7 +51,7 @@ function makeRoom(queue: number, wanted: number): boolean {
   const length = words[queue + Queue.Length];
   const old = words[queue + Queue.Capacity];
   if (length + wanted <= old) return true;
-  const capacity = Math.max(FIRST_CAPACITY, old * 2);
+  const capacity = Math.max(Capacity.FirstQueue, old * 2);
   const ring = tryAllocate(capacity, true);
   if (ring === 0) return false;
   for (let index = 0; index < length; index++) words[ring + index] = words[slotAt(queue, index)];
@@ -65,7 +64,8 @@ function makeRoom(queue: number, wanted: number): boolean {
 
 function shorten(queue: number, by: number): void {
   words[queue + Queue.Length] -= by;
-  if (words[queue + Queue.Length] > 0 || words[queue + Queue.Capacity] <= KEPT_CAPACITY) return;
+  if (words[queue + Queue.Length] > 0 || words[queue + Queue.Capacity] <= Capacity.KeptQueue)
+    return;
   free(words[queue + Queue.Ring]);
   words[queue + Queue.Capacity] = 0;
 }
@@ -104,7 +104,8 @@ function dropFront(queue: number, count: number): void {
  * run depth first, which keeps few of it alive, and yet siblings start in the order of spawning.
  */
 export function popNewest(queue: number, fresh: number): number {
-  if (queueLength(queue) === 0) return 0;
+  // Only the owner adds to its queue, so a stale length is too large, never too small.
+  if (peekRacy(queue + Queue.Length) === 0) return 0;
   lock(queue + Queue.Lock);
   const length = words[queue + Queue.Length];
   for (let low = Math.max(0, length - fresh), high = length - 1; low < high; low++, high--) {
@@ -118,7 +119,7 @@ export function popNewest(queue: number, fresh: number): number {
   return goroutine;
 }
 
-const carried = new Int32Array(MOST_STOLEN);
+const carried = new Int32Array(Capacity.MostStolen);
 
 /**
  * The owner of `into`, which is empty. Moves one part in `parts` of another queue, rounded up, and
@@ -126,14 +127,20 @@ const carried = new Int32Array(MOST_STOLEN);
  */
 export function stealInto(into: number, victim: number, parts: number): number {
   if (queueLength(victim) === 0) return 0;
-  if (words[into + Queue.Capacity] === 0) {
+  // Other threads change the capacity only by freeing a large ring, as one may be doing now. So a
+  // small ring stays, and so does the one that an empty queue has under its lock.
+  const capacity = peekRacy(into + Queue.Capacity);
+  if (capacity === 0 || capacity > Capacity.KeptQueue) {
     lock(into + Queue.Lock);
-    const fits = makeRoom(into, MOST_STOLEN);
+    const fits = makeRoom(into, Capacity.MostStolen);
     unlock(into + Queue.Lock);
     if (!fits) return 0;
   }
   lock(victim + Queue.Lock);
-  const count = Math.min(MOST_STOLEN, ((words[victim + Queue.Length] + parts - 1) / parts) | 0);
+  const count = Math.min(
+    Capacity.MostStolen,
+    ((words[victim + Queue.Length] + parts - 1) / parts) | 0,
+  );
   for (let index = 0; index < count; index++) carried[index] = words[slotAt(victim, index)];
   if (count > 0) dropFront(victim, count);
   unlock(victim + Queue.Lock);

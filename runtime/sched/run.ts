@@ -100,10 +100,12 @@ function returned(g: number, result: unknown, brief: boolean): void {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
     if (watched !== undefined) for (const watch of watched) watch(result);
     const cell = valueCell(g);
-    if (!hasFlag(g, Flag.Detached) && !packImmediate(result, cell)) {
-      if (isAnyMoved) moving(() => pack(result, cell, "the result"), true);
-      else pack(result, cell, "the result");
-    }
+    // Outside a section, the thread may have been stopped and the record freed.
+    enter();
+    const isPacked = hasFlag(g, Flag.Detached) || packImmediate(result, cell);
+    leave();
+    if (!isPacked && isAnyMoved) moving(() => pack(result, cell, "the result"), true);
+    else if (!isPacked) pack(result, cell, "the result");
   } catch (error) {
     outcome = packFailure(g, error);
   }

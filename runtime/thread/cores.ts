@@ -1,6 +1,6 @@
 // How many cores the process has, and how many of its threads are using one.
 
-import { add, words } from "../memory/atomics";
+import { add, peekRacy, words } from "../memory/atomics";
 import { Region } from "../memory/map";
 
 const enum Cores {
@@ -18,8 +18,9 @@ export function setCoreCount(cores: number): void {
   words[Cores.Count] = cores;
 }
 
+/** A hint: it chooses between ways of waiting, of which each is correct. */
 export function awakeCount(): number {
-  return words[Cores.Awake];
+  return peekRacy(Cores.Awake);
 }
 
 export function adjustAwakeCount(change: number): void {

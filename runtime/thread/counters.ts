@@ -1,6 +1,6 @@
 // What each thread counts. Only the thread itself writes its counters, and they outlive it.
 
-import { floats } from "../memory/atomics";
+import { floats, load, peekRacyDouble, store } from "../memory/atomics";
 import { Section } from "../memory/map";
 import { allThreads, self } from "../memory/roster";
 
@@ -22,28 +22,37 @@ export const enum Counter {
   Collections,
 }
 
+/** The low 32 bits of Finished, stored atomically. The section's last word. */
+const PUBLISHED_FINISHED = Section.Counters + 31;
+
 function indexOf(thread: number, counter: Counter): number {
   return ((thread + Section.Counters) >> 1) + counter;
 }
 
-export function count(counter: Counter, amount = 1): void {
+export function count(counter: Exclude<Counter, Counter.Finished>, amount = 1): void {
   floats[indexOf(self, counter)] += amount;
+}
+
+/** Counts a goroutine out. Whoever sees that also sees its spawn, and every spawn that it made. */
+export function countFinished(): void {
+  store(self + PUBLISHED_FINISHED, ++floats[indexOf(self, Counter.Finished)] | 0);
 }
 
 export function setCounter(counter: Counter, value: number): void {
   floats[indexOf(self, counter)] = value;
 }
 
+/** Another thread's may lag, which a report or a guess that is made again can bear. */
 export function readCounter(thread: number, counter: Counter): number {
-  return floats[indexOf(thread, counter)];
+  return peekRacyDouble(indexOf(thread, counter) << 1);
 }
 
 export function total(counter: Counter): number {
   return allThreads().reduce((sum, thread) => sum + readCounter(thread, counter), 0);
 }
 
-/** Not counting the main one. Finished is read first, so that a race cannot make it too low. */
+/** Not counting the main one. The finishes are loaded first, so that a race cannot make it too low. */
 export function liveGoroutines(): number {
-  const finished = total(Counter.Finished);
-  return total(Counter.Spawned) - finished;
+  const finished = allThreads().reduce((sum, thread) => sum + load(thread + PUBLISHED_FINISHED), 0);
+  return (total(Counter.Spawned) - finished) | 0;
 }

@@ -9,7 +9,7 @@
 //
 // If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
 
-import { compareExchange, exchange, load, or, words } from "../memory/atomics";
+import { compareExchange, exchange, load, or, peekRacy, words } from "../memory/atomics";
 import { enter, leave, notifyOnLeave } from "../memory/critical";
 import { Head, Section } from "../memory/map";
 import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/roster";
@@ -84,8 +84,9 @@ function woke(thread: number, from: number): void {
 
 /** In a critical section; safe under a lock. The record must not be in any inbox. */
 export function post(thread: number, record: number): void {
-  // Reading the word first would fetch its cache line twice, so the first try is a guess.
-  for (let seen: number = thread === self ? words[thread + Inbox.Bell] : Bell.Spinning; ; ) {
+  // Reading the word first would fetch its cache line twice, so the first try is a guess,
+  // which the swap checks.
+  for (let seen: number = thread === self ? peekRacy(thread + Inbox.Bell) : Bell.Spinning; ; ) {
     if (seen === Bell.Absent) {
       post(MAIN, record);
       return;
@@ -117,9 +118,18 @@ export function ringIfSpinning(thread: number): boolean {
   return compareExchange(thread + Inbox.Bell, Bell.Spinning, Bell.Rung) === Bell.Spinning;
 }
 
+/**
+ * As `ring`, and the step that follows sees all that this thread has written. `ring` alone writes
+ * nothing to a bell that has been rung, and so orders nothing.
+ */
+export function publishTo(thread: number): void {
+  or(thread + Inbox.Bell, 0);
+  ring(thread);
+}
+
 export function signal(thread: number, bits: Signal): void {
   or(thread + Inbox.Signals, bits);
-  ring(thread);
+  publishTo(thread);
 }
 
 export function signalAll(bits: Signal): void {
@@ -128,7 +138,8 @@ export function signalAll(bits: Signal): void {
 
 /** For the owner, after `takeRecords`. */
 export function takeSignals(): number {
-  return words[self + Inbox.Signals] === 0 ? 0 : exchange(self + Inbox.Signals, 0);
+  // A signal that this misses has yet to be published, so another step will follow.
+  return peekRacy(self + Inbox.Signals) === 0 ? 0 : exchange(self + Inbox.Signals, 0);
 }
 
 /** Whether the thread has nothing at all to do, so that it would act on a post at once. */

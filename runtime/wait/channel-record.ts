@@ -4,7 +4,8 @@
 // use the buffer never contend. Everything else needs both locks. A channel with no buffer has only
 // the send lock.
 
-import { load, store, words } from "../memory/atomics";
+import { load, peekRacy, store, words } from "../memory/atomics";
+import { Capacity } from "../memory/capacities";
 import {
   Cell,
   clearCell,
@@ -66,10 +67,6 @@ export const enum Clock {
   Deadline,
 }
 
-const FIRST_RING_CELLS = 4;
-/** An empty ring larger than this is given back. */
-const KEPT_RING_CELLS = 4096;
-
 /** For a zeroed record. */
 export function initChannel(channel: number, capacity: number): void {
   words[channel + Chan.Capacity] = capacity;
@@ -78,14 +75,14 @@ export function initChannel(channel: number, capacity: number): void {
 
 function useFirstRing(channel: number): void {
   words[channel + Chan.Ring] = channel + Chan.FirstRing;
-  words[channel + Chan.Mask] = FIRST_RING_CELLS - 1;
+  words[channel + Chan.Mask] = Capacity.FirstRing - 1;
 }
 
 export function capacityOf(channel: number): number {
   return words[channel + Chan.Capacity];
 }
 
-/** Exact under both locks. */
+/** Under both locks. */
 export function lengthOf(channel: number): number {
   return (words[channel + Chan.Tail] - words[channel + Chan.Front]) | 0;
 }
@@ -118,11 +115,12 @@ function fetchLines(channel: number, ready: number): void {
   for (let index = 0; index < Math.min(ready, MOST_AHEAD); index += CELLS_PER_LINE) {
     sum ^= tagOf(cellAt(channel, front + index));
   }
-  // The same for the messages that the cells point to, if they do.
+  // The same for the messages that the cells point to, if they do. What is read is not used.
   if (ownsRecord(cellAt(channel, front))) {
     for (let index = 0; index < Math.min(ready, MOST_AHEAD); index++) {
       const cell = cellAt(channel, front + index);
-      if (ownsRecord(cell)) sum ^= words[payloadOf(cell)] ^ words[payloadOf(cell) + Size.Line];
+      if (ownsRecord(cell))
+        sum ^= peekRacy(payloadOf(cell)) ^ peekRacy(payloadOf(cell) + Size.Line);
     }
   }
   words[channel + Chan.Fetched] = sum;
@@ -143,7 +141,8 @@ function vacancies(channel: number, wanted: number, extra: number): number {
 function arrivals(channel: number, wanted: number): number {
   if (words[channel + Chan.ReceiveSlow] !== 0) return 0;
   // The last value in a large ring is left for a receive with both locks, which frees the ring.
-  const head = words[channel + Chan.Front] + (words[channel + Chan.Mask] < KEPT_RING_CELLS ? 0 : 1);
+  const head =
+    words[channel + Chan.Front] + (words[channel + Chan.Mask] < Capacity.KeptRing ? 0 : 1);
   if (((words[channel + Chan.TailSeen] - head) | 0) >= wanted) return wanted;
   words[channel + Chan.TailSeen] = load(channel + Chan.Tail);
   const ready = (words[channel + Chan.TailSeen] - head) | 0;
@@ -152,21 +151,27 @@ function arrivals(channel: number, wanted: number): number {
 }
 
 // Without a lock, for pacing: what each end knows that it can do, and what it could do now.
+// A wrong answer costs a few microseconds at most.
 
 export function knownVacancies(channel: number): number {
-  return (roomOf(channel) - words[channel + Chan.Tail] + words[channel + Chan.FrontSeen]) | 0;
+  const room = Math.min(capacityOf(channel), peekRacy(channel + Chan.Mask) + 1);
+  return (room - peekRacy(channel + Chan.Tail) + peekRacy(channel + Chan.FrontSeen)) | 0;
 }
 
 export function knownArrivals(channel: number): number {
-  return (words[channel + Chan.TailSeen] - words[channel + Chan.Front]) | 0;
+  return (peekRacy(channel + Chan.TailSeen) - peekRacy(channel + Chan.Front)) | 0;
 }
 
 export function isFullSize(channel: number): boolean {
-  return roomOf(channel) === capacityOf(channel);
+  return peekRacy(channel + Chan.Mask) + 1 >= capacityOf(channel);
+}
+
+export function presentArrivals(channel: number): number {
+  return (peekRacy(channel + Chan.Tail) - peekRacy(channel + Chan.Front)) | 0;
 }
 
 export function presentVacancies(channel: number): number {
-  return capacityOf(channel) - lengthOf(channel);
+  return capacityOf(channel) - presentArrivals(channel);
 }
 
 /** Puts as many of the `count` cells at `from` as it can without the other lock, and says how many. */
@@ -258,7 +263,7 @@ export function shiftInto(channel: number, into: number): void {
 }
 
 export function shrinkIfEmpty(channel: number): void {
-  if (words[channel + Chan.Mask] < KEPT_RING_CELLS || lengthOf(channel) > 0) return;
+  if (words[channel + Chan.Mask] < Capacity.KeptRing || lengthOf(channel) > 0) return;
   freeRing(channel);
   useFirstRing(channel);
 }

@@ -219,7 +219,7 @@ export function closeLocked(channel: number): void {
   }
 }
 
-/** When the channel's clock next acts, on the scale of `now`; Infinity if it will not. */
+/** Under the locks: when the channel's clock next acts, on the scale of `now`; Infinity if it will not. */
 export function dueTime(channel: number): number {
   const isSet = words[channel + Chan.Clock] !== Clock.None && !isClosed(channel);
   return isSet ? floats[(channel + Chan.When) >> 1] : Number.POSITIVE_INFINITY;
@@ -227,7 +227,8 @@ export function dueTime(channel: number): number {
 
 /** Under the locks, or for a new channel. A period of 0 acts once. */
 export function setClock(channel: number, clock: Clock, when: number, period: number): void {
-  words[channel + Chan.Clock] = clock;
+  // Clock is read without the locks, so a timer that is set again must not write it.
+  if (words[channel + Chan.Clock] !== clock) words[channel + Chan.Clock] = clock;
   floats[(channel + Chan.When) >> 1] = when;
   floats[(channel + Chan.Period) >> 1] = period;
   // Each waiting thread keeps a timer of its own for the channel, and must set it again.

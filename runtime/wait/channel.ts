@@ -62,9 +62,12 @@ export function currentLength(channel: number): number {
   return length;
 }
 
-/** Does what the channel's clock has due. */
-export function poke(channel: number): void {
-  currentLength(channel);
+/** Does what the channel's clock has due, and returns when it next acts. */
+export function poke(channel: number): number {
+  lockChannel(channel);
+  const when = dueTime(channel);
+  unlockChannel(channel);
+  return when;
 }
 
 /** Returns false if it was closed already. After the buffer, receivers get `failure` if given. */

@@ -17,7 +17,6 @@ import { destroyChannel, laneOf, poke, watched } from "./channel";
 import { Chan, Clock, initChannel } from "./channel-record";
 import {
   closeLocked,
-  dueTime,
   isClosed,
   lockChannel,
   setClock,
@@ -168,10 +167,12 @@ export function cancelWith(context: number, cause: unknown): void {
 
 export function endingOf(context: number): Ending {
   if (!wasClosed(context)) {
-    if (words[context + Chan.Clock] === Clock.None || now() < dueTime(context)) {
-      if (!wasClosed(context)) return Ending.None;
-    } else poke(context);
+    // A context's clock is set before it is shared, and never again.
+    const hasDeadline = words[context + Chan.Clock] !== Clock.None;
+    if (!hasDeadline || now() < floats[(context + Chan.When) >> 1]) return Ending.None;
+    poke(context);
   }
+  // It is closed, and Cancelled is written only before that.
   return words[context + Context.Cancelled] === 1 ? Ending.Cancelled : Ending.Expired;
 }
 
@@ -190,8 +191,13 @@ export function causeOf(context: number): unknown {
 
 /** For a new context. */
 export function setEntry(context: number, key: string | symbol, value: unknown): void {
-  pack(value, context + Context.Value, `the value of "${String(key)}"`);
-  pack(key, context + Context.Key, "the key");
+  enter();
+  try {
+    pack(value, context + Context.Value, `the value of "${String(key)}"`);
+    pack(key, context + Context.Key, "the key");
+  } finally {
+    leave();
+  }
 }
 
 /** For a new root, which stays a root as far as its end goes. `parent` may be 0. */

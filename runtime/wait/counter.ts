@@ -15,9 +15,11 @@ const enum Counter {
 }
 
 export function createCounter(value: number): LocalRef {
-  const ref = refToNew(() => createRecord(Kind.Counter, Counter.Words));
-  floats[(ref.at + Counter.Value) >> 1] = value + 0;
-  return ref;
+  return refToNew(() => {
+    const counter = createRecord(Kind.Counter, Counter.Words);
+    floats[(counter + Counter.Value) >> 1] = value + 0;
+    return counter;
+  });
 }
 
 /** Stores `value` if the counter holds `expected`, or always if that is undefined. Gives the old. */

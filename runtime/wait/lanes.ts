@@ -5,16 +5,16 @@
 // over only to an idle one. Otherwise it stays in the channel, and each thread with a receiver is
 // told: its lane is posted to its inbox, and the first to find time takes the value.
 //
-// All of these need the channel's locks.
+// All of these need the channel's locks, but for the two that say otherwise.
 
-import { words } from "../memory/atomics";
+import { peekRacy, words } from "../memory/atomics";
 import { free, tryAllocate, zero } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
 import { self, serialOf } from "../memory/roster";
 import { isIdle, post } from "../thread/inbox";
 import { Chan } from "./channel-record";
-import { amountOf, claim, enqueue, firstIn } from "./waits";
+import { amountOf, claim, enqueue, firstIn, Queue } from "./waits";
 
 export const enum Lane {
   Channel = Head.Link + 1,
@@ -81,6 +81,16 @@ export function isShared(channel: number): boolean {
 
 export function isWaitedOn(lane: number): boolean {
   return firstIn(receiversIn(lane)) !== 0;
+}
+
+/** Without the locks, for a choice of which either side is correct. */
+export function seemsShared(channel: number): boolean {
+  return peekRacy(channel + Chan.LaneCount) > 1;
+}
+
+/** Without the locks, for the lane's own thread. Only it adds receivers, so false is never stale. */
+export function mayBeWaitedOn(lane: number): boolean {
+  return peekRacy(receiversIn(lane) + Queue.First) !== 0;
 }
 
 export function hasReceivers(channel: number): boolean {

@@ -14,10 +14,10 @@ import {
   isFullSize,
   knownArrivals,
   knownVacancies,
-  lengthOf,
+  presentArrivals,
   presentVacancies,
 } from "./channel-record";
-import { isWaitedOn } from "./lanes";
+import { mayBeWaitedOn } from "./lanes";
 
 /** A smaller buffer has no room for a run. */
 const LEAST_CAPACITY = 16;
@@ -39,10 +39,10 @@ export function paceSender(ref: LocalRef): void {
 
 export function paceReceiver(ref: LocalRef): void {
   if (capacityOf(ref.at) < LEAST_CAPACITY || knownArrivals(ref.at) > 0) return;
-  if (ref.lane !== 0 && isWaitedOn(ref.lane)) return;
+  if (ref.lane !== 0 && mayBeWaitedOn(ref.lane)) return;
   // The first time, nothing is known of the sender.
   if (ref.receiving === undefined) ref.receiving = new Pace();
-  else holdOff(ref.receiving, ref.at, lengthOf);
+  else holdOff(ref.receiving, ref.at, presentArrivals);
 }
 
 /** For an end that has used up what it knew of. `look` says how much there is now. */

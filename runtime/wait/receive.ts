@@ -10,14 +10,13 @@ import { now } from "../thread/clock";
 import { laneOf, poke, throwAnyFailure } from "./channel";
 import { takeImmediates, takeQuickly } from "./channel-record";
 import {
-  dueTime,
   lockChannel,
   pollReceive,
   serveFromPlenty,
   unlockChannel,
   waitToReceive,
 } from "./channel-rules";
-import { isShared, isWaitedOn } from "./lanes";
+import { isWaitedOn, mayBeWaitedOn, seemsShared } from "./lanes";
 import { paceReceiver } from "./pace";
 import { beginWait, block, type Finish, park, register } from "./park";
 import { cellOf, freeWait, nodeOf, Outcome } from "./waits";
@@ -86,7 +85,7 @@ function receiveOrEnqueue(
 export function receive<R>(ref: LocalRef, form: Form<R>, signal?: AbortSignal): Promise<R> {
   const mustYield = isOverBudget();
   // A job that this goroutine took now would wait out the turn, while another thread could do it.
-  const standsBack = mustYield && isShared(ref.at);
+  const standsBack = mustYield && seemsShared(ref.at);
   let outcome = Outcome.Done;
   paceReceiver(ref);
   enter();
@@ -147,10 +146,7 @@ export function receiveBlocking(ref: LocalRef): Received {
     leave();
   }
   if (outcome !== Outcome.Blocked) return AS_RECEIVED.read(outcome, inbound(), ref, false);
-  const tend = (): number => {
-    poke(ref.at);
-    return Math.max(0, dueTime(ref.at) - now());
-  };
+  const tend = (): number => Math.max(0, poke(ref.at) - now());
   block(() => take !== undefined, tend);
   return (take as () => Received)();
 }
@@ -178,7 +174,7 @@ export async function receiveMany(
   // What is ready at the call is taken at the call.
   const ready: unknown[] = [];
   paceReceiver(ref);
-  const loading = ref.lane !== 0 && !isWaitedOn(ref.lane) && takeReady(ref, ready, most);
+  const loading = ref.lane !== 0 && !mayBeWaitedOn(ref.lane) && takeReady(ref, ready, most);
   if (loading || ready.length > 0) {
     if (loading || isOverBudget()) await (loading || nextTurn());
     return ready;

@@ -5,7 +5,7 @@
 // that could now never be served is rejected.
 
 import { GortError } from "../errors";
-import { load, store, words } from "../memory/atomics";
+import { load, peekRacy, store, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { type LocalRef, refToNew } from "../memory/handles";
 import { allocateZeroed, free } from "../memory/heap";
@@ -70,8 +70,9 @@ export function sizeOf(semaphore: number): number {
   return words[semaphore + Semaphore.Size];
 }
 
+/** Without the lock. Exact for a caller that holds every permit, as nobody else then writes it. */
 export function heldOf(semaphore: number): number {
-  return load(semaphore + Semaphore.Held);
+  return peekRacy(semaphore + Semaphore.Held);
 }
 
 function shareOf(semaphore: number, thread: number): number {

@@ -4,7 +4,8 @@
 
 import { readCell } from "../codec/decode";
 import { pack, packImmediate, peek } from "../codec/pack";
-import { load, words } from "../memory/atomics";
+import { peekRacy, words } from "../memory/atomics";
+import { Capacity } from "../memory/capacities";
 import { Cell, discardCell } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { type LocalRef, refToNew } from "../memory/handles";
@@ -53,7 +54,7 @@ function bucketsOf(stripe: number): number {
 }
 
 function maskOf(stripe: number): number {
-  return words[stripe + Stripe.Mask] || 7;
+  return words[stripe + Stripe.Mask] || Capacity.FirstBuckets - 1;
 }
 
 /** Each entry's link is read before `visit`, which may change it. */
@@ -212,8 +213,9 @@ export function replaceEntry(
   }
 }
 
+/** Counts every change that happens before the call, and any of those under way. */
 export function tableSize(table: number): number {
-  return stripesOf(table).reduce((sum, stripe) => sum + load(stripe + Stripe.Count), 0);
+  return stripesOf(table).reduce((sum, stripe) => sum + peekRacy(stripe + Stripe.Count), 0);
 }
 
 function keyIn(entry: number): Key {
@@ -225,7 +227,8 @@ function keyIn(entry: number): Key {
 
 /** The keys and values that a stripe had at one instant. */
 function readStripe(stripe: number): [Key, unknown][] {
-  // The list is made before the lock is taken, as nothing may be allocated under it.
+  // The list is made before the lock is taken, as nothing may be allocated under it. Its size is
+  // a guess, which is checked there.
   let entries = new Int32Array(0);
   let count = 0;
   const hold = (entry: number): void => {
@@ -235,7 +238,7 @@ function readStripe(stripe: number): [Key, unknown][] {
   enter();
   try {
     for (let fits = false; !fits; ) {
-      entries = new Int32Array(words[stripe + Stripe.Count] * 2);
+      entries = new Int32Array(peekRacy(stripe + Stripe.Count) * 2);
       lock(stripe + Stripe.Lock);
       fits = words[stripe + Stripe.Count] <= entries.length;
       if (fits) visitEntries(stripe, hold);

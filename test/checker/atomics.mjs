@@ -1,44 +1,70 @@
-// Takes the place of runtime/memory/atomics.ts. Every atomic operation first asks the conductor,
-// which lets exactly one thread run at a time and so decides the interleaving.
+// Takes the place of runtime/memory/atomics.ts. Every atomic operation and racy read first asks the
+// conductor, which lets exactly one thread run at a time and so decides the interleaving.
 
 import { conductor } from "./conductor.mjs";
+import { Access, shadow } from "./shadow.mjs";
 
-export let words;
-export let floats;
-export let bytes;
+export const { words, floats, bytes } = shadow.views;
 export const SPINNING_WORKS = false;
 
-export function useMemory(memory) {
-  words = new Int32Array(memory);
-  floats = new Float64Array(memory);
-  bytes = Buffer.from(memory);
+export function useMemory() {
+  throw new Error("the checker has made the heap already");
 }
 
-function stepThen(operation) {
-  return (...args) => {
+function atomic(operation, ...accesses) {
+  return (at, value) => {
     conductor.step();
-    return operation(words, ...args);
+    for (const access of accesses) shadow.note(at, access);
+    return operation(shadow.words, at, value);
   };
 }
 
-export const load = stepThen(Atomics.load);
-export const store = stepThen(Atomics.store);
-export const add = stepThen(Atomics.add);
-export const or = stepThen(Atomics.or);
-export const exchange = stepThen(Atomics.exchange);
-export const compareExchange = stepThen(Atomics.compareExchange);
+export const load = atomic(Atomics.load, Access.Load);
+export const store = atomic(Atomics.store, Access.Store);
+export const add = atomic(Atomics.add, Access.Load, Access.Store);
+export const or = atomic(Atomics.or, Access.Load, Access.Store);
+export const exchange = atomic(Atomics.exchange, Access.Load, Access.Store);
+
+export function compareExchange(at, expected, value) {
+  if (load(at) === expected) shadow.note(at, Access.Store);
+  return Atomics.compareExchange(shadow.words, at, expected, value);
+}
 
 export function wait(at, expected, timeout) {
-  conductor.step();
-  return words[at] !== expected || conductor.block(at, timeout);
+  return load(at) !== expected || conductor.block(at, timeout);
 }
 
 export function waitAsync(at, expected) {
-  conductor.step();
-  return words[at] === expected ? conductor.listen(at) : undefined;
+  return load(at) === expected ? conductor.listen(at) : undefined;
 }
 
 export function notify(at) {
   conductor.step();
   conductor.notify(at);
+}
+
+/** Where the memory model allows a stale value, reading it is one more way for the schedule to go. */
+function peekWords(...addresses) {
+  conductor.step();
+  const fresh = addresses.map((at) => shadow.words[at]);
+  const stale = addresses.map((at) => shadow.staleValue(at));
+  const differs = conductor.active && stale.some((value, index) => value !== fresh[index]);
+  return differs && conductor.pick(2) === 1 ? stale : fresh;
+}
+
+export function peekRacy(at) {
+  return peekWords(at)[0];
+}
+
+export function peekRacyDouble(at) {
+  return new Float64Array(Int32Array.from(peekWords(at, at + 1)).buffer)[0];
+}
+
+export function readRacily(read) {
+  shadow.racyDepth++;
+  try {
+    return read();
+  } finally {
+    shadow.racyDepth--;
+  }
 }

@@ -28,7 +28,8 @@ export const loopIdleTime = () => 0;
 export const delayUntil = (when) => Math.max(1, when - now());
 export const nextTick = (callback) => ticks.push(callback);
 export const setImmediate = nextTick;
-export const setTimeout = (callback, delay) => new Timer(callback, now() + delay);
+export const setTimeout = (callback, delay, ...args) =>
+  new Timer(() => callback(...args), now() + delay);
 /** It never fires: the runtime's intervals must not be what makes a program go on. */
 export const setInterval = (callback) => new Timer(callback, Number.POSITIVE_INFINITY);
 export const clearTimeout = (timer) => timers.delete(timer);

@@ -23,12 +23,21 @@ export const Control = {
   Heard: 40,
   /** For each thread: 1 when it is to look at the baton. */
   Called: 48,
+  /** How many accesses the shadow has numbered. */
+  Accesses: 56,
+  /** The access with which the last one conflicted, and the access whose stack is wanted. */
+  Earlier: 57,
+  Traced: 58,
+  /** 1 if threads may be switched at plain accesses too. */
+  SwitchesAtPlain: 59,
   /** For each choice: the option taken, and how many there were. */
   Choices: 64,
 };
 export const Verdict = { Stuck: 1, Endless: 2, Failed: 3, Exited: 4 };
+export const THREADS = 4;
 export const MOST_STEPS = 20_000;
-export const CONTROL_WORDS = Control.Choices + 2 * MOST_STEPS;
+/** A step may bring two choices: of a thread, and of a value. */
+export const CONTROL_WORDS = Control.Choices + 4 * MOST_STEPS;
 const NOBODY = -1;
 const DONE = -1;
 const IN_EVENT_LOOP = -2;
@@ -64,6 +73,11 @@ class Conductor {
   end(verdict) {
     this.control[Control.Verdict] ||= verdict;
     this.pass(NOBODY - 1);
+  }
+
+  fail() {
+    this.end(Verdict.Failed);
+    this.abandon();
   }
 
   pass(thread) {
@@ -102,15 +116,24 @@ class Conductor {
   }
 
   choose() {
-    const { control } = this;
     const ready = this.options();
-    if (ready.length === 0) return NOBODY;
-    if (ready.length === 1 || control[Control.IsExploring] === 0) return ready[0];
+    return ready.length === 0 ? NOBODY : ready[this.pick(ready.length)];
+  }
+
+  /** Which of `count` options the schedule takes. Any but the first counts as a forced switch. */
+  pick(count) {
+    const { control } = this;
+    if (count === 1 || control[Control.IsExploring] === 0) return 0;
     const made = control[Control.Made]++;
     const at = Control.Choices + 2 * made;
     if (made >= control[Control.Dictated]) control[at] = 0;
-    control[at + 1] = ready.length;
-    return ready[control[at]];
+    control[at + 1] = count;
+    return control[at];
+  }
+
+  stepAtPlainAccess() {
+    const { active, control } = this;
+    if (active && control[Control.SwitchesAtPlain] && control[Control.IsExploring]) this.step();
   }
 
   step() {

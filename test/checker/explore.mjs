@@ -1,43 +1,16 @@
 // Runs a scenario under every interleaving that has at most a given number of forced switches: places
-// where another thread runs than the one whose turn it is. The code is the real
-// runtime, with only its atomics and its clock replaced.
+// where another thread runs than the one whose turn it is, or where a racy read gives a stale value.
+//
+// Threads are switched at atomic operations and racy reads. That is enough, as the shadow fails any
+// execution in which the order of two other accesses is left open.
 
-import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { fileURLToPath } from "node:url";
 import { compileFunction } from "node:vm";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
-import { ABANDONED, CONTROL_WORDS, Control, conductor, Verdict } from "./conductor.mjs";
-
-const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const THREADS = 4;
-
-/** `fault` is [file, text, replacement]: a change that is planted in the runtime. */
-async function bundle(fault) {
-  const { build } = await import("esbuild");
-  const seam = (builder) => {
-    builder.onResolve({ filter: /\/(atomics|clock)(\.js)?$/ }, ({ path }) => ({
-      path: here(path.includes("atomics") ? "atomics.mjs" : "clock.mjs"),
-    }));
-    if (fault === undefined) return;
-    builder.onLoad({ filter: new RegExp(`${fault[0]}\\.js$`) }, ({ path }) => {
-      const source = readFileSync(path, "utf8");
-      const contents = source.replace(fault[1], fault[2]);
-      if (contents === source) throw new Error(`there is no ${fault[1]} in ${path}`);
-      return { contents };
-    });
-  };
-  const { outputFiles } = await build({
-    entryPoints: [here("scenarios.mjs")],
-    bundle: true,
-    packages: "external",
-    platform: "node",
-    format: "cjs",
-    write: false,
-    plugins: [{ name: "seam", setup: seam }],
-  });
-  return outputFiles[0].text;
-}
+import { bundle } from "./bundle.mjs";
+import { ABANDONED, CONTROL_WORDS, Control, conductor, THREADS, Verdict } from "./conductor.mjs";
+import { createShadow, shadow } from "./shadow.mjs";
+import { watchViews } from "./views.mjs";
 
 /** Gives a function that evaluates the runtime afresh, with no state from the execution before. */
 function loader(code) {
@@ -60,9 +33,14 @@ function loader(code) {
   };
 }
 
+function withViews(arrays) {
+  return { ...arrays, views: watchViews(arrays.words.buffer) };
+}
+
 function serve() {
   const fresh = loader(workerData.code);
-  const { control, memory, index } = workerData;
+  const { control, arrays, index } = workerData;
+  shadow.attach(withViews(arrays));
   let failure;
   // Once an execution is over, its threads unwind, also through promises that nobody holds.
   const fail = (error) => {
@@ -72,17 +50,18 @@ function serve() {
   parentPort.on("message", async ({ name, records }) => {
     let value;
     failure = conductor.control = undefined;
+    shadow.beginThread();
     try {
       const runtime = fresh();
       const scenario = runtime.scenarios.get(name);
-      runtime.useMemory(memory);
       conductor.join(control, index, scenario.threads);
       value = await scenario.runThread(index, records);
     } catch (error) {
       fail(error);
       conductor.end(Verdict.Failed);
     }
-    parentPort.postMessage({ value, failure: failure && String(failure.stack ?? failure) });
+    failure = shadow.finding ?? (failure && String(failure.stack ?? failure));
+    parentPort.postMessage({ value, failure, traced: shadow.traced });
   });
 }
 
@@ -108,25 +87,32 @@ export async function createChecker(fault) {
   const code = await bundle(fault);
   const fresh = loader(code);
   const control = new Int32Array(new SharedArrayBuffer(CONTROL_WORDS * 4));
-  const memory = new SharedArrayBuffer(fresh().MEMORY_BYTES);
+  // The heap's size comes from the runtime, which is first evaluated without one.
+  shadow.attach({ views: {} });
+  const { MEMORY_BYTES, FIRST_BLOCK } = fresh();
+  const arrays = createShadow(new SharedArrayBuffer(MEMORY_BYTES), FIRST_BLOCK);
+  const attachment = withViews(arrays);
   const workers = Array.from(
     { length: THREADS },
     (_, index) =>
-      new Worker(here("explore.mjs"), {
-        workerData: { code, control, memory, index, isChecker: true },
+      new Worker(new URL(import.meta.url), {
+        workerData: { code, control, arrays, index, isChecker: true },
       }),
   );
 
-  async function execute(name, first) {
+  async function execute(name, first, atPlainAccesses, traced = 0) {
+    shadow.attach(attachment);
+    shadow.clear();
     const runtime = fresh();
-    new Int32Array(memory).fill(0);
     const scenario = runtime.scenarios.get(name);
-    runtime.makeHeap(memory);
+    runtime.makeHeap();
     const records = scenario.setUp();
     const dictated = control[Control.Dictated];
     control.fill(0, 0, Control.Choices);
     control[Control.Dictated] = dictated;
     control[Control.Baton] = first;
+    control[Control.SwitchesAtPlain] = atPlainAccesses ? 1 : 0;
+    control[Control.Traced] = traced;
     const answers = await Promise.all(
       workers.slice(0, scenario.threads).map((worker) => {
         worker.postMessage({ name, records });
@@ -134,6 +120,10 @@ export async function createChecker(fault) {
       }),
     );
     const thrown = answers.find((answer) => answer.failure)?.failure;
+    if (traced !== 0) return `${thrown}\n${answers.find((answer) => answer.traced)?.traced}`;
+    // A stack for every access would be slow, so the same schedule is run again for the one.
+    const earlier = control[Control.Earlier];
+    if (earlier !== 0) return execute(name, first, atPlainAccesses, earlier);
     if (thrown) return thrown;
     if (control[Control.Verdict] === Verdict.Stuck) return "every thread is asleep";
     if (control[Control.Verdict] === Verdict.Endless) return "it does not end";
@@ -151,13 +141,13 @@ export async function createChecker(fault) {
   return {
     names: [...fresh().scenarios.keys()],
     /** Gives the number of executions, and the first failure if there is one. */
-    async explore(name, most) {
+    async explore(name, most, atPlainAccesses = false) {
       let executions = 0;
       for (const first of fresh().scenarios.get(name).firsts) {
         control[Control.Dictated] = 0;
         do {
           executions++;
-          const failure = await execute(name, first);
+          const failure = await execute(name, first, atPlainAccesses);
           if (failure !== undefined) return { executions, failure };
         } while (advance(control, most));
       }

@@ -10,10 +10,10 @@ test.each(checker.names)("%s, with a forced switch at every step", async (name) 
   expect(executions).toBeGreaterThan(20);
 });
 
-async function failureWith(fault, name, switches) {
+async function failureWith(fault, name, switches, atPlainAccesses) {
   const faulty = await createChecker(fault);
   onTestFinished(faulty.close);
-  return (await faulty.explore(name, switches)).failure;
+  return (await faulty.explore(name, switches, atPlainAccesses)).failure;
 }
 
 test.each([
@@ -35,13 +35,13 @@ test.each([
   expect(await failureWith(fault, name, 1)).toBe("every thread is asleep");
 });
 
-test("catches a planted double delivery: receivers that take no lock", async () => {
+test("catches a planted race: receivers that take no lock", async () => {
   const fault = [
     "channel-record",
     /(export function takeQuickly.*?)lock\([^;]*;(.*?)unlock\([^;]*;/s,
     "$1$2",
   ];
-  expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^wrong result/);
+  expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^a data race/);
 });
 
 test("catches a planted early exit: a main thread that takes a waking M for a quiescent one", async () => {
@@ -54,4 +54,88 @@ test("catches a planted hang: Ms that do not watch a placed goroutine", async ()
   const fault = ["machine", /function watchForOverdue\(\) \{/, "$& return;"];
   const name = "a goroutine on a held M starts, though the M that placed it is held too";
   expect(await failureWith(fault, name, 1)).toBe("every thread is asleep");
+});
+
+test("catches a steal into a ring that a thief has freed, with both stacks", async () => {
+  const fault = ["queues", /capacity === 0 \|\| capacity > [^)]*/, "capacity === 0"];
+  expect(await failureWith(fault, "an owner steals while a thief frees its ring", 1)).toMatch(
+    /^(freed memory|a data race).*stealInto.*earlier.*shorten/s,
+  );
+});
+
+test("catches a planted use of freed memory, though no other thread is involved", async () => {
+  const fault = ["waits", /(export function freeWait.*?free\(wait\);)/s, "$1 winnerOf(wait);"];
+  expect(await failureWith(fault, "values, then the close, capacity 0", 0)).toMatch(
+    /^freed memory: a plain read.*winnerOf.*earlier.*at free /s,
+  );
+});
+
+test("catches a plain store in place of a release, with both stacks", async () => {
+  const fault = [
+    "channel-record",
+    /store\((channel [^,]*Tail[^,]*), ([^;]*)\);/,
+    "words[$1] = $2;",
+  ];
+  expect(await failureWith(fault, "two quick receivers", 1)).toMatch(
+    /^a data race: an atomic read .* after a plain write.*arrivals.*earlier.*putQuickly/s,
+  );
+});
+
+test.each([
+  [
+    "a signal that is not published through the bell",
+    ["inbox", /or\([^;]*Inbox.Bell[^;]*;/, ""],
+    "a signal to a bell that has been rung",
+    /^every thread is asleep/,
+  ],
+  [
+    "a queue's length that is read without its lock's word",
+    ["queues", /load\([^;]*Queue.Lock[^;]*;/, ""],
+    "a push against an M's last look",
+    /^wrong result/,
+  ],
+  [
+    "a finish that is counted with no edge",
+    ["counters", /load\(thread \+ PUBLISHED_FINISHED\)/, "readCounter(thread, 1)"],
+    "the live count, as a parent spawns and ends",
+    /^wrong result/,
+  ],
+])("catches what only a stale read shows: %s", async (_, fault, name, expected) => {
+  expect(await failureWith(fault, name, 1)).toMatch(expected);
+});
+
+test("switches threads at plain accesses too, if asked", async () => {
+  const name = "an owner steals while a thief frees its ring";
+  const [usual, everywhere] = [
+    await checker.explore(name, 1),
+    await checker.explore(name, 1, true),
+  ];
+  expect(everywhere.failure).toBeUndefined();
+  expect(everywhere.executions).toBeGreaterThan(usual.executions * 2);
+});
+
+test.each([
+  [["ledger", /Capacity.KeptLedger/, "Capacity.Novel"], /does not shrink Capacity.Novel/],
+  [["ledger", /\/\* Capacity.KeptLedger \*\//, ""], /does not use Capacity.KeptLedger/],
+  [["heap", /function free\(at\)/, "function free(at, _)"], /there is no .*free/],
+])("refuses to run if a capacity or the allocator would go unseen: %#", async (fault, expected) => {
+  await expect(createChecker(fault)).rejects.toThrow(expected);
+});
+
+test.each([
+  ["a queue grows", "queues", /(?<=if \(old !== 0\)\s*)free\(/],
+  ["an owner steals", "queues", /(?<=return;\s*)free\(/],
+  ["a ledger that grows", "ledger", /(?<=if \(old !== 0\)\s*)free\(old\)/],
+  ["a ledger that grows", "ledger", /closeLedger\(self/],
+  ["a ring is given back", "channel-record", /(?<=return;\s*)freeRing\(/],
+  ["fetched ahead", "channel-record", /(?<=CELLS_PER_LINE\)\s*)fetchLines\(/],
+  ["claimed ahead", "channel-record", /(?<=CELLS_PER_LINE\)\s*)claimLines\(/],
+  ["a table grows", "table", /zero\(buckets/],
+  ["blocks and pages", "heap", /count >>= 1/],
+  ["blocks and pages", "blocks", /freePages\(entry\)/],
+  ["a group wakes", "critical", /(?<=pending.length\)\s*)notifyPending\(/],
+])("the scenario with %j reaches its rare path in %s: %s", async (words, file, path) => {
+  const name = checker.names.find((each) => each.includes(words));
+  const fault = [file, path, '(() => { throw new Error("reached"); })(), $&'];
+  expect(await failureWith(fault, name, 1)).toMatch(/^Error: reached/);
 });

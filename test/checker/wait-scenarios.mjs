@@ -52,7 +52,7 @@ async function sendAll(channel, ...values) {
   for (const value of values) await send(channel, value);
 }
 
-async function drain(channel) {
+export async function drain(channel) {
   const got = [];
   for (let value = await recv(channel); value !== undefined; value = await recv(channel))
     got.push(value);
@@ -260,11 +260,13 @@ function check({ channels, check: checkResults }, results, records) {
   for (const channel of records) assert.equal(brokenInvariant(channel), undefined);
 }
 
-export const waitScenarios = Object.entries(programs).map(([name, program]) => ({
+export const toScenario = ([name, program]) => ({
   name,
   threads: program.threads.length,
   firsts: [...program.threads.keys()],
   setUp: () => setUp(program),
   runThread: (index, records) => runThread(program, index, records),
   check: (results, records) => check(program, results, records),
-}));
+});
+
+export const waitScenarios = Object.entries(programs).map(toScenario);
