@@ -6,9 +6,10 @@
 // while the thread boots, and passes on every broadcast for the sake of such threads.
 
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
-import { words } from "../memory/atomics";
+import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { defineView, type LocalRef, refToNew, View } from "../memory/handles";
+import { noteOutsidePressure } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy } from "../memory/refs";
 import { MAIN, self, selfSerial } from "../memory/roster";
@@ -37,7 +38,7 @@ let sent = 0;
 let bytesSent = 0;
 
 function idOf(at: number): string {
-  return `${words[at + OutOfBand.Sender]}:${words[at + OutOfBand.Number]}`;
+  return `${load(at + OutOfBand.Sender)}:${load(at + OutOfBand.Number)}`;
 }
 
 function keep(posted: Clone): void {
@@ -81,6 +82,7 @@ export function postToMain(message: { readonly moved: object }, transfer: ArrayB
 export function tidyOutOfBand(): void {
   receive();
   for (const { at, id } of clones.values()) {
+    // A live record never changes. Of a freed one this is a hint, which can only keep a clone longer.
     if (kindOf(at) !== Kind.OutOfBand || idOf(at) !== id) clones.delete(id);
   }
 }
@@ -107,8 +109,8 @@ export function sendOutOfBand(content: object): LocalRef {
   // The table holds a clone, or the object would keep its own record alive.
   const clone = structuredClone(content);
   const ref = refToNew(() => createRecord(Kind.OutOfBand, OutOfBand.Words));
-  words[ref.at + OutOfBand.Sender] = selfSerial;
-  words[ref.at + OutOfBand.Number] = ++sent;
+  store(ref.at + OutOfBand.Sender, selfSerial);
+  store(ref.at + OutOfBand.Number, ++sent);
   const posted = { at: ref.at, id: idOf(ref.at), content: clone };
   keep(posted);
   // Node will not broadcast its own kinds of object, so those go by way of the main thread.
@@ -118,7 +120,7 @@ export function sendOutOfBand(content: object): LocalRef {
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {
     bytesSent = 0;
-    signalAll(Signal.Collect);
+    noteOutsidePressure();
   }
   return ref;
 }
@@ -136,6 +138,6 @@ defineView(View.OutOfBand, (ref) => {
 });
 
 onDestroy(Kind.OutOfBand, (at) => {
-  words[at + OutOfBand.Sender] = 0;
+  store(at + OutOfBand.Sender, 0);
   signalAll(Signal.OutOfBand);
 });

@@ -1,94 +1,138 @@
-// V8 does not feel pressure in the shared heap, so a dropped handle could keep a megabyte for as
-// long as the JavaScript heap is calm. When the shared heap has grown, the threads are asked to
-// collect; and when it is full, the thread that found it so collects at once and waits for the rest.
+// When threads collect. V8 does not feel pressure in the shared heap, so a dropped handle could keep a
+// megabyte for as long as the JavaScript heap is calm.
+//
+// As the heap grows, each thread that may have dropped handles collects. The main thread only invites V8
+// to, as a forced collection would stop the program's own event loop. A full heap spares no thread:
+//
+//   the thread that found it full              every other thread, between operations
+//   1. add one to Requests, and signal all     1. copy Requests to its Begun
+//   2. collect                                 2. collect
+//   3. try again until those that may hold     3. copy Begun to its Answered
+//      garbage have answered its request
 
-import { createContext, runInContext, runInNewContext } from "node:vm";
 import { tidyOutOfBand } from "../codec/out-of-band";
-import { enter, leave, pause } from "../memory/critical";
+import { add, load, store } from "../memory/atomics";
+import { enter, isStopRequested, leave, pause } from "../memory/critical";
 import { localRefCount, newRefs, sweep, unpin } from "../memory/handles";
 import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
-import { pageBytesUsed, resetThreshold } from "../memory/pages";
-import { allThreads, Life, lifeOf, self } from "../memory/roster";
+import { Region, Section } from "../memory/map";
+import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
+import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
 import { now, setTimeout } from "../thread/clock";
-import { Counter, count, readCounter, setCounter } from "../thread/counters";
-import { isIdle, Signal, signal, signalAll } from "../thread/inbox";
+import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
+import { findSuspects, mayHoldGarbage } from "./suspects";
+import { forceCollection, inviteCollection } from "./v8-gc";
 
-/** Forced collections take at most one part in this many of a thread's time. */
+/** Each counts up. */
+const enum Collect {
+  Requests = Region.Collect,
+  /** The forced collections that gave back a handle. */
+  Fruitful,
+  /** The times that much memory outside the heap was put behind handles. */
+  Outside,
+}
+
+/** The last request for which a thread has begun to collect, and the last for which it has finished. */
+const enum Own {
+  Begun = Section.Collect,
+  Answered,
+}
+
+/** Collections that a full heap does not need take at most one part in this many of a thread's time. */
 const TIME_SHARE = 5;
-/** A full heap waits this many times, this long, for busy threads to begin collecting. */
-const FULL_WAITS = 20;
-const FULL_WAIT_MS = 10;
-/** It waits for idle threads, and for a collection that has begun, but no more times than this. */
-const MOST_FULL_WAITS = 1000;
+/** A full heap is tried this often, and for at least this long, as other threads may be draining it. */
+const RETRY_MS = 10;
+const GRACE_MS = 200;
+/** No longer than this does it wait for answers. */
+const PATIENCE_MS = 10_000;
+/** A heap that refuses a value below this share of its limit may be cut up by any thread's cached blocks. */
+const FRAGMENTED_BELOW = 0.8;
+/** Others may fill the room that they made with more garbage. They are asked this many times in all. */
+const MOST_REQUESTS = 4;
+/** A program that keeps trying a full heap is refused at once for this long. */
+const REFUSING_MS = 1000;
 /** An M that has nothing left to run lets go of its handles after this long, if the heap holds this much. */
 const IDLE_COLLECTION_MS = 1000;
 const IDLE_COLLECTION_BYTES = 1 << 19;
 
-let collector: (() => void) | undefined;
 let notBefore = 0;
-let deferred = false;
-let gaveUpAt = Number.NEGATIVE_INFINITY;
-let usedAtGivingUp = 0;
-let lastAttempt = 0;
-/** The threads that were idle when the heap was found full, with their counts of collections then. */
-const expected = new Map<number, number>();
+/** Whether a collection has been put off until then. */
+let isOwed = false;
+let hasReminder = false;
+let outsideSeen = 0;
 let sweptWhileIdle = true;
 
-/** V8's `gc`, without changing what the program's own globals or later threads see. */
-function findCollector(): () => void {
-  const { setFlagsFromString } = require("node:v8") as typeof import("node:v8");
-  let found = runInNewContext("globalThis.gc");
-  // Another thread may switch the flag off again between these two lines.
-  for (let attempts = 5; found === undefined && attempts > 0; attempts--) {
-    setFlagsFromString("--expose-gc");
-    found = runInNewContext("globalThis.gc");
-    setFlagsFromString("--no-expose-gc");
-  }
-  // A weak reference holds on until the job that made it ends, which V8 takes the end of any
-  // microtask queue for. This context has a queue of its own.
-  const ownQueue = createContext({}, { microtaskMode: "afterEvaluate" });
-  return (): void => {
-    runInContext("", ownQueue);
-    found?.();
-  };
-}
-
-function collectionsOf(thread: number): number {
-  return readCounter(thread, Counter.Collections);
-}
+/** This thread's present wait for room. */
+const full = { since: 0, request: 0, requestsLeft: 0, fruitfulSeen: 0, isLastTry: false };
+let gaveUpAt = Number.NEGATIVE_INFINITY;
+let usedAtGivingUp = 0;
+/** The threads that outlasted the patience, with their answers then. None is awaited twice in one silence. */
+const silent = new Map<number, number>();
 
 function collectGarbage(): void {
   const began = now();
-  setCounter(Counter.Collections, collectionsOf(self) | 1);
-  if (localRefCount() > 0) {
-    collector ??= findCollector();
-    collector();
+  const request = load(Collect.Requests);
+  store(self + Own.Begun, request);
+  const outside = load(Collect.Outside);
+  const held = localRefCount();
+  // A thread has clones of users' shared memory even if it has no handle.
+  if (held > 0 || (outside !== outsideSeen && self !== MAIN)) {
+    forceCollection();
     sweep();
   }
+  outsideSeen = outside;
   enter();
   flushCache(self);
   leave();
-  count(Counter.Collections);
-  resetThreshold();
+  if (localRefCount() < held) {
+    add(Collect.Fruitful, 1);
+    full.fruitfulSeen++;
+  }
+  store(self + Own.Answered, request);
   sweptWhileIdle = true;
+  isOwed = false;
   notBefore = now() + (now() - began) * (TIME_SHARE - 1);
 }
 
-function collectBetweenOperations(): void {
-  unpin();
-  collectGarbage();
+function hasAnswered(thread: number, request: number): boolean {
+  return ((load(thread + Own.Answered) - request) | 0) >= 0;
+}
+
+function answer(): void {
+  if (!hasAnswered(self, load(Collect.Requests))) collectGarbage();
 }
 
 function collectWhenDue(): void {
-  if (now() >= notBefore) collectBetweenOperations();
-  else if (!deferred) {
-    deferred = true;
-    setTimeout(() => {
-      deferred = false;
-      signal(self, Signal.Collect);
-    }, notBefore - now()).unref();
+  if (now() >= notBefore) {
+    unpin();
+    collectGarbage();
+    return;
   }
+  isOwed = true;
+  if (hasReminder) return;
+  hasReminder = true;
+  setTimeout(() => {
+    hasReminder = false;
+    signal(self, Signal.Collect);
+  }, notBefore - now()).unref();
+}
+
+function onGrowth(): void {
+  const outside = load(Collect.Outside);
+  if (!(findSuspects() || outside !== outsideSeen || isOwed)) return;
+  if (self !== MAIN) collectWhenDue();
+  else {
+    outsideSeen = outside;
+    unpin();
+    inviteCollection();
+  }
+}
+
+/** Code that never returns to the event loop hears of no collection, so it sweeps for the last one now. */
+function collectOnMain(): void {
+  sweep();
+  inviteCollection();
 }
 
 function idleDelay(): number {
@@ -102,54 +146,79 @@ function otherThreads(): number[] {
   return allThreads().filter((thread) => thread !== self && lifeOf(thread) === Life.Running);
 }
 
-function askOthersToCollect(): void {
-  expected.clear();
-  for (const thread of otherThreads()) {
-    if (isIdle(thread)) expected.set(thread, collectionsOf(thread));
-    signal(thread, Signal.CollectNow);
-  }
+function askAllToCollect(): void {
+  full.requestsLeft--;
+  full.isLastTry = false;
+  full.fruitfulSeen = load(Collect.Fruitful);
+  full.request = add(Collect.Requests, 1) + 1;
+  for (const thread of otherThreads()) signal(thread, Signal.CollectNow);
+  collectGarbage();
 }
 
-function isAboutToLetGo(thread: number): boolean {
-  const collections = collectionsOf(thread);
-  return collections % 2 === 1 || collections === expected.get(thread);
+function awaitedThreads(wantedBytes: number): number[] {
+  const isFragmented = heapBytesUsed() + wantedBytes < heapLimitBytes() * FRAGMENTED_BELOW;
+  return otherThreads().filter((thread) => {
+    // In this order, as a sweep takes a handle off the ledger before it frees the record.
+    const mayHelp = isFragmented || mayHoldGarbage(thread);
+    const [begun, answered] = [load(thread + Own.Begun), load(thread + Own.Answered)];
+    if (hasAnswered(thread, full.request) || silent.get(thread) === answered) return false;
+    return mayHelp || begun !== answered;
+  });
 }
 
-function onFull(attempt: number): boolean {
+function giveUp(): false {
+  usedAtGivingUp = pageBytesUsed();
+  gaveUpAt = now();
+  return false;
+}
+
+function onFull(attempt: number, wantedBytes: number): boolean {
   if (attempt === 0) {
-    // A program that keeps trying a full heap is refused quickly.
-    const isRecent = now() - gaveUpAt < FULL_WAITS * FULL_WAIT_MS * TIME_SHARE;
-    if (isRecent && pageBytesUsed() >= usedAtGivingUp) return false;
-    askOthersToCollect();
-    collectGarbage();
-    lastAttempt = FULL_WAITS;
+    if (now() - gaveUpAt < REFUSING_MS && pageBytesUsed() >= usedAtGivingUp) return false;
+    full.requestsLeft = MOST_REQUESTS;
+    askAllToCollect();
+    full.since = now();
     return true;
   }
-  const others = otherThreads();
-  if (others.some(isAboutToLetGo)) {
-    lastAttempt = Math.min(MOST_FULL_WAITS, Math.max(lastAttempt, attempt + 1));
+  if (otherThreads().length === 0 || isStopRequested(self)) return giveUp();
+  if (full.isLastTry) {
+    if (full.requestsLeft === 0 || load(Collect.Fruitful) === full.fruitfulSeen) return giveUp();
+    askAllToCollect();
+    return true;
   }
-  if (attempt > lastAttempt || others.length === 0) {
-    usedAtGivingUp = pageBytesUsed();
-    gaveUpAt = now();
-    return false;
+  // Another thread that found the heap full may be waiting for this one.
+  answer();
+  const waited = now() - full.since;
+  const awaited = waited < GRACE_MS ? undefined : awaitedThreads(wantedBytes);
+  if (waited > PATIENCE_MS) {
+    for (const thread of awaited ?? []) silent.set(thread, load(thread + Own.Answered));
   }
-  pause(FULL_WAIT_MS);
+  full.isLastTry = awaited?.length === 0;
+  pause(RETRY_MS);
   return true;
 }
 
 export function startCollecting(): void {
-  setCounter(Counter.Collections, 0);
+  store(self + Own.Begun, load(Collect.Requests));
+  store(self + Own.Answered, load(self + Own.Begun));
+  outsideSeen = load(Collect.Outside);
   // In this order, so that the two signals together make one collection.
-  onSignal(Signal.CollectNow, collectBetweenOperations);
-  onSignal(Signal.Collect, collectWhenDue);
+  onSignal(Signal.CollectNow, () => {
+    unpin();
+    answer();
+  });
+  onSignal(Signal.Collect, onGrowth);
   onSignal(Signal.OutOfBand, tidyOutOfBand);
   setCollector({
     onPressure(): void {
       resetThreshold();
       signalAll(Signal.Collect);
     },
-    collect: collectGarbage,
+    onOutsidePressure(): void {
+      add(Collect.Outside, 1);
+      signalAll(Signal.Collect);
+    },
+    collect: self === MAIN ? collectOnMain : collectGarbage,
     onFull,
     idleDelay,
   });

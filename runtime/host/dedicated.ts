@@ -9,6 +9,7 @@ import { GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { Limit } from "../memory/map";
 import { release, retain } from "../memory/refs";
+import { limitsForThread } from "../memory/reserve";
 import {
   allThreads,
   dismissUpTo,
@@ -163,7 +164,7 @@ function createPool(): Piscina {
     filename: entryPoint("dedicated.cjs"),
     workerData: prepareBoot(),
     env: SHARE_ENV,
-    resourceLimits: settings.resourceLimits,
+    resourceLimits: limitsForThread(settings.resourceLimits),
     minThreads: 0,
     maxThreads: Limit.Dedicated,
     idleTimeout: Number.POSITIVE_INFINITY,

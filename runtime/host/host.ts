@@ -4,7 +4,7 @@ import type { GortError } from "../errors";
 import { setDeathCheck } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { release } from "../memory/refs";
-import { reserveHeap } from "../memory/reserve";
+import { reserveHeap, threadsThatFit } from "../memory/reserve";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
 import { awaited } from "../sched/awaited";
@@ -107,7 +107,7 @@ function createRuntime(): void {
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
   beforeSpawning(noteProcess);
-  runHost(defaultProcs());
+  runHost(Math.min(defaultProcs(), threadsThatFit()));
 }
 
 /** Makes this the main thread of the heap that it has. */

@@ -3,6 +3,7 @@
 import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from "node:worker_threads";
 import { addPort, removePort } from "../codec/out-of-band";
 import { enter, leave } from "../memory/critical";
+import { limitsForThread } from "../memory/reserve";
 import {
   Life,
   lifeOf,
@@ -107,7 +108,7 @@ function startMachine(thread: number): void {
       workerData: { ...prepareBoot(), thread, port: port2 } satisfies MachineBoot,
       transferList: [port2],
       env: SHARE_ENV,
-      resourceLimits: settings.resourceLimits,
+      resourceLimits: limitsForThread(settings.resourceLimits),
     });
     enrol(new Machine(worker, thread), (cause) => {
       removePort(port1);

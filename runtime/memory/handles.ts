@@ -185,6 +185,19 @@ export function localRefCount(): number {
   return ledger.count;
 }
 
+export function hasLocalRef(at: number): boolean {
+  return slots.has(at);
+}
+
+/**
+ * Whether `test` passes for any record that this thread holds. Unlike the address, `key` is never used
+ * again for another record.
+ */
+export function someHeld(test: (at: number, key: object) => boolean): boolean {
+  for (const [at, slot] of slots) if (test(at, ledger.get(slot))) return true;
+  return false;
+}
+
 /** Gives back the references of the local refs that V8 has collected. */
 export function sweep(): void {
   enter();

@@ -34,16 +34,19 @@ const CACHED = CLASS_WORDS.map((size) =>
 interface Collector {
   /** The heap has grown: ask the threads to look for garbage. May be called under a lock. */
   onPressure(): void;
-  /** Collects on this thread, at once. */
+  /** Much memory outside the heap has been put behind handles. */
+  onOutsidePressure(): void;
+  /** This thread has likely dropped handles. Collects at once, unless it is the main thread. */
   collect(): void;
   /** The heap is full. Returns whether it is worth trying again after `attempt` failures. */
-  onFull(attempt: number): boolean;
+  onFull(attempt: number, wantedBytes: number): boolean;
   /** How long an M with nothing left to run waits before it collects; Infinity for not at all. */
   idleDelay(): number;
 }
 
 let collector: Collector = {
   onPressure() {},
+  onOutsidePressure() {},
   collect() {},
   onFull: () => false,
   idleDelay: () => Number.POSITIVE_INFINITY,
@@ -56,6 +59,10 @@ export function setCollector(next: Collector): void {
 /** Never under a lock. */
 export function collectNow(): void {
   collector.collect();
+}
+
+export function noteOutsidePressure(): void {
+  collector.onOutsidePressure();
 }
 
 export function idleCollectionDelay(): number {
@@ -94,12 +101,12 @@ export function allocate(size: number, essential = false): number {
 }
 
 /** Looks for garbage after `attempt` failures. Returns whether to try again. Never under a lock. */
-export function makeRoom(attempt: number): boolean {
-  return collector.onFull(attempt);
+export function makeRoom(attempt: number, wantedBytes = 0): boolean {
+  return collector.onFull(attempt, wantedBytes);
 }
 
 function allocateAfterCollecting(size: number, essential: boolean): number {
-  for (let attempt = 0; size * 4 < heapLimitBytes() && makeRoom(attempt); attempt++) {
+  for (let attempt = 0; size * 4 < heapLimitBytes() && makeRoom(attempt, size * 4); attempt++) {
     const at = tryAllocate(size, essential);
     if (at !== 0) return at;
   }

@@ -1,6 +1,6 @@
 // The map of the shared heap: fixed regions first, then a record for each thread, then the page
 // table and the pages. Each region and section is laid out by the module named beside it.
-// All sizes are in words, and everything starts on a cache line.
+// All sizes are in words, and everything starts on a cache line, as far as reserve.ts can see to that.
 
 export const enum Size {
   Line = 16,
@@ -81,6 +81,8 @@ export const enum Section {
   Staging = 448,
   /** memory/heap.ts */
   Cache = 736,
+  /** host/collect.ts */
+  Collect = 2032,
 }
 
 export const enum Limit {

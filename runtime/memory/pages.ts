@@ -29,7 +29,7 @@ const enum Pages {
   /** No page from here up is in use. */
   Top,
   Used,
-  /** Using more pages than this asks every thread to collect garbage. */
+  /** Using more pages than this asks every thread to look for garbage. Only ever a hint. */
   Threshold,
   FirstAddress,
   /** Lists of free runs, one for each power of two of length. */
@@ -45,7 +45,7 @@ const enum Entry {
 
 const BIN_COUNT = 18;
 const TABLE = Region.Threads + Limit.Threads * Size.Thread;
-/** Collections start at 16 MiB: below that, garbage costs less than finding it. */
+/** Looking starts at 16 MiB: below that, garbage costs less than finding it. */
 const LEAST_THRESHOLD = 512;
 
 function firstAddress(pageCount: number): number {
@@ -67,7 +67,7 @@ export function initPages(heapBytes: number): void {
   setHeapLimit(heapBytes);
 }
 
-/** Returns false if that is more than the memory holds. */
+/** While no other thread runs. Returns false if that is more than the memory holds. */
 export function setHeapLimit(heapBytes: number): boolean {
   if (pagesIn(heapBytes) > words[Pages.Reserved]) return false;
   store(Pages.Allowed, pagesIn(heapBytes));
@@ -79,17 +79,23 @@ export function heapLimitBytes(): number {
   return peekRacy(Pages.Allowed) * PageSize.Bytes;
 }
 
+/** Only a hint while other threads run. */
 export function pageBytesUsed(): number {
   return peekRacy(Pages.Used) * PageSize.Bytes;
 }
 
-/** The next collection comes when use has doubled, or has gone half the way to the limit. */
-export function resetThreshold(): void {
+/** The next look comes when use has doubled, or has gone half the way to the limit. */
+function nextThreshold(): number {
   const used = peekRacy(Pages.Used);
   const halfway = (used + peekRacy(Pages.Allowed)) >> 1;
-  store(Pages.Threshold, Math.min(Math.max(LEAST_THRESHOLD, used * 2), halfway));
+  return Math.min(Math.max(LEAST_THRESHOLD, used * 2), halfway);
 }
 
+export function resetThreshold(): void {
+  store(Pages.Threshold, nextThreshold());
+}
+
+/** A hint: a stale answer makes a look come one allocation early or late. */
 export function isUnderPressure(): boolean {
   return peekRacy(Pages.Used) > peekRacy(Pages.Threshold);
 }
@@ -168,6 +174,7 @@ export function freePages(first: number): void {
   let entry = first;
   let length = words[entry + Entry.Length];
   words[Pages.Used] -= length;
+  if (nextThreshold() < peekRacy(Pages.Threshold)) resetThreshold();
   const top = TABLE + words[Pages.Top] * PageSize.Entry;
   const after = entry + length * PageSize.Entry;
   if (after < top && words[after + Entry.IsFree] === 1) {

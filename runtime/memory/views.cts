@@ -3,6 +3,8 @@
 // one module is CommonJS and stays outside the bundle, where each import of it reads a property. If it
 // were bundled, the views would be missing and nothing would run.
 
+const LINE_BYTES = 64;
+
 class Views {
   /** An address is an index into this. Address 0 is never a record, and stands for "none". */
   declare words: Int32Array;
@@ -11,10 +13,15 @@ class Views {
   /** The same memory; address `at` is byte `at * 4`. */
   declare bytes: Buffer;
 
+  /**
+   * The heap is whole cache lines, and any odd bytes are padding before it (reserve.ts). So another view
+   * of `words.buffer` must add `words.byteOffset`.
+   */
   useMemory = (memory: SharedArrayBuffer): void => {
-    this.words = new Int32Array(memory);
-    this.floats = new Float64Array(memory);
-    this.bytes = Buffer.from(memory);
+    const padding = memory.byteLength % LINE_BYTES;
+    this.words = new Int32Array(memory, padding);
+    this.floats = new Float64Array(memory, padding);
+    this.bytes = Buffer.from(memory, padding);
   };
 }
 

@@ -85,9 +85,13 @@ function index(value: unknown, at: Source, levels: number): void {
   }
 }
 
+/** On Node 22 even their descriptors load undici, whose WebAssembly reserves 10 GiB of address space. */
+const UNDICI = /^(FormData|Headers|Request|Response|WebSocket|EventSource|(Message|Close)Event)$/;
+
 function indexGlobals(): void {
   known.set(globalThis, source("global", undefined, []));
   for (const name of Object.getOwnPropertyNames(globalThis)) {
+    if (UNDICI.test(name)) continue;
     const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
     const isLazy = LAZY_GLOBALS.includes(name);
     if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name)))) {

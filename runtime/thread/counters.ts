@@ -18,8 +18,6 @@ export const enum Counter {
   IdleMs,
   /** When the present sleep began, or 0. */
   AsleepSince,
-  /** Goes up as a forced collection begins and as it ends, so it is odd during one. */
-  Collections,
 }
 
 /** The low 32 bits of Finished, stored atomically. The section's last word. */

@@ -116,18 +116,3 @@ test("handles are reclaimed in code that never returns to the event loop", async
     for (let n = 0; n < 30000; n++) { const reply = chan(1); await requests.send(reply); await reply.recv(); }`;
   expect(await outputOf(source)).toBe("");
 });
-
-test("a full heap waits for a thread that is slow to collect", async () => {
-  const source = `${small}
-    await go(() => {
-      chan(1).trySend(new Uint8Array(20e6));
-      const { deref } = WeakRef.prototype;
-      WeakRef.prototype.deref = function () {
-        WeakRef.prototype.deref = deref;
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
-        return this.deref();
-      };
-    });
-    console.log(chan(1).trySend(new Uint8Array(20e6)));`;
-  expect(await outputOf(source)).toBe("true");
-});

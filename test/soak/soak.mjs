@@ -4,6 +4,7 @@
 import assert from "node:assert/strict";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
 import { holdUntil, raise } from "../support/threads.mjs";
+import { liveDataBytes } from "./live-data.mjs";
 
 const TOTAL = Number(process.argv[2] ?? 100) * 1e6;
 const SETTINGS = [1, 2, 4, 8];
@@ -106,23 +107,31 @@ const watchdog = setTimeout(async () => {
   process.exit(1);
 }, SILENCE_MS);
 
-function collectAndMeasure(arrived, count) {
-  raise(arrived);
-  holdUntil(arrived, 0, count);
-  gc();
-  return process.memoryUsage();
+/** What `read` gives on each M, and then on this thread. */
+async function onEveryThread(read) {
+  const count = Math.max(...SETTINGS);
+  const [before, arrived] = [gomaxprocs(count), new Int32Array(new SharedArrayBuffer(4))];
+  const meetAndRead = () => {
+    raise(arrived);
+    holdUntil(arrived, 0, count);
+    return read();
+  };
+  const all = await Promise.all(Array.from({ length: count }, () => go(meetAndRead)));
+  gomaxprocs(before);
+  return [...all, await read()];
+}
+
+async function liveData() {
+  const all = await onEveryThread(liveDataBytes);
+  return all.reduce((sum, bytes) => sum + bytes) / 1024;
 }
 
 /** After a collection on every thread. */
 async function measure() {
-  const count = Math.max(...SETTINGS);
-  const [before, arrived] = [gomaxprocs(count), new Int32Array(new SharedArrayBuffer(4))];
-  const all = await Promise.all(
-    Array.from({ length: count }, () => go(collectAndMeasure, arrived, count)),
-  );
-  gomaxprocs(before);
-  gc();
-  all.push(process.memoryUsage());
+  const all = await onEveryThread(() => {
+    gc();
+    return process.memoryUsage();
+  });
   const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
   const resident = all.at(-1).rss;
   return [stats().heap.usedBytes, total("heapUsed"), resident - total("heapTotal"), resident];
@@ -138,6 +147,10 @@ const MEASURES = [
   ["Resident, less V8's heaps", 24],
   ["Resident", Number.POSITIVE_INFINITY],
 ];
+/** Live JavaScript grows as V8 compiles code that turns hot late. The rest may grow by this much. */
+const MOST_DATA_KIB = 64;
+/** With fewer rounds the first setting is no warm-up, and the table is only printed. */
+const IS_LONG_ENOUGH = ROUNDS >= 10;
 const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
 const titles = ["GOMAXPROCS", "Messages", "Killed threads", "Seconds"];
 titles.push(...MEASURES.map(([title]) => title));
@@ -166,7 +179,22 @@ for (const procs of SETTINGS) {
   // The first setting is the warm-up, in which each thread loads and compiles its code.
   start ??= last;
   MEASURES.forEach(([title, most], at) => {
-    assert.ok(last[at] < start[at] + most, `${title}: it is growing`);
+    assert.ok(!IS_LONG_ENOUGH || last[at] < start[at] + most, `${title}: it is growing`);
   });
 }
+
+// This comes last, as a snapshot leaves resident memory behind. The first also loads what it needs.
+// Each that counts follows a round, as V8 drops what it knows of functions that have not run lately.
+await liveData();
+watchdog.refresh();
+await round(0, SETTINGS.at(-1));
+const before = await liveData();
+for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
+  watchdog.refresh();
+  await round(number, SETTINGS.at(-1));
+}
+watchdog.refresh();
+const growth = Math.round((await liveData()) - before);
+console.log(`\nLive JavaScript, less compiled code, grew by ${growth} KiB in the last rounds.`);
+assert.ok(growth < MOST_DATA_KIB, "Live JavaScript, less compiled code: it is growing");
 clearTimeout(watchdog);

@@ -1,0 +1,16 @@
+import { json } from "node:stream/consumers";
+import { getHeapSnapshot } from "node:v8";
+
+/** The bytes that are live in this thread's V8 heap, less V8's compiled code and its lists of what that depends on. */
+export async function liveDataBytes() {
+  const { snapshot, nodes, strings } = await json(getHeapSnapshot());
+  const { node_fields: fields, node_types: types } = snapshot.meta;
+  const [type, name, size] = ["type", "name", "self_size"].map((field) => fields.indexOf(field));
+  let bytes = 0;
+  for (let at = 0; at < nodes.length; at += fields.length) {
+    const kind = types[type][nodes[at + type]];
+    const isCode = kind === "code" || strings[nodes[at + name]] === "system / WeakArrayList";
+    if (!isCode && kind !== "native") bytes += nodes[at + size];
+  }
+  return bytes;
+}
