@@ -15,6 +15,7 @@ import { keepHiddenClasses } from "../runtime/memory/hidden-classes";
 import { isDedicated, self } from "../runtime/memory/roster";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 import { failed } from "../runtime/thread/budget";
+import { notePoll } from "../runtime/thread/polls";
 import {
   closeChannel,
   closedChannel,
@@ -198,6 +199,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   tryRecv(): Received<unknown> | undefined {
+    notePoll();
     return tryReceive(receivingEnd(this));
   }
 
@@ -231,6 +233,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   trySend(value: unknown): boolean {
+    notePoll();
     return trySend(sendingEnd(this), value);
   }
 
@@ -249,6 +252,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   get len(): number {
+    notePoll();
     return currentLength(refOf(this).at);
   }
 

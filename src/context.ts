@@ -13,6 +13,7 @@ import {
 } from "../runtime/memory/handles";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
+import { notePoll } from "../runtime/thread/polls";
 import {
   alwaysLive,
   countWakeSource,
@@ -90,6 +91,7 @@ export class SharedContext extends Handle implements Context {
   }
 
   err(): GortError | undefined {
+    notePoll();
     this.#error ??= errorOf(refOf(this).at);
     if (this.#error !== undefined) this.#controller?.abort(this.#error);
     return this.#error;

@@ -1,5 +1,6 @@
 import { invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
+import { liveStacks } from "../runtime/host/live-stacks";
 import { dumpText } from "../runtime/observe/dump";
 import { readStats, type Stats } from "../runtime/observe/stats";
 import { startTracing } from "../runtime/observe/switches";
@@ -10,10 +11,10 @@ export function stats(): Stats {
   return readStats();
 }
 
-/** Every goroutine with its function, file and line, thread and state; and what is being waited on. */
+/** Every goroutine with its function, file and line, thread and state; what is being waited on; and where loops are. */
 export async function dump(): Promise<string> {
   ensureRuntime();
-  return dumpText();
+  return dumpText(await liveStacks());
 }
 
 /** Records Trace Event JSON until the returned function is called. GORT_TRACE=file records a whole run. */

@@ -230,7 +230,7 @@ function watchValues(): void {
   const whole = (): Part[] => [Part.Main];
   const ofKey = ([key]: unknown[]): Part[] => [Part.Keys + (hashText(String(key)) & Part.KeyMask)];
   wrap(AtomicInt.prototype, "load", both(whole, false));
-  wrap(AtomicInt.prototype, "add swap compareAndSwap", both(whole, true));
+  wrap(AtomicInt.prototype, "add store swap compareAndSwap", both(whole, true));
   wrap(SharedMap.prototype, "get has", both(ofKey, false));
   wrap(SharedMap.prototype, "set getOrInsert delete take", both(ofKey, true));
   wrap(SharedMap.prototype, "size iterator", both(whole, false));

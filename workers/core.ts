@@ -2,6 +2,8 @@
 // it is reached by `import`, by `require` or as a pool thread.
 
 import { setGortApi } from "../runtime/ship/builtins";
+import { linkPolling } from "../runtime/ship/polling";
+import { POLLING } from "../runtime/syntax/polling";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
 import { parallelMapWorker } from "../src/pipeline/parallel-map";
@@ -24,5 +26,6 @@ for (const [name, value] of Object.entries({
 })) {
   Object.defineProperty(known, name, { value });
 }
+Object.defineProperty(known, POLLING, { get: linkPolling });
 setGortApi(known);
 if (process.env.GORT_RACE === "1") detectRaces();

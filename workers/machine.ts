@@ -7,11 +7,13 @@ import { enter, leave } from "../runtime/memory/critical";
 import { Life, self, setLife } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
 import { pauseUntil, runMachine } from "../runtime/sched/machine";
+import { setLoading } from "../runtime/sched/placement";
+import { acceptInterrupts } from "../runtime/sched/suspend";
 import { ignore } from "../runtime/thread/promises";
 import { kick } from "../runtime/thread/pump";
 import { joinRuntime } from "./join";
 import { adoptPreloads, boot } from "./preloads";
-import { standInForProcess, whenLoopIsEmpty } from "./process";
+import { isListening, standInForProcess, whenLoopIsEmpty } from "./process";
 
 let endPreloads: () => void = ignore;
 
@@ -22,7 +24,7 @@ function join(): void {
   // A thread that was stopped while it booted goes no further than `enter`.
   enter();
   leave();
-  whenLoopIsEmpty(runMachine());
+  whenLoopIsEmpty(runMachine(isListening));
 }
 
 if (boot !== undefined && "thread" in boot) {
@@ -43,6 +45,8 @@ export function bootMachine(): void {
   kick();
   adoptPreloads();
   standInForProcess(boot as MachineBoot);
+  acceptInterrupts();
+  setLoading(endPreloads !== ignore);
   enter();
   setLife(self, Life.Running);
   leave();

@@ -26,6 +26,10 @@ function listenFor(bits: number): void {
   setListens(bits);
 }
 
+export function isListening(): boolean {
+  return listening !== 0;
+}
+
 function exitListeners(): ReturnType<typeof events.rawListeners> {
   return events.rawListeners("exit").filter((listener) => !inherited.has(listener));
 }

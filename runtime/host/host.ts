@@ -28,6 +28,7 @@ import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
+import { startMonitor } from "./monitor";
 import { noteReplacedWrites } from "./output";
 import { requireNode } from "./platform";
 import { startWantedMachines } from "./pool";
@@ -108,6 +109,7 @@ function createRuntime(): void {
   setCoreCount(detectCores());
   beforeSpawning(noteProcess);
   runHost(Math.min(defaultProcs(), threadsThatFit()));
+  startMonitor();
 }
 
 /** Makes this the main thread of the heap that it has. */

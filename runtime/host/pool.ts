@@ -16,8 +16,9 @@ import {
 import { failGoroutine } from "../sched/finish";
 import { wakeOne } from "../sched/idle";
 import { takePlaced } from "../sched/placement";
-import { noteVacancy, procCount, wantThread } from "../sched/procs";
+import { countMachine, noteVacancy, procCount, wantThread } from "../sched/procs";
 import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sched/queues";
+import { giveFirstTurn } from "../sched/turns";
 import { nextTick } from "../thread/clock";
 import { openInbox, ring } from "../thread/inbox";
 import { type Boot, deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
@@ -29,7 +30,7 @@ export interface MachineBoot extends Boot {
   readonly port: MessagePort;
 }
 
-class Machine implements Member {
+export class Machine implements Member {
   readonly id: number;
 
   constructor(
@@ -43,6 +44,10 @@ class Machine implements Member {
 /** Slots whose thread could not start. They are not tried again while any M is running. */
 const failed = new Set<number>();
 let suspended = false;
+
+export function workerName(thread: number): string {
+  return `gort ${threadName(thread)}`;
+}
 
 function machines(): number[] {
   return Array.from({ length: procsUsed() }, (_, proc) => threadOfProc(proc));
@@ -102,15 +107,18 @@ function startMachine(thread: number): void {
   const { port1, port2 } = new MessageChannel();
   setLife(thread, Life.Booting);
   openInbox(thread);
+  if (procOf(thread) >= procCount()) giveFirstTurn(thread);
   try {
     const worker = new Worker(entryPoint("machine.cjs"), {
-      name: `gort ${threadName(thread)}`,
+      name: workerName(thread),
       workerData: { ...prepareBoot(), thread, port: port2 } satisfies MachineBoot,
       transferList: [port2],
       env: SHARE_ENV,
       resourceLimits: limitsForThread(settings.resourceLimits),
     });
+    countMachine(1);
     enrol(new Machine(worker, thread), (cause) => {
+      countMachine(-1);
       removePort(port1);
       onExit(thread, cause);
     });

@@ -13,6 +13,7 @@ import { kindOf } from "../memory/refs";
 import { allThreads, isDedicated, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
 import { deliverOutcome, failGoroutine } from "../sched/finish";
 import { Phase, phaseOf } from "../sched/goroutine";
+import { Held, markHeld, setTimedSince } from "../sched/holding";
 import { unmark } from "../sched/idle";
 import { resetPlacement } from "../sched/placement";
 import { endTurn } from "../sched/turns";
@@ -94,6 +95,8 @@ export function reap(thread: number, error: unknown): void {
   try {
     unmark(thread);
     endTurn(thread);
+    setTimedSince(thread, 0);
+    markHeld(thread, Held.No, 0);
     resetPlacement(thread);
 
     // Once a wait is off every queue, whoever settled it has also finished posting it.

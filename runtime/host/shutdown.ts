@@ -9,6 +9,7 @@ import { Bell, bellOf } from "../thread/inbox";
 import { catchUp } from "../thread/pump";
 import { rejectWaiters } from "../wait/park";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
+import { endInterrupts } from "./interrupts";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
 import { announceExit } from "./process";
 import { delay } from "./reap";
@@ -24,6 +25,7 @@ async function stopEverything(): Promise<void> {
     "gort was shut down before this finished. Await it first, or give shutdown() a longer timeout.",
   );
   const exited: Promise<unknown>[] = [];
+  endInterrupts();
   announceExit(Number(process.exitCode ?? 0));
   silenceAwaited();
   await stopMachines(error, exited);

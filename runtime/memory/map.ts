@@ -49,7 +49,11 @@ export const enum Region {
   Race = 1808,
   /** race/tasks.ts */
   Epochs = 1824,
-  Threads = 2048,
+  /** sched/supervision.ts */
+  Supervision = 1888,
+  /** sched/functions.ts */
+  Functions = 2048,
+  Threads = 2560,
 }
 
 /** The parts of a thread's record. */
@@ -74,6 +78,8 @@ export const enum Section {
   Quiescent = 432,
   Turns = 434,
   Idle = 436,
+  /** sched/holding.ts */
+  Holding = 438,
   /** thread/wake-sources.ts and host/process.ts, a word each */
   Background = 446,
   Listeners = 447,
@@ -90,6 +96,8 @@ export const enum Limit {
   Dedicated = 512,
   /** The main thread, the Ms and the dedicated threads. */
   Threads = 769,
+  /** Functions share what the scheduler keeps for each, by the number of their label. */
+  Buckets = 128,
 }
 
 /** Every record starts with these words. */

@@ -145,7 +145,8 @@ class Census {
   }
 }
 
-export function dumpText(): string {
+/** `stacks` has the present stack of each thread that is in the program's code. */
+export function dumpText(stacks: ReadonlyMap<number, string[]> = new Map()): string {
   const { goroutines, waits } = readRacily(() => new Census());
   const unlisted = liveGoroutines() - goroutines.total;
   return [
@@ -156,6 +157,11 @@ export function dumpText(): string {
       ? [`  ${unlisted} x not started: over an ErrGroup's limit, or on the way`]
       : []),
     ...(waits.total > 0 ? ["waiting on:", ...waits.format()] : []),
+    ...[...stacks].flatMap(([thread, stack]) =>
+      stack.length > 0
+        ? [`running on ${threadName(thread)}:`, ...stack.map((line) => `  ${line}`)]
+        : [],
+    ),
   ].join("\n");
 }
 

@@ -1,7 +1,15 @@
 import { heapBytesUsed } from "../memory/heap";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { heapLimitBytes } from "../memory/pages";
-import { allThreads, Life, lifeOf, MAIN, threadOfProc } from "../memory/roster";
+import {
+  allThreads,
+  isDedicated,
+  Life,
+  lifeOf,
+  MAIN,
+  procOf,
+  threadOfProc,
+} from "../memory/roster";
 import { procCount } from "../sched/procs";
 import { ownQueue, placedQueue, queueLength } from "../sched/queues";
 import { now } from "../thread/clock";
@@ -15,6 +23,11 @@ export interface Stats {
   procs: { id: number; queued: number; ran: number; stolen: number; utilization: number }[];
   /** Pool threads and dedicated threads; the main thread is not counted. */
   threads: number;
+  /** How many of those are pool threads beyond GOMAXPROCS. */
+  spareThreads: number;
+  /** Totals: a goroutine was suspended for another, or gave up its P while it was blocked. */
+  preemptions: number;
+  handOffs: number;
   heap: { usedBytes: number; limitBytes: number };
 }
 
@@ -46,6 +59,11 @@ export function readStats(): Stats {
       };
     }),
     threads: threads.filter((thread) => thread !== MAIN && exists(thread)).length,
+    spareThreads: threads.filter(
+      (thread) => procOf(thread) >= procCount() && !isDedicated(thread) && exists(thread),
+    ).length,
+    preemptions: total(Counter.Preempted),
+    handOffs: total(Counter.HandedOff),
     heap: { usedBytes: heapBytesUsed(), limitBytes: heapLimitBytes() },
   };
 }

@@ -44,6 +44,9 @@ export const enum EventType {
   Park,
   /** The thread had nothing to do. */
   Sleep,
+  /** The thread was suspended while others had its P. */
+  Preempt,
+  HandOff,
 }
 
 /** 16 MiB, or an eighth of a smaller heap. */
@@ -97,6 +100,10 @@ function toJson(event: number, began: number, places: Map<number, string>): obje
       return { name: "steal", ...instant, args: { from: threadName(subject), count: number } };
     case EventType.Park:
       return { name: "park", ...instant, args: { goroutine: number } };
+    case EventType.Preempt:
+      return { name: "preempted", ...slice, args: { goroutine: number } };
+    case EventType.HandOff:
+      return { name: "hand-off", ...instant, args: { from: threadName(subject) } };
     case EventType.Sleep:
       return { name: "thread parked", ...instant };
   }

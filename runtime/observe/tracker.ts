@@ -95,6 +95,12 @@ export const tracker: Observer = {
   stole(victim, stolen) {
     if (isTracing()) record(EventType.Steal, now(), victim, stolen);
   },
+  preempted(began) {
+    if (isTracing()) record(EventType.Preempt, began, 0, current?.id ?? 0);
+  },
+  handedOff(thread) {
+    if (isTracing()) record(EventType.HandOff, now(), thread, 0);
+  },
   slept() {
     if (isTracing()) record(EventType.Sleep, now(), 0, 0);
   },

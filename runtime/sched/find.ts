@@ -3,11 +3,14 @@
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";
+import { isHolder } from "./functions";
+import { labelOf } from "./goroutine";
+import { isCrowded } from "./holding";
 import { wakeOne } from "./idle";
 import { takeFreshCount } from "./launch";
 import { placeElsewhere, takeOverdue, takePlaced } from "./placement";
 import { procCount } from "./procs";
-import { GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
+import { findIn, GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
 
 let nextVictim = 0;
 let neglected = 0;
@@ -41,15 +44,27 @@ function takeNeglected(): number {
   return (neglected === 1 && popFront(GLOBAL_QUEUE)) || popFront(ownQueue(self)) || 0;
 }
 
+function mayBeBrief(g: number): boolean {
+  return !isHolder(labelOf(g));
+}
+
+/** A queued goroutine that is not known to hold its thread, or 0. */
+export function findBrief(removes: boolean): number {
+  let g = findIn(GLOBAL_QUEUE, mayBeBrief, removes);
+  for (let proc = procsUsed() - 1; g === 0 && proc >= 0; proc--)
+    g = findIn(ownQueue(threadOfProc(proc)), mayBeBrief, removes);
+  return g;
+}
+
 export function takeNext(firstInSlice: boolean): number {
   const overdue = firstInSlice ? takeOverdue() : 0;
   if (overdue !== 0) return overdue;
   for (let first = firstInSlice; ; first = false) {
     const g =
       takePlaced(self) ||
-      (first && takeNeglected()) ||
-      popNewest(ownQueue(self), takeFreshCount()) ||
-      steal();
+      (isCrowded()
+        ? findBrief(true)
+        : (first && takeNeglected()) || popNewest(ownQueue(self), takeFreshCount()) || steal());
     if (g === 0) return takeOverdue();
     if (!placeElsewhere(g)) return g;
   }

@@ -17,8 +17,9 @@ import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
 import { Bell, bellOf, publishTo, ring, ringIfSpinning } from "../thread/inbox";
 import { kick } from "../thread/pump";
-import { procCount, setProcCount, wantAnotherThread } from "./procs";
+import { machineCount, procCount, setLentCount, setProcCount, wantAnotherThread } from "./procs";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
+import { summonMonitor } from "./supervision";
 
 /** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */
 const MARKED_COUNT = Region.Idle;
@@ -64,7 +65,7 @@ function ringIdle(): boolean {
   let quiescent = 0;
   let asleep = false;
   // The count is read again after the first bell: either it is then new, or `resize` has yet to ring.
-  for (let proc = 0; proc < procCount(); proc++) {
+  for (let proc = 0; proc < machineCount(); proc++) {
     const thread = threadOfProc(proc);
     const bell = idleBellOf(thread);
     if (bell === Bell.Spinning && ring(thread)) {
@@ -81,7 +82,7 @@ function ringIdle(): boolean {
   }
   if (blocked !== 0 || quiescent !== 0) return ring(blocked || quiescent) || ringIdle();
   // One that is merely asleep may be deep in a timer's callback, so all of those are rung.
-  for (let proc = 0; asleep && proc < procCount(); proc++) {
+  for (let proc = 0; asleep && proc < machineCount(); proc++) {
     if (idleBellOf(threadOfProc(proc)) < Bell.Awake) ring(threadOfProc(proc));
   }
   return false;
@@ -89,7 +90,9 @@ function ringIdle(): boolean {
 
 /** Never under a lock. */
 export function wakeOne(): void {
-  if (load(MARKED_COUNT) === 0 || !ringIdle()) wantAnotherThread();
+  if (load(MARKED_COUNT) !== 0 && ringIdle()) return;
+  wantAnotherThread();
+  summonMonitor();
 }
 
 /** Whether this thread left work for a blocked M that could have its core. */
@@ -106,4 +109,13 @@ export function resize(count: number): number {
   for (let added = before; added < count && hasStealableWork(); added++) wantAnotherThread();
   kick();
   return before;
+}
+
+/** For the monitor: has this many Ms beyond the Ps' own look for work. */
+export function lendSpares(count: number): void {
+  const before = setLentCount(count);
+  const end = Math.min(procsUsed(), procCount() + Math.max(before, count));
+  for (let proc = procCount() + Math.min(before, count); proc < end; proc++)
+    publishTo(threadOfProc(proc));
+  for (let added = before; added < count && hasStealableWork(); added++) wantAnotherThread();
 }

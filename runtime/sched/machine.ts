@@ -1,25 +1,31 @@
 // The M: a pool thread that takes goroutines from the run queues and starts them.
 //
 // Its doorbell says how idle it is (thread/inbox.ts). Besides that it has a Duty and a Loop, and it
-// starts no goroutine while it is importing a module for one, or has no P.
+// starts no goroutine while it is importing a module for one. A spare M that has not been lent starts
+// only what is placed on it, and retires when it has long had nothing.
 
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
 import { procOf, self } from "../memory/roster";
-import { isOverBudget } from "../thread/budget";
+import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
 import { clearTimeout, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
 import { Counter, count } from "../thread/counters";
 import { Bell, bellAt, bellOf, moveBell } from "../thread/inbox";
 import { observer } from "../thread/observer";
+import { whilePolling } from "../thread/polls";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
+import { noteBusySlice } from "../thread/ready";
 import { noteIdle, spinOnBell } from "../thread/spin";
 import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
+import { hasWaiters } from "../wait/park";
+import { awaited } from "./awaited";
 import { wakeMainEarly } from "./coalesce";
-import { takeNext } from "./find";
+import { findBrief, takeNext } from "./find";
 import { reportExitCode } from "./finish";
+import { isCrowded } from "./holding";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
   beginSleep,
@@ -28,11 +34,13 @@ import {
   noteBlockedInSleep,
   startIdleTime,
 } from "./idle-time";
-import { forgetFinishes, isAnyPlaced, OVERDUE_MS, setLoading } from "./placement";
-import { procCount } from "./procs";
+import { forgetFinishes, isAnyPlaced, OVERDUE_MS, setLoading, takePlaced } from "./placement";
+import { machineCount, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
 import { adopt, onLoading, Start, start, started } from "./run";
-import { endTurn, takeTurn } from "./turns";
+import { sample } from "./sampling";
+import { checkHeld } from "./thread-held";
+import { endTurn, Turn, takeTurn } from "./turns";
 
 const enum Duty {
   /** From `beginSearch`: those who add work may be counting on this M to see to all of it. */
@@ -52,7 +60,9 @@ const LONGEST_LOAD_MS = 500;
 /** A blocked M looks at the queues this often, this many times, before it goes to sleep. */
 const BLOCK_MS = 1;
 const BLOCKS = 4;
+const RETIRE_MS = 2000;
 
+let isListening = (): boolean => false;
 let duty = Duty.Searching;
 let loop = Loop.Empty;
 /** The imports under way that hold up new goroutines. */
@@ -61,15 +71,12 @@ let loads = 0;
 let watch: NodeJS.Timeout | undefined;
 
 function isAvailable(): boolean {
-  return loads === 0 && procOf(self) < procCount();
-}
-
-function hasWork(): boolean {
-  return hasStealableWork() || queueLength(placedQueue(self)) > 0;
+  return loads === 0 && procOf(self) < machineCount();
 }
 
 function isWanted(): boolean {
-  return isAvailable() && hasWork();
+  if (isAvailable() && (isCrowded() ? findBrief(false) !== 0 : hasStealableWork())) return true;
+  return loads === 0 && queueLength(placedQueue(self)) > 0;
 }
 
 function isAnyUnstarted(): boolean {
@@ -97,7 +104,7 @@ function adoptNext(firstInSlice: boolean): number {
   try {
     if (started.isFull && !isAnyUnstarted()) return 0;
     started.reserve();
-    const g = takeNext(firstInSlice);
+    const g = isAvailable() ? takeNext(firstInSlice) : takePlaced(self);
     if (g !== 0) adopt(g);
     return g;
   } catch (error) {
@@ -153,21 +160,24 @@ function blockBriefly(): boolean {
 
 const role: Role = {
   resume(wasBusy: boolean): void {
-    if (wasBusy) unmark(self);
+    if (wasBusy) {
+      unmark(self);
+      noteBusySlice(usedSliceMs);
+    }
     endSleep();
-    takeTurn();
+    takeTurn(Turn.Awaited);
   },
 
   beforeOtherWork: endSearch,
 
   work(firstInSlice: boolean): boolean {
-    if (!isAvailable()) return false;
+    if (loads > 0) return false;
     for (let ran = false, first = firstInSlice; ; ran = true, first = false) {
       const g = adoptNext(first);
       if (g === 0) return ran;
       endSearch();
       if (start(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake) return true;
-      if (!isAvailable()) return true;
+      if (loads > 0) return true;
     }
   },
 
@@ -176,12 +186,12 @@ const role: Role = {
     forgetFinishes();
     if (isAvailable()) {
       beginSearch();
-      return !hasWork();
+      return !isWanted();
     }
     unmark(self);
     // What this M cannot start, another must.
     callAnother();
-    return true;
+    return !isWanted();
   },
 
   waitBriefly(): boolean {
@@ -205,6 +215,11 @@ const role: Role = {
   coalescing: undefined,
 };
 
+function isDispensable(): boolean {
+  const hasTies = awaited.count > 0 || hasWaiters() || isListening();
+  return procOf(self) >= procCount() && !hasTies;
+}
+
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
   reportExitCode();
@@ -216,17 +231,28 @@ function onLoopEmpty(): void {
   } else {
     const before = now();
     while (bellOf(self) === Bell.Quiescent) {
-      if (!wait(bellAt(self), Bell.Quiescent, idleCollectionDelay())) collectNow();
+      const mayRetire = isDispensable();
+      const timeout = Math.min(
+        idleCollectionDelay(),
+        mayRetire ? RETIRE_MS : Number.POSITIVE_INFINITY,
+      );
+      if (wait(bellAt(self), Bell.Quiescent, timeout)) continue;
+      // With an empty loop the thread ends, and the main thread sees to whatever has come for it since.
+      if (mayRetire && now() - before >= RETIRE_MS && !isAvailable()) return;
+      collectNow();
     }
     noteBlockedInSleep(now() - before);
     reviveLoop();
   }
 }
 
-/** Returns what to call whenever the event loop is empty. */
-export function runMachine(): () => void {
+/** Returns what to call whenever the event loop is empty. An M does not retire while it `listens` for the exit. */
+export function runMachine(listens: () => boolean): () => void {
+  isListening = listens;
   startIdleTime();
   onLoading(pauseUntil);
+  whilePolling(checkHeld);
+  onSample(sample);
   startPump(role);
   return onLoopEmpty;
 }

@@ -1,34 +1,36 @@
 // A started goroutine cannot move, so where it starts decides which core does its work. Before an M
 // starts one, it compares how many goroutines of the same function each M has, and if another has
 // fewer, places it there. A placed goroutine waits for that M, though not for ever: any M may take
-// it once it is overdue.
+// it once it is overdue. Functions that compute about as much as each other are spread in the same way,
+// and one that holds its thread goes to an M that has no goroutines, a spare one if need be.
 //
 // So while a goroutine is placed, some M that is free to take it must be watching the clock. Each M that
 // goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
 import { add, load, peekRacy, store, words } from "../memory/atomics";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
-import { Section } from "../memory/map";
+import { Limit, Section } from "../memory/map";
 import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/roster";
-import { textNumber } from "../memory/texts";
 import { now } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
+import { bucketOf as bucketOfLabel, isHolder, weightOf } from "./functions";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
+import { Held, heldOf } from "./holding";
 import { wakeOne } from "./idle";
 import { procCount, wantThread } from "./procs";
 import { placedQueue, popFront, pushBack, queueLength } from "./queues";
-
-/** Functions share these counters by the number of their label. */
-const BUCKETS = 128;
+import { mostMachines } from "./supervision";
 
 const enum Placement {
   /** 1 while the M is importing a module for a goroutine. */
   Loading = Section.Placement,
+  /** When it last finished starting or loading, from which its placed goroutines' time runs. */
+  ReadyAt,
   /** Started here and not finished. Only the M writes these. */
   Live = Section.Placement + 16,
   /** Placed here and not started. */
-  Placed = Live + BUCKETS,
+  Placed = Live + Limit.Buckets,
 }
 
 /** Longer than the system takes to schedule a thread, even under load. */
@@ -39,20 +41,34 @@ const OVERDUE_WHILE_LOADING_MS = 1000;
 const MOST_PLACINGS = 4;
 /** A function that finishes this often while its M never idles makes tasks, not workers. */
 const TASK_FINISHES = 32;
+/** Among more than this many on an M, one function's weight makes no difference. */
+const FEW_GOROUTINES = 16;
+/** Weights are samples, so a move must gain more than their noise. */
+const WORTH_MOVING = 0.8;
 
-const finishes = new Int32Array(BUCKETS);
+const finishes = new Int32Array(Limit.Buckets);
 let anyFinishes = false;
 /** Whether the function's last goroutine here ended without ever waiting. */
-const wasBrief = new Uint8Array(BUCKETS);
+const wasBrief = new Uint8Array(Limit.Buckets);
 /** For each M that let a goroutine become overdue: its step count then. */
 const stuckAt = new Map<number, number>();
 
+/** The last function to start here, in each bucket. */
+const labels = new Int32Array(Limit.Buckets);
+
 function bucketOf(g: number): number {
-  return textNumber(labelOf(g)) & (BUCKETS - 1);
+  return bucketOfLabel(labelOf(g));
 }
 
 export function countStart(g: number): void {
-  words[self + Placement.Live + bucketOf(g)]++;
+  const bucket = bucketOf(g);
+  words[self + Placement.Live + bucket]++;
+  labels[bucket] = labelOf(g);
+}
+
+/** The functions of this M's goroutines. */
+export function liveLabels(): number[] {
+  return [...labels.filter((_, bucket) => words[self + Placement.Live + bucket] > 0)];
 }
 
 export function countFinish(g: number, brief: boolean): void {
@@ -69,7 +85,13 @@ export function forgetFinishes(): void {
 }
 
 export function setLoading(loading: boolean): void {
+  store(self + Placement.ReadyAt, now() | 0);
   store(self + Placement.Loading, loading ? 1 : 0);
+}
+
+export function isLoading(thread: number): boolean {
+  const life = lifeOf(thread);
+  return life === Life.Wanted || life === Life.Booting || load(thread + Placement.Loading) === 1;
 }
 
 export function resetPlacement(deadThread: number): void {
@@ -88,7 +110,38 @@ function totalOn(thread: number): number {
 
 function isUsable(thread: number): boolean {
   if (lifeOf(thread) === Life.Dead) return false;
+  // This M was lent because that one is held.
+  if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
   return stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps);
+}
+
+function emptyThread(): number {
+  const end = Math.max(procCount(), Math.min(mostMachines(), 2 * procCount()));
+  for (let proc = 0; proc < end; proc++) {
+    const thread = threadOfProc(proc);
+    if (totalOn(thread) === 0 && isUsable(thread)) return thread;
+  }
+  return 0;
+}
+
+/** Counts a goroutine of the same weight as 1, and one of an eighth or eight times of it as 1/8. */
+function alikeOn(thread: number, weight: number): number {
+  let alike = 0;
+  for (let bucket = 0; bucket < Limit.Buckets; bucket++) {
+    const other = Math.max(1, weightOf(bucket));
+    alike += sameOn(thread, bucket) * Math.min(weight / other, other / weight);
+  }
+  return alike;
+}
+
+function leastAlikeThread(weight: number): number {
+  let [best, least] = [0, alikeOn(self, weight) * WORTH_MOVING];
+  for (let proc = 0; proc < procCount(); proc++) {
+    const thread = threadOfProc(proc);
+    const alike = thread !== self && isUsable(thread) ? alikeOn(thread, weight) : least;
+    if (alike < least) [best, least] = [thread, alike];
+  }
+  return best;
 }
 
 /** The M that should start `g` instead of this one, or 0. */
@@ -96,8 +149,12 @@ function betterThread(g: number): number {
   const bucket = bucketOf(g);
   const same = words[self + Placement.Live + bucket];
   const total = ledgerCount(self, LedgerOf.Started);
-  if (total === 0 || finishes[bucket] > TASK_FINISHES) return 0;
-  if ((same === 0 && wasBrief[bucket] === 1) || timesPlaced(g) >= MOST_PLACINGS) return 0;
+  if (total === 0 || timesPlaced(g) >= MOST_PLACINGS) return 0;
+  const empty = isHolder(labelOf(g)) ? emptyThread() : 0;
+  if (empty !== 0) return empty;
+  if (finishes[bucket] > TASK_FINISHES || (same === 0 && wasBrief[bucket] === 1)) return 0;
+  if (same === 0 && total <= FEW_GOROUTINES && weightOf(bucket) > 0)
+    return leastAlikeThread(weightOf(bucket));
   let [best, bestSame, bestTotal] = [0, 0, 0];
   for (let proc = 0; proc < procCount(); proc++) {
     const thread = threadOfProc(proc);
@@ -157,11 +214,10 @@ export function takeOverdue(): number {
   for (let proc = procsUsed() - 1; proc >= 0; proc--) {
     const thread = threadOfProc(proc);
     if (thread === self || queueLength(placedQueue(thread)) === 0) continue;
-    const life = lifeOf(thread);
-    const isLoading =
-      life === Life.Wanted || life === Life.Booting || load(thread + Placement.Loading) === 1;
-    const patience = isLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS;
-    dueBefore = (now() - (procOf(thread) < procCount() ? patience : 0)) | 0;
+    const isBusyLoading = isLoading(thread);
+    dueBefore = (now() - (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS)) | 0;
+    const readyAt = load(thread + Placement.ReadyAt);
+    if (!isBusyLoading && readyAt !== 0 && ((dueBefore - readyAt) | 0) < 0) continue;
     const g = takePlaced(thread, isOverdue);
     if (g === 0) continue;
     stuckAt.set(thread, readCounter(thread, Counter.Steps));

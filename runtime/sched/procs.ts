@@ -1,6 +1,6 @@
 // The number of Ps, and asking for an M to serve one. Ms are started by the main thread, on demand.
 
-import { exchange, load, peekRacy, store } from "../memory/atomics";
+import { add, exchange, load, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
@@ -11,6 +11,10 @@ const enum Procs {
   Count = Region.Procs,
   /** 1 if some P may have no M. It saves a spawn from looking. */
   MayLackThreads,
+  /** How many Ms beyond the Ps' own the monitor has lent, to look for work. */
+  Lent,
+  /** How many Ms have threads. */
+  Alive,
 }
 
 let startWanted = (): void => {};
@@ -23,6 +27,28 @@ export function setThreadStarter(start: () => void): void {
 /** It may lag while `resize` runs, which then publishes it through every M's bell. */
 export function procCount(): number {
   return peekRacy(Procs.Count);
+}
+
+/** The Ms that look for work. It may lag as `procCount` does. */
+export function machineCount(): number {
+  return procCount() + peekRacy(Procs.Lent);
+}
+
+/** Returns the count before. */
+export function setLentCount(count: number): number {
+  const before = exchange(Procs.Lent, count);
+  if (count > before) noteVacancy();
+  return before;
+}
+
+/** For the main thread, as an M starts and exits. */
+export function countMachine(change: 1 | -1): void {
+  add(Procs.Alive, change);
+}
+
+/** An M that sees this late runs one slice too many without a turn. */
+export function hasMoreMachinesThanProcs(): boolean {
+  return peekRacy(Procs.Alive) > procCount();
 }
 
 /** Returns the count before. */
@@ -61,7 +87,7 @@ export function wantAnotherThread(): void {
   if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
   store(Procs.MayLackThreads, 0);
   // A stale count would undo the note that `setProcCount` has just made.
-  for (let proc = 0, end = load(Procs.Count); proc < end; proc++) {
+  for (let proc = 0, end = load(Procs.Count) + load(Procs.Lent); proc < end; proc++) {
     if (lifeOf(threadOfProc(proc)) !== Life.Vacant) continue;
     noteVacancy();
     if (wantThread(threadOfProc(proc))) return;

@@ -152,6 +152,39 @@ export function stealInto(into: number, victim: number, parts: number): number {
   return count;
 }
 
+/** A search looks at this many goroutines at each end of a queue. */
+const SEARCHED = 512;
+
+function removeAt(queue: number, index: number): void {
+  const length = words[queue + Queue.Length];
+  if (index < SEARCHED) {
+    for (let at = index; at > 0; at--) words[slotAt(queue, at)] = words[slotAt(queue, at - 1)];
+    dropFront(queue, 1);
+    return;
+  }
+  for (let at = index + 1; at < length; at++)
+    words[slotAt(queue, at - 1)] = words[slotAt(queue, at)];
+  shorten(queue, 1);
+}
+
+/** Any thread. The first goroutine that `accept` takes, or 0. That is called under the queue's lock. */
+export function findIn(
+  queue: number,
+  accept: (goroutine: number) => boolean,
+  removes: boolean,
+): number {
+  if (queueLength(queue) === 0) return 0;
+  lock(queue + Queue.Lock);
+  const length = words[queue + Queue.Length];
+  let index = 0;
+  while (index < length && !accept(words[slotAt(queue, index)]))
+    index = index === SEARCHED ? Math.max(index + 1, length - SEARCHED) : index + 1;
+  const goroutine = index < length ? words[slotAt(queue, index)] : 0;
+  if (goroutine !== 0 && removes) removeAt(queue, index);
+  unlock(queue + Queue.Lock);
+  return goroutine;
+}
+
 /** Calls `visit` under the queue's lock, so it must only read. */
 export function visitQueue(queue: number, visit: (goroutine: number) => void): void {
   lock(queue + Queue.Lock);

@@ -8,6 +8,7 @@ import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
+import { canWait, isPollingLinked, waitingVersionOf } from "../ship/polling";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
@@ -32,6 +33,7 @@ import {
 import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart } from "./placement";
 import { runSetUps } from "./set-ups";
+import { beginTiming, endTiming } from "./timing";
 
 /** What `goexit` throws. */
 export class Exit extends Error {
@@ -179,19 +181,24 @@ function call(g: number): Start {
     watches = [];
   }
   let result: unknown;
+  if (isPollingLinked && canWait(fn)) fn = waitingVersionOf(fn);
+  const timed = beginTiming(g);
   setCounter(Counter.Running, g);
   try {
     result = (observer ?? caller ?? race) === undefined ? fn(...args) : invoke(g, fn, args);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
       Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
+      endTiming(timed, false);
       return Start.Suspended;
     }
   } catch (error) {
+    endTiming(timed, true);
     threw(g, error, true);
     return Start.Finished;
   } finally {
     setCounter(Counter.Running, 0);
   }
+  endTiming(timed, true);
   returned(g, result, true);
   return Start.Finished;
 }

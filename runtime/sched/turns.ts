@@ -1,41 +1,113 @@
-// After gomaxprocs shrinks there are more Ms than Ps, and a started goroutine cannot leave its M. So
-// the Ms take turns, a slice each, in the order of their tickets.
+// With spare Ms, or after gomaxprocs shrinks, there are more Ms than Ps, and a started goroutine cannot leave
+// its M. So the Ms take turns in the order of their tickets, and to have a turn is to have a P.
+//
+// An M ends its turn with its slice. One that is held is interrupted and made to (suspend.ts), or has it
+// ended by the monitor. Whoever swaps its word to None counts the ticket as ended, so that is done once.
 
-import { add, exchange, load, notify, store, wait, words } from "../memory/atomics";
+import {
+  add,
+  compareExchange,
+  exchange,
+  load,
+  notify,
+  peekRacy,
+  store,
+  wait,
+} from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region, Section } from "../memory/map";
-import { procsUsed, self } from "../memory/roster";
-import { procCount } from "./procs";
+import { self } from "../memory/roster";
+import { hasMoreMachinesThanProcs, procCount } from "./procs";
+import {
+  isMonitorLate,
+  makeMonitorLate,
+  millisecondsSince,
+  stamp,
+  summonMonitor,
+} from "./supervision";
 
 const enum Turns {
   Issued = Region.Turns,
   Ended,
 }
 
-const HAS_TICKET = Section.Turns;
+export const enum Turn {
+  None,
+  Awaited,
+  /** Awaited in the middle of a goroutine's code. */
+  Suspended,
+  Taken,
+}
+
+const STATE = Section.Turns;
+const TAKEN_AT = Section.Turns + 1;
 /** A change of gomaxprocs is noticed this soon even if its notify came a moment too early. */
 const RECHECK_MS = 20;
 
-/** Blocks until this M may run. */
-export function takeTurn(): void {
+/** Blocks until this M may run. While the main thread is busy nobody can make way, and so it runs anyway. */
+export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
   endTurn(self);
-  if (procsUsed() <= procCount()) return;
+  if (!hasMoreMachinesThanProcs()) return;
   enter();
-  store(self + HAS_TICKET, 1);
+  store(self + STATE, waiting);
   const ticket = add(Turns.Issued, 1);
   leave();
   for (let ended = load(Turns.Ended); ((ticket - ended) | 0) >= procCount(); ) {
+    summonMonitor();
+    if (isMonitorLate()) break;
     wait(Turns.Ended, ended, RECHECK_MS);
     ended = load(Turns.Ended);
   }
+  store(self + TAKEN_AT, stamp());
+  // The thread may have been stopped and reaped meanwhile.
+  compareExchange(self + STATE, waiting, Turn.Taken);
+}
+
+function countEnded(): void {
+  const ended = add(Turns.Ended, 1);
+  if (((load(Turns.Issued) - ended) | 0) > procCount())
+    notify(Turns.Ended, Number.POSITIVE_INFINITY);
 }
 
 /** For an M itself, or for the main thread when one has died. */
 export function endTurn(thread: number): void {
-  if (words[thread + HAS_TICKET] === 0) return;
+  // Once it has started, only the M changes it from None.
+  if (peekRacy(thread + STATE) === Turn.None) return;
   enter();
-  exchange(thread + HAS_TICKET, 0);
-  add(Turns.Ended, 1);
-  notify(Turns.Ended, Number.POSITIVE_INFINITY);
+  if (exchange(thread + STATE, Turn.None) !== Turn.None) countEnded();
   leave();
+}
+
+/** For the main thread, before it starts an M: a thread starts sooner with a P to itself. */
+export function giveFirstTurn(thread: number): void {
+  store(thread + TAKEN_AT, stamp());
+  store(thread + STATE, Turn.Taken);
+  add(Turns.Issued, 1);
+}
+
+/** For the monitor: hands on the P of an M that cannot be suspended. Returns false if it had none. */
+export function takeTurnAway(thread: number): boolean {
+  const hadTurn = compareExchange(thread + STATE, Turn.Taken, Turn.None) === Turn.Taken;
+  if (hadTurn) countEnded();
+  return hadTurn;
+}
+
+/** For the main thread. Until the monitor's next tick, no M waits for a turn. */
+export function letAllRun(): void {
+  makeMonitorLate();
+  notify(Turns.Ended, Number.POSITIVE_INFINITY);
+}
+
+export function turnOf(thread: number): Turn {
+  return load(thread + STATE);
+}
+
+export function ageOfTurn(thread: number): number {
+  return millisecondsSince(load(thread + TAKEN_AT));
+}
+
+/** Negative if Ps are free. */
+export function machinesWaiting(): number {
+  const ended = load(Turns.Ended);
+  return ((load(Turns.Issued) - ended) | 0) - procCount();
 }

@@ -6,6 +6,7 @@ import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { defineView, handleInfoOf, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
+import { notePoll } from "../thread/polls";
 import { race } from "../thread/race-hooks";
 import { checkLength, wordForAny } from "./build";
 import { doubleAt, hasRoomFor, lengthOfSlice, reserve, Slice, setLength, sideAt } from "./records";
@@ -161,6 +162,7 @@ class Handler implements ProxyHandler<unknown[]> {
 
   get(target: unknown[], key: string | symbol, receiver: unknown): unknown {
     const index = indexOf(key);
+    notePoll();
     if (index < 0)
       return key === "length"
         ? length(this.at)

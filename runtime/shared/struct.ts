@@ -7,6 +7,7 @@ import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { defineView, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
+import { notePoll } from "../thread/polls";
 import { race } from "../thread/race-hooks";
 import { wordForAny } from "./build";
 import { Struct } from "./records";
@@ -57,6 +58,7 @@ class Fields extends Adopting {
       enumerable: true,
       get(this: Fields): unknown {
         const at = this.#at;
+        notePoll();
         race?.access(at, index, key, false);
         const number = floats[(at >> 1) + double];
         return Number.isNaN(number)

@@ -2,6 +2,7 @@
 
 import { builtinModules } from "node:module";
 import { runInThisContext } from "node:vm";
+import { POLLING } from "../syntax/polling";
 import type { Source } from "./code";
 import { isBuiltinLoaded } from "./inspector";
 import { jestRequire } from "./runners";
@@ -21,9 +22,13 @@ function source(via: Source["via"], specifier: string | undefined, path: string[
   return { name: path.at(-1) ?? specifier ?? via, file: specifier ?? via, via, specifier, path };
 }
 
+export const POLLING_SOURCE: Source = source("gort", undefined, [POLLING]);
+
 export function gortSource(value: unknown): Source | undefined {
   if (typeof value === "function") {
-    const name = Object.getOwnPropertyNames(gortApi).find((key) => gortApi[key] === value);
+    const name = Object.getOwnPropertyNames(gortApi).find(
+      (key) => key !== POLLING && gortApi[key] === value,
+    );
     return name === undefined ? undefined : source("gort", undefined, [name]);
   }
   const isNamespace =

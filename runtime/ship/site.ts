@@ -11,18 +11,20 @@ import { isInPackage } from "../syntax/files";
 import {
   applyEdits,
   type Edit,
+  emptyVariable,
   type FreeVariable,
   IMPORTER,
   type Syntax,
   syntaxOf,
   throughProperty,
 } from "../syntax/function";
-import type { Span, Variable } from "../syntax/parse";
+import { covers, type Span, type Variable } from "../syntax/parse";
+import { POLLING, pollingEdits } from "../syntax/polling";
 import { findVariable } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
 import { awaitedAssignment } from "../syntax/waiting";
 import { warnOfStaleCapture } from "./advice";
-import { builtinSource, gortSource, isUsersGlobal } from "./builtins";
+import { builtinSource, gortSource, isUsersGlobal, POLLING_SOURCE } from "./builtins";
 import { Closure, standIn, type Traits } from "./closure";
 import { type Code, Link } from "./code";
 import { Constants } from "./constants";
@@ -122,6 +124,26 @@ class SiteBuilder {
     this.edits = [...syntax.edits];
     this.#constants = origin.constants;
     for (const variable of syntax.free) this.add(variable);
+    this.addWaits(syntax);
+  }
+
+  private addWaits(syntax: Syntax): void {
+    const { script, location } = this.origin;
+    // A function that has been rebuilt or compiled has them already.
+    if (script.tree === undefined || script.source.includes(POLLING)) return;
+    const edits = pollingEdits(script.tree)
+      .filter(({ owner }) => covers(location, owner))
+      .map(({ start, end, text }) => ({
+        start: start - location.start,
+        end: end - location.start,
+        text,
+      }))
+      .filter(
+        (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
+      );
+    if (edits.length === 0) return;
+    this.edits.push(...edits);
+    this.captures.push({ variable: emptyVariable(POLLING), fixed: new Link(POLLING_SOURCE) });
   }
 
   private get constants(): Constants {

@@ -36,7 +36,7 @@ export function userStack(): string[] {
   const lines = String(new Error().stack).split("\n").slice(1);
   Error.stackTraceLimit = stackTraceLimit;
   const own = lines.filter(
-    (line) => ![...OWN_FOLDERS, "node:"].some((part) => line.includes(part)),
+    (line) => ![...OWN_FOLDERS, "node:", ".next (<anonymous>)"].some((part) => line.includes(part)),
   );
   return own.slice(0, 8).map((line) => line.trim());
 }

@@ -85,7 +85,7 @@ function thisOwner(node: Node, root: Node, parents: Map<Node, Node>): Node | und
   return undefined;
 }
 
-function emptyVariable(name: string): FreeVariable {
+export function emptyVariable(name: string): FreeVariable {
   return {
     name,
     places: [],
@@ -323,7 +323,7 @@ export function throughProperty(variable: FreeVariable, property: string): Edit[
 export function applyEdits(text: string, edits: readonly Edit[]): string {
   let result = "";
   let done = 0;
-  for (const edit of edits.toSorted((a, b) => a.start - b.start)) {
+  for (const edit of edits.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
     result += text.slice(done, edit.start) + edit.text;
     done = edit.end;
   }

@@ -1,4 +1,4 @@
-// Fairness without preemption. Operations that do not wait are counted, and once a thread has used
+// Fairness on one thread. Operations that do not wait are counted, and once a thread has used
 // its slice they complete only after the event loop has had a turn.
 
 import { now, setImmediate } from "./clock";
@@ -9,6 +9,15 @@ const SLICE_MS = 1;
 const LONGEST_STRIDE = 32;
 const QUICK_STRIDE_MS = 0.02;
 
+/** A sample costs tens of microseconds, so they grow rarer as more is known. */
+const RAREST_SAMPLE_MS = 50;
+const SAMPLE_BACK_OFF = 1.01;
+
+/** How long the last slice that was used up went on for. */
+export let usedSliceMs = 0;
+let sampleMs = 2;
+let unsampled = 0;
+let sample = (_milliseconds: number): void => {};
 let sliceEnd = 0;
 let lastReading = 0;
 let stride = 1;
@@ -33,11 +42,34 @@ export function isQuick(): boolean {
 
 function readClock(): boolean {
   const time = now();
-  if (time >= sliceEnd) return true;
-  stride = time - lastReading < QUICK_STRIDE_MS ? Math.min(stride * 2, LONGEST_STRIDE) : 1;
-  left = stride;
+  const elapsed = time - lastReading;
   lastReading = time;
+  unsampled += elapsed;
+  if (unsampled >= sampleMs) takeSample();
+  if (time >= sliceEnd) {
+    usedSliceMs = time - sliceEnd + SLICE_MS;
+    return true;
+  }
+  stride = elapsed < QUICK_STRIDE_MS ? Math.min(stride * 2, LONGEST_STRIDE) : 1;
+  left = stride;
   return false;
+}
+
+/** After something that may have been slow. */
+export function readClockSoon(): void {
+  stride = left = 1;
+}
+
+/** `take` is called from within an operation, with the time that has been spent since it last was. */
+export function onSample(take: (milliseconds: number) => void): void {
+  sample = take;
+}
+
+function takeSample(): void {
+  const milliseconds = unsampled;
+  unsampled = 0;
+  sampleMs = Math.min(RAREST_SAMPLE_MS, sampleMs * SAMPLE_BACK_OFF);
+  sample(Math.round(milliseconds));
 }
 
 /** Settles after the event loop's next turn, with a new slice. */

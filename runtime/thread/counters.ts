@@ -18,6 +18,9 @@ export const enum Counter {
   IdleMs,
   /** When the present sleep began, or 0. */
   AsleepSince,
+  Preempted,
+  /** Counted by the main thread, for the Ms. */
+  HandedOff,
 }
 
 /** The low 32 bits of Finished, stored atomically. The section's last word. */

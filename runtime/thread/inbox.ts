@@ -46,6 +46,8 @@ export const enum Signal {
   BeforeExit = 128,
   Exit = 256,
   Kept = 512,
+  /** For the main thread. */
+  Monitor = 1024,
 }
 
 const enum Inbox {

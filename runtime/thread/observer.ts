@@ -10,6 +10,8 @@ export interface Observer {
   unparked(wait: number): void;
   stole(victim: number, count: number): void;
   slept(): void;
+  preempted(began: number): void;
+  handedOff(thread: number): void;
 }
 
 export let observer: Observer | undefined;

@@ -24,6 +24,7 @@ import {
   takeSignals,
 } from "./inbox";
 import { ignore } from "./promises";
+import { isAnyReady, resumeNext } from "./ready";
 import { noteIdle, noteWoken } from "./spin";
 
 /** Putting wake-ups off, so that several are handled together. */
@@ -155,7 +156,11 @@ function handleNextRecord(): ReturnType<RecordHandler> {
 function drainInbox(): boolean {
   if (!takeRecords()) return false;
   let any = false;
-  for (let record = peekRecord(self), isReady = false; record !== 0; record = peekRecord(self)) {
+  for (
+    let record = peekRecord(self), isReady = isAnyReady();
+    record !== 0;
+    record = peekRecord(self)
+  ) {
     const isLane = kindOf(record) === Kind.Lane;
     // Serving a lane takes a job, which would then wait for the code that is ready to run already.
     if (isLane && isReady) break;
@@ -199,14 +204,19 @@ function stepInNewSlice(): void {
   run(true);
 }
 
+function resumeWoken(): boolean {
+  const hasDrained = drainInbox();
+  return resumeNext() || hasDrained;
+}
+
 function run(firstInSlice: boolean): void {
   recoverFromOverflow();
   count(Counter.Steps);
   // New goroutines go first once in a slice, or a busy inbox would keep them from ever starting.
   let worked = firstInSlice && role.work(true);
-  if (firstInSlice && drainInbox()) worked = true;
+  if (firstInSlice && resumeWoken()) worked = true;
   while (!worked) {
-    worked = drainInbox() || role.work(false);
+    worked = resumeWoken() || role.work(false);
     if (worked) break;
     if (isTurnAwaited()) {
       setImmediate(stepInNewSlice);

@@ -13,6 +13,7 @@ import { observer } from "../thread/observer";
 import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../thread/promises";
 import { emptyInbox, kick, onRecord } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
+import { wakeInTurn } from "../thread/ready";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import {
   createWait,
@@ -159,7 +160,7 @@ function deliver(wait: number): (() => void) | undefined {
     forget(waiter);
   }
   if (waiter.extras === null) return waiter.resolve as () => void;
-  waiter.resolve(result);
+  wakeInTurn(waiter.resolve, result, waiter.subject);
   return undefined;
 }
 

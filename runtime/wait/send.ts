@@ -102,7 +102,10 @@ function sendOrPark(
   enter();
   try {
     const wait = begin(ref, true, extra);
-    return wait === 0 ? undefined : park(wait, checkWaited, ref, signal);
+    if (wait === 0) return undefined;
+    // So that the time that it took to make the value is put down to the sender.
+    isOverBudget();
+    return park(wait, checkWaited, ref, signal);
   } finally {
     leave();
   }

@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import { GortError } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
+import { notePoll } from "../../runtime/thread/polls";
 import { addToCounter, createCounter, swapCounter } from "../../runtime/wait/counter";
 import { checkInteger } from "../check";
 import { arrivingOr, defineClass } from "../handle";
@@ -24,11 +25,12 @@ export class AtomicInt extends Handle {
   }
 
   load(): number {
+    notePoll();
     return addToCounter(refOf(this).at, 0);
   }
 
   store(value: number): void {
-    this.swap(value);
+    swapCounter(refOf(this).at, undefined, checkSafe(value));
   }
 
   /** Returns the new value. */
@@ -44,10 +46,12 @@ export class AtomicInt extends Handle {
 
   /** Returns the old value. */
   swap(value: number): number {
+    notePoll();
     return swapCounter(refOf(this).at, undefined, checkSafe(value));
   }
 
   compareAndSwap(expected: number, value: number): boolean {
+    notePoll();
     return swapCounter(refOf(this).at, checkSafe(expected), checkSafe(value)) === expected;
   }
 

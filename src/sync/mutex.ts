@@ -2,6 +2,7 @@ import { invalidArgument } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
 import { keepHiddenClasses } from "../../runtime/memory/hidden-classes";
 import { completedWith, failed } from "../../runtime/thread/budget";
+import { notePoll } from "../../runtime/thread/polls";
 import {
   awaitCondition,
   createCondition,
@@ -66,6 +67,7 @@ export class Mutex extends Handle {
   }
 
   tryLock(): boolean {
+    notePoll();
     const { at } = refOf(this);
     return tryAcquire(at, sizeOf(at));
   }
@@ -98,6 +100,7 @@ export class RWMutex extends Mutex {
   }
 
   tryRLock(): boolean {
+    notePoll();
     return tryAcquire(refOf(this).at, 1);
   }
 

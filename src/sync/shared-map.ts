@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
+import { notePoll } from "../../runtime/thread/polls";
 import {
   ANY_VERSION,
   createTable,
@@ -36,10 +37,12 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   }
 
   get(key: K): V | undefined {
+    notePoll();
     return withEntry(refOf(this), checkKey(key), valueIn) as V | undefined;
   }
 
   has(key: K): boolean {
+    notePoll();
     return withEntry(refOf(this), checkKey(key), versionOf) !== 0;
   }
 
@@ -81,6 +84,7 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   }
 
   get size(): number {
+    notePoll();
     return tableSize(refOf(this).at);
   }
 

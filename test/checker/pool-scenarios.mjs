@@ -170,7 +170,10 @@ async function runMain({ procs, prelude, main }, records) {
 async function runM(proc, records) {
   becomeThread(threadOfProc(proc));
   useRecords(records);
-  process.on("beforeExit", runMachine());
+  process.on(
+    "beforeExit",
+    runMachine(() => false),
+  );
   await runToExit();
   throw new Error("an M's thread has ended");
 }

@@ -1,0 +1,128 @@
+// The monitor's view of one M: whether it is held, since when, and by what.
+
+import { readFileSync } from "node:fs";
+import { readRacily } from "../memory/atomics";
+import { isCritical, isStopRequested } from "../memory/critical";
+import { Life, lifeOf } from "../memory/roster";
+import { isText } from "../memory/texts";
+import { HOLD_MS, noteHeld } from "../sched/functions";
+import { labelOf } from "../sched/goroutine";
+import { Held, markHeld, progressOf, systemIdOf, timedSince } from "../sched/holding";
+import { isLoading } from "../sched/placement";
+import { millisecondsSince, stamp } from "../sched/supervision";
+import { ageOfTurn, Turn, turnOf } from "../sched/turns";
+import { Counter, readCounter } from "../thread/counters";
+import { Bell, bellOf, ring } from "../thread/inbox";
+import { interrupt } from "./interrupts";
+import { type Machine, workerName } from "./pool";
+
+/** A thread that computes also sleeps now and then, for a lock or for the garbage collector's helpers. */
+const BLOCKED_LOOKS = 3;
+
+/** Undefined where the system does not say. */
+function isOnACore(thread: number): boolean | undefined {
+  if (systemIdOf(thread) === 0) return undefined;
+  try {
+    const stat = readFileSync(`/proc/self/task/${systemIdOf(thread)}/stat`, "latin1");
+    return stat[stat.lastIndexOf(")") + 2] === "R";
+  } catch {
+    return undefined;
+  }
+}
+
+export class Watched {
+  held: Held = Held.No;
+  /** When the present hold began, at the latest. */
+  since = 0;
+  /** The function that holds it, if that has not yet awaited; or 0. */
+  label = 0;
+  /** Whether the present hold has been counted as a hand-off. */
+  isHandedOff = false;
+  readonly thread: number;
+  #progress = -1;
+  #loopIdle = -1;
+  #blockedLooks = 0;
+  #isOnACore: boolean | undefined;
+  #isAsked = false;
+  #askedAt = 0;
+  #answer: Held = Held.No;
+
+  constructor(private readonly machine: Machine) {
+    this.thread = machine.thread;
+  }
+
+  get heldFor(): number {
+    return this.held === Held.No ? 0 : millisecondsSince(this.since);
+  }
+
+  /** A spare M would only have to load the same modules. */
+  get isPreparing(): boolean {
+    const { thread } = this;
+    return readCounter(thread, Counter.Running) === 0 && (isCritical(thread) || isLoading(thread));
+  }
+
+  /** Returns whether it has gone on since the last look, or has nothing to go on with. */
+  private hasMoved(): boolean {
+    const { thread } = this;
+    const [progress, bell] = [progressOf(thread), bellOf(thread)];
+    const { idle } = this.machine.worker.performance.eventLoopUtilization();
+    const hasMoved = progress !== this.#progress || idle !== this.#loopIdle;
+    [this.#progress, this.#loopIdle] = [progress, idle];
+    // One that is asleep may be in a timer's callback.
+    const isIdle = bell < Bell.Awake && bell !== Bell.Asleep;
+    return hasMoved || isIdle || lifeOf(thread) !== Life.Running || turnOf(thread) === Turn.Awaited;
+  }
+
+  look(): void {
+    const { thread } = this;
+    if (this.hasMoved()) {
+      this.held = this.#answer = Held.No;
+      this.label = this.#blockedLooks = 0;
+      this.isHandedOff = false;
+      this.since = timedSince(thread) || stamp();
+      return;
+    }
+    if (turnOf(thread) === Turn.Suspended) return;
+    this.#isOnACore = isOnACore(thread);
+    const isBlocked = this.#isAsked || this.#answer === Held.Blocked;
+    this.#blockedLooks = (this.#isOnACore ?? !isBlocked) ? 0 : this.#blockedLooks + 1;
+    this.held = this.#blockedLooks >= BLOCKED_LOOKS ? Held.Blocked : Held.Computing;
+    markHeld(thread, this.held, this.#progress);
+    // So a step follows the hold, and ends the mark and any turn.
+    ring(thread);
+    if (this.label === 0 && this.heldFor >= HOLD_MS) this.learnFunction();
+  }
+
+  private learnFunction(): void {
+    const g = readCounter(this.thread, Counter.Running);
+    // The goroutine may end as it is read. The worst is a wrong guess about another function.
+    const label = g === 0 ? 0 : readRacily(() => labelOf(g));
+    if (!readRacily(() => isText(label))) return;
+    this.label = label;
+    noteHeld(label, false);
+  }
+
+  /** Whether only an interrupt can tell if it is blocked. */
+  get isObscure(): boolean {
+    return this.#isOnACore === undefined;
+  }
+
+  /** How long it has been asked to give way, in its present turn, without doing so. */
+  get deafFor(): number {
+    const asked = millisecondsSince(this.#askedAt);
+    return this.#askedAt === 0 || asked >= ageOfTurn(this.thread) ? 0 : asked;
+  }
+
+  /** Has it queue for a P as soon as it runs JavaScript. */
+  suspend(): void {
+    if (this.deafFor === 0) this.#askedAt = stamp();
+    if (this.#isAsked || isStopRequested(this.thread)) return;
+    const call = `suspend(${this.#isOnACore === true})`;
+    this.#isAsked = true;
+    const isSent = interrupt(this.machine.id, workerName(this.thread), call, (answer) => {
+      this.#isAsked = false;
+      this.#answer = answer as Held;
+    });
+    this.#isAsked &&= isSent;
+  }
+}

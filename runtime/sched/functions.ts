@@ -1,0 +1,80 @@
+// What the scheduler has learnt of each function. It only guides choices of which each is correct, so it is
+// read racily, and two functions may share an entry or drive each other out of it.
+
+import { add, peekRacy, store } from "../memory/atomics";
+import { Limit, Region } from "../memory/map";
+import { textNumber } from "../memory/texts";
+import { procCount } from "./procs";
+
+/** A goroutine that runs this long without a break is holding its thread. */
+export const HOLD_MS = 10;
+
+const enum Entry {
+  Label,
+  Habit,
+  /** The milliseconds for which its goroutines have been seen computing between their waits. */
+  Weight,
+  Words,
+}
+
+/** Below 0: it has been brief, and must hold its thread that many times in a row to count as a holder. */
+export const enum Habit {
+  Unknown,
+  Holds,
+  /** Also, one that held its thread has come to an end. */
+  HoldsAndEnds,
+}
+
+export function bucketOf(label: number): number {
+  return textNumber(label) & (Limit.Buckets - 1);
+}
+
+function entryAt(bucket: number): number {
+  return Region.Functions + bucket * Entry.Words;
+}
+
+export function habitOf(label: number): Habit {
+  const entry = entryAt(bucketOf(label));
+  return peekRacy(entry + Entry.Label) === label ? peekRacy(entry + Entry.Habit) : Habit.Unknown;
+}
+
+export function setHabit(label: number, habit: Habit): void {
+  const entry = entryAt(bucketOf(label));
+  store(entry + Entry.Label, label);
+  store(entry + Entry.Habit, habit);
+}
+
+/** So a batch that was brief at first is known by the time that it has twice as many Ms as Ps. */
+function brief(): Habit {
+  return -2 * procCount();
+}
+
+export function isHolder(label: number): boolean {
+  return habitOf(label) >= Habit.Holds;
+}
+
+/** Whether it has held its thread since it was last brief. */
+export function hasHeld(label: number): boolean {
+  const habit = habitOf(label);
+  return habit !== Habit.Unknown && habit > brief();
+}
+
+export function noteBrief(label: number): void {
+  setHabit(label, brief());
+}
+
+export function noteHeld(label: number, hasEnded: boolean): void {
+  const habit = habitOf(label);
+  const holds = hasEnded ? Habit.HoldsAndEnds : Math.max(habit, Habit.Holds);
+  setHabit(label, habit < -1 ? habit + 1 : holds);
+}
+
+export function weightOf(bucket: number): number {
+  return peekRacy(entryAt(bucket) + Entry.Weight);
+}
+
+const MOST_WEIGHT = 2 ** 30;
+
+export function addWeight(bucket: number, milliseconds: number): void {
+  if (weightOf(bucket) < MOST_WEIGHT) add(entryAt(bucket) + Entry.Weight, milliseconds);
+}

@@ -1,0 +1,65 @@
+// What the Ms know of the monitor (host/monitor.ts). It sleeps until a goroutine or an M has to wait.
+//
+//   any thread, to wait                 the monitor, to sleep
+//   1. queue the work, or take a ticket 1. say Asleep
+//   2. if Asleep, summon it             2. look at the queues and tickets again
+
+import { compareExchange, load, peekRacy, store } from "../memory/atomics";
+import { Region } from "../memory/map";
+import { MAIN } from "../memory/roster";
+import { now } from "../thread/clock";
+import { Signal, signal } from "../thread/inbox";
+
+const enum Supervision {
+  /** A Pulse, or else the time of the monitor's last sign of life. */
+  Pulse = Region.Supervision,
+  /** How many Ms there may be, spare ones included. 0 if there can be no preemption. */
+  MostMachines,
+}
+
+export const enum Pulse {
+  Off,
+  Asleep,
+}
+
+/** The main thread is busy if the monitor has missed this many milliseconds. */
+const LATE_MS = 100;
+
+/** The time in a word, which is never 0 or 1. */
+export function stamp(): number {
+  const time = now() | 0;
+  return time >>> 1 === 0 ? 2 : time;
+}
+
+export function millisecondsSince(earlier: number): number {
+  return (stamp() - earlier) | 0;
+}
+
+export function setPulse(pulse: number): void {
+  store(Supervision.Pulse, pulse);
+}
+
+export function summonMonitor(): void {
+  if (load(Supervision.Pulse) !== Pulse.Asleep) return;
+  if (compareExchange(Supervision.Pulse, Pulse.Asleep, stamp()) === Pulse.Asleep)
+    signal(MAIN, Signal.Monitor);
+}
+
+export function isMonitorLate(): boolean {
+  const pulse = load(Supervision.Pulse);
+  return pulse >>> 1 !== 0 && millisecondsSince(pulse) > LATE_MS;
+}
+
+/** For the main thread. It does nothing to a monitor that is asleep, as then no M is suspended. */
+export function makeMonitorLate(): void {
+  if (load(Supervision.Pulse) >>> 1 !== 0) setPulse((stamp() - 2 * LATE_MS) | 2);
+}
+
+/** A hint: any M can run any goroutine. */
+export function mostMachines(): number {
+  return peekRacy(Supervision.MostMachines);
+}
+
+export function setMostMachines(count: number): void {
+  store(Supervision.MostMachines, count);
+}

@@ -1,0 +1,129 @@
+import { describe, expect, test } from "vitest";
+import { outputOf, procs, program } from "../support/helpers.mjs";
+
+const limit = 60_000;
+
+test("a loop on tryRecv ends, in every round", async () => {
+  const source = `
+    for (let round = 0; round < 10; round++) {
+      const quit = chan(1);
+      await Promise.all([go(async () => { await sleep(100); await quit.send(); }), go(() => { while (!quit.tryRecv()); })]);
+    }`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
+test("more goroutines than there can be threads take turns on one AtomicInt", async () => {
+  const source = `const turn = new AtomicInt();
+    function play(me) { for (let round = 0; round < 3; round++) { while (turn.load() % 40 !== me); turn.add(1); } }
+    await Promise.all(Array.from({ length: 40 }, (_, me) => go(play, 39 - me)));
+    console.log(turn.load());`;
+  expect(await outputOf(source, { limit })).toBe("120");
+});
+
+/** Each waits for `stop`, which only a timer of its own thread calls. */
+const LOOPS = {
+  "select with a default": "for (;;) { const got = trySelect({ quit }); if (got) break; }",
+  "a switch": "out: while (true) switch (trySelect({ quit })?.case) { case 'quit': break out; }",
+  "a flag that the loop sets": "let on = true; while (on) if (quit.tryRecv()) on = false;",
+  "do while": "let got; do got = quit.tryRecv(); while (!got);",
+  "a context": "while (!ctx.err()) continue;",
+  "a context's signal": "while (!ctx.signal.aborted);",
+  "a counted loop": "for (let n = 0; n < Infinity; n++) if (ctx.err()) break;",
+  "a lock": "while (!mu.tryLock());",
+  "a length": "while (quit.len === 0);",
+  "a shared field": "while (!state.stop) state.spins++;",
+  "a shared element": "while (state.flags[0] === 0) {}",
+  "a SharedMap": "while (!map.has('stop'));",
+  "an await of nothing": "while (!quit.tryRecv()) await null;",
+  "a predicate": "while (!isStopped(ctx));",
+  "a helper's helper": "assert.equal(1 + outer(quit), 43);",
+  "an arrow": "assert.equal(short(quit).answer, 42);",
+  "an inner function": "const inner = () => { while (!quit.tryRecv()); }; inner();",
+  "a method": "assert.equal(new Spinner(quit).wait(), quit);",
+  "a helper that throws":
+    "try { fail(quit); assert.fail(); } catch (error) { assert.equal(error.message, 'own'); }",
+  "a helper that gives a promise": "assert.ok(promising(quit) instanceof Promise);",
+  "a goroutine's goroutine":
+    "stop(); await go(() => { const own = chan(); setTimeout(() => own.close(), 5); spin(own); });",
+};
+
+test.each(["", "async"])(
+  "every way to poll is a wait, in a goroutine that is %s a function",
+  async (kind) => {
+    const cases = Object.entries(LOOPS)
+      .filter(([, loop]) => kind === "async" || !loop.includes("await"))
+      .map(
+        ([name, loop]) =>
+          `await go(${kind} () => { const { quit, ctx, mu, state, map, stop } = stoppable(); ${loop} }); console.log("${name}");`,
+      );
+    const source = `
+    function stoppable() {
+      const [quit, [ctx, cancel], mu, map] = [chan(1), withCancel(background()), new Mutex(), new SharedMap()];
+      const state = shared({ stop: false, spins: 0, flags: [0] });
+      const stop = () => { clearTimeout(timer); quit.trySend(); cancel(); mu.unlock(); state.stop = true; state.flags[0] = 1; map.set("stop", 1); };
+      const timer = setTimeout(stop, 5);
+      mu.tryLock();
+      return { quit, ctx, mu, state, map, stop };
+    }
+    const isStopped = (ctx) => ctx.err() !== undefined;
+    function spin(quit, answer = 0) { while (!quit.tryRecv()); return answer; }
+    function outer(quit) { const half = 21
+      spin(quit)
+      return half * 2 }
+    const short = (quit) => ({ answer: spin(quit, 42) });
+    function fail(quit) { spin(quit); throw new Error("own"); }
+    function promising(quit) { spin(quit); return Promise.resolve(); }
+    class Spinner { #quit; constructor(quit) { this.#quit = quit; } #spin() { while (!this.#quit.tryRecv()); } wait() { this.#spin(); return this.#quit; } }
+    ${cases.join("\n")}`;
+    const { stdout, stderr } = await program(source, { limit });
+    expect([stdout.trim().split("\n").length, stderr], stdout).toEqual([cases.length, ""]);
+  },
+);
+
+test("any other loop runs to completion, and a helper's plain callers get its value", async () => {
+  const source = `
+    function first(quit) { for (;;) { const got = quit.tryRecv(); if (got) return got.value; } }
+    console.log(String(await go(async () => {
+      let isInterrupted = false;
+      setImmediate(() => { isInterrupted = true; });
+      const [hits, data, one] = [new AtomicInt(), shared({ size: 1e5 }), chan(1)];
+      const until = performance.now() + 20, lookalike = { load: () => performance.now() > until };
+      while (!lookalike.load()) hits.add(data.size && hits.load() * 0);
+      for (let index = 0; index < data.size; index++) hits.add(1);
+      one.trySend(7);
+      return [isInterrupted, hits.load(), [one].map(first)];
+    })));`;
+  expect(await outputOf(source, { limit })).toBe("false,100000,7");
+});
+
+describe("a loop in an imported module", () => {
+  const files = {
+    "spin.mjs": `export function spin(quit, started) { started?.close(); while (!quit.tryRecv()); }`,
+  };
+
+  test("warns, and names both goroutines", async () => {
+    const source = `import { spin } from "./spin.mjs";
+      process.on("warning", ({ message }) => { console.log(message); process.exit(); });
+      const [quit, asleep] = [chan(1), chan()];
+      gomaxprocs(1);
+      go(async function poller() { await asleep.recv(); spin(quit); });
+      await go(async function stopper() { await asleep.send(); await sleep(50); await quit.send(); });`;
+    const { stdout } = await program(source, { files, limit });
+    expect(stdout).toMatch(/^GORT_THREAD_HELD: The goroutine poller .*spin\.mjs:1.* from stopper/);
+  });
+
+  test("starts on a thread of its own once it has held one", async () => {
+    const source = `import { spin } from "./spin.mjs";
+      const first = chan(1), started = chan(), learning = go(spin, first, started);
+      await started.recv(); await sleep(30); first.close(); await learning;
+      const [quit, begun, parked] = [chan(), chan(), new WaitGroup()];
+      parked.add(${procs});
+      const stoppers = Array.from({ length: ${procs} }, () => go(async () => { parked.done(); await begun.recv(); await sleep(5); }));
+      await parked.wait();
+      const spinning = go(spin, quit, begun);
+      await Promise.all(stoppers);
+      quit.close();
+      await spinning;`;
+    expect(await outputOf(source, { files, limit })).toBe("");
+  });
+});

@@ -1,0 +1,238 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { outputOf, procs, program } from "../support/helpers.mjs";
+
+const limit = 60_000;
+
+/** Every P is in a loop that only `release` ends. Each loop counts in a word of its own. */
+const HELD = `
+  const words = new Int32Array(new SharedArrayBuffer(64)), P = gomaxprocs();
+  function hog(index) { while (Atomics.load(words, 0) === 0) Atomics.store(words, index + 1, (words[index + 1] + 1) | 1); return index; }
+  const release = () => Atomics.store(words, 0, 1);
+  const until = async (isDone) => { while (!isDone()) await sleep(1); };
+  async function holdAll(fn = hog) {
+    const all = Array.from({ length: P }, (_, index) => go(fn, index));
+    await until(() => words.subarray(1, P + 1).every((count) => count !== 0));
+    return all;
+  }`;
+
+test("a tiny task runs while every P is held, past a queue of long ones, and the trace shows it", async () => {
+  const source = `${HELD}
+    const stop = startTrace("trace.json"), all = await holdAll();
+    for (let count = 0; count < 100; count++) all.push(go(hog, 0));
+    for (let count = 0; count < 20; count++) assert.equal(await go((x) => x + 1, count), count + 1);
+    const { threads, spareThreads } = stats();
+    assert.ok(spareThreads >= 1 && threads <= 2 * P + 1);
+    release();
+    await Promise.all(all);
+    await stop();
+    assert.ok(stats().preemptions > 0);
+    await until(() => stats().spareThreads === 0);
+    console.log(await go(() => "retired"));`;
+  const { cwd, stdout, stderr } = await program(source, { limit });
+  expect([stdout, stderr]).toEqual(["retired\n", ""]);
+  const { traceEvents } = JSON.parse(readFileSync(join(cwd, "trace.json"), "utf8"));
+  expect(traceEvents.map(({ name }) => name)).toContain("preempted");
+});
+
+test("a goroutine is held by a timer's callback, or by the function that the newcomer has", async () => {
+  const source = `${HELD}
+    const met = new Int32Array(new SharedArrayBuffer(4));
+    const late = await holdAll(async (index) => { Atomics.add(met, 0, 1); while (Atomics.load(met, 0) < P) Atomics.wait(met, 0, met[0], 1); await sleep(1); return hog(index); });
+    await go(release);
+    await Promise.all(late);
+    words.fill(0);
+    const either = (index) => (index < 0 ? release() : hog(index)), all = await holdAll(either);
+    await Promise.all([go(either, -1), ...all]);`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
+test("a suspended goroutine stands still while another has its P, and then goes on", async () => {
+  const source = `gomaxprocs(1); ${HELD}
+    const all = await holdAll();
+    const isStill = () => { const before = Atomics.load(words, 1); for (const end = performance.now() + 2; performance.now() < end; ); return before === Atomics.load(words, 1); };
+    let still = 0;
+    for (let count = 0; count < 20; count++) {
+      still += await go(isStill);
+      const seen = Atomics.load(words, 1);
+      await until(() => Atomics.load(words, 1) !== seen);
+    }
+    release();
+    await Promise.all(all);
+    console.log(still);`;
+  // The system may leave either thread waiting for so long that its turn ends.
+  expect(Number(await outputOf(source, { limit }))).toBeGreaterThan(10);
+});
+
+test("a suspension changes no result, whatever V8 is in the middle of", async () => {
+  const source = `gomaxprocs(1);
+    function work() {
+      const list = Array.from({ length: 4e4 }, (_, n) => ({ n, text: "x" + ((n * 7919) % 10007) }));
+      let order = "", total = 0;
+      Promise.resolve().then(() => { order = "a microtask ran"; });
+      for (let round = 0; round < 4; round++) {
+        const copy = JSON.parse(JSON.stringify(list)).map(({ text }) => text).sort();
+        total += copy.join().replace(/x(\\d)/g, "$1").length + /^(a+)+$|(b)/.exec("a".repeat(19) + "b").index + RegExp.$2.length;
+        total += (7n ** 40000n).toString().length;
+      }
+      return order + total;
+    }
+    const expected = work(), results = [];
+    while (stats().preemptions < 40) {
+      let isDone = false;
+      const result = go(work).finally(() => { isDone = true; });
+      while (!isDone) await go(() => {});
+      assert.equal(await result, expected);
+    }`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
+test("a batch of long tasks gets at most twice as many threads as Ps", async () => {
+  const source = `
+    function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); }
+    await go(burn, 0);
+    let most = 0;
+    await Promise.all(Array.from({ length: 4 * gomaxprocs() }, () => go(burn, 150).then(() => { most = Math.max(most, stats().threads); })));
+    console.log(most);`;
+  expect(Number(await outputOf(source, { limit }))).toBeLessThanOrEqual(2 * procs);
+});
+
+test.each([
+  [
+    "Atomics.wait",
+    "Atomics.wait(words, 0, 0)",
+    "Atomics.store(words, 0, 1); Atomics.notify(words, 0)",
+  ],
+  ["execSync", "execSync('while [ ! -e done ]; do sleep 0.05; done')", "writeFileSync('done', '')"],
+  [
+    "readFileSync",
+    "readFileSync('fifo' + index)",
+    "for (let n = 0; n < count; n++) writeFileSync('fifo' + n, '')",
+  ],
+])("a goroutine in %s gives up its P", async (_, block, free) => {
+  const source = `import { execSync } from "node:child_process"; import { readFileSync, writeFileSync } from "node:fs";
+    const words = new Int32Array(new SharedArrayBuffer(8)), count = 2 * gomaxprocs() + 1;
+    execSync("mkfifo " + Array.from({ length: count }, (_, n) => "fifo" + n).join(" "));
+    const all = Array.from({ length: count }, (_, index) => go((index) => { Atomics.add(words, 1, 1); ${block}; }, index));
+    while (Atomics.load(words, 1) < count) await sleep(1);
+    await go(() => { ${free}; });
+    await Promise.all(all);
+    assert.ok(stats().handOffs >= count - gomaxprocs());`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
+test("dump shows where a loop is", async () => {
+  const source = `${HELD}
+    const all = await holdAll();
+    let text = "";
+    while (!text.includes("running on")) text = await dump();
+    release();
+    console.log(text);`;
+  expect(await outputOf(source, { limit })).toMatch(
+    /running on M\d:\n( +at Atomics.*\n)? +at hog .*main\.mjs:3/,
+  );
+});
+
+describe("while an M is suspended", () => {
+  const suspended = (rest, first = "") => `${first} ${HELD}
+    const all = await holdAll(), controller = new AbortController(), { signal } = controller;
+    const extra = go(() => hog(P));
+    await until(() => words[P + 1] !== 0 && stats().preemptions > 0);
+    ${rest}; console.log("ended");`;
+
+  test.each([
+    ["exit works", "console.log('ended'); process.exit()"],
+    [
+      "shutdown works",
+      "await shutdown(); await assert.rejects(all[0], { code: 'ERR_SHUTDOWN' }); await go(() => {})",
+    ],
+    [
+      "gomaxprocs works",
+      "gomaxprocs(P + 2); await go(() => {}); gomaxprocs(1); await go(release); await Promise.all([extra, ...all])",
+    ],
+    [
+      "an abort works",
+      "const late = [go.with({ signal })(hog, 0), go.with({ signal, dedicated: true })(hog, 0)].map((each) => assert.rejects(each)); controller.abort(); await Promise.all(late); release(); await Promise.all(all)",
+    ],
+    [
+      "a busy main thread lets them all run",
+      "const seen = words.slice(); for (let at = 1; at <= P + 1; at++) while (Atomics.load(words, at) === seen[at]); release()",
+    ],
+  ])("%s", async (_, rest) => {
+    expect(await outputOf(suspended(rest), { limit })).toBe("ended");
+  });
+
+  test("a death frees its P", async () => {
+    const source = `configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } }); ${HELD}
+      const all = await holdAll();
+      await assert.rejects(go(() => { for (const kept = []; ; ) kept.push(Array(1e4).fill(0.5)); }), { code: "ERR_THREAD_DIED" });
+      await go(release);
+      await Promise.all(all);`;
+    expect(await outputOf(source, { limit })).toBe("");
+  });
+});
+
+test("with a debugger's port open, nothing is preempted", async () => {
+  const source = `
+    const burn = () => { for (const end = performance.now() + 200; performance.now() < end; ); };
+    await Promise.all([...Array.from({ length: gomaxprocs() }, () => go(burn)), go(() => {})]);
+    console.log(stats().preemptions, stats().spareThreads);`;
+  const { stdout } = await program(source, { flags: ["--inspect=127.0.0.1:0"], limit });
+  expect(stdout).toBe("0 0\n");
+});
+
+test("two pairs share a thread by time, though one works 1,000 times as long for each pass", async () => {
+  const source = `gomaxprocs(1);
+    const done = new Int32Array(new SharedArrayBuffer(8));
+    async function pass(input, output, pair, units) {
+      for await (const token of input) {
+        for (let unit = 0; unit < units; unit++) for (const end = performance.now() + 0.003; performance.now() < end; );
+        if ((done[pair] += units) > 2e5 || done[1 - pair] > 2e5) break;
+        await output.send(token);
+      }
+      output.close();
+    }
+    await Promise.all([1, 1000].flatMap((units, pair) => {
+      const [there, back] = [chan(1), chan(1)];
+      there.trySend(0);
+      return [go(pass, there, back, pair, units), go(pass, back, there, pair, units)];
+    }));
+    console.log(Math.max(...done) / Math.min(...done));`;
+  expect(Number(await outputOf(source, { limit }))).toBeLessThan(20);
+});
+
+test.runIf(procs === 2)(
+  "heavy stages that have run once are kept apart, in every order",
+  async () => {
+    const stage = (name, cost) => `async function ${name}(input, output, started) {
+      started.done();
+      for await (const item of input) { burn(${cost}); await output.send(item); }
+      output.close();
+      return threadId;
+    }`;
+    const source = `import { threadId } from "node:worker_threads";
+    function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); }
+    ${["a", "b", "c", "d"].map((name, index) => stage(name, index % 2 ? 0.8 : 0.1)).join("\n")}
+    async function run(order, items) {
+      const links = [chan(items), chan(4), chan(4), chan(4), chan(items)], started = new WaitGroup(), threads = [];
+      for (const at of order) { started.add(1); threads[at] = go([a, b, c, d][at], links[at], links[at + 1], started); await started.wait(); }
+      await links[0].sendMany(Array(items).fill(0));
+      links[0].close();
+      return Promise.all(threads);
+    }
+    const orders = (left) => (left.length === 0 ? [[]] : left.flatMap((one) => orders(left.filter((other) => other !== one)).map((rest) => [one, ...rest])));
+    await run([0, 1, 2, 3], 600);
+    for (const order of orders([0, 1, 2, 3])) { const threads = await run(order, 1); assert.notEqual(threads[1], threads[3], order.join()); }`;
+    expect(await outputOf(source, { limit })).toBe("");
+  },
+);
+
+test("workers that a goroutine spawns first thing get a thread each", async () => {
+  const source = `import { threadId } from "node:worker_threads";
+    const count = gomaxprocs(), all = new WaitGroup();
+    all.add(count);
+    const worker = async () => { all.done(); await all.wait(); return threadId; };
+    console.log(new Set(await go(() => Promise.all(Array.from({ length: count }, () => go(worker))))).size);`;
+  expect(await outputOf(source, { limit })).toBe(String(procs));
+});
