@@ -4,6 +4,7 @@ import { dataRows } from "./data-rows.mjs";
 import { guestRows } from "./guest-rows.mjs";
 import { oneShot } from "./rivals.mjs";
 import { counted, jobsOf, row, sizeOf } from "./row.mjs";
+import { schedulingRows } from "./scheduling-rows.mjs";
 import { sharedRows } from "./shared-rows.mjs";
 import { makeRecord, range, sum, weighRecord } from "./tasks.mjs";
 
@@ -183,6 +184,7 @@ export const rows = [
   scaling("waiters", "waiters", 20_000, triangle),
   scaling("channels", "channels", 20_000, triangle),
   ...dataRows,
+  ...schedulingRows,
   ...sharedRows,
   ...[0, 1, 1024].flatMap(traffic),
   row("A mutex that four contend for", "mutex", ["Go"], counted(100_000, 100_000), {

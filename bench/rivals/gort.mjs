@@ -13,6 +13,7 @@ import {
 import { burstsFromLargeHost } from "./large-host.mjs";
 import { poolWorks } from "./pool-works.mjs";
 import { serve } from "./serve.mjs";
+import { stages } from "./stages.mjs";
 
 /** @import { Chan, RecvChan, SendChan } from "gort" */
 /** @import { Reading } from "../tasks.mjs" */
@@ -217,6 +218,7 @@ await serve({
     queue.close();
     return sum(await Promise.all(workers));
   },
+  stages,
   mapped: async ({ jobs }) => sum(await parallelMap(jobs, burn)),
   skynet({ count }) {
     const out = numberChan(1);

@@ -1,6 +1,7 @@
 // What any pool can do, given a function that runs each task of tasks.mjs on it.
 
 import { monitorEventLoopDelay } from "node:perf_hooks";
+import { setTimeout as sleep } from "node:timers/promises";
 import { sum } from "../tasks.mjs";
 import { trickleOf } from "./trickle.mjs";
 
@@ -39,6 +40,25 @@ export function poolWorks({ double, burn, lastByte }) {
       let total = 0;
       for (let index = 0; index < count; index++) total += await lastByte(megabyte);
       return total;
+    },
+    async behindLong(input) {
+      // The first task of each spell may wait for a spare thread to start, and is left out.
+      const [long, tiny] = [
+        cpu(input),
+        [
+          sleep(20)
+            .then(() => double(0))
+            .then(() => 0),
+        ],
+      ];
+      await sleep(200);
+      for (let left = 150; left > 0; left--) {
+        const began = performance.now();
+        tiny.push(double(0).then(() => performance.now() - began));
+        await sleep(4);
+      }
+      const waits = (await Promise.all(tiny)).sort((a, b) => a - b);
+      return { result: await long, ms: waits[Math.floor(waits.length * 0.99)] };
     },
     trickle: trickleOf(burn),
     async loopDelay(input) {

@@ -3,6 +3,7 @@
 import { readFileSync } from "node:fs";
 import { readRacily } from "../memory/atomics";
 import { isCritical, isStopRequested } from "../memory/critical";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Life, lifeOf } from "../memory/roster";
 import { isText } from "../memory/texts";
 import { HOLD_MS, noteHeld } from "../sched/functions";
@@ -55,10 +56,11 @@ export class Watched {
     return this.held === Held.No ? 0 : millisecondsSince(this.since);
   }
 
-  /** A spare M would only have to load the same modules. */
+  /** Held by something other than a goroutine, such as the modules that a spare M would have to load too. */
   get isPreparing(): boolean {
     const { thread } = this;
-    return readCounter(thread, Counter.Running) === 0 && (isCritical(thread) || isLoading(thread));
+    if (readCounter(thread, Counter.Running) !== 0) return false;
+    return isCritical(thread) || isLoading(thread) || ledgerCount(thread, LedgerOf.Started) === 0;
   }
 
   /** Returns whether it has gone on since the last look, or has nothing to go on with. */

@@ -94,7 +94,9 @@ export function quietly(object: object, key: string): unknown {
   const { value, get } = Reflect.getOwnPropertyDescriptor(object, key) ?? {};
   const isPlain =
     get &&
-    /^(function ?\w*|get)?\(\) ?(=>)?\s*\{?\s*(return)? ?[\w$.[\]]+;?\s*\}?$/.test(String(get));
+    /^(function ?\w*|get)?\(\) ?(=>)?\s*\{?\s*(try \{ )?(return)? ?[\w$.[\]]+;?( \} catch \{\})?\s*\}?$/.test(
+      String(get),
+    );
   return isPlain ? attempt(() => Reflect.get(object, key)) : value;
 }
 

@@ -56,6 +56,13 @@ test("catches a planted hang: Ms that do not watch a placed goroutine", async ()
   expect(await failureWith(fault, name, 1)).toBe("every thread is asleep");
 });
 
+test("catches a planted hand-off that ends a turn twice", async () => {
+  const fault = ["turns", /const hadTurn = [^;]*;/, "const hadTurn = turnOf(thread) === 3;"];
+  expect(await failureWith(fault, "a hand-off against the end of the turn", 1)).toMatch(
+    /^wrong result/,
+  );
+});
+
 test("catches a steal into a ring that a thief has freed, with both stacks", async () => {
   const fault = ["queues", /capacity === 0 \|\| capacity > [^)]*/, "capacity === 0"];
   expect(await failureWith(fault, "an owner steals while a thief frees its ring", 1)).toMatch(

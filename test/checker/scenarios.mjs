@@ -4,6 +4,7 @@ import { initPages, memoryBytes } from "../../build/runtime/memory/pages.js";
 import { becomeThread, MAIN } from "../../build/runtime/memory/roster.js";
 import { memoryScenarios } from "./memory-scenarios.mjs";
 import { poolScenarios } from "./pool-scenarios.mjs";
+import { turnScenarios } from "./turn-scenarios.mjs";
 import { waitScenarios } from "./wait-scenarios.mjs";
 
 const HEAP_BYTES = 2 ** 20;
@@ -17,7 +18,7 @@ export const FIRST_BLOCK = (MEMORY_BYTES - HEAP_BYTES) / 4;
  * addresses of its records, `runThread`, and a `check` of what the threads gave.
  */
 export const scenarios = new Map(
-  [...waitScenarios, ...memoryScenarios, ...poolScenarios].map((scenario) => [
+  [...waitScenarios, ...memoryScenarios, ...turnScenarios, ...poolScenarios].map((scenario) => [
     scenario.name,
     scenario,
   ]),

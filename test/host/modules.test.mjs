@@ -124,7 +124,7 @@ describe("a preload", () => {
         });
         console.log(await (await c.recv()).recv());
       }
-      assert.ok(stats().threads <= ${procs + 1});`;
+      assert.ok(stats().threads - stats().spareThreads <= ${procs + 1});`;
     const options = { files: { [name]: text }, flags: [flag, `./${name}`], limit };
     expect(await outputOf(source, options)).toBe("own\nown");
   });

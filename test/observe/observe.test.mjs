@@ -64,7 +64,7 @@ test("dump groups a leak, and answers while a thread is in an endless loop", asy
   raise(flags);
   gate.close();
   await Promise.all(all);
-  expect(text.split("\n")).toHaveLength(6);
+  expect(text.split("\nrunning on")[0].split("\n")).toHaveLength(6);
   expect(text).toMatch(
     /100000 x leak "job \d+", .*\.\.\. \(.*observe\.test\.mjs:\d+:\d+\), waiting \[M\d/,
   );

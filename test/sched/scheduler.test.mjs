@@ -49,7 +49,7 @@ test("runs as many goroutines at once as there are Ps, and none on the main thre
   const threads = await meet(procs);
   expect(new Set(threads).size).toBe(procs);
   expect(threads).not.toContain(whereAmI());
-  expect(stats().threads).toBe(procs);
+  expect(stats().threads - stats().spareThreads).toBe(procs);
 });
 
 test("spreads goroutines that park at once, whoever spawns them", async () => {

@@ -1,4 +1,4 @@
-// npm run soak [millions]: numbered messages over mixed capacities, with resizes, forced collections
+// npm run soak [millions]: numbered messages over mixed capacities, with resizes, preemptions, forced collections
 // and killed threads. Each number has a byte in shared memory that its receiver counts up.
 
 import assert from "node:assert/strict";
@@ -70,6 +70,17 @@ async function kill(out) {
   assert.equal(await running.catch((reason) => reason), "killed");
 }
 
+/** Holds every P until a goroutine that can only run by preemption says to stop. */
+async function preempt() {
+  const [words, count] = [new Int32Array(new SharedArrayBuffer(8)), gomaxprocs()];
+  const hog = () => {
+    for (Atomics.add(words, 1, 1); Atomics.load(words, 0) === 0; );
+  };
+  const hogs = Array.from({ length: count }, () => go(hog));
+  while (Atomics.load(words, 1) < count) await sleep(1);
+  await Promise.all([go(raise, words), ...hogs]);
+}
+
 async function round(number, procs) {
   seen.fill(0);
   victimSent[0] = 0;
@@ -88,7 +99,7 @@ async function round(number, procs) {
   gomaxprocs(SETTINGS[number % SETTINGS.length]);
   await Promise.all([sleep(20), go(() => gc())]);
   gomaxprocs(procs);
-  await Promise.all([...senders, kill(channels[number % channels.length])]);
+  await Promise.all([...senders, kill(channels[number % channels.length]), preempt()]);
   for (const channel of channels) channel.close();
   await Promise.all(receivers);
 
@@ -182,6 +193,8 @@ for (const procs of SETTINGS) {
     assert.ok(!IS_LONG_ENOUGH || last[at] < start[at] + most, `${title}: it is growing`);
   });
 }
+
+assert.ok(stats().preemptions > 0, "nothing was preempted");
 
 // This comes last, as a snapshot leaves resident memory behind. The first also loads what it needs.
 // Each that counts follows a round, as V8 drops what it knows of functions that have not run lately.

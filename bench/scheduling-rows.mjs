@@ -1,0 +1,36 @@
+// The rows for preemption and placement.
+
+import { jobsOf, row } from "./row.mjs";
+import { range } from "./tasks.mjs";
+
+/** @import { Row } from "./row.mjs" */
+
+const stageCosts = jobsOf([0.1, 0.8, 0.1, 0.8]);
+const ITEMS = 100;
+
+/** @type {Row[]} */
+export const schedulingRows = [
+  row(
+    "Tiny tasks while every P is in one of a second, 99th percentile",
+    "behindLong",
+    ["piscina"],
+    jobsOf([1000, 1000]),
+    {
+      per: 1,
+      unit: "ms",
+      rounds: 3,
+      target: { limit: 30 },
+    },
+  ),
+  row("CPU-bound tasks of 100 ms", "cpu", ["Workers"], jobsOf(range(12).fill(100)), {
+    rounds: 5,
+    target: { times: 0.97, than: ["Workers"] },
+  }),
+  row(
+    "Stages of costs 1:8:1:8, in the worst order of starting",
+    "stages",
+    [],
+    { input: { ...stageCosts.input, count: ITEMS }, expected: 24 * ITEMS * stageCosts.expected },
+    { per: ITEMS, rounds: 3, target: { times: 0.9, than: ["split by hand"] } },
+  ),
+];
