@@ -1,3 +1,4 @@
+import gort from "gort/vite";
 import { defineConfig } from "vitest/config";
 
 const common = {
@@ -7,8 +8,8 @@ const common = {
   server: { deps: { external: [/\/dist\/[^/]+\.[cm]js$/] } },
 };
 
-/** These folders are slow. Each is a project with an npm script of its own, outside `npm test`. */
-const SLOW = ["checker", "toolchains", "libraries"];
+/** These folders are slow, or need Redis. Each is a project with an npm script of its own, outside `npm test`. */
+const SLOW = ["checker", "toolchains", "libraries", "queue"];
 /** Tests that do not depend on GOMAXPROCS. */
 const ONCE = ["test/**/*.once.test.mjs", "test/released/*.test.mjs"];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
@@ -27,6 +28,18 @@ export default defineConfig({
         }),
       ),
       project("once", { include: ONCE, exclude: slowFiles }),
+      {
+        // The tests' own files go through the plugin, and the programs that they start through the loader.
+        ...project("compiled", {
+          include: [
+            "test/ship/functions.test.mjs",
+            "test/codec/values.test.mjs",
+            "test/src/residence.test.mjs",
+          ],
+          env: { GOMAXPROCS: "2", GORT_TEST_COMPILED: "1" },
+        }),
+        plugins: [gort()],
+      },
       ...SLOW.map((name) =>
         project(name, {
           include: [`test/${name}/*.test.mjs`],

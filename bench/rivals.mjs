@@ -25,6 +25,8 @@ const node = (file, ...args) => [process.execPath, here(`rivals/${file}`), ...ar
 const pool = (name, ...settings) =>
   settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
 
+const ONCE = new URL("once/", import.meta.url);
+
 function buildGo() {
   const folder = mkdtempSync(join(tmpdir(), "gort-bench-"));
   process.on("exit", () => rmSync(folder, { recursive: true }));
@@ -54,6 +56,7 @@ const PISCINA = [LEAN, { ...LEAN, ...DEEP }].flatMap((each) => [
 /** @type {Record<string, Command[]>} */
 export const commands = {
   gort: [node("gort.mjs")],
+  "gort, compiled": [[process.execPath, "--import", "gort/register", here("rivals/gort.mjs")]],
   piscina: pool("piscina", ...PISCINA),
   "gort on data": [node("data-gort.mjs")],
   "piscina on data": PISCINA.map((each) => node("data-piscina.mjs", JSON.stringify(each))),
@@ -109,7 +112,7 @@ export function start([command, ...args], procs) {
  */
 async function runAfresh(file, flags, args) {
   const began = performance.now();
-  const child = spawn(process.execPath, [...flags, here(`once/${file}`), ...args], {
+  const child = spawn(process.execPath, [...flags, fileURLToPath(new URL(file, ONCE)), ...args], {
     env: { ...process.env, GOMAXPROCS: "2" },
     stdio: ["ignore", "pipe", "inherit"],
   });

@@ -1,5 +1,6 @@
 // The rows of the benchmark.
 
+import { compileRows } from "./compile-rows.mjs";
 import { dataRows } from "./data-rows.mjs";
 import { guestRows } from "./guest-rows.mjs";
 import { oneShot } from "./rivals.mjs";
@@ -184,14 +185,14 @@ export const rows = [
   scaling("waiters", "waiters", 20_000, triangle),
   scaling("channels", "channels", 20_000, triangle),
   ...dataRows,
+  ...compileRows,
   ...schedulingRows,
   ...sharedRows,
   ...[0, 1, 1024].flatMap(traffic),
   row("A mutex that four contend for", "mutex", ["Go"], counted(100_000, 100_000), {
     target: { atMost: 20, than: ["Go"] },
   }),
-  row("Inline functions with fixed captures", "literals", [], doubled(20_000)),
-  row("Closures with changing captures", "closures", [], doubled(2000)),
+  row("Closures over locals, without the compile step", "closures", [], doubled(2000)),
   row("parallelMap, items of 1 µs", "mapped", [], jobsOf(range(200_000).fill(0.001))),
   row(
     "A 1 MB buffer as the argument",

@@ -19,7 +19,8 @@ const BUNDLED =
 
 /**
  * jest evaluates the bundle in each test file's sandbox, so that values are of that file's own classes.
- * There `process` is a copy and `require` a stand-in, and the runtime needs the real ones.
+ * There `process` is a copy and `require` a stand-in, and the runtime needs the real ones. A module
+ * loader that compiles CommonJS gives a lesser `require` too.
  */
 const PROLOGUE = `"use strict";
 var process = require("node:vm").runInThisContext("process"), sandboxRequire;
@@ -29,12 +30,13 @@ if (process !== globalThis.process && require.main?.filename && typeof jest !== 
   const real = process.getBuiltinModule("node:module").createRequire(__filename);
   sandboxRequire = require;
   require = Object.assign((id) => (id[0] === "." ? sandboxRequire : real)(id), real);
-}`;
+} else if (!require.cache) require = require("node:module").createRequire(__filename);`;
 
 /** Imports that lead to other files of dist/. */
 const SIBLINGS = new Map([
   ["./views.cjs", "./views.cjs"],
   ["../index", "./index.cjs"],
+  ["./loader", "./compile-loader.cjs"],
 ]);
 
 /** @type {import("esbuild").Plugin} */
@@ -106,8 +108,42 @@ function writeEntry(name, file, path, types) {
     "}",
     `export const { ${names.join(", ")} } = load();`,
   );
-  write(`${name}.d.cts`, `export * from "./types/${types}.js";`);
+  write(`${name}.d.cts`, types ? `export * from "./types/${types}.js";` : "export {};");
   write(`${name}.d.mts`, `export * from "./${name}.cjs";`);
+}
+
+/** @param {string} file */
+function fromCommonJs(file) {
+  return [
+    'import { createRequire } from "node:module";',
+    `const loaded = createRequire(import.meta.url)("./${file}");`,
+  ];
+}
+
+/** The least that each bundler's own type for a plugin accepts, so that gort's types need none of them. */
+const PLUGINS = [
+  ["esbuild", "{ name: string; setup(build: unknown): void }"],
+  ["rollup", "{ name: string }"],
+  ["vite", "{ name: string }"],
+  ["webpack", "{ apply(compiler: unknown): void }"],
+];
+
+/** @param {string} name @param {string} type */
+function writePlugin(name, type) {
+  const declared = `declare function gort(): ${type};`;
+  write(
+    `${name}.cjs`,
+    `module.exports = () => require("./plugins.cjs").${name}();`,
+    "module.exports.default = module.exports;",
+  );
+  write(`${name}.mjs`, `export { default } from "./${name}.cjs";`);
+  write(
+    `${name}.d.cts`,
+    declared,
+    "declare namespace gort { export { gort as default }; }",
+    "export = gort;",
+  );
+  write(`${name}.d.mts`, declared, "export default gort;");
 }
 
 for (const folder of [dist, compiled]) rmSync(folder, { recursive: true, force: true });
@@ -134,7 +170,22 @@ await bundle("workers/compile.js", "hooks.mjs", {
   },
 });
 
+await bundle("compile/register.js", "register.cjs");
+await bundle("compile/hooks.js", "compile-hooks.cjs");
+await bundle("compile/loader.js", "compile-loader.cjs");
+await bundle("compile/plugins.js", "plugins.cjs");
+write(
+  "compile-hooks.mjs",
+  ...fromCommonJs("compile-hooks.cjs"),
+  "export const { initialize, load } = loaded;",
+);
+write("register.mjs", ...fromCommonJs("register.cjs"));
+write("register.d.cts", "export {};");
+write("register.d.mts", "export {};");
+for (const [name, type] of PLUGINS) writePlugin(name, type);
+
 write("machine.cjs", 'require("./core.cjs").bootMachine();');
 write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
 writeEntry("index", "core.cjs", ".api", "src/index");
+writeEntry("compiled", "core.cjs", ".compiled", "");
 writeEntry("bench", "compare.cjs", "", "src/bench/index");

@@ -21,6 +21,7 @@ const LAYERS = [
   "runtime/host/",
   "src/",
   "workers/",
+  "compile/",
 ];
 
 const root = process.argv[2] ?? fileURLToPath(new URL("..", import.meta.url));

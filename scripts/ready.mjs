@@ -22,7 +22,7 @@ if (changed("node_modules/.package-lock.json") === 0 || changed("node_modules/ty
   execSync("npm ci --include=dev --ignore-scripts", { cwd, stdio });
 }
 
-const sources = ["src", "runtime", "workers", "scripts"].flatMap((folder) =>
+const sources = ["src", "runtime", "workers", "compile", "scripts"].flatMap((folder) =>
   readdirSync(join(cwd, folder), { recursive: true, encoding: "utf8" }).map((file) =>
     join(folder, file),
   ),

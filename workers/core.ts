@@ -3,6 +3,8 @@
 
 import { setGortApi } from "../runtime/ship/builtins";
 import { linkPolling } from "../runtime/ship/polling";
+import { attach } from "../runtime/ship/readers";
+import { ATTACH } from "../runtime/syntax/attachments";
 import { POLLING } from "../runtime/syntax/polling";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
@@ -26,6 +28,13 @@ for (const [name, value] of Object.entries({
 })) {
   Object.defineProperty(known, name, { value });
 }
-Object.defineProperty(known, POLLING, { get: linkPolling });
+/** What compiled code imports, from gort/compiled. */
+export const compiled: object = {
+  [ATTACH]: attach,
+  get [POLLING]() {
+    return linkPolling();
+  },
+};
+Object.defineProperties(known, Object.getOwnPropertyDescriptors(compiled));
 setGortApi(known);
 if (process.env.GORT_RACE === "1") detectRaces();

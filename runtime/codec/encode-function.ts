@@ -13,6 +13,7 @@ import { describe } from "../ship/describe";
 import { Kept, keptOf } from "../ship/kept";
 import { Narrowed } from "../ship/narrowed";
 import type { AnyFunction } from "../ship/rebuild";
+import { THIS } from "../syntax/attachments";
 import { BASE_CLASS } from "../syntax/function";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
@@ -182,7 +183,9 @@ export class FunctionEncoder {
         this.capture(closure.values[index]);
       } catch (error) {
         const root =
-          name === BASE_CLASS ? `the base class of ${code.name}` : `the captured variable ${name}`;
+          name === BASE_CLASS
+            ? `the base class of ${code.name}`
+            : `the captured variable ${name === THIS ? "this" : name}`;
         throw blame(error, root, subject, subject !== outer);
       }
     });

@@ -7,19 +7,12 @@ import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { defineView, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
+import { Adopting } from "../ship/readers";
 import { notePoll } from "../thread/polls";
 import { race } from "../thread/race-hooks";
 import { wordForAny } from "./build";
 import { Struct } from "./records";
 import { dropWord, isPlainNumber, putSlot, readSlowly, writeQuickly } from "./slots";
-
-/** A constructor that returns an object lets a subclass put private fields on that. */
-class Adopting {
-  constructor(target: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: as above
-    return target;
-  }
-}
 
 function writeSlowly(
   struct: number,

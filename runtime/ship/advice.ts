@@ -1,9 +1,11 @@
 // What gort says about a captured variable: the user's own name, its line, and that line mended.
 
 import { GortError } from "../errors";
+import { THIS } from "../syntax/attachments";
 import { isInPackage, pathOf } from "../syntax/files";
 import { adviceOn } from "../syntax/mend";
 import { warn } from "../thread/warnings";
+import { bundleAdvice } from "./bundles";
 import type { Label } from "./code";
 import { originalOf, placeOf } from "./stacks";
 
@@ -17,11 +19,12 @@ export interface Subject {
 export function subjectIn(label: Label, name: string, outer: Subject | undefined): Subject {
   const path = pathOf(label.file);
   const isUsers = label.file !== "" && !isInPackage(path ?? "") && !label.file.startsWith("node:");
-  return isUsers || outer === undefined ? { name, label } : outer;
+  return isUsers || outer === undefined ? { name: name === THIS ? "this" : name, label } : outer;
 }
 
 /** Begins with a space, or is empty. */
 export function adviceFor({ name, label }: Subject, isChanged = false): string {
+  if (bundleAdvice(label?.file) !== "") return bundleAdvice(label?.file);
   const where = label && originalOf(label);
   const advice = where && adviceOn(where.path, where.line, name, isChanged);
   if (advice === undefined) return "";

@@ -7,6 +7,7 @@ import { isAbsolute } from "node:path";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { warn } from "../thread/warnings";
+import { bundleAdvice } from "./bundles";
 import { type Label, Link, type Source } from "./code";
 import { aliasLink } from "./load";
 import { attempt, loadedModules, withModuleList } from "./modules";
@@ -158,7 +159,7 @@ function verdictOn(audit: Audit): [string, string] | undefined {
     statements,
     `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
       'give another answer than a direct call. To set up every thread, import setUp from "gort".' +
-      blamed.map(({ mended }) => mended).join(""),
+      (bundleAdvice(blamed[0].path) || blamed.map(({ mended }) => mended).join("")),
   ];
 }
 

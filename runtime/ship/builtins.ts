@@ -22,7 +22,10 @@ function source(via: Source["via"], specifier: string | undefined, path: string[
   return { name: path.at(-1) ?? specifier ?? via, file: specifier ?? via, via, specifier, path };
 }
 
-export const POLLING_SOURCE: Source = source("gort", undefined, [POLLING]);
+/** For what edited code calls: POLLING or ATTACH. */
+export function helperSource(name: string): Source {
+  return source("gort", undefined, [name]);
+}
 
 export function gortSource(value: unknown): Source | undefined {
   if (typeof value === "function") {

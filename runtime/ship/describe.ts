@@ -5,6 +5,7 @@
 import { promisify, types } from "node:util";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
+import { THIS } from "../syntax/attachments";
 import { syntaxOf } from "../syntax/function";
 import { builtinSource, gortSource } from "./builtins";
 import { type ByCaller, callerMark, entryIn } from "./caller";
@@ -15,10 +16,19 @@ import { hasInspector, type Inspection, inspectFunction } from "./inspector";
 import { linkTo, rememberLink } from "./load";
 import { withModuleList } from "./modules";
 import { offsetOf, scriptIdOf } from "./natives";
+import { namesReadBy, readerOf, readScope } from "./readers";
 import type { AnyFunction } from "./rebuild";
 import { linkIfLoadable } from "./reloading";
 import { type Script, scriptOf } from "./script";
-import { closureAt, createBlindSite, createSite, isOutdated, type Site } from "./site";
+import {
+  closureAt,
+  createBlindSite,
+  createSite,
+  isOutdated,
+  isServedBy,
+  type Site,
+  wrapperOf,
+} from "./site";
 
 /** A function that is a new object each time that its text is evaluated, but the same inside. */
 interface Literal {
@@ -26,8 +36,14 @@ interface Literal {
   readonly closure: Closure;
 }
 
+type Scopes = Inspection["scopes"];
+
 /** By script, and then by the function's offset in it. */
 const literals = new Map<number, Map<number, Literal>>();
+const readable = new Map<
+  number,
+  Map<number, { readonly entry: ByCaller<Site>; readonly names: string[] }>
+>();
 const sites = new Map<string, ByCaller<Site>>();
 const PROMISIFIED = promisify.custom;
 const { toString: sourceOf } = Function.prototype;
@@ -111,10 +127,42 @@ function learnLiteral(
   // Any other may be an export as well, which travels in another way.
   const isCurrent = closure.values.length === 0 ? () => true : isArgument && script.isCurrent;
   if (!isCurrent || Object.keys(fn).length > 0) return;
-  literals.set(
-    script.id,
-    (literals.get(script.id) ?? new Map()).set(offsetOf(fn), { isCurrent, closure }),
-  );
+  setAt(literals, fn, script, { isCurrent, closure });
+}
+
+function setAt<T>(
+  places: Map<number, Map<number, T>>,
+  fn: AnyFunction,
+  { id }: Script,
+  value: T,
+): void {
+  if (scriptIdOf(fn) === id) places.set(id, (places.get(id) ?? new Map()).set(offsetOf(fn), value));
+}
+
+/** A closure from a place that has been described, by the reader that the compile step gave it. */
+function read(fn: AnyFunction): Closure | undefined {
+  const reader = readerOf(fn);
+  const place = reader && readable.get(scriptIdOf(fn))?.get(offsetOf(fn));
+  const site = place?.entry.get();
+  const scopes = reader && place && site && [readScope(reader, place.names)];
+  if (!site || !scopes || scopes[0] === undefined) return undefined;
+  return isOutdated(site, scopes as Scopes) ? undefined : closureAt(site, fn, scopes as Scopes);
+}
+
+/** Adds an arrow's `this`, which the inspector does not show. Without the inspector, the reader is all there is. */
+function inspectWithReader(fn: AnyFunction): Inspection | undefined {
+  const [inspection, reader] = [inspectFunction(fn), readerOf(fn)];
+  const scope = reader && readScope(reader, namesReadBy(reader));
+  if (scope === undefined) return inspection;
+  if (inspection !== undefined)
+    return THIS in scope
+      ? { ...inspection, scopes: [{ [THIS]: scope[THIS] }, ...inspection.scopes] }
+      : inspection;
+  const scriptId = scriptIdOf(fn);
+  if (scriptId < 0) return undefined;
+  const script = scriptOf(fn, scriptId);
+  const { line, column } = script.locationOf({ start: offsetOf(fn), end: offsetOf(fn) });
+  return { scriptId, line, column, scopes: [wrapperOf(script), scope] };
 }
 
 /** What is known of a function without inspecting it. */
@@ -137,9 +185,14 @@ function describeWritten(
   const mark = callerMark();
   const entry = entryIn(sites, `${scriptId}:${line}:${column}:${text.length}`);
   let site = entry.get();
+  const reader = readerOf(fn);
   if (site !== undefined && isOutdated(site, scopes)) site = undefined;
-  if (site !== undefined && !site.uniform && !script.isInPackage)
+  if (site !== undefined && !site.uniform && !script.isInPackage) {
+    const names = reader === undefined ? [] : namesReadBy(reader);
+    if (reader !== undefined && isServedBy(site, names))
+      setAt(readable, fn, script, { entry, names });
     return closureAt(site, fn, scopes);
+  }
 
   return withModuleList(() => {
     const label = { name: nameOf(fn), file: script.file, line, column };
@@ -168,13 +221,13 @@ function describeAfresh(fn: AnyFunction, text: string): Description {
   const own = gortSource(fn);
   if (own !== undefined) return new Link(own);
   if (isNativeText(text)) return describeBuiltIn(fn);
-  if (!hasInspector()) {
+  const inspection = inspectWithReader(fn);
+  if (inspection === undefined && !hasInspector()) {
     if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
     const entry = entryIn(sites, text);
     entry.any ??= createBlindSite(nameOf(fn), text);
     return closureAt(entry.any, fn, []);
   }
-  const inspection = inspectFunction(fn);
   const script = inspection && scriptOf(fn, inspection.scriptId);
   if (inspection === undefined || script?.isBuiltIn !== false)
     return describeBuiltIn(fn, inspection);
@@ -183,7 +236,7 @@ function describeAfresh(fn: AnyFunction, text: string): Description {
 
 /** Throws a Refusal for a function that cannot travel. */
 export function describe(fn: AnyFunction): Description {
-  const known = recognise(fn);
+  const known = recognise(fn) ?? read(fn);
   if (known !== undefined) return known;
   const mark = callerMark();
   const description = describeAfresh(fn, sourceOf.call(fn));

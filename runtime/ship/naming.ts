@@ -3,13 +3,13 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { pathOf } from "../syntax/files";
-import { askDebugger, type ScriptInfo } from "./inspector";
+import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
+import { askDebugger, hasInspector, type ScriptInfo } from "./inspector";
 import { builtinIdOf } from "./internals";
 import { attempt, type Loaded, loadedModules } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { unitOfSource } from "./rebuild";
-import { framesAbove, inlineMapOf } from "./stacks";
+import { framesAbove } from "./stacks";
 
 const BYTE_ORDER_MARK = /^\ufeff/;
 const MARK_BYTES = 3;
@@ -46,9 +46,22 @@ function compiled(source: string, modules: readonly Loaded[]): Loaded[] {
   );
 }
 
+/** Without the inspector there is no list of ES modules. */
+function amongFrames(source: string): { url: string; isModule: boolean } | undefined {
+  const files = framesAbove(amongFrames, Number.POSITIVE_INFINITY).map(
+    (frame) => frame.getFileName() ?? "",
+  );
+  const url = files.find(
+    (file) => file.startsWith("file:") && textOf(pathOf(file) as string) === source,
+  );
+  return url === undefined ? undefined : { url, isModule: true };
+}
+
 function urlFor(source: string): { url: string; isModule?: boolean } | undefined {
   if (unitOfSource(source) !== 0 || /^\((async )?function\*? anonymous\(/.test(source))
     return { url: "" };
+  const said = nameInComment(source);
+  if (said !== undefined) return said;
   const builtin = builtinIdOf(source);
   if (builtin !== undefined) return { url: `node:${builtin}` };
   const loaded = loadedModules();
@@ -60,13 +73,14 @@ function urlFor(source: string): { url: string; isModule?: boolean } | undefined
   const found =
     [verbatim, compiled].map((match) => match(source, all)).find((list) => list.length > 0) ?? [];
   const [module, other] = found.length > 1 ? found.filter((each) => running.includes(each)) : found;
-  if (module === undefined || other !== undefined) return undefined;
+  if (module === undefined) return amongFrames(source);
+  if (other !== undefined) return undefined;
   return { url: module.isModule ? module.specifier : module.path, isModule: module.isModule };
 }
 
 export function nameScript(fn: object, scriptId: number): ScriptInfo {
   const source = scriptIdOf(fn) === scriptId ? scriptSourceOf(fn) : undefined;
   const named = source === undefined ? undefined : urlFor(source);
-  if (source === undefined || named === undefined) return askDebugger(scriptId);
-  return { ...named, source, startLine: 0, startColumn: 0 };
+  if (source === undefined || (named === undefined && hasInspector())) return askDebugger(scriptId);
+  return { url: "", ...named, source, startLine: 0, startColumn: 0 };
 }

@@ -6,6 +6,7 @@ import { dirname } from "node:path";
 import { Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
+import { ATTACH, THIS } from "../syntax/attachments";
 import { decoratorsOf } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import {
@@ -18,13 +19,11 @@ import {
   syntaxOf,
   throughProperty,
 } from "../syntax/function";
-import { covers, type Span, type Variable } from "../syntax/parse";
-import { POLLING, pollingEdits } from "../syntax/polling";
+import type { Span, Variable } from "../syntax/parse";
+import { POLLING } from "../syntax/polling";
 import { findVariable } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
-import { awaitedAssignment } from "../syntax/waiting";
-import { warnOfStaleCapture } from "./advice";
-import { builtinSource, gortSource, isUsersGlobal, POLLING_SOURCE } from "./builtins";
+import { builtinSource, gortSource, helperSource, isUsersGlobal } from "./builtins";
 import { Closure, standIn, type Traits } from "./closure";
 import { type Code, Link } from "./code";
 import { Constants } from "./constants";
@@ -33,6 +32,7 @@ import { declaredImport, loaderSource, moduleSource } from "./imports";
 import type { Inspection } from "./inspector";
 import { Kept, settledOf } from "./kept";
 import { linkTo } from "./load";
+import { checkForStaleCaptures, waitingEdits } from "./loops";
 import { resolveLocal } from "./modules";
 import { holdsShared, Narrowed } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
@@ -99,7 +99,7 @@ function isEvalGlobal(name: string, script: Script): boolean {
 }
 
 /** The parameters of a module's wrapper, which V8 keeps only if a function uses them. */
-function wrapperOf({ path, info }: Script): Record<string, unknown> {
+export function wrapperOf({ path, info }: Script): Record<string, unknown> {
   if (path === undefined || info.isModule) return {};
   return {
     __filename: path,
@@ -124,26 +124,13 @@ class SiteBuilder {
     this.edits = [...syntax.edits];
     this.#constants = origin.constants;
     for (const variable of syntax.free) this.add(variable);
-    this.addWaits(syntax);
-  }
-
-  private addWaits(syntax: Syntax): void {
-    const { script, location } = this.origin;
-    // A function that has been rebuilt or compiled has them already.
-    if (script.tree === undefined || script.source.includes(POLLING)) return;
-    const edits = pollingEdits(script.tree)
-      .filter(({ owner }) => covers(location, owner))
-      .map(({ start, end, text }) => ({
-        start: start - location.start,
-        end: end - location.start,
-        text,
-      }))
-      .filter(
-        (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
-      );
-    if (edits.length === 0) return;
-    this.edits.push(...edits);
-    this.captures.push({ variable: emptyVariable(POLLING), fixed: new Link(POLLING_SOURCE) });
+    const waits = waitingEdits(origin.script, origin.location, syntax);
+    this.edits.push(...waits);
+    if (waits.length > 0)
+      this.captures.push({
+        variable: emptyVariable(POLLING),
+        fixed: new Link(helperSource(POLLING)),
+      });
   }
 
   private get constants(): Constants {
@@ -163,6 +150,10 @@ class SiteBuilder {
   private add(variable: FreeVariable): void {
     const { name } = variable;
     const { script, location, scopes } = this.origin;
+    if (name === ATTACH) {
+      this.captures.push({ variable, fixed: new Link(helperSource(name)) });
+      return;
+    }
     const declared = findVariable(script.tree?.scopeAround(location), name);
     const inScope = scopes.some((scope) => Object.hasOwn(scope, name));
     const isSpecial = variable.derive || name === IMPORTER || isEvalGlobal(name, script);
@@ -179,7 +170,7 @@ class SiteBuilder {
     }
     // What the script does not declare is a parameter of CommonJS's wrapper.
     const stable = declared ? script.isStable(declared) : !isGlobal && script.tree !== undefined;
-    const topLevel = declared === undefined || script.isTopLevel(declared);
+    const topLevel = declared === undefined ? name !== THIS : script.isTopLevel(declared);
     const counters = countersSource(name, () => readVariable(name, scopes));
     if (counters !== undefined) capture.fixed = new Link(counters);
     else if (variable.assigned) this.edits.push(...throughProperty(variable, BOXED));
@@ -329,8 +320,19 @@ function siteOf(
   };
 }
 
-export function createSite(name: string, text: string, origin: Origin): Site {
+/** Whether these variables are all that `closureAt` needs. */
+export function isServedBy({ captures }: Site, names: readonly string[]): boolean {
+  return captures.every(
+    ({ variable, fixed, required, enclosing }) =>
+      enclosing === undefined &&
+      (variable.derive || (fixed && required === undefined) || names.includes(variable.name)),
+  );
+}
+
+export function createSite(name: string, written: string, origin: Origin): Site {
   const { script, location } = origin;
+  const hasThis = origin.scopes.some((scope) => Object.hasOwn(scope, THIS));
+  const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
   const syntax = checkedSyntax(text);
   const built = new SiteBuilder(syntax, origin);
   const label = {
@@ -346,21 +348,14 @@ export function createSite(name: string, text: string, origin: Origin): Site {
   const isOpen = (variable: FreeVariable): boolean =>
     origin.constants !== undefined && !variable.isNested;
   const { tree } = script;
-  for (const { variable, fixed } of tree && script.unit === 0 && /\b(while|for)\b/.test(text)
-    ? built.captures
-    : []) {
-    const declared =
-      fixed || variable.assigned
-        ? undefined
-        : findVariable(tree?.scopeAround(location), variable.name);
-    const assignment = tree && declared?.defs[0] && awaitedAssignment(tree, location, declared);
-    if (!assignment || holdsShared(readVariable(variable.name, origin.scopes), variable.members, 1))
-      continue;
-    warnOfStaleCapture(
-      { name: variable.name, label },
-      { ...label, ...script.locationOf(assignment) },
+  if (/\b(while|for)\b/.test(text))
+    checkForStaleCaptures(
+      built.captures.filter(({ fixed }) => !fixed).map(({ variable }) => variable),
+      label,
+      script,
+      location,
+      (each) => readVariable(each, origin.scopes),
     );
-  }
   const type =
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];
@@ -378,7 +373,7 @@ export function createBlindSite(name: string, text: string): Site {
     throw new Refusal(
       `uses "${captured.name}" from outside itself, and gort needs the inspector to read that`,
       "Run Node with --allow-inspector, or without the permission model where it lacks that " +
-        "flag; or pass the value as an argument.",
+        "flag; or with --import gort/register; or pass the value as an argument.",
     );
   }
   const label = {

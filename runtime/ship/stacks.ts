@@ -3,7 +3,7 @@
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
 import { dirname, join, sep } from "node:path";
 import { readJson, storeJson } from "../memory/texts";
-import { pathOf, urlOf } from "../syntax/files";
+import { inlineMapOf, pathOf, urlOf } from "../syntax/files";
 import type { Label } from "./code";
 import { isUnderTestRunner } from "./runners";
 
@@ -51,18 +51,6 @@ export function usersFrames(limit = Number.POSITIVE_INFINITY): NodeJS.CallSite[]
 
 export function pathAt(frame: NodeJS.CallSite): string {
   return pathOf(frame.getFileName() as string) as string;
-}
-
-export function inlineMapOf(source: string): SourceMapPayload | undefined {
-  const at = source.lastIndexOf("//# sourceMappingURL=data:");
-  const encoded = at < 0 ? undefined : /^[^,\n]*;base64,([\w+/=]+)/.exec(source.slice(at))?.[1];
-  try {
-    return encoded === undefined
-      ? undefined
-      : JSON.parse(Buffer.from(encoded, "base64").toString());
-  } catch {
-    return undefined;
-  }
 }
 
 function payloadOf(file: string, source: string): SourceMapPayload | undefined {

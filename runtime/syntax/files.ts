@@ -1,6 +1,6 @@
 // File names, which reach gort both as paths and as URLs.
 
-import { createRequire } from "node:module";
+import { createRequire, type SourceMapPayload } from "node:module";
 import { isAbsolute, join, posix, sep, win32 } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 
@@ -25,6 +25,7 @@ export function requireFrom(file: string): NodeJS.Require {
 
 /** The name of the installed package that holds the file, if one does. */
 export function packageOf(path: string): string | undefined {
+  if (!isInPackage(path)) return undefined;
   return /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(path)?.[1].replace("\\", "/");
 }
 
@@ -37,6 +38,34 @@ export function vitePath(specifier: string, root: string, platform: string): str
   return joinOn(platform === "win32" && /^[a-z]:/i.test(path) ? "" : "/", path);
 }
 
+/** The package in which the bundlers' plugins keep the project's own modules. */
+export const KEPT_MODULES = "gort-modules";
+
 export function isInPackage(path: string): boolean {
-  return path.includes(`${sep}node_modules${sep}`);
+  const at = path.lastIndexOf(`${sep}node_modules${sep}`);
+  return at >= 0 && !path.startsWith(`${sep}node_modules${sep}${KEPT_MODULES}${sep}`, at);
+}
+
+/** For the end of a file that has been compiled as it loaded, and so no longer matches what is on disk. */
+export function namingComment(url: string, isModule: boolean): string {
+  return `\n//# gortScript=${JSON.stringify({ url, isModule })}`;
+}
+
+export function nameInComment(source: string): { url: string; isModule: boolean } | undefined {
+  const said = /^\/\/# gortScript=(.*)$/m.exec(
+    source.slice(Math.max(0, source.lastIndexOf("\n//# gortScript="))),
+  );
+  return said === null ? undefined : JSON.parse(said[1]);
+}
+
+export function inlineMapOf(source: string): SourceMapPayload | undefined {
+  const at = source.lastIndexOf("//# sourceMappingURL=data:");
+  const encoded = at < 0 ? undefined : /^[^,\n]*;base64,([\w+/=]+)/.exec(source.slice(at))?.[1];
+  try {
+    return encoded === undefined
+      ? undefined
+      : JSON.parse(Buffer.from(encoded, "base64").toString());
+  } catch {
+    return undefined;
+  }
 }

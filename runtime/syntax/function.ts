@@ -2,6 +2,7 @@
 // edits that let it be evaluated elsewhere.
 
 import { Refusal } from "../errors";
+import { ATTACH, attachmentsIn, THIS } from "./attachments";
 import { analyseScopes, covers, type Node, parentsBelow, parseSource, type Span } from "./parse";
 import { ANY_DEPTH, useOf } from "./uses";
 
@@ -39,6 +40,8 @@ export interface Syntax {
   readonly hasPrivateMembers: boolean;
   readonly free: readonly FreeVariable[];
   readonly edits: readonly Edit[];
+  /** For an arrow: the text with THIS wherever it has the `this` of the code around it, if it has. */
+  readonly withThisCaptured: string | undefined;
   /** Why the function cannot travel, if it cannot. */
   readonly refusal: (() => Refusal) | undefined;
 }
@@ -48,6 +51,9 @@ const PRIVATE_HELPERS = ["__classPrivateFieldGet", "__classPrivateFieldSet", "__
 
 const PASS_IT =
   "Put what it needs in a variable first (const self = this), or pass that as an argument.";
+
+const COMPILE_IT =
+  " It works as it is with the compile step: node --import gort/register, or gort's plugin for your bundler.";
 
 /** The last form is for an arrow that uses `new.target`, which only a function may hold. */
 const WRAPPERS = [
@@ -119,6 +125,7 @@ class Analysis {
   readonly root: Node;
   refusal: (() => Refusal) | undefined;
   usesOwnThis = false;
+  readonly outerThis: Edit[] = [];
   hasPrivateMembers = false;
   /** Parts that are not evaluated again, and parts that are evaluated with the definition. */
   private readonly dropped: Span[] = [];
@@ -135,13 +142,23 @@ class Analysis {
     if (this.root.type === "Property" && this.root.computed) this.drop(this.root.key, "0");
     const nodes = [...this.parents.keys()].filter((node) => this.isKept(node));
     for (const node of nodes) this.readNode(node, nodes);
+    for (const call of attachmentsIn(program)) {
+      if (!this.isKept(call)) continue;
+      const [start, end] = [call.start - at, call.end - at];
+      this.edits.push({
+        start,
+        end,
+        text: `${ATTACH}(${text.slice(start, end).replace(/[^\n]/g, "")}`,
+      });
+      this.variable(ATTACH);
+    }
     for (const reference of analyseScopes(program).through) {
       if (this.isKept(reference.identifier))
         this.readUse(reference.identifier, reference.isWrite());
     }
   }
 
-  private isKept(node: Node): boolean {
+  private isKept(node: Span): boolean {
     return covers(this.root, node) && !this.dropped.some((span) => covers(span, node));
   }
 
@@ -211,7 +228,13 @@ class Analysis {
       const owner = thisOwner(node, this.root, this.parents);
       const word = this.text.slice(node.start - this.at, node.end - this.at);
       if (owner === undefined) {
-        this.refuse(`is an arrow function that uses "${word}" from the code around it`, PASS_IT);
+        const isThis = node.type === "ThisExpression";
+        if (isThis)
+          this.outerThis.push({ start: node.start - this.at, end: node.end - this.at, text: THIS });
+        this.refuse(
+          `is an arrow function that uses "${word}" from the code around it`,
+          PASS_IT + (isThis ? COMPILE_IT : ""),
+        );
       } else if (node.type === "Super" && this.parents.get(owner) === this.root) {
         this.refuse('is a method that uses "super"', "Send its object or class instead.");
       }
@@ -303,6 +326,8 @@ export function syntaxOf(text: string): Syntax {
         analysis.hasPrivateMembers || PRIVATE_HELPERS.some((name) => analysis.free.has(name)),
       free: [...analysis.free.values()],
       edits: analysis.edits,
+      withThisCaptured:
+        analysis.outerThis.length > 0 ? applyEdits(text, analysis.outerThis) : undefined,
       refusal: analysis.refusal,
     };
     analysed.set(text, syntax);

@@ -1,6 +1,7 @@
 // acorn and eslint-scope, loaded on first use, and small helpers over their trees.
 
 import type { AnyNode, Parser, Program } from "acorn";
+import { ATTACHED, hideAttachments } from "./attachments";
 
 export type Node = AnyNode;
 
@@ -43,7 +44,7 @@ function parserFor(isTypeScript: boolean): Pick<typeof Parser, "parse"> {
 }
 
 export function parseSource(source: string, isModule: boolean, isTypeScript = false): Program {
-  return parserFor(isTypeScript).parse(source, {
+  const program = parserFor(isTypeScript).parse(source, {
     locations: isTypeScript,
     ecmaVersion: "latest",
     sourceType: isModule ? "module" : "script",
@@ -53,6 +54,8 @@ export function parseSource(source: string, isModule: boolean, isTypeScript = fa
     allowSuperOutsideMethod: true,
     checkPrivateFields: false,
   });
+  if (source.includes(ATTACHED)) hideAttachments(program);
+  return program;
 }
 
 /** Returns the global scope. A script's top level is taken as a function, as CommonJS has it. */

@@ -12,7 +12,7 @@ import {
   type Loop,
   ownNodes,
 } from "./loops";
-import { covers, keyName, type Node } from "./parse";
+import { childrenOf, keyName, type Node } from "./parse";
 import { isFunction, type Tree } from "./tree";
 
 /** The variable through which the edits reach ship/polling.ts. */
@@ -27,6 +27,27 @@ type Written = Node & {
 /** With what it belongs to, so that an edit goes only with the whole of that function. */
 export interface PollingEdit extends Edit {
   readonly owner: Node;
+  readonly closes?: boolean;
+}
+
+interface Polling {
+  /** For the whole file. Those at one place are in the order in which they must stand. */
+  readonly edits: readonly PollingEdit[];
+  /** The names of the plain functions that may wait. */
+  readonly waiting: readonly string[];
+}
+
+const NONE: Polling = { edits: [], waiting: [] };
+
+/** Whether an arrow, or a function's body, uses a `this` that it does not bind. */
+export function usesOuterThis(root: Node): boolean {
+  const nodes = [root];
+  for (const node of nodes) {
+    if (node.type === "ThisExpression") return true;
+    if (!/^(Function|ClassBody)/.test(node.type))
+      for (const child of childrenOf(node)) nodes.push(child);
+  }
+  return false;
 }
 
 function nameOf(fn: Written, tree: Tree): string {
@@ -88,24 +109,15 @@ class Writer {
   ) {}
 
   private wrap(start: number, end: number, before: string, after: string): void {
-    this.opening.push({ start, end: start, text: before, owner: this.fn });
+    // The space parts it from a keyword, as in `return(0, f)()`.
+    this.opening.push({ start, end: start, text: ` ${before}`, owner: this.fn });
     this.closing.push({ start: end, end, text: after, owner: this.fn });
   }
 
   body(): void {
     const { fn, tree } = this;
     const { body } = fn;
-    const usesThis = [...tree.parents.keys()].some(
-      (node) =>
-        node.type === "ThisExpression" &&
-        covers(body, node) &&
-        ![...tree.above(node)].some(
-          (each) =>
-            covers(body, each) &&
-            (each.type === "ClassBody" ||
-              (isFunction(each) && each.type !== "ArrowFunctionExpression")),
-        ),
-    );
+    const usesThis = usesOuterThis(body);
     // As a method, it has the function's name in stack traces, and does not hide that variable.
     const key = JSON.stringify(nameOf(fn, tree));
     const [open, close] = [
@@ -132,13 +144,17 @@ class Writer {
   call(call: Node & { type: "CallExpression" }): void {
     const { callee } = call;
     const member = callee.type === "MemberExpression" ? callee : undefined;
-    const isOfThis = member?.object.type === "ThisExpression";
-    const isPlain =
-      callee.start === call.start &&
-      ![...this.tree.above(callee)].slice(0, 8).some(({ type }) => type === "ChainExpression");
+    const isPrivate =
+      member?.object.type === "ThisExpression" && member.property.type === "PrivateIdentifier";
     const isPublic =
       member?.property.type === "Identifier" && !member.computed && member.object.type !== "Super";
-    if (!isPlain || (member ? !isOfThis && !isPublic : callee.type !== "Identifier")) return;
+    const isOptional = [...this.tree.above(callee)]
+      .slice(0, 8)
+      .some(({ type }) => type === "ChainExpression");
+    // A compiler writes `(0, module.name)()` for a call of an import.
+    const isPlain = callee.type === "Identifier" || callee.type === "SequenceExpression";
+    if (isOptional || !(isPlain || (callee.start === call.start && (isPrivate || isPublic))))
+      return;
     if (this.fn.async)
       this.wrap(
         call.start,
@@ -147,8 +163,10 @@ class Writer {
         `)&&await ${POLLING}.rest)`,
       );
     else this.wrap(call.start, call.end, `${POLLING}.same(yield*`, ")");
-    if (member === undefined || isOfThis) {
-      this.wrap(callee.start, callee.end, `${POLLING}.call(`, isOfThis ? ",this)" : ")");
+    if (member === undefined || isPrivate) {
+      const end =
+        callee.start === call.start ? callee.end : this.tree.text.indexOf("(", callee.end);
+      this.wrap(call.start, end, `${POLLING}.call(`, isPrivate ? ",this)" : ")");
       return;
     }
     // `a.b` becomes `method(a,"b")`.
@@ -157,7 +175,7 @@ class Writer {
     this.opening.push({
       start: callee.start,
       end: callee.start,
-      text: `${POLLING}.method(`,
+      text: ` ${POLLING}.method(`,
       owner: this.fn,
     });
     this.closing.push({
@@ -169,7 +187,19 @@ class Writer {
   }
 }
 
-function findEdits(tree: Tree): PollingEdit[] {
+/** Their own names, and every name that the file gives to something from the same modules. */
+function importedWaits(tree: Tree, waitsIn: (specifier: string) => readonly string[]): string[] {
+  const variables = new Set(
+    [...tree.references.values()].flatMap(({ resolved }) => resolved ?? []),
+  );
+  return [...variables].flatMap((variable) => {
+    const found = tree.importOf(variable);
+    const names = found === undefined ? [] : waitsIn(found.specifier);
+    return names.length > 0 ? [variable.name, ...names] : [];
+  });
+}
+
+function findPolling(tree: Tree, waiting: Set<string>): Polling {
   const functions = [...tree.parents.keys()].filter(
     (node): node is Written => isFunction(node) && "body" in node && !!node.body,
   );
@@ -181,9 +211,8 @@ function findEdits(tree: Tree): PollingEdit[] {
   for (const loop of [...bodies.values()].flat().filter(isLoop))
     for (const decider of decidersOf(loop, facts))
       if (!deciders.has(decider)) deciders.set(decider, loop);
-  if (deciders.size === 0) return [];
+  if (deciders.size === 0 && waiting.size === 0) return NONE;
   const loops = new Set<Node>(deciders.values());
-  const waiting = new Set<string>();
   const found = spread(waiting, bodies, tree, (fn) =>
     (bodies.get(fn) as Node[]).some((node) => loops.has(node)),
   );
@@ -201,16 +230,24 @@ function findEdits(tree: Tree): PollingEdit[] {
       }
       return writer;
     });
-  return [
-    ...writers.flatMap(({ closing }) => closing).reverse(),
-    ...writers.flatMap(({ opening }) => opening),
-  ];
+  const closing = writers
+    .flatMap((each) => each.closing)
+    .reverse()
+    .map((edit) => ({ ...edit, closes: true }));
+  return {
+    edits: [...closing, ...writers.flatMap(({ opening }) => opening)],
+    waiting: [...waiting],
+  };
 }
 
-const known = new WeakMap<Tree, PollingEdit[]>();
+const known = new WeakMap<Tree, Polling>();
 
-/** For the whole file. Edits at one place are in the order in which they must stand. */
-export function pollingEdits(tree: Tree): readonly PollingEdit[] {
-  if (!known.has(tree)) known.set(tree, /\b(while|for)\b/.test(tree.text) ? findEdits(tree) : []);
-  return known.get(tree) as PollingEdit[];
+/** `waitsIn` gives the waiting functions of an imported module. */
+export function pollingIn(tree: Tree, waitsIn?: (specifier: string) => readonly string[]): Polling {
+  if (!known.has(tree)) {
+    const imported = waitsIn === undefined ? [] : importedWaits(tree, waitsIn);
+    const mayPoll = imported.length > 0 || /\b(while|for)\b/.test(tree.text);
+    known.set(tree, mayPoll ? findPolling(tree, new Set(imported)) : NONE);
+  }
+  return known.get(tree) as Polling;
 }

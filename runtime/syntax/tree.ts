@@ -22,7 +22,7 @@ export interface Imported {
 }
 
 const LOOP = /^(For|ForIn|ForOf|While|DoWhile)Statement$/;
-const LOADER = /^(_*require\w*|__vite_ssr_import__)$/;
+const LOADER = /^(_*require\w*|__webpack_require__|__vite_ssr_import__)$/;
 /** What compilers put around a `require`. */
 const INTEROP = /^_+(toESM|importDefault|importStar|interop\w+)$/;
 

@@ -2,7 +2,10 @@
 
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { build } from "esbuild";
+import gort from "gort/esbuild";
 import { describe, expect, test } from "vitest";
+import { REGISTER } from "../support/helpers.mjs";
 import { mend } from "./harness/mend.mjs";
 import { mendsIn } from "./harness/paste.mjs";
 import { besideGo, inOwnModule, programs } from "./harness/programs.mjs";
@@ -18,11 +21,37 @@ function expectToWork(program, run, note = "") {
   expect(run.directThrew, run.direct).toBe(program.throws);
 }
 
-describe("in a module of its own", () => {
+const WAYS = {
+  plain: runProject,
+  "under gort/register": (folder, entry) => runProject(folder, entry, {}, REGISTER),
+  async "bundled and minified"(folder, entry) {
+    const [format, outfile] = [entry.endsWith(".mjs") ? "esm" : "cjs", `out/${entry}`];
+    // The judge is CommonJS, which in an ES module needs a `require`.
+    const js =
+      'import { createRequire as $make } from "node:module"; const require = $make(import.meta.url);';
+    const options = {
+      bundle: true,
+      minify: true,
+      platform: "node",
+      banner: format === "esm" ? { js } : {},
+    };
+    await build({
+      ...options,
+      absWorkingDir: folder,
+      entryPoints: [entry],
+      outfile,
+      format,
+      plugins: [gort()],
+    });
+    return runProject(folder, outfile);
+  },
+};
+
+describe.each(Object.keys(WAYS))("in a module of its own, %s", (way) => {
   test.each(cases)("%s works", (name, program) => {
     const { entry, files } = inOwnModule(program);
     return withFolder(name, files, async (folder) => {
-      expectToWork(program, await runProject(folder, entry));
+      expectToWork(program, await WAYS[way](folder, entry));
     });
   });
 });
@@ -62,6 +91,21 @@ describe("beside go", () => {
     const others = [...verdicts].filter(([, verdict]) => verdict !== "works");
     const list = others.map((pair) => pair.join(": ")).join("\n");
     expect(others.length, list).toBeLessThanOrEqual(programs.length / 4);
+  });
+});
+
+describe.each(Object.keys(WAYS).slice(1))("beside go, %s", (way) => {
+  test.each(cases)("%s works where it does plain, or is told how to", (name, program) => {
+    const { entry, files } = besideGo(program);
+    return withFolder(name, files, async (folder) => {
+      const run = await WAYS[way](folder, entry);
+      if (run.verdict === "works") return expectToWork(program, run);
+      expect(run.verdict, explain(run)).toMatch(/^(warned|refused)$/);
+      expect(
+        verdicts.get(name) ?? (await runProject(folder, entry)).verdict,
+        explain(run),
+      ).not.toBe("works");
+    });
   });
 });
 

@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { node, root, run, scratchFolder } from "../support/helpers.mjs";
 
-/** The examples that end with their own output: all but the main job, which prints times. */
+/** The examples that end with their own output: all but the main job, which prints times, and the queue. */
 export function examplesIn(folder) {
   return readdirSync(join(root, folder))
-    .filter((name) => name !== "pack-folder.mjs")
+    .filter((name) => name !== "pack-folder.mjs" && name !== "queue")
     .map((name) => `${folder}/${name}`);
 }
 

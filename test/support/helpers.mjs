@@ -6,6 +6,9 @@ import { expect, onTestFinished } from "vitest";
 
 export const root = fileURLToPath(new URL("../..", import.meta.url));
 export const procs = Number(process.env.GOMAXPROCS ?? 2);
+export const REGISTER = ["--import", "gort/register"];
+/** Whether this run has the compile step on. */
+export const isCompiled = process.env.GORT_TEST_COMPILED === "1";
 export const node = process.execPath;
 
 export function range(length) {
@@ -91,7 +94,13 @@ export async function program(source, { flags = [], files, ...options } = {}) {
   const names = Object.keys(await import("gort")).filter((name) => name !== "default");
   const header = `import { ${names.join(", ")} } from "gort"; import assert from "node:assert/strict";`;
   const cwd = scratchFolder({ "main.mjs": header + source, ...files });
-  return { cwd, ...(await run(node, [...flags, "main.mjs"], { cwd, ...options })) };
+  return {
+    cwd,
+    ...(await run(node, [...(isCompiled ? REGISTER : []), ...flags, "main.mjs"], {
+      cwd,
+      ...options,
+    })),
+  };
 }
 
 /** The same, for a program that must end well and print no warning. Gives what it printed. */

@@ -11,10 +11,10 @@ function verdictOf({ agrees, refusal, warnings }) {
 }
 
 /** Gives the judge's report with the output, a `verdict`, and all of gort's `messages`. */
-export async function runProject(folder, entry, env) {
+export async function runProject(folder, entry, env, flags = []) {
   const file = join(folder, "report.json");
   rmSync(file, { force: true });
-  const { code, stdout, stderr } = await run(node, [entry], {
+  const { code, stdout, stderr } = await run(node, [...flags, entry], {
     cwd: folder,
     env: { GOMAXPROCS: "2", GORT_STRICT: undefined, ...env },
     limit: 60_000,

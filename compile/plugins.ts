@@ -1,0 +1,193 @@
+// The bundlers' plugins. Each tells this one where its output goes and in which format, and asks it about imports.
+
+import { dirname, resolve } from "node:path";
+import remapping from "@jridgewell/remapping";
+import { createUnplugin, type UnpluginOptions, type WebpackCompiler } from "unplugin";
+import { isInPackage } from "../runtime/syntax/files";
+import { isTypeScript } from "../runtime/syntax/imported-waits";
+import { HELPERS, KeptModules } from "./kept";
+import { SCRIPT, type Settings } from "./survey";
+import { transform } from "./transform";
+
+interface Build {
+  settings: Settings;
+  /** Undefined under a server or a test runner, which bundles nothing. */
+  kept: KeptModules | undefined;
+  mendsDefaults: boolean;
+}
+
+function stringsOf(record: object | undefined): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(record ?? {}).filter(([, value]) => typeof value === "string"),
+  );
+}
+
+function forEsbuild(state: Build): NonNullable<UnpluginOptions["esbuild"]> {
+  return {
+    setup(builder) {
+      const {
+        absWorkingDir: root = process.cwd(),
+        define,
+        alias,
+        tsconfig,
+        loader,
+        outdir,
+        outfile,
+        format,
+        bundle,
+      } = builder.initialOptions;
+      state.mendsDefaults = format !== "esm";
+      if (!bundle) return;
+      builder.onStart(() => {
+        state.kept = new KeptModules({ root, define, alias, tsconfig, loader });
+      });
+      builder.onResolve({ filter: /./ }, async ({ path, resolveDir, kind }) => {
+        const external =
+          kind === "entry-point" ? undefined : await state.kept?.external(path, resolveDir);
+        return external === undefined ? undefined : { path: external, external: true };
+      });
+      builder.onEnd(({ errors }) =>
+        errors.length > 0
+          ? state.kept?.close()
+          : state.kept?.write(resolve(root, outdir ?? dirname(outfile ?? "_")), format === "esm"),
+      );
+    },
+  };
+}
+
+function forRollup(
+  state: Build,
+  isBuilding: () => boolean,
+): NonNullable<UnpluginOptions["rollup"]> {
+  return {
+    buildStart() {
+      if (isBuilding()) state.kept = new KeptModules(state.settings);
+    },
+    resolveId: {
+      order: "pre",
+      async handler(specifier: string, importer: string | undefined) {
+        const isPlain = importer !== undefined && !specifier.includes("\0");
+        const id = isPlain
+          ? await state.kept?.external(specifier, dirname(importer.replace("\0", "")))
+          : undefined;
+        return id === undefined ? null : { id, external: true };
+      },
+    },
+    async closeBundle() {
+      await state.kept?.close();
+    },
+    async writeBundle({ dir, file, format }: { dir?: string; file?: string; format: string }) {
+      await state.kept?.write(resolve(dir ?? dirname(file ?? "_")), format === "es");
+    },
+  };
+}
+
+function forWebpack(state: Build, compiler: WebpackCompiler): void {
+  const { options, webpack } = compiler;
+  const isModule = Boolean(options.output.module ?? options.experiments?.outputModule);
+  const definitions = options.plugins.map((each: unknown) =>
+    each instanceof webpack.DefinePlugin
+      ? stringsOf(Reflect.get(each as object, "definitions"))
+      : {},
+  );
+  const isBare = ([name]: [string, string]): boolean => /^[\w@~][\w@/.~-]*$/.test(name);
+  const alias = Object.fromEntries(
+    Object.entries(stringsOf(options.resolve.alias || {})).filter(isBare),
+  );
+  const isPath = ([name]: [string, string]): boolean => /^[\w$.]+$/.test(name);
+  const define = Object.fromEntries(
+    definitions.flatMap((each: object) => Object.entries(each)).filter(isPath),
+  );
+  state.mendsDefaults = !isModule;
+  compiler.hooks.thisCompilation.tap("gort", () => {
+    state.kept = new KeptModules({ root: compiler.context, define, alias });
+  });
+  const external = async ({
+    request,
+    context,
+    contextInfo,
+  }: {
+    request: string;
+    context: string;
+    contextInfo: { issuer: string };
+  }): Promise<string | undefined> =>
+    contextInfo.issuer && !request.includes("!")
+      ? state.kept?.external(request, context)
+      : undefined;
+  new webpack.ExternalsPlugin(isModule ? "module" : "commonjs", external).apply(compiler);
+  compiler.hooks.afterEmit.tapPromise("gort", async ({ assets }: { assets: object }) => {
+    // Next writes its pages above the output folder.
+    const ups = Object.keys(assets)
+      .filter((name) => SCRIPT.test(name))
+      .map((name) => /^(\.\.\/)*/.exec(name)?.[0] ?? "");
+    await state.kept?.write(resolve(compiler.outputPath, ups.sort().at(-1) ?? ""), isModule);
+  });
+  compiler.hooks.done.tapPromise("gort", async () => state.kept?.close());
+}
+
+const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions => {
+  const state: Build = {
+    settings: { root: process.cwd() },
+    kept: undefined,
+    mendsDefaults: framework === "rollup",
+  };
+  let isBuilding = framework === "rollup";
+  const rollup = forRollup(state, () => isBuilding);
+  return {
+    name: "gort",
+    enforce: "post",
+    transform: {
+      filter: { id: SCRIPT },
+      async handler(text, id) {
+        const more =
+          state.mendsDefaults && !isInPackage(id)
+            ? await state.kept?.defaultImports(text, id)
+            : undefined;
+        const result = transform(text, id, {
+          helpers: HELPERS,
+          isTypeScript: isTypeScript(id),
+          waits: false,
+          more,
+        });
+        if (result === undefined) return undefined;
+        const own = result
+          .generateMap({ hires: "boundary", source: id, includeContent: true })
+          .toString();
+        // Under webpack alone, this map takes the place of the earlier loaders'.
+        const native = this.getNativeBuildContext?.();
+        const earlier = native?.framework === "webpack" ? native.inputSourceMap : undefined;
+        const map = earlier ? remapping([own, earlier], () => null).toString() : own;
+        return { code: result.toString(), map: JSON.parse(map) };
+      },
+    },
+    esbuild: forEsbuild(state),
+    rollup,
+    vite: {
+      ...(rollup as object),
+      configResolved({ command, root, define, resolve: { alias }, build }) {
+        const pairs = alias
+          .filter(({ find }) => typeof find === "string")
+          .map(({ find, replacement }) => [find, replacement]);
+        const values = Object.entries(define ?? {}).map(([name, value]) => [
+          name,
+          typeof value === "string" ? value : JSON.stringify(value),
+        ]);
+        state.settings = {
+          root,
+          define: Object.fromEntries(values),
+          alias: Object.fromEntries(pairs),
+        };
+        state.mendsDefaults = /cjs|commonjs/.test(
+          JSON.stringify([build.rollupOptions.output, build.lib]),
+        );
+        isBuilding = command === "build";
+      },
+    },
+    webpack: (compiler) => forWebpack(state, compiler),
+  };
+});
+
+export const { esbuild, rollup, vite, webpack } = plugins as unknown as Record<
+  string,
+  () => unknown
+>;

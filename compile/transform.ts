@@ -1,0 +1,114 @@
+// The compile step for one file. It adds no line, and whatever it does not touch takes the usual route.
+
+import MagicString from "magic-string";
+import { ATTACH, ATTACHED } from "../runtime/syntax/attachments";
+import type { Edit } from "../runtime/syntax/function";
+import { mayWait, treeOf, waitsFrom } from "../runtime/syntax/imported-waits";
+import { keyName, type Node } from "../runtime/syntax/parse";
+import { POLLING, pollingIn, usesOuterThis, WAITS } from "../runtime/syntax/polling";
+import type { Tree } from "../runtime/syntax/tree";
+import { capturesOf, importsGort, reachOf } from "./reach";
+
+export interface Options {
+  /** The specifier of what the compiled code calls. */
+  readonly helpers: string;
+  readonly isTypeScript: boolean;
+  /** Whether to make polling loops wait. A function that is copied gets that as it travels. */
+  readonly waits: boolean;
+  /** Undefined to go by the text. */
+  readonly isModule?: boolean | undefined;
+  /** Any further edits. */
+  readonly more?: ((tree: Tree) => Edit[]) | undefined;
+}
+
+function insertion(at: number, text: string): Edit {
+  return { start: at, end: at, text };
+}
+
+/** Past the directives, which must stay first. */
+function firstStatementOf(block: Node & { type: "Program" | "BlockStatement" }): number {
+  return (
+    (block.body as Node[]).find((statement) => !("directive" in statement && statement.directive))
+      ?.start ?? block.end
+  );
+}
+
+/** What opens each call, and what closes it. */
+function attachmentOf(tree: Tree, fn: Node): [Edit, Edit?] | undefined {
+  const names = capturesOf(tree, fn).map(({ name }) => name);
+  if (
+    fn.type === "ArrowFunctionExpression" &&
+    usesOuterThis(fn) &&
+    [...tree.above(fn)].some(({ type }) => /^(Function|Class)/.test(type))
+  )
+    names.push("this");
+  const [open, reader] = [`${ATTACH}("${ATTACHED}",`, `()=>[${names.join(",")}]`];
+  const parent = tree.parents.get(fn) as Node;
+  if (fn.type === "FunctionDeclaration" || fn.type === "ClassDeclaration") {
+    const block = parent.type.startsWith("Export") ? tree.program : parent;
+    if (!fn.id || (block.type !== "Program" && block.type !== "BlockStatement")) return undefined;
+    const statement = `;${open}${fn.id.name},${reader});`;
+    return [
+      insertion(fn.type === "ClassDeclaration" ? fn.end : firstStatementOf(block), statement),
+    ];
+  }
+  const isArgument = parent.type === "CallExpression" && parent.callee !== fn;
+  const variable = parent.type === "VariableDeclarator" ? keyName(parent.id, false) : undefined;
+  if (!isArgument && (variable === undefined || fn.type === "ClassExpression")) return undefined;
+  const name = isArgument || ("id" in fn && fn.id) ? "" : `,"${variable}"`;
+  return [insertion(fn.start, open), insertion(fn.end, `,${reader}${name})`)];
+}
+
+/** Any of these may travel with an instance. */
+function classesIn(tree: Tree): Node[] {
+  return [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
+}
+
+function importOfHelpers(tree: Tree, names: readonly string[], options: Options): Edit {
+  const isModule =
+    options.isModule ?? tree.program.body.some(({ type }) => /^(Import|Export)/.test(type));
+  const [list, from] = [`{${names.join(",")}}`, JSON.stringify(options.helpers)];
+  const text = isModule ? `;import ${list} from ${from};` : `;const ${list}=require(${from});`;
+  return insertion(firstStatementOf(tree.program), text);
+}
+
+/** Undefined for a file that needs nothing, or cannot be parsed. */
+export function transform(text: string, path: string, options: Options): MagicString | undefined {
+  if (text.includes(ATTACHED) || text.includes(WAITS)) return undefined;
+  const [spawns, polls] = [importsGort(text), options.waits && mayWait(text, path)];
+  const tree = spawns || polls || options.more ? treeOf(text, options.isTypeScript) : undefined;
+  if (tree === undefined) return undefined;
+  const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classesIn(tree)] : [])]
+    .sort((a, b) => a.start - b.start)
+    .map((fn) => attachmentOf(tree, fn))
+    .filter((each) => each !== undefined);
+  const waits = polls ? pollingIn(tree, waitsFrom(path)).edits : [];
+  const helpers = [
+    ...(attachments.length > 0 ? [ATTACH] : []),
+    ...(waits.length > 0 ? [POLLING] : []),
+  ];
+  // At one place, an edit goes inside those of the functions around it, and outside those of its own.
+  const edits = [
+    ...(helpers.length > 0 ? [importOfHelpers(tree, helpers, options)] : []),
+    ...[
+      ...waits.map((edit) => ({
+        edit,
+        rank: edit.closes ? -edit.owner.start - 1 : edit.owner.start + 1,
+      })),
+      ...attachments.flatMap(([open, close]) => [
+        { edit: open, rank: open.start + 0.5 },
+        ...(close ? [{ edit: close, rank: -open.start - 0.5 }] : []),
+      ]),
+    ]
+      .sort((a, b) => a.rank - b.rank)
+      .map(({ edit }) => edit),
+    ...(options.more?.(tree) ?? []),
+  ];
+  if (edits.length === 0) return undefined;
+  const result = new MagicString(text);
+  for (const { start, end, text: added } of edits) {
+    if (start === end) result.appendLeft(start, added);
+    else result.update(start, end, added);
+  }
+  return result;
+}
