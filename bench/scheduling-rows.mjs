@@ -31,6 +31,6 @@ export const schedulingRows = [
     "stages",
     [],
     { input: { ...stageCosts.input, count: ITEMS }, expected: 24 * ITEMS * stageCosts.expected },
-    { per: ITEMS, rounds: 3, target: { times: 0.9, than: ["split by hand"] } },
+    { per: ITEMS, rounds: 3, target: { times: 0.9, than: ["the best order"] } },
   ),
 ];

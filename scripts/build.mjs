@@ -161,7 +161,12 @@ execFileSync(
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
-await bundle("workers/core.js", "core.cjs", { banner: { js: PROLOGUE } });
+// Every thread parses this one as it starts.
+await bundle("workers/core.js", "core.cjs", {
+  banner: { js: PROLOGUE },
+  minifyWhitespace: true,
+  lineLimit: 100,
+});
 await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",

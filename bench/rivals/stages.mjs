@@ -85,6 +85,10 @@ export async function stages({ jobs, count }) {
   const split = await timed(() =>
     Promise.all([go(half, jobs.slice(0, 2), count), go(half, jobs.slice(2), count)]),
   );
-  const ms = Math.max(...[...times.values()].map((each) => each[(each.length - 1) >> 1]));
-  return { result, ms, beside: { "split by hand": split.ms } };
+  const medians = [...times.values()].map((each) => each[(each.length - 1) >> 1]);
+  return {
+    result,
+    ms: Math.max(...medians),
+    beside: { "the best order": Math.min(...medians), "split by hand": split.ms },
+  };
 }

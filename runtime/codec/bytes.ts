@@ -2,6 +2,7 @@
 // by byte if the two ends are aligned unlike; a Buffer's `fill` is a plain memcpy.
 
 import { bytes } from "../memory/atomics";
+import { noteNewBuffer } from "../memory/v8-gc";
 
 /** Below this, the call into Node costs more than it saves. */
 const LEAST_FILL = 512;
@@ -12,8 +13,13 @@ export function copyIn(data: Uint8Array, at: number): void {
   else bytes.fill(data, at, at + data.length);
 }
 
+/** Into a new buffer. */
 export function copyOut(at: number, data: Uint8Array): void {
   const source = new Uint8Array(bytes.buffer, bytes.byteOffset + at, data.length);
-  if (data.length < LEAST_FILL) data.set(source);
-  else Reflect.apply(fill, data, [source]);
+  if (data.length < LEAST_FILL) {
+    data.set(source);
+    return;
+  }
+  Reflect.apply(fill, data, [source]);
+  noteNewBuffer(data.length);
 }

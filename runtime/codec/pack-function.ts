@@ -11,6 +11,7 @@ import { type Label, Link } from "../ship/code";
 import { describe, recognise } from "../ship/describe";
 import { keptOf } from "../ship/kept";
 import { loadLink } from "../ship/load";
+import { readerOf } from "../ship/readers";
 import type { AnyFunction } from "../ship/rebuild";
 import { noteSlowCapture } from "../ship/slow-captures";
 import { now } from "../thread/clock";
@@ -81,7 +82,7 @@ function packAfresh(fn: AnyFunction, cell: number): number {
   }
   const label = description instanceof Link ? description.at : description.code;
   if (snapshot === undefined) {
-    noteSlowCapture(description as Closure, now() - began);
+    noteSlowCapture(description as Closure, now() - began, readerOf(fn) !== undefined);
     return label;
   }
   setCell(cell, Tag.Snapshot, snapshot.at);

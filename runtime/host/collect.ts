@@ -18,11 +18,11 @@ import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { Region, Section } from "../memory/map";
 import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
+import { forceCollection, inviteCollection } from "../memory/v8-gc";
 import { now, setTimeout } from "../thread/clock";
 import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { findSuspects, mayHoldGarbage } from "./suspects";
-import { forceCollection, inviteCollection } from "./v8-gc";
 
 /** Each counts up. */
 const enum Collect {

@@ -30,6 +30,8 @@ import { Watched } from "./watched";
 import { membersOf } from "./workers";
 
 const TICK_MS = 5;
+/** Each tick takes a core from an M, so they are rarer while nothing is about to change. */
+const CALM_TICK_MS = 15;
 /** For blocked goroutines and for distinct functions. A machine with more Ps gets one for each. */
 const MOST_SPARES = 16;
 /** How long every M is held before a spare one is lent, for work that may well be long. */
@@ -111,6 +113,10 @@ function rotate(held: readonly Watched[]): void {
   }
 }
 
+function isSettled({ label, mayBeBlocked }: Watched): boolean {
+  return !mayBeBlocked && label !== 0 && isHolder(label);
+}
+
 function isNeeded(): boolean {
   return hasQueuedWork() || machinesWaiting() > 0 || machineCount() > procCount() || dumps > 0;
 }
@@ -141,7 +147,10 @@ function tick(): void {
   if (!hasQueuedWork()) waitingSince = stamp();
   else if (held.some((machine) => machine.held === Held.Blocked)) wakeOne();
   if (isNeeded() || (held.length > 0 && hasMoreMachinesThanProcs()))
-    setTimeout(tick, TICK_MS).unref();
+    setTimeout(
+      tick,
+      held.every(isSettled) && !hasMoreMachinesThanProcs() ? CALM_TICK_MS : TICK_MS,
+    ).unref();
   else fallAsleep();
 }
 

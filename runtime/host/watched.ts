@@ -104,6 +104,10 @@ export class Watched {
     noteHeld(label, false);
   }
 
+  get mayBeBlocked(): boolean {
+    return this.#blockedLooks > 0;
+  }
+
   /** Whether only an interrupt can tell if it is blocked. */
   get isObscure(): boolean {
     return this.#isOnACore === undefined;

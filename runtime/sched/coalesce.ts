@@ -6,7 +6,7 @@ import { exchange, load, notify, store } from "../memory/atomics";
 import { Region } from "../memory/map";
 import { MAIN } from "../memory/roster";
 import { clearTimeout, now, setTimeout } from "../thread/clock";
-import { adjustAwakeCount, awakeCount, coreCount } from "../thread/cores";
+import { adjustAwakeCount, awakeCount, coreCount, HAS_FINE_TIMERS } from "../thread/cores";
 import { bellAt } from "../thread/inbox";
 import type { Coalescing } from "../thread/pump";
 import { hasStealableWork } from "./idle";
@@ -28,7 +28,7 @@ function delay(): number {
 
 export const coalescing: Coalescing = {
   isWanted(): boolean {
-    if (awakeCount() <= coreCount()) return false;
+    if (!HAS_FINE_TIMERS || awakeCount() <= coreCount()) return false;
     const before = lastAsked;
     lastAsked = now();
     run = lastAsked - before < delay() + FREQUENT_MS ? run + 1 : 0;

@@ -73,6 +73,7 @@ function ringIdle(): boolean {
       return true;
     }
     if (bell === Bell.Blocked) blocked ||= thread;
+    else if (bell === Bell.Resting) quiescent = thread;
     else if (bell === Bell.Quiescent) quiescent ||= thread;
     else if (bell === Bell.Asleep) asleep = true;
   }

@@ -10,7 +10,7 @@ import { collectNow, idleCollectionDelay } from "../memory/heap";
 import { procOf, self } from "../memory/roster";
 import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
 import { clearTimeout, now, setTimeout } from "../thread/clock";
-import { awakeCount } from "../thread/cores";
+import { awakeCount, HAS_FINE_TIMERS } from "../thread/cores";
 import { Counter, count } from "../thread/counters";
 import { Bell, bellAt, bellOf, moveBell } from "../thread/inbox";
 import { observer } from "../thread/observer";
@@ -18,7 +18,7 @@ import { whilePolling } from "../thread/polls";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { noteBusySlice } from "../thread/ready";
-import { noteIdle, spinOnBell } from "../thread/spin";
+import { isWorkTrickling, LONGEST_TRICKLE_MS, noteIdle, spinOnBell } from "../thread/spin";
 import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { hasWaiters } from "../wait/park";
 import { awaited } from "./awaited";
@@ -144,18 +144,22 @@ function watchForOverdue(): void {
 
 /**
  * Going to sleep through the event loop takes longer than a wake-up does. So where the loop seems to
- * have nothing to do, the M first blocks for a moment. Returns false if there is work.
+ * have nothing to do, the M first blocks for a moment, or while work trickles in, until the next. Returns false if there is work.
  */
 function blockBriefly(): boolean {
   if (loop === Loop.InUse || process.getActiveResourcesInfo().length > 0) return true;
-  if (isAnyPlaced() || !moveBell(Bell.Spinning, Bell.Blocked)) return true;
+  const bell = isWorkTrickling() || !HAS_FINE_TIMERS ? Bell.Resting : Bell.Blocked;
+  if (isAnyPlaced() || !moveBell(Bell.Spinning, bell)) return true;
   const began = now();
+  const isIdle = (): boolean => bellOf(self) === bell && !isWanted();
   observer?.slept();
-  for (let left = BLOCKS; left > 0 && bellOf(self) === Bell.Blocked && !isWanted(); left--) {
-    if (!wait(bellAt(self), Bell.Blocked, BLOCK_MS) && awakeCount() === 0) break;
+  if (bell === Bell.Resting && isIdle())
+    wait(bellAt(self), bell, isWorkTrickling() ? LONGEST_TRICKLE_MS : BLOCK_MS);
+  for (let left = bell === Bell.Blocked ? BLOCKS : 0; left > 0 && isIdle(); left--) {
+    if (!wait(bellAt(self), bell, BLOCK_MS) && awakeCount() === 0) break;
   }
   count(Counter.IdleMs, now() - began);
-  return bellOf(self) === Bell.Blocked && !isWanted();
+  return isIdle();
 }
 
 const role: Role = {

@@ -7,6 +7,7 @@ import type { LocalRef } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
+import { liftOf } from "../ship/lifting";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";
@@ -59,7 +60,9 @@ function packArguments(args: readonly unknown[], cell: number): void {
 }
 
 /** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
-function prepare(fn: AnyFunction, args: readonly unknown[], flags: number, name: string): number {
+function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name: string): number {
+  const lifted = liftOf(fn, given);
+  const args = lifted?.args ?? given;
   lookBeforeSpawn(flags);
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
   if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
@@ -69,7 +72,8 @@ function prepare(fn: AnyFunction, args: readonly unknown[], flags: number, name:
     flags | (spread ? Flag.Spread : 0) | (observer === undefined ? 0 : Flag.Observed);
   const g = createGoroutine(spread ? 1 : args.length, allFlags, name);
   try {
-    setLabel(g, packFunction(fn, valueCell(g)));
+    const label = packFunction(lifted?.lift.template ?? fn, valueCell(g));
+    setLabel(g, lifted?.lift.label ?? label);
     if (spread) packArguments(args, argumentCell(g, 0));
     else
       for (let index = 0; index < args.length; index++)

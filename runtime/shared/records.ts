@@ -27,8 +27,8 @@ export const enum Slice {
 }
 
 /** The first runs have 8, 8, 16 and so on up to half of this many slots. The rest have this many. */
-const FULL_RUN = 1024;
-const SMALL_RUNS = 8;
+const FULL_RUN = 8192;
+const SMALL_RUNS = 11;
 
 export function createStruct(count: number): number {
   const struct = createRecord(Kind.Struct, Struct.Slots + count * SLOT_WORDS);
@@ -46,7 +46,7 @@ export function createSlice(): number {
 }
 
 function runNumberOf(index: number): number {
-  return index >= FULL_RUN ? SMALL_RUNS - 1 + (index >> 10) : 32 - Math.clz32(index >> 3);
+  return index >= FULL_RUN ? SMALL_RUNS - 1 + (index >> 13) : 32 - Math.clz32(index >> 3);
 }
 
 function sizeOfRun(number: number): number {

@@ -9,6 +9,8 @@ import { bundleAdvice } from "./bundles";
 import type { Label } from "./code";
 import { originalOf, placeOf } from "./stacks";
 
+const areUsers = new Map<string, boolean>();
+
 /** A captured variable, and the function that uses it. */
 export interface Subject {
   readonly name: string;
@@ -17,9 +19,15 @@ export interface Subject {
 
 /** A name from inside a library says nothing to the user, so the variable that led there stays the subject. */
 export function subjectIn(label: Label, name: string, outer: Subject | undefined): Subject {
-  const path = pathOf(label.file);
-  const isUsers = label.file !== "" && !isInPackage(path ?? "") && !label.file.startsWith("node:");
-  return isUsers || outer === undefined ? { name: name === THIS ? "this" : name, label } : outer;
+  const { file } = label;
+  if (outer !== undefined && !areUsers.has(file))
+    areUsers.set(
+      file,
+      file !== "" && !isInPackage(pathOf(file) ?? "") && !file.startsWith("node:"),
+    );
+  return outer === undefined || areUsers.get(file)
+    ? { name: name === THIS ? "this" : name, label }
+    : outer;
 }
 
 /** Begins with a space, or is empty. */

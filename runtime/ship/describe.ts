@@ -13,6 +13,7 @@ import { Closure, type Description, described } from "./closure";
 import { type Code, Link, type Source } from "./code";
 import { exportOf, exportOfPackage } from "./exports";
 import { hasInspector, type Inspection, inspectFunction } from "./inspector";
+import { learnLift } from "./lifting";
 import { linkTo, rememberLink } from "./load";
 import { withModuleList } from "./modules";
 import { offsetOf, scriptIdOf } from "./natives";
@@ -212,7 +213,9 @@ function describeWritten(
     if (site?.uniform && site.captures.length > 0 && !script.isCurrent?.()) site = undefined;
     site ??= entry.set(createSite(nameOf(fn), text, { script, location, scopes }), mark);
     const closure = closureAt(site, fn, scopes);
-    if (mark === callerMark()) learnLiteral(fn, closure, script, script.isArgument(location));
+    if (mark !== callerMark() || entry.any !== site) return closure;
+    learnLiteral(fn, closure, script, script.isArgument(location));
+    learnLift(fn, closure, site);
     return closure;
   });
 }

@@ -1,6 +1,7 @@
 // The modules that this thread has loaded, by whichever loader.
 
 import { isBuiltin } from "node:module";
+import { join } from "node:path";
 import { types } from "node:util";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
 import { esModules, type ModuleWrap } from "./internals";
@@ -20,6 +21,8 @@ export interface Loaded {
 }
 
 const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.js"];
+
+const OWN_BUNDLE = join(__dirname, "core.");
 
 const wrapped = new WeakMap<ModuleWrap, Loaded>();
 
@@ -57,6 +60,8 @@ function list(): Map<string, Loaded> {
   }
   for (const [path, module] of Object.entries(requireCache())) {
     const exports = module && Reflect.getOwnPropertyDescriptor(module, "exports")?.value;
+    // Where gort is linked and not installed, its own files would pass for the program's.
+    if (path.startsWith(OWN_BUNDLE)) continue;
     if (module === undefined || (types.isModuleNamespaceObject(exports) && all.has(path))) continue;
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });

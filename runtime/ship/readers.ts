@@ -40,7 +40,16 @@ export function attach<F>(_mark: string, fn: F, reader: Reader, name?: string): 
 /** A bundler may have put other expressions in the variables' places. Those match no capture. */
 export function namesReadBy(reader: Reader): string[] {
   const list = /^\(\)\s*=>\s*\[(.*)\]$/s.exec(Function.prototype.toString.call(reader))?.[1];
-  return (list?.split(",") ?? []).map((name) => (name.trim() === "this" ? THIS : name.trim()));
+  return (list ? list.split(",") : []).map((name) => (name.trim() === "this" ? THIS : name.trim()));
+}
+
+/** Undefined if a variable has no value yet. */
+export function readValues(reader: Reader): unknown[] | undefined {
+  try {
+    return reader();
+  } catch {
+    return undefined;
+  }
 }
 
 /** Undefined if a variable has no value yet, or the names are not those of the values. */
@@ -48,13 +57,8 @@ export function readScope(
   reader: Reader,
   names: readonly string[],
 ): Record<string, unknown> | undefined {
-  let values: unknown[];
-  try {
-    values = reader();
-  } catch {
-    return undefined;
-  }
-  if (values.length > 0 && values.length !== names.length) return undefined;
+  const values = readValues(reader);
+  if (values?.length !== names.length) return undefined;
   const scope: Record<string, unknown> = {};
   for (let index = 0; index < values.length; index++) scope[names[index]] = values[index];
   return scope;

@@ -44,6 +44,7 @@ type Scopes = Inspection["scopes"];
 
 interface Capture {
   readonly variable: FreeVariable;
+  isTopLevel?: boolean;
   /** Set for an import or a constant, which each thread gets for itself. */
   fixed?: Link | Kept;
   /** For a `require` inside a function, which may give another module next time: what it gave. */
@@ -171,6 +172,7 @@ class SiteBuilder {
     // What the script does not declare is a parameter of CommonJS's wrapper.
     const stable = declared ? script.isStable(declared) : !isGlobal && script.tree !== undefined;
     const topLevel = declared === undefined ? name !== THIS : script.isTopLevel(declared);
+    capture.isTopLevel = topLevel;
     const counters = countersSource(name, () => readVariable(name, scopes));
     if (counters !== undefined) capture.fixed = new Link(counters);
     else if (variable.assigned) this.edits.push(...throughProperty(variable, BOXED));

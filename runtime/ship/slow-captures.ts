@@ -15,6 +15,7 @@ const spent = new Map<number, number>();
 export function noteSlowCapture(
   { code, values, stable, site }: Closure,
   milliseconds: number,
+  isRead: boolean,
 ): void {
   // The first time includes reading the file, which is not done again.
   const total = spent.has(code) ? (spent.get(code) as number) + milliseconds : 0;
@@ -26,7 +27,7 @@ export function noteSlowCapture(
     (_, index) => !(values[index] instanceof Link || values[index] instanceof Kept),
   );
   const remedy =
-    stable && site?.uniform !== false
+    isRead || (stable && site?.uniform !== false)
       ? "They, or what they capture, are copied at each call. Put data that no longer changes in frozen(), which each thread copies once"
       : "They are read through V8's inspector and copied at each call. Pass them as arguments, and put large data that no longer changes in frozen(); or run with --import gort/register";
   advise(

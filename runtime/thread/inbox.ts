@@ -18,11 +18,13 @@ import { adjustAwakeCount } from "./cores";
 /** Any larger value is the address of the newest record. */
 export const enum Bell {
   /** There is no thread. What is posted goes to the main thread instead. */
-  Absent = -5,
+  Absent = -6,
   /** Asleep, and its event loop has nothing that could wake it. */
   Quiescent,
   /** Asleep as far as gort goes; its event loop may be running timers and I/O. */
   Asleep,
+  /** As Blocked, but for longer, so that it must be rung for any work. */
+  Resting,
   /** An M that is blocked on the word for a moment, before it lets its event loop run. */
   Blocked,
   Spinning,
@@ -147,7 +149,7 @@ export function takeSignals(): number {
 /** Whether the thread has nothing at all to do, so that it would act on a post at once. */
 export function isIdle(thread: number): boolean {
   const bell = bellOf(thread);
-  return bell === Bell.Spinning || bell === Bell.Blocked || bell === Bell.Quiescent;
+  return bell < Bell.Awake && bell !== Bell.Asleep && bell !== Bell.Absent;
 }
 
 function takeInto(thread: number, next: Bell): void {

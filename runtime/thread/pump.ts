@@ -250,7 +250,7 @@ function goIdle(): boolean {
 
 function fallAsleep(): boolean {
   const bell = bellOf(self);
-  return (bell === Bell.Spinning || bell === Bell.Blocked) && moveBell(bell, Bell.Asleep);
+  return bell > Bell.Asleep && bell < Bell.Awake && moveBell(bell, Bell.Asleep);
 }
 
 function listen(bell: Bell): boolean {

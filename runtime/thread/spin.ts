@@ -28,9 +28,14 @@ const MOST_SIGNS = 4096;
 /** After an idle time longer than this, work is coming seldom, and the next spin would not pay either. */
 const SELDOM_MS = 0.4;
 
+/** Work trickles in if this many idle times in a row were seldom, and shorter than this. */
+const TRICKLES = 3;
+export const LONGEST_TRICKLE_MS = 25;
+
 /** When the present idle time began, unless it has been all spinning; else 0. */
 let idleSince = 0;
 let isWorkSeldom = false;
+let trickles = 0;
 let hasGivenUp = false;
 let signs = 0;
 let signsNeeded = FEWEST_SIGNS;
@@ -49,9 +54,14 @@ export function noteWoken(): void {
   if (idleSince === 0) return;
   const idleTime = now() - idleSince;
   isWorkSeldom = idleTime > SELDOM_MS;
+  trickles = isWorkSeldom && idleTime < LONGEST_TRICKLE_MS ? trickles + 1 : 0;
   if (hasGivenUp || isWorkSeldom) signs = idleTime < AT_ONCE_MS ? signs + 1 : 0;
   idleSince = 0;
   hasGivenUp = false;
+}
+
+export function isWorkTrickling(): boolean {
+  return trickles >= TRICKLES;
 }
 
 /** For a thread that is about to block or sleep. */

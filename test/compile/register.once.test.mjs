@@ -70,6 +70,15 @@ test("each closure is read at its call, and keeps its name and its refusals", as
   expect(await outputOf(source, { flags })).toBe("1,named,4,named,9,named,16,named 1");
 });
 
+test("closures from one place each get their own values, whatever their kinds", async () => {
+  const source = `const base = { offset: 1 }, add = (x) => String(x) + base.offset, channel = chan(1);
+    const start = (x) => go((suffix) => (x?.cap ?? x?.own ?? add(x)) + suffix, "!");
+    const results = [1, 2, "text", 4n, null, channel, { own: 5 }, 3].map(start);
+    base.offset = 2;
+    console.log(String(await Promise.all([...results, start(1)])));`;
+  expect(await outputOf(source, { flags })).toBe("11!,21!,text1!,41!,null1!,1!,5!,31!,12!");
+});
+
 test("a polling loop waits, deep in imported modules", async () => {
   const modules = {
     "spin.mjs": "export default function spin(quit) { while (!quit.tryRecv()); return 21; }",

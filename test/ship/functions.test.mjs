@@ -8,7 +8,14 @@ import { AtomicInt, chan, go } from "gort";
 import { expect, test, vi } from "vitest";
 import * as shapes from "../fixtures/shapes.ts";
 import { Circle, calls, count } from "../fixtures/shapes.ts";
-import { expectCode, failureOf, range, sharedWords, until } from "../support/helpers.mjs";
+import {
+  expectCode,
+  failureOf,
+  isCompiled,
+  range,
+  sharedWords,
+  until,
+} from "../support/helpers.mjs";
 import { whereAmI } from "../support/threads.mjs";
 
 const FACTOR = 3;
@@ -343,7 +350,7 @@ test("what a function cannot bring is refused by name", async () => {
     }
   }
   const [service, timer] = [new Service(), { handle: setTimeout(() => {}, 0) }];
-  await expectCode(service.viaThis(), "ERR_NOT_SENDABLE", '"this"');
+  await expectCode(service.viaThis(), "ERR_NOT_SENDABLE", isCompiled ? "private fields" : '"this"');
   await expectCode(service.viaPrivate(), "ERR_NOT_SENDABLE", "#secret");
   await expectCode(service.viaSuper(), "ERR_NOT_SENDABLE", '"super"');
   await expectCode(service.viaArguments(), "ERR_NOT_SENDABLE", '"arguments"');

@@ -1,11 +1,21 @@
-// The ways to make V8 find this thread's dropped handles.
+// The ways to make V8 find this thread's dropped handles and buffers.
 
 import { type Context, createContext, runInContext, runInNewContext } from "node:vm";
 
 /** V8 begins to mark once external memory has grown by 64 MiB since its last full collection. */
 const BALLAST_BYTES = 65 << 20;
 
-let gc: (() => void) | undefined;
+/**
+ * Left alone, V8 lets tens of megabytes of dropped buffers gather and frees them at once. The allocator then
+ * gives the memory back, and the next buffers pay ten times their copying in page faults.
+ */
+const LEAST_BUFFER_BYTES = 6 << 20;
+/** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
+const CHEAP_MS = 4;
+
+let bufferBytes = 0;
+let mostBufferBytes = LEAST_BUFFER_BYTES;
+let gc: ((options?: { type: "minor" }) => void) | undefined;
 let ownQueue: Context | undefined;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
@@ -35,6 +45,20 @@ export function forceCollection(): void {
   gc ??= findGc();
   endJob();
   gc?.();
+}
+
+/** For each large buffer that has just been made. It never causes a full collection. */
+export function noteNewBuffer(byteLength: number): void {
+  bufferBytes += byteLength;
+  if (bufferBytes < mostBufferBytes) return;
+  bufferBytes = 0;
+  gc ??= findGc();
+  const began = performance.now();
+  gc?.({ type: "minor" });
+  const isCheap = performance.now() - began < CHEAP_MS;
+  mostBufferBytes = isCheap
+    ? Math.max(LEAST_BUFFER_BYTES, mostBufferBytes / 2)
+    : mostBufferBytes * 2;
 }
 
 /** Has V8 begin an incremental collection, by a buffer that is never touched and is garbage at once. */
