@@ -1,4 +1,4 @@
-// The README's chart: for each row that has a speed target, gort's time beside that rival's.
+// The README's chart: for each headline row, gort's time beside the best rival's.
 
 /** @typedef {{ title: string, bars: { name: string, time: number, text: string }[] }} Group */
 

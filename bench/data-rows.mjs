@@ -2,6 +2,7 @@
 
 import { directWorks } from "./direct.mjs";
 import { underLoad } from "./http-load.mjs";
+import { selfTimed } from "./rivals.mjs";
 
 /** @import { Row } from "./row.mjs" */
 /** @import { Input } from "./rivals/serve.mjs" */
@@ -17,7 +18,7 @@ import { underLoad } from "./http-load.mjs";
 function dataRow(title, work, input, times, names = ["gort", "piscina"]) {
   const expected = async () => Number(await directWorks[work](/** @type {Input} */ (input)));
   const entries = names.map((name) => ({ name, runs: `${name} on data`, work, input, expected }));
-  return { title, entries, per: input.count ?? 1, target: { times, than: names.slice(1) } };
+  return { title, entries, per: input.count ?? 1, target: { times, than: ["piscina"] } };
 }
 
 const ALL = ["gort", "piscina", "one thread"];
@@ -33,7 +34,25 @@ function serverRow(title, input, per) {
   return { ...row, entries, per, rounds: 5 };
 }
 
+/** @type {(title: string, which: string, more: Partial<Row>) => Row} */
+function libraryRow(title, which, more) {
+  const rival = selfTimed("first-library.mjs", [], [which]);
+  return {
+    title,
+    entries: [{ name: "gort", rival, work: which, expected: "<p>a</p>\n".length }],
+    rounds: 3,
+    ...more,
+  };
+}
+
 export const dataRows = [
+  libraryRow("Libraries beside go: the first call, over loading them on a thread", "first", {
+    unit: "ms",
+    target: { limit: 200 },
+  }),
+  libraryRow("Libraries beside go: a later call", "later", {
+    target: { atMost: 1.3, than: ["only arguments"] },
+  }),
   dataRow("Data: a function that consults a Set of 20,000 words", "words", { count: 5000 }, 5),
   dataRow("Data: a loop that reads a Map of small objects", "prices", { count: 60 }, 0.9),
   dataRow("Data: 1,000 records in and out", "customers", { count: 100 }, 2.5),

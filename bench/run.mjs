@@ -13,6 +13,8 @@ import { rows } from "./suite.mjs";
 /** @import { Row } from "./row.mjs" */
 
 const ROUNDS = 9;
+/** The rows of the README's chart. */
+const HEADLINE = /^(50,000|Numbers through|Job: (?!its))|Set of|records in|1 MB of/;
 const { values, positionals } = parseArgs({
   options: { chart: { type: "string" }, rounds: { type: "string" } },
   allowPositionals: true,
@@ -88,7 +90,7 @@ for (const row of chosen) {
   ];
   console.log(`| ${cells.join(" | ")} |`);
   const { target } = row;
-  if (!(target && "times" in target && target.times > 1)) continue;
+  if (!(target && "than" in target && HEADLINE.test(row.title))) continue;
   const rivals = others.filter(([name]) => target.than.includes(name));
   const best = rivals.sort(([, a], [, b]) => a.median - b.median)[0];
   const pair = /** @type {const} */ ([["gort", own], best]);

@@ -9,7 +9,7 @@ import { freeze, pause } from "../memory/critical";
 import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
 import { now } from "../thread/clock";
-import { defersWrites, garblesDirectWrites, mayBeOneFile } from "./platform";
+import { defersWrites, garblesDirectWrites, mayBeOneFile } from "../thread/platform";
 import { relay, serveRelay } from "./relay";
 
 const enum Output {

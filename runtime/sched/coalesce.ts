@@ -6,8 +6,9 @@ import { exchange, load, notify, store } from "../memory/atomics";
 import { Region } from "../memory/map";
 import { MAIN } from "../memory/roster";
 import { clearTimeout, now, setTimeout } from "../thread/clock";
-import { adjustAwakeCount, awakeCount, coreCount, HAS_FINE_TIMERS } from "../thread/cores";
+import { adjustAwakeCount, awakeCount, coreCount } from "../thread/cores";
 import { bellAt } from "../thread/inbox";
+import { HAS_FINE_TIMERS } from "../thread/platform";
 import type { Coalescing } from "../thread/pump";
 import { hasStealableWork } from "./idle";
 

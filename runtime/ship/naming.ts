@@ -5,7 +5,7 @@ import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
 import { askDebugger, hasInspector, type ScriptInfo } from "./inspector";
-import { builtinIdOf } from "./internals";
+import { builtinIdOf, esModules } from "./internals";
 import { attempt, type Loaded, loadedModules } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { unitOfSource } from "./rebuild";
@@ -75,6 +75,12 @@ function urlFor(source: string): { url: string; isModule?: boolean } | undefined
   const [module, other] = found.length > 1 ? found.filter((each) => running.includes(each)) : found;
   if (module === undefined) return amongFrames(source);
   if (other !== undefined) return undefined;
+  // A TypeScript file may have been compiled once for `require` and once for `import`.
+  const imported =
+    module.isModule || !/^export\b/m.test(source)
+      ? undefined
+      : [...esModules()].find(([url]) => pathOf(url) === module.path);
+  if (imported !== undefined) return { url: imported[0], isModule: true };
   return { url: module.isModule ? module.specifier : module.path, isModule: module.isModule };
 }
 

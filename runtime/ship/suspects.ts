@@ -164,6 +164,11 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     if (tree === undefined) continue;
     bytes += tree.text.length;
     const travels = travellingIn(tree);
+    const calls = [...tree.parents.keys()].filter(
+      (node) => node.type === "CallExpression" && travels(node),
+    );
+    /** What a goroutine does again for itself. */
+    const repeated = new Set(calls.map((call) => tree.textOf(call)));
     for (const node of tree.parents.keys()) {
       if (
         !/^(ExpressionStatement|VariableDeclarator|ImportDeclaration)$/.test(node.type) ||
@@ -171,7 +176,7 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
       )
         continue;
       const suspect = bareImportAt(path, tree, node, home) ?? effectAt(path, tree, node, home);
-      if (suspect !== undefined) suspects.push(suspect);
+      if (suspect !== undefined && !repeated.has(suspect.text)) suspects.push(suspect);
     }
   }
   return suspects;

@@ -9,13 +9,6 @@ const enum Cores {
   Count,
 }
 
-/** On Windows a wait of a millisecond takes sixteen, so there nothing is left for a thread to find after one. */
-export function hasFineTimers(platform: string): boolean {
-  return platform !== "win32";
-}
-
-export const HAS_FINE_TIMERS: boolean = hasFineTimers(process.platform);
-
 export function coreCount(): number {
   return words[Cores.Count];
 }

@@ -151,18 +151,19 @@ describe("a top-level constant", () => {
 
 test("a capture that is slow to copy is reported once, with the remedy", async () => {
   const source = `
-    // Only the property that the goroutine uses is read, here.
-    const slow = { get value() { for (const end = performance.now() + 300; performance.now() < end; ); return 1; } };
-    for (let n = 0; n < 7; n++) await go(() => slow.value);`;
+    const slow = [], warning = { seen: false };
+    for (let id = 0; id < 1e5; id++) slow.push({ id });
+    process.on("warning", () => { warning.seen = true; });
+    for (let more = 2; more > 0; more -= warning.seen) await go(() => slow.length), slow.push({});`;
   const { stderr } = await program(source);
-  expect(stderr.match(/GORT_SLOW_CAPTURE: .*main\.mjs:4.*\(slow\).*frozen\(\)/g)).toHaveLength(1);
+  expect(stderr.match(/GORT_SLOW_CAPTURE: .*main\.mjs:5.*\(slow\).*frozen\(\)/g)).toHaveLength(1);
 });
 
 test.each([false, true])(
   "fanOut, ordered: %s, holds no item back, and stops for a reader that does",
   async (ordered) => {
     const [input, taken] = [chan(), sharedWords()];
-    const results = fanOut(input, (item) => Atomics.add(taken, 0, 1) * 0 + item, { ordered });
+    const results = fanOut(input, (item) => [Atomics.add(taken, 0, 1), item][1], { ordered });
     await input.send("alone");
     expect(await results.recv()).toBe("alone");
     const feeding = input.sendMany(range(30_000)).then(() => input.close());

@@ -1,6 +1,7 @@
 import { createSecretKey } from "node:crypto";
 import { EventEmitter } from "node:events";
 import { readdirSync, readFileSync, statSync } from "node:fs";
+import { createRequire } from "node:module";
 import { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
@@ -266,6 +267,15 @@ test("whatever is thrown comes back", async () => {
   const imported = await failureOf(go(fail));
   expect([imported instanceof ShapeError, imported.code]).toEqual([true, "E_SHAPE"]);
   expect(imported.stack).toMatch(/at fail .*shapes\.ts:23/);
+});
+
+test("a class keeps its identity on a thread that has both required and imported its module", async () => {
+  const failing = go.with({ dedicated: true })(async () => {
+    const { ShapeError: Own } = await import("../fixtures/shapes.ts");
+    createRequire(import.meta.url)("../fixtures/shapes.ts");
+    throw new Own("not a shape");
+  });
+  expect(await failureOf(failing)).toBeInstanceOf(ShapeError);
 });
 
 test("an error that holds a socket arrives without it", async () => {

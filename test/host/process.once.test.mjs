@@ -5,9 +5,10 @@ import { describe, expect, test } from "vitest";
 import {
   defersWrites,
   garblesDirectWrites,
+  hasFineTimers,
   mayBeOneFile,
   requireNode,
-} from "../../runtime/host/platform.ts";
+} from "../../runtime/thread/platform.ts";
 import {
   expectCode,
   node,
@@ -100,6 +101,7 @@ describe("output", () => {
         garblesDirectWrites(platform, tty),
         defersWrites(platform, tty),
       ]);
+    expect(["win32", "darwin", "linux"].map(hasFineTimers)).toEqual([false, true, true]);
     expect(ways("win32")).toEqual([true, false, false, false]);
     for (const platform of ["darwin", "linux"])
       expect(ways(platform)).toEqual([false, false, false, true]);

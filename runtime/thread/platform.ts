@@ -33,3 +33,10 @@ interface FileId {
 export function mayBeOneFile(first: FileId, second: FileId): boolean {
   return first.dev === second.dev && first.ino === second.ino;
 }
+
+/** On Windows a wait of a millisecond takes sixteen, so there nothing is left for a thread to find after one. */
+export function hasFineTimers(platform: string): boolean {
+  return platform !== "win32";
+}
+
+export const HAS_FINE_TIMERS: boolean = hasFineTimers(process.platform);
