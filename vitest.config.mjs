@@ -3,6 +3,7 @@ import { defineConfig } from "vitest/config";
 
 const common = {
   testTimeout: 180_000,
+  maxConcurrency: 2,
   hookTimeout: 400_000,
   // The built package is loaded by Node itself, as it is when installed.
   server: { deps: { external: [/\/dist\/[^/]+\.[cm]js$/] } },

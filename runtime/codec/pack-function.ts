@@ -4,7 +4,7 @@
 import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
-import { checkAudits, noteRead, withAudits } from "../ship/audit";
+import { checkAudits, noteRead, noteSpawning, withAudits } from "../ship/audit";
 import { callerMark, forgetCaller } from "../ship/caller";
 import { Closure, type Snapshot } from "../ship/closure";
 import { type Label, Link } from "../ship/code";
@@ -68,6 +68,8 @@ function packAfresh(fn: AnyFunction, cell: number): number {
       ? 0
       : now();
   const description = known ?? describe((unguard(fn) as AnyFunction | undefined) ?? fn);
+  const label = description instanceof Link ? description.at : description.code;
+  noteSpawning(label);
   let snapshot: Snapshot | undefined;
   let isLasting = true;
   if (description instanceof Link) {
@@ -80,7 +82,6 @@ function packAfresh(fn: AnyFunction, cell: number): number {
     if (snapshot === undefined || hasNewProperty(snapshot))
       snapshot = packClosure(fn, description, cell);
   }
-  const label = description instanceof Link ? description.at : description.code;
   if (snapshot === undefined) {
     noteSlowCapture(description as Closure, now() - began, readerOf(fn) !== undefined);
     return label;
@@ -98,6 +99,7 @@ function packAfresh(fn: AnyFunction, cell: number): number {
 export function packFunction(fn: AnyFunction, cell: number): number {
   if (fn === lastFunction && !hasNewProperty(lastSnapshot)) {
     setCell(cell, Tag.Snapshot, lastSnapshot.at);
+    noteSpawning(lastLabel);
     return lastLabel;
   }
   try {

@@ -48,45 +48,50 @@ let hasTicked = false;
 let dumps = 0;
 
 /** How long every M must have been held before a goroutine of this function is worth a spare one. */
-function patienceFor(label: number, held: readonly Watched[], machines: number): number {
+function patienceFor(label: number, held: readonly Watched[]): number {
   if (!isHolder(label)) return hasHeld(label) ? DOUBTFUL_MS : HOLD_MS;
   if (held.every(({ thread }) => isPolling(thread))) return DOUBTFUL_MS;
-  if (machines >= 2 * procCount()) return Number.POSITIVE_INFINITY;
-  if (!held.some((each) => each.label === label)) return DOUBTFUL_MS;
-  if (habitOf(label) === Habit.HoldsAndEnds) return Number.POSITIVE_INFINITY;
+  const isFull = held.length >= 2 * procCount();
+  if (!held.some((each) => each.label === label)) return isFull ? LAST_RESORT_MS : DOUBTFUL_MS;
+  if (isFull || habitOf(label) === Habit.HoldsAndEnds) return Number.POSITIVE_INFINITY;
   // A batch comes all at once.
   const isNewcomer = held.every(({ since }) => ((waitingSince - since) | 0) >= HOLD_MS);
   return isNewcomer ? HOLD_MS : LAST_RESORT_MS;
 }
 
-function deservesSpare(held: readonly Watched[], machines: number): boolean {
+function deservesSpare(held: readonly Watched[]): boolean {
   const heldFor = Math.min(...held.map((each) => each.heldFor));
   if (heldFor < HOLD_MS) return false;
   let [label, isDeserving] = [0, false];
   const deserves = (g: number): boolean => {
     if (labelOf(g) === label) return false;
     label = labelOf(g);
-    isDeserving = patienceFor(label, held, machines) <= heldFor;
+    isDeserving = patienceFor(label, held) <= heldFor;
     return isDeserving;
   };
   allQueues().some((queue) => findIn(queue, deserves, false));
   // A spare M starts no holder, so this one gets a fresh start.
-  if (isDeserving && isHolder(label)) setHabit(label, Habit.Unknown);
+  if (isDeserving && isHolder(label)) {
+    setHabit(label, Habit.Unknown);
+    wakeOne();
+  }
   return isDeserving;
 }
 
 /** Enough Ms for one on each P that is not blocked, and one more if all of those are held. */
 function machinesNeeded(all: readonly Watched[]): number {
-  const held: Watched[] = [];
-  let [machines, unblocked] = [0, 0];
+  const stateOf = (own: Watched | undefined): Held =>
+    own === undefined || own.isPreparing ? Held.No : own.held;
+  const computing = all.filter((each) => stateOf(each) === Held.Computing);
+  // This is asked even if some M is free, since that one starts no holder until it is told to.
+  const isDeserved = computing.length >= procCount() && deservesSpare(computing);
+  let [machines, unblocked, isAnyFree] = [0, 0, false];
   for (; machines < Math.max(procCount(), mostMachines()); machines++) {
-    const isEnough = unblocked >= procCount();
-    if (isEnough && held.length < unblocked) break;
-    if (isEnough && machines >= machineCount() && !deservesSpare(held, machines)) break;
-    const own = all.find(({ thread }) => thread === threadOfProc(machines));
-    const state = own === undefined || own.isPreparing ? Held.No : own.held;
+    if (unblocked >= procCount() && (isAnyFree || (machines >= machineCount() && !isDeserved)))
+      break;
+    const state = stateOf(all.find(({ thread }) => thread === threadOfProc(machines)));
     if (state !== Held.Blocked) unblocked++;
-    if (state === Held.Computing) held.push(own as Watched);
+    isAnyFree ||= state === Held.No;
   }
   return machines;
 }

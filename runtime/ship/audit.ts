@@ -25,14 +25,16 @@ interface Audited {
   readonly link: Link;
   /** The set-ups that the program has yet to come to. */
   readonly upcoming: readonly Suspect[];
+  readonly homes: readonly string[];
 }
 
 const audited = new Map<number, Audited>();
 const audits = new Map<string, number>();
 /** For each audit that this thread has checked: the place and the message, if it found a fault. */
 const verdicts = new Map<number, [string, string] | undefined>();
-/** What the links that have been sent lead to. */
-const used = new Set<string>();
+/** By the label of a goroutine's function: what the links that went with it lead to. */
+const used = new Map<number, Set<string>>();
+let spawning = 0;
 let due: number[] = [];
 
 function stateOf(home: string, suspects: readonly Suspect[]): State {
@@ -72,9 +74,8 @@ function audit(link: Link): Audited {
   const source = readJson<Source>(link.at);
   const { via, file, specifier = "" } = source;
   if ((via !== "import" && via !== "require") || isBuiltin(specifier) || source.audits)
-    return { link, upcoming: [] };
+    return { link, upcoming: [], homes: [] };
   const homes = homesReachedBy(file, specifier);
-  for (const home of homes) used.add(home);
   const frames = usersFrames();
   const upcoming: Suspect[] = [];
   const found = [...homes].flatMap((home) => {
@@ -86,6 +87,7 @@ function audit(link: Link): Audited {
   return {
     link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
     upcoming,
+    homes: [...homes],
   };
 }
 
@@ -98,12 +100,19 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
     known = withModuleList(() => audit(link));
     audited.set(link.at, known);
   }
+  for (const home of known.homes)
+    used.set(spawning, (used.get(spawning) ?? new Set<string>()).add(home));
   return [known.link, known.upcoming.length === 0];
+}
+
+/** Says which function the values that are packed next go to. */
+export function noteSpawning(label: number): void {
+  spawning = label;
 }
 
 /** For a class that is being copied. */
 export function auditDecorators(label: Label, homes: readonly string[]): void {
-  const home = homes.find((each) => used.has(each));
+  const home = homes.find((each) => used.get(spawning)?.has(each));
   if (home === undefined) return;
   warn(
     "GORT_SET_UP_NOT_SEEN",

@@ -1,7 +1,7 @@
 // Finds a function among the exports of a module, where it can run without being copied.
 
 import { types } from "node:util";
-import { packageOf } from "../syntax/files";
+import { KEPT_MODULES, packageOf } from "../syntax/files";
 import { covers, keyName, type Node, nodesAround, type Span } from "../syntax/parse";
 import type { Source } from "./code";
 import { type Inspection, inspectFunction } from "./inspector";
@@ -25,13 +25,17 @@ function pathIn(exports: unknown, fn: object): string[] | undefined {
 }
 
 /** Each name that an ES module exports, with the declaration of its variable, unless that may change. */
-function constantExports(body: readonly Node[]): [exported: string, local: string, Node][] {
+function constantExports(
+  body: readonly Node[],
+  isKept: boolean,
+): [exported: string, local: string, Node][] {
   const declared = new Map<string, Node>();
   const exported: [string, string][] = [];
   for (const statement of body) {
     const isExport = statement.type === "ExportNamedDeclaration";
     const node = isExport ? statement.declaration : statement;
-    const isConstant = node?.type === "VariableDeclaration" && node.kind === "const";
+    // esbuild, which compiles the modules that are kept beside a bundle, turns each `const` to `var`.
+    const isConstant = node?.type === "VariableDeclaration" && (node.kind === "const" || isKept);
     const isNamed = node?.type === "FunctionDeclaration" || node?.type === "ClassDeclaration";
     for (const each of isConstant ? node.declarations : isNamed ? [node] : []) {
       const name = (each.id && keyName(each.id, false)) ?? "";
@@ -58,7 +62,10 @@ function pathInModule(
   span: Span,
   scopes: Inspection["scopes"],
 ): string[] | undefined {
-  for (const [name, local, node] of constantExports(script.tree?.program.body ?? [])) {
+  for (const [name, local, node] of constantExports(
+    script.tree?.program.body ?? [],
+    script.file.includes(KEPT_MODULES),
+  )) {
     const value = Reflect.getOwnPropertyDescriptor(scopes.at(-1) ?? {}, local)?.value;
     const around = covers(node, span) ? nodesAround(node, span) : [];
     if (value === fn || (around.length > 0 && covers(span, node))) return [name];

@@ -48,7 +48,7 @@ const WAYS = {
 };
 
 describe.each(Object.keys(WAYS))("in a module of its own, %s", (way) => {
-  test.each(cases)("%s works", (name, program) => {
+  test.concurrent.each(cases)("%s works", (name, program) => {
     const { entry, files } = inOwnModule(program);
     return withFolder(name, files, async (folder) => {
       expectToWork(program, await WAYS[way](folder, entry));
@@ -57,7 +57,7 @@ describe.each(Object.keys(WAYS))("in a module of its own, %s", (way) => {
 });
 
 describe("beside go", () => {
-  test.each(cases)("%s works, or is told how to", (name, program) => {
+  test.concurrent.each(cases)("%s works, or is told how to", (name, program) => {
     const { entry, files } = besideGo(program);
     return withFolder(name, files, async (folder) => {
       const first = await runProject(folder, entry);
@@ -95,18 +95,21 @@ describe("beside go", () => {
 });
 
 describe.each(Object.keys(WAYS).slice(1))("beside go, %s", (way) => {
-  test.each(cases)("%s works where it does plain, or is told how to", (name, program) => {
-    const { entry, files } = besideGo(program);
-    return withFolder(name, files, async (folder) => {
-      const run = await WAYS[way](folder, entry);
-      if (run.verdict === "works") return expectToWork(program, run);
-      expect(run.verdict, explain(run)).toMatch(/^(warned|refused)$/);
-      expect(
-        verdicts.get(name) ?? (await runProject(folder, entry)).verdict,
-        explain(run),
-      ).not.toBe("works");
-    });
-  });
+  test.concurrent.each(cases)(
+    "%s works where it does plain, or is told how to",
+    (name, program) => {
+      const { entry, files } = besideGo(program);
+      return withFolder(name, files, async (folder) => {
+        const run = await WAYS[way](folder, entry);
+        if (run.verdict === "works") return expectToWork(program, run);
+        expect(run.verdict, explain(run)).toMatch(/^(warned|refused)$/);
+        expect(
+          verdicts.get(name) ?? (await runProject(folder, entry)).verdict,
+          explain(run),
+        ).not.toBe("works");
+      });
+    },
+  );
 });
 
 test("the corpus has at least 48 programs, on at least 26 packages", () => {

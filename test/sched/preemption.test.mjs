@@ -65,6 +65,18 @@ test("a suspended goroutine stands still while another has its P, and then goes 
   expect(Number(await outputOf(source, { limit }))).toBeGreaterThan(10);
 });
 
+test("a long task of another function starts, though a spare M has been lent for short ones", async () => {
+  const source = `${HELD}
+    function burn() { for (const end = performance.now() + 20; performance.now() < end; ); }
+    await go(burn);
+    const all = await holdAll();
+    await go(() => {});
+    for (let count = 0; count < 3; count++) await go(burn);
+    release();
+    await Promise.all(all);`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
 test("a suspension changes no result, whatever V8 is in the middle of", async () => {
   const source = `gomaxprocs(1);
     function work() {
