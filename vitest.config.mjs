@@ -13,6 +13,12 @@ const common = {
 const SLOW = ["checker", "toolchains", "libraries", "queue"];
 /** Tests that do not depend on GOMAXPROCS. */
 const ONCE = ["test/**/*.once.test.mjs", "test/released/*.test.mjs"];
+/** Whole programs that take long, for `npm run test:programs`. */
+const PROGRAMS = [
+  "test/examples.test.mjs",
+  "test/host/modules.test.mjs",
+  "test/memory/memory.test.mjs",
+];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
 const project = (name, options) => ({ test: { ...common, name, ...options } });
@@ -21,13 +27,14 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      ...[1, 2, 4].map((procs) =>
-        project(`GOMAXPROCS=${procs}`, {
-          include: ["test/*.test.mjs", "test/*/*.test.mjs"],
-          exclude: [...ONCE, ...slowFiles],
-          env: { GOMAXPROCS: String(procs) },
-        }),
-      ),
+      ...[1, 2, 4].flatMap((procs) => {
+        const env = { GOMAXPROCS: String(procs) };
+        const exclude = [...ONCE, ...PROGRAMS, ...slowFiles];
+        return [
+          project(`GOMAXPROCS=${procs}`, { include: ["test/*/*.test.mjs"], exclude, env }),
+          project(`programs:${procs}`, { include: PROGRAMS, env }),
+        ];
+      }),
       project("once", { include: ONCE, exclude: slowFiles }),
       {
         // The tests' own files go through the plugin, and the programs that they start through the loader.

@@ -49,6 +49,7 @@ function hookLoadersRead(): void {
 }
 
 function isCalledByLoader(callee: object): boolean {
+  if (Object.isFrozen(Error)) return false;
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
   Object.assign(Error, {

@@ -5,7 +5,7 @@ import { delimiter, dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { nodeBinary } from "./node-binary.mjs";
 
-const PROJECTS = ["GOMAXPROCS=2", "once", "toolchains"];
+const PROJECTS = ["GOMAXPROCS=2", "programs:2", "once", "compiled", "toolchains"];
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const versions = process.argv.length > 2 ? process.argv.slice(2) : ["22", "24", "26"];
