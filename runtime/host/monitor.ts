@@ -112,7 +112,8 @@ function rotate(held: readonly Watched[]): void {
     const [turn, age] = [turnOf(machine.thread), ageOfTurn(machine.thread)];
     if (machine.held === Held.Blocked) handOff(machine);
     else if (turn === Turn.None) machine.suspend();
-    else if (turn !== Turn.Taken || age < HOLD_MS || wanted-- <= 0) continue;
+    else if (turn !== Turn.Taken || Math.min(age, machine.heldFor) < HOLD_MS || wanted-- <= 0)
+      continue;
     else if (machine.deafFor >= LONGEST_TURN_MS) handOff(machine);
     else machine.suspend();
   }

@@ -12,6 +12,7 @@ import { Held, markHeld, progressOf, systemIdOf, timedSince } from "../sched/hol
 import { isLoading } from "../sched/placement";
 import { millisecondsSince, stamp } from "../sched/supervision";
 import { ageOfTurn, Turn, turnOf } from "../sched/turns";
+import { attempt } from "../ship/modules";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, ring } from "../thread/inbox";
 import { interrupt } from "./interrupts";
@@ -20,15 +21,25 @@ import { type Machine, workerName } from "./pool";
 /** A thread that computes also sleeps now and then, for a lock or for the garbage collector's helpers. */
 const BLOCKED_LOOKS = 3;
 
+/** A thread that has had less of a core than this is not held: the system is only keeping it waiting. */
+const LEAST_COMPUTED_MS = 3;
+
 /** Undefined where the system does not say. */
+function readSystem(thread: number, name: string): string | undefined {
+  const id = systemIdOf(thread);
+  return id === 0
+    ? undefined
+    : attempt(() => readFileSync(`/proc/self/task/${id}/${name}`, "latin1"));
+}
+
 function isOnACore(thread: number): boolean | undefined {
-  if (systemIdOf(thread) === 0) return undefined;
-  try {
-    const stat = readFileSync(`/proc/self/task/${systemIdOf(thread)}/stat`, "latin1");
-    return stat[stat.lastIndexOf(")") + 2] === "R";
-  } catch {
-    return undefined;
-  }
+  const stat = readSystem(thread, "stat");
+  return stat === undefined ? undefined : stat[stat.lastIndexOf(")") + 2] === "R";
+}
+
+/** NaN where the system does not count it. */
+function cpuTimeOf(thread: number): number {
+  return Number.parseInt(readSystem(thread, "schedstat") ?? "", 10) / 1e6 || Number.NaN;
 }
 
 export class Watched {
@@ -44,6 +55,8 @@ export class Watched {
   #loopIdle = -1;
   #blockedLooks = 0;
   #isOnACore: boolean | undefined;
+  #cpuTimeAtFirst: number | undefined;
+  #hasComputed = false;
   #isAsked = false;
   #askedAt = 0;
   #answer: Held = Held.No;
@@ -53,7 +66,7 @@ export class Watched {
   }
 
   get heldFor(): number {
-    return this.held === Held.No ? 0 : millisecondsSince(this.since);
+    return this.held === Held.No || !this.#hasComputed ? 0 : millisecondsSince(this.since);
   }
 
   /** Held by something other than a goroutine, such as the modules that a spare M would have to load too. */
@@ -80,12 +93,18 @@ export class Watched {
     if (this.hasMoved()) {
       this.held = this.#answer = Held.No;
       this.label = this.#blockedLooks = 0;
-      this.isHandedOff = false;
+      this.isHandedOff = this.#hasComputed = false;
+      this.#cpuTimeAtFirst = undefined;
       this.since = timedSince(thread) || stamp();
       return;
     }
     if (turnOf(thread) === Turn.Suspended) return;
     this.#isOnACore = isOnACore(thread);
+    if (!this.#hasComputed) {
+      const cpuTime = cpuTimeOf(thread);
+      this.#cpuTimeAtFirst ??= cpuTime;
+      this.#hasComputed = !(cpuTime - this.#cpuTimeAtFirst < LEAST_COMPUTED_MS);
+    }
     const isBlocked = this.#isAsked || this.#answer === Held.Blocked;
     this.#blockedLooks = (this.#isOnACore ?? !isBlocked) ? 0 : this.#blockedLooks + 1;
     this.held = this.#blockedLooks >= BLOCKED_LOOKS ? Held.Blocked : Held.Computing;

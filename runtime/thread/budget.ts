@@ -55,6 +55,11 @@ function readClock(): boolean {
   return false;
 }
 
+/** For a thread that has been blocked until `time`, which is no goroutine's doing. */
+export function skipIdleTime(time: number): void {
+  lastReading = time;
+}
+
 /** After something that may have been slow. */
 export function readClockSoon(): void {
   stride = left = 1;

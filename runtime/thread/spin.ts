@@ -3,6 +3,7 @@
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
 import { isDedicated, self } from "../memory/roster";
+import { skipIdleTime } from "./budget";
 import { now } from "./clock";
 import { awakeCount, coreCount } from "./cores";
 import { Bell, bellAt } from "./inbox";
@@ -53,6 +54,7 @@ export function maySpin(): boolean {
 export function noteWoken(): void {
   if (idleSince === 0) return;
   const idleTime = now() - idleSince;
+  skipIdleTime(idleSince + idleTime);
   isWorkSeldom = idleTime > SELDOM_MS;
   trickles = isWorkSeldom && idleTime < LONGEST_TRICKLE_MS ? trickles + 1 : 0;
   if (hasGivenUp || isWorkSeldom) signs = idleTime < AT_ONCE_MS ? signs + 1 : 0;
