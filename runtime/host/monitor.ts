@@ -21,7 +21,7 @@ import {
 import { ageOfTurn, machinesWaiting, Turn, takeTurnAway, turnOf } from "../sched/turns";
 import { setTimeout } from "../thread/clock";
 import { Counter, count } from "../thread/counters";
-import { Signal } from "../thread/inbox";
+import { ring, Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { onSignal } from "../thread/pump";
 import { canInterrupt, endInterrupts, stopInterrupting } from "./interrupts";
@@ -148,6 +148,9 @@ function tick(): void {
   const held = all.filter((machine) => machine.held !== Held.No);
   lendSpares(machinesNeeded(all) - procCount());
   if (hasMoreMachinesThanProcs()) rotate(held);
+  // An interrupt that came late may have taken a turn for an M that had gone idle. A step ends it.
+  for (const { thread } of all)
+    if (turnOf(thread) === Turn.Taken && ageOfTurn(thread) >= HOLD_MS) ring(thread);
   for (const machine of held)
     if (machine.isObscure && turnOf(machine.thread) === Turn.None) machine.suspend();
   if (!hasQueuedWork()) waitingSince = stamp();

@@ -46,9 +46,13 @@ const RECHECK_MS = 20;
 
 /** Blocks until this M may run. While the main thread is busy nobody can make way, and so it runs anyway. */
 export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
-  endTurn(self);
-  if (!hasMoreMachinesThanProcs()) return;
+  if (!hasMoreMachinesThanProcs()) {
+    endTurn(self);
+    return;
+  }
+  // One section, or an interrupt could take a ticket in between, which nobody would end.
   enter();
+  endTurn(self);
   store(self + STATE, waiting);
   const ticket = add(Turns.Issued, 1);
   leave();
