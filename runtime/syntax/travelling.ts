@@ -1,7 +1,7 @@
 // Which parts of a file run on other threads: the functions that it hands to gort, and those that they
 // name.
 
-import { covers, type Node, type Span } from "./parse";
+import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
 
 const TAKES_FUNCTIONS = new Set(
@@ -43,16 +43,25 @@ export function functionAt(tree: Tree, given: Node): Node | undefined {
   return found && isDefinition(found) ? found : undefined;
 }
 
+const named = new WeakMap<Variable, Node[]>();
+
+/** The function that it is, and those written in its initialiser, which go wherever its value does. */
+function functionsOf(tree: Tree, variable: Variable, use: Node): Node[] {
+  if (!named.has(variable)) {
+    const init = initialiserOf(variable);
+    const inside = init ? [init, ...parentsBelow(init).keys()].filter(isFunction) : [];
+    named.set(variable, [functionAt(tree, use) ?? [], inside].flat());
+  }
+  return named.get(variable) as Node[];
+}
+
 function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
   const spans = new Set(seeds);
+  const seen = new Set<Variable>();
   for (const span of spans) {
     for (const { identifier, resolved } of tree.referencesIn(span)) {
-      const init = resolved && initialiserOf(resolved);
-      // The functions that are written in an initialiser go wherever its value does.
-      const inside = init
-        ? [...tree.parents.keys()].filter((node) => isFunction(node) && covers(init, node))
-        : [];
-      for (const found of [functionAt(tree, identifier), ...inside]) if (found) spans.add(found);
+      if (resolved === null || seen.size === seen.add(resolved).size) continue;
+      for (const found of functionsOf(tree, resolved, identifier)) spans.add(found);
     }
   }
   return [...spans];

@@ -74,6 +74,7 @@ export class Tree {
   readonly program: Program;
   #global: Scope | undefined;
   #parents: Map<Node, Node> | undefined;
+  #inOrder: Reference[] | undefined;
   #references: Map<Node, Reference> | undefined;
 
   /** Throws if the syntax is newer than the parser. */
@@ -182,10 +183,22 @@ export class Tree {
     return uses.map((each) => each.identifier);
   }
 
-  referencesIn(span: Span): Reference[] {
-    return [...this.references.values()].filter(
-      (each) => !each.init && covers(span, each.identifier),
-    );
+  /** In the order of the text. */
+  referencesIn({ start, end }: Span): Reference[] {
+    this.#inOrder ??= [...this.references.values()]
+      .filter((each) => !each.init)
+      .sort((a, b) => a.identifier.start - b.identifier.start);
+    const all = this.#inOrder;
+    const firstFrom = (offset: number): number => {
+      let [low, high] = [0, all.length];
+      while (low < high) {
+        const middle = (low + high) >> 1;
+        if (all[middle].identifier.start < offset) low = middle + 1;
+        else high = middle;
+      }
+      return low;
+    };
+    return all.slice(firstFrom(start), firstFrom(end));
   }
 
   /** Whether the variable keeps the first value that it is given. */

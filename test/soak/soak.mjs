@@ -127,6 +127,8 @@ async function onEveryThread(read) {
     holdUntil(arrived, 0, count);
     return read();
   };
+  // A spare M has a heap that would not be read, and retires within seconds.
+  while (stats().spareThreads > 0) await sleep(10);
   const all = await Promise.all(Array.from({ length: count }, () => go(meetAndRead)));
   gomaxprocs(before);
   return [...all, await read()];
