@@ -38,7 +38,9 @@ describe.each(Object.keys(DIALECTS))("%s", (dialect) => {
     beforeAll(() =>
       withFolder("jest", jestProject(DIALECTS[dialect]), async (folder) => {
         const report = ["--json", "--outputFile=results.json"];
-        ran = await runNode(folder, JEST, "--maxWorkers=2", ...report, ...flags);
+        // By default jest gives a worker half a second to exit, which a busy machine can outlast.
+        const workers = ["--maxWorkers=2", "--workerGracefulExitTimeout=30000"];
+        ran = await runNode(folder, JEST, ...workers, ...report, ...flags);
         const files = readJson(folder, "results.json")?.testResults ?? [];
         checks = files.flatMap((file) => file.assertionResults);
         coverage = coverageIn(folder);
