@@ -35,6 +35,7 @@ if (process !== globalThis.process && require.main?.filename && typeof jest !== 
 /** Imports that lead to other files of dist/. */
 const SIBLINGS = new Map([
   ["./views.cjs", "./views.cjs"],
+  ["./core", "./core.cjs"],
   ["../index", "./index.cjs"],
   ["./loader", "./compile-loader.cjs"],
 ]);
@@ -161,12 +162,14 @@ execFileSync(
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
-// Every thread parses this one as it starts.
+// The loader reads this one as Latin-1, so it relies on esbuild to escape all else.
 await bundle("workers/core.js", "core.cjs", {
   banner: { js: PROLOGUE },
   minifyWhitespace: true,
   lineLimit: 100,
+  charset: "ascii",
 });
+await bundle("workers/load.cjs", "load.cjs", { sourcemap: false });
 await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {
   format: "esm",
@@ -189,8 +192,8 @@ write("register.d.cts", "export {};");
 write("register.d.mts", "export {};");
 for (const [name, type] of PLUGINS) writePlugin(name, type);
 
-write("machine.cjs", 'require("./core.cjs").bootMachine();');
-write("dedicated.cjs", 'module.exports = require("./core.cjs").runDedicated;');
-writeEntry("index", "core.cjs", ".api", "src/index");
-writeEntry("compiled", "core.cjs", ".compiled", "");
+write("machine.cjs", 'require("./load.cjs").bootMachine();');
+write("dedicated.cjs", 'module.exports = require("./load.cjs").runDedicated;');
+writeEntry("index", "load.cjs", ".api", "src/index");
+writeEntry("compiled", "load.cjs", ".compiled", "");
 writeEntry("bench", "compare.cjs", "", "src/bench/index");

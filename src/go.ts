@@ -47,9 +47,7 @@ function makeGo(options: GoOptions | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
-      return isAnyMoved
-        ? moving(() => spawn(body, args, options), true)
-        : spawn(body, args, options);
+      return isAnyMoved ? moving(() => spawn(body, args, options)) : spawn(body, args, options);
     } catch (error) {
       return failed(error);
     }

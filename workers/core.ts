@@ -13,6 +13,7 @@ import { detectRaces } from "../src/race";
 import { afterFuncGoroutine } from "../src/time";
 
 export const api: Record<string, unknown> = { ...exported };
+export { offerCode } from "../runtime/host/boot";
 export { runDedicated } from "./dedicated";
 export { bootMachine } from "./machine";
 

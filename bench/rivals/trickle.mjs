@@ -5,8 +5,11 @@ import { sum } from "../tasks.mjs";
 /** @import { Pool } from "./pool-works.mjs" */
 /** @import { Input, Work } from "./serve.mjs" */
 
-/** The harness's warm-up is too few tasks at these rates for V8 to have compiled a pool's code. */
-const WARM_UP_TASKS = 5000;
+/**
+ * The harness's warm-up is too few tasks at these rates for V8 to have compiled a pool's code. These come
+ * a millisecond apart, so that the code for sleeping and waking is among it.
+ */
+const WARM_UP_TASKS = 4000;
 
 /**
  * Starts each job by the clock, not after the last result, so that a slow pool gets no fewer.
@@ -37,9 +40,11 @@ function startOnTime(burn, { jobs, perSecond }) {
  * @returns {Work}
  */
 export function trickleOf(burn) {
-  let warmed = 0;
+  let isWarm = false;
   return async (input) => {
-    for (; warmed < WARM_UP_TASKS; warmed++) await burn(input.jobs[0]);
+    const jobs = Array(isWarm ? 0 : WARM_UP_TASKS).fill(input.jobs[0]);
+    await Promise.all(await startOnTime(burn, { ...input, jobs, perSecond: 1000 }));
+    isWarm = true;
     const before = process.cpuUsage();
     const result = sum(await Promise.all(await startOnTime(burn, input)));
     const { user, system } = process.cpuUsage(before);

@@ -1,42 +1,63 @@
 // Buffers that are given away. The encoder notes each that it meets, and they are detached once the send has
 // succeeded. An argument or a result is not copied: Node transfers it, which needs a port to the thread
-// that is to have it. That thread is not known yet, so the main thread keeps the buffer until it asks.
+// that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked.
 
-import type { MessagePort } from "node:worker_threads";
-import { words } from "../memory/atomics";
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
+import { add, load, notify, store, wait, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
-import { Head, Kind } from "../memory/map";
+import { Head, Kind, Section } from "../memory/map";
 import { createRecord, onDestroy, release } from "../memory/refs";
 import { MAIN, self, selfSerial } from "../memory/roster";
 import { NotLoaded } from "../ship/load";
-import { Signal, signal } from "../thread/inbox";
-import { onPosted, postToMain, tidyOutOfBand } from "./out-of-band";
+import { bellAt, Signal, signal, signalAll } from "../thread/inbox";
+import { onPosted, portTo, receivePosted } from "./out-of-band";
 
 const enum Moved {
-  Id = Head.Link,
-  Sender,
-  /** 1 once a thread has it. */
-  IsTaken,
+  /** With the next, tells this record from a later one at its address. 0 once it is freed. */
+  Sender = Head.Link,
+  Number,
+  /** The M that it is sent to unasked, or 0. */
+  Addressee,
   Words,
 }
 
-/** A buffer for the main thread to keep, or for the thread that asked; a request; or one to drop. */
-type Posting = { readonly id: string; readonly buffer?: ArrayBuffer; readonly wantedBy?: number };
+/** For each thread: how many buffers the main thread has posted to it. */
+const POSTED = Section.Moved;
+
+interface Name {
+  readonly at: number;
+  readonly id: string;
+}
+
+/** A buffer, or a request for one. */
+interface Posting extends Name {
+  readonly buffer?: ArrayBuffer;
+  readonly wantedBy?: number;
+}
 
 interface Move {
   readonly buffer: ArrayBuffer;
   /** The value that was being sent. */
   readonly root: unknown;
   /** Undefined if it was copied. */
-  readonly id: string | undefined;
+  readonly name: Name | undefined;
+  addressee: number;
 }
 
 /** A transfer costs as much as copying this many bytes. */
 const LEAST_TRANSFER = 64 << 10;
+/** A main thread that is free answers sooner than this thread could go to sleep and wake. */
+const ANSWER_MS = 1;
 
 const marked = new WeakSet<ArrayBuffer>();
-const buffers = new Map<string, ArrayBuffer>();
-const askers = new Map<string, () => void>();
+let arrived = new Map<string, Posting>();
+let askers = new Map<string, () => void>();
+/**
+ * Where the main thread keeps buffers, oldest first. In a port they are none of V8's, which would
+ * start a full collection for every few that it was handed.
+ */
+let shelf: MessageChannel | undefined;
+let shelved = new Map<string, Name>();
 let count = 0;
 /** Set during a send that may yet fail. */
 let held: Move[] | undefined;
@@ -63,14 +84,14 @@ export class Moves {
   add(buffer: ArrayBuffer, root: unknown, isCaptured: boolean): number | undefined {
     const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
     if (!mayTransfer || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
-      this.list.push({ buffer, root, id: undefined });
+      this.list.push({ buffer, root, name: undefined, addressee: 0 });
       return undefined;
     }
     const at = createRecord(Kind.Moved, Moved.Words);
     this.records.push(at);
-    words[at + Moved.Sender] = selfSerial;
-    words[at + Moved.Id] = ++count;
-    this.list.push({ buffer, root, id: idOf(at) });
+    store(at + Moved.Sender, selfSerial);
+    store(at + Moved.Number, ++count);
+    this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
     return at;
   }
 
@@ -90,90 +111,161 @@ export class Moves {
 }
 
 function idOf(at: number): string {
-  return `${words[at + Moved.Sender]}:${words[at + Moved.Id]}`;
+  return `${load(at + Moved.Sender)}:${load(at + Moved.Number)}`;
 }
 
-function detach(buffer: ArrayBuffer): ArrayBuffer {
+/** Whether the send under way transfers any buffer. */
+export function isTransferring(): boolean {
+  return held?.some(({ name }) => name !== undefined) === true;
+}
+
+/** For the main thread, while the message is its own: this M will read it. 0 if that is not known. */
+export function addressMoves(thread: number): void {
+  for (const move of held ?? []) {
+    move.addressee = thread;
+    if (move.name !== undefined) words[move.name.at + Moved.Addressee] = thread;
+  }
+}
+
+/** Some buffers cannot be detached, such as WebAssembly's memory. Those are copied. */
+function transfer<T>(buffer: ArrayBuffer, clone: (list: ArrayBuffer[]) => T): T {
   marked.delete(buffer);
-  return structuredClone(buffer, { transfer: [buffer] });
+  try {
+    return clone([buffer]);
+  } catch {
+    return clone([]);
+  }
 }
 
-function giveAway(moves: readonly Move[]): void {
-  for (const { buffer, id } of moves) {
-    if (id !== undefined && self !== MAIN) postToMain({ moved: { id, buffer } }, [buffer]);
-    else if (id !== undefined) buffers.set(id, detach(buffer));
-    // A thread may be asking for it already.
-    if (id !== undefined && self !== MAIN) signal(MAIN, Signal.OutOfBand);
+function detach(buffer: ArrayBuffer): void {
+  transfer(buffer, (list) => structuredClone(buffer, { transfer: list }));
+}
+
+function post(port: MessagePort, moved: Posting): void {
+  if (moved.buffer === undefined) port.postMessage({ moved });
+  else transfer(moved.buffer, (list) => port.postMessage({ moved }, list));
+}
+
+function alert(thread: number): void {
+  if (thread !== MAIN) add(thread + POSTED, 1);
+  signal(thread, Signal.OutOfBand);
+  // A main thread that is coalescing would not hear the signal for milliseconds.
+  notify(thread === MAIN ? bellAt(MAIN) : thread + POSTED, 1);
+}
+
+function shelve(name: Name, buffer: ArrayBuffer): void {
+  shelf ??= new MessageChannel();
+  post(shelf.port1, { ...name, buffer });
+  shelved.set(name.id, name);
+}
+
+function unshelve(): void {
+  const posting: Posting = receiveMessageOnPort((shelf as MessageChannel).port2)?.message.moved;
+  shelved.delete(posting.id);
+  arrived.set(posting.id, posting);
+}
+
+function giveAway(moves: readonly Move[], isResult = false): void {
+  for (const { buffer, name, addressee } of moves) {
+    if (name === undefined) continue;
+    const thread = addressee || MAIN;
+    if (thread === self) shelve(name, buffer);
+    else post(portTo(thread), { ...name, buffer });
+    // The reader of a result looks for it; one of an argument may be waiting already.
+    if (thread !== self && !isResult) alert(thread);
   }
   // A second send of the same buffer may have ended first.
-  for (const { buffer } of moves) if (buffer.byteLength > 0) detach(buffer);
+  for (const { buffer } of moves) if (marked.has(buffer)) detach(buffer);
 }
 
-/** Runs `send`, and gives its result and the function to call once that has succeeded for `root`. */
-export function holdingMoves<R>(
-  send: () => R,
-  transfers = false,
-): [R, succeeded: (...root: unknown[]) => void] {
+function collect<R>(send: () => R, transfers: boolean): [R, Move[]] {
   const [outer, outerTransfers] = [held, mayTransfer];
-  const moves: Move[] = [];
-  [held, mayTransfer] = [moves, transfers];
+  [held, mayTransfer] = [[], transfers];
   try {
-    return [
-      send(),
-      (...root) => giveAway(moves.filter((move) => root.length === 0 || move.root === root[0])),
-    ];
+    return [send(), held];
   } finally {
     [held, mayTransfer] = [outer, outerTransfers];
   }
 }
 
-/** For a send that has succeeded if it returns. Transfers only if asked, and then in a critical section. */
-export function moving<R>(send: () => R, transfers: boolean): R {
+/** Runs `send`, and gives its result and the function to call once that has succeeded for `root`. */
+export function holdingMoves<R>(send: () => R): [R, succeeded: (...root: unknown[]) => void] {
+  const [result, moves] = collect(send, false);
+  return [
+    result,
+    (...root) => giveAway(moves.filter((move) => root.length === 0 || move.root === root[0])),
+  ];
+}
+
+/** For a send that has succeeded if it returns. It transfers what it can. */
+export function moving<R>(send: () => R, isResult = false): R {
   enter();
   try {
-    const [result, succeeded] = holdingMoves(send, transfers);
-    succeeded();
+    const [result, moves] = collect(send, true);
+    giveAway(moves, isResult);
     return result;
   } finally {
     leave();
   }
 }
 
+/** For a pool thread. */
+function fetch(at: number, id: string): void {
+  const posted = load(self + POSTED);
+  if (words[at + Moved.Addressee] === self) receivePosted(() => arrived.has(id));
+  else {
+    post(portTo(MAIN), { at, id, wantedBy: self });
+    alert(MAIN);
+  }
+  if (!arrived.has(id)) wait(self + POSTED, posted, ANSWER_MS);
+}
+
 /** In a critical section. May throw NotLoaded. */
 export function takeMoved(at: number): ArrayBuffer {
   const id = idOf(at);
-  if (!buffers.has(id)) tidyOutOfBand();
-  const buffer = buffers.get(id);
-  if (buffer !== undefined) {
-    words[at + Moved.IsTaken] = 1;
-    return buffer;
-  }
-  const arrived = new Promise<void>((resolve) => askers.set(id, resolve));
-  if (self !== MAIN) postToMain({ moved: { id, wantedBy: self } }, []);
-  if (self !== MAIN) signal(MAIN, Signal.OutOfBand);
-  throw new NotLoaded(arrived);
+  if (!arrived.has(id) && self !== MAIN) fetch(at, id);
+  receivePosted(() => arrived.has(id));
+  const buffer = arrived.get(id)?.buffer;
+  if (buffer === undefined)
+    throw new NotLoaded(new Promise<void>((resolve) => askers.set(id, resolve)));
+  return buffer;
 }
 
-function handOver(id: string, thread: number, port: MessagePort): void {
-  const buffer = buffers.get(id) as ArrayBuffer;
-  buffers.delete(id);
-  port.postMessage({ moved: { id, buffer } }, [buffer]);
-  signal(thread, Signal.OutOfBand);
+function answer({ id, wantedBy }: Posting, port: MessagePort): void {
+  const posting = arrived.get(id) as Posting;
+  arrived.delete(id);
+  post(port, posting);
+  alert(wantedBy as number);
 }
 
-onPosted(({ id, buffer, wantedBy }: Posting, port) => {
-  if (buffer !== undefined) buffers.set(id, buffer);
-  else if (wantedBy !== undefined) askers.set(id, () => handOver(id, wantedBy, port));
-  else buffers.delete(id);
+onPosted((posting: Posting, port) => {
+  const { id } = posting;
+  if (posting.buffer !== undefined) arrived.set(id, posting);
+  else askers.set(id, () => answer(posting, port));
+  while (shelved.has(id)) unshelve();
   const ask = askers.get(id);
-  if (ask === undefined || !buffers.has(id)) return;
+  if (ask === undefined || !arrived.has(id)) return;
   askers.delete(id);
   ask();
-});
+}, dropUnwanted);
+
+/** Of a record that is freed this is a hint, which can only keep a buffer longer. */
+function dropUnwanted(): void {
+  for (const { at, id } of shelved.values()) {
+    if (idOf(at) === id) break;
+    unshelve();
+  }
+  for (const { at, id } of arrived.values()) if (idOf(at) !== id) arrived.delete(id);
+}
+
+/** A Map that has grown old churns the old generation, and V8 then counts each large buffer towards a full collection. */
+function renewed<T>(map: Map<string, T>): Map<string, T> {
+  return map.size === 0 ? new Map() : map;
+}
 
 onDestroy(Kind.Moved, (at) => {
-  const id = idOf(at);
-  if (buffers.delete(id) || words[at + Moved.IsTaken] === 1 || self === MAIN) return;
-  postToMain({ moved: { id } }, []);
-  signal(MAIN, Signal.OutOfBand);
+  const isHere = arrived.delete(idOf(at));
+  [arrived, askers, shelved] = [renewed(arrived), renewed(askers), renewed(shelved)];
+  store(at + Moved.Sender, 0);
+  if (!isHere) signalAll(Signal.OutOfBand);
 });

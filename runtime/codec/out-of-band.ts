@@ -32,7 +32,8 @@ const BYTES_PER_COLLECTION = 64 << 20;
 
 const clones = new Map<string, Clone>();
 const refs = new WeakMap<object, LocalRef>();
-const ports = new Set<MessagePort>();
+/** With the thread at the other end, where that is known. */
+const ports = new Map<MessagePort, number>();
 let broadcast: BroadcastChannel | undefined;
 let sent = 0;
 let bytesSent = 0;
@@ -43,7 +44,7 @@ function idOf(at: number): string {
 
 function keep(posted: Clone): void {
   clones.set(posted.id, posted);
-  if (self === MAIN) for (const port of ports) port.postMessage(posted);
+  if (self === MAIN) for (const port of ports.keys()) port.postMessage(posted);
 }
 
 export function joinBroadcast(name: string): void {
@@ -54,43 +55,50 @@ export function joinBroadcast(name: string): void {
 }
 
 /** The main thread has a port for each other thread; each of those has the other end. */
-export function addPort(port: MessagePort): void {
+export function addPort(port: MessagePort, thread = 0): void {
   if (self === MAIN) for (const posted of clones.values()) port.postMessage(posted);
-  ports.add(port);
+  ports.set(port, self === MAIN ? thread : MAIN);
   port.unref();
 }
 
 export function removePort(port: MessagePort): void {
-  receive();
+  receivePosted();
   ports.delete(port);
   port.close();
 }
 
+/** Between the main thread and an M, or from any thread to the main one. */
+export function portTo(thread: number): MessagePort {
+  return [...ports].find(([, other]) => other === thread)?.[0] as MessagePort;
+}
+
 let onMoved = (_posting: never, _port: MessagePort): void => {};
+let tidyMoved = (): void => {};
 
 /** For the messages of moves.ts, which use the same ports. */
-export function onPosted<T>(handle: (posting: T, port: MessagePort) => void): void {
-  onMoved = handle;
+export function onPosted<T>(
+  handle: (posting: T, port: MessagePort) => void,
+  tidy: () => void,
+): void {
+  [onMoved, tidyMoved] = [handle, tidy];
 }
 
-/** For a pool thread. */
-export function postToMain(message: { readonly moved: object }, transfer: ArrayBuffer[]): void {
-  for (const port of ports) port.postMessage(message, transfer);
-}
-
-/** Takes in what has been posted, and drops the clones that no value can ask for any more. */
+/** Takes in what has been posted, and drops what no value can ask for any more. */
 export function tidyOutOfBand(): void {
-  receive();
+  receivePosted();
+  tidyMoved();
   for (const { at, id } of clones.values()) {
     // A live record never changes. Of a freed one this is a hint, which can only keep a clone longer.
     if (kindOf(at) !== Kind.OutOfBand || idOf(at) !== id) clones.delete(id);
   }
 }
 
-function receive(): void {
-  const sources = [...ports, ...(broadcast ? [broadcast] : [])];
+export function receivePosted(hasEnough = (): boolean => false): void {
+  const sources = [...ports.keys(), ...(broadcast ? [broadcast] : [])];
   for (const source of sources as MessagePort[]) {
-    for (let got = receiveMessageOnPort(source); got; got = receiveMessageOnPort(source)) {
+    while (!hasEnough()) {
+      const got = receiveMessageOnPort(source);
+      if (got === undefined) break;
       if ("moved" in got.message) onMoved(got.message.moved as never, source);
       else keep(got.message);
     }
@@ -115,7 +123,7 @@ export function sendOutOfBand(content: object): LocalRef {
   keep(posted);
   // Node will not broadcast its own kinds of object, so those go by way of the main thread.
   if (self !== MAIN && content instanceof SharedArrayBuffer) broadcast?.postMessage(posted);
-  else if (self !== MAIN) for (const port of ports) port.postMessage(posted);
+  else if (self !== MAIN) portTo(MAIN).postMessage(posted);
   adopt(ref, content);
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {
@@ -127,12 +135,12 @@ export function sendOutOfBand(content: object): LocalRef {
 
 defineView(View.OutOfBand, (ref) => {
   const id = idOf(ref.at);
-  if (!clones.has(id)) receive();
+  receivePosted(() => clones.has(id));
   while (!clones.has(id)) {
     // The main thread has yet to pass it on.
     signal(MAIN, Signal.OutOfBand);
     pause(1);
-    receive();
+    receivePosted();
   }
   return adopt(ref, structuredClone((clones.get(id) as Clone).content));
 });

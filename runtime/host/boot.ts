@@ -13,6 +13,8 @@ export interface Boot {
   /** Tells gort's threads from the program's own Workers. */
   readonly isGortThread: true;
   readonly memory: SharedArrayBuffer;
+  /** The runtime as the main thread has compiled it (workers/load.cts). It may not be filled yet. */
+  readonly code: SharedArrayBuffer | undefined;
   readonly broadcast: string;
   readonly entry: string | undefined;
   readonly argv: readonly string[];
@@ -35,13 +37,28 @@ export const settings: {
 
 const broadcast = `gort:${threadId}:${Math.random()}`;
 
+let offered: { bytes: number; fill(memory: SharedArrayBuffer): void } | undefined;
+let code: SharedArrayBuffer | undefined;
+
+export function offerCode(bytes: number, fill: (memory: SharedArrayBuffer) => void): void {
+  offered = { bytes, fill };
+}
+
+/** For the main thread, once it has started another: that one needs the code only after Node's own boot. */
+export function fillCode(): void {
+  if (code !== undefined) offered?.fill(code);
+  offered = undefined;
+}
+
 /** For the main thread, as it starts another. */
 export function prepareBoot(): Boot {
   shareProcess();
+  code ??= offered && new SharedArrayBuffer(offered.bytes);
   joinBroadcast(broadcast);
   return {
     isGortThread: true,
     memory: words.buffer as SharedArrayBuffer,
+    code,
     broadcast,
     entry: entryFile(),
     argv: process.argv,

@@ -9,8 +9,9 @@ import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
 import { awaited } from "../sched/awaited";
 import { coalescing } from "../sched/coalesce";
-import { Flag, hasFlag, isOrphan, Phase, phaseOf } from "../sched/goroutine";
+import { Flag, hasFlag, isGiven, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { hasLeftWork, wakeOne } from "../sched/idle";
+import { acceptGiven } from "../sched/machine";
 import { setProcCount, setThreadStarter } from "../sched/procs";
 import { rejection, settle } from "../sched/results";
 import { beforeSpawning } from "../sched/spawn";
@@ -72,10 +73,12 @@ function unlessShutDown(error: unknown): void {
 }
 
 /** For every thread: a goroutine's record has arrived in its inbox. */
-function onGoroutine(g: number): undefined {
+function onGoroutine(g: number): (() => void) | undefined {
+  if (isGiven(g)) return acceptGiven(g);
   if (phaseOf(g) < Phase.Returned) void startDedicated(g);
   else if (hasFlag(g, Flag.Detached) || isOrphan(g)) surface(g);
   else settle(g);
+  return undefined;
 }
 
 onRecord(Kind.Goroutine, onGoroutine);

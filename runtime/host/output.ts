@@ -99,6 +99,8 @@ function underLock<W extends Write>(write: W, stream: Stream, file: number): W {
 }
 
 let relayed = 0;
+/** By descriptor. */
+const garbled: boolean[] = [];
 
 function setRelayed(descriptor: number, isRelayed: boolean): void {
   const next = isRelayed ? relayed | (1 << descriptor) : relayed & ~(1 << descriptor);
@@ -108,13 +110,14 @@ function setRelayed(descriptor: number, isRelayed: boolean): void {
 
 /** For the main thread. Finds a `write` that was defined rather than assigned, or that was put back. */
 export function noteReplacedWrites(): void {
-  for (const [descriptor, stream] of streams) {
-    if (Object.hasOwn(stream, "write") && stream.write === Object.getPrototypeOf(stream).write) {
-      // While the property is there, an assignment would not be seen.
-      Reflect.deleteProperty(stream, "write");
-    }
-    const isGarbled = garblesDirectWrites(process.platform, stream.isTTY);
-    setRelayed(descriptor, isGarbled || Object.hasOwn(stream, "write"));
+  for (let descriptor = 1; descriptor <= 2; descriptor++) {
+    const stream = streams.get(descriptor);
+    if (stream === undefined) return;
+    let isReplaced = Object.hasOwn(stream, "write");
+    // While the property is there, an assignment would not be seen.
+    if (isReplaced && stream.write === Object.getPrototypeOf(stream).write)
+      isReplaced = !Reflect.deleteProperty(stream, "write");
+    setRelayed(descriptor, isReplaced || garbled[descriptor]);
   }
 }
 
@@ -166,6 +169,7 @@ export function joinOutput(): void {
       Object.assign(Object.setPrototypeOf(stream, prototype), { _write, _writev }),
     );
     if (isMainThread) keepOrder(stream, fileOf(descriptor));
+    garbled[descriptor] = garblesDirectWrites(process.platform, stream.isTTY);
     watchForReplacement(stream, descriptor);
   }
   noteReplacedWrites();

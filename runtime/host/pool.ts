@@ -123,7 +123,7 @@ function startMachine(thread: number): void {
       onExit(thread, cause);
     });
     worker.unref();
-    addPort(port1);
+    addPort(port1, thread);
   } catch (error) {
     port1.close();
     // The goroutine that asked for the thread may not be queued yet.

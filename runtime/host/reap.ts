@@ -12,7 +12,7 @@ import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { allThreads, isDedicated, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
 import { deliverOutcome, failGoroutine } from "../sched/finish";
-import { Phase, phaseOf } from "../sched/goroutine";
+import { isGiven, Phase, phaseOf } from "../sched/goroutine";
 import { Held, markHeld, setTimedSince } from "../sched/holding";
 import { unmark } from "../sched/idle";
 import { resetPlacement } from "../sched/placement";
@@ -104,7 +104,8 @@ export function reap(thread: number, error: unknown): void {
     for (const wait of waits) withdraw(wait);
     closeInbox(thread);
     for (let record = nextRecord(thread); record !== 0; record = nextRecord(thread)) {
-      if (kindOf(record) !== Kind.Wait) handleRecord(record);
+      if (kindOf(record) === Kind.Goroutine && isGiven(record)) failGoroutine(record, error);
+      else if (kindOf(record) !== Kind.Wait) handleRecord(record);
     }
     for (const wait of waits) {
       undo(wait);

@@ -2,6 +2,7 @@
 
 import type { Worker } from "node:worker_threads";
 import { nodeIdOf } from "../memory/roster";
+import { fillCode } from "./boot";
 
 export interface Member {
   readonly worker: Worker;
@@ -20,6 +21,7 @@ const members = new Map<number, Member>();
 export function enrol(member: Member, onExit: (cause: unknown) => void): void {
   let failure: unknown;
   members.set(member.id, member);
+  fillCode();
   member.worker.on("error", (error) => {
     failure = error;
   });

@@ -78,6 +78,8 @@ export const enum Section {
   Quiescent = 432,
   Turns = 434,
   Idle = 436,
+  /** codec/moves.ts */
+  Moved = 437,
   /** sched/holding.ts */
   Holding = 438,
   /** thread/wake-sources.ts and host/process.ts, a word each */

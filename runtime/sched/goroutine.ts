@@ -39,6 +39,8 @@ export const enum Flag {
   Abortable = 8,
   /** Spawned during a trace, which its thread may not have heard of yet. */
   Observed = 16,
+  /** If it is given to an M, so are the buffers that it moves, and no other M can run it. */
+  Addressed = 32,
 }
 
 export const enum Phase {
@@ -103,6 +105,11 @@ export function hasFlag(g: number, flag: Flag): boolean {
   return (words[g + G.Shape] & flag) !== 0;
 }
 
+/** Before any other thread has it. */
+export function setFlag(g: number, flag: Flag): void {
+  words[g + G.Shape] |= flag;
+}
+
 /** The name from `go.with`, or "". */
 export function givenName(g: number): string {
   const start = argumentCell(g, argumentCount(g));
@@ -137,6 +144,11 @@ export function setOwnerSlot(g: number, slot: number): void {
 
 export function phaseOf(g: number): Phase {
   return hasFlag(g, Flag.Abortable) ? load(g + G.Phase) : words[g + G.Phase];
+}
+
+/** For a goroutine in an inbox: whether it is there for that M to start. */
+export function isGiven(g: number): boolean {
+  return phaseOf(g) < Phase.Returned && !hasFlag(g, Flag.Dedicated);
 }
 
 export function setPhase(g: number, phase: Phase): void {

@@ -12,12 +12,21 @@
 // from blocked to sleeping.
 
 import { add, exchange, load, store, words } from "../memory/atomics";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
-import { Bell, bellOf, publishTo, ring, ringIfSpinning } from "../thread/inbox";
+import { Bell, bellOf, postIf, publishTo, ring, ringIfSpinning } from "../thread/inbox";
 import { kick } from "../thread/pump";
-import { machineCount, procCount, setLentCount, setProcCount, wantAnotherThread } from "./procs";
+import { mayRunCallbacks } from "../thread/quiescence";
+import {
+  hasMoreMachinesThanProcs,
+  machineCount,
+  procCount,
+  setLentCount,
+  setProcCount,
+  wantAnotherThread,
+} from "./procs";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 import { summonMonitor } from "./supervision";
 
@@ -86,6 +95,28 @@ function ringIdle(): boolean {
   for (let proc = 0; asleep && proc < machineCount(); proc++) {
     if (idleBellOf(threadOfProc(proc)) < Bell.Awake) ring(threadOfProc(proc));
   }
+  return false;
+}
+
+/** Puts a goroutine in the inbox of an M that is spinning, which saves both threads the queue's cache lines. */
+export function giveToSpinner(g: number): boolean {
+  if (lastSpinner === 0 || load(lastSpinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())
+    return false;
+  return queueLength(GLOBAL_QUEUE) === 0 && postIf(lastSpinner, Bell.Spinning, g);
+}
+
+/** The same for any M that has nothing at all, not even a callback. `address` hears of each before it is tried. */
+export function giveToEmpty(g: number, address: (thread: number) => void): boolean {
+  for (const bell of [Bell.Spinning, Bell.Blocked, Bell.Resting, Bell.Quiescent]) {
+    for (let proc = 0; proc < procCount() && !hasMoreMachinesThanProcs(); proc++) {
+      const thread = threadOfProc(proc);
+      if (idleBellOf(thread) !== bell || ledgerCount(thread, LedgerOf.Started) > 0) continue;
+      if (bell === Bell.Quiescent && mayRunCallbacks(thread)) continue;
+      address(thread);
+      if (postIf(thread, bell, g)) return true;
+    }
+  }
+  address(0);
   return false;
 }
 

@@ -12,7 +12,7 @@ import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
 import { clearTimeout, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
 import { Counter, count } from "../thread/counters";
-import { Bell, bellAt, bellOf, moveBell } from "../thread/inbox";
+import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { HAS_FINE_TIMERS } from "../thread/platform";
 import { whilePolling } from "../thread/polls";
@@ -25,7 +25,8 @@ import { hasWaiters } from "../wait/park";
 import { awaited } from "./awaited";
 import { wakeMainEarly } from "./coalesce";
 import { findBrief, takeNext } from "./find";
-import { reportExitCode } from "./finish";
+import { failGoroutine, reportExitCode } from "./finish";
+import { Flag, hasFlag } from "./goroutine";
 import { isCrowded } from "./holding";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
@@ -35,8 +36,9 @@ import {
   noteBlockedInSleep,
   startIdleTime,
 } from "./idle-time";
+import { enqueue } from "./launch";
 import { forgetFinishes, isAnyPlaced, OVERDUE_MS, setLoading, takePlaced } from "./placement";
-import { machineCount, procCount } from "./procs";
+import { hasMoreMachinesThanProcs, machineCount, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { sample } from "./sampling";
@@ -115,6 +117,24 @@ function adoptNext(firstInSlice: boolean): number {
     return 0;
   } finally {
     leave();
+  }
+}
+
+/** For a goroutine in the inbox. Returns what starts it, unless it is to take its chances in a queue. */
+export function acceptGiven(g: number): (() => void) | undefined {
+  const mayStart = started.count === 0 && isAvailable() && !hasMoreMachinesThanProcs();
+  try {
+    if ((!mayStart || started.isFull) && !hasFlag(g, Flag.Addressed) && enqueue(g)) {
+      // What else has arrived goes first, and may hold this thread.
+      if (peekRecord(self) !== 0 || !isAvailable()) wakeOne();
+      duty = Duty.Searching;
+      return undefined;
+    }
+    adopt(g);
+    return () => start(g);
+  } catch (error) {
+    failGoroutine(g, error);
+    return undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 // Spawning: building a goroutine's record, and making it runnable.
 
+import { addressMoves, isAnyMoved, isTransferring } from "../codec/moves";
 import { commit, fitsCell, pack, packingError, returnEncoder, takeEncoder } from "../codec/pack";
 import { packFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
@@ -23,10 +24,12 @@ import {
   hasFlag,
   MOST_ARGUMENT_CELLS,
   ownerSlotOf,
+  setFlag,
   setGroup,
   setLabel,
   valueCell,
 } from "./goroutine";
+import { giveToEmpty, giveToSpinner } from "./idle";
 import { announce, enqueue, passTurnIn } from "./launch";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
@@ -87,9 +90,20 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   }
 }
 
+/** Returns whether an M has been given the goroutine, with no queue between. */
+function give(g: number): boolean {
+  if (!isAnyMoved || !isTransferring()) return giveToSpinner(g);
+  setFlag(g, Flag.Addressed);
+  return giveToEmpty(g, addressMoves);
+}
+
 function submit(g: number): void {
   const dedicated = hasFlag(g, Flag.Dedicated);
   count(Counter.Spawned);
+  if (!dedicated && self === MAIN && give(g)) {
+    kick();
+    return;
+  }
   if (!enqueue(g)) {
     count(Counter.Spawned, -1);
     if (!hasFlag(g, Flag.Detached)) awaited.remove(ownerSlotOf(g));

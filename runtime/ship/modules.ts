@@ -22,7 +22,7 @@ export interface Loaded {
 
 const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.js"];
 
-const OWN_BUNDLE = join(__dirname, "core.");
+const OWN_BUNDLE = ["core.cjs", "load.cjs"].map((name) => join(__dirname, name));
 
 const wrapped = new WeakMap<ModuleWrap, Loaded>();
 
@@ -61,7 +61,7 @@ function list(): Map<string, Loaded> {
   for (const [path, module] of Object.entries(requireCache())) {
     const exports = module && Reflect.getOwnPropertyDescriptor(module, "exports")?.value;
     // Where gort is linked and not installed, its own files would pass for the program's.
-    if (path.startsWith(OWN_BUNDLE)) continue;
+    if (OWN_BUNDLE.includes(path)) continue;
     if (module === undefined || (types.isModuleNamespaceObject(exports) && all.has(path))) continue;
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });

@@ -105,6 +105,14 @@ export function post(thread: number, record: number): void {
   }
 }
 
+/** As `post`, but only while the bell says `idle`. The record is then the first thing that the thread handles. */
+export function postIf(thread: number, idle: Bell, record: number): boolean {
+  words[record + Head.Link] = 0;
+  const isPosted = compareExchange(thread + Inbox.Bell, idle, record) === idle;
+  if (isPosted) woke(thread, idle);
+  return isPosted;
+}
+
 /** Makes the thread take another step. Returns whether it was idle. */
 export function ring(thread: number): boolean {
   for (;;) {

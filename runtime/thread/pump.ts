@@ -198,6 +198,11 @@ function step(): void {
   else run(false);
 }
 
+/** The inbox goes first however long the waking took, as `postIf` promises. */
+function stepOnWaking(): void {
+  run(false);
+}
+
 function stepInNewSlice(): void {
   role.resume(true);
   beginSlice();
@@ -266,11 +271,11 @@ function onNotify(): void {
 function resume(): void {
   if (running) return;
   wake();
-  nextTick(step);
+  nextTick(stepOnWaking);
 }
 
 /** For use in `beforeExit`, where only a handle revives the event loop. */
 export function reviveLoop(): void {
-  setImmediate(running ? ignore : step);
+  setImmediate(running ? ignore : stepOnWaking);
   if (!running) wake();
 }

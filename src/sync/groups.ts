@@ -19,7 +19,7 @@ import { misuse } from "./misuse";
 
 function goIn(group: Handle, fn: unknown, args: unknown[]): void {
   const body = checkFunction(fn, "The first argument of go");
-  if (isAnyMoved) moving(() => spawnInGroup(refOf(group), body, args), true);
+  if (isAnyMoved) moving(() => spawnInGroup(refOf(group), body, args));
   else spawnInGroup(refOf(group), body, args);
 }
 
