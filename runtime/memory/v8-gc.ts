@@ -9,11 +9,14 @@ const BALLAST_BYTES = 65 << 20;
  * Left alone, V8 lets tens of megabytes of dropped buffers gather and frees them at once. The allocator then
  * gives the memory back, and the next buffers pay ten times their copying in page faults.
  */
-const LEAST_BUFFER_BYTES = 6 << 20;
+const LEAST_BUFFER_BYTES = 20 << 20;
+/** glibc keeps free memory up to twice the largest block that it has had back. This one is never touched. */
+const KEPT_BY_ALLOCATOR = 24 << 20;
 /** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
 const CHEAP_MS = 4;
 
 let bufferBytes = 0;
+let hasPrimed = false;
 let mostBufferBytes = LEAST_BUFFER_BYTES;
 let gc: ((options?: { type: "minor" }) => void) | undefined;
 let ownQueue: Context | undefined;
@@ -52,6 +55,8 @@ export function noteNewBuffer(byteLength: number): void {
   bufferBytes += byteLength;
   if (bufferBytes < mostBufferBytes) return;
   bufferBytes = 0;
+  if (!hasPrimed) allocateGarbage(KEPT_BY_ALLOCATOR);
+  hasPrimed = true;
   gc ??= findGc();
   const began = performance.now();
   gc?.({ type: "minor" });
@@ -64,8 +69,12 @@ export function noteNewBuffer(byteLength: number): void {
 /** Has V8 begin an incremental collection, by a buffer that is never touched and is garbage at once. */
 export function inviteCollection(): void {
   endJob();
+  allocateGarbage(BALLAST_BYTES);
+}
+
+function allocateGarbage(byteLength: number): void {
   try {
-    new ArrayBuffer(BALLAST_BYTES);
+    Buffer.allocUnsafeSlow(byteLength);
   } catch {
     // V8 has collected all that it could before it refused.
   }

@@ -38,7 +38,13 @@ const enum Mark {
   Error,
   End,
 }
-type Numbered = [index: number, mark: Mark, value: unknown];
+
+/** An object, which is quicker to copy than a short array. */
+interface Numbered {
+  readonly index: number;
+  readonly mark: Mark;
+  readonly value: unknown;
+}
 
 /** `each` returns a promise only if there is something to wait for. */
 async function forEachValue<T>(
@@ -100,11 +106,11 @@ const goroutines = {
 
   fanOutOrderedWorker(fn: Mapper, { jobs, results }: Line, context: Context) {
     const send = (result: Numbered): Promise<void> | undefined => putIn(results, result);
-    return forEachValue(jobs, context, ([index, , item]) => {
+    return forEachValue(jobs, context, ({ index, value: item }) => {
       const fail = (error: unknown): Promise<void> | undefined =>
-        send([index, Mark.Error, thrown(error)]);
+        send({ index, mark: Mark.Error, value: thrown(error) });
       try {
-        return mapThen(fn, item, (value) => send([index, Mark.Value, value]))?.catch(fail);
+        return mapThen(fn, item, (value) => send({ index, mark: Mark.Value, value }))?.catch(fail);
       } catch (error) {
         return fail(error);
       }
@@ -127,8 +133,8 @@ const goroutines = {
       surplus = Math.max(surplus, lead.items);
     };
     for (let next = 0; ; next++) {
-      let result = early.get(next);
-      early.delete(next);
+      let result = early.size === 0 ? undefined : early.get(next);
+      if (result !== undefined) early.delete(next);
       while (result === undefined) {
         let arriving = takeFrom(results);
         if (arriving === undefined) {
@@ -137,10 +143,10 @@ const goroutines = {
           arriving = results.recvOk({ signal });
         }
         const got = (arriving instanceof Promise ? await arriving : arriving).value as Numbered;
-        if (got[0] === next) result = got;
-        else early.set(got[0], got);
+        if (got.index === next) result = got;
+        else early.set(got.index, got);
       }
-      const [, mark, value] = result;
+      const { mark, value } = result;
       if (mark === Mark.End) return;
       if (mark === Mark.Error) await (value as RecvChan<unknown>).recv();
       const waiting = outlet.put(value);
@@ -196,7 +202,11 @@ class Numbering {
   }
 
   private send(item: unknown): Promise<void> | undefined {
-    const waiting = putIn<Numbered>(this.line.jobs, [this.index, Mark.Value, item]);
+    const waiting = putIn<Numbered>(this.line.jobs, {
+      index: this.index,
+      mark: Mark.Value,
+      value: item,
+    });
     this.index++;
     return waiting;
   }
@@ -207,7 +217,7 @@ class Numbering {
       () => [Mark.End, undefined] as const,
       (error: unknown) => [Mark.Error, thrown(error)] as const,
     );
-    await results.send([this.index, mark, value]);
+    await results.send({ index: this.index, mark, value });
     jobs.close();
   }
 }
