@@ -1,14 +1,15 @@
 // Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
 
-import { bytes, floats, words } from "../memory/atomics";
+import { bytes, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
-import { refAt, viewOf } from "../memory/handles";
 import type { Subject } from "../ship/advice";
 import { noteRead } from "../ship/audit";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { READING_METHODS } from "../syntax/uses";
 import { copyOut } from "./bytes";
+import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
+import { emptyContainer } from "./decode-empty";
 import { FunctionDecoder } from "./decode-function";
 import { Extra, Message, streamOf, Token, VIEWS } from "./format";
 import {
@@ -23,7 +24,6 @@ import {
 import { type Mention, readKept, setLater } from "./kept-values";
 import type { Member } from "./members";
 import { takeMoved } from "./moves";
-import { RECIPES } from "./rebuilt";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
 type Data = Record<string, unknown>;
@@ -34,41 +34,6 @@ const OWNED = 1 << 28;
 const NO_SUBJECT: Subject = { name: "", label: undefined };
 /** Thrown to start again with every captured object guarded. */
 export const GUARD_ALL = Symbol("guard all");
-
-/** The value of a cell that has no message. In a critical section, if it may hold a handle. */
-export function readCell(cell: number): unknown {
-  const tag = tagOf(cell);
-  if (tag === Tag.Int) return payloadOf(cell);
-  if (tag >= 0 || tag < Tag.Last) return floats[cell >> 1];
-  switch (tag) {
-    case Tag.Undefined:
-      return undefined;
-    case Tag.Null:
-      return null;
-    case Tag.True:
-      return true;
-    case Tag.False:
-      return false;
-    case Tag.NaN:
-      return Number.NaN;
-    default:
-      return viewOf(refAt(payloadOf(cell)), Tag.Handle - tag);
-  }
-}
-
-// Two functions, as V8 learns from each what kind of array to make.
-
-function readIntegers(first: number, length: number): number[] {
-  const array = new Array(length);
-  for (let index = 0; index < length; index++) array[index] = floats[first + index] | 0;
-  return array;
-}
-
-function readDoubles(first: number, length: number): number[] {
-  const array = new Array(length);
-  for (let index = 0; index < length; index++) array[index] = floats[first + index];
-  return array;
-}
 
 function define(target: object, key: string, value: unknown, enumerable = true): void {
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
@@ -180,15 +145,9 @@ export class Decoder {
   }
 
   private shortString(length: number): string {
-    let text = "";
-    for (let left = length; left > 0; left -= 4, this.at += Cell.Words) {
-      const [low, high] = [payloadOf(this.at), tagOf(this.at)];
-      if (left > 3) text += String.fromCharCode(low, low >>> 16, high, high >>> 16);
-      else if (left === 3) text += String.fromCharCode(low, low >>> 16, high);
-      else if (left === 2) text += String.fromCharCode(low, low >>> 16);
-      else text += String.fromCharCode(low);
-    }
-    return text;
+    const first = this.at;
+    this.at += ((length + 3) >> 2) * Cell.Words;
+    return readShortString(first, length);
   }
 
   /** Reads an offset, and returns the index in `bytes` that it stands for. */
@@ -383,7 +342,7 @@ export class Decoder {
   /** Objects are filled first and given their class after, so that no setter of it runs. */
   private container(tag: Token, payload: number, prototype: object | null | undefined): unknown {
     const number = this.objects.length;
-    const target = this.emptyContainer(tag, payload);
+    const target = emptyContainer(this, tag, payload);
     if (tag === Token.Shaped) this.fill(target as Data, PLAIN_READERS.of(payload).keys);
     else if (tag === Token.Object) this.fill(target as Data, undefined);
     else if (tag === Token.Array) this.array(target as unknown[], payload);
@@ -406,36 +365,6 @@ export class Decoder {
     }
     withPrototype(target, prototype);
     return this.objects[number];
-  }
-
-  private emptyContainer(tag: Token, payload: number): object {
-    switch (tag) {
-      case Token.Array:
-        return [];
-      case Token.KeyedArray:
-        return Object.assign([], { length: this.value() });
-      case Token.Map:
-        return new Map();
-      case Token.Set:
-        return new Set();
-      case Token.Date:
-        return new Date(this.value() as number);
-      case Token.RegExp:
-        return new RegExp(this.value() as string, this.value() as string);
-      case Token.Boxed:
-        return Object(this.value());
-      case Token.Error: {
-        // These words keep Node from showing this line as the source of an uncaught error.
-        const error: Partial<Error> = new Error("node-do-not-add-exception-line");
-        delete error.stack;
-        delete error.message;
-        return error;
-      }
-      case Token.Rebuilt:
-        return RECIPES[payload].make(...(JSON.parse(this.value() as string) as never[]));
-      default:
-        return {};
-    }
   }
 
   private binary(tag: Token, payload: number): object {

@@ -1,26 +1,20 @@
-// Turns data into a message's stream. Functions are in encode-function.ts.
+// Turns data into a message's stream. Functions, errors and binary data each have a file beside this one.
 
 import { inspect, types } from "node:util";
 import { Refusal } from "../errors";
 import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
 import { isAnyKept, keptOf, Way } from "../ship/kept";
-import { attempt } from "../ship/modules";
 import type { AnyFunction } from "../ship/rebuild";
+import { writeArrayBuffer, writeView } from "./encode-binary";
+import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
-import { Extra, MAX_DEPTH, Token, VIEWS } from "./format";
+import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
-import {
-  dataKeysOf,
-  gettersOf,
-  hasBehaviour,
-  hiddenMembersOf,
-  lateMembersOf,
-  type Member,
-} from "./members";
-import { isMarked, Moves } from "./moves";
+import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
+import { Moves } from "./moves";
 import { sendOutOfBand } from "./out-of-band";
-import { type Plan, planFor } from "./plans";
+import { planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
 import { Repeats } from "./repeats";
 import { shapeOf, type Write } from "./shapes";
@@ -34,6 +28,7 @@ const LONG_ARRAY = 256;
 const MANY_NUMBERS = 16;
 const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxStringLength: 0 };
 const { isProxy } = types;
+const classTravels = new WeakSet<object>();
 
 /** Adds a step to the path of a refusal on its way out. */
 function atStep(error: unknown, step: string | number): unknown {
@@ -225,7 +220,7 @@ export class Encoder {
     }
   }
 
-  private member(step: string | number, value: unknown): void {
+  member(step: string | number, value: unknown): void {
     try {
       this.value(value);
     } catch (error) {
@@ -266,7 +261,7 @@ export class Encoder {
     } else if (plan.isLoose && this.capturing && !plan.refusal && !plan.builtIn) {
       this.inheriting(value, prototype as object);
     } else if (this.isRepeat(value)) return;
-    else if (plan.builtIn !== undefined) this.error(value as Error, plan);
+    else if (plan.builtIn !== undefined) writeError(this, value as Error, plan);
     else if (plan.refusal !== undefined) throw plan.refusal();
     else if (plan.type === undefined) this.body(value, []);
     else {
@@ -318,7 +313,7 @@ export class Encoder {
   /** An object apart from its class. */
   private body(value: object, hidden: readonly Member[]): void {
     const { out } = this;
-    if (ArrayBuffer.isView(value)) this.view(value);
+    if (ArrayBuffer.isView(value)) writeView(this, value);
     else if (Array.isArray(value)) this.array(value);
     else if (types.isMap(value)) {
       const entries = [...Map.prototype.entries.call(value)];
@@ -338,103 +333,26 @@ export class Encoder {
       out.put(Token.RegExp, 0);
       out.string(value.source);
       out.string(value.flags);
-    } else if (types.isArrayBuffer(value)) this.arrayBuffer(value);
+    } else if (types.isArrayBuffer(value)) writeArrayBuffer(this, value);
     else if (types.isBoxedPrimitive(value)) {
       out.put(Token.Boxed, 0);
       this.value(value.valueOf());
     } else this.begin(dataKeysOf(value, hidden))(this, value);
   }
 
-  private arrayBuffer(value: ArrayBuffer): void {
-    let data: Uint8Array;
+  /** Whether this could be sent alone. */
+  canTravel(value: unknown, asClass: boolean): boolean {
+    if (Object(value) !== value && typeof value !== "symbol") return true;
+    if (asClass && classTravels.has(value as object)) return true;
+    const trial = new Encoder();
     try {
-      data = new Uint8Array(value);
+      if (asClass) trial.functions.classOfInstance(value as AnyFunction);
+      else trial.value(value);
+      trial.functions.finish();
+      if (asClass) classTravels.add(value as object);
+      return true;
     } catch {
-      throw new Refusal("is a detached ArrayBuffer", "Send it before it is transferred away.");
+      return false;
     }
-    const moved = isMarked(value) ? this.moves.add(value, this.root, this.capturing) : undefined;
-    if (moved !== undefined) {
-      this.out.record(Token.Moved, { at: moved });
-      return;
-    }
-    this.out.put(Token.ArrayBuffer, 0);
-    this.value(value.resizable ? value.maxByteLength : undefined);
-    this.bytes(data);
-  }
-
-  private bytes(data: Uint8Array): void {
-    this.out.number(data.length);
-    this.out.attach(data, data.length, "latin1");
-  }
-
-  private view(value: ArrayBufferView): void {
-    const { buffer } = value;
-    const isBuffer = Buffer.isBuffer(value);
-    if (isMarked(buffer) && !(buffer as ArrayBuffer).resizable) this.window(value, isBuffer);
-    else if (isBuffer && !types.isSharedArrayBuffer(buffer)) {
-      // Only its own bytes: the rest of its pool belongs to other Buffers.
-      this.out.put(Token.Buffer, 0);
-      this.bytes(value);
-    } else if ((buffer as ArrayBuffer).resizable) {
-      // Only V8 knows whether such a view follows its buffer's length.
-      const serializer = new (require("node:v8") as typeof import("node:v8")).Serializer();
-      if (isMarked(buffer)) this.moves.add(buffer as ArrayBuffer, this.root, true);
-      serializer.writeHeader();
-      serializer.writeValue(value);
-      this.out.put(Token.Serialized, 0);
-      this.bytes(serializer.releaseBuffer());
-    } else this.window(value, isBuffer);
-  }
-
-  /** A view, with the whole of its buffer. */
-  private window(value: ArrayBufferView, isBuffer: boolean): void {
-    const name = isBuffer ? "Buffer" : Reflect.get(value, Symbol.toStringTag);
-    this.out.put(Token.View, VIEWS.indexOf(name));
-    this.member("buffer", value.buffer);
-    this.out.number(value.byteOffset);
-    this.out.number("length" in value ? (value.length as number) : value.byteLength);
-  }
-
-  private error(value: Error, plan: Plan): void {
-    const keepsClass = !this.lenient || canTravel(plan.type, true);
-    const type = (keepsClass ? plan.type : plan.builtIn) as AnyFunction;
-    const keys = Object.getOwnPropertyNames(value);
-    // What the copy would not inherit, or would read from a private field, it gets as its own.
-    const inherited =
-      type.prototype === Object.getPrototypeOf(value) ? [] : ["name", "message", "code"];
-    if (plan.refusal !== undefined) inherited.push(...gettersOf(value));
-    for (const key of inherited) if (key in value && !keys.includes(key)) keys.push(key);
-    const fields = keys
-      .map((key): [string, unknown] => [key, attempt(() => Reflect.get(value, key))])
-      .filter(([, field]) => !this.lenient || field instanceof Error || canTravel(field, false));
-    const late = lateMembersOf(type).filter(([, , { value, get, set }]) =>
-      canTravel([value, get, set], false),
-    );
-    this.out.put(Token.Instance, late.length);
-    this.functions.classOfInstance(type);
-    this.out.put(Token.Error, fields.length);
-    for (const [key, field] of fields) {
-      this.out.string(key);
-      this.value(Object.prototype.propertyIsEnumerable.call(value, key));
-      this.member(key, field);
-    }
-    for (const member of late) this.writeMember(member);
   }
 }
-
-function canTravel(value: unknown, asClass: boolean): boolean {
-  if (Object(value) !== value && typeof value !== "symbol") return true;
-  if (asClass && classTravels.has(value as object)) return true;
-  const trial = new Encoder();
-  try {
-    if (asClass) trial.functions.classOfInstance(value as AnyFunction);
-    else trial.value(value);
-    trial.functions.finish();
-    if (asClass) classTravels.add(value as object);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-const classTravels = new WeakSet<object>();

@@ -123,19 +123,19 @@ function adoptNext(firstInSlice: boolean): number {
 /** For a goroutine in the inbox. Returns what starts it, unless it is to take its chances in a queue. */
 export function acceptGiven(g: number): (() => void) | undefined {
   const mayStart = started.count === 0 && isAvailable() && !hasMoreMachinesThanProcs();
+  let isQueued = false;
   try {
-    if ((!mayStart || started.isFull) && !hasFlag(g, Flag.Addressed) && enqueue(g)) {
-      // What else has arrived goes first, and may hold this thread.
-      if (peekRecord(self) !== 0 || !isAvailable()) wakeOne();
-      duty = Duty.Searching;
-      return undefined;
-    }
-    adopt(g);
-    return () => start(g);
+    isQueued = (!mayStart || started.isFull) && !hasFlag(g, Flag.Addressed) && enqueue(g);
+    if (!isQueued) adopt(g);
   } catch (error) {
     failGoroutine(g, error);
     return undefined;
   }
+  if (!isQueued) return () => start(g);
+  // What else has arrived goes first, and may hold this thread.
+  if (peekRecord(self) !== 0 || !isAvailable()) wakeOne();
+  duty = Duty.Searching;
+  return undefined;
 }
 
 /** Else every queued goroutine of the same function would start here, and wait for the same load. */

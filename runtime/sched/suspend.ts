@@ -20,7 +20,7 @@ function mayBeWaiting(frame: NodeJS.CallSite | undefined, wasRunning: boolean): 
   return file === "" ? frame.getFunctionName() === "wait" : file.startsWith("wasm:") && !wasRunning;
 }
 
-const interrupts = {
+export const interrupts = {
   /** Goes to the back of the queue for a P. Returns what the thread was doing. */
   suspend(wasRunning: boolean): Held {
     const turn = turnOf(self);

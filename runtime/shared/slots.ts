@@ -7,7 +7,7 @@
 //
 // A run of `count` slots is that many doubles and then that many words.
 
-import { readCell } from "../codec/decode";
+import { readCell } from "../codec/decode-cells";
 import { pack, peek } from "../codec/pack";
 import { floats, words } from "../memory/atomics";
 import { discardCell, inbound, payloadOf, setCell, Tag, tagOf } from "../memory/cell";

@@ -1,6 +1,6 @@
 // Receiving: at once, by waiting, in bulk, and by blocking the thread.
 
-import { readCell } from "../codec/decode";
+import { readCell } from "../codec/decode-cells";
 import { unpack } from "../codec/pack";
 import { BATCH_CELLS, batchCells, Cell, inbound, isImmediate } from "../memory/cell";
 import { enter, leave } from "../memory/critical";

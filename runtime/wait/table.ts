@@ -2,7 +2,7 @@
 // growing array of buckets. An entry never changes: a new one takes its place. So a reader holds a
 // lock only to take a reference, and an update sees a conflict by the entry having been replaced.
 
-import { readCell } from "../codec/decode";
+import { readCell } from "../codec/decode-cells";
 import { pack, packImmediate, peek } from "../codec/pack";
 import { peekRacy, words } from "../memory/atomics";
 import { Capacity } from "../memory/capacities";

@@ -11,9 +11,21 @@ export function useMemory() {
   throw new Error("the checker has made the heap already");
 }
 
+let interrupt;
+
+/** `code` may run once, before any later atomic operation of this thread's, as a call from the inspector does. */
+export function allowInterrupt(code) {
+  interrupt = code;
+}
+
 function atomic(operation, ...accesses) {
   return (at, value) => {
     conductor.step();
+    const code = interrupt;
+    if (code !== undefined && conductor.pick(2) === 1) {
+      interrupt = undefined;
+      code();
+    }
     for (const access of accesses) shadow.note(at, access);
     return operation(shadow.words, at, value);
   };

@@ -26,6 +26,7 @@ const CAPACITY = /\d+ \/\* Capacity\.(\w+) \*\//g;
 
 /** Each is [file, text, replacement]. */
 const HOOKS = [
+  ["idle", /let lastSpinner = 0;/, "$& export const favour = (thread) => (lastSpinner = thread);"],
   ["heap", /export function free\(at\) \{/, "$& gortShadow.freed(at);"],
   [
     "heap",

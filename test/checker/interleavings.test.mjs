@@ -63,6 +63,13 @@ test("catches a planted hand-off that ends a turn twice", async () => {
   );
 });
 
+test("catches a planted gap, in which an interrupt takes a ticket that nobody ends", async () => {
+  const fault = ["turns", /enter\(\);\s*endTurn\(self\);/, "endTurn(self); load(self); enter();"];
+  expect(await failureWith(fault, "an interrupt at any point of taking a turn", 1)).toBe(
+    "it does not end",
+  );
+});
+
 test("catches a steal into a ring that a thief has freed, with both stacks", async () => {
   const fault = ["queues", /capacity === 0 \|\| capacity > [^)]*/, "capacity === 0"];
   expect(await failureWith(fault, "an owner steals while a thief frees its ring", 1)).toMatch(
@@ -140,6 +147,8 @@ test.each([
   ["a table grows", "table", /zero\(buckets/],
   ["blocks and pages", "heap", /count >>= 1/],
   ["blocks and pages", "blocks", /freePages\(entry\)/],
+  ["given to an empty M", "machine", /(?<=return )\(\) => start\(g\)/],
+  ["given to an M that has", "machine", /duty = [^;]*;\s*return undefined/],
   ["a group wakes", "critical", /(?<=pending.length\)\s*)notifyPending\(/],
 ])("the scenario with %j reaches its rare path in %s: %s", async (words, file, path) => {
   const name = checker.names.find((each) => each.includes(words));

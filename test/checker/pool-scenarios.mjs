@@ -8,7 +8,7 @@ import { enter, leave } from "../../build/runtime/memory/critical.js";
 import { refAt } from "../../build/runtime/memory/handles.js";
 import { allocateZeroed } from "../../build/runtime/memory/heap.js";
 import { becomeThread, claimSlot, threadOfProc } from "../../build/runtime/memory/roster.js";
-import { resize } from "../../build/runtime/sched/idle.js";
+import { favour, resize } from "../../build/runtime/sched/idle.js";
 import { runMachine } from "../../build/runtime/sched/machine.js";
 import { spawn } from "../../build/runtime/sched/spawn.js";
 import { setGortApi } from "../../build/runtime/ship/builtins.js";
@@ -40,6 +40,13 @@ async function inTurn(...calls) {
     go(...call);
     await settle();
   }
+}
+
+/** Runs `spawning` while the first M goes idle, with that one taken to be the likeliest to spin. */
+async function afterOne(spawning) {
+  await go(double, 0);
+  favour(threadOfProc(0));
+  return spawning();
 }
 
 /** Every thread has these as it has gort's own functions, so none is inspected. */
@@ -79,6 +86,19 @@ const programs = {
     prelude: () => go(double, 0),
     main: async () => [await go(double, 1), await sleep(4).then(() => go(double, 2))],
     result: [2, 4],
+  },
+  "a goroutine that is given to an empty M as it spins, and holds it": {
+    procs: 2,
+    prelude: settle,
+    main: () => afterOne(() => Promise.all([go(meet, 2), go(meet, 2)])),
+    result: [2, 2],
+    counted: 2,
+  },
+  "a goroutine that is given to an M that has another": {
+    procs: 1,
+    prelude: () => inTurn([park]),
+    main: () => afterOne(() => go(double, 1)),
+    result: 2,
   },
   "results against a main thread that coalesces": {
     procs: 1,

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { self, threadOfProc } from "../../build/runtime/memory/roster.js";
+import { markHeld } from "../../build/runtime/sched/holding.js";
 import { countMachine, setProcCount } from "../../build/runtime/sched/procs.js";
 import {
   findIn,
@@ -16,6 +17,7 @@ import {
   setPulse,
   summonMonitor,
 } from "../../build/runtime/sched/supervision.js";
+import { interrupts } from "../../build/runtime/sched/suspend.js";
 import {
   endTurn,
   machinesWaiting,
@@ -23,10 +25,11 @@ import {
   takeTurnAway,
 } from "../../build/runtime/sched/turns.js";
 import { addToCounter, createCounter } from "../../build/runtime/wait/counter.js";
+import { allowInterrupt } from "./atomics.mjs";
 import { toScenario } from "./wait-scenarios.mjs";
 
-/** Turn.Awaited, Turn.Suspended and Pulse.Asleep, which the build erases. */
-const [AWAITED, SUSPENDED, ASLEEP] = [1, 2, 1];
+/** Turn.Awaited, Turn.Suspended, Pulse.Asleep and Held.Computing, which the build erases. */
+const [AWAITED, SUSPENDED, ASLEEP, COMPUTING] = [1, 2, 1, 1];
 
 function onePForThree() {
   setProcCount(1);
@@ -51,7 +54,21 @@ function runOnce() {
   endTurn(self);
 }
 
+function runWithInterrupt() {
+  markHeld(self, COMPUTING, 0);
+  allowInterrupt(() => interrupts.suspend(true));
+  takeTurn(AWAITED);
+  takeTurn(AWAITED);
+  allowInterrupt(undefined);
+  endTurn(self);
+}
+
 const programs = {
+  "an interrupt at any point of taking a turn": {
+    make: onePForThree,
+    threads: [runWithInterrupt, runOnce],
+    check: () => assert.equal(machinesWaiting(), -1),
+  },
   "Ms that are preempted share one P": {
     make: onePForThree,
     threads: [runAndBePreempted, runAndBePreempted, runOnce],

@@ -1,17 +1,9 @@
 // The paths that exist for speed must give what the plain ones do.
 
 import fc from "fast-check";
-import { chan, dump, fanOut, go, move } from "gort";
+import { chan, dump, fanOut, go } from "gort";
 import { describe, expect, test } from "vitest";
-import {
-  collect,
-  expectCode,
-  outputOf,
-  program,
-  range,
-  sharedWords,
-  until,
-} from "../support/helpers.mjs";
+import { collect, outputOf, program, range, sharedWords, until } from "../support/helpers.mjs";
 
 const KEYS = [
   '"',
@@ -66,56 +58,6 @@ describe("shapes that repeat often enough to be compiled", () => {
     const source = `const rows = Array.from({ length: 2000 }, (_, id) => ({ id, ["__proto__"]: "own", '"': id / 3 }));
       for (let round = 0; round < 3; round++) assert.deepEqual(await go((given) => given, rows), rows);`;
     expect(await outputOf(source, { flags: ["--disallow-code-generation-from-strings"] })).toBe("");
-  });
-});
-
-describe("move", () => {
-  const filled = (length) => new Uint8Array(length).fill(7);
-
-  test.each([16, 1 << 20])(
-    "gives %i bytes away, as an argument, a result and a sent value",
-    async (length) => {
-      const [data, channel] = [filled(length), chan(1)];
-      const passing = go(
-        (given, out) => {
-          const copy = given.slice();
-          out.trySend(move(copy));
-          given[0] = copy.length;
-          return { given: move(given) };
-        },
-        move(data),
-        channel,
-      );
-      expect(data.length).toBe(0);
-      const [{ given }, sent] = [await passing, await channel.recv()];
-      expect([given.length, given[0], given.at(-1), sent.length, sent[0]]).toEqual([
-        length,
-        0,
-        7,
-        length,
-        7,
-      ]);
-    },
-  );
-
-  test("passes between goroutines, and to a dedicated one", async () => {
-    const relay = (data) =>
-      go
-        .with({ dedicated: true })((own) => move(own), move(data))
-        .then(move);
-    const all = await Promise.all(range(3).map(() => go(relay, move(filled(1 << 18).buffer))));
-    expect(all.map((buffer) => new Uint8Array(buffer).at(-1))).toEqual([7, 7, 7]);
-  });
-
-  test("leaves the sender a view of part of a buffer, and whatever was not sent", async () => {
-    const [pooled, data, full] = [Buffer.from("pooled"), filled(1 << 20), chan()];
-    expect(await go(String, move(pooled))).toBe("pooled");
-    await expectCode(() => go(() => {}, move(data), new WeakMap()), "ERR_NOT_SENDABLE");
-    expect(full.trySend(move(data))).toBe(false);
-    const sending = full.send(move(data));
-    full.close();
-    await expectCode(sending, "ERR_CLOSED_CHANNEL");
-    expect([String(pooled), data.length]).toEqual(["pooled", 1 << 20]);
   });
 });
 

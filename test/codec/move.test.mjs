@@ -1,0 +1,95 @@
+import { chan, go, move } from "gort";
+import { describe, expect, test } from "vitest";
+import { expectCode, outputOf, range } from "../support/helpers.mjs";
+
+describe("move", () => {
+  const filled = (length) => new Uint8Array(length).fill(7);
+
+  test.each([16, 1 << 20])(
+    "gives %i bytes away, as an argument, a result and a sent value",
+    async (length) => {
+      const [data, channel] = [filled(length), chan(1)];
+      const passing = go(
+        (given, out) => {
+          const copy = given.slice();
+          out.trySend(move(copy));
+          given[0] = copy.length;
+          return { given: move(given) };
+        },
+        move(data),
+        channel,
+      );
+      expect(data.length).toBe(0);
+      const [{ given }, sent] = [await passing, await channel.recv()];
+      expect([given.length, given[0], given.at(-1), sent.length, sent[0]]).toEqual([
+        length,
+        0,
+        7,
+        length,
+        7,
+      ]);
+    },
+  );
+
+  test("passes between goroutines, and to a dedicated one", async () => {
+    const relay = (data) =>
+      go
+        .with({ dedicated: true })((own) => move(own), move(data))
+        .then(move);
+    const all = await Promise.all(range(3).map(() => go(relay, move(filled(1 << 18).buffer))));
+    expect(all.map((buffer) => new Uint8Array(buffer).at(-1))).toEqual([7, 7, 7]);
+  });
+
+  test("leaves the sender a view of part of a buffer, and whatever was not sent", async () => {
+    const [pooled, data, full] = [Buffer.from("pooled"), filled(1 << 20), chan()];
+    expect(await go(String, move(pooled))).toBe("pooled");
+    await expectCode(() => go(() => {}, move(data), new WeakMap()), "ERR_NOT_SENDABLE");
+    expect(full.trySend(move(data))).toBe(false);
+    const sending = full.send(move(data));
+    full.close();
+    await expectCode(sending, "ERR_CLOSED_CHANNEL");
+    expect([String(pooled), data.length]).toEqual(["pooled", 1 << 20]);
+  });
+
+  test("gives each of many queued goroutines its own buffer, in whatever order they start", async () => {
+    const sent = range(40).map((index) => new Uint8Array(1 << 17).fill(index));
+    const back = await Promise.all(sent.map((data) => go((own) => move(own), move(data))));
+    expect(back.map((data) => [data.length, data.at(-1)])).toEqual(
+      range(40).map((index) => [1 << 17, index]),
+    );
+    expect(sent.filter((data) => data.length > 0)).toEqual([]);
+  });
+
+  test("copies WebAssembly's memory, which cannot be detached", async () => {
+    const data = new Uint8Array(new WebAssembly.Memory({ initial: 4 }).buffer).fill(7);
+    expect(await go((own) => [own.length, own.at(-1)], move(data))).toEqual([1 << 18, 7]);
+    expect(data.at(-1)).toBe(7);
+  });
+
+  test("reaches an M that has nothing to do, while the main thread is busy", async () => {
+    const source = `
+      const flags = new Int32Array(new SharedArrayBuffer(4));
+      function report(data, flags) { Atomics.store(flags, 0, data.at(-1)); Atomics.notify(flags, 0); }
+      await go(report, new Uint8Array(1), flags);
+      // A deadlock is reported only once every M is quiescent.
+      await assert.rejects(chan().recv(), { code: "ERR_DEADLOCK" });
+      go(report, move(new Uint8Array(1 << 20).fill(7)), flags);
+      Atomics.wait(flags, 0, 0);
+      console.log(flags[0]);`;
+    expect(await outputOf(source)).toBe("7");
+  });
+
+  test("lets go of the buffers of goroutines that were aborted before they started", async () => {
+    const source = `
+      for (let round = 0; round < 40; round++) {
+        const control = new AbortController();
+        const calls = [0, 1, 2, 3].map(() =>
+          go.with({ signal: control.signal })((data) => data.length, move(new Uint8Array(8 << 20).fill(1))));
+        control.abort();
+        await Promise.allSettled(calls);
+        await go(() => 0);
+      }
+      console.log(process.memoryUsage.rss() < 640 << 20);`;
+    expect(await outputOf(source)).toBe("true");
+  });
+});
