@@ -14,6 +14,11 @@ const FEWEST_ROUNDS = 12;
 /** Two threads that both spin briefly would never meet, so every so often one spins its longest. */
 const PROBE_EVERY = 16;
 
+// A spin that succeeds saves more than this many rounds, so they are put by. They carry two threads that are
+// in step over a collection or a third thread's moment awake, after which it takes long to get back in step.
+const CREDIT_ROUNDS = 48;
+const MOST_CREDIT = 6000;
+
 /** Work that no M has taken after this many rounds is better served by giving up the core. */
 const PATIENCE = 32;
 
@@ -43,6 +48,7 @@ let signsNeeded = FEWEST_SIGNS;
 let successes = 0;
 let rounds = MOST_ROUNDS;
 let failures = 0;
+let credit = 0;
 
 /** Whether another thread is at work, and each has a core. */
 export function maySpin(): boolean {
@@ -78,21 +84,35 @@ function nextLimit(): number {
   return SEPARATING_ROUNDS;
 }
 
+function addCredit(change: number): void {
+  credit = Math.max(0, Math.min(MOST_CREDIT, credit + change));
+}
+
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
   if (isWorkSeldom) return false;
   const bell = bellAt(self);
   const limit = nextLimit();
-  for (let round = 0; round < limit; round++) {
-    if (!maySpin() || (round % PATIENCE === PATIENCE - 1 && isCoreWanted())) return false;
+  for (let round = 0; round < limit + credit; round++) {
+    const hasCore = maySpin();
+    const givesWay =
+      round < credit
+        ? awakeCount() < 2
+        : !hasCore || (round % PATIENCE === PATIENCE - 1 && isCoreWanted());
+    if (givesWay) {
+      addCredit(-round);
+      return false;
+    }
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
         rounds = Math.min(MOST_ROUNDS, limit * 2);
+        addCredit((hasCore ? CREDIT_ROUNDS : -CREDIT_ROUNDS) - round);
         if (++successes === FEWEST_SIGNS) signsNeeded = FEWEST_SIGNS;
         return true;
       }
     }
   }
+  credit = 0;
   failures++;
   successes = 0;
   hasGivenUp = true;

@@ -1,6 +1,6 @@
 // A stage's way into a channel. A buffer of a few items makes the threads at its ends wake each other for
-// every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in about a
-// millisecond. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
+// every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in a few
+// milliseconds. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
 
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { now } from "../../runtime/thread/clock";
@@ -9,11 +9,11 @@ import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
 import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } from "../chan";
 
-const AHEAD_MS = 1;
+const AHEAD_MS = 4;
 /** @internal */
 export const MOST_AHEAD = 1024;
 /** It runs ahead by at most one in this many of the items that it has sent. */
-const SENT_PER_AHEAD = 8;
+const SENT_PER_AHEAD = 2;
 
 /** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
 export function putIn<T>(
