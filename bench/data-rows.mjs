@@ -21,17 +21,25 @@ function dataRow(title, work, input, times, names = ["gort", "piscina"]) {
   return { title, entries, per: input.count ?? 1, target: { times, than: ["piscina"] } };
 }
 
-const ALL = ["gort", "piscina", "one thread"];
+/** A library's code takes every rival about this long to reach its full speed on all threads. */
+const JOB_WARM_UP_MS = 4000;
+
+/** @type {(title: string, work: string, input?: Partial<Input>) => Row} */
+function jobRow(title, work, input = {}) {
+  const row = dataRow(title, work, input, 1, ["gort", "piscina", "one thread"]);
+  const entries = row.entries.map((entry) => ({ ...entry, warmUpMs: JOB_WARM_UP_MS }));
+  return { ...row, entries, rounds: 5 };
+}
 
 /** @type {(title: string, input: Partial<Input>, per: number) => Row} */
 function serverRow(title, input, per) {
-  const row = dataRow(title, "serve", input, 1, ALL);
+  const row = jobRow(title, "serve", input);
   const entries = row.entries.map((entry) => ({
     ...entry,
     through: underLoad,
     expected: input.count ?? 0,
   }));
-  return { ...row, entries, per, rounds: 5 };
+  return { ...row, entries, per };
 }
 
 /** @type {(title: string, which: string, more: Partial<Row>) => Row} */
@@ -65,8 +73,8 @@ export const dataRows = [
   dataRow("Data: 100 KB of other text in and out", "wide", { count: 600 }, 1),
   dataRow("Data: fanOut of small items", "fanOut", { count: 20_000 }, 10),
   dataRow("Data: the same, ordered", "fanOutOrdered", { count: 20_000 }, 8),
-  { ...dataRow("Job: render every Markdown file", "markdown", {}, 1, ALL), rounds: 5 },
-  { ...dataRow("Job: parse every script, with the trees", "scripts", {}, 1, ALL), rounds: 5 },
+  jobRow("Job: render every Markdown file", "markdown"),
+  jobRow("Job: parse every script, with the trees", "scripts"),
   serverRow("Job: a JSON server, each request", { count: 2000 }, 2000),
   serverRow("Job: its 99th percentile at 1,000 a second", { count: 1000, perSecond: 1000 }, 1),
 ];

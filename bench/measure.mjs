@@ -15,6 +15,7 @@ import { commands, start } from "./rivals.mjs";
  * @property {Rival} [rival] One that is ready, in place of a command.
  * @property {number} [procs]
  * @property {string} work
+ * @property {number} [warmUpMs]
  * @property {Partial<Input>} [input]
  * @property {(rival: Rival) => Rival} [through] What stands between the harness and the rival.
  * @property {number | (() => Promise<number>)} expected
@@ -23,7 +24,7 @@ import { commands, start } from "./rivals.mjs";
 /** @typedef {Entry & { rival: Rival }} Contestant */
 /** @typedef {{ median: number, spread: number }} Summary */
 
-/** Long enough for V8 to have compiled the hot code on every thread. */
+/** Long enough for V8 to have compiled a small task's hot code on every thread. */
 const WARM_UP_MS = 1500;
 
 /** @param {Contestant} contestant */
@@ -51,7 +52,7 @@ async function atItsBest(entry) {
   let best;
   for (const rival of eachSetting(entry)) {
     const candidate = { ...entry, rival, warm: 0 };
-    for (const end = performance.now() + WARM_UP_MS; performance.now() < end; )
+    for (const end = performance.now() + (entry.warmUpMs ?? WARM_UP_MS); performance.now() < end; )
       await answerOf(candidate);
     candidate.warm = Math.min((await answerOf(candidate)).ms, (await answerOf(candidate)).ms);
     const loser = best === undefined || candidate.warm < best.warm ? best : candidate;

@@ -164,6 +164,8 @@ const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions =>
     rollup,
     vite: {
       ...(rollup as object),
+      // Under vitest, pool threads load modules for themselves (workers/typescript.ts).
+      config: () => ({ test: { env: { GORT_VITE_PLUGIN: "1" } } }) as object,
       configResolved({ command, root, define, resolve: { alias }, build }) {
         const pairs = alias
           .filter(({ find }) => typeof find === "string")

@@ -5,6 +5,7 @@ import Module from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { workerData } from "node:worker_threads";
+import { framesAbove } from "../runtime/frames";
 import { afterLoad, compiled, initialize, mayNeedCompiling } from "./hooks";
 
 type Next = (url: string, context: object) => Parameters<typeof afterLoad>[1];
@@ -49,20 +50,11 @@ function hookLoadersRead(): void {
 }
 
 function isCalledByLoader(callee: object): boolean {
-  if (Object.isFrozen(Error)) return false;
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  Object.assign(Error, {
-    prepareStackTrace: (_: Error, frames: unknown) => frames,
-    stackTraceLimit: 1,
-  });
-  Error.captureStackTrace(holder, callee as () => void);
-  const file = holder.stack?.[0]?.getFileName?.();
-  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  return file === "node:internal/modules/esm/load";
+  return framesAbove(callee, 1)[0]?.getFileName?.() === "node:internal/modules/esm/load";
 }
 
 function hasOtherLoaders(): boolean {
+  if (isForPool && process.env.GORT_VITE_PLUGIN === "1") return true;
   const flags = `${process.execArgv.join(" ")} ${process.env.NODE_OPTIONS ?? ""}`;
   return [...flags.matchAll(/--(?:import|(?:experimental-)?loader)[= ](\S+)/g)].some(
     ([, name]) => !/gort.*register/.test(name),

@@ -7,8 +7,8 @@
 // Until then, the microtasks after a module's callback are taken to be the module's.
 
 import { createHook, executionAsyncId, executionAsyncResource } from "node:async_hooks";
+import { framesAbove } from "../runtime/frames";
 import { self } from "../runtime/memory/roster";
-import { framesAbove } from "../runtime/ship/stacks";
 import { Counter, readCounter } from "../runtime/thread/counters";
 import { ignore } from "../runtime/thread/promises";
 

@@ -62,5 +62,8 @@ export function prepareTypeScript(via: "import" | "require"): void {
     hookRequire();
   }
   prepared.add(via);
-  if (via === "import") hookImport();
+  if (via !== "import") return;
+  hookImport();
+  // The last hook sees what the others have made.
+  if (process.env.GORT_VITE_PLUGIN === "1") require(entryPoint("register.cjs"));
 }

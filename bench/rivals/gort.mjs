@@ -244,8 +244,12 @@ await serve({
     return counter[0];
   },
   closures: async ({ count }) => sum(await Promise.all(range(count).map((x) => go(() => x * 2)))),
-  literals: async ({ count }) =>
-    sum(await Promise.all(range(count).map((index) => go((x) => double(x), index)))),
+  async literals({ count }) {
+    /** @type {Promise<number>[]} */
+    const results = new Array(count);
+    for (let index = 0; index < count; index++) results[index] = go((x) => double(x), index);
+    return sum(await Promise.all(results));
+  },
   async waiters({ count }) {
     const [channel, parked] = [numberChan(), new WaitGroup()];
     parked.add(count);

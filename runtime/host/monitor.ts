@@ -32,6 +32,8 @@ import { membersOf } from "./workers";
 const TICK_MS = 5;
 /** Each tick takes a core from an M, so they are rarer while nothing is about to change. */
 const CALM_TICK_MS = 15;
+/** While there can be no interrupts, since a debugger's port may close again. */
+const DEBUGGER_TICK_MS = 1000;
 /** For blocked goroutines and for distinct functions. A machine with more Ps gets one for each. */
 const MOST_SPARES = 16;
 /** How long every M is held before a spare one is lent, for work that may well be long. */
@@ -133,6 +135,7 @@ function tick(): void {
     if (!hasTicked) setPulse(Pulse.Off);
     setMostMachines(0);
     lendSpares(0);
+    setTimeout(tickAfterDebugger, DEBUGGER_TICK_MS).unref();
     return;
   }
   hasTicked = true;
@@ -161,6 +164,14 @@ function tick(): void {
       held.every(isSettled) && !hasMoreMachinesThanProcs() ? CALM_TICK_MS : TICK_MS,
     ).unref();
   else fallAsleep();
+}
+
+function tickAfterDebugger(): void {
+  // By now no M is suspended.
+  stopInterrupting();
+  watched = new WeakMap();
+  waitingSince = stamp();
+  tick();
 }
 
 function fallAsleep(): void {

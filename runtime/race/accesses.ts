@@ -1,8 +1,9 @@
 // Checks each access to a shared variable against the last write and the last few reads of its field.
 
+import { framesAbove } from "../frames";
 import { words } from "../memory/atomics";
 import { readJson, storeJson } from "../memory/texts";
-import { framesAbove, userStack } from "../ship/stacks";
+import { userStack } from "../ship/stacks";
 import { noteRace, withBlock } from "./shadow";
 import { currentTask, type Task } from "./tasks";
 

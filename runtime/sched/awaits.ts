@@ -2,7 +2,7 @@
 // reactions to add "async" frames to a stack. So the promise is made to follow another, and a stack is
 // taken in that one's callback. V8 gives up at a promise with several reactions.
 
-import { framesAbove } from "../ship/stacks";
+import { framesAbove } from "../frames";
 import { ignore, lastResolve, pending, type Resolve } from "../thread/promises";
 
 /** Frames for combinators such as Promise.all may come first. */

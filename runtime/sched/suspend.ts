@@ -2,9 +2,10 @@
 // thread is running, so they look before they touch anything, and leave nothing of the thread's changed.
 
 import { readlinkSync } from "node:fs";
+import { framesAbove } from "../frames";
 import { depth, isCritical } from "../memory/critical";
 import { self } from "../memory/roster";
-import { framesAbove, userStack } from "../ship/stacks";
+import { userStack } from "../ship/stacks";
 import { now } from "../thread/clock";
 import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";

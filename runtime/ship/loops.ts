@@ -2,6 +2,7 @@
 // copy to change is reported.
 
 import { ATTACHED } from "../syntax/attachments";
+import { vitePath } from "../syntax/files";
 import type { Edit, FreeVariable, Syntax } from "../syntax/function";
 import { waitsFrom } from "../syntax/imported-waits";
 import { covers } from "../syntax/parse";
@@ -12,13 +13,17 @@ import { warnOfStaleCapture } from "./advice";
 import type { Label } from "./code";
 import { holdsShared } from "./narrowed";
 import type { Location, Script } from "./script";
+import { vitestWorker } from "./vitest";
 
 export function waitingEdits(script: Script, location: Location, syntax: Syntax): Edit[] {
   const { tree, path, source } = script;
   // A function that has been rebuilt, or compiled for a pool thread, has them already.
   if (tree === undefined || source.includes(POLLING)) return [];
   const isCompiled = path !== undefined && source.includes(ATTACHED);
-  return pollingIn(tree, isCompiled ? waitsFrom(path) : undefined)
+  const root = vitestWorker()?.config?.root;
+  const waitsIn = (specifier: string): readonly string[] =>
+    waitsFrom(path as string)((root && vitePath(specifier, root, process.platform)) || specifier);
+  return pollingIn(tree, isCompiled ? waitsIn : undefined)
     .edits.filter(({ owner }) => covers(location, owner))
     .map(({ start, end, text }) => ({
       start: start - location.start,

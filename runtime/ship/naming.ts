@@ -3,13 +3,13 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
+import { framesAbove } from "../frames";
 import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
 import { askDebugger, hasInspector, type ScriptInfo } from "./inspector";
 import { builtinIdOf, esModules } from "./internals";
 import { attempt, type Loaded, loadedModules } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { unitOfSource } from "./rebuild";
-import { framesAbove } from "./stacks";
 
 const BYTE_ORDER_MARK = /^\ufeff/;
 const MARK_BYTES = 3;

@@ -2,6 +2,7 @@
 
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
 import { dirname, join, sep } from "node:path";
+import { framesAbove } from "../frames";
 import { readJson, storeJson } from "../memory/texts";
 import { inlineMapOf, pathOf, urlOf } from "../syntax/files";
 import type { Label } from "./code";
@@ -11,23 +12,6 @@ import { isUnderTestRunner } from "./runners";
 const OWN_FOLDERS = ["dist", "runtime", "src", "workers"].map((name) =>
   join(__dirname, "..", name, sep),
 );
-
-const keepFrames = (_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
-
-/** The frames that led to the present call of `callee`; none if `Error` is frozen. */
-export function framesAbove(callee: object, limit: number): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  if (!Reflect.set(Error, "prepareStackTrace", keepFrames)) return [];
-  try {
-    Error.stackTraceLimit = limit;
-    Error.captureStackTrace(holder, callee as () => void);
-    return holder.stack ?? [];
-  } finally {
-    Error.prepareStackTrace = prepareStackTrace;
-    Error.stackTraceLimit = stackTraceLimit;
-  }
-}
 
 /** The lines of the present stack that are the user's own. */
 export function userStack(): string[] {

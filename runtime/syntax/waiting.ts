@@ -1,10 +1,9 @@
 // Finds the loops that wait for a variable to change, which a copy never does.
 
+import { isLoop, type Loop } from "./loops";
 import { childrenOf, covers, type Node, type Span, type Variable } from "./parse";
 import { chainOf, type Tree } from "./tree";
 import { isTarget } from "./uses";
-
-const LOOP = /^(While|DoWhile|For)Statement$/;
 
 function partsOf(test: Node): Node[] {
   if (test.type === "LogicalExpression") return [test.left, test.right].flatMap(partsOf);
@@ -22,9 +21,7 @@ function leaves(node: Node): boolean {
 }
 
 /** The conditions on which a loop ends. */
-function exitsOf(
-  loop: Node & { type: "WhileStatement" | "DoWhileStatement" | "ForStatement" },
-): Node[] {
+function exitsOf(loop: Loop): Node[] {
   if (loop.test && loop.test.type !== "Literal") return [loop.test];
   const checks = [loop.body, ...childrenOf(loop.body)].filter(
     (node) => node.type === "IfStatement",
@@ -37,11 +34,9 @@ export function awaitedAssignment(tree: Tree, span: Span, variable: Variable): N
   const uses = tree.usesOf(variable);
   const awaited = uses.flatMap((use) => {
     const loops = covers(span, use)
-      ? [...tree.above(use)].filter((node) => LOOP.test(node.type) && covers(span, node))
+      ? [...tree.above(use)].filter(isLoop).filter((node) => covers(span, node))
       : [];
-    const parts = loops.flatMap((loop) =>
-      exitsOf(loop as Parameters<typeof exitsOf>[0]).flatMap(partsOf),
-    );
+    const parts = loops.flatMap((loop) => exitsOf(loop).flatMap(partsOf));
     return parts
       .map(chainOf)
       .flatMap(({ root, names, calls }) => (root === use && calls === 0 ? [names.join()] : []));

@@ -194,6 +194,21 @@ test("with a debugger's port open, nothing is preempted", async () => {
   expect(stdout).toBe("0 0\n");
 });
 
+test("preemption comes back once the debugger's port has closed", async () => {
+  const source = `import inspector from "node:inspector";
+    const stop = new Int32Array(new SharedArrayBuffer(4));
+    const burn = () => { for (const end = performance.now() + 50; performance.now() < end; ); };
+    await Promise.all(Array.from({ length: 2 * gomaxprocs() + 2 }, () => go(burn)));
+    inspector.close();
+    const spin = (stop) => { while (Atomics.load(stop, 0) === 0); };
+    const spinning = Array.from({ length: gomaxprocs() }, () => go(spin, stop));
+    while (stats().goroutines.runnable > 0) await sleep(1);
+    await Promise.all([...spinning, go((stop) => Atomics.store(stop, 0, 1), stop)]);
+    console.log("ended");`;
+  const { stdout } = await program(source, { flags: ["--inspect=127.0.0.1:0"], limit });
+  expect(stdout).toBe("ended\n");
+});
+
 test("two pairs share a thread by time, though one works 1,000 times as long for each pass", async () => {
   const source = `gomaxprocs(1);
     const done = new Int32Array(new SharedArrayBuffer(8));
