@@ -2,7 +2,8 @@
 // until the goroutine and all that it left on this thread have ended.
 
 import { MessagePort } from "node:worker_threads";
-import { addPort, removePort } from "../runtime/codec/out-of-band";
+import { isFetching } from "../runtime/codec/moves";
+import { addPort, portTo } from "../runtime/codec/out-of-band";
 import { GortError } from "../runtime/errors";
 import { type Boot, GUARD_REMEDY } from "../runtime/host/boot";
 import type { DedicatedTask } from "../runtime/host/dedicated";
@@ -13,6 +14,7 @@ import {
   isDismissed,
   Life,
   lifeOf,
+  MAIN,
   self,
   setLife,
 } from "../runtime/memory/roster";
@@ -42,7 +44,8 @@ function onLoopEmpty(): void {
     return;
   }
   setKeepAlive(true);
-  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnWakeSources()) return;
+  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnWakeSources() || isFetching())
+    return;
   endTask?.();
   endTask = undefined;
 }
@@ -111,13 +114,12 @@ export function runDedicated({ g, port }: DedicatedTask): Promise<void> {
   if (self === 0 || lifeOf(self) === Life.Booting) finishBooting();
   // piscina's port is as old as the preloads, and would pass for theirs.
   leaveModuleCode();
-  addPort(port);
+  // The first task's port serves for good, since a timer may run between tasks.
+  if (portTo(MAIN) === undefined) addPort(port);
+  else port.close();
   const isTaken = take(g);
   const ended = new Promise<void>((resolve) => {
-    endTask = (): void => {
-      removePort(port);
-      resolve();
-    };
+    endTask = resolve;
   });
   if (isTaken) start(g);
   return ended;

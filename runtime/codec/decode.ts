@@ -233,7 +233,7 @@ export class Decoder {
         this.cut = 0;
         return this.value();
       case Token.Moved:
-        return this.made(takeMoved(payload), false);
+        return this.made(withPrototype(takeMoved(payload), prototype), false);
       case Token.Numbers:
         return this.made(withPrototype(this.numbers(payload), prototype));
       case Token.NarrowString: {

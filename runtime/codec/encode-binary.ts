@@ -1,9 +1,8 @@
 // Writes buffers and their views into a message.
 
 import { types } from "node:util";
-import { Refusal } from "../errors";
 import { Token, VIEWS } from "./format";
-import { isMarked, type Moves } from "./moves";
+import { detached, isMarked, type Moves } from "./moves";
 import type { Writer } from "./writer";
 
 /** What this needs of the Encoder that it works for. */
@@ -26,7 +25,7 @@ export function writeArrayBuffer(encoder: Encoder, value: ArrayBuffer): void {
   try {
     data = new Uint8Array(value);
   } catch {
-    throw new Refusal("is a detached ArrayBuffer", "Send it before it is transferred away.");
+    throw detached();
   }
   const moved = isMarked(value) ? moves.add(value, root, capturing) : undefined;
   if (moved !== undefined) {

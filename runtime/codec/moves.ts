@@ -3,6 +3,7 @@
 // that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked.
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
+import { Refusal } from "../errors";
 import { add, load, notify, store, wait, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Head, Kind, Section } from "../memory/map";
@@ -21,8 +22,10 @@ const enum Moved {
   Words,
 }
 
-/** For each thread: how many buffers the main thread has posted to it. */
+/** For each other thread: how many buffers the main thread has posted to it. */
 const POSTED = Section.Moved;
+/** How many records have been freed away from their buffers. */
+const ABANDONED = MAIN + Section.Moved;
 
 interface Name {
   readonly at: number;
@@ -59,6 +62,7 @@ let askers = new Map<string, () => void>();
 let shelf: MessageChannel | undefined;
 let shelved = new Map<string, Name>();
 let count = 0;
+let abandonedAtLastLook = 0;
 /** Set during a send that may yet fail. */
 let held: Move[] | undefined;
 let mayTransfer = false;
@@ -75,6 +79,18 @@ export function isMarked(buffer: ArrayBufferLike): boolean {
   return isAnyMoved && marked.has(buffer as ArrayBuffer);
 }
 
+export function detached(): Refusal {
+  return new Refusal(
+    "is a detached ArrayBuffer",
+    "It has been given away, by move() or a transfer. Use the one that came back, or send a copy.",
+  );
+}
+
+/** Whether this thread has asked for a buffer, and so must stay for it. */
+export function isFetching(): boolean {
+  return askers.size > 0;
+}
+
 /** What one message moves. */
 export class Moves {
   private list: Move[] = [];
@@ -83,7 +99,8 @@ export class Moves {
   /** For a marked buffer. Gives its record if it is to be transferred, and not copied. */
   add(buffer: ArrayBuffer, root: unknown, isCaptured: boolean): number | undefined {
     const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
-    if (!mayTransfer || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
+    const hasWay = mayTransfer && (self === MAIN || portTo(MAIN) !== undefined);
+    if (!hasWay || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
       this.list.push({ buffer, root, name: undefined, addressee: 0 });
       return undefined;
     }
@@ -93,6 +110,12 @@ export class Moves {
     store(at + Moved.Number, ++count);
     this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
     return at;
+  }
+
+  /** Before the message is put in the heap. A getter in it may have sent the same buffer elsewhere. */
+  check(): void {
+    for (const { buffer, name } of this.list)
+      if (name !== undefined && buffer.byteLength === 0) throw detached();
   }
 
   /** For when the message is in the heap. */
@@ -251,10 +274,10 @@ onPosted((posting: Posting, port) => {
 
 /** Of a record that is freed this is a hint, which can only keep a buffer longer. */
 function dropUnwanted(): void {
-  for (const { at, id } of shelved.values()) {
-    if (idOf(at) === id) break;
-    unshelve();
-  }
+  if (load(ABANDONED) === abandonedAtLastLook) return;
+  abandonedAtLastLook = load(ABANDONED);
+  const last = [...shelved.values()].findLast(({ at, id }) => idOf(at) !== id);
+  while (last !== undefined && shelved.has(last.id)) unshelve();
   for (const { at, id } of arrived.values()) if (idOf(at) !== id) arrived.delete(id);
 }
 
@@ -267,5 +290,7 @@ onDestroy(Kind.Moved, (at) => {
   const isHere = arrived.delete(idOf(at));
   [arrived, askers, shelved] = [renewed(arrived), renewed(askers), renewed(shelved)];
   store(at + Moved.Sender, 0);
-  if (!isHere) signalAll(Signal.OutOfBand);
+  if (isHere) return;
+  add(ABANDONED, 1);
+  signalAll(Signal.OutOfBand);
 });

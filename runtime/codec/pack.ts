@@ -25,6 +25,7 @@ import { readCell } from "./decode-cells";
 import { Encoder, tooDeep } from "./encode";
 import type { Watch } from "./guards";
 import { useCodec } from "./kept-values";
+import { isAnyMoved } from "./moves";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -69,6 +70,7 @@ export function packingError(error: unknown, subject: string): unknown {
 }
 
 export function commit(encoder: Encoder, cell: number, essential: boolean): void {
+  if (isAnyMoved) encoder.moves.check();
   enter();
   try {
     setCell(cell, Tag.Message, encoder.out.commit(essential));

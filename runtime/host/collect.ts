@@ -13,7 +13,7 @@
 import { tidyOutOfBand } from "../codec/out-of-band";
 import { add, load, store } from "../memory/atomics";
 import { enter, isStopRequested, leave, pause } from "../memory/critical";
-import { localRefCount, newRefs, sweep, unpin } from "../memory/handles";
+import { localRefCount, refsMade, sweep, unpin } from "../memory/handles";
 import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
 import { Region, Section } from "../memory/map";
 import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
@@ -61,7 +61,8 @@ let notBefore = 0;
 let isOwed = false;
 let hasReminder = false;
 let outsideSeen = 0;
-let sweptWhileIdle = true;
+/** How many local refs had been made at each of the last two collections. */
+let madeAtCollections = [0, 0];
 
 /** This thread's present wait for room. */
 const full = { since: 0, request: 0, requestsLeft: 0, fruitfulSeen: 0, isLastTry: false };
@@ -76,6 +77,8 @@ function collectGarbage(): void {
   store(self + Own.Begun, request);
   const outside = load(Collect.Outside);
   const held = localRefCount();
+  // A new handle may be dropped a moment after this, so it gets one more look.
+  madeAtCollections = [madeAtCollections[1], refsMade];
   // A thread has clones of users' shared memory even if it has no handle.
   if (held > 0 || (outside !== outsideSeen && self !== MAIN)) {
     forceCollection();
@@ -90,7 +93,6 @@ function collectGarbage(): void {
     full.fruitfulSeen++;
   }
   store(self + Own.Answered, request);
-  sweptWhileIdle = true;
   isOwed = false;
   notBefore = now() + (now() - began) * (TIME_SHARE - 1);
 }
@@ -136,9 +138,8 @@ function collectOnMain(): void {
 }
 
 function idleDelay(): number {
-  if (newRefs > 0) sweptWhileIdle = false;
-  const isWorthIt =
-    !sweptWhileIdle && localRefCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
+  const isSettled = madeAtCollections[0] === refsMade;
+  const isWorthIt = !isSettled && localRefCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
   return isWorthIt ? IDLE_COLLECTION_MS : Number.POSITIVE_INFINITY;
 }
 

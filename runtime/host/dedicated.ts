@@ -38,12 +38,15 @@ interface Job {
   readonly g: number;
   /** Takes the job out of piscina's queue. */
   readonly controller: AbortController;
+  readonly port: MessagePort;
   member?: Member;
 }
 
 class Member {
   readonly id: number;
   idleTimer?: NodeJS.Timeout;
+  /** That of its first job. */
+  port?: MessagePort;
   /** Once set, it gets no other job. */
   stopping?: Promise<void>;
 
@@ -85,6 +88,7 @@ function isBooting(member: Member): boolean {
 
 function onExit(member: Member, cause: unknown): void {
   clearTimeout(member.idleTimer);
+  if (member.port !== undefined) removePort(member.port);
   if (isBooting(member)) onStartFailure(member, cause);
   const thread = threadOf(member);
   if (thread === undefined) return;
@@ -149,7 +153,9 @@ function assign<T extends { readonly currentUsage: number }>(task: object, all: 
   );
   if (free === undefined) return null;
   const member = memberFor(innerOf(free).worker);
-  (Reflect.get(task, jobKey) as Job).member = member;
+  const job: Job = Reflect.get(task, jobKey);
+  job.member = member;
+  member.port ??= job.port;
   clearTimeout(member.idleTimer);
   // piscina keeps the process alive while a task is under way. A goroutine that is parked for ever
   // must not, and gort's own accounting covers every other case.
@@ -183,8 +189,8 @@ function tooMany(): GortError {
 }
 
 export async function startDedicated(g: number): Promise<void> {
-  const job: Job = { g, controller: new AbortController() };
   const { port1, port2 } = new MessageChannel();
+  const job: Job = { g, controller: new AbortController(), port: port1 };
   retain(g);
   jobs.add(job);
   try {
@@ -203,7 +209,7 @@ export async function startDedicated(g: number): Promise<void> {
     failUnstarted(job, startFailure(error));
   } finally {
     jobs.delete(job);
-    removePort(port1);
+    if (job.member?.port !== port1) removePort(port1);
     enter();
     release(g);
     leave();

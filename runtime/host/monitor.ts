@@ -168,7 +168,7 @@ function tick(): void {
 
 function tickAfterDebugger(): void {
   // By now no M is suspended.
-  stopInterrupting();
+  if (!canInterrupt()) stopInterrupting();
   watched = new WeakMap();
   waitingSince = stamp();
   tick();

@@ -107,6 +107,8 @@ const slots = new Map<number, number>();
 const MANY_REFS = 250_000;
 /** Local refs made since the last sweep. */
 export let newRefs = 0;
+/** And all that have ever been. */
+export let refsMade = 0;
 
 const { nextTick } = process;
 
@@ -148,6 +150,7 @@ function track(at: number): LocalRef {
   const ref = new LocalRef(at);
   slots.set(at, ledger.add(at, new WeakRef(ref)));
   newRefs++;
+  refsMade++;
   watchForCollection();
   return ref;
 }

@@ -16,10 +16,14 @@ const HEAP_SHARE = 4;
 const CODE_RANGE_MIB = 48;
 
 /** Linux's limits, each with its use so far and what a thread adds: code, stack, heap and malloc's arena. */
-const LIMITS = [
-  { limit: /^Max address space +(\d+)/m, used: /^VmSize:\s+(\d+)/m, threadBytes: 256 * MIB },
-  { limit: /^Max data size +(\d+)/m, used: /^VmData:\s+(\d+)/m, threadBytes: 96 * MIB },
-];
+function limitsOn(nodeMajor: number): { limit: RegExp; used: RegExp; threadBytes: number }[] {
+  // A thread of Node 26 reserves about 400 MiB, whatever its resourceLimits say.
+  const reserved = nodeMajor > 24 ? 512 * MIB : 256 * MIB;
+  return [
+    { limit: /^Max address space +(\d+)/m, used: /^VmSize:\s+(\d+)/m, threadBytes: reserved },
+    { limit: /^Max data size +(\d+)/m, used: /^VmData:\s+(\d+)/m, threadBytes: 96 * MIB },
+  ];
+}
 
 export interface Plan {
   readonly heapBytes: number;
@@ -40,8 +44,13 @@ function noRoom(heapBytes: number, cause?: unknown): GortError {
 }
 
 /** `limits` and `status` are the text of those files in /proc/self, or empty where there are none. */
-export function planHeap(wanted: number | undefined, limits: string, status: string): Plan {
-  const rooms = LIMITS.map(({ limit, used, threadBytes }) => {
+export function planHeap(
+  wanted: number | undefined,
+  limits: string,
+  status: string,
+  nodeMajor: number,
+): Plan {
+  const rooms = limitsOn(nodeMajor).map(({ limit, used, threadBytes }) => {
     const most = Number(limit.exec(limits)?.[1] ?? Number.POSITIVE_INFINITY);
     return { bytes: most - Number(used.exec(status)?.[1] ?? 0) * 1024, threadBytes };
   });
@@ -84,7 +93,12 @@ function takeMemory(heapBytes: number, padding: number, mayShrink: boolean): num
 
 /** For the main thread. `wanted` is what the program configured, if it did. */
 export function reserveHeap(wanted: number | undefined): void {
-  const plan = planHeap(wanted, readOwn("limits"), readOwn("status"));
+  const plan = planHeap(
+    wanted,
+    readOwn("limits"),
+    readOwn("status"),
+    Number.parseInt(process.versions.node, 10),
+  );
   const padding = paddingFor(process.platform, readOwn("maps"));
   initPages(takeMemory(plan.heapBytes, padding, wanted === undefined));
   threads = plan.threads;

@@ -4,6 +4,7 @@
 // starts no goroutine while it is importing a module for one. A spare M that has not been lent starts
 // only what is placed on it, and retires when it has long had nothing.
 
+import { isFetching } from "../codec/moves";
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
@@ -241,7 +242,7 @@ const role: Role = {
 };
 
 function isDispensable(): boolean {
-  const hasTies = awaited.count > 0 || hasWaiters() || isListening();
+  const hasTies = awaited.count > 0 || hasWaiters() || isFetching() || isListening();
   return procOf(self) >= procCount() && !hasTies;
 }
 

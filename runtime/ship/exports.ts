@@ -66,7 +66,7 @@ function pathInModule(
     script.tree?.program.body ?? [],
     script.file.includes(KEPT_MODULES),
   )) {
-    const value = Reflect.getOwnPropertyDescriptor(scopes.at(-1) ?? {}, local)?.value;
+    const value = attempt(() => scopes.at(-1)?.[local]);
     const around = covers(node, span) ? nodesAround(node, span) : [];
     if (value === fn || (around.length > 0 && covers(span, node))) return [name];
     // A method of an exported object or class, written in place.

@@ -120,7 +120,13 @@ export function inspectFunction(fn: object): Inspection | undefined {
 
 /** The value of a variable around a function, or undefined. */
 export function variableAround(fn: object, name: string): unknown {
-  return inspectFunction(fn)?.scopes.find((scope) => Object.hasOwn(scope, name))?.[name];
+  const scope = inspectFunction(fn)?.scopes.find((each) => Object.hasOwn(each, name));
+  try {
+    return scope?.[name];
+  } catch {
+    // Newer versions of V8 throw for a variable that is not initialised.
+    return undefined;
+  }
 }
 
 /** The last resort, for a script that cannot be named otherwise. See natives.ts for the price. */

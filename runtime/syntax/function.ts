@@ -222,7 +222,10 @@ class Analysis {
       this.edits.push({ start, end: start + IMPORTER.length, text: IMPORTER });
       this.variable(IMPORTER);
     } else if (node.type === "PrivateIdentifier" && !this.declaresPrivate(node)) {
-      this.refuse(`uses the private member #${node.name} of a class around it`, PASS_IT);
+      this.refuse(
+        `uses the private member #${node.name} of a class around it`,
+        `Put it in a variable first (const value = this.#${node.name}), or pass it as an argument.`,
+      );
     } else if (["ThisExpression", "Super", "MetaProperty"].includes(node.type)) {
       if (this.isUnusedThis(node, nodes)) return;
       const owner = thisOwner(node, this.root, this.parents);

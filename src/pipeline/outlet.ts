@@ -13,7 +13,7 @@ const AHEAD_MS = 4;
 /** @internal */
 export const MOST_AHEAD = 1024;
 /** It runs ahead by at most one in this many of the items that it has sent. */
-const SENT_PER_AHEAD = 2;
+const SENT_PER_AHEAD = 8;
 
 /** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
 export function putIn<T>(

@@ -81,6 +81,10 @@ describe("move", () => {
 
   test("lets go of the buffers of goroutines that were aborted before they started", async () => {
     const source = `
+      // One that never starts stays ahead of them all.
+      const group = new ErrGroup({ limit: 1 });
+      group.go(() => chan().recv());
+      group.go(() => {}, move(new ArrayBuffer(1 << 17)));
       for (let round = 0; round < 40; round++) {
         const control = new AbortController();
         const calls = [0, 1, 2, 3].map(() =>
@@ -91,5 +95,74 @@ describe("move", () => {
       }
       console.log(process.memoryUsage.rss() < 640 << 20);`;
     expect(await outputOf(source)).toBe("true");
+  });
+
+  test("keeps a buffer's class", async () => {
+    class Named extends ArrayBuffer {}
+    expect(await go((own) => own.constructor.name, move(new Named(1 << 17)))).toBe("Named");
+  });
+
+  test("is refused if a getter beside it has sent it elsewhere", async () => {
+    const data = move(new ArrayBuffer(1 << 17));
+    const sizeOf = (own) => own.byteLength;
+    let inner;
+    const other = Object.defineProperty({}, "sends", {
+      enumerable: true,
+      get() {
+        inner = go(sizeOf, data);
+        return 1;
+      },
+    });
+    await expectCode(go(sizeOf, data, other), "ERR_NOT_SENDABLE", "move()");
+    expect(await inner).toBe(1 << 17);
+  });
+
+  test.each([
+    ["a dedicated thread", "go.with({ dedicated: true })(leave)", 300],
+    [
+      "an M that is no longer needed",
+      "Promise.all([go(leave), go(leave)]).then(() => gomaxprocs(1))",
+      2500,
+    ],
+  ])(
+    "reaches %s whose goroutine has returned, after a busy main thread",
+    async (_, start, busy) => {
+      const source = `gomaxprocs(2);
+      const [flags, out] = [new Int32Array(new SharedArrayBuffer(12)), chan(2)];
+      const count = ${start.includes("all") ? 2 : 1};
+      function child() { Atomics.add(flags, 1, 1); Atomics.wait(flags, 2, 0); return move(new ArrayBuffer(1 << 17)); }
+      function leave() {
+        for (Atomics.add(flags, 0, 1); Atomics.load(flags, 0) < count; );
+        go.with({ dedicated: true })(child).then((data) => out.send(data.byteLength));
+      }
+      await ${start};
+      while (Atomics.load(flags, 1) < count) await sleep(1);
+      Atomics.store(flags, 2, 1); Atomics.notify(flags, 2);
+      // For longer than the thread would stay idle.
+      Atomics.wait(flags, 2, 1, ${busy});
+      for (let left = count; left > 0; left--) assert.equal(await out.recv(), 1 << 17);`;
+      expect(await outputOf(source)).toBe("");
+    },
+  );
+
+  test("works from a dedicated thread's timer, after its goroutine has ended", async () => {
+    const source = `const [flags, out] = [new Int32Array(new SharedArrayBuffer(4)), chan(1)];
+      await go(() => {});
+      await go.with({ dedicated: true })(() => {
+        const timer = setInterval(() => {
+          if (Atomics.load(flags, 0) === 0) return;
+          clearInterval(timer);
+          out.trySend(createSecretKey(Buffer.alloc(8)));
+          go((data) => void out.send(data.byteLength), move(new ArrayBuffer(1 << 17)));
+        }, 1).unref();
+      });
+      // The thread's task is over once all are quiescent.
+      await assert.rejects(chan().recv(), { code: "ERR_DEADLOCK" });
+      Atomics.store(flags, 0, 1);
+      const alive = setInterval(() => {}, 1000);
+      console.log((await out.recv()).symmetricKeySize, await out.recv());
+      clearInterval(alive);
+      import { createSecretKey } from "node:crypto";`;
+    expect(await outputOf(source)).toBe("8 131072");
   });
 });

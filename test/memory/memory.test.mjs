@@ -45,6 +45,20 @@ test("an idle pool lets go of what its goroutines dropped", async () => {
   expect(await outputOf(source)).toBe("");
 });
 
+test.each([
+  ["gort's", ""],
+  ["V8's own", "gc();"],
+])("an idle pool lets go of a handle that outlived %s collection", async (_, collect) => {
+  const source = `
+    await go(async () => {
+      const c = chan(1); c.trySend(new Uint8Array(${collect ? "2e6" : "64e6"}));
+      for (let turn = 0; turn < 5; turn++) { ${collect} await sleep(1); }
+      assert.equal(c.len, 1);
+    });
+    while (stats().heap.usedBytes > 1e6) await sleep(10);`;
+  expect(await outputOf(source, { flags: ["--expose-gc"] })).toBe("");
+});
+
 test("users' shared memory is let go by every thread", async () => {
   const source = `
     let peak = 0;

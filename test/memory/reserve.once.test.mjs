@@ -10,14 +10,15 @@ const limits = (data, space) =>
 
 test("the default heap leaves room for threads under the tighter limit", async () => {
   const whole = { heapBytes: 1024 * MIB, threads: Number.POSITIVE_INFINITY };
-  expect(planHeap(undefined, "", "")).toEqual(whole);
-  expect(planHeap(undefined, limits("unlimited", "unlimited"), status)).toEqual(whole);
+  expect(planHeap(undefined, "", "", 20)).toEqual(whole);
+  expect(planHeap(undefined, limits("unlimited", "unlimited"), status, 20)).toEqual(whole);
   const tight = limits(850 * MIB, 1900 * MIB);
-  expect(planHeap(undefined, tight, status)).toEqual({ heapBytes: 200 * MIB, threads: 3 });
-  expect(planHeap(600 * MIB, tight, status)).toEqual({ heapBytes: 600 * MIB, threads: 1 });
-  await expectCode(() => planHeap(750 * MIB, tight, status), "ERR_HEAP_FULL", "heapBytes");
+  expect(planHeap(undefined, tight, status, 20)).toEqual({ heapBytes: 200 * MIB, threads: 3 });
+  expect(planHeap(600 * MIB, tight, status, 20)).toEqual({ heapBytes: 600 * MIB, threads: 1 });
+  await expectCode(() => planHeap(750 * MIB, tight, status, 20), "ERR_HEAP_FULL", "heapBytes");
+  expect(planHeap(undefined, tight, status, 26)).toEqual({ heapBytes: 200 * MIB, threads: 1 });
   const none = limits("unlimited", 800 * MIB);
-  await expectCode(() => planHeap(undefined, none, status), "ERR_HEAP_FULL", "heapBytes");
+  await expectCode(() => planHeap(undefined, none, status, 20), "ERR_HEAP_FULL", "heapBytes");
 });
 
 test("a system that refuses the heap gets a smaller default, but not a smaller setting", async () => {
@@ -66,7 +67,10 @@ test.runIf(process.report.getReport().header.glibcVersionRuntime)(
   },
 );
 
-describe.runIf(process.platform === "linux").each(["-d 900000", "-v 2000000"])(
+/** Under 2 GB, Node 26 cannot start even one Worker of its own. */
+const SPACE = Number.parseInt(process.versions.node, 10) > 24 ? "-v 2900000" : "-v 2000000";
+
+describe.runIf(process.platform === "linux").each(["-d 900000", SPACE])(
   "under ulimit %s",
   (limit) => {
     const runLimited = (source) => {

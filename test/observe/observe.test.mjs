@@ -12,10 +12,12 @@ import {
   sharedWords,
   sum,
   until,
+  withoutSpares,
 } from "../support/helpers.mjs";
 import { holdUntil, parked, raise, settledDump } from "../support/threads.mjs";
 
 test("stats counts goroutines and their runs, on any thread", async () => {
+  withoutSpares();
   const [gate, flags] = [chan(), sharedWords(2)];
   const waiting = range(5).map(() => go(() => gate.recv()));
   await parked("receive from", 5);

@@ -10,6 +10,7 @@ import {
   sharedWords,
   sum,
   until,
+  withoutSpares,
 } from "../support/helpers.mjs";
 import { holdUntil, parked, raise, settledDump, whereAmI } from "../support/threads.mjs";
 
@@ -77,6 +78,7 @@ test("spreads goroutines that park at once, whoever spawns them", async () => {
 });
 
 several("the queue of an M that never awaits stays stealable", async () => {
+  withoutSpares();
   const flags = sharedWords();
   await go(() => {
     for (let index = 0; index < 50; index++) go(raise, flags);

@@ -173,7 +173,7 @@ describe("refuses", () => {
 });
 
 test("its memory is reclaimed, and a thread that dies leaves every field whole", async () => {
-  const source = `configure({ heapBytes: 8 << 20, resourceLimits: { maxOldGenerationSizeMb: 64 } });
+  const source = `configure({ heapBytes: 8 << 20, resourceLimits: { maxOldGenerationSizeMb: 32, maxYoungGenerationSizeMb: 8 } });
     const state = shared({ text: "", list: [] });
     for (let round = 0; round < 100; round++) {
       await go((at) => { state.list = Array(20_000).fill(at); state.text = "x".repeat(100_000); }, round);
