@@ -167,8 +167,11 @@ function tick(): void {
 }
 
 function tickAfterDebugger(): void {
-  // By now no M is suspended.
-  if (!canInterrupt()) stopInterrupting();
+  if (!canInterrupt()) {
+    // By now no M is suspended.
+    stopInterrupting();
+    setPulse(Pulse.Off);
+  }
   watched = new WeakMap();
   waitingSince = stamp();
   tick();

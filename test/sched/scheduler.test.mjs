@@ -6,13 +6,14 @@ import {
   failureOf,
   outputOf,
   procs,
+  program,
   range,
   sharedWords,
   sum,
   until,
   withoutSpares,
 } from "../support/helpers.mjs";
-import { holdUntil, parked, raise, settledDump, whereAmI } from "../support/threads.mjs";
+import { holdUntil, parked, raise, whereAmI } from "../support/threads.mjs";
 
 const several = test.runIf(procs > 1);
 
@@ -261,29 +262,29 @@ test("an abort before the start means that it never starts, and later means noth
 });
 
 test("after gomaxprocs shrinks, the Ms take turns", async () => {
-  gomaxprocs(4);
-  await meet(4);
-  const [gate, counts] = [chan(), sharedWords(3)];
-  const worker = async () => {
-    raise(counts, 2);
-    holdUntil(counts, 2, 4);
-    await gate.recv();
-    for (let round = 0; round < 40; round++) {
-      if (Atomics.add(counts, 0, 1) > 0) Atomics.add(counts, 1, 1);
-      for (const end = performance.now() + 0.5; performance.now() < end; );
-      Atomics.sub(counts, 0, 1);
-      await gosched();
+  const source = `import { threadId } from "node:worker_threads";
+    gomaxprocs(4);
+    const [gate, counts] = [chan(), new Int32Array(new SharedArrayBuffer(12))];
+    async function worker() {
+      for (Atomics.add(counts, 2, 1); Atomics.load(counts, 2) < 4; ) Atomics.wait(counts, 2, Atomics.load(counts, 2), 1);
+      await gate.recv();
+      for (let round = 0; round < 40; round++) {
+        if (Atomics.add(counts, 0, 1) > 0) Atomics.add(counts, 1, 1);
+        for (const end = performance.now() + 0.5; performance.now() < end; );
+        Atomics.sub(counts, 0, 1);
+        await gosched();
+      }
+      return threadId;
     }
-    return whereAmI();
-  };
-  const workers = range(4).map(() => go(worker));
-  await parked("receive from", 4);
-  await settledDump();
-  expect(gomaxprocs(1)).toBe(4);
-  expect(new Set(await Promise.all(range(20).map(() => go(whereAmI)))).size).toBe(1);
-  gate.close();
-  expect(new Set(await Promise.all(workers)).size).toBe(4);
-  expect(counts[1]).toBe(0);
+    const workers = [0, 1, 2, 3].map(() => go(worker));
+    while (!/4 x worker.*, waiting \\[.*4 x receive/s.test(await dump())) await sleep(1);
+    assert.equal(gomaxprocs(1), 4);
+    const others = await Promise.all(Array.from({ length: 20 }, () => go(() => threadId)));
+    gate.close();
+    console.log(new Set(others).size, new Set(await Promise.all(workers)).size, counts[1]);`;
+  // With the port open no spare M is lent, as one would be if the system kept an M waiting for 10 ms.
+  const { stdout } = await program(source, { flags: ["--inspect=127.0.0.1:0"] });
+  expect(stdout).toBe("1 4 0\n");
 });
 
 test("gomaxprocs goes up and down under load, from any thread", async () => {
