@@ -141,6 +141,12 @@ function replay(entry: number): unknown {
   }
 }
 
+/** gort's own messages speak of the goroutine, which here is blameless. */
+function fail(error: unknown): void {
+  if (error instanceof GortError) error.message = `A setUp failed on this thread. ${error.message}`;
+  failure = { error };
+}
+
 function waitFor(promise: PromiseLike<unknown>): void {
   pending = Promise.resolve(promise).then(
     () => {
@@ -148,7 +154,7 @@ function waitFor(promise: PromiseLike<unknown>): void {
     },
     (error: unknown) => {
       pending = undefined;
-      failure = { error };
+      fail(error);
     },
   );
 }
@@ -164,7 +170,7 @@ function catchUpOnSetUps(): void {
         waitFor(result as PromiseLike<unknown>);
     } catch (error) {
       if (error instanceof NotLoaded) waitFor(error.loaded);
-      else failure = { error };
+      else fail(error);
     }
   }
   throw failure === undefined ? new NotLoaded(pending as Promise<unknown>) : failure.error;

@@ -50,6 +50,12 @@ describe("setUp", () => {
     expect(await outputOf(source, { files })).toBe(`${each("given true 1")} 1`);
   });
 
+  test("that changes a capture is named as the cause", async () => {
+    const source = `const settings = {}; setUp(() => { settings.a = 1; });
+      await assert.rejects(go(() => 1), { code: "ERR_CAPTURED_WRITE", message: /^A setUp failed.*perThread/s });`;
+    expect(await outputOf(source)).toBe("");
+  });
+
   test.each(["", "async"])(
     "%s that throws on a thread rejects the goroutines there",
     async (kind) => {
