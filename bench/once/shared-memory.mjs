@@ -18,15 +18,16 @@ function bytesInUse() {
   return process.memoryUsage().heapUsed + stats().heap.usedBytes;
 }
 
+/** @type {(cells: number[], ran: AtomicInt, index: number) => void} */
+const touch = (cells, ran, index) => {
+  cells[index] = ran.add(1);
+};
+
 async function detectorGrowth() {
   const [cells, ran] = [shared(Array(BATCH).fill(0)), new AtomicInt()];
-  /** @type {(index: number) => void} */
-  const touch = (index) => {
-    cells[index] = ran.add(1);
-  };
   let early = 0;
   while (ran.load() < MILLION) {
-    await Promise.all(Array.from({ length: BATCH }, (_, index) => go(touch, index)));
+    await Promise.all(Array.from({ length: BATCH }, (_, index) => go(touch, cells, ran, index)));
     if (ran.load() === MILLION / 10) early = bytesInUse();
   }
   return { ms: bytesInUse() / early, result: ran.load() };
