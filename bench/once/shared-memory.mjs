@@ -18,7 +18,7 @@ function bytesInUse() {
   return process.memoryUsage().heapUsed + stats().heap.usedBytes;
 }
 
-/** @type {(cells: number[], ran: AtomicInt, index: number) => void} */
+/** @type {(cells: number[], ran: import("gort").AtomicInt, index: number) => void} */
 const touch = (cells, ran, index) => {
   cells[index] = ran.add(1);
 };
