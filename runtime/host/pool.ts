@@ -18,6 +18,7 @@ import { wakeOne } from "../sched/idle";
 import { takePlaced } from "../sched/placement";
 import { countMachine, noteVacancy, procCount, wantThread } from "../sched/procs";
 import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sched/queues";
+import { summonMonitor } from "../sched/supervision";
 import { giveFirstTurn } from "../sched/turns";
 import { nextTick } from "../thread/clock";
 import { openInbox, ring } from "../thread/inbox";
@@ -124,6 +125,8 @@ function startMachine(thread: number): void {
     });
     worker.unref();
     addPort(port1, thread);
+    // Until its first tick, the Ms do not know that there may be spare ones.
+    summonMonitor();
   } catch (error) {
     port1.close();
     // The goroutine that asked for the thread may not be queued yet.

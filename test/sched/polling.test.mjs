@@ -114,6 +114,8 @@ describe("a loop in an imported module", () => {
 
   test("starts on a thread of its own once it has held one", async () => {
     const source = `import { spin } from "./spin.mjs";
+      // The M is idle by the time that this is queued, so no goroutine ever waits for one.
+      await go(() => {}, { get slow() { while (stats().procs[0].utilization % 1 === 0); } });
       const first = chan(1), started = chan(), learning = go(spin, first, started);
       await started.recv(); await sleep(30); first.close(); await learning;
       const [quit, begun, parked] = [chan(), chan(), new WaitGroup()];
