@@ -39,6 +39,8 @@ export interface Configuration {
   heapBytes?: number;
   /** For each thread, as for a Worker. */
   resourceLimits?: ResourceLimits;
+  /** false: a goroutine keeps its P until it awaits, and no inspector interrupts it. Also GORT_PREEMPT=0. */
+  preempt?: boolean;
 }
 
 function tooLate(why: string): GortError {
@@ -51,10 +53,12 @@ function tooLate(why: string): GortError {
 /** Call before anything else, or after `shutdown`. */
 export function configure(options: Configuration): void {
   requireMainThread("configure()");
-  const { heapBytes, resourceLimits, ...rest } = checkOptions(options);
+  const { heapBytes, resourceLimits, preempt, ...rest } = checkOptions(options);
   const [unknown] = Object.keys(rest);
   if (unknown !== undefined)
-    throw invalidArgument("An option", "heapBytes or resourceLimits", unknown);
+    throw invalidArgument("An option", "heapBytes, resourceLimits or preempt", unknown);
+  if (preempt !== undefined && typeof preempt !== "boolean")
+    throw invalidArgument("preempt", "true or false", preempt);
   if (heapBytes !== undefined)
     checkInteger(heapBytes, "heapBytes", LEAST_HEAP_BYTES, MOST_HEAP_BYTES);
   for (const [name, limit] of Object.entries(checkOptions(resourceLimits))) {
@@ -70,6 +74,7 @@ export function configure(options: Configuration): void {
   }
   settings.heapBytes = heapBytes ?? settings.heapBytes;
   settings.resourceLimits = resourceLimits ? { ...resourceLimits } : settings.resourceLimits;
+  if (preempt !== undefined) settings.preempt = preempt;
 }
 
 /** Waits up to timeout (default 0) for goroutines, then stops all threads. A later go() starts anew. */

@@ -27,12 +27,35 @@ export interface Boot {
   readonly terminals: readonly boolean[];
 }
 
+/** A variable that is 0 or 1. Anything else is warned of, as a wrong GOMAXPROCS is. */
+function switchInEnvironment(name: string, fallback: boolean): boolean {
+  const text = process.env[name]?.trim() ?? "";
+  if (text === "0" || text === "1") return text === "1";
+  if (text !== "") {
+    const message = `${name}=${JSON.stringify(text)} is not 0 or 1. Using ${Number(fallback)}.`;
+    process.emitWarning(message, "GortWarning");
+  }
+  return fallback;
+}
+
+let preempt: boolean | undefined;
+
+/** The main thread's alone. */
 export const settings: {
   heapBytes: number | undefined;
   resourceLimits: ResourceLimits | undefined;
+  /** What `configure` was given; else GORT_PREEMPT, as it is when this is first read. */
+  preempt: boolean;
 } = {
   heapBytes: undefined,
   resourceLimits: undefined,
+  get preempt() {
+    preempt ??= switchInEnvironment("GORT_PREEMPT", true);
+    return preempt;
+  },
+  set preempt(value) {
+    preempt = value;
+  },
 };
 
 const broadcast = `gort:${threadId}:${Math.random()}`;

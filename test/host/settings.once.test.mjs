@@ -1,5 +1,5 @@
-import { numCPU } from "gort";
-import { expect, test } from "vitest";
+import { configure, numCPU } from "gort";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { usableCores } from "../../build/runtime/host/cpu.js";
 import { program } from "../support/helpers.mjs";
 
@@ -20,6 +20,34 @@ test.each([
   expect(stderr.match(/GortWarning: GOMAXPROCS=\S+/g)).toEqual(
     warns ? [`GortWarning: GOMAXPROCS="${GOMAXPROCS}"`] : null,
   );
+});
+
+test.each([
+  ["", [], true, false],
+  ["0", [], false, false],
+  [" 1 ", [], true, false],
+  ["off", [], true, true],
+  ["1", [{ preempt: false }, {}], false, false],
+  ["0", [{ preempt: true }], true, false],
+])(
+  "GORT_PREEMPT=%j and configure(...%j) give preempt: %j",
+  async (text, calls, expected, warns) => {
+    vi.resetModules();
+    vi.stubEnv("GORT_PREEMPT", text);
+    const warning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => vi.unstubAllEnvs().restoreAllMocks());
+    const fresh = await import("../../build/src/runtime.js");
+    const { settings } = await import("../../build/runtime/host/boot.js");
+    for (const options of calls) fresh.configure(options);
+    expect([settings.preempt, settings.preempt]).toEqual([expected, expected]);
+    expect(warning.mock.calls).toEqual(
+      warns ? [['GORT_PREEMPT="off" is not 0 or 1. Using 1.', "GortWarning"]] : [],
+    );
+  },
+);
+
+test.each([0, "false", null])("preempt: %j is refused", (preempt) => {
+  expect(() => configure({ preempt })).toThrow("preempt must be true or false");
 });
 
 const status = { "/proc/self/status": "Name:\tnode\nCpus_allowed_list:\t0-5,8,9\n" };
