@@ -86,3 +86,12 @@ export function messageOf(error: unknown): string {
       ? error
       : inspect(error);
 }
+
+/** What `work` gives, or undefined if it throws. */
+export function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}

@@ -4,13 +4,14 @@
 
 import { isBuiltin } from "node:module";
 import { isAbsolute } from "node:path";
+import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { warn } from "../thread/warnings";
 import { bundleAdvice } from "./bundles";
 import { type Label, Link, type Source } from "./code";
 import { aliasLink } from "./load";
-import { attempt, loadedModules, withModuleList } from "./modules";
+import { loadedModules, withModuleList } from "./modules";
 import { pathAt, placeOf, usersFrames } from "./stacks";
 import { type Difference, differences, readState, type State } from "./state";
 import { homeOfPath, homesReachedBy, type Suspect, suspectsFor } from "./suspects";

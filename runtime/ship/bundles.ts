@@ -1,9 +1,9 @@
 // A bundle has no modules left for a thread to load, unless gort's plugin has kept them.
 
 import { readFileSync } from "node:fs";
+import { attempt } from "../errors";
 import { ATTACHED } from "../syntax/attachments";
 import { KEPT_MODULES, pathOf } from "../syntax/files";
-import { attempt } from "./modules";
 
 const OUTPUT_FOLDER = /[\\/](dist|build|out|\.next|\.output)[\\/]|bundle[^\\/]*$/;
 const BUNDLERS_CODE =

@@ -4,6 +4,7 @@
 
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
+import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { isInPackage } from "../syntax/files";
 import { effectsOn } from "../syntax/mend";
@@ -15,7 +16,7 @@ import { warn } from "../thread/warnings";
 import { adviceFor } from "./advice";
 import type { Inspection } from "./inspector";
 import { Kept, keptOf, noteValue, Way } from "./kept";
-import { attempt, resolveLocal } from "./modules";
+import { resolveLocal } from "./modules";
 import { isShared } from "./narrowed";
 import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";

@@ -1,11 +1,12 @@
 // Finds a function among the exports of a module, where it can run without being copied.
 
 import { types } from "node:util";
+import { attempt } from "../errors";
 import { KEPT_MODULES, packageOf } from "../syntax/files";
 import { covers, keyName, type Node, nodesAround, type Span } from "../syntax/parse";
 import type { Source } from "./code";
 import { type Inspection, inspectFunction } from "./inspector";
-import { attempt, type Loaded, loadedModules } from "./modules";
+import { type Loaded, loadedModules } from "./modules";
 import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import type { Script } from "./script";

@@ -1,6 +1,7 @@
 // Recognises a captured variable as an import, however the program or its compiler spelled it.
 
 import { isBuiltin } from "node:module";
+import { attempt } from "../errors";
 import { requireFrom, urlOf } from "../syntax/files";
 import { IMPORTER } from "../syntax/function";
 import { keyName, type Node, nodesAround, type Variable } from "../syntax/parse";
@@ -63,14 +64,12 @@ function literalOf(node: Node | undefined): string | undefined {
 
 /** The exports of a module that is loaded already. */
 function loadedExports(file: string, specifier: string): unknown {
-  try {
+  return attempt(() => {
     const local = requireFrom(file);
     return isBuiltin(specifier)
       ? local(specifier)
       : requireCache()[local.resolve(specifier)]?.exports;
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 /** Any call with a string may be a renamed `require`; the variable's value settles it. */

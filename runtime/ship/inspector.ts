@@ -3,6 +3,7 @@
 
 import type { Debugger, Runtime, Session } from "node:inspector";
 import { runInThisContext } from "node:vm";
+import { attempt } from "../errors";
 
 export interface Inspection {
   readonly scriptId: number;
@@ -121,12 +122,8 @@ export function inspectFunction(fn: object): Inspection | undefined {
 /** The value of a variable around a function, or undefined. */
 export function variableAround(fn: object, name: string): unknown {
   const scope = inspectFunction(fn)?.scopes.find((each) => Object.hasOwn(each, name));
-  try {
-    return scope?.[name];
-  } catch {
-    // Newer versions of V8 throw for a variable that is not initialised.
-    return undefined;
-  }
+  // Newer versions of V8 throw for a variable that is not initialised.
+  return attempt(() => scope?.[name]);
 }
 
 /** The last resort, for a script that cannot be named otherwise. See natives.ts for the price. */

@@ -3,10 +3,13 @@
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
 import { types } from "node:util";
+import { attempt } from "../errors";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
 import { esModules, type ModuleWrap } from "./internals";
 import { requireCache } from "./runners";
 import { vitestImportsOf, vitestModules } from "./vitest";
+
+export { attempt };
 
 export interface Loaded {
   readonly path: string;
@@ -42,14 +45,6 @@ function fromWrap(url: string, module: ModuleWrap): Loaded {
   };
   wrapped.set(module, loaded);
   return loaded;
-}
-
-export function attempt<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
 }
 
 function list(): Map<string, Loaded> {

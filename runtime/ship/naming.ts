@@ -3,11 +3,12 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
+import { attempt } from "../errors";
 import { framesAbove } from "../frames";
 import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
 import { askDebugger, hasInspector, type ScriptInfo } from "./inspector";
 import { builtinIdOf, esModules } from "./internals";
-import { attempt, type Loaded, loadedModules } from "./modules";
+import { type Loaded, loadedModules } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { unitOfSource } from "./rebuild";
 

@@ -1,6 +1,7 @@
 // Looks into a captured object, to see how much of it has to travel.
 
 import { types } from "node:util";
+import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { keptOf } from "./kept";
 
@@ -15,13 +16,7 @@ export function isShared(value: object): boolean {
 
 function membersIn(value: object, names: readonly string[] | undefined): unknown[] {
   const keys = names ?? (Array.isArray(value) ? ["0"] : Object.keys(value).slice(0, SEARCH_WIDTH));
-  return keys.map((key) => {
-    try {
-      return Reflect.get(value, key);
-    } catch {
-      return undefined;
-    }
-  });
+  return keys.map((key) => attempt(() => Reflect.get(value, key)));
 }
 
 /** Whether an import is or holds a handle or shared memory, of which its module would make another. */

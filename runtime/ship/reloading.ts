@@ -3,6 +3,7 @@
 
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { storeJson } from "../memory/texts";
 import { isInPackage } from "../syntax/files";
@@ -10,7 +11,7 @@ import { maySpawn } from "../syntax/travelling";
 import { callerMark, callingFile } from "./caller";
 import { Link, type Source } from "./code";
 import { rememberLink } from "./load";
-import { attempt, loadedModules, resolveLocal, withModuleList } from "./modules";
+import { loadedModules, resolveLocal, withModuleList } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { jestRequire, requireCache, testFile } from "./runners";
 

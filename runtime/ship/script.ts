@@ -1,12 +1,12 @@
 // A script as V8 runs it, after any loader's changes, and what its declarations say.
 
+import { attempt } from "../errors";
 import { readJson } from "../memory/texts";
 import { isInPackage, pathOf } from "../syntax/files";
 import { covers, type Node, nodesAround, type Span, type Variable } from "../syntax/parse";
 import { Tree } from "../syntax/tree";
 import type { Code } from "./code";
 import type { Inspection, ScriptInfo } from "./inspector";
-import { attempt } from "./modules";
 import { nameScript } from "./naming";
 import { offsetOf, scriptIdOf } from "./natives";
 import { instanceCount, unitOfSource } from "./rebuild";

@@ -4,11 +4,11 @@
 
 import Module from "node:module";
 import { types } from "node:util";
+import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { builtinSource } from "./builtins";
 import { quietly } from "./exports";
 import { inspectFunction } from "./inspector";
-import { attempt } from "./modules";
 import { scriptIdOf } from "./natives";
 
 /** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */

@@ -4,6 +4,7 @@
 import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { parse } from "node:path";
+import { attempt } from "../errors";
 import { effectOf, literalsIn } from "../syntax/effects";
 import { isInPackage, packageOf } from "../syntax/files";
 import { showMended, wrapIn } from "../syntax/mend";
@@ -11,7 +12,7 @@ import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { travellingIn } from "../syntax/travelling";
 import { chainOf, specifierOf, type Tree } from "../syntax/tree";
-import { attempt, type Loaded, loadedModules, resolveLocal } from "./modules";
+import { type Loaded, loadedModules, resolveLocal } from "./modules";
 import { filesReachedFrom, requestsOf } from "./reloading";
 import { wordsIn } from "./state";
 
