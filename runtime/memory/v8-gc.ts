@@ -1,6 +1,8 @@
 // The ways to make V8 find this thread's dropped handles and buffers.
 
 import { type Context, createContext, runInContext, runInNewContext } from "node:vm";
+import { attempt } from "../errors";
+import { startingFlag, withFlag } from "./v8-flags";
 
 /** V8 begins to mark once external memory has grown by 64 MiB since its last full collection. */
 const BALLAST_BYTES = 65 << 20;
@@ -14,24 +16,26 @@ const LEAST_BUFFER_BYTES = 20 << 20;
 const KEPT_BY_ALLOCATOR = 24 << 20;
 /** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
 const CHEAP_MS = 4;
+/** More than any address space. V8 makes several full collections before it refuses a buffer. */
+const IMPOSSIBLE_BYTES = 2 ** 52;
+
+type Collect = (options?: { type: "minor" }) => void;
 
 let bufferBytes = 0;
 let hasPrimed = false;
 let mostBufferBytes = LEAST_BUFFER_BYTES;
-let gc: ((options?: { type: "minor" }) => void) | undefined;
+let gc: Collect | undefined;
 let ownQueue: Context | undefined;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
-function findGc(): typeof gc {
-  const { setFlagsFromString } = require("node:v8") as typeof import("node:v8");
-  let found = runInNewContext("globalThis.gc");
-  // Another thread may switch the flag off again between these two lines.
-  for (let attempts = 5; found === undefined && attempts > 0; attempts--) {
-    setFlagsFromString("--expose-gc");
-    found = runInNewContext("globalThis.gc");
-    setFlagsFromString("--no-expose-gc");
-  }
-  return found;
+function findGc(): Collect {
+  const name = startingFlag("expose-gc-as") || "gc";
+  return withFlag("expose-gc", () => runInNewContext("globalThis")[name]) ?? collectWithoutFlag;
+}
+
+/** A full collection takes about six times as long in this way, and there is no minor one. */
+function collectWithoutFlag(options?: { type: "minor" }): void {
+  if (options === undefined) attempt(() => new ArrayBuffer(IMPOSSIBLE_BYTES));
 }
 
 /**
@@ -47,7 +51,7 @@ function endJob(): void {
 export function forceCollection(): void {
   gc ??= findGc();
   endJob();
-  gc?.();
+  gc();
 }
 
 /** For each large buffer that has just been made. It never causes a full collection. */
@@ -59,7 +63,7 @@ export function noteNewBuffer(byteLength: number): void {
   hasPrimed = true;
   gc ??= findGc();
   const began = performance.now();
-  gc?.({ type: "minor" });
+  gc({ type: "minor" });
   const isCheap = performance.now() - began < CHEAP_MS;
   mostBufferBytes = isCheap
     ? Math.max(LEAST_BUFFER_BYTES, mostBufferBytes / 2)

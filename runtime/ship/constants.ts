@@ -14,11 +14,10 @@ import { isSettled, type Settling } from "../syntax/settling";
 import type { Tree } from "../syntax/tree";
 import { warn } from "../thread/warnings";
 import { adviceFor } from "./advice";
-import type { Inspection } from "./inspector";
+import { findScriptId, type Inspection } from "./inspector";
 import { Kept, keptOf, noteValue, Way } from "./kept";
 import { resolveLocal } from "./modules";
 import { isShared } from "./narrowed";
-import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import type { Script } from "./script";
 import { placeOf } from "./stacks";
@@ -42,7 +41,7 @@ function contentOf(value: object, ownScript: number): Content {
   for (const object of seen) {
     if (types.isProxy(object)) return Content.Functions;
     if (typeof object === "function") {
-      if (scriptIdOf(object) !== ownScript) return Content.Functions;
+      if (findScriptId(object) !== ownScript) return Content.Functions;
       continue;
     }
     if (ArrayBuffer.isView(object) || handleInfoOf(object) || seen.size > MOST_SEARCHED) continue;

@@ -5,14 +5,21 @@
 import { promisify, types } from "node:util";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
-import { THIS } from "../syntax/attachments";
+import { ATTACH, THIS } from "../syntax/attachments";
 import { syntaxOf } from "../syntax/function";
 import { builtinSource, gortSource } from "./builtins";
 import { type ByCaller, callerMark, entryIn } from "./caller";
 import { Closure, type Description, described } from "./closure";
 import { type Code, Link, type Source } from "./code";
 import { exportOf, exportOfPackage } from "./exports";
-import { hasInspector, type Inspection, inspectFunction } from "./inspector";
+import {
+  canInspect,
+  findScriptId,
+  type Inspection,
+  inspectFunction,
+  isNativeText,
+  unreadable,
+} from "./inspector";
 import { learnLift } from "./lifting";
 import { linkTo, rememberLink } from "./load";
 import { withModuleList } from "./modules";
@@ -53,16 +60,12 @@ function nameOf(fn: AnyFunction): string {
   return typeof fn.name === "string" ? fn.name : "";
 }
 
-function isNativeText(text: string): boolean {
-  return text.endsWith("{ [native code] }");
-}
-
 /** Whether the function is part of the language or of Node. */
 export function isBuiltIn(fn: AnyFunction): boolean {
   if (isNativeText(sourceOf.call(fn))) return true;
-  if (!hasInspector()) return builtinSource(fn) !== undefined;
-  const scriptId = scriptIdOf(fn) >= 0 ? scriptIdOf(fn) : inspectFunction(fn)?.scriptId;
-  return scriptId === undefined || scriptOf(fn, scriptId).isBuiltIn;
+  if (!canInspect()) return builtinSource(fn) !== undefined;
+  const scriptId = findScriptId(fn);
+  return scriptId < 0 || scriptOf(fn, scriptId).isBuiltIn;
 }
 
 export function hasPrivateMembers(fn: AnyFunction): boolean {
@@ -220,15 +223,24 @@ function describeWritten(
   });
 }
 
+/** Without the inspector, only a function that uses nothing but globals can travel. */
+function blindSite(fn: AnyFunction, text: string): Site {
+  const { free, refusal } = syntaxOf(text);
+  const captured = free.filter(({ name, derive }) => !derive && !(name in globalThis));
+  if (captured.length > 0 && refusal === undefined)
+    throw unreadable((captured.find(({ name }) => name !== ATTACH) ?? captured[0]).name);
+  return createBlindSite(nameOf(fn), text);
+}
+
 function describeAfresh(fn: AnyFunction, text: string): Description {
   const own = gortSource(fn);
   if (own !== undefined) return new Link(own);
   if (isNativeText(text)) return describeBuiltIn(fn);
   const inspection = inspectWithReader(fn);
-  if (inspection === undefined && !hasInspector()) {
+  if (inspection === undefined && !canInspect()) {
     if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
     const entry = entryIn(sites, text);
-    entry.any ??= createBlindSite(nameOf(fn), text);
+    entry.any ??= blindSite(fn, text);
     return closureAt(entry.any, fn, []);
   }
   const script = inspection && scriptOf(fn, inspection.scriptId);

@@ -5,9 +5,8 @@ import { attempt } from "../errors";
 import { KEPT_MODULES, packageOf } from "../syntax/files";
 import { covers, keyName, type Node, nodesAround, type Span } from "../syntax/parse";
 import type { Source } from "./code";
-import { type Inspection, inspectFunction } from "./inspector";
+import { findScriptId, type Inspection, inspectFunction } from "./inspector";
 import { type Loaded, loadedModules } from "./modules";
-import { scriptIdOf } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import type { Script } from "./script";
 
@@ -138,7 +137,7 @@ class PackageIndex {
 
   /** Any function of the script leads to its top level, and a factory's product to what was made with it. */
   variableFor(fn: { readonly name: unknown }, scriptId: number): Found | undefined {
-    const siblings = [...this.functions.keys()].filter((each) => scriptIdOf(each) === scriptId);
+    const siblings = [...this.functions.keys()].filter((each) => findScriptId(each) === scriptId);
     const namesakes = siblings.filter(
       (each) => fn.name !== "" && Reflect.get(each, "name") === fn.name,
     );

@@ -1,9 +1,11 @@
 // The one module that uses node:inspector. An in-process session answers synchronously and opens no
-// port. It tells where a function was written, and what its scopes hold.
+// port. It tells where a function was written, and what its scopes hold. The protocol does not promise
+// those, so they are tried on a function of gort's own, and without them gort does as with no inspector.
 
 import type { Debugger, Runtime, Session } from "node:inspector";
 import { runInThisContext } from "node:vm";
-import { attempt } from "../errors";
+import { attempt, messageOf, Refusal } from "../errors";
+import { hasIntrinsics, scriptIdOf } from "./natives";
 
 export interface Inspection {
   readonly scriptId: number;
@@ -27,10 +29,14 @@ const tray: { value?: unknown } = {};
 const GROUP = "gort";
 
 let session: Session | null | undefined;
+let isConnected = false;
 let trayId = "";
 const listed = new Map<number, Debugger.ScriptParsedEventDataType>();
+const scriptIds = new WeakMap<object, number>();
 /** Whether a tool may be measuring coverage, which it does through the inspector or this variable. */
 let mayBeMeasured = false;
+/** What the inspector's answers lack. Null if nothing, and undefined until they have been tried. */
+let lack: string | null | undefined;
 
 function post<R>(method: string, params?: object): R {
   let failure: unknown;
@@ -39,7 +45,7 @@ function post<R>(method: string, params?: object): R {
     failure = error;
     result = answer;
   });
-  if (failure) throw failure;
+  if (failure) throw new Error(`fails at ${method} (${messageOf(failure)})`, { cause: failure });
   return result as R;
 }
 
@@ -52,6 +58,7 @@ function connect(): void {
   mayBeMeasured = !!process.env.NODE_V8_COVERAGE || isBuiltinLoaded("inspector");
   session = new (require("node:inspector") as typeof import("node:inspector")).Session();
   session.connect();
+  isConnected = true;
   session.on("Debugger.scriptParsed", ({ params }) => listed.set(Number(params.scriptId), params));
   // An expression can reach only globals, so the tray is one for the length of one call.
   const global = runInThisContext("globalThis") as Record<string, unknown>;
@@ -70,7 +77,8 @@ export function hasInspector(): boolean {
   if (session === undefined) {
     try {
       connect();
-    } catch {
+    } catch (error) {
+      if (isConnected) lack = messageOf(error);
       session = null;
     }
   }
@@ -86,9 +94,8 @@ function callOnTray(functionDeclaration: string, objectId?: string): string | un
   }).result.objectId;
 }
 
-/** Returns undefined for a function with no source: a native, a bound function or a proxy. */
-export function inspectFunction(fn: object): Inspection | undefined {
-  if (!hasInspector()) return undefined;
+/** Throws an error that says what is missing. */
+function inspect(fn: object): Inspection {
   tray.value = fn;
   try {
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>(
@@ -100,9 +107,11 @@ export function inspectFunction(fn: object): Inspection | undefined {
     );
     const internal = (name: string): Runtime.RemoteObject | undefined =>
       internalProperties.find((property) => property.name === name)?.value;
-    const location = internal("[[FunctionLocation]]")?.value as Debugger.Location | undefined;
     const scopesId = internal("[[Scopes]]")?.objectId;
-    if (location === undefined || scopesId === undefined) return undefined;
+    if (scopesId === undefined) throw new Error("gives no [[Scopes]] for a function");
+    const location = internal("[[FunctionLocation]]")?.value as Debugger.Location | undefined;
+    if (location?.scriptId === undefined || location.lineNumber === undefined)
+      throw new Error("gives no [[FunctionLocation]] for a function");
     callOnTray("function(scopes){this.value=scopes}", scopesId);
     const scopes = Array.from(
       tray.value as ArrayLike<{ description: string; object: Record<string, unknown> }>,
@@ -111,12 +120,72 @@ export function inspectFunction(fn: object): Inspection | undefined {
       scriptId: Number(location.scriptId),
       line: location.lineNumber,
       column: location.columnNumber ?? 0,
-      scopes: scopes.filter((scope) => scope.description !== "Global").map((scope) => scope.object),
+      scopes: scopes
+        .filter(({ description, object }) => description !== "Global" && object !== globalThis)
+        .map(({ object }) => object),
     };
   } finally {
     tray.value = undefined;
-    post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
+    attempt(() => post("Runtime.releaseObjectGroup", { objectGroup: GROUP }));
   }
+}
+
+function findLack(): string | null {
+  try {
+    const [scope] = inspect(runInThisContext("(held) => () => held")(tray)).scopes;
+    return scope?.held === tray ? null : "gives no variables in a function's [[Scopes]]";
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+/** Whether the inspector is there, and tells what gort needs of a function. */
+export function canInspect(): boolean {
+  if (!hasInspector()) return false;
+  // A full stack fails it too, so only a success is kept.
+  if (lack !== null) lack = findLack();
+  return lack === null;
+}
+
+/** For a function that uses the variable `name`, where `canInspect` is false. */
+export function unreadable(name: string): Refusal {
+  const remedies = [
+    lack
+      ? "use a version of Node that gort supports, and no tool that changes the inspector's answers"
+      : "run Node with --allow-inspector, or without the permission model where it lacks that flag",
+    // The compile step finds a function's place by the intrinsics.
+    hasIntrinsics()
+      ? "use the compile step (--import gort/register) and give go an arrow that is written in place"
+      : "use the compile step, with node --allow-natives-syntax --import gort/register",
+  ];
+  return new Refusal(
+    `uses "${name}" from outside itself, and gort needs the inspector to read that` +
+      (lack ? `. The inspector of Node ${process.version} ${lack}` : ""),
+    `Pass the value as an argument; or ${remedies.join("; or ")}.`,
+  );
+}
+
+export function isNativeText(text: string): boolean {
+  return text.endsWith("{ [native code] }");
+}
+
+/** Undefined unless `canInspect`, and for a function with no source: a native, a bound function or a proxy. */
+export function inspectFunction(fn: object): Inspection | undefined {
+  if (!canInspect() || isNativeText(Function.prototype.toString.call(fn))) return undefined;
+  try {
+    return inspect(fn);
+  } catch (error) {
+    if (error instanceof RangeError) throw error;
+    lack = findLack();
+    return undefined;
+  }
+}
+
+/** As `scriptIdOf`, by an inspection where there are no intrinsics. Too slow for every spawn. */
+export function findScriptId(fn: object): number {
+  if (hasIntrinsics()) return scriptIdOf(fn);
+  if (!scriptIds.has(fn)) scriptIds.set(fn, inspectFunction(fn)?.scriptId ?? -1);
+  return scriptIds.get(fn) as number;
 }
 
 /** The value of a variable around a function, or undefined. */
@@ -126,19 +195,33 @@ export function variableAround(fn: object, name: string): unknown {
   return attempt(() => scope?.[name]);
 }
 
+function scriptFromDebugger(scriptId: number): ScriptInfo {
+  post("Debugger.enable");
+  post("Debugger.setSkipAllPauses", { skip: true });
+  if (listed.size === 0) throw new Error("lists no scripts by Debugger.scriptParsed");
+  const info = listed.get(scriptId);
+  // The debugger does not list the scripts that Node ran before it made this context.
+  if (info === undefined) return { url: "node:", startLine: 0, startColumn: 0, source: "" };
+  const { scriptSource } = post<Debugger.GetScriptSourceReturnType>("Debugger.getScriptSource", {
+    scriptId: info.scriptId,
+  });
+  if (scriptSource === undefined) throw new Error("gives no source by Debugger.getScriptSource");
+  return { ...info, source: scriptSource };
+}
+
 /** The last resort, for a script that cannot be named otherwise. See natives.ts for the price. */
 export function askDebugger(scriptId: number): ScriptInfo {
-  post("Debugger.enable");
   try {
-    post("Debugger.setSkipAllPauses", { skip: true });
-    const info = listed.get(scriptId);
-    // The debugger does not list the scripts that Node ran before it made this context.
-    if (info === undefined) return { url: "node:", startLine: 0, startColumn: 0, source: "" };
-    const { scriptSource } = post<Debugger.GetScriptSourceReturnType>("Debugger.getScriptSource", {
-      scriptId: info.scriptId,
-    });
-    return { ...info, source: scriptSource };
+    return scriptFromDebugger(scriptId);
+  } catch (error) {
+    if (error instanceof RangeError) throw error;
+    throw new Refusal(
+      `is written in a script that only the debugger can name, and the inspector of Node ${process.version} ${messageOf(error)}`,
+      hasIntrinsics()
+        ? "Write the function in a file, and use the compile step (--import gort/register)."
+        : "Run Node with --allow-natives-syntax, or let gort change V8's flags.",
+    );
   } finally {
-    if (!mayBeMeasured) post("Debugger.disable");
+    if (!mayBeMeasured) attempt(() => post("Debugger.disable"));
   }
 }

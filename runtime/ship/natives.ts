@@ -1,8 +1,10 @@
 // What V8 knows of a function's script, through its own intrinsics. Its debugger would tell as much,
 // but enabling that walks the heap and slows every `await` on the thread for good, and disabling it
-// throws away the thread's block coverage.
+// throws away the thread's block coverage. It is what is left where V8's flags may not be changed.
 
 import { runInThisContext } from "node:vm";
+import { messageOf } from "../errors";
+import { withFlag } from "../memory/v8-flags";
 
 type Intrinsic<T> = (fn: object) => Iterator<T, T>;
 
@@ -21,34 +23,27 @@ const SOURCE = `({
 
 let intrinsics: Intrinsics | null | undefined;
 
-function tryCompiling(): Intrinsics | null {
+/** Undefined while the flag is off, and null if this V8 lacks them. */
+function compile(): Intrinsics | null | undefined {
   try {
     const compiled: Intrinsics = runInThisContext(SOURCE);
     compiled.id(compiled.id).next();
     compiled.position(compiled.id).next();
     return compiled.source(compiled.id).next().value === SOURCE ? compiled : null;
-  } catch {
-    return null;
+  } catch (error) {
+    // With the flag off, the parser stops at the sign, and does not come to the name.
+    return messageOf(error).includes("%") ? undefined : null;
   }
 }
 
-function compile(): Intrinsics | null {
-  const { setFlagsFromString } = require("node:v8") as typeof import("node:v8");
-  if (process.execArgv.some((flag) => /^--allow.natives.syntax/.test(flag))) return tryCompiling();
-  let compiled: Intrinsics | null = null;
-  // Another thread may switch the flag off again at the wrong moment.
-  for (let attempts = 5; compiled === null && attempts > 0; attempts--) {
-    setFlagsFromString("--allow-natives-syntax");
-    compiled = tryCompiling();
-    setFlagsFromString("--no-allow-natives-syntax");
-  }
-  return compiled;
+export function hasIntrinsics(): boolean {
+  if (intrinsics === undefined) intrinsics = withFlag("allow-natives-syntax", compile) ?? null;
+  return intrinsics !== null;
 }
 
 /** The inspector's number for the script. -1 for a function with no source, or if V8 will not say. */
 export function scriptIdOf(fn: object): number {
-  if (intrinsics === undefined) intrinsics = compile();
-  return intrinsics === null ? -1 : intrinsics.id(fn).next().value;
+  return hasIntrinsics() ? (intrinsics as Intrinsics).id(fn).next().value : -1;
 }
 
 /** Where its parameters begin in the script. Only for a function with a script id: others crash. */

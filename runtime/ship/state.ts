@@ -9,7 +9,6 @@ import { handleInfoOf } from "../memory/handles";
 import { builtinSource } from "./builtins";
 import { quietly } from "./exports";
 import { inspectFunction } from "./inspector";
-import { scriptIdOf } from "./natives";
 
 /** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */
 type Vertex = Record<string, string | number> | null;
@@ -100,7 +99,7 @@ export function readState(
     if (inspected.has(fn) || inspected.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES)
       return undefined;
     inspected.add(fn);
-    const scopes = (scriptIdOf(fn) >= 0 && inspectFunction(fn)?.scopes) || [];
+    const scopes = inspectFunction(fn)?.scopes ?? [];
     const named = new Set(wordsIn(Function.prototype.toString.call(fn)));
     const found: Record<string, unknown> = Object.create(null);
     for (const scope of scopes.toReversed()) {
