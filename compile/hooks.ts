@@ -1,29 +1,22 @@
 // Module hooks, for both of Node's APIs. They load the compiler only for a file that may need it.
 
-import { isInPackage, pathOf } from "../runtime/syntax/files";
+import { pathOf } from "../runtime/syntax/files";
 
 interface Loaded {
   readonly format?: string | null | undefined;
   readonly source?: string | ArrayBuffer | NodeJS.TypedArray | null | undefined;
 }
 
-/** Whether the modules are for a thread that runs goroutines. */
-let waits = false;
-
-export function initialize(isForPool: boolean): void {
-  waits = isForPool;
-}
-
 export function mayNeedCompiling(source: string | Buffer, file: string): boolean {
   const isNamed = source.includes('gort"') || source.includes("gort'");
-  const path = isNamed || waits ? pathOf(file) : undefined;
-  return path !== undefined && !path.startsWith(__dirname) && (isNamed || !isInPackage(path));
+  const path = isNamed ? pathOf(file) : undefined;
+  return path !== undefined && !path.startsWith(__dirname);
 }
 
 export function compiled(source: string | Buffer, file: string, format: string): string | Buffer {
   if (!mayNeedCompiling(source, file)) return source;
   const { compileLoaded } = require("./loader") as typeof import("./loader");
-  return compileLoaded(source.toString(), file, format, waits);
+  return compileLoaded(source.toString(), file, format);
 }
 
 /** CommonJS has a source here only if another loader has compiled it. */

@@ -7,7 +7,7 @@ import { dirname, isAbsolute, join, posix, relative, sep } from "node:path";
 import { build, transform as convert, type Plugin } from "esbuild";
 import { isInPackage, KEPT_MODULES } from "../runtime/syntax/files";
 import type { Edit } from "../runtime/syntax/function";
-import { isTypeScript } from "../runtime/syntax/imported-waits";
+import { isTypeScript } from "../runtime/syntax/source-file";
 import type { Tree } from "../runtime/syntax/tree";
 import { copyPackages, findPackage, packageNameIn } from "./packages";
 import { isGort, SCRIPT, type Settings, Survey } from "./survey";
@@ -115,8 +115,8 @@ export class KeptModules {
           return external === undefined ? undefined : { path: external, external: true };
         });
         builder.onLoad({ filter: SCRIPT }, ({ path: file }) => {
-          const options = { helpers: HELPERS, isTypeScript: isTypeScript(file), waits: true };
-          const result = transform(readFileSync(file, "utf8"), file, options);
+          const options = { helpers: HELPERS, isTypeScript: isTypeScript(file) };
+          const result = transform(readFileSync(file, "utf8"), options);
           const map = result?.generateMap({ hires: "boundary", source: file }).toUrl();
           return (
             result && { contents: `${result}\n//# sourceMappingURL=${map}`, loader: "default" }

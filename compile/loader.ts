@@ -3,20 +3,19 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import remapping from "@jridgewell/remapping";
-import { inlineMapOf, namingComment, pathOf } from "../runtime/syntax/files";
+import { inlineMapOf, namingComment } from "../runtime/syntax/files";
 import { transform } from "./transform";
 
 /** `file` is a module's URL, or the path of CommonJS. `format` is Node's. */
-export function compileLoaded(text: string, file: string, format: string, waits: boolean): string {
+export function compileLoaded(text: string, file: string, format: string): string {
   const isModule = format.startsWith("module");
   const helpers = isModule
     ? pathToFileURL(join(__dirname, "compiled.mjs")).href
     : join(__dirname, "compiled.cjs");
   const isTypeScript = format.endsWith("typescript");
-  const result = transform(text, pathOf(file) as string, {
+  const result = transform(text, {
     helpers,
     isTypeScript,
-    waits,
     isModule,
   });
   if (result === undefined) return text;

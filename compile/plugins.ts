@@ -4,7 +4,7 @@ import { dirname, resolve } from "node:path";
 import remapping from "@jridgewell/remapping";
 import { createUnplugin, type UnpluginOptions, type WebpackCompiler } from "unplugin";
 import { isInPackage } from "../runtime/syntax/files";
-import { isTypeScript } from "../runtime/syntax/imported-waits";
+import { isTypeScript } from "../runtime/syntax/source-file";
 import { HELPERS, KeptModules } from "./kept";
 import { SCRIPT, type Settings } from "./survey";
 import { transform } from "./transform";
@@ -143,10 +143,9 @@ const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions =>
           state.mendsDefaults && !isInPackage(id)
             ? await state.kept?.defaultImports(text, id)
             : undefined;
-        const result = transform(text, id, {
+        const result = transform(text, {
           helpers: HELPERS,
           isTypeScript: isTypeScript(id),
-          waits: false,
           more,
         });
         if (result === undefined) return undefined;

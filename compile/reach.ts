@@ -1,7 +1,6 @@
 // What a file hands to other threads: the functions, and the imports that those use.
 
-import { covers, type Node, type Variable } from "../runtime/syntax/parse";
-import { usesOuterThis } from "../runtime/syntax/polling";
+import { childrenOf, covers, type Node, type Variable } from "../runtime/syntax/parse";
 import { functionAt, gortCallAt } from "../runtime/syntax/travelling";
 import { chainOf, initialiserOf, specifierOf, type Tree } from "../runtime/syntax/tree";
 
@@ -14,6 +13,17 @@ export interface Reach {
 
 export function importsGort(text: string): boolean {
   return /["']gort(\/bench)?["']/.test(text);
+}
+
+/** Whether an arrow uses a `this` that it does not bind. */
+export function usesOuterThis(root: Node): boolean {
+  const nodes = [root];
+  for (const node of nodes) {
+    if (node.type === "ThisExpression") return true;
+    if (!/^(Function|ClassBody)/.test(node.type))
+      for (const child of childrenOf(node)) nodes.push(child);
+  }
+  return false;
 }
 
 /** The variables from outside a function or class that it uses. */

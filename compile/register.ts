@@ -4,9 +4,9 @@ import fs from "node:fs";
 import Module from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { workerData } from "node:worker_threads";
 import { framesAbove } from "../runtime/frames";
-import { afterLoad, compiled, initialize, mayNeedCompiling } from "./hooks";
+import { IS_REGISTERED } from "../runtime/syntax/attachments";
+import { afterLoad, compiled, mayNeedCompiling } from "./hooks";
 
 type Next = (url: string, context: object) => Parameters<typeof afterLoad>[1];
 
@@ -16,7 +16,6 @@ interface Internals {
 }
 
 const internals = Module as unknown as Internals;
-const isForPool = workerData?.isGortThread === true;
 
 function hookRequire(): void {
   const { _compile } = internals.prototype;
@@ -54,17 +53,15 @@ function isCalledByLoader(callee: object): boolean {
 }
 
 function hasOtherLoaders(): boolean {
-  if (isForPool && process.env.GORT_VITE_PLUGIN === "1") return true;
   const flags = `${process.execArgv.join(" ")} ${process.env.NODE_OPTIONS ?? ""}`;
   return [...flags.matchAll(/--(?:import|(?:experimental-)?loader)[= ](\S+)/g)].some(
     ([, name]) => !/gort.*register/.test(name),
   );
 }
 
-initialize(isForPool);
+Object.defineProperty(globalThis, IS_REGISTERED, { value: true });
 hookRequire();
 if (internals.registerHooks)
   internals.registerHooks({ load: (url, context, next) => afterLoad(url, next(url, context)) });
-else if (hasOtherLoaders())
-  Module.register(pathToFileURL(join(__dirname, "compile-hooks.mjs")), { data: isForPool });
+else if (hasOtherLoaders()) Module.register(pathToFileURL(join(__dirname, "compile-hooks.mjs")));
 else hookLoadersRead();

@@ -5,7 +5,7 @@ import { isBuiltin } from "node:module";
 import { dirname, join } from "node:path";
 import { type BuildOptions, context, type PluginBuild } from "esbuild";
 import { isInPackage } from "../runtime/syntax/files";
-import { isTypeScript, treeOf } from "../runtime/syntax/imported-waits";
+import { isTypeScript, treeOf } from "../runtime/syntax/source-file";
 import { specifierOf, type Tree } from "../runtime/syntax/tree";
 import { findPackage, hoisted, packageNameIn } from "./packages";
 import { importsGort, reachOf } from "./reach";

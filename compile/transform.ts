@@ -3,18 +3,15 @@
 import MagicString from "magic-string";
 import { ATTACH, ATTACHED } from "../runtime/syntax/attachments";
 import type { Edit } from "../runtime/syntax/function";
-import { mayWait, treeOf, waitsFrom } from "../runtime/syntax/imported-waits";
 import { keyName, type Node } from "../runtime/syntax/parse";
-import { POLLING, pollingIn, usesOuterThis, WAITS } from "../runtime/syntax/polling";
+import { treeOf } from "../runtime/syntax/source-file";
 import type { Tree } from "../runtime/syntax/tree";
-import { capturesOf, importsGort, reachOf } from "./reach";
+import { capturesOf, importsGort, reachOf, usesOuterThis } from "./reach";
 
 export interface Options {
   /** The specifier of what the compiled code calls. */
   readonly helpers: string;
   readonly isTypeScript: boolean;
-  /** Whether to make polling loops wait. A function that is copied gets that as it travels. */
-  readonly waits: boolean;
   /** Undefined to go by the text. */
   readonly isModule?: boolean | undefined;
   /** Any further edits. */
@@ -64,44 +61,29 @@ function classesIn(tree: Tree): Node[] {
   return [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
 }
 
-function importOfHelpers(tree: Tree, names: readonly string[], options: Options): Edit {
+function importOfHelpers(tree: Tree, options: Options): Edit {
   const isModule =
     options.isModule ?? tree.program.body.some(({ type }) => /^(Import|Export)/.test(type));
-  const [list, from] = [`{${names.join(",")}}`, JSON.stringify(options.helpers)];
+  const [list, from] = [`{${ATTACH}}`, JSON.stringify(options.helpers)];
   const text = isModule ? `;import ${list} from ${from};` : `;const ${list}=require(${from});`;
   return insertion(firstStatementOf(tree.program), text);
 }
 
 /** Undefined for a file that needs nothing, or cannot be parsed. */
-export function transform(text: string, path: string, options: Options): MagicString | undefined {
-  if (text.includes(ATTACHED) || text.includes(WAITS)) return undefined;
-  const [spawns, polls] = [importsGort(text), options.waits && mayWait(text, path)];
-  const tree = spawns || polls || options.more ? treeOf(text, options.isTypeScript) : undefined;
+export function transform(text: string, options: Options): MagicString | undefined {
+  if (text.includes(ATTACHED)) return undefined;
+  const spawns = importsGort(text);
+  const tree = spawns || options.more ? treeOf(text, options.isTypeScript) : undefined;
   if (tree === undefined) return undefined;
   const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classesIn(tree)] : [])]
     .sort((a, b) => a.start - b.start)
     .map((fn) => attachmentOf(tree, fn))
     .filter((each) => each !== undefined);
-  const waits = polls ? pollingIn(tree, waitsFrom(path)).edits : [];
-  const helpers = [
-    ...(attachments.length > 0 ? [ATTACH] : []),
-    ...(waits.length > 0 ? [POLLING] : []),
-  ];
-  // At one place, an edit goes inside those of the functions around it, and outside those of its own.
+  // At one place, inner functions close first and outer ones open first.
   const edits = [
-    ...(helpers.length > 0 ? [importOfHelpers(tree, helpers, options)] : []),
-    ...[
-      ...waits.map((edit) => ({
-        edit,
-        rank: edit.closes ? -edit.owner.start - 1 : edit.owner.start + 1,
-      })),
-      ...attachments.flatMap(([open, close]) => [
-        { edit: open, rank: open.start + 0.5 },
-        ...(close ? [{ edit: close, rank: -open.start - 0.5 }] : []),
-      ]),
-    ]
-      .sort((a, b) => a.rank - b.rank)
-      .map(({ edit }) => edit),
+    ...(attachments.length > 0 ? [importOfHelpers(tree, options)] : []),
+    ...attachments.flatMap(([, close]) => close ?? []).reverse(),
+    ...attachments.map(([open]) => open),
     ...(options.more?.(tree) ?? []),
   ];
   if (edits.length === 0) return undefined;

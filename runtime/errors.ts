@@ -25,6 +25,7 @@ export type GortWarningCode =
   | "GORT_STALE_CAPTURE"
   | "GORT_LOST_WRITE"
   | "GORT_SLOW_CAPTURE"
+  | "GORT_NO_PREEMPTION"
   | "GORT_THREAD_HELD";
 
 /** Every error that gort raises. The message gives the cause and the remedy; test `code`. */

@@ -15,7 +15,7 @@ import { keepHiddenClasses } from "../runtime/memory/hidden-classes";
 import { isDedicated, self } from "../runtime/memory/roster";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 import { failed } from "../runtime/thread/budget";
-import { notePoll } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/polls";
 import {
   closeChannel,
   closedChannel,
@@ -199,8 +199,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   tryRecv(): Received<unknown> | undefined {
-    notePoll();
-    return tryReceive(receivingEnd(this));
+    return polled(tryReceive(receivingEnd(this)));
   }
 
   recvSync(): Received<unknown> {
@@ -233,8 +232,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   trySend(value: unknown): boolean {
-    notePoll();
-    return trySend(sendingEnd(this), value);
+    return polled(trySend(sendingEnd(this), value));
   }
 
   sendSync(value: unknown): void {
@@ -252,8 +250,7 @@ export class Channel extends Handle implements Chan<unknown> {
   }
 
   get len(): number {
-    notePoll();
-    return currentLength(refOf(this).at);
+    return polled(currentLength(refOf(this).at));
   }
 
   get cap(): number {

@@ -13,7 +13,7 @@ import {
 } from "../runtime/memory/handles";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
-import { notePoll } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/polls";
 import {
   alwaysLive,
   countWakeSource,
@@ -91,10 +91,9 @@ export class SharedContext extends Handle implements Context {
   }
 
   err(): GortError | undefined {
-    notePoll();
     this.#error ??= errorOf(refOf(this).at);
     if (this.#error !== undefined) this.#controller?.abort(this.#error);
-    return this.#error;
+    return polled(this.#error);
   }
 
   value(key: string | symbol): unknown {

@@ -1,7 +1,7 @@
 import { invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { failed } from "../runtime/thread/budget";
-import { notePoll } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/polls";
 import { type Arm, select as selectArms, trySelect as tryArms } from "../runtime/wait/select";
 import {
   Channel,
@@ -89,8 +89,6 @@ export function select<C extends Record<string, Case> | readonly Case[]>(
 export function trySelect<C extends Record<string, Case> | readonly Case[]>(
   cases: C,
 ): Selected<C> | undefined {
-  notePoll();
-  return (around ? around(armsOf(cases), tryArms) : tryArms(armsOf(cases))) as
-    | Selected<C>
-    | undefined;
+  const chosen = around ? around(armsOf(cases), tryArms) : tryArms(armsOf(cases));
+  return polled(chosen as Selected<C> | undefined);
 }

@@ -2,15 +2,14 @@
 // it is reached by `import`, by `require` or as a pool thread.
 
 import { setGortApi } from "../runtime/ship/builtins";
-import { linkPolling } from "../runtime/ship/polling";
 import { attach } from "../runtime/ship/readers";
 import { ATTACH } from "../runtime/syntax/attachments";
-import { POLLING } from "../runtime/syntax/polling";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
 import { parallelMapWorker } from "../src/pipeline/parallel-map";
 import { detectRaces } from "../src/race";
 import { afterFuncGoroutine } from "../src/time";
+import { compiledPolling } from "./compiled-polling";
 
 export const api: Record<string, unknown> = { ...exported };
 export { offerCode } from "../runtime/host/boot";
@@ -22,20 +21,14 @@ for (const [name, value] of Object.entries(api))
   Object.defineProperty(value, "name", { value: name });
 
 const known = { ...api };
-for (const [name, value] of Object.entries({
-  ...stageGoroutines,
-  parallelMapWorker,
-  afterFuncGoroutine,
-})) {
+const stages = { ...stageGoroutines, parallelMapWorker };
+for (const [name, value] of Object.entries({ ...stages, afterFuncGoroutine }))
   Object.defineProperty(known, name, { value });
-}
 /** What compiled code imports, from gort/compiled. */
 export const compiled: object = {
   [ATTACH]: attach,
-  get [POLLING]() {
-    return linkPolling();
-  },
+  $gortPolling: compiledPolling,
 };
 Object.defineProperties(known, Object.getOwnPropertyDescriptors(compiled));
-setGortApi(known);
+setGortApi(known, stages);
 if (process.env.GORT_RACE === "1") detectRaces();

@@ -22,6 +22,7 @@ import { updateObserver } from "../runtime/observe/switches";
 import { awaited } from "../runtime/sched/awaited";
 import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner, Flag } from "../runtime/sched/goroutine";
+import { watchPolls } from "../runtime/sched/polling";
 import { adopt, start, started } from "../runtime/sched/run";
 import { beforeSpawning } from "../runtime/sched/spawn";
 import { Bell, openInbox } from "../runtime/thread/inbox";
@@ -61,6 +62,7 @@ function join(): void {
   openInbox(self);
   leave();
   whenLoopIsEmpty(onLoopEmpty);
+  watchPolls();
   startPump(PASSIVE);
 }
 

@@ -64,6 +64,8 @@ export function prepareTypeScript(via: "import" | "require"): void {
   prepared.add(via);
   if (via !== "import") return;
   hookImport();
+  if (process.env.GORT_VITE_PLUGIN !== "1") return;
   // The last hook sees what the others have made.
-  if (process.env.GORT_VITE_PLUGIN === "1") require(entryPoint("register.cjs"));
+  require(entryPoint("register.cjs"));
+  if (!internals.registerHooks) Module.register(pathToFileURL(entryPoint("compile-hooks.mjs")));
 }

@@ -4,29 +4,39 @@
 import type { Session } from "node:inspector";
 import { isMainThread } from "node:worker_threads";
 import { pause } from "../memory/critical";
-import { allThreads } from "../memory/roster";
+import { allThreads, Life, lifeOf } from "../memory/roster";
+import { announceInterrupt } from "../sched/shield";
 import { INTERRUPTS } from "../sched/suspend";
 import { letAllRun, Turn, turnOf } from "../sched/turns";
 import { hasInspector } from "../ship/inspector";
 import { now } from "../thread/clock";
+import { advise } from "../thread/warnings";
+import { settings } from "./boot";
+import { type Machine, workerName } from "./pool";
 
 type Inspector = typeof import("node:inspector");
 
 /** An M that has not answered by then is in a system call, and will see its termination first. */
 const ANSWER_MS = 50;
 const LONGEST_WAIT_MS = 5000;
+/** The inspector lists a new thread as it starts. */
+const LISTED_MS = 50;
 
 let session: Session | undefined;
 /** The inspector's ids, by the names of the threads. */
 const attached = new Map<string, string>();
+const missedSince = new Map<string, number>();
 const answers = new Map<number, (value: unknown) => void>();
 let lastId = 0;
 
-/** A debugger's pauses would get in the way. A Worker can be terminated with no time for `endInterrupts`. */
+/** A Worker can be terminated with no time for `endInterrupts`. */
+export function canEverInterrupt(): boolean {
+  return settings.preempt && isMainThread && hasInspector();
+}
+
+/** A debugger's pauses would get in the way. */
 export function canInterrupt(): boolean {
-  return (
-    isMainThread && hasInspector() && (require("node:inspector") as Inspector).url() === undefined
-  );
+  return canEverInterrupt() && (require("node:inspector") as Inspector).url() === undefined;
 }
 
 function connect(): Session {
@@ -44,21 +54,32 @@ function connect(): Session {
   return own;
 }
 
-/** Returns false if the thread cannot be reached yet. One that dies, or a disconnection, leaves it unanswered. */
-export function interrupt(
-  nodeId: number,
-  name: string,
-  call: string,
-  note: (value: unknown) => void,
-): boolean {
+function sessionOf({ id, thread }: Machine): string | undefined {
   session ??= connect();
-  const sessionId = attached.get(`[worker ${nodeId}] ${name}`);
-  if (sessionId === undefined) return false;
+  const title = `[worker ${id}] ${workerName(thread)}`;
+  const sessionId = attached.get(title);
+  if (sessionId !== undefined || lifeOf(thread) !== Life.Running) return sessionId;
+  if (!missedSince.has(title)) missedSince.set(title, now());
+  if (now() - (missedSince.get(title) as number) > LISTED_MS)
+    advise(
+      "GORT_NO_PREEMPTION",
+      "",
+      `The inspector of Node ${process.versions.node} lists no worker as "${title}", so gort cannot ` +
+        "suspend a goroutine that holds its thread. Short tasks still start, but share the cores with " +
+        "long ones. Update gort, or use a Node that it supports; configure({ preempt: false }) does without.",
+    );
+  return undefined;
+}
+
+/** Returns false if the thread cannot be reached now. One that dies, or a disconnection, leaves it unanswered. */
+export function interrupt(machine: Machine, call: string, note: (value: unknown) => void): boolean {
+  const sessionId = sessionOf(machine);
+  if (sessionId === undefined || !announceInterrupt(machine.thread)) return false;
   const expression = `globalThis[Symbol.for("${INTERRUPTS}")].${call}`;
   const params = { expression, returnByValue: true, silent: true };
   answers.set(++lastId, note);
   const message = JSON.stringify({ id: lastId, method: "Runtime.evaluate", params });
-  session.post("NodeWorker.sendMessageToWorker", { sessionId, message });
+  session?.post("NodeWorker.sendMessageToWorker", { sessionId, message });
   return true;
 }
 
@@ -67,6 +88,7 @@ export function stopInterrupting(): void {
   session?.disconnect();
   session = undefined;
   attached.clear();
+  missedSince.clear();
   answers.clear();
 }
 

@@ -5,7 +5,7 @@ import { now } from "../thread/clock";
 import { isIdle } from "../thread/inbox";
 import { canInterrupt, interrupt } from "./interrupts";
 import { withMonitor } from "./monitor";
-import { Machine, workerName } from "./pool";
+import { Machine } from "./pool";
 import { delay } from "./reap";
 import { membersOf } from "./workers";
 
@@ -19,9 +19,9 @@ export async function liveStacks(): Promise<Map<number, string[]>> {
   );
   if (self !== MAIN || busy.length === 0 || !canInterrupt()) return stacks;
   return withMonitor(async () => {
-    const asked = busy.filter(({ id, thread }) =>
-      interrupt(id, workerName(thread), "stack()", (stack) =>
-        stacks.set(thread, (stack ?? []) as string[]),
+    const asked = busy.filter((machine) =>
+      interrupt(machine, "stack()", (stack) =>
+        stacks.set(machine.thread, (stack ?? []) as string[]),
       ),
     );
     for (const end = now() + PATIENCE_MS; stacks.size < asked.length && now() < end; )

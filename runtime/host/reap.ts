@@ -16,6 +16,7 @@ import { isGiven, Phase, phaseOf } from "../sched/goroutine";
 import { Held, markHeld, setTimedSince } from "../sched/holding";
 import { unmark } from "../sched/idle";
 import { resetPlacement } from "../sched/placement";
+import { release } from "../sched/reserved";
 import { endTurn } from "../sched/turns";
 import { clearTimeout, now, setInterval, setTimeout } from "../thread/clock";
 import { bellAt, closeInbox, nextRecord } from "../thread/inbox";
@@ -94,6 +95,7 @@ export function reap(thread: number, error: unknown): void {
   enter();
   try {
     unmark(thread);
+    release(thread);
     endTurn(thread);
     setTimedSince(thread, 0);
     markHeld(thread, Held.No, 0);

@@ -9,14 +9,14 @@ import { isText } from "../memory/texts";
 import { HOLD_MS, noteHeld } from "../sched/functions";
 import { labelOf } from "../sched/goroutine";
 import { Held, markHeld, progressOf, systemIdOf, timedSince } from "../sched/holding";
-import { isLoading } from "../sched/placement";
+import { isLoading, labelsOn } from "../sched/placement";
 import { millisecondsSince, stamp } from "../sched/supervision";
 import { ageOfTurn, Turn, turnOf } from "../sched/turns";
 import { attempt } from "../ship/modules";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, ring } from "../thread/inbox";
 import { interrupt } from "./interrupts";
-import { type Machine, workerName } from "./pool";
+import type { Machine } from "./pool";
 
 /** A thread that computes also sleeps now and then, for a lock or for the garbage collector's helpers. */
 const BLOCKED_LOOKS = 3;
@@ -123,6 +123,11 @@ export class Watched {
     noteHeld(label, false);
   }
 
+  /** The functions that may be holding it. Past a goroutine's first await, that is any which it has. */
+  get holders(): number[] {
+    return this.label === 0 ? labelsOn(this.thread) : [this.label];
+  }
+
   get mayBeBlocked(): boolean {
     return this.#blockedLooks > 0;
   }
@@ -144,7 +149,7 @@ export class Watched {
     if (this.#isAsked || isStopRequested(this.thread)) return;
     const call = `suspend(${this.#isOnACore === true})`;
     this.#isAsked = true;
-    const isSent = interrupt(this.machine.id, workerName(this.thread), call, (answer) => {
+    const isSent = interrupt(this.machine, call, (answer) => {
       this.#isAsked = false;
       this.#answer = answer as Held;
     });

@@ -51,6 +51,8 @@ export const enum Region {
   Epochs = 1824,
   /** sched/supervision.ts */
   Supervision = 1888,
+  /** sched/reserved.ts */
+  Polling = 1904,
   /** sched/functions.ts */
   Functions = 2048,
   Threads = 2560,
@@ -82,6 +84,9 @@ export const enum Section {
   Moved = 437,
   /** sched/holding.ts */
   Holding = 438,
+  /** sched/reserved.ts and sched/shield.ts, two words each */
+  Reservation = 442,
+  Shield = 444,
   /** thread/wake-sources.ts and host/process.ts, a word each */
   Background = 446,
   Listeners = 447,

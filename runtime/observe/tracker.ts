@@ -56,8 +56,8 @@ function shownLabel(g: number): number {
 }
 
 function placeOnly(at: number): Label {
-  const { name, file, line, column, map } = readJson<Label>(at);
-  return { name, file, line, column, map };
+  const { name, file, line, column, map, polls, isStage } = readJson<Label>(at);
+  return { name, file, line, column, map, polls, isStage };
 }
 
 export const tracker: Observer = {

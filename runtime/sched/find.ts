@@ -11,6 +11,7 @@ import { takeFreshCount } from "./launch";
 import { placeElsewhere, takeOverdue, takePlaced } from "./placement";
 import { procCount } from "./procs";
 import { findIn, GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
+import { mayPoll } from "./reserved";
 
 let nextVictim = 0;
 let neglected = 0;
@@ -56,8 +57,26 @@ export function findBrief(removes: boolean): number {
   return g;
 }
 
+/** One that may poll is better late than beside others. */
+function staysHere(g: number): boolean {
+  return g === 0 || !mayPoll(labelOf(g)) || !placeElsewhere(g);
+}
+
+function takeDue(): number {
+  const g = takeOverdue();
+  return staysHere(g) ? g : 0;
+}
+
+/** For an M that does not look for work. */
+export function takeOwnPlaced(): number {
+  for (;;) {
+    const g = takePlaced(self);
+    if (staysHere(g)) return g;
+  }
+}
+
 export function takeNext(firstInSlice: boolean): number {
-  const overdue = firstInSlice ? takeOverdue() : 0;
+  const overdue = firstInSlice ? takeDue() : 0;
   if (overdue !== 0) return overdue;
   for (let first = firstInSlice; ; first = false) {
     const g =
@@ -65,7 +84,7 @@ export function takeNext(firstInSlice: boolean): number {
       (isCrowded()
         ? findBrief(true)
         : (first && takeNeglected()) || popNewest(ownQueue(self), takeFreshCount()) || steal());
-    if (g === 0) return takeOverdue();
+    if (g === 0) return takeDue();
     if (!placeElsewhere(g)) return g;
   }
 }

@@ -3,7 +3,8 @@
 
 import { add, peekRacy, store } from "../memory/atomics";
 import { Limit, Region } from "../memory/map";
-import { textNumber } from "../memory/texts";
+import { readJson, textNumber } from "../memory/texts";
+import type { Label } from "../ship/code";
 import { procCount } from "./procs";
 
 /** A goroutine that runs this long without a break is holding its thread. */
@@ -31,6 +32,24 @@ export function bucketOf(label: number): number {
 
 function entryAt(bucket: number): number {
   return Region.Functions + bucket * Entry.Words;
+}
+
+/** The last function that was timed, of those in a bucket. */
+export function labelIn(bucket: number): number {
+  return peekRacy(entryAt(bucket) + Entry.Label);
+}
+
+const labels = new Map<number, Pick<Label, "polls" | "isStage">>();
+
+/** What was known of a function when it was spawned. */
+export function traitsOf(label: number): Pick<Label, "polls" | "isStage"> {
+  let traits = labels.get(label);
+  if (traits === undefined) {
+    const { polls, isStage } = readJson<Label>(label);
+    traits = { polls, isStage };
+    labels.set(label, traits);
+  }
+  return traits;
 }
 
 export function habitOf(label: number): Habit {

@@ -7,13 +7,13 @@ import { procOf, procsUsed, self, threadOfProc } from "../memory/roster";
 import { Counter, readCounter } from "../thread/counters";
 import { hasMoreMachinesThanProcs, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
+import { isReserved } from "./reserved";
 
 const enum Holding {
   /** When it started the goroutine that it is timing, or 0. */
   Since = Section.Holding,
   Mark,
   MarkedAt,
-  PollingAt,
   /** The system's number for the thread, or 0. */
   SystemId,
 }
@@ -47,15 +47,6 @@ export function timedSince(thread: number): number {
   return peekRacy(thread + Holding.Since);
 }
 
-/** For an M that has polled for seconds on end. */
-export function markPolling(): void {
-  store(self + Holding.PollingAt, progressOf(self));
-}
-
-export function isPolling(thread: number): boolean {
-  return peekRacy(thread + Holding.PollingAt) === progressOf(thread);
-}
-
 export function setSystemId(id: number): void {
   store(self + Holding.SystemId, id);
 }
@@ -65,6 +56,8 @@ export function systemIdOf(thread: number): number {
 }
 
 function isComputing(thread: number): boolean {
+  // It may be waiting for the very work that it would crowd out.
+  if (isReserved(thread)) return false;
   const held = heldOf(thread);
   if (held !== Held.No) return held === Held.Computing;
   const isSpare = procOf(thread) >= procCount();

@@ -20,6 +20,7 @@ import { Bell, bellOf, postIf, publishTo, ring, ringIfSpinning } from "../thread
 import { kick } from "../thread/pump";
 import { mayRunCallbacks } from "../thread/quiescence";
 import {
+  addReserved,
   hasMoreMachinesThanProcs,
   machineCount,
   procCount,
@@ -143,11 +144,20 @@ export function resize(count: number): number {
   return before;
 }
 
+/** After `machineCount` has grown by `added`, or shrunk. */
+function recount(added: number): void {
+  if (added === 0) return;
+  for (let proc = procCount(); proc < procsUsed(); proc++) publishTo(threadOfProc(proc));
+  for (let left = added; left > 0 && hasStealableWork(); left--) wantAnotherThread();
+}
+
 /** For the monitor: has this many Ms beyond the Ps' own look for work. */
 export function lendSpares(count: number): void {
-  const before = setLentCount(count);
-  const end = Math.min(procsUsed(), procCount() + Math.max(before, count));
-  for (let proc = procCount() + Math.min(before, count); proc < end; proc++)
-    publishTo(threadOfProc(proc));
-  for (let added = before; added < count && hasStealableWork(); added++) wantAnotherThread();
+  recount(count - setLentCount(count));
+}
+
+/** Has one more M look for work, or one fewer. Not under a lock. */
+export function countReserved(change: 1 | -1): void {
+  addReserved(change);
+  recount(change);
 }

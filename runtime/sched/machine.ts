@@ -10,13 +10,13 @@ import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
 import { procOf, self } from "../memory/roster";
 import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
-import { clearTimeout, now, setTimeout } from "../thread/clock";
+import { clearTimeout, housekeeping, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
 import { Counter, count } from "../thread/counters";
 import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
+import { nesting } from "../thread/nested";
 import { observer } from "../thread/observer";
 import { HAS_FINE_TIMERS } from "../thread/platform";
-import { whilePolling } from "../thread/polls";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { noteBusySlice } from "../thread/ready";
@@ -25,9 +25,9 @@ import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { hasWaiters } from "../wait/park";
 import { awaited } from "./awaited";
 import { wakeMainEarly } from "./coalesce";
-import { findBrief, takeNext } from "./find";
+import { findBrief, takeNext, takeOwnPlaced } from "./find";
 import { failGoroutine, reportExitCode } from "./finish";
-import { Flag, hasFlag } from "./goroutine";
+import { Flag, hasFlag, labelOf } from "./goroutine";
 import { isCrowded } from "./holding";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
@@ -38,12 +38,20 @@ import {
   startIdleTime,
 } from "./idle-time";
 import { enqueue } from "./launch";
-import { forgetFinishes, isAnyPlaced, OVERDUE_MS, setLoading, takePlaced } from "./placement";
+import {
+  forgetFinishes,
+  isAnyPlaced,
+  isAnyUnstarted,
+  OVERDUE_MS,
+  passOnPlaced,
+  setLoading,
+} from "./placement";
+import { watchPolls } from "./polling";
 import { hasMoreMachinesThanProcs, machineCount, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
+import { isReserved, mayPoll, release, reserve } from "./reserved";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { sample } from "./sampling";
-import { checkHeld } from "./thread-held";
 import { endTurn, Turn, takeTurn } from "./turns";
 
 const enum Duty {
@@ -73,18 +81,16 @@ let loop = Loop.Empty;
 let loads = 0;
 /** Set while this M watches for a placed goroutine to become overdue. */
 let watch: NodeJS.Timeout | undefined;
+/** Whether it is reserved until its goroutine ends, and not just while a loop polls. */
+let isKeptForOne = false;
 
 function isAvailable(): boolean {
-  return loads === 0 && procOf(self) < machineCount();
+  return loads === 0 && procOf(self) < machineCount() && !isReserved(self);
 }
 
 function isWanted(): boolean {
   if (isAvailable() && (isCrowded() ? findBrief(false) !== 0 : hasStealableWork())) return true;
   return loads === 0 && queueLength(placedQueue(self)) > 0;
-}
-
-function isAnyUnstarted(): boolean {
-  return hasStealableWork() || isAnyPlaced();
 }
 
 /** Has another M see to the goroutines that are queued or placed. */
@@ -103,12 +109,12 @@ function endSearch(): void {
   duty = Duty.Working;
 }
 
-function adoptNext(firstInSlice: boolean): number {
+function adoptNext(take: (firstInSlice: boolean) => number, firstInSlice: boolean): number {
   enter();
   try {
     if (started.isFull && !isAnyUnstarted()) return 0;
     started.reserve();
-    const g = isAvailable() ? takeNext(firstInSlice) : takePlaced(self);
+    const g = take(firstInSlice);
     if (g !== 0) adopt(g);
     return g;
   } catch (error) {
@@ -119,6 +125,25 @@ function adoptNext(firstInSlice: boolean): number {
   } finally {
     leave();
   }
+}
+
+function startHere(g: number): Start {
+  const isPoller = started.count === 1 && mayPoll(labelOf(g));
+  const outcome = start(g);
+  if (isPoller && outcome === Start.Suspended) isKeptForOne = reserve();
+  return outcome;
+}
+
+/** Returns whether it is still reserved. */
+function staysReserved(): boolean {
+  if (!isReserved(self)) return false;
+  if (nesting > 0 || (isKeptForOne && started.count > 0)) {
+    passOnPlaced();
+    return true;
+  }
+  isKeptForOne = false;
+  release(self);
+  return false;
 }
 
 /** For a goroutine in the inbox. Returns what starts it, unless it is to take its chances in a queue. */
@@ -132,7 +157,7 @@ export function acceptGiven(g: number): (() => void) | undefined {
     failGoroutine(g, error);
     return undefined;
   }
-  if (!isQueued) return () => start(g);
+  if (!isQueued) return () => startHere(g);
   // What else has arrived goes first, and may hold this thread.
   if (peekRecord(self) !== 0 || !isAvailable()) wakeOne();
   duty = Duty.Searching;
@@ -158,10 +183,12 @@ function watchForOverdue(): void {
   if (watch !== undefined || !isAvailable() || !isAnyPlaced()) return;
   // A callback may hold this thread before its time comes.
   if (process.getActiveResourcesInfo().length > 0) wakeOne();
-  watch = setTimeout(() => {
-    watch = undefined;
-    kick();
-  }, OVERDUE_MS / 8);
+  watch = setTimeout(endWatch, OVERDUE_MS / 8);
+}
+
+function endWatch(): void {
+  watch = undefined;
+  kick();
 }
 
 /**
@@ -197,13 +224,14 @@ const role: Role = {
   beforeOtherWork: endSearch,
 
   work(firstInSlice: boolean): boolean {
-    if (loads > 0) return false;
+    if (staysReserved() || loads > 0) return false;
     for (let ran = false, first = firstInSlice; ; ran = true, first = false) {
-      const g = adoptNext(first);
+      const g = adoptNext(isAvailable() ? takeNext : takeOwnPlaced, first);
       if (g === 0) return ran;
       endSearch();
-      if (start(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake) return true;
-      if (loads > 0) return true;
+      if (startHere(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake)
+        return true;
+      if (loads > 0 || isReserved(self)) return true;
     }
   },
 
@@ -277,7 +305,11 @@ export function runMachine(listens: () => boolean): () => void {
   isListening = listens;
   startIdleTime();
   onLoading(pauseUntil);
-  whilePolling(checkHeld);
+  housekeeping.add(endWatch);
+  watchPolls(() => {
+    const g = adoptNext(takeNext, true);
+    if (g !== 0) start(g);
+  });
   onSample(sample);
   startPump(role);
   return onLoopEmpty;

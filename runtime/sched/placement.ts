@@ -8,18 +8,21 @@
 // goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
 import { add, load, peekRacy, store, words } from "../memory/atomics";
+import { enter, leave } from "../memory/critical";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Limit, Section } from "../memory/map";
 import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/roster";
 import { now } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
-import { bucketOf as bucketOfLabel, isHolder, weightOf } from "./functions";
+import { awaited } from "./awaited";
+import { bucketOf as bucketOfLabel, isHolder, labelIn, traitsOf, weightOf } from "./functions";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { Held, heldOf } from "./holding";
-import { wakeOne } from "./idle";
-import { procCount, wantThread } from "./procs";
-import { placedQueue, popFront, pushBack, queueLength } from "./queues";
+import { hasStealableWork, wakeOne } from "./idle";
+import { machineLimit, procCount, wantThread } from "./procs";
+import { GLOBAL_QUEUE, placedQueue, popFront, pushBack, queueLength } from "./queues";
+import { isReserved, mayPoll } from "./reserved";
 import { mostMachines } from "./supervision";
 
 const enum Placement {
@@ -71,6 +74,15 @@ export function liveLabels(): number[] {
   return [...labels.filter((_, bucket) => words[self + Placement.Live + bucket] > 0)];
 }
 
+/** The same for another M, as far as they have been timed. */
+export function labelsOn(thread: number): number[] {
+  const found: number[] = [];
+  for (let bucket = 0; bucket < Limit.Buckets; bucket++)
+    if (peekRacy(thread + Placement.Live + bucket) > 0 && labelIn(bucket) !== 0)
+      found.push(labelIn(bucket));
+  return found;
+}
+
 export function countFinish(g: number, brief: boolean): void {
   const bucket = bucketOf(g);
   words[self + Placement.Live + bucket]--;
@@ -109,19 +121,33 @@ function totalOn(thread: number): number {
 }
 
 function isUsable(thread: number): boolean {
-  if (lifeOf(thread) === Life.Dead) return false;
+  if (lifeOf(thread) === Life.Dead || isReserved(thread)) return false;
   // This M was lent because that one is held.
   if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
   return stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps);
 }
 
-function emptyThread(): number {
-  const end = Math.max(procCount(), Math.min(mostMachines(), 2 * procCount()));
+function emptyThread(mayBeSpare: boolean): number {
+  const end = Math.max(procCount(), mayBeSpare ? Math.min(mostMachines(), 2 * procCount()) : 0);
   for (let proc = 0; proc < end; proc++) {
     const thread = threadOfProc(proc);
     if (totalOn(thread) === 0 && isUsable(thread)) return thread;
   }
   return 0;
+}
+
+/** For a goroutine that may poll: of the first few Ms where it could keep no other waiting, the least busy. */
+function threadWithNoneParked(): number {
+  let best = 0;
+  for (let proc = 0, left = procCount(); proc < machineLimit() && left > 0; proc++) {
+    const thread = threadOfProc(proc);
+    const running = readCounter(thread, Counter.Running) === 0 ? 0 : 1;
+    if (thread === self || !isUsable(thread) || ledgerCount(thread, LedgerOf.Started) > running)
+      continue;
+    left--;
+    if (best === 0 || totalOn(thread) < totalOn(best)) best = thread;
+  }
+  return best;
 }
 
 /** Counts a goroutine of the same weight as 1, and one of an eighth or eight times of it as 1/8. */
@@ -149,8 +175,12 @@ function betterThread(g: number): number {
   const bucket = bucketOf(g);
   const same = words[self + Placement.Live + bucket];
   const total = ledgerCount(self, LedgerOf.Started);
-  if (total === 0 || timesPlaced(g) >= MOST_PLACINGS) return 0;
-  const empty = isHolder(labelOf(g)) ? emptyThread() : 0;
+  if (total === 0) return 0;
+  if (mayPoll(labelOf(g))) return threadWithNoneParked();
+  if (timesPlaced(g) >= MOST_PLACINGS) return 0;
+  // A batch keeps waiting only itself, and the goroutine that awaits it.
+  const isBatch = total <= same + Math.min(1, awaited.count);
+  const empty = isHolder(labelOf(g)) ? emptyThread(!isBatch && !traitsOf(labelOf(g)).isStage) : 0;
   if (empty !== 0) return empty;
   if (finishes[bucket] > TASK_FINISHES || (same === 0 && wasBrief[bucket] === 1)) return 0;
   if (same === 0 && total <= FEW_GOROUTINES && weightOf(bucket) > 0)
@@ -202,6 +232,24 @@ export function isAnyPlaced(): boolean {
     if (queueLength(placedQueue(threadOfProc(proc))) > 0) return true;
   }
   return false;
+}
+
+export function isAnyUnstarted(): boolean {
+  return hasStealableWork() || isAnyPlaced();
+}
+
+/** For an M that is reserved: has others see to what it would have started. */
+export function passOnPlaced(): void {
+  enter();
+  for (let g = takePlaced(self); g !== 0; g = takePlaced(self)) {
+    if (pushBack(GLOBAL_QUEUE, g)) continue;
+    // The heap is full. It goes back to the room that it has just left, and will become overdue.
+    add(self + Placement.Placed + bucketOf(g), 1);
+    pushBack(placedQueue(self), g);
+    break;
+  }
+  leave();
+  if (hasStealableWork()) wakeOne();
 }
 
 let dueBefore = 0;

@@ -2,7 +2,7 @@
 
 import { add, exchange, load, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
-import { Region } from "../memory/map";
+import { Limit, Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
 import { Signal, signal } from "../thread/inbox";
 import { allQueues, queueLength } from "./queues";
@@ -15,7 +15,13 @@ const enum Procs {
   Lent,
   /** How many Ms have threads. */
   Alive,
+  /** How many Ms are kept for goroutines that poll, and how many Ms there can be in all. */
+  Reserved,
+  Most,
 }
+
+/** Each thread takes some 10 MB. */
+const MOST_POLLERS = 128;
 
 let startWanted = (): void => {};
 
@@ -31,7 +37,26 @@ export function procCount(): number {
 
 /** The Ms that look for work. It may lag as `procCount` does. */
 export function machineCount(): number {
-  return procCount() + peekRacy(Procs.Lent);
+  const wanted = procCount() + peekRacy(Procs.Lent) + peekRacy(Procs.Reserved);
+  return Math.min(wanted, Limit.Procs);
+}
+
+export function lentCount(): number {
+  return peekRacy(Procs.Lent);
+}
+
+export function addReserved(change: 1 | -1): void {
+  add(Procs.Reserved, change);
+  noteVacancy();
+}
+
+/** The most Ms that there can be, where goroutines poll. */
+export function machineLimit(): number {
+  return Math.min(peekRacy(Procs.Most), procCount() + MOST_POLLERS);
+}
+
+export function setMachineLimit(count: number): void {
+  store(Procs.Most, count);
 }
 
 /** Returns the count before. */
@@ -87,7 +112,8 @@ export function wantAnotherThread(): void {
   if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
   store(Procs.MayLackThreads, 0);
   // A stale count would undo the note that `setProcCount` has just made.
-  for (let proc = 0, end = load(Procs.Count) + load(Procs.Lent); proc < end; proc++) {
+  const end = load(Procs.Count) + load(Procs.Lent) + load(Procs.Reserved);
+  for (let proc = 0; proc < end && proc < Limit.Procs; proc++) {
     if (lifeOf(threadOfProc(proc)) !== Life.Vacant) continue;
     noteVacancy();
     if (wantThread(threadOfProc(proc))) return;

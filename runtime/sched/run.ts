@@ -8,8 +8,8 @@ import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
-import { canWait, isPollingLinked, waitingVersionOf } from "../ship/polling";
 import type { AnyFunction } from "../ship/rebuild";
+import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
@@ -146,7 +146,8 @@ function failToRead(g: number, error: unknown): Start {
   if (error instanceof NotLoaded) {
     whileLoading(error.loaded);
     error.loaded.then(
-      () => call(g),
+      // As ever, it starts outside a microtask, where thread/nested.ts can run others.
+      () => nextTick(call, g),
       (failure: unknown) => failToRead(g, failure),
     );
     return Start.Suspended;
@@ -181,7 +182,6 @@ function call(g: number): Start {
     watches = [];
   }
   let result: unknown;
-  if (isPollingLinked && canWait(fn)) fn = waitingVersionOf(fn);
   const timed = beginTiming(g);
   setCounter(Counter.Running, g);
   try {

@@ -10,6 +10,7 @@ import { now } from "../thread/clock";
 import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";
 import { Held, heldOf, setSystemId } from "./holding";
+import { acknowledgeInterrupt, shieldTimedScripts } from "./shield";
 import { Turn, takeTurn, turnOf } from "./turns";
 
 export const INTERRUPTS = "gort: interrupts";
@@ -24,6 +25,7 @@ function mayBeWaiting(frame: NodeJS.CallSite | undefined, wasRunning: boolean): 
 export const interrupts = {
   /** Goes to the back of the queue for a P. Returns what the thread was doing. */
   suspend(wasRunning: boolean): Held {
+    acknowledgeInterrupt();
     const turn = turnOf(self);
     if (heldOf(self) === Held.No || turn === Turn.Awaited || turn === Turn.Suspended)
       return Held.No;
@@ -38,11 +40,15 @@ export const interrupts = {
     return Held.Computing;
   },
 
-  stack: (): string[] => userStack().slice(1),
+  stack(): string[] {
+    acknowledgeInterrupt();
+    return userStack().slice(1);
+  },
 };
 
 export function acceptInterrupts(): void {
   Object.defineProperty(globalThis, Symbol.for(INTERRUPTS), { value: interrupts });
+  shieldTimedScripts();
   try {
     setSystemId(Number(readlinkSync("/proc/thread-self").split("/")[2]));
   } catch {

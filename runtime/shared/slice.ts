@@ -6,7 +6,7 @@ import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { defineView, handleInfoOf, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
-import { notePoll } from "../thread/polls";
+import { polled } from "../thread/polls";
 import { race } from "../thread/race-hooks";
 import { checkLength, wordForAny } from "./build";
 import { doubleAt, hasRoomFor, lengthOfSlice, reserve, Slice, setLength, sideAt } from "./records";
@@ -162,13 +162,12 @@ class Handler implements ProxyHandler<unknown[]> {
 
   get(target: unknown[], key: string | symbol, receiver: unknown): unknown {
     const index = indexOf(key);
-    notePoll();
     if (index < 0)
       return key === "length"
-        ? length(this.at)
+        ? polled(length(this.at))
         : (METHODS[key] ?? Reflect.get(target, key, receiver));
     const value = read(this.at, index);
-    return value === HOLE ? undefined : value;
+    return polled(value === HOLE ? undefined : value);
   }
 
   set(_: unknown[], key: string | symbol, value: unknown): boolean {

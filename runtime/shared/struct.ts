@@ -8,7 +8,7 @@ import { enter, leave } from "../memory/critical";
 import { defineView, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Adopting } from "../ship/readers";
-import { notePoll } from "../thread/polls";
+import { polled } from "../thread/polls";
 import { race } from "../thread/race-hooks";
 import { wordForAny } from "./build";
 import { Struct } from "./records";
@@ -51,12 +51,10 @@ class Fields extends Adopting {
       enumerable: true,
       get(this: Fields): unknown {
         const at = this.#at;
-        notePoll();
         race?.access(at, index, key, false);
         const number = floats[(at >> 1) + double];
-        return Number.isNaN(number)
-          ? readSlowly(at + Struct.Lock, (at >> 1) + double, at + side)
-          : number;
+        if (!Number.isNaN(number)) return polled(number);
+        return polled(readSlowly(at + Struct.Lock, (at >> 1) + double, at + side));
       },
       set(this: Fields, value: unknown): void {
         const at = this.#at;

@@ -2,16 +2,16 @@
 
 import { builtinModules } from "node:module";
 import { runInThisContext } from "node:vm";
-import { POLLING } from "../syntax/polling";
 import type { Source } from "./code";
 import { isBuiltinLoaded } from "./inspector";
 import { jestRequire } from "./runners";
 
 let gortApi: Record<string, unknown> = {};
+let stages: object = {};
 
 /** The public API tells the runtime about itself, so that its functions need no resolving. */
-export function setGortApi(api: Record<string, unknown>): void {
-  gortApi = api;
+export function setGortApi(api: Record<string, unknown>, ofPipelines: object): void {
+  [gortApi, stages] = [api, ofPipelines];
 }
 
 export function getGortApi(): Record<string, unknown> {
@@ -22,17 +22,16 @@ function source(via: Source["via"], specifier: string | undefined, path: string[
   return { name: path.at(-1) ?? specifier ?? via, file: specifier ?? via, via, specifier, path };
 }
 
-/** For what edited code calls: POLLING or ATTACH. */
+/** For what compiled code calls. */
 export function helperSource(name: string): Source {
   return source("gort", undefined, [name]);
 }
 
 export function gortSource(value: unknown): Source | undefined {
   if (typeof value === "function") {
-    const name = Object.getOwnPropertyNames(gortApi).find(
-      (key) => key !== POLLING && gortApi[key] === value,
-    );
-    return name === undefined ? undefined : source("gort", undefined, [name]);
+    const name = Object.getOwnPropertyNames(gortApi).find((key) => gortApi[key] === value);
+    if (name === undefined) return undefined;
+    return { ...source("gort", undefined, [name]), isStage: name in stages || undefined };
   }
   const isNamespace =
     Object.hasOwn(value as object, "gomaxprocs") &&

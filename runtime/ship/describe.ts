@@ -22,6 +22,7 @@ import {
 } from "./inspector";
 import { learnLift } from "./lifting";
 import { linkTo, rememberLink } from "./load";
+import { pollingOfExport } from "./loops";
 import { withModuleList } from "./modules";
 import { offsetOf, scriptIdOf } from "./natives";
 import { namesReadBy, readerOf, readScope } from "./readers";
@@ -210,7 +211,12 @@ function describeWritten(
     const location = script.locate(fn, text, inspection);
     const exported = exportOf(fn, script, location, scopes);
     const own =
-      exported && linkIfLoadable({ ...label, map: script.map, ...exported }, script.path, fn);
+      exported &&
+      linkIfLoadable(
+        { ...label, map: script.map, ...pollingOfExport(script, label.name), ...exported },
+        script.path,
+        fn,
+      );
     if (own !== undefined) return own;
     // A site that captures a constant is good for one evaluation of its script.
     if (site?.uniform && site.captures.length > 0 && !script.isCurrent?.()) site = undefined;

@@ -3,7 +3,6 @@
 
 import { handleInfoOf } from "../memory/handles";
 import { readJson, storeJson } from "../memory/texts";
-import { WAITS } from "../syntax/polling";
 import { Closure, standIn } from "./closure";
 import type { Code } from "./code";
 import { offsetOf, scriptIdOf } from "./natives";
@@ -62,8 +61,7 @@ export function learnLift(fn: AnyFunction, closure: Closure, site: Site): void {
   const isKeepable = site.captures.every(
     ({ fixed, isTopLevel }, index) => fixed || isLifted[index] || isTopLevel,
   );
-  if (!isKeepable || (isLifted.includes(true) && readJson<Code>(site.code).text.includes(WAITS)))
-    return;
+  if (!isKeepable) return;
   const lift: Lift = {
     template: standIn(templateOf(closure, site, isLifted)),
     label: site.code,

@@ -1,36 +1,65 @@
-// The loops of a function that is being copied: those that poll are made to wait, and one that waits for a
-// copy to change is reported.
+// The loops of a function that travels: whether one may wait by polling, and whether one waits for a copy
+// to change, which it never does.
 
-import { ATTACHED } from "../syntax/attachments";
+import { attempt } from "../errors";
+import { store } from "../memory/atomics";
+import { Region } from "../memory/map";
+import { readJson } from "../memory/texts";
+import { ATTACHED, IS_REGISTERED } from "../syntax/attachments";
 import { vitePath } from "../syntax/files";
 import type { Edit, FreeVariable, Syntax } from "../syntax/function";
-import { waitsFrom } from "../syntax/imported-waits";
-import { covers } from "../syntax/parse";
-import { POLLING, pollingIn } from "../syntax/polling";
+import { waitingNamesAt, waitsFrom } from "../syntax/imported-waits";
+import { gatesIn, importedNames, mayHold, pollingIn } from "../syntax/polling";
 import { findVariable } from "../syntax/tree";
 import { awaitedAssignment } from "../syntax/waiting";
 import { warnOfStaleCapture } from "./advice";
-import type { Label } from "./code";
+import type { Code, Label } from "./code";
 import { holdsShared } from "./narrowed";
 import type { Location, Script } from "./script";
 import { vitestWorker } from "./vitest";
 
-export function waitingEdits(script: Script, location: Location, syntax: Syntax): Edit[] {
-  const { tree, path, source } = script;
-  // A function that has been rebuilt, or compiled for a pool thread, has them already.
-  if (tree === undefined || source.includes(POLLING)) return [];
-  const isCompiled = path !== undefined && source.includes(ATTACHED);
+/** Reading every module that a file imports takes time, which only the compile step has to spend. */
+function isCompiled({ source }: Script): boolean {
+  return IS_REGISTERED in globalThis || source.includes(ATTACHED);
+}
+
+/** For a label. See sched/reserved.ts. */
+function pollsIf(mayPoll: boolean): Pick<Label, "polls"> {
+  if (mayPoll) store(Region.Polling, 1);
+  return mayPoll ? { polls: true } : {};
+}
+
+function namesFromElsewhere(script: Script): readonly string[] {
+  const { tree, path, unit } = script;
+  if (unit !== 0) return readJson<Code>(unit).pollers ?? [];
+  if (tree === undefined || path === undefined || !isCompiled(script)) return [];
   const root = vitestWorker()?.config?.root;
-  const waitsIn = (specifier: string): readonly string[] =>
-    waitsFrom(path as string)((root && vitePath(specifier, root, process.platform)) || specifier);
-  return pollingIn(tree, isCompiled ? waitsIn : undefined)
-    .edits.filter(({ owner }) => covers(location, owner))
-    .map(({ start, end, text }) => ({
-      start: start - location.start,
-      end: end - location.start,
-      text,
-    }))
-    .filter((edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end));
+  return importedNames(tree, (specifier) =>
+    waitsFrom(path)((root && vitePath(specifier, root, process.platform)) || specifier),
+  );
+}
+
+/** For a function that is copied: the edits that let its loops yield, and what its Code says of them. */
+export function pollingOfCopy(
+  script: Script,
+  location: Location,
+  syntax: Syntax,
+): [Edit[], Pick<Code, "polls" | "pollers">] {
+  if (script.tree === undefined) return [[], {}];
+  const polling = pollingIn(script.tree, () => namesFromElsewhere(script), true);
+  const gates = gatesIn(polling, location).filter(
+    (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
+  );
+  if (polling.hasWaits) store(Region.Polling, 1);
+  const polls = pollsIf(mayHold(polling, location));
+  return [gates, polls.polls ? { ...polls, pollers: polling.names } : {}];
+}
+
+/** For a function that each thread imports from one of the program's modules. */
+export function pollingOfExport(script: Script, name: string): Pick<Label, "polls"> {
+  const isOwn = script.path !== undefined && !script.isInPackage;
+  const names = isOwn && attempt(() => waitingNamesAt(script.path as string, isCompiled(script)));
+  return pollsIf((names || []).includes(name));
 }
 
 export function checkForStaleCaptures(

@@ -14,6 +14,8 @@ export type Instance = [setVariable: (index: number, value: unknown) => void, ma
 interface Unit {
   readonly factory: () => Instance;
   instances: number;
+  readonly source: string;
+  readonly options: { filename: string; lineOffset: number; columnOffset: number };
 }
 
 const MARK = "/*gort unit ";
@@ -38,12 +40,14 @@ function compile(at: number): Unit {
     `${MARK}${at}*/(function(){${names.map((name) => `let ${name};`).join("")}` +
     `return[($gortAt,$gortValue)=>{switch($gortAt){${cases.join("")}}},` +
     `()=>{${code.strict ? '"use strict";' : ""}${open}`;
-  const script = new Script(`${before}${code.text}\n${close}}]})`, {
+  const source = `${before}${code.text}\n${close}}]})`;
+  const options = {
     filename: fileNameFor(code),
     lineOffset: code.line,
     columnOffset: code.column - before.length,
-  });
-  const unit = { factory: script.runInThisContext(), instances: 0 };
+  };
+  const factory = new Script(source, options).runInThisContext();
+  const unit = { factory, instances: 0, source, options };
   units.set(at, unit);
   return unit;
 }
@@ -74,4 +78,18 @@ export function instanceCount(at: number): number {
 /** The address of the Code that a script was made from, or 0 for any other script. */
 export function unitOfSource(source: string): number {
   return source.startsWith(MARK) ? Number.parseInt(source.slice(MARK.length, 30), 10) : 0;
+}
+
+/** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
+export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
+  return [...units.values()].find(({ source, options }) => {
+    if (options.filename !== frame.getFileName() || source.length <= frame.getPosition())
+      return false;
+    const lines = source.slice(0, frame.getPosition()).split(/\r\n|[\n\r\u2028\u2029]/);
+    const column = (lines.length === 1 ? options.columnOffset : 0) + (lines.at(-1)?.length ?? 0);
+    return (
+      options.lineOffset + lines.length === frame.getLineNumber() &&
+      column + 1 === frame.getColumnNumber()
+    );
+  })?.source;
 }

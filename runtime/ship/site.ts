@@ -12,7 +12,6 @@ import { isInPackage } from "../syntax/files";
 import {
   applyEdits,
   type Edit,
-  emptyVariable,
   type FreeVariable,
   IMPORTER,
   type Syntax,
@@ -20,7 +19,6 @@ import {
   throughProperty,
 } from "../syntax/function";
 import type { Span, Variable } from "../syntax/parse";
-import { POLLING } from "../syntax/polling";
 import { findVariable } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
 import { builtinSource, gortSource, helperSource, isUsersGlobal } from "./builtins";
@@ -32,7 +30,7 @@ import { declaredImport, loaderSource, moduleSource } from "./imports";
 import type { Inspection } from "./inspector";
 import { Kept, settledOf } from "./kept";
 import { linkTo } from "./load";
-import { checkForStaleCaptures, waitingEdits } from "./loops";
+import { checkForStaleCaptures, pollingOfCopy } from "./loops";
 import { resolveLocal } from "./modules";
 import { holdsShared, Narrowed } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
@@ -125,13 +123,6 @@ class SiteBuilder {
     this.edits = [...syntax.edits];
     this.#constants = origin.constants;
     for (const variable of syntax.free) this.add(variable);
-    const waits = waitingEdits(origin.script, origin.location, syntax);
-    this.edits.push(...waits);
-    if (waits.length > 0)
-      this.captures.push({
-        variable: emptyVariable(POLLING),
-        fixed: new Link(helperSource(POLLING)),
-      });
   }
 
   private get constants(): Constants {
@@ -337,14 +328,16 @@ export function createSite(name: string, written: string, origin: Origin): Site 
   const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
   const syntax = checkedSyntax(text);
   const built = new SiteBuilder(syntax, origin);
+  const [gates, polling] = pollingOfCopy(script, location, syntax);
   const label = {
+    ...polling,
     name,
     file: script.file,
     line: location.line,
     column: location.column,
     map: script.map,
     strict: script.info.isModule || (script.tree?.scopeAround(location).isStrict ?? true),
-    text: applyEdits(text, built.edits),
+    text: applyEdits(text, [...gates, ...built.edits]),
   };
   // A library may change the options that a constant is made from, and nothing else sees that copy.
   const isOpen = (variable: FreeVariable): boolean =>

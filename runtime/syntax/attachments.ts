@@ -51,3 +51,6 @@ export function hideAttachments(program: Program): void {
 export function attachmentsIn(program: Program): readonly { start: number; end: number }[] {
   return calls.get(program) ?? [];
 }
+
+/** A property of the global object under gort/register. */
+export const IS_REGISTERED: unique symbol = Symbol.for("gort: register");

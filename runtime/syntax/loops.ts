@@ -1,13 +1,61 @@
-// Finds the loops whose end may depend on a poll of gort. This errs towards yes where that costs little: the
-// run-time check in ship/polling.ts has the last word.
+// Tells a loop that waits for another goroutine from one that ends by itself. A loop waits if every way
+// out of it is barred by a poll, and by nothing that the loop itself moves on.
 
-import { childrenOf, keyName, type Node } from "./parse";
-import { chainOf, isFunction } from "./tree";
+import { childrenOf, covers, keyName, type Node } from "./parse";
+import { chainOf, isFunction, type Tree, unwrap } from "./tree";
+
+/** The global, on gort's own threads, that a loop in an async function yields through. */
+export const YIELD = "$gortYield";
 
 export type Loop = Node & { type: "WhileStatement" | "DoWhileStatement" | "ForStatement" };
 
-const POLLS = /^(try(Recv|Send|Select|Lock|RLock|Acquire)|err|load|compareAndSwap|swap)$/;
-const LOOKS = ["get", "has"];
+/** A poll that has been made, or a call that led to one. */
+export interface Seen {
+  readonly node: Node;
+  readonly answer: Known | undefined;
+}
+
+export interface Wait {
+  /** Whether it does more than poll and count. */
+  readonly works: boolean;
+  /** Whether the answer that was seen is one on which the loop goes round again. */
+  readonly isSure: boolean;
+}
+
+interface Known {
+  readonly value: unknown;
+}
+
+/** What a value depends on. */
+const enum On {
+  Nothing = 0,
+  Poll = 1,
+  SeenPoll = 2,
+  SureAnswer = 4,
+  /** What the code itself changes, or a call that is no poll. */
+  Progress = 8,
+}
+
+/** A test, and the outcome that leads on. */
+type Guard = [test: Node, wanted: boolean];
+
+/** gort's polls that can fail, by name: how many arguments each takes at most, and what it then gives. */
+const ATTEMPTS = new Map<string, [arity: number, failure: unknown]>([
+  ["tryRecv", [0, undefined]],
+  ["trySelect", [1, undefined]],
+  ["err", [0, undefined]],
+  ["trySend", [1, false]],
+  ["tryLock", [0, false]],
+  ["tryRLock", [0, false]],
+  ["tryAcquire", [1, false]],
+  ["compareAndSwap", [2, false]],
+]);
+const LOOKS = new Map([
+  ["load", 0],
+  ["swap", 1],
+]);
+/** Every name by which a loop can be told to poll without running it. */
+export const POLL_NAMES: readonly string[] = [...ATTEMPTS.keys(), ...LOOKS.keys()];
 
 export function isLoop(node: Node): node is Loop {
   return /^(While|DoWhile|For)Statement$/.test(node.type);
@@ -25,138 +73,252 @@ export function ownNodes(root: Node): Node[] {
 
 export function calleeName(node: Node): string | undefined {
   if (node.type !== "CallExpression") return undefined;
-  const callee =
-    node.callee.type === "SequenceExpression"
-      ? (node.callee.expressions.at(-1) as Node)
-      : node.callee;
+  const callee = unwrap(node.callee);
   if (callee.type !== "MemberExpression") return keyName(callee, false);
   const { property, computed } = callee;
   return property.type === "PrivateIdentifier" ? `#${property.name}` : keyName(property, computed);
 }
 
-export function isPoll(node: Node): boolean {
+export function isPollCall(node: Node): node is Node & { type: "CallExpression" } {
   const name = calleeName(node) ?? "";
-  if (!POLLS.test(name) || node.type !== "CallExpression") return false;
-  const { root, names } = chainOf(node.callee);
-  const isMethod = names.length > 0 && keyName(root, false) !== "Atomics";
-  const most = name.startsWith("try") ? 1 : name === "compareAndSwap" ? 2 : Number(name === "swap");
-  return (isMethod || name === "trySelect") && node.arguments.length <= most;
+  const arity = ATTEMPTS.get(name)?.[0] ?? LOOKS.get(name);
+  if (arity === undefined || node.type !== "CallExpression") return false;
+  return (
+    node.arguments.length <= arity && (name === "trySelect" || pathOf(node.callee).includes("."))
+  );
 }
 
-/** "a.b" for `a.b` and `a.b()`, and "a." for `a[b]`. */
+/** "a.b" for `a.b`, and "a." for `a[b]`. */
 function pathOf(node: Node): string {
   const { root, names } = chainOf(node);
   return [root.type === "ThisExpression" ? "this" : keyName(root, false), ...names].join(".");
 }
 
-function namesIn(root: Node): string[] {
-  const nodes = ownNodes(root);
-  const keys = new Set(
-    nodes.map((node) => node.type === "MemberExpression" && !node.computed && node.property),
-  );
-  return nodes.flatMap((node) => (node.type === "Identifier" && !keys.has(node) ? node.name : []));
+function receiverOf(call: Node & { type: "CallExpression" }): string {
+  return pathOf(call.callee).replace(/\.?[^.]*$/, "");
 }
 
-/** What it assigns to, and from what. */
-function assignmentOf(node: Node): [target: Node, source?: Node] | undefined {
-  if (node.type === "AssignmentExpression") return [node.left, node.right];
-  if (node.type === "VariableDeclarator") return [node.id, node.init ?? undefined];
-  return node.type === "UpdateExpression" ? [node.argument] : undefined;
+function targetsOf(node: Node): [target: Node, source: Node][] {
+  const split = (target: Node, source: Node): [Node, Node][] =>
+    target.type === "MemberExpression"
+      ? [[target, source]]
+      : ownNodes(target).flatMap((each) => (each.type === "Identifier" ? [[each, source]] : []));
+  if (node.type === "UpdateExpression") return split(node.argument, node.argument);
+  if (node.type === "VariableDeclarator") return node.init ? split(node.id, node.init) : [];
+  if (node.type === "ForOfStatement" || node.type === "ForInStatement")
+    return split(node.left, node.right);
+  return node.type === "AssignmentExpression" ? split(node.left, node.right) : [];
 }
 
-function operandsOf(test: Node): Node[] {
-  if (test.type === "LogicalExpression") return [test.left, test.right].flatMap(operandsOf);
-  return test.type === "UnaryExpression" ? operandsOf(test.argument) : [test];
+function jumps(node: Node | null | undefined, kind: RegExp): boolean {
+  const last = node?.type === "BlockStatement" ? node.body.at(-1) : node;
+  return kind.test(last?.type ?? "");
 }
 
-export interface FileFacts {
-  /** Whether the file makes shared variables or SharedMaps. */
-  readonly shares: boolean;
-  /** The names of its functions that poll. */
-  readonly pollers: ReadonlySet<string>;
-}
-
-class LoopReading {
-  private readonly nodes: Node[];
-  private readonly assignments: [target: Node, source?: Node][];
-  /** The variables and properties that the loop changes, and the objects that it may. */
-  private readonly changed = new Set<string>();
-  private readonly touched = new Set<string>();
+/** A loop, or a function's body. */
+class Reading {
+  readonly nodes: Node[];
+  private readonly changes = new Map<string, { node: Node; source: Node; isCarried: boolean }[]>();
+  private readonly known = new Map<string, On>();
+  private readonly seenRoot: string | undefined;
+  readonly works: boolean;
 
   constructor(
-    private readonly loop: Loop,
-    private readonly facts: FileFacts,
+    private readonly tree: Tree,
+    private readonly region: Node,
+    private readonly seen: Seen | undefined,
+    private readonly isPoller: (call: Node) => boolean,
   ) {
-    const parts = [loop.test, loop.type === "ForStatement" && loop.update, loop.body];
+    const parts = isLoop(region)
+      ? [region.test, region.type === "ForStatement" && region.update, region.body]
+      : [region];
     this.nodes = parts.flatMap((part) => (part ? ownNodes(part) : []));
-    this.assignments = this.nodes.map(assignmentOf).filter((each) => each !== undefined);
-    for (const [target] of this.assignments) {
-      for (const name of target.type === "MemberExpression" ? [pathOf(target)] : namesIn(target))
-        this.changed.add(name);
+    const isField = seen?.node.type === "MemberExpression";
+    this.seenRoot = isField ? pathOf(seen.node).split(".")[0] : undefined;
+    let works = false;
+    for (const node of this.nodes) {
+      const isCall = /^(Call|New|TaggedTemplate)Expression$/.test(node.type);
+      if (isCall && !this.isPoll(node) && !pathOf(node).includes(YIELD)) {
+        works = true;
+        if (node.type === "CallExpression")
+          this.noteChange(`${receiverOf(node)}.`, node, node, true);
+      }
+      for (const [target, source] of targetsOf(node)) {
+        const declared = tree.variableAt(target)?.defs[0]?.name;
+        const isInner =
+          declared !== undefined && parts.some((each) => each && covers(each, declared));
+        const isLocal = declared && tree.functionAround(declared) === tree.functionAround(node);
+        works ||= !isLocal && pathOf(target).split(".")[0] !== this.seenRoot;
+        this.noteChange(pathOf(target), node, source, !isInner);
+      }
     }
-    for (const call of this.nodes) {
-      if (call.type !== "CallExpression" || LOOKS.includes(calleeName(call) ?? "")) continue;
-      this.touched.add(pathOf(call.callee).replace(/\.[^.]*$/, ""));
-      for (const argument of call.arguments) this.touched.add(pathOf(argument));
+    this.works = works;
+  }
+
+  private noteChange(path: string, node: Node, source: Node, isCarried: boolean): void {
+    this.changes.set(path, [...(this.changes.get(path) ?? []), { node, source, isCarried }]);
+  }
+
+  private isPoll(node: Node): boolean {
+    return node === this.seen?.node || isPollCall(node) || this.isPoller(node);
+  }
+
+  /** What must hold for `node` to be reached, innermost first. */
+  guardsOf(node: Node): Guard[] {
+    const guards: Guard[] = [];
+    for (let at = node; at !== this.region; ) {
+      const parent = this.tree.parents.get(at) as Node;
+      if (parent.type === "IfStatement" || parent.type === "ConditionalExpression") {
+        if (at !== parent.test) guards.push([parent.test, at === parent.consequent]);
+      } else if (parent.type === "SwitchStatement") guards.push([parent, true]);
+      else if (parent.type === "BlockStatement")
+        for (const each of parent.body)
+          if (
+            each.end <= at.start &&
+            each.type === "IfStatement" &&
+            jumps(each.consequent, /^Cont/)
+          )
+            guards.push([each.test, false]);
+      at = parent;
     }
+    return guards;
   }
 
-  /** Whether it reads a field, and nothing that the loop itself changes. */
-  private looksAtField(expression: Node): boolean {
-    const operand =
-      expression.type === "BinaryExpression" && expression.left.type === "AssignmentExpression"
-        ? expression.left.right
-        : expression;
-    if (namesIn(operand).some((name) => this.changed.has(name))) return false;
-    return ownNodes(operand).some((node) => {
-      if (node.type === "CallExpression") return this.facts.shares;
-      if (node.type !== "MemberExpression" || this.changed.has(pathOf(node))) return false;
-      const isMoved = this.touched.has(pathOf(node.object));
-      return this.facts.shares ? !isMoved || !/\.(length|size)$/.test(pathOf(node)) : !isMoved;
-    });
+  /** A change that a poll holds back is no progress. */
+  private ofChanges(path: string): On {
+    if (this.known.has(path)) return this.known.get(path) as On;
+    this.known.set(path, On.Progress);
+    let on = On.Nothing;
+    for (const { node, source, isCarried } of this.changes.get(path) ?? []) {
+      const isPlain = !("operator" in node) || node.operator === "=";
+      const from = isPlain ? this.of(source) : On.Nothing;
+      const held = this.barOf(this.guardsOf(node));
+      on |= held || (isCarried && (from & On.Poll) === 0 ? On.Progress : from);
+    }
+    this.known.set(path, on);
+    return on;
   }
 
-  private mayPoll(expression: Node): boolean {
-    const { facts, loop } = this;
-    const nodes = ownNodes(expression);
-    // Other goroutines would run, and poll, in the middle of it.
-    if (nodes.some(({ type }) => type === "AwaitExpression" || type === "YieldExpression"))
-      return false;
-    if (nodes.some((node) => isPoll(node) || facts.pollers.has(calleeName(node) ?? "")))
-      return true;
-    const isOpenEnded = loop.type !== "ForStatement" || !loop.test || !loop.update;
-    const isOwnTest = expression === loop.test || !loop.test || loop.test.type === "Literal";
-    if (!facts.shares && !(isOpenEnded && isOwnTest)) return false;
-    return operandsOf(expression).some((operand) => this.looksAtField(operand));
+  of(node: Node): On {
+    if (node.type === "Identifier") return this.ofChanges(node.name);
+    if (node.type === "SwitchStatement") return this.of(node.discriminant);
+    const here = node === this.seen?.node ? On.Poll | On.SeenPoll : On.Nothing;
+    if (node.type === "MemberExpression") {
+      const path = pathOf(node);
+      const mayBeShared = !this.works || path.split(".")[0] === this.seenRoot;
+      const moved = this.ofChanges(path) | this.ofChanges(`${pathOf(node.object)}.`);
+      const key = node.computed ? this.of(node.property) : On.Nothing;
+      return here | (mayBeShared ? On.Poll : On.Nothing) | moved | key | this.of(node.object);
+    }
+    if (isPollCall(node) && ATTEMPTS.has(calleeName(node) as string)) {
+      // A compareAndSwap from a value that the loop reads afresh soon succeeds.
+      const isRetry = node.arguments.length === 2 && this.of(node.arguments[0]) !== On.Nothing;
+      return isRetry ? On.Progress : here | On.Poll;
+    }
+    const isCall = node.type === "CallExpression" || node.type === "NewExpression";
+    const parts = childrenOf(node).reduce((on, child) => on | this.of(child), On.Nothing);
+    if (this.isPoll(node)) return here | On.Poll | parts;
+    const isOfPoll = isCall && node.arguments.some((each) => this.of(each) & On.Poll);
+    return isCall && !isOfPoll ? On.Progress : parts;
   }
 
-  deciders(): Node[] {
-    const { test } = this.loop;
-    const tested = new Set(test ? namesIn(test) : []);
-    const endsIt = (node: Node): boolean =>
-      /^(Break|Return|Throw)Statement$/.test(node.type) ||
-      (node.type === "AssignmentExpression" && tested.has(pathOf(node.left)));
-    const conditions = this.nodes.flatMap((node) => {
-      const condition =
-        node.type === "IfStatement"
-          ? node.test
-          : node.type === "SwitchStatement" && node.discriminant;
-      return condition && ownNodes(node).some(endsIt) ? [condition] : [];
-    });
-    if (test) conditions.push(test);
-    const deciding = new Set(conditions.flatMap(namesIn));
-    const sources = this.assignments.flatMap(([target, source]) =>
-      source &&
-      target.type !== "MemberExpression" &&
-      namesIn(target).some((name) => deciding.has(name))
-        ? [source]
-        : [],
-    );
-    return [...conditions, ...sources].filter((expression) => this.mayPoll(expression));
+  /** Its value, where the polls fail or else give what was seen. */
+  private valueOf(given: Node, isSeen: boolean): Known | undefined {
+    const node = unwrap(given);
+    if (isSeen && node === this.seen?.node) return this.seen.answer;
+    if (node.type === "Literal") return { value: node.value };
+    if (node.type === "AssignmentExpression" && node.operator === "=")
+      return this.valueOf(node.right, isSeen);
+    if (node.type === "Identifier") {
+      if (node.name === "undefined") return { value: undefined };
+      const [only, other] = this.changes.get(node.name) ?? [];
+      const isCopy = only && !other && unwrap(only.source).type !== "Identifier";
+      return isCopy && this.isPoll(unwrap(only.source))
+        ? this.valueOf(only.source, isSeen)
+        : undefined;
+    }
+    if (node.type === "BinaryExpression" && /^[=!]==?$/.test(node.operator)) {
+      const [left, right] = [node.left, node.right].map((side) => this.valueOf(side, isSeen));
+      const loosen = (value: unknown): unknown =>
+        node.operator.length === 2 ? (value ?? null) : value;
+      const isEqual = loosen(left?.value) === loosen(right?.value);
+      return left && right && { value: isEqual === (node.operator[0] === "=") };
+    }
+    const attempt = !isSeen && isPollCall(node) && ATTEMPTS.get(calleeName(node) as string);
+    return attempt ? { value: attempt[1] } : undefined;
+  }
+
+  /** What keeps a test from having that outcome; nothing, if the code can get there by itself. */
+  private bar([given, wanted]: Guard): On {
+    const test = unwrap(given);
+    if (test.type === "UnaryExpression" && test.operator === "!")
+      return this.bar([test.argument, !wanted]);
+    if (test.type === "LogicalExpression") {
+      const [left, right] = [this.bar([test.left, wanted]), this.bar([test.right, wanted])];
+      const needsBoth = (test.operator === "&&") === wanted;
+      return needsBoth || (left && right) ? left | right : On.Nothing;
+    }
+    const [failing, seen] = [this.valueOf(test, false), this.valueOf(test, true)];
+    if ([failing, seen].some((each) => each && Boolean(each.value) === wanted)) return On.Nothing;
+    const isEndless = test.type === "BinaryExpression" && keyName(test.right, false) === "Infinity";
+    if (test.type === "Literal" || isEndless) return On.Poll;
+    const on = this.of(test);
+    return on & On.Progress ? On.Nothing : on | (on & On.SeenPoll && seen ? On.SureAnswer : 0);
+  }
+
+  barOf(guards: readonly Guard[]): On {
+    return guards.reduce((on, guard) => on | this.bar(guard), On.Nothing);
   }
 }
 
-/** The expressions that decide whether the loop goes on, and may poll. */
-export function decidersOf(loop: Loop, facts: FileFacts): Node[] {
-  return new LoopReading(loop, facts).deciders();
+function leaves(node: Node, loop: Loop, tree: Tree): boolean {
+  if (node.type !== "BreakStatement" && node.type !== "ContinueStatement")
+    return node.type === "ReturnStatement";
+  const { label } = node;
+  if (!label && node.type === "ContinueStatement") return false;
+  const target = [...tree.above(node)].find((each) =>
+    label
+      ? each.type === "LabeledStatement" && each.label.name === label.name
+      : /^(For|While|DoWhile|Switch)\w*Statement$/.test(each.type),
+  ) as Node;
+  const isOwnLabel = target === tree.parents.get(loop) && node.type === "ContinueStatement";
+  return covers(target, loop) && !isOwnLabel;
+}
+
+/**
+ * Undefined unless the loop waits: on the poll that was `seen`, or else on whatever looks like one.
+ * `isPoller` says whether a call gives what a poll does.
+ */
+export function waitOf(
+  tree: Tree,
+  loop: Loop,
+  seen: Seen | undefined,
+  isPoller: (call: Node) => boolean = () => false,
+): Wait | undefined {
+  const reading = new Reading(tree, loop, seen, isPoller);
+  const exits = reading.nodes.filter((node) => leaves(node, loop, tree));
+  const guards = exits.map((exit) => reading.guardsOf(exit));
+  const isEndless = !loop.test || loop.test.type === "Literal";
+  if (!isEndless) guards.push([[loop.test as Node, false]]);
+  else if (loop.test?.type === "Literal" && !loop.test.value) return undefined;
+  // Only a throw ends it, perhaps from a helper that polls.
+  if (guards.length === 0) return seen && { works: reading.works, isSure: false };
+  const bars = guards.map((each) => reading.barOf(each));
+  const on = bars.reduce((all, bar) => all | bar);
+  if (bars.includes(On.Nothing) || (seen !== undefined && (on & On.SeenPoll) === 0))
+    return undefined;
+  return { works: reading.works, isSure: (on & On.SureAnswer) !== 0 };
+}
+
+/** Whether a function does nothing but give, or throw, what follows from a poll. */
+export function passesPollOn(tree: Tree, fn: Node, seen: Seen | undefined): boolean {
+  const { body } = fn as Node & { body: Node };
+  const reading = new Reading(tree, body, seen, () => false);
+  const returned = reading.nodes.flatMap((node) =>
+    node.type === "ReturnStatement"
+      ? [node.argument ?? [], reading.guardsOf(node).map(([test]) => test)].flat()
+      : [],
+  );
+  const results = body.type === "BlockStatement" ? returned : [body];
+  return results.every((node) => (reading.of(node) & On.Progress) === 0);
 }

@@ -1,4 +1,4 @@
-// Files as their authors wrote them, for messages that show a line mended.
+// Files as their authors wrote them, parsed.
 
 import { readFileSync, statSync } from "node:fs";
 import { Tree } from "./tree";
@@ -8,15 +8,28 @@ const LONGEST_FILE = 1 << 20;
 
 const trees = new Map<string, Tree | undefined>();
 
-function read(path: string): Tree | undefined {
-  for (const isModule of [true, false]) {
+export function isTypeScript(path: string): boolean {
+  return /\.[cm]?tsx?$/.test(path);
+}
+
+/** Undefined if it cannot be parsed. */
+export function treeOf(text: string, isTyped: boolean): Tree | undefined {
+  const isModule = /\b(import|export)\s*[^(\s]|\bawait\b/.test(text);
+  for (const asModule of [isModule, !isModule]) {
     try {
-      if (statSync(path).size > LONGEST_FILE) break;
-      const text = readFileSync(path, "utf8").replace(/^\ufeff/, "");
-      return new Tree(text, isModule, /\.[cm]?tsx?$/.test(path));
+      return new Tree(text, asModule, isTyped);
     } catch {}
   }
   return undefined;
+}
+
+function read(path: string): Tree | undefined {
+  try {
+    if (statSync(path).size > LONGEST_FILE) return undefined;
+    return treeOf(readFileSync(path, "utf8").replace(/^\ufeff/, ""), isTypeScript(path));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Undefined if the file cannot be read or parsed. */

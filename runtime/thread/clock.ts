@@ -23,3 +23,6 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 export function delayUntil(when: number): number {
   return Math.min(LONGEST_TIMEOUT, Math.max(1, Math.ceil(when - now())));
 }
+
+/** The callbacks of timers that only keep the scheduler going, and lead to none of the program's code. */
+export const housekeeping: WeakSet<object> = new WeakSet();

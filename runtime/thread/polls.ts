@@ -1,29 +1,32 @@
 // A poll is a look at shared state that never waits: tryRecv, ctx.err(), an atomic's load, a shared field.
-// Counting them tells a loop that is waiting for another goroutine from one that only looks like it.
+// Now and then one is shown to sched/polling.ts, which tells whether the code is waiting on it.
 
 import { now } from "./clock";
 
-const MOST_BETWEEN_CHECKS = 4095;
+const LONGEST_STRIDE = 4096;
 const SOON_MS = 1;
 
-export let pollCount = 0;
-let mask = 0;
+let stride = 1;
+let left = 1;
 let lastCheck = 0;
-let check = (_time: number): void => {};
+let check = (_time: number, _answer: unknown): void => {};
 
 /** `look` is called every millisecond or so while this thread polls. */
-export function whilePolling(look: (time: number) => void): void {
+export function whilePolling(look: (time: number, answer: unknown) => void): void {
   check = look;
 }
 
-function checkNow(): void {
+function checkNow(answer: unknown): void {
   const time = now();
-  mask = time - lastCheck < SOON_MS ? Math.min(mask * 2 + 1, MOST_BETWEEN_CHECKS) : mask >> 1;
+  stride = time - lastCheck < SOON_MS ? Math.min(stride * 2, LONGEST_STRIDE) : (stride + 1) >> 1;
   lastCheck = time;
-  check(time);
+  // An even stride would always meet the same one of a loop's several polls.
+  left = stride + (Math.trunc(time * 1000) % 3);
+  check(time, answer);
 }
 
-export function notePoll(): void {
-  pollCount = (pollCount + 1) & 0x3fffffff;
-  if ((pollCount & mask) === 0) checkNow();
+/** Returns `answer`, which is what the poll gives. */
+export function polled<T>(answer: T): T {
+  if (--left <= 0) checkNow(answer);
+  return answer;
 }

@@ -10,7 +10,7 @@ import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { self } from "../memory/roster";
 import { beginSlice, isOverBudget, isTurnAwaited } from "./budget";
-import { nextTick, setImmediate, setInterval } from "./clock";
+import { housekeeping, nextTick, setImmediate, setInterval } from "./clock";
 import { Counter, count } from "./counters";
 import {
   Bell,
@@ -108,6 +108,8 @@ export function setKeepAlive(alive: boolean): void {
 
 export function startPump(next: Role): void {
   role = next;
+  for (const callback of [recoverFromOverflow, stepInNewSlice, stepOnWaking, ignore])
+    housekeeping.add(callback);
   wake();
   DONE.then(stepAfterMicrotasks);
 }

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { GortError } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
-import { notePoll } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/polls";
 import { addToCounter, createCounter, swapCounter } from "../../runtime/wait/counter";
 import { checkInteger } from "../check";
 import { arrivingOr, defineClass } from "../handle";
@@ -25,8 +25,7 @@ export class AtomicInt extends Handle {
   }
 
   load(): number {
-    notePoll();
-    return addToCounter(refOf(this).at, 0);
+    return polled(addToCounter(refOf(this).at, 0));
   }
 
   store(value: number): void {
@@ -46,13 +45,11 @@ export class AtomicInt extends Handle {
 
   /** Returns the old value. */
   swap(value: number): number {
-    notePoll();
-    return swapCounter(refOf(this).at, undefined, checkSafe(value));
+    return polled(swapCounter(refOf(this).at, undefined, checkSafe(value)));
   }
 
   compareAndSwap(expected: number, value: number): boolean {
-    notePoll();
-    return swapCounter(refOf(this).at, checkSafe(expected), checkSafe(value)) === expected;
+    return polled(swapCounter(refOf(this).at, checkSafe(expected), checkSafe(value)) === expected);
   }
 
   /** @internal */

@@ -2,7 +2,7 @@ import { invalidArgument } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
 import { keepHiddenClasses } from "../../runtime/memory/hidden-classes";
 import { completedWith, failed } from "../../runtime/thread/budget";
-import { notePoll } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/polls";
 import {
   awaitCondition,
   createCondition,
@@ -67,9 +67,8 @@ export class Mutex extends Handle {
   }
 
   tryLock(): boolean {
-    notePoll();
     const { at } = refOf(this);
-    return tryAcquire(at, sizeOf(at));
+    return polled(tryAcquire(at, sizeOf(at)));
   }
 
   unlock(): void {
@@ -100,8 +99,7 @@ export class RWMutex extends Mutex {
   }
 
   tryRLock(): boolean {
-    notePoll();
-    return tryAcquire(refOf(this).at, 1);
+    return polled(tryAcquire(refOf(this).at, 1));
   }
 
   rUnlock(): void {

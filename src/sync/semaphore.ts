@@ -1,6 +1,6 @@
 import { Handle, refOf, View } from "../../runtime/memory/handles";
 import { completed, failed } from "../../runtime/thread/budget";
-import { notePoll } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/polls";
 import {
   acquire,
   createSemaphore,
@@ -40,8 +40,7 @@ export class Semaphore extends Handle {
   }
 
   tryAcquire(n = 1): boolean {
-    notePoll();
-    return tryAcquire(refOf(this).at, checkPermits(n));
+    return polled(tryAcquire(refOf(this).at, checkPermits(n)));
   }
 
   release(n = 1): void {

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
-import { notePoll } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/polls";
 import {
   ANY_VERSION,
   createTable,
@@ -37,13 +37,11 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   }
 
   get(key: K): V | undefined {
-    notePoll();
-    return withEntry(refOf(this), checkKey(key), valueIn) as V | undefined;
+    return polled(withEntry(refOf(this), checkKey(key), valueIn) as V | undefined);
   }
 
   has(key: K): boolean {
-    notePoll();
-    return withEntry(refOf(this), checkKey(key), versionOf) !== 0;
+    return polled(withEntry(refOf(this), checkKey(key), versionOf) !== 0);
   }
 
   set(key: K, value: V): this {
@@ -84,8 +82,7 @@ export class SharedMap<K extends string | number, V> extends Handle implements I
   }
 
   get size(): number {
-    notePoll();
-    return tableSize(refOf(this).at);
+    return polled(tableSize(refOf(this).at));
   }
 
   /** In no set order. Each key that stays throughout is visited once. */

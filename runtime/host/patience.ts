@@ -1,0 +1,75 @@
+// Which queued goroutines are worth a spare M, while every M is held. A spare M is for a short task that is
+// stuck behind long ones. More of a batch or a pipeline that is running already gains nothing from one.
+
+import { Habit, HOLD_MS, habitOf, hasHeld, isHolder, setHabit, traitsOf } from "../sched/functions";
+import { labelOf } from "../sched/goroutine";
+import { wakeOne } from "../sched/idle";
+import { procCount } from "../sched/procs";
+import { allQueues, findIn } from "../sched/queues";
+import { isPollingExpected } from "../sched/reserved";
+import { stamp } from "../sched/supervision";
+import { Counter, total } from "../thread/counters";
+import { hasQueuedWork } from "./pool";
+import type { Watched } from "./watched";
+
+/** How long every M is held before a spare one is lent, for work that may well be long. */
+const DOUBTFUL_MS = 100;
+/** The same for work that gains nothing, unless the holders are waiting for it. */
+const LAST_RESORT_MS = 2000;
+/** The same where no code has been seen that could wait so. */
+const UNSEEN_WAIT_MS = 30_000;
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** When the queues were last seen to be empty, and when a goroutine was last seen to have been spawned. */
+let emptyAt = 0;
+let spawnedAt = 0;
+let spawned = 0;
+let lookedAt = 0;
+
+/** For the monitor, as it wakes. */
+export function noteEmptyQueues(): void {
+  emptyAt = lookedAt = stamp();
+}
+
+/** For each tick. */
+export function noteArrivals(): void {
+  if (spawned !== total(Counter.Spawned)) [spawned, spawnedAt] = [total(Counter.Spawned), lookedAt];
+  lookedAt = stamp();
+  if (!hasQueuedWork()) emptyAt = lookedAt;
+}
+
+/** How long every M must have been held before a goroutine of this function is worth a spare one. */
+function patienceFor(label: number, held: readonly Watched[]): number {
+  const { isStage } = traitsOf(label);
+  const isKin = (other: number): boolean => (isStage ? !!traitsOf(other).isStage : other === label);
+  const isFull = held.length >= 2 * procCount();
+  if (held.some(({ holders }) => holders.some(isKin))) {
+    if (isHolder(label) && (isFull || habitOf(label) === Habit.HoldsAndEnds)) return NEVER;
+    // A batch comes all at once, before any of it holds a thread.
+    const cameAt = isHolder(label) ? emptyAt : spawnedAt;
+    const isNewcomer = !isStage && held.every(({ since }) => ((cameAt - since) | 0) >= HOLD_MS);
+    if (!isNewcomer) return isFull ? NEVER : isPollingExpected() ? LAST_RESORT_MS : UNSEEN_WAIT_MS;
+    if (isHolder(label)) return HOLD_MS;
+  }
+  if (isHolder(label)) return isFull ? LAST_RESORT_MS : DOUBTFUL_MS;
+  return hasHeld(label) ? DOUBTFUL_MS : HOLD_MS;
+}
+
+export function deservesSpare(held: readonly Watched[]): boolean {
+  const heldFor = Math.min(...held.map((each) => each.heldFor));
+  if (heldFor < HOLD_MS) return false;
+  let [label, isDeserving] = [0, false];
+  const deserves = (g: number): boolean => {
+    if (labelOf(g) === label) return false;
+    label = labelOf(g);
+    isDeserving = patienceFor(label, held) <= heldFor;
+    return isDeserving;
+  };
+  allQueues().some((queue) => findIn(queue, deserves, false));
+  // A spare M starts no holder, so this one gets a fresh start.
+  if (isDeserving && isHolder(label)) {
+    setHabit(label, Habit.Unknown);
+    wakeOne();
+  }
+  return isDeserving;
+}

@@ -1,0 +1,80 @@
+// GORT_THREAD_HELD, for a polling loop that keeps its thread from other work.
+
+import { LedgerOf, readLedger } from "../memory/ledger";
+import { self, threadName } from "../memory/roster";
+import { readJson } from "../memory/texts";
+import type { Label } from "../ship/code";
+import { placeOf, userStack } from "../ship/stacks";
+import { Counter, readCounter } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
+import { advise } from "../thread/warnings";
+import { waiterCount } from "../wait/park";
+import { labelOf } from "./goroutine";
+import { runningLabel } from "./sampling";
+
+const MOST_NAMED = 3;
+
+function nameOf(at: number): string {
+  const label = readJson<Label>(at);
+  return `${label.name || "<anonymous>"} (${placeOf(label)})`;
+}
+
+function ownLabel(): number {
+  const running = readCounter(self, Counter.Running);
+  return running === 0 ? runningLabel() : labelOf(running);
+}
+
+function othersThan(own: number): number[] {
+  const others = readLedger(self, LedgerOf.Started).map(labelOf);
+  others.splice(Math.max(0, others.indexOf(own)), 1);
+  return others;
+}
+
+function say(
+  kind: string,
+  message: (goroutine: string, loop: string, kept: string) => string,
+): void {
+  const own = ownLabel();
+  const [loop = "in gort"] = userStack();
+  const others = [...new Set(othersThan(own))].slice(0, MOST_NAMED).map(nameOf);
+  const goroutine = own === 0 ? "A goroutine" : `The goroutine ${nameOf(own)}`;
+  advise(
+    "GORT_THREAD_HELD",
+    `${kind} ${loop.replace(/:\d+\)?$/, "")}`,
+    message(goroutine, loop, others.join(", ") || "its own callbacks"),
+  );
+}
+
+/** `hasServedAll` is undefined if nothing has run inside the loop, and false if promises could not. */
+export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
+  const pending = process.getActiveResourcesInfo();
+  const others = othersThan(ownLabel()).length;
+  const areAllParked =
+    waiterCount() >= others && bellOf(self) <= Bell.Rung && !pending.includes("Timeout");
+  const isKept =
+    hasServedAll === undefined
+      ? others > 0 && !areAllParked
+      : !hasServedAll || pending.some((kind) => kind !== "Timeout" && kind !== "Immediate");
+  if (!isKept) return;
+  say(
+    "held",
+    (goroutine, loop, kept) =>
+      `${goroutine} has polled for two seconds, ${loop}, and keeps thread ${threadName(self)} from ` +
+      `${kept}. If it is waiting for that, it will never end. Await gosched() in the loop, or start ` +
+      "it with go.with({ dedicated: true }).",
+  );
+}
+
+let lastWarned = -1;
+
+export function warnOfInterruptedWork(): void {
+  if (lastWarned === readCounter(self, Counter.Ran)) return;
+  lastWarned = readCounter(self, Counter.Ran);
+  say(
+    "interrupted",
+    (goroutine, loop, kept) =>
+      `${goroutine} works in a loop that only a poll can end, ${loop}, and kept thread ` +
+      `${threadName(self)} from ${kept}. So that it does not hang, they now run in the middle of the ` +
+      "loop, and may change what it uses. Await gosched() where that is safe, or use a context with a deadline.",
+  );
+}

@@ -1,0 +1,150 @@
+// What a thread does about a loop that waits by polling: one whose poll keeps giving the same answer, with no
+// await between. The loop gives up its P, and queued goroutines start on other Ms. Only what is on this
+// thread already, such as the goroutine's own timer, has to run in the middle of it.
+
+import { depth, pause } from "../memory/critical";
+import { isDedicated, self } from "../memory/roster";
+import { variableAround } from "../ship/inspector";
+import { type WaitingLoop, waitingLoop } from "../ship/waiting-loop";
+import { YIELD } from "../syntax/loops";
+import { nextTurn } from "../thread/budget";
+import { loopIdleTime } from "../thread/clock";
+import { Counter, readCounter, setCounter } from "../thread/counters";
+import { Bell, bellOf } from "../thread/inbox";
+import { dueCallbacks, takeNestedTurn } from "../thread/nested";
+import { whilePolling } from "../thread/polls";
+import { isAnyReady } from "../thread/ready";
+import { HOLD_MS } from "./functions";
+import { progressOf } from "./holding";
+import { isAnyUnstarted, passOnPlaced } from "./placement";
+import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
+import { hasMoreMachinesThanProcs } from "./procs";
+import { expectPolling, isPollingExpected, notePolling, reserve } from "./reserved";
+import { started } from "./run";
+import { ageOfTurn, endTurn, Turn, takeTurn, turnOf } from "./turns";
+
+/** Reading the code takes milliseconds, so a program that has never waited runs this long first. */
+const FIRST_LOOK_MS = 250;
+/** Looks and naps are this small a part of the time that has passed. */
+const SHARE = 1 / 32;
+const LONGEST_NAP_MS = 20;
+/** How long a loop that does work keeps its own goroutine's callbacks waiting. */
+const WORK_MS = 100;
+/** How long a loop keeps other goroutines waiting, unless it is sure to do nothing else. */
+const LAST_RESORT_MS = 2000;
+const MOST_ANSWERS = 64;
+
+/** One stretch of the program's code, with no await in it. */
+class Hold {
+  readonly answers = new Map<object, Set<unknown>>();
+  /** Since when no poll has given anything new. */
+  stuckSince: number;
+  lastWait: number;
+  nextLook = 0;
+  nextWarning: number;
+  /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
+  hasServedAll: boolean | undefined;
+
+  constructor(
+    public progress: number,
+    readonly since: number,
+  ) {
+    this.stuckSince = this.lastWait = since;
+    this.nextWarning = since + LAST_RESORT_MS;
+  }
+
+  isNews({ poll }: WaitingLoop, answer: unknown): boolean {
+    const seen = this.answers.get(poll) ?? new Set();
+    if (seen.size >= MOST_ANSWERS) seen.clear();
+    this.answers.set(poll, seen);
+    // An object may be a fresh copy each time.
+    return seen.size !== seen.add(Object(answer) === answer ? Object : answer).size;
+  }
+}
+
+let hold = new Hold(-1, 0);
+/** Set for a loop in an async function, which takes it at its next round. */
+let isYieldDue = false;
+let startQueued = (): void => {};
+
+function presentProgress(): number {
+  // A timer's callbacks take no steps, but the event loop waits between them.
+  return progressOf(self) + loopIdleTime();
+}
+
+function isAnythingDue(): boolean {
+  return bellOf(self) > Bell.Rung || isAnyReady() || dueCallbacks(variableAround).length > 0;
+}
+
+function runInside(mustStart: boolean): void {
+  const [own, running] = [hold, readCounter(self, Counter.Running)];
+  setCounter(Counter.Running, 0);
+  const callbacks = dueCallbacks(variableAround);
+  const hasServedAll = takeNestedTurn(mustStart ? [...callbacks, startQueued] : callbacks);
+  setCounter(Counter.Running, running);
+  hold = Object.assign(own, { hasServedAll, progress: presentProgress() });
+}
+
+function shareProcs(loop: WaitingLoop, waited: number): void {
+  if (!hasMoreMachinesThanProcs() || isDedicated(self)) return;
+  notePolling();
+  if (!loop.works) {
+    endTurn(self);
+    pause(Math.min(LONGEST_NAP_MS, waited * SHARE));
+  } else if (turnOf(self) !== Turn.Taken || ageOfTurn(self) >= HOLD_MS) takeTurn(Turn.Awaited);
+}
+
+function giveWay(loop: WaitingLoop, stuckFor: number): void {
+  const wasPassedBy = isYieldDue;
+  const isAlone = started.count <= 1;
+  const patience = loop.works ? WORK_MS : 0;
+  const isDue = stuckFor >= (isAlone || (loop.isSure && !loop.works) ? patience : LAST_RESORT_MS);
+  if (isDue && loop.works && isAnythingDue()) warnOfInterruptedWork();
+  isYieldDue = isDue || !loop.works;
+  if (isYieldDue && !wasPassedBy) return;
+  let mustStart = false;
+  if (!isDedicated(self) && isAnyUnstarted()) {
+    mustStart = !reserve() && (isDue || !loop.works);
+    if (!mustStart) passOnPlaced();
+  }
+  if (mustStart || (isDue && isAnythingDue())) runInside(mustStart);
+  shareProcs(loop, stuckFor);
+}
+
+function look(time: number, answer: unknown): void {
+  if (depth !== 0) return;
+  if (hold.progress !== presentProgress()) {
+    hold = new Hold(presentProgress(), time);
+    isYieldDue = false;
+    return;
+  }
+  if (time >= hold.nextWarning) {
+    hold.nextWarning = time + LAST_RESORT_MS;
+    if (time - hold.lastWait > LAST_RESORT_MS / 2 || hold.hasServedAll !== undefined)
+      warnOfHeldThread(hold.hasServedAll);
+  }
+  if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
+  hold.nextLook = time + (time - hold.lastWait) * SHARE;
+  const isAlone = started.count <= 1 && !hasMoreMachinesThanProcs() && !isAnyUnstarted();
+  if (isAlone && bellOf(self) <= Bell.Rung && process.getActiveResourcesInfo().length === 0) return;
+  const loop = waitingLoop(answer);
+  if (loop === undefined) return;
+  if (hold.isNews(loop, answer)) hold.stuckSince = time;
+  else {
+    expectPolling();
+    hold.lastWait = hold.nextLook = time;
+    giveWay(loop, time - hold.stuckSince);
+  }
+}
+
+/** `start` starts one queued goroutine on this thread, for when there can be no more Ms. */
+export function watchPolls(start = startQueued): void {
+  startQueued = start;
+  whilePolling(look);
+  const isDue = (): boolean => {
+    const wasDue = isYieldDue;
+    isYieldDue = false;
+    return wasDue;
+  };
+  Object.defineProperty(globalThis, YIELD, { value: { isDue, turn: nextTurn } });
+}

@@ -1,0 +1,94 @@
+// Finds, from the stack of a poll, the loop that is waiting on it. The code has not been changed, so its frames
+// are looked up in its source.
+
+import { findSourceMap } from "node:module";
+import { sep } from "node:path";
+import { framesAbove } from "../frames";
+import { isInPackage, pathOf } from "../syntax/files";
+import { isLoop, passesPollOn, type Seen, type Wait, waitOf } from "../syntax/loops";
+import { type Node, nodesAround } from "../syntax/parse";
+import { sourceFileAt, treeOf } from "../syntax/source-file";
+import { isFunction, type Tree } from "../syntax/tree";
+import { rebuiltSourceAt } from "./rebuild";
+
+/** gort's own frames, and those of a few helpers. */
+const MOST_FRAMES = 20;
+const OWN_FOLDER = __dirname + sep;
+
+interface Place {
+  readonly tree: Tree;
+  /** The call, or the read of a field. */
+  readonly node: Node;
+}
+
+export interface WaitingLoop extends Wait {
+  /** Tells this poll from the loop's others. */
+  readonly poll: Node;
+}
+
+const rebuilt = new Map<string, Tree | undefined>();
+const places = new Map<string, Place | undefined>();
+let last: { key: string; answer: unknown; loop: WaitingLoop | undefined } | undefined;
+
+function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
+  const file = frame.getFileName() as string;
+  const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
+  const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
+  const origin = { fileName: file, lineNumber: line, columnNumber: column, ...mapped };
+  const tree = sourceFileAt(pathOf(origin.fileName) ?? origin.fileName);
+  const before = tree?.text.split("\n", origin.lineNumber - 1) ?? [];
+  return [tree, before.reduce((sum, each) => sum + each.length + 1, origin.columnNumber - 1)];
+}
+
+function locate(frame: NodeJS.CallSite): Place | undefined {
+  const source = rebuiltSourceAt(frame);
+  if (source !== undefined && !rebuilt.has(source)) rebuilt.set(source, treeOf(source, false));
+  const [tree, start] =
+    source === undefined ? inFile(frame) : [rebuilt.get(source), frame.getPosition()];
+  const around = tree === undefined ? [] : nodesAround(tree.program, { start, end: start + 1 });
+  const at = around.findLastIndex(({ type }) => /^(Call|Member)Expression$/.test(type));
+  if (tree === undefined || at < 0) return undefined;
+  const parent = around[at - 1];
+  const isCallee = parent.type === "CallExpression" && parent.callee === around[at];
+  return { tree, node: isCallee ? parent : around[at] };
+}
+
+function keyOf(frame: NodeJS.CallSite): string {
+  return `${frame.getFileName()}:${frame.getLineNumber()}:${frame.getPosition()}`;
+}
+
+function placeOf(frame: NodeJS.CallSite): Place | undefined {
+  if (!places.has(keyOf(frame))) places.set(keyOf(frame), locate(frame));
+  return places.get(keyOf(frame));
+}
+
+function judge(frames: readonly NodeJS.CallSite[], answer: unknown): WaitingLoop | undefined {
+  let poll: Node | undefined;
+  for (const frame of frames) {
+    const place = placeOf(frame);
+    if (place === undefined) break;
+    const { tree, node } = place;
+    const seen: Seen = { node, answer: poll ? undefined : { value: answer } };
+    poll ??= node;
+    const above = [...tree.above(node)];
+    const fn = above.find(isFunction);
+    for (const loop of above.slice(0, fn && above.indexOf(fn)).filter(isLoop)) {
+      const wait = waitOf(tree, loop, seen);
+      if (wait !== undefined) return { ...wait, poll };
+    }
+    if (fn === undefined || !passesPollOn(tree, fn, seen)) break;
+  }
+  return undefined;
+}
+
+/** For a poll that has just given `answer`. Undefined if the code goes on by itself, or cannot be read. */
+export function waitingLoop(answer: unknown): WaitingLoop | undefined {
+  const frames = framesAbove(waitingLoop, MOST_FRAMES).filter((frame) => {
+    const file = frame.getFileName();
+    return !!file && !file.startsWith(OWN_FOLDER);
+  });
+  const key = frames.map(keyOf).join();
+  if (last?.key !== key || last.answer !== answer)
+    last = { key, answer, loop: judge(frames, answer) };
+  return last.loop;
+}
