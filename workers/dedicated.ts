@@ -2,8 +2,7 @@
 // until the goroutine and all that it left on this thread have ended.
 
 import { MessagePort } from "node:worker_threads";
-import { isFetching } from "../runtime/codec/moves";
-import { addPort, portTo } from "../runtime/codec/out-of-band";
+import { addPort } from "../runtime/codec/out-of-band";
 import { GortError } from "../runtime/errors";
 import { type Boot, GUARD_REMEDY } from "../runtime/host/boot";
 import type { DedicatedTask } from "../runtime/host/dedicated";
@@ -14,23 +13,20 @@ import {
   isDismissed,
   Life,
   lifeOf,
-  MAIN,
   self,
   setLife,
 } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
-import { awaited } from "../runtime/sched/awaited";
 import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner, Flag } from "../runtime/sched/goroutine";
 import { watchPolls } from "../runtime/sched/polling";
 import { adopt, start, started } from "../runtime/sched/run";
 import { beforeSpawning } from "../runtime/sched/spawn";
+import { hasTies } from "../runtime/sched/ties";
 import { Bell, openInbox } from "../runtime/thread/inbox";
 import { ignore } from "../runtime/thread/promises";
 import { kick, PASSIVE, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
 import { becomeQuiescent } from "../runtime/thread/quiescence";
-import { hasOwnWakeSources } from "../runtime/thread/wake-sources";
-import { hasWaiters } from "../runtime/wait/park";
 import { joinRuntime } from "./join";
 import { leaveModuleCode } from "./ownership";
 import { activeHandles, adoptPreloads, boot } from "./preloads";
@@ -45,8 +41,7 @@ function onLoopEmpty(): void {
     return;
   }
   setKeepAlive(true);
-  if (started.count > 0 || awaited.count > 0 || hasWaiters() || hasOwnWakeSources() || isFetching())
-    return;
+  if (hasTies()) return;
   endTask?.();
   endTask = undefined;
 }
@@ -112,13 +107,11 @@ function take(g: number): boolean {
   }
 }
 
-export function runDedicated({ g, port }: DedicatedTask): Promise<void> {
+export function runDedicated({ g, ports }: DedicatedTask): Promise<void> {
   if (self === 0 || lifeOf(self) === Life.Booting) finishBooting();
   // piscina's port is as old as the preloads, and would pass for theirs.
   leaveModuleCode();
-  // The first task's port serves for good, since a timer may run between tasks.
-  if (portTo(MAIN) === undefined) addPort(port);
-  else port.close();
+  for (const port of ports) addPort(port);
   const isTaken = take(g);
   const ended = new Promise<void>((resolve) => {
     endTask = resolve;

@@ -4,13 +4,14 @@ import { joinBroadcast } from "../runtime/codec/out-of-band";
 import { copyOf } from "../runtime/codec/pack";
 import type { Boot } from "../runtime/host/boot";
 import { startCollecting } from "../runtime/host/collect";
-import { setListens } from "../runtime/host/process";
+import { setListens, stayForGood } from "../runtime/host/process";
 import { useMemory } from "../runtime/memory/atomics";
 import { becomeThread } from "../runtime/memory/roster";
 import { startObserving } from "../runtime/observe/switches";
 import { aroundLoading, beforeLoading, forbidLoading } from "../runtime/ship/load";
 import { expectOtherLines } from "../runtime/ship/top-level";
 import { setBackground } from "../runtime/thread/wake-sources";
+import { watchAddons } from "./addons";
 import { isolateAsyncStorage } from "./async-storage";
 import { loadInBackground } from "./background";
 import { redirectStreams } from "./stdio";
@@ -40,9 +41,11 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   // The slot may have been another thread's.
   setBackground(false);
   setListens(0);
+  stayForGood(false);
   joinBroadcast(boot.broadcast);
   startCollecting();
   redirectStreams(boot.terminals);
+  watchAddons();
   cloneCapturesToo();
   isolateAsyncStorage();
   forbidLoading(boot.entry);

@@ -3,6 +3,7 @@
 import { addPort } from "../runtime/codec/out-of-band";
 import { joinOnFirstUse } from "../runtime/host/host";
 import type { MachineBoot } from "../runtime/host/pool";
+import { staysForGood } from "../runtime/host/process";
 import { enter, leave } from "../runtime/memory/critical";
 import { Life, self, setLife } from "../runtime/memory/roster";
 import { updateObserver } from "../runtime/observe/switches";
@@ -24,7 +25,7 @@ function join(): void {
   // A thread that was stopped while it booted goes no further than `enter`.
   enter();
   leave();
-  whenLoopIsEmpty(runMachine(isListening));
+  whenLoopIsEmpty(runMachine(() => isListening() || staysForGood(self)));
 }
 
 if (boot !== undefined && "thread" in boot) {

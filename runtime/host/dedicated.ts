@@ -25,27 +25,25 @@ import { clearTimeout, setTimeout } from "../thread/clock";
 import { ignore } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { deathOf, entryPoint, prepareBoot, settings, startFailure } from "./boot";
-import { Listens, listens } from "./process";
+import { Listens, listens, staysForGood } from "./process";
 import { reap, stopThread, vacate } from "./reap";
 import { enrol, membersOf, memberWithId } from "./workers";
 
 export interface DedicatedTask {
   readonly g: number;
-  readonly port: MessagePort;
+  /** With a thread's first task. It serves for good, since a timer may run between tasks. */
+  readonly ports: MessagePort[];
 }
 
-interface Job {
-  readonly g: number;
+interface Job extends DedicatedTask {
   /** Takes the job out of piscina's queue. */
   readonly controller: AbortController;
-  readonly port: MessagePort;
   member?: Member;
 }
 
 class Member {
   readonly id: number;
   idleTimer?: NodeJS.Timeout;
-  /** That of its first job. */
   port?: MessagePort;
   /** Once set, it gets no other job. */
   stopping?: Promise<void>;
@@ -130,6 +128,7 @@ function retireWhenIdle(member: Member): void {
     const thread = threadOf(member);
     // Such a listener is for the end of the program, so its thread stays until then.
     if (thread !== undefined && listens(thread, Listens.ExitForGoroutine)) return;
+    if (thread !== undefined && staysForGood(thread)) return;
     // It may still be booting, for a job that would get no other thread.
     if ([...jobs].some((job) => job.member === undefined)) retireWhenIdle(member);
     else stop(member, deathOf("dedicated", new Error("it had been idle")));
@@ -155,7 +154,12 @@ function assign<T extends { readonly currentUsage: number }>(task: object, all: 
   const member = memberFor(innerOf(free).worker);
   const job: Job = Reflect.get(task, jobKey);
   job.member = member;
-  member.port ??= job.port;
+  if (member.port === undefined) {
+    const { port1, port2 } = new MessageChannel();
+    member.port = port1;
+    addPort(port1);
+    job.ports.push(port2);
+  }
   clearTimeout(member.idleTimer);
   // piscina keeps the process alive while a task is under way. A goroutine that is parked for ever
   // must not, and gort's own accounting covers every other case.
@@ -189,16 +193,15 @@ function tooMany(): GortError {
 }
 
 export async function startDedicated(g: number): Promise<void> {
-  const { port1, port2 } = new MessageChannel();
-  const job: Job = { g, controller: new AbortController(), port: port1 };
+  const ports: MessagePort[] = [];
+  const job: Job = { g, controller: new AbortController(), ports };
   retain(g);
   jobs.add(job);
   try {
     if (jobs.size > MOST_DEDICATED) throw tooMany();
     pool ??= createPool();
-    addPort(port1);
-    const task = { g, port: port2, [jobKey]: job } satisfies DedicatedTask;
-    const ended = pool.run(task, { transferList: [port2] as never, signal: job.controller.signal });
+    const task = { g, ports, [jobKey]: job } satisfies DedicatedTask;
+    const ended = pool.run(task, { transferList: ports as never, signal: job.controller.signal });
     // A thread that this has started may be one whose job another will take.
     for (const worker of pool.threads)
       if (!memberWithId(worker.threadId)) retireWhenIdle(memberFor(worker));
@@ -209,7 +212,6 @@ export async function startDedicated(g: number): Promise<void> {
     failUnstarted(job, startFailure(error));
   } finally {
     jobs.delete(job);
-    if (job.member?.port !== port1) removePort(port1);
     enter();
     release(g);
     leave();

@@ -38,6 +38,15 @@ export function listens(thread: number, bit: Listens): boolean {
   return (load(thread + Section.Listeners) & bit) !== 0 && lifeOf(thread) === Life.Running;
 }
 
+/** Has this thread last as long as the pool does. */
+export function stayForGood(stays = true): void {
+  store(self + Section.Stays, stays ? 1 : 0);
+}
+
+export function staysForGood(thread: number): boolean {
+  return load(thread + Section.Stays) === 1;
+}
+
 function tell(bit: Listens, what: Signal): number[] {
   const threads = allThreads().filter((thread) => listens(thread, bit));
   for (const thread of threads) signal(thread, what);

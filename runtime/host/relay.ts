@@ -1,6 +1,7 @@
 // Has the main thread do for another thread what only it can: write to the program's own streams, or act
 // on `process`. Requests are served in the order that they were made.
 
+import { attempt } from "../errors";
 import { add, bytes, exchange, load, notify, store, wait, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { free, tryAllocate } from "../memory/heap";
@@ -16,6 +17,7 @@ export const enum Errand {
   Stderr,
   Send,
   Title,
+  Addon,
 }
 
 const enum Relay {
@@ -36,10 +38,16 @@ const enum Request {
 /** The main thread may be blocked until this very goroutine has gone on. */
 const LONGEST_WAIT_MS = 1000;
 
+const addons = new Set<string>();
 let lastTicket: number | undefined;
 
 function isServed(ticket: number, served: number): boolean {
   return ((served - ticket) | 0) >= 0;
+}
+
+/** Whether all that this thread has asked for has been done. */
+export function isCaughtUp(): boolean {
+  return lastTicket === undefined || isServed(lastTicket, load(Relay.Served));
 }
 
 function awaitServed(ticket: number): void {
@@ -78,7 +86,7 @@ function submit(errand: Errand, data: Uint8Array, isText: boolean): number | und
  * thread that has yet to serve the request before. Returns false if the heap has no room.
  */
 export function relay(errand: Errand, data: string | Uint8Array): boolean {
-  const isKeepingUp = lastTicket === undefined || isServed(lastTicket, load(Relay.Served));
+  const isKeepingUp = isCaughtUp();
   const isText = typeof data === "string";
   const ticket = submit(errand, isText ? Buffer.from(data) : data, isText);
   if (ticket === undefined) return false;
@@ -89,10 +97,18 @@ export function relay(errand: Errand, data: string | Uint8Array): boolean {
   return true;
 }
 
+/** See workers/addons.ts. If it fails, the thread that asked will fail too, and say why. */
+function keepAddon(path: string): void {
+  if (!addons.has(path) && require.cache[path] === undefined)
+    attempt(() => process.dlopen({ exports: {} }, path));
+  addons.add(path);
+}
+
 function perform(errand: Errand, data: string | Buffer): void {
   if (errand === Errand.Stdout) process.stdout.write(data);
   else if (errand === Errand.Stderr) process.stderr.write(data);
   else if (errand === Errand.Send) process.send?.(JSON.parse(data as string));
+  else if (errand === Errand.Addon) keepAddon(data as string);
   else process.title = data as string;
 }
 

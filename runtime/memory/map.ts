@@ -62,6 +62,8 @@ export const enum Region {
 export const enum Section {
   /** memory/roster.ts */
   Identity = 0,
+  /** host/process.ts */
+  Stays = 15,
   /** thread/inbox.ts */
   Inbox = 16,
   /** memory/critical.ts */

@@ -4,7 +4,6 @@
 // starts no goroutine while it is importing a module for one. A spare M that has not been lent starts
 // only what is placed on it, and retires when it has long had nothing.
 
-import { isFetching } from "../codec/moves";
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
@@ -22,8 +21,6 @@ import { becomeQuiescent } from "../thread/quiescence";
 import { noteBusySlice } from "../thread/ready";
 import { isWorkTrickling, LONGEST_TRICKLE_MS, noteIdle, spinOnBell } from "../thread/spin";
 import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
-import { hasWaiters } from "../wait/park";
-import { awaited } from "./awaited";
 import { wakeMainEarly } from "./coalesce";
 import { findBrief, takeNext, takeOwnPlaced } from "./find";
 import { failGoroutine, reportExitCode } from "./finish";
@@ -52,6 +49,7 @@ import { placedQueue, queueLength } from "./queues";
 import { isReserved, mayPoll, release, reserve } from "./reserved";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { sample } from "./sampling";
+import { hasTies } from "./ties";
 import { endTurn, Turn, takeTurn } from "./turns";
 
 const enum Duty {
@@ -74,7 +72,7 @@ const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
 
-let isListening = (): boolean => false;
+let mustStay = (): boolean => false;
 let duty = Duty.Searching;
 let loop = Loop.Empty;
 /** The imports under way that hold up new goroutines. */
@@ -270,8 +268,7 @@ const role: Role = {
 };
 
 function isDispensable(): boolean {
-  const hasTies = awaited.count > 0 || hasWaiters() || isFetching() || isListening();
-  return procOf(self) >= procCount() && !hasTies;
+  return procOf(self) >= procCount() && !hasTies() && !mustStay();
 }
 
 /** The event loop is empty: only another thread can give this one work. */
@@ -300,9 +297,9 @@ function onLoopEmpty(): void {
   }
 }
 
-/** Returns what to call whenever the event loop is empty. An M does not retire while it `listens` for the exit. */
-export function runMachine(listens: () => boolean): () => void {
-  isListening = listens;
+/** Returns what to call whenever the event loop is empty. An M does not retire while it `isNeeded`. */
+export function runMachine(isNeeded: () => boolean): () => void {
+  mustStay = isNeeded;
   startIdleTime();
   onLoading(pauseUntil);
   housekeeping.add(endWatch);
