@@ -22,8 +22,9 @@ export const enum Pulse {
   Asleep,
 }
 
-/** The main thread is busy if the monitor has missed this many milliseconds. */
-const LATE_MS = 100;
+/** The main thread is busy if the monitor has missed this many milliseconds, and may stay so after this many. */
+export const LATE_MS = 100;
+export const AWAY_MS = 1000;
 
 /** The time in a word, which is never 0 or 1. */
 export function stamp(): number {
@@ -45,14 +46,15 @@ export function summonMonitor(): void {
     signal(MAIN, Signal.Monitor);
 }
 
-export function isMonitorLate(): boolean {
+/** The milliseconds since its last sign of life; 0 if none is due. */
+export function monitorSilence(): number {
   const pulse = load(Supervision.Pulse);
-  return pulse >>> 1 !== 0 && millisecondsSince(pulse) > LATE_MS;
+  return pulse >>> 1 === 0 ? 0 : millisecondsSince(pulse);
 }
 
 /** For the main thread. It does nothing to a monitor that is asleep, as then no M is suspended. */
-export function makeMonitorLate(): void {
-  if (load(Supervision.Pulse) >>> 1 !== 0) setPulse((stamp() - 2 * LATE_MS) | 2);
+export function sendMonitorAway(): void {
+  if (load(Supervision.Pulse) >>> 1 !== 0) setPulse((stamp() - 2 * AWAY_MS) | 2);
 }
 
 /** A hint: any M can run any goroutine. */

@@ -16,12 +16,15 @@ import {
 } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region, Section } from "../memory/map";
-import { self } from "../memory/roster";
+import { allThreads, self } from "../memory/roster";
+import { Counter, count } from "../thread/counters";
 import { hasMoreMachinesThanProcs, procCount } from "./procs";
 import {
-  isMonitorLate,
-  makeMonitorLate,
+  AWAY_MS,
+  LATE_MS,
   millisecondsSince,
+  monitorSilence,
+  sendMonitorAway,
   stamp,
   summonMonitor,
 } from "./supervision";
@@ -44,7 +47,17 @@ const TAKEN_AT = Section.Turns + 1;
 /** A change of gomaxprocs is noticed this soon even if its notify came a moment too early. */
 const RECHECK_MS = 20;
 
-/** Blocks until this M may run. While the main thread is busy nobody can make way, and so it runs anyway. */
+/** While the main thread is busy, nobody can make a held M give way. Turns that end by themselves need nobody. */
+function mayRunAnyway(): boolean {
+  const silence = monitorSilence();
+  const isHeld = (thread: number): boolean =>
+    turnOf(thread) === Turn.Taken && ageOfTurn(thread) > LATE_MS;
+  if (silence <= LATE_MS || (silence <= AWAY_MS && !allThreads().some(isHeld))) return false;
+  count(Counter.HandedOff);
+  return true;
+}
+
+/** Blocks until this M may run. */
 export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
   if (!hasMoreMachinesThanProcs()) {
     endTurn(self);
@@ -58,7 +71,7 @@ export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
   leave();
   for (let ended = load(Turns.Ended); ((ticket - ended) | 0) >= procCount(); ) {
     summonMonitor();
-    if (isMonitorLate()) break;
+    if (mayRunAnyway()) break;
     wait(Turns.Ended, ended, RECHECK_MS);
     ended = load(Turns.Ended);
   }
@@ -98,7 +111,7 @@ export function takeTurnAway(thread: number): boolean {
 
 /** For the main thread. Until the monitor's next tick, no M waits for a turn. */
 export function letAllRun(): void {
-  makeMonitorLate();
+  sendMonitorAway();
   notify(Turns.Ended, Number.POSITIVE_INFINITY);
 }
 

@@ -12,8 +12,8 @@ import {
   queueLength,
 } from "../../build/runtime/sched/queues.js";
 import {
-  isMonitorLate,
-  makeMonitorLate,
+  monitorSilence,
+  sendMonitorAway,
   setPulse,
   summonMonitor,
 } from "../../build/runtime/sched/supervision.js";
@@ -86,7 +86,7 @@ const programs = {
       () => setPulse(ASLEEP) ?? (queueLength(GLOBAL_QUEUE) > 0 && summonMonitor()),
     ],
     // Only a monitor that has been summoned can be late.
-    check: () => assert.ok(makeMonitorLate() ?? isMonitorLate()),
+    check: () => assert.ok(sendMonitorAway() ?? monitorSilence() > 0),
   },
   "a spare M takes from the middle of a queue": {
     make() {

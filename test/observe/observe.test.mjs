@@ -10,14 +10,11 @@ import {
   range,
   scratchFolder,
   sharedWords,
-  sum,
   until,
-  withoutSpares,
 } from "../support/helpers.mjs";
 import { holdUntil, parked, raise, settledDump } from "../support/threads.mjs";
 
 test("stats counts goroutines and their runs, on any thread", async () => {
-  withoutSpares();
   const [gate, flags] = [chan(), sharedWords(2)];
   const waiting = range(5).map(() => go(() => gate.recv()));
   await parked("receive from", 5);
@@ -28,10 +25,10 @@ test("stats counts goroutines and their runs, on any thread", async () => {
       Atomics.wait(flags, 0, 0);
     }),
   );
-  await until(() => flags[1] === procs);
+  await until(() => flags[1] === procs + 2);
   expect(stats().goroutines).toEqual({
-    runnable: 2,
-    started: 5 + procs,
+    runnable: 0,
+    started: 7 + procs,
     spawned: 7 + procs,
     finished: 0,
   });
@@ -40,13 +37,11 @@ test("stats counts goroutines and their runs, on any thread", async () => {
   await Promise.all([...waiting, ...holding]);
   const seen = await go(stats);
   expect(seen.procs.map((proc) => proc.id)).toEqual(range(procs));
-  expect(sum(seen.procs.map((proc) => proc.ran))).toBe(8 + procs);
+  expect(seen.goroutines).toMatchObject({ started: 1, finished: 7 + procs });
   expect(seen.procs.every(({ utilization }) => utilization > 0 && utilization <= 1)).toBe(true);
-  expect([seen.threads, seen.heap.limitBytes, seen.heap.usedBytes > 0]).toEqual([
-    procs,
-    2 ** 30,
-    true,
-  ]);
+  expect([seen.threads - seen.spareThreads, seen.heap.limitBytes, seen.heap.usedBytes > 0]).toEqual(
+    [procs, 2 ** 30, true],
+  );
 });
 
 test("dump groups a leak, and answers while a thread is in an endless loop", async () => {

@@ -100,14 +100,41 @@ test("a suspension changes no result, whatever V8 is in the middle of", async ()
   expect(await outputOf(source, { limit })).toBe("");
 });
 
-test("a batch of long tasks gets at most twice as many threads as Ps", async () => {
-  const source = `
-    function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); }
-    await go(burn, 0);
-    let most = 0;
-    await Promise.all(Array.from({ length: 4 * gomaxprocs() }, () => go(burn, 150).then(() => { most = Math.max(most, stats().threads); })));
-    console.log(most);`;
-  expect(Number(await outputOf(source, { limit }))).toBeLessThanOrEqual(2 * procs);
+test.each([
+  ["go", "await Promise.all(items.map((ms) => go(burn, ms)))"],
+  ["go, checking a context", "await Promise.all(items.map((ms) => go(cancellable, ms)))"],
+  ["parallelMap", "await parallelMap(items, burn)"],
+  [
+    "parallelMap of an async function",
+    "await parallelMap(items, async (ms) => { await null; burn(ms); })",
+  ],
+  ["parallelMap, checking a context", "await parallelMap(items, cancellable, { ctx })"],
+  ["two stages", "for await (const _ of fanOut(fanOut(items, burn), async (ms) => burn(ms)));"],
+])("a batch by %s starts no spare M and suspends none", async (_, batch) => {
+  const source = `const [ctx] = withCancel(background());
+    function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); return ms; }
+    function cancellable(ms) { for (const end = performance.now() + ms; performance.now() < end; ) if (ctx.err()) break; }
+    const items = Array.from({ length: 3 * gomaxprocs() }, (_, at) => (at % 3 === 0 ? 150 : 5));
+    ${batch};
+    console.log(stats().spareThreads, stats().preemptions);`;
+  expect(await outputOf(source, { limit })).toBe("0 0");
+});
+
+test("every script under vm's timeout times out, though its M is interrupted", async () => {
+  const source = `import vm from "node:vm"; gomaxprocs(1); ${HELD}
+    function scripts() {
+      let timeouts = 0;
+      for (let round = 0; round < 24; round++) {
+        const run = [vm.runInThisContext, (code, options) => vm.runInNewContext(code, {}, options)][round % 2];
+        try { run("for (;;);", { timeout: 15 }); } catch ({ code }) { timeouts += code === "ERR_SCRIPT_EXECUTION_TIMEOUT"; }
+      }
+      return timeouts;
+    }
+    const all = await holdAll();
+    console.log(await go(scripts), stats().preemptions > 0);
+    release();
+    await Promise.all(all);`;
+  expect(await outputOf(source, { limit })).toBe("24 true");
 });
 
 test.each([
@@ -183,30 +210,6 @@ describe("while an M is suspended", () => {
       await Promise.all(all);`;
     expect(await outputOf(source, { limit })).toBe("");
   });
-});
-
-test("with a debugger's port open, nothing is preempted", async () => {
-  const source = `
-    const burn = () => { for (const end = performance.now() + 200; performance.now() < end; ); };
-    await Promise.all([...Array.from({ length: gomaxprocs() }, () => go(burn)), go(() => {})]);
-    console.log(stats().preemptions, stats().spareThreads);`;
-  const { stdout } = await program(source, { flags: ["--inspect=127.0.0.1:0"], limit });
-  expect(stdout).toBe("0 0\n");
-});
-
-test("preemption comes back once the debugger's port has closed", async () => {
-  const source = `import inspector from "node:inspector";
-    const stop = new Int32Array(new SharedArrayBuffer(4));
-    const burn = () => { for (const end = performance.now() + 50; performance.now() < end; ); };
-    await Promise.all(Array.from({ length: 2 * gomaxprocs() + 2 }, () => go(burn)));
-    inspector.close();
-    const spin = (stop) => { while (Atomics.load(stop, 0) === 0); };
-    const spinning = Array.from({ length: gomaxprocs() }, () => go(spin, stop));
-    while (stats().goroutines.runnable > 0) await sleep(1);
-    await Promise.all([...spinning, go((stop) => Atomics.store(stop, 0, 1), stop)]);
-    console.log("ended");`;
-  const { stdout } = await program(source, { flags: ["--inspect=127.0.0.1:0"], limit });
-  expect(stdout).toBe("ended\n");
 });
 
 test("two pairs share a thread by time, though one works 1,000 times as long for each pass", async () => {

@@ -1,6 +1,5 @@
 import { spawn } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import inspector from "node:inspector";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished } from "vitest";
@@ -27,12 +26,6 @@ export function sharedWords(length = 1) {
 /** Lets the event loop turn until the condition holds. */
 export async function until(condition) {
   while (!(await condition())) await new Promise((resolve) => setTimeout(resolve, 1));
-}
-
-/** No spare M is lent for the rest of this test, since a debugger's port is open. */
-export function withoutSpares() {
-  inspector.open(0, "127.0.0.1");
-  onTestFinished(() => inspector.close());
 }
 
 export async function collect(source) {

@@ -1,0 +1,100 @@
+// A synchronous function that would end by itself runs to its end, whatever it checks on the way.
+
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { outputOf, REGISTER } from "../support/helpers.mjs";
+
+const limit = 60_000;
+
+/** What a function may look at, none of which is ever true. */
+const check = fc.constantFrom(
+  "ctx.err()",
+  "ctx.signal.aborted",
+  "flag.load() !== 0",
+  "state.stop",
+  "state.flags[0] > 0",
+  "quit.tryRecv()",
+  "quit.len > 0",
+  "isOver(ctx)",
+);
+const work = fc.constantFrom(
+  "scratch[n % 8] += n;",
+  "scratch[7] = (scratch[7] * 31 + n) % 1009;",
+  "total += scratch[n % 8];",
+  "scratch.reverse();",
+  "total += walk(2);",
+  "",
+);
+const loop = fc.tuple(fc.nat(7), check, work, work).map(([kind, stop, first, second]) => {
+  const body = `${first} ${second} scratch[0]++;`;
+  return [
+    `for (let n = 0; n < size; n++) { if (${stop}) break; ${body} }`,
+    `for (let n = 0; n < size && !(${stop}); n++) { ${body} }`,
+    `{ let n = 0; while (!(${stop})) { ${body} if (++n === size) break; } }`,
+    `{ let n = size; do { ${body} if (${stop}) return -1; } while (--n > 0); }`,
+    `{ const at = { n: 0, more: true }; while (at.more && !(${stop})) { const n = at.n++; ${body} at.more = n < size; } }`,
+    `for (const n of Array(size).keys()) { if (${stop}) throw new Error(); ${body} }`,
+    `{ const left = [...Array(size).keys()]; for (;;) { if (${stop} || left.length === 0) break; const n = left.pop(); ${body} } }`,
+    `out: for (let m = 0; m < 4; m++) for (let n = 0; n < size / 4; n++) { if (${stop}) break out; ${body} }`,
+  ][kind];
+});
+const generated = fc.tuple(check, fc.array(loop, { minLength: 1, maxLength: 3 })).map(
+  ([stop, loops]) => `(seed, size, { ctx, flag, state, quit }) => {
+    const walk = (depth) => (${stop} || depth === 0 ? scratch[depth]++ % 3 : walk(depth - 1) + walk(depth - 1));
+    let total = 0;
+    scratch.fill(seed);
+    ${loops.join("\n")}
+    return total + ":" + scratch.join();
+  }`,
+);
+
+describe.each([
+  ["without", []],
+  ["with", REGISTER],
+])("%s the compile step", (_, flags) => {
+  test("generated functions give in many goroutines at once what direct calls give", async () => {
+    const functions = (seed) => `[${fc.sample(generated, { seed, numRuns: 12 }).join(",\n")}]`;
+    const isOver = "function isOver(ctx) { return ctx.err() !== undefined; }";
+    const files = {
+      "lib.mjs": `const scratch = Array(8).fill(0); ${isOver} const all = ${functions(2)};
+        export const call = (at, ...args) => all[at](...args);`,
+    };
+    // Once a program has polled, gort looks at every loop from its first millisecond.
+    const source = `import { call } from "./lib.mjs";
+      const scratch = perThread(() => Array(8).fill(0)); ${isOver}
+      const all = ${functions(1)};
+      const watched = { ctx: withCancel(background())[0], flag: new AtomicInt(), state: shared({ stop: false, flags: [0] }), quit: chan(1) };
+      await go(() => { const own = chan(1); setTimeout(() => own.close(), 1); while (!own.tryRecv()); });
+      let isDone = new AtomicInt();
+      const meddlers = [0, 1, 2, 3].map(() => go(async () => { while (!isDone.load()) { scratch.fill(-1); call(0, 9, 1, watched); await sleep(1); } }));
+      for (const [at, fn] of all.entries()) {
+        const seeds = [1, 2, 3, 4], size = 6000;
+        const results = seeds.flatMap((seed) => [go(fn, seed, size, watched), go(async () => { await gosched(); return call(at, seed, size, watched); })]);
+        const expected = seeds.flatMap((seed) => [fn(seed, size, watched), call(at, seed, size, watched)]);
+        assert.deepEqual(await Promise.all(results), expected, String(fn));
+      }
+      isDone.store(1);
+      await Promise.all(meddlers);`;
+    expect(await outputOf(source, { files, flags, limit })).toBe("");
+  });
+
+  test("a function keeps its text and its depth of stack, whatever its loops look like", async () => {
+    const parse = `function parse(lexer, depth) {
+      while (lexer.token.more) lexer.advance();
+      while (lexer.quit?.tryRecv() === null);
+      lexer.deepest = depth;
+      return depth === lexer.most ? new Error().stack.split("\\n").length : parse(lexer, depth + 1);
+    }`;
+    const source = `import * as lib from "./lib.mjs"; ${parse}
+      function measure(fn) {
+        Error.stackTraceLimit = Infinity;
+        const frames = (most) => fn({ token: { more: true }, advance() { this.token.more = false; }, most }, 0);
+        const remade = new Function("return " + fn)();
+        return [String(fn), frames(100) - frames(0), remade({ token: {}, most: 3 }, 0) > 0];
+      }
+      const expected = [${JSON.stringify(parse)}, 100, true];
+      assert.deepEqual([measure(lib.parse), await go(() => measure(lib.parse)), await go(() => measure(parse))], [expected, expected, expected]);`;
+    const files = { "lib.mjs": `export ${parse}` };
+    expect(await outputOf(source, { files, flags, limit })).toBe("");
+  });
+});
