@@ -18,16 +18,20 @@ import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
 import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
-import { hasMoreMachinesThanProcs } from "./procs";
+import { hasMoreMachinesThanProcs, procCount, reservedCount } from "./procs";
 import { expectPolling, isPollingExpected, notePolling, reserve } from "./reserved";
-import { started } from "./run";
+import { dueToStart, started } from "./run";
 import { ageOfTurn, endTurn, Turn, takeTurn, turnOf } from "./turns";
 
 /** Reading the code takes milliseconds, so a program that has never waited runs this long first. */
 const FIRST_LOOK_MS = 250;
 /** Looks and naps are this small a part of the time that has passed. */
 const SHARE = 1 / 32;
+const NAP_SHARE = 1 / 4;
 const LONGEST_NAP_MS = 20;
+/** A look takes a fifth of this, so that however many poll, they leave most of each core to others. */
+const NAP_FOR_EACH_MS = 1;
+const FEW_POLLERS = 4;
 /** How long a loop that does work keeps its own goroutine's callbacks waiting. */
 const WORK_MS = 100;
 /** How long a loop keeps other goroutines waiting, unless it is sure to do nothing else. */
@@ -73,7 +77,8 @@ function presentProgress(): number {
 }
 
 function isAnythingDue(): boolean {
-  return bellOf(self) > Bell.Rung || isAnyReady() || dueCallbacks(variableAround).length > 0;
+  const hasGoroutines = bellOf(self) > Bell.Rung || isAnyReady() || dueToStart > 0;
+  return hasGoroutines || dueCallbacks(variableAround).length > 0;
 }
 
 function runInside(mustStart: boolean): void {
@@ -90,7 +95,8 @@ function shareProcs(loop: WaitingLoop, waited: number): void {
   notePolling();
   if (!loop.works) {
     endTurn(self);
-    pause(Math.min(LONGEST_NAP_MS, waited * SHARE));
+    const crowd = Math.max(0, reservedCount() / procCount() - FEW_POLLERS);
+    pause(Math.max(crowd * NAP_FOR_EACH_MS, Math.min(LONGEST_NAP_MS, waited * NAP_SHARE)));
   } else if (turnOf(self) !== Turn.Taken || ageOfTurn(self) >= HOLD_MS) takeTurn(Turn.Awaited);
 }
 

@@ -45,6 +45,10 @@ export function lentCount(): number {
   return peekRacy(Procs.Lent);
 }
 
+export function reservedCount(): number {
+  return peekRacy(Procs.Reserved);
+}
+
 export function addReserved(change: 1 | -1): void {
   add(Procs.Reserved, change);
   noteVacancy();

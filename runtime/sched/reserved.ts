@@ -7,7 +7,7 @@ import { Region, Section } from "../memory/map";
 import { self } from "../memory/roster";
 import { traitsOf } from "./functions";
 import { countReserved, unmark } from "./idle";
-import { machineCount, machineLimit } from "./procs";
+import { machineCount, machineLimit, reservedCount } from "./procs";
 import { millisecondsSince, stamp } from "./supervision";
 
 const enum Reservation {
@@ -18,8 +18,9 @@ const enum Reservation {
 
 /** 1 once any goroutine has polled, or has been spawned with code that looks as if it will. */
 const IS_EXPECTED = Region.Polling;
-/** Longer than a polling M naps. */
+/** Longer than a polling M naps, and for each other one, than it may wait for a core. */
 const LATELY_MS = 100;
+const LATELY_FOR_EACH_MS = 20;
 
 export function expectPolling(): void {
   store(IS_EXPECTED, 1);
@@ -63,5 +64,5 @@ export function notePolling(): void {
 /** Such an M shares the Ps by itself, and needs no interrupt. */
 export function isPolling(thread: number): boolean {
   const at = peekRacy(thread + Reservation.PolledAt);
-  return at !== 0 && millisecondsSince(at) < LATELY_MS;
+  return at !== 0 && millisecondsSince(at) < LATELY_MS + reservedCount() * LATELY_FOR_EACH_MS;
 }

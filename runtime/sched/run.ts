@@ -50,6 +50,9 @@ export const enum Start {
 /** The item is the captured binary data to check at the end, if there is any. */
 export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
 
+/** How many goroutines had to wait for a module, and are now in Node's queue of ticks. */
+export let dueToStart = 0;
+
 let watches: Watch[] = [];
 let whileLoading = (_loaded: Promise<unknown>): void => {};
 
@@ -141,13 +144,21 @@ function readArguments(g: number): unknown[] {
   return args;
 }
 
+/** As ever, it starts outside a microtask, where thread/nested.ts can run others. */
+function callSoon(g: number): void {
+  dueToStart++;
+  nextTick(() => {
+    dueToStart--;
+    call(g);
+  });
+}
+
 function failToRead(g: number, error: unknown): Start {
   watches = [];
   if (error instanceof NotLoaded) {
     whileLoading(error.loaded);
     error.loaded.then(
-      // As ever, it starts outside a microtask, where thread/nested.ts can run others.
-      () => nextTick(call, g),
+      () => callSoon(g),
       (failure: unknown) => failToRead(g, failure),
     );
     return Start.Suspended;

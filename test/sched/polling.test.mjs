@@ -126,6 +126,17 @@ describe("a loop in an imported module", () => {
     expect(stdout).toMatch(/^GORT_THREAD_HELD: The goroutine poller .*spin\.mjs:1.* from stopper/);
   });
 
+  test("lets a goroutine start that waited for the same slow module", async () => {
+    const slow = `import { isMainThread } from "node:worker_threads"; import { stats, sleep } from "gort";
+      while (!isMainThread && stats().goroutines.started < 2) await sleep(5);
+      export function meet(arrived) { for (arrived.add(1); arrived.load() < 2; ); }`;
+    const source = `import { meet } from "./slow.mjs";
+      gomaxprocs(1);
+      const arrived = new AtomicInt();
+      await Promise.all([go(() => meet(arrived)), go(() => meet(arrived))]);`;
+    expect(await outputOf(source, { files: { "slow.mjs": slow }, limit })).toBe("");
+  });
+
   test("starts on a thread of its own once it has held one", async () => {
     const source = `import { spin } from "./spin.mjs";
       // The M is idle by the time that this is queued, so no goroutine ever waits for one.
