@@ -18,6 +18,16 @@ const PROGRAMS = [
   "test/examples.test.mjs",
   "test/host/modules.test.mjs",
   "test/memory/memory.test.mjs",
+  "test/sched/many-pollers.test.mjs",
+];
+/** These start a process for nearly every test. `npm test` runs them at 2, and `npm run test:sweeps` at 1 and 4. */
+const SWEPT = [
+  "test/codec/{move,speed-paths}.test.mjs",
+  "test/host/{failures,lifecycle}.test.mjs",
+  "test/observe/observe.test.mjs",
+  "test/race/race.test.mjs",
+  "test/sched/{as-written,polling,preemption}.test.mjs",
+  "test/src/residence.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
@@ -29,10 +39,11 @@ export default defineConfig({
     projects: [
       ...[1, 2, 4].flatMap((procs) => {
         const env = { GOMAXPROCS: String(procs) };
-        const exclude = [...ONCE, ...PROGRAMS, ...slowFiles];
+        const exclude = [...ONCE, ...PROGRAMS, ...slowFiles, ...(procs === 2 ? [] : SWEPT)];
         return [
           project(`GOMAXPROCS=${procs}`, { include: ["test/*/*.test.mjs"], exclude, env }),
           project(`programs:${procs}`, { include: PROGRAMS, env }),
+          ...(procs === 2 ? [] : [project(`sweeps:${procs}`, { include: SWEPT, env })]),
         ];
       }),
       project("once", { include: ONCE, exclude: slowFiles }),

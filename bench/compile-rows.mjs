@@ -1,9 +1,9 @@
 // The rows for the compile step.
 
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
-import { oneShot } from "./rivals.mjs";
+import { pathToFileURL } from "node:url";
+import { oneShot, scratchFolder } from "./rivals.mjs";
 import { counted } from "./row.mjs";
 import { range } from "./tasks.mjs";
 
@@ -16,10 +16,7 @@ const runs = "gort, compiled";
 
 /** A tree of modules of 40 functions each, of which one in a hundred calls gort. Gives the entry's URL. */
 function writeApplication() {
-  const scratch = fileURLToPath(new URL("../.scratch", import.meta.url));
-  mkdirSync(scratch, { recursive: true });
-  const folder = mkdtempSync(join(scratch, "application-"));
-  process.on("exit", () => rmSync(folder, { recursive: true }));
+  const folder = scratchFolder();
   for (const index of range(MODULES)) {
     const children = range(5)
       .map((each) => index * 5 + each + 1)

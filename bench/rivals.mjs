@@ -2,11 +2,11 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 
 /** @import { Answer, Input } from "./rivals/serve.mjs" */
 /** @typedef {string[]} Command A program and its arguments. */
@@ -26,6 +26,23 @@ const pool = (name, ...settings) =>
   settings.map((each) => node("pools.mjs", name, JSON.stringify(each)));
 
 const ONCE = new URL("once/", import.meta.url);
+
+/** A folder inside the package, so that "gort" resolves. It goes at the exit. */
+export function scratchFolder() {
+  mkdirSync(here("../.scratch"), { recursive: true });
+  const folder = mkdtempSync(here("../.scratch/bench-"));
+  process.on("exit", () => rmSync(folder, { recursive: true }));
+  return folder;
+}
+
+/** acorn, outside node_modules, where it passes for the program's own code. */
+function ownParser() {
+  const path = join(scratchFolder(), "parser.mjs");
+  copyFileSync(here(import.meta.resolve("acorn")), path);
+  return pathToFileURL(path).href;
+}
+
+const AS_WRITTEN = [here("rivals/as-written.mjs"), ownParser()];
 
 function buildGo() {
   const folder = mkdtempSync(join(tmpdir(), "gort-bench-"));
@@ -57,6 +74,8 @@ const PISCINA = [LEAN, { ...LEAN, ...DEEP }].flatMap((each) => [
 export const commands = {
   gort: [node("gort.mjs")],
   "gort, compiled": [[process.execPath, "--import", "gort/register", here("rivals/gort.mjs")]],
+  "as written": [[process.execPath, ...AS_WRITTEN]],
+  "as written, compiled": [[process.execPath, "--import", "gort/register", ...AS_WRITTEN]],
   piscina: pool("piscina", ...PISCINA),
   "gort on data": [node("data-gort.mjs")],
   "piscina on data": PISCINA.map((each) => node("data-piscina.mjs", JSON.stringify(each))),

@@ -1,15 +1,38 @@
 // The rows for preemption and placement.
 
-import { jobsOf, row } from "./row.mjs";
+import { counted, jobsOf, row } from "./row.mjs";
 import { range } from "./tasks.mjs";
 
-/** @import { Row } from "./row.mjs" */
+/** @import { Job, Row } from "./row.mjs" */
 
 const stageCosts = jobsOf([0.1, 0.8, 0.1, 0.8]);
 const ITEMS = 100;
 
+/** @type {(title: string, runs: string, work: string, job: Job) => Row} */
+const asWritten = (title, runs, work, job) => ({
+  title,
+  entries: [
+    { name: "gort", runs, work, ...job },
+    { name: "a direct call", runs: "as written", work: `${work}Directly`, ...job },
+  ],
+  rounds: 21,
+  target: { atMost: 1.05, than: ["a direct call"] },
+});
+
 /** @type {Row[]} */
 export const schedulingRows = [
+  asWritten(
+    "A search that can be cancelled: 13 queens",
+    "as written",
+    "search",
+    counted(13, 73_712),
+  ),
+  asWritten(
+    "A parser in the program's own module, with the compile step",
+    "as written, compiled",
+    "parse",
+    counted(10, 10),
+  ),
   row(
     "Tiny tasks while every P is in one of a second, 99th percentile",
     "behindLong",
