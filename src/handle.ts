@@ -1,7 +1,7 @@
 // Lets a class with a public constructor also be made for a record that arrives from another thread.
 
 import { ensureRuntime } from "../runtime/host/host";
-import { defineView, type LocalRef, type View } from "../runtime/memory/handles";
+import { defineView, handleClasses, type LocalRef, type View } from "../runtime/memory/handles";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 
 let arriving: LocalRef | undefined;
@@ -17,8 +17,9 @@ export function arrivingOr(create: () => LocalRef): LocalRef {
 }
 
 export function defineClass(view: View, type: new (...args: never[]) => object): void {
-  defineView(view, (ref) => {
+  handleClasses[view] = type;
+  defineView(view, (ref, derived = type) => {
     arriving = ref;
-    return new type();
+    return Reflect.construct(type, [], derived as typeof type);
   });
 }

@@ -7,11 +7,12 @@ import { noteRead } from "../ship/audit";
 import { loadLink } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { READING_METHODS } from "../syntax/uses";
-import { copyOut } from "./bytes";
+import { readBinary } from "./decode-binary";
 import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
 import { emptyContainer } from "./decode-empty";
 import { FunctionDecoder } from "./decode-function";
-import { Extra, Message, streamOf, Token, VIEWS } from "./format";
+import { isHandleTag, orOriginal, readDerived } from "./derived";
+import { Extra, Message, streamOf, Token } from "./format";
 import {
   guardMethods,
   guardObject,
@@ -27,7 +28,6 @@ import { takeMoved } from "./moves";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
 type Data = Record<string, unknown>;
-type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) => object;
 
 /** The `open` of what is not captured, where nothing is guarded at any depth. */
 const OWNED = 1 << 28;
@@ -151,15 +151,9 @@ export class Decoder {
   }
 
   /** Reads an offset, and returns the index in `bytes` that it stands for. */
-  private attached(): number {
+  attached(): number {
     const start = this.message + words[this.message + Message.BytesOffset];
     return (start + (this.value() as number)) * 4;
-  }
-
-  private copyInto<T extends Uint8Array>(make: (length: number) => T): T {
-    const data = make(this.value() as number);
-    copyOut(this.attached(), data);
-    return data;
   }
 
   /** Numbers a new object, and returns what the program is to see of it. */
@@ -176,13 +170,20 @@ export class Decoder {
   private madeWithSlots(target: object, prototype: object): unknown {
     if (this.isCapturing) {
       guardMethods(target, prototype, this.variable);
+    }
+    return this.madeBare(target);
+  }
+
+  /** As `made`, for an object whose methods would not work through a proxy. */
+  private madeBare(target: object): unknown {
+    if (this.isCapturing) {
       this.sealed ??= [];
       this.sealed.push(target);
     }
     return this.made(target, false);
   }
 
-  private watch(data: Uint8Array, always = false): void {
+  watch(data: Uint8Array, always = false): void {
     if (this.openness === undefined || (this.open > 0 && !always)) return;
     this.addWatch(watchBytes(data, this.variable));
   }
@@ -293,10 +294,11 @@ export class Decoder {
     const type = this.value() as AnyFunction | null;
     const [cell, { open }] = [this.at, this];
     this.at += Cell.Words;
-    const value = this.rare(
-      tagOf(cell),
-      payloadOf(cell),
-      type === null ? null : type.prototype,
+    const [number, isHandle] = [this.objects.length, isHandleTag(tagOf(cell))];
+    const value = (
+      isHandle
+        ? this.madeBare(readDerived(cell, type as AnyFunction))
+        : this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type.prototype)
     ) as object;
     const target = unguard(value) ?? value;
     const isBare = this.isCapturing && target === value;
@@ -315,7 +317,9 @@ export class Decoder {
       // A subclass reaches the real methods through `super`.
       this.addWatch(watchEntries(target, this.variable));
     }
-    return value;
+    if (!isHandle || this.isCapturing) return value;
+    this.objects[number] = orOriginal(value);
+    return this.objects[number];
   }
 
   /** Whether the second part of the message is being read. */
@@ -371,31 +375,7 @@ export class Decoder {
     // A view is numbered before its buffer.
     const number = this.objects.length;
     this.made({}, false);
-    let value: object;
-    if (tag === Token.View) {
-      // A view can change its buffer, so the buffer is no deeper than the view.
-      const buffer = this.value() as ArrayBuffer;
-      const [offset, length] = [this.value() as number, this.value() as number];
-      const type = Reflect.get(globalThis, VIEWS[payload]) as ViewClass;
-      value =
-        payload === 0 ? Buffer.from(buffer, offset, length) : new type(buffer, offset, length);
-    } else if (tag === Token.Serialized) {
-      const { Deserializer } = require("node:v8") as typeof import("node:v8");
-      const deserializer = new Deserializer(this.copyInto(Buffer.allocUnsafe));
-      deserializer.readHeader();
-      value = deserializer.readValue();
-      this.watch(new Uint8Array((value as ArrayBufferView).buffer));
-    } else {
-      const maxByteLength = tag === Token.Buffer ? undefined : (this.value() as number | undefined);
-      const data = this.copyInto((length): Uint8Array => {
-        if (tag === Token.Buffer) return Buffer.allocUnsafe(length);
-        if (maxByteLength === undefined) return Buffer.allocUnsafeSlow(length);
-        return new Uint8Array(new ArrayBuffer(length, { maxByteLength }));
-      });
-      // Unlike any other array's, a Buffer's `slice` gives a way in.
-      this.watch(data, tag === Token.Buffer);
-      value = tag === Token.Buffer ? data : data.buffer;
-    }
+    const value = readBinary(this, tag, payload);
     this.objects[number] = value;
     return value;
   }

@@ -248,7 +248,7 @@ export class Encoder {
 
   private other(value: object, prototype: object | null): void {
     const handle = handleInfoOf(value);
-    if (handle !== undefined) {
+    if (handle !== undefined && !handle.isDerived) {
       this.out.handle(handle.ref, handle.view);
       return;
     }
@@ -313,7 +313,9 @@ export class Encoder {
   /** An object apart from its class. */
   private body(value: object, hidden: readonly Member[]): void {
     const { out } = this;
-    if (ArrayBuffer.isView(value)) writeView(this, value);
+    const handle = handleInfoOf(value);
+    if (handle !== undefined) out.handle(handle.ref, handle.view);
+    else if (ArrayBuffer.isView(value)) writeView(this, value);
     else if (Array.isArray(value)) this.array(value);
     else if (types.isMap(value)) {
       const entries = [...Map.prototype.entries.call(value)];

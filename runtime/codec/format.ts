@@ -68,7 +68,7 @@ export const enum Token {
   Rebuilt = -51,
   /** Length; the offset of what V8's serializer made. */
   Serialized = -52,
-  /** A count; its class, or its prototype or null, then the object, then that many members. */
+  /** A count; its class, or its prototype or null, then the object or a handle, then that many members. */
   Instance = -53,
   /** The address of a Source. */
   Link = -54,

@@ -3,6 +3,7 @@
 import { EventEmitter } from "node:events";
 import { Stats } from "node:fs";
 import { types } from "node:util";
+import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import { type Code, Link, type Source } from "../ship/code";
 import { describe } from "../ship/describe";
@@ -67,7 +68,11 @@ export function hiddenMembersOf(value: object, keepsAccessors: boolean): Member[
     keys = keys.filter((key) => !emitterKeys?.has(key));
   }
   const hasOwnBody =
-    types.isMap(value) || types.isSet(value) || types.isDate(value) || ArrayBuffer.isView(value);
+    types.isMap(value) ||
+    types.isSet(value) ||
+    types.isDate(value) ||
+    ArrayBuffer.isView(value) ||
+    handleInfoOf(value) !== undefined;
   return membersOf(value, keys, 0).filter(([key, flags]) => {
     if (flags & Extra.Accessor) return keepsAccessors;
     return hasOwnBody || typeof key === "symbol" || !(flags & Extra.Enumerable);

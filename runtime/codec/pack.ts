@@ -13,7 +13,7 @@ import {
   tagOf,
 } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
-import { handleInfoOf } from "../memory/handles";
+import { handleInfoOf, type LocalRef, type View } from "../memory/handles";
 import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
 import { checkAudits, dropAudits } from "../ship/audit";
@@ -44,7 +44,7 @@ export function packImmediate(value: unknown, cell: number): boolean {
 export function fitsCell(value: unknown): boolean {
   const type = typeof value;
   if (type === "number" || type === "boolean" || value === undefined || value === null) return true;
-  return type === "object" && handleInfoOf(value as object) !== undefined;
+  return type === "object" && handleInfoOf(value as object)?.isDerived === false;
 }
 
 let idleEncoder: Encoder | undefined = new Encoder();
@@ -99,13 +99,14 @@ function packMessage(value: unknown, cell: number, subject: string, thrown: bool
 export function pack(value: unknown, cell: number, subject: string): void {
   if (packImmediate(value, cell)) return;
   const handle = typeof value === "object" ? handleInfoOf(value as object) : undefined;
-  if (handle === undefined) {
-    packMessage(value, cell, subject, false);
-    return;
-  }
+  if (handle === undefined || handle.isDerived) packMessage(value, cell, subject, false);
+  else packHandle(handle.ref, handle.view, cell);
+}
+
+export function packHandle(ref: LocalRef, view: View, cell: number): void {
   enter();
-  retain(handle.ref.at);
-  setCell(cell, Tag.Handle - handle.view, handle.ref.at);
+  retain(ref.at);
+  setCell(cell, Tag.Handle - view, ref.at);
   leave();
 }
 

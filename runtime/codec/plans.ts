@@ -1,6 +1,7 @@
 // What to do with an object, decided once for each prototype.
 
 import { Refusal } from "../errors";
+import { handleClasses } from "../memory/handles";
 import { builtinSource } from "../ship/builtins";
 import { hasPrivateMembers, isBuiltIn } from "../ship/describe";
 import type { AnyFunction } from "../ship/rebuild";
@@ -85,6 +86,8 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
     const inherited: Plan = parent === null ? { route: "copy", type: undefined } : planFor(parent);
     return { ...inherited, isLoose: true, isOrdinary: false };
   }
+  // The private fields of these are made on arrival.
+  if (handleClasses.some((each) => each.prototype === prototype)) return { route: "copy", type };
   if (isBuiltIn(type)) return planForBuiltIn(type, prototype);
   const inherited: Plan = parent === null ? { route: "copy", type: null } : planFor(parent);
   if (inherited.route !== "copy") return inherited;

@@ -50,6 +50,8 @@ export class LocalRef {
 export interface HandleInfo {
   readonly ref: LocalRef;
   readonly view: View;
+  /** Whether its class is one of the program's. It then travels as an instance does, around the same record. */
+  readonly isDerived: boolean;
 }
 
 /** The local ref and view of a handle, or undefined for any other object. */
@@ -72,13 +74,22 @@ export function unpin(): void {
 const foreignHandles = new WeakMap<object, HandleInfo>();
 let hasForeign = false;
 
+/** By view: the classes that a program may extend. */
+export const handleClasses: (new () => object)[] = [];
+
+/** Returns false for an object that does not extend Handle. */
+let replaceInfo: (value: object, info: HandleInfo) => boolean;
+
 /** The base of every object that is the same object on all threads. */
 export class Handle {
-  readonly #info: HandleInfo;
+  /** What its methods work on, and what it travels as. They differ for an instance that `shared` made. */
+  readonly #ref: LocalRef;
+  #info: HandleInfo;
 
   /** @internal */
   constructor(ref: LocalRef, view: View) {
-    this.#info = { ref, view };
+    this.#ref = ref;
+    this.#info = { ref, view, isDerived: new.target !== (handleClasses[view] ?? new.target) };
     ref.views[view] = this;
   }
 
@@ -88,20 +99,28 @@ export class Handle {
       return hasForeign ? foreignHandles.get(value) : undefined;
     };
     refOf = (handle) => {
-      pinned[0] = handle.#info.ref;
+      pinned[0] = handle.#ref;
       return pinned[0];
+    };
+    replaceInfo = (value, info) => {
+      if (#info in value) value.#info = info;
+      return #info in value;
     };
   }
 }
 
 export function makeHandleOf<F extends object>(fn: F, ref: LocalRef, view: View): F {
+  const info = { ref, view, isDerived: false };
   hasForeign = true;
-  foreignHandles.set(fn, { ref, view });
+  if (!replaceInfo(fn, info)) foreignHandles.set(fn, info);
   ref.views[view] = fn;
   return fn;
 }
 
-const makers: ((ref: LocalRef) => object)[] = [];
+/** `type` extends the view's class, and its constructor is not run. */
+type Maker = (ref: LocalRef, type?: object) => object;
+
+const makers: Maker[] = [];
 const ledger = new Ledger<WeakRef<LocalRef>>(LedgerOf.Handles);
 const slots = new Map<number, number>();
 const MANY_REFS = 250_000;
@@ -133,12 +152,20 @@ function watchForCollection(): void {
 }
 
 /** Says how to make a view for a record that arrives from another thread. */
-export function defineView(view: View, make: (ref: LocalRef) => object): void {
+export function defineView(view: View, make: Maker): void {
   makers[view] = make;
 }
 
 export function viewOf<T>(ref: LocalRef, view: View): T {
   return (ref.views[view] ?? makers[view](ref)) as T;
+}
+
+/** One more object for the record, of a class that extends the view's. It has none of that class's fields. */
+export function derivedViewOf(ref: LocalRef, view: View, type: object): object {
+  const own = ref.views[view];
+  const derived = makers[view](ref, type);
+  ref.views[view] = own;
+  return derived;
 }
 
 /** Code that never returns to the event loop would otherwise keep every local ref that it ever made. */

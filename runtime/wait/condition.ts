@@ -1,9 +1,9 @@
 // A condition variable: a queue of waiters, and the mutex that they give up while they wait.
 
-import { pack, peek } from "../codec/pack";
+import { packHandle, peek } from "../codec/pack";
 import { discardCell } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
-import { type LocalRef, refToNew } from "../memory/handles";
+import { type LocalRef, refToNew, type View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
@@ -18,9 +18,9 @@ const enum Condition {
   Words = 8,
 }
 
-export function createCondition(mutex: object): LocalRef {
+export function createCondition(mutex: LocalRef, view: View): LocalRef {
   const ref = refToNew(() => createRecord(Kind.Condition, Condition.Words));
-  pack(mutex, ref.at + Condition.Mutex, "the mutex");
+  packHandle(mutex, view, ref.at + Condition.Mutex);
   return ref;
 }
 

@@ -1,5 +1,5 @@
 import { invalidArgument } from "../../runtime/errors";
-import { Handle, refOf, View } from "../../runtime/memory/handles";
+import { Handle, type LocalRef, refOf, View } from "../../runtime/memory/handles";
 import { keepHiddenClasses } from "../../runtime/memory/hidden-classes";
 import { completedWith, failed } from "../../runtime/thread/budget";
 import { polled } from "../../runtime/thread/polls";
@@ -110,9 +110,9 @@ export class RWMutex extends Mutex {
   }
 }
 
-function checkMutex(mutex: Mutex): Mutex {
-  if (mutex instanceof Mutex) return mutex;
-  throw invalidArgument("The argument of Cond", "a Mutex", mutex);
+function conditionOn(mutex: Mutex): LocalRef {
+  if (!(mutex instanceof Mutex)) throw invalidArgument("The argument of Cond", "a Mutex", mutex);
+  return createCondition(refOf(mutex), mutex instanceof RWMutex ? View.RWMutex : View.Mutex);
 }
 
 /** A condition variable. Hold its mutex around `wait`, and test the condition in a loop. */
@@ -121,7 +121,7 @@ export class Cond extends Handle {
 
   constructor(mutex: Mutex) {
     super(
-      arrivingOr(() => createCondition(checkMutex(mutex))),
+      arrivingOr(() => conditionOn(mutex)),
       View.Cond,
     );
     this.#mutex = mutexOf(refOf(this).at) as Mutex;
