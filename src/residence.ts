@@ -9,6 +9,7 @@ import { ensureRuntime } from "../runtime/host/host";
 import { handleInfoOf, refToNew, viewOf } from "../runtime/memory/handles";
 import { buildShared, viewFor } from "../runtime/shared/build";
 import "../runtime/shared/slice";
+import "../runtime/shared/struct";
 import { setUpEverywhere } from "../runtime/sched/set-ups";
 import { Kept, keep, keptOf, valueWithId, Way } from "../runtime/ship/kept";
 import { noteNewHandle, withHandlesExcused } from "../runtime/ship/own-handles";
@@ -115,10 +116,13 @@ export function move<T extends ArrayBuffer | ArrayBufferView>(buffer: T): T {
 /**
  * Go's pointer to a struct or a slice: a handle that is used like `value`, and is the same on every
  * thread. It takes a plain object, whose keys are then fixed, an array, or an instance of a class. Its
- * fields hold primitives, handles, and plain objects and arrays, which become shared too. Each read and
- * each write is whole, and `+=` needs a lock.
+ * fields hold primitives, handles, functions, errors, and plain objects and arrays, which are copied into
+ * shared ones. Each read and each write is whole, and `+=` needs a lock.
  *
  *     const account = shared({ mu: new Mutex(), balance: 0 });
+ *
+ * The value of an assignment is the original and not the copy, so `(s.list ??= []).push(1)` does not change
+ * `s`. Write `s.list ??= []; s.list.push(1)`.
  */
 export function shared<T extends object>(value: T): T {
   if (typeof value !== "object" || value === null)
@@ -127,11 +131,11 @@ export function shared<T extends object>(value: T): T {
       "an object or an array, such as { value: 0 }",
       value,
     );
-  if (handleInfoOf(value) !== undefined) return value;
+  if (handleInfoOf(value)?.isDerived === false) return value;
   ensureRuntime();
   noteNewHandle();
   return viewOf(
-    refToNew(() => buildShared(value, "the value", true)),
+    refToNew(() => buildShared(value, "the value")),
     viewFor(value),
   );
 }

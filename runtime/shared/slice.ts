@@ -1,6 +1,5 @@
 // A shared array, as one thread sees it: a proxy, on which every method of arrays works.
 
-import { inspect } from "node:util";
 import { GortError } from "../errors";
 import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
@@ -8,8 +7,9 @@ import { defineView, handleInfoOf, type LocalRef, makeHandleOf, View } from "../
 import { lock, unlock } from "../memory/lock";
 import { polled } from "../thread/polls";
 import { race } from "../thread/race-hooks";
-import { checkLength, wordForAny } from "./build";
+import { wordForAny } from "./build";
 import { doubleAt, hasRoomFor, lengthOfSlice, reserve, Slice, setLength, sideAt } from "./records";
+import { printableProxy } from "./showing";
 import {
   dropWord,
   HOLE,
@@ -19,7 +19,7 @@ import {
   valueOfWord,
   writeQuickly,
 } from "./slots";
-import { showing } from "./struct";
+import { checkLength } from "./survey";
 
 const LENGTH = -1;
 /** For `write`: wherever the end is. */
@@ -62,10 +62,10 @@ function extend(slice: number, to: number): void {
 /** Writes `values` from `start` on, in one step, and returns the index after them. */
 function write(slice: number, start: number, values: readonly unknown[]): number {
   const given: number[] = [];
+  const name = start === END ? "the pushed element" : "the new element";
   enter();
   try {
-    for (const value of values)
-      given.push(isPlainNumber(value) ? 0 : wordForAny(value, "the new element"));
+    for (const value of values) given.push(isPlainNumber(value) ? 0 : wordForAny(value, name));
     for (;;) {
       lock(slice + Slice.Lock);
       const first = start === END ? lengthOfSlice(slice) : start;
@@ -217,13 +217,4 @@ class Handler implements ProxyHandler<unknown[]> {
   }
 }
 
-function show(this: unknown[]): unknown[] {
-  const copy = showing(this, (): unknown[] => []);
-  copy.length = 0;
-  return Object.assign(copy, this, { length: this.length });
-}
-
-defineView(View.Slice, (ref) => {
-  const target = Object.defineProperty([], inspect.custom, { value: show, configurable: true });
-  return makeHandleOf(new Proxy(target, new Handler(ref)), ref, View.Slice);
-});
+defineView(View.Slice, (ref) => makeHandleOf(printableProxy(new Handler(ref)), ref, View.Slice));

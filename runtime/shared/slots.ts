@@ -7,10 +7,9 @@
 //
 // A run of `count` slots is that many doubles and then that many words.
 
-import { readCell } from "../codec/decode-cells";
-import { pack, peek } from "../codec/pack";
+import { pack, unpack } from "../codec/pack";
 import { floats, words } from "../memory/atomics";
-import { discardCell, inbound, payloadOf, setCell, Tag, tagOf } from "../memory/cell";
+import { inbound, payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import type { View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
@@ -24,7 +23,7 @@ const enum Code {
   True,
   False,
   NaN,
-  /** A string, a bigint or a symbol. */
+  /** A string, a bigint, a symbol, a function, an error or shared memory. Each read makes a copy. */
   Message,
   /** View number v has the code Handle + v. */
   Handle,
@@ -44,12 +43,12 @@ export function handleWord(record: number, view: View): number {
   return (record << 2) | (Code.Handle + view);
 }
 
-/** For a handle or a primitive that is not a plain number. The word owns a reference. In a critical section. */
-export function wordFor(value: unknown): number {
+/** For what a slot holds whole, but not a plain number. The word owns a reference. In a critical section. */
+export function wordFor(value: unknown, subject: string): number {
   const constant = CONSTANTS.findIndex((each) => Object.is(each, value));
   if (constant >= 0) return constant;
   const cell = inbound();
-  pack(value, cell, "the value");
+  pack(value, cell, subject);
   const [tag, record] = [tagOf(cell), payloadOf(cell)];
   setCell(cell, Tag.Undefined, 0);
   return tag === Tag.Message ? (record << 2) | Code.Message : handleWord(record, Tag.Handle - tag);
@@ -82,18 +81,13 @@ function holdWord(side: number): number {
 export function valueOfWord(word: number): unknown {
   const code = word & Code.Mask;
   if (code < Code.Message) return CONSTANTS[code];
-  // In this cell, the reference is found if the thread dies.
   const cell = inbound();
   setCell(
     cell,
     code === Code.Message ? Tag.Message : Tag.Handle - (code - Code.Handle),
     recordIn(word),
   );
-  try {
-    return code === Code.Message ? peek(cell, false) : readCell(cell);
-  } finally {
-    discardCell(cell);
-  }
+  return unpack(cell, false);
 }
 
 /** For a slot whose double was NaN a moment ago. */

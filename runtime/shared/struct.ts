@@ -5,13 +5,21 @@ import { peek } from "../codec/pack";
 import { GortError } from "../errors";
 import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
-import { defineView, type LocalRef, makeHandleOf, View } from "../memory/handles";
+import {
+  defineView,
+  derivedViewOf,
+  handleInfoOf,
+  type LocalRef,
+  makeHandleOf,
+  View,
+} from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Adopting } from "../ship/readers";
 import { polled } from "../thread/polls";
 import { race } from "../thread/race-hooks";
-import { wordForAny } from "./build";
+import { type Shape, wordForAny } from "./build";
 import { Struct } from "./records";
+import { show } from "./showing";
 import { dropWord, isPlainNumber, putSlot, readSlowly, writeQuickly } from "./slots";
 
 function writeSlowly(
@@ -81,32 +89,12 @@ function accessorsFor(keys: readonly string[]): PropertyDescriptor[] {
 }
 
 const guards = new WeakMap<object, object>();
-const NO_PROTOTYPE = Object.create(null);
-
-/** One copy for each object, so that a cycle is shown as one. */
-const shown = new WeakMap<object, object>();
-
-export function showing<T extends object>(handle: object, empty: () => T): T {
-  if (!shown.has(handle)) shown.set(handle, empty());
-  return shown.get(handle) as T;
-}
+const NO_PROTOTYPE = {};
 
 /** Stands before the real prototype, to refuse a new key even in sloppy code, where a sealed object would not. */
-function guardOf(prototype: object): object {
-  const own = Object.create(prototype, {
-    [inspect.custom]: {
-      value(this: object, ...args: unknown[]): object {
-        if (inspect.custom in prototype)
-          return Reflect.apply(Reflect.get(prototype, inspect.custom) as () => object, this, args);
-        const copy = showing(this, () =>
-          Object.create(prototype === NO_PROTOTYPE ? null : prototype),
-        );
-        for (const [key, value] of Object.entries(this))
-          Object.defineProperty(copy, key, { value, enumerable: true, configurable: true });
-        return copy;
-      },
-    },
-  });
+function guardOf(prototype: object | null): object {
+  const hasOwnWay = prototype !== null && inspect.custom in prototype;
+  const own = Object.create(prototype, hasOwnWay ? {} : { [inspect.custom]: { value: show } });
   return new Proxy(own, {
     set(target, key, value, receiver): boolean {
       // The object cannot be extended, so only a class's setter succeeds.
@@ -128,10 +116,16 @@ defineView(View.Struct, (ref: LocalRef) => {
   } finally {
     leave();
   }
-  const [keys, type] = shape as [string[], { prototype: object } | null | undefined];
-  const prototype = type === null ? NO_PROTOTYPE : (type ?? Object).prototype;
-  if (!guards.has(prototype)) guards.set(prototype, guardOf(prototype));
-  const view = new Fields(Object.create(guards.get(prototype) as object), ref.at);
+  const [keys, type, base] = shape as Shape;
+  const prototype = type === null ? null : (type ?? Object).prototype;
+  const key = prototype ?? NO_PROTOTYPE;
+  if (!guards.has(key)) guards.set(key, guardOf(prototype));
+  const guard = guards.get(key) as object;
+  const handle = base && handleInfoOf(base);
+  const object = handle
+    ? Object.setPrototypeOf(derivedViewOf(handle.ref, handle.view, type as object), guard)
+    : Object.create(guard);
+  const view = new Fields(object, ref.at);
   accessorsFor(keys).forEach(
     (accessor, index) => void Object.defineProperty(view, keys[index], accessor),
   );

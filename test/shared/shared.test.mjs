@@ -139,7 +139,18 @@ describe("refuses", () => {
   test.each([
     [new Map(), "SharedMap"],
     [new Date(), "getTime"],
-    [() => {}, "method of a class"],
+    [/pattern/, "plain object"],
+    [Promise.resolve(), "Await it"],
+    [
+      new (class Secret {
+        #hidden;
+        has = () => #hidden in this;
+      })(),
+      "public",
+    ],
+    [Object.assign([1], { label: "" }), "extra property label"],
+    [Object.assign(Array(300).fill(1), { [Symbol.for("tag")]: 1 }), "extra property Symbol(tag)"],
+    [Object.defineProperty(Array(300), "raw", { value: 1 }), "extra property raw"],
     [new Uint8Array(1), "SharedArrayBuffer"],
     [new (class Point {})(), "shared() first"],
     [Symbol("own"), "Symbol.for"],
