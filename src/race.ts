@@ -7,6 +7,7 @@ import { hashText } from "../runtime/memory/texts";
 import { startDetector } from "../runtime/race/detector";
 import { withBlock } from "../runtime/race/shadow";
 import { currentTask, type Task } from "../runtime/race/tasks";
+import { checkAdd, checkClose, checkSend, checkWait } from "../runtime/race/uses";
 import { capacityOf } from "../runtime/wait/channel-record";
 import type { Arm } from "../runtime/wait/select";
 import { Channel, ChannelIterator } from "./chan";
@@ -134,12 +135,17 @@ const receivingRecord = receiving(
 
 function watchChannels(): void {
   const { prototype } = Channel;
-  wrap(prototype, "send trySend sendSync", (task, at, call, [value, ...rest]) =>
-    after(call([stamped(task, value), ...rest]), (result) => {
+  wrap(prototype, "send trySend sendSync", (task, at, call, [value, ...rest]) => {
+    checkSend(at);
+    return after(call([stamped(task, value), ...rest]), (result) => {
       if (result !== false) noteSent(task, at);
       return result;
-    }),
-  );
+    });
+  });
+  wrap(prototype, "close", (_, at, call) => {
+    checkClose(at);
+    return call();
+  });
   const { sendMany } = prototype;
   prototype.sendMany = async function (values, options): Promise<void> {
     await sendMany.call(
@@ -170,6 +176,7 @@ function watchChannels(): void {
   );
   aroundSelect((given, perform) => {
     const task = currentTask() ?? NO_TASK;
+    for (const { sends, ref } of given) if (sends) checkSend(ref.at);
     const arms = given.map(
       (arm): Arm => (arm.sends ? { ...arm, value: stamped(task, arm.value) } : arm),
     );
@@ -204,17 +211,24 @@ function watchLocks(): void {
     };
     return acquiring(Part.Main)(task, at, () => call([typeof fn === "function" ? once : fn]), []);
   });
-  wrap(WaitGroup.prototype, "add", (task, at, call, [delta]) =>
-    Number(delta) < 0 ? releasing(Part.Main)(task, at, call, []) : call(),
-  );
+}
+
+function watchGroups(): void {
+  wrap(WaitGroup.prototype, "add", (task, at, call, [delta = 1]) => {
+    if (Number(delta) > 0) checkAdd(at);
+    else if (Number(delta) < 0) task.release(at);
+    return call();
+  });
   for (const { prototype } of [WaitGroup, ErrGroup]) {
-    wrap(prototype, "wait", (task, at, call) =>
-      after(
-        call(),
-        () => task.acquire(at),
-        () => task.acquire(at),
-      ),
-    );
+    wrap(prototype, "go", (_, at, call) => {
+      checkAdd(at);
+      return call();
+    });
+    wrap(prototype, "wait", (task, at, call) => {
+      checkWait(at);
+      const acquire = (): void => task.acquire(at);
+      return after(call(), acquire, acquire);
+    });
   }
 }
 
@@ -268,6 +282,7 @@ export function detectRaces(): void {
   startDetector();
   watchChannels();
   watchLocks();
+  watchGroups();
   watchValues();
   watchContexts();
 }

@@ -1,4 +1,5 @@
 // Checks each access to a shared variable against the last write and the last few reads of its field.
+// Some uses of channels and groups are checked in the same way (uses.ts).
 
 import { framesAbove } from "../frames";
 import { words } from "../memory/atomics";
@@ -22,12 +23,20 @@ const enum Access {
 const READS = 4;
 const FIELD_WORDS = Access.Words * (1 + READS);
 /** The detector's and the accessor's own, and a few of the program's. */
-const KEY_FRAMES = 7;
+const KEY_FRAMES = 9;
 
 export interface Origin {
   readonly name: string;
   readonly place: string;
   readonly stack: number;
+}
+
+/** What a report calls the thing that was raced on, and its two kinds of access. */
+export interface Target {
+  readonly name: string;
+  readonly read: string;
+  readonly write: string;
+  readonly remedy: string;
 }
 
 const stacks = new Map<string, number>();
@@ -76,7 +85,7 @@ function isFirstBetween(one: number, other: number): boolean {
 const reported = new Set<string>();
 
 function report(
-  field: string,
+  target: Target,
   own: number[],
   isWrite: boolean,
   other: number[],
@@ -89,11 +98,12 @@ function report(
   )
     return;
   noteRace();
+  const kind = isWrite ? target.write : target.read;
   const lines = [
-    `WARNING: DATA RACE on ${field} of a shared value`,
-    describe(isWrite ? "Write" : "Read", own),
-    describe(wasWrite ? "Previous write" : "Previous read", other),
-    "Nothing orders these two. Hold a Mutex around both, or order them by a channel or a WaitGroup.",
+    `WARNING: DATA RACE on ${target.name}`,
+    describe(kind[0].toUpperCase() + kind.slice(1), own),
+    describe(`Previous ${wasWrite ? target.write : target.read}`, other),
+    `Nothing orders these two. ${target.remedy}`,
   ];
   process.stderr.write(`==================\n${lines.join("\n")}\n==================\n`);
 }
@@ -109,6 +119,16 @@ export function checkAccess(
   key: string | undefined,
   isWrite: boolean,
 ): void {
+  const target: Target = {
+    name: `${nameOf(field, key)} of a shared value`,
+    read: "read",
+    write: "write",
+    remedy: "Hold a Mutex around both, or order them by a channel or a WaitGroup.",
+  };
+  checkUse(record, field, target, isWrite);
+}
+
+export function checkUse(record: number, field: number, target: Target, isWrite: boolean): void {
   const task = currentTask();
   if (task === undefined) return;
   const own = [task.epoch, task.slot, task.number, task.origin, presentStack()];
@@ -129,6 +149,6 @@ export function checkAccess(
   if (unordered.length === 0) return;
   for (const context of task.listensTo) context.err();
   for (const [other, wasWrite] of unordered) {
-    if (!isBefore(other, 0, task)) report(nameOf(field, key), own, isWrite, other, wasWrite);
+    if (!isBefore(other, 0, task)) report(target, own, isWrite, other, wasWrite);
   }
 }

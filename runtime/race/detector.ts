@@ -12,10 +12,12 @@ import { setRaceHooks } from "../thread/race-hooks";
 import { contextOf } from "../wait/group";
 import { checkAccess, type Origin, presentStack } from "./accesses";
 import { forgetRecord, hasRaced, IF_PRESENT, nextGoroutineNumber, withBlock } from "./shadow";
-import { currentTask, runAs, SLOTS, Task } from "./tasks";
+import { currentTask, latestEpochIn, runAs, SLOTS, Task } from "./tasks";
 
 /** The parts of a goroutine's shadow. Part 0 is its spawner's clock, and then its own. */
 const SPAWN_STACK = 1;
+/** One more than the slot of its task, from its start to its end. */
+const RUNNING_IN = 2;
 const RACE_EXIT_CODE = 66;
 const SHADOWED = [
   Kind.Goroutine,
@@ -88,12 +90,18 @@ function run(g: number, call: () => unknown): unknown {
   );
   task.acquire(g);
   running.set(g, task);
+  withBlock(g, RUNNING_IN, 1, (block) => {
+    words[block] = task.slot + 1;
+  });
   return runAs(task, call);
 }
 
 function ended(g: number, hasFailed: boolean): void {
   const [task, group] = [running.get(g), groupOf(g)];
   running.delete(g);
+  withBlock(g, RUNNING_IN, IF_PRESENT, (block) => {
+    words[block] = 0;
+  });
   for (const record of group === 0 ? [g] : [group, hasFailed ? contextOf(group) : 0])
     if (record !== 0) task?.release(record);
 }
@@ -103,6 +111,11 @@ function settled(g: number): void {
   endings.delete(g);
   withBlock(g, 0, IF_PRESENT, (block) => {
     ending.clock = words.slice(block, block + SLOTS);
+  });
+  // One whose thread was killed never ended, and yet all that it did is over.
+  withBlock(g, RUNNING_IN, IF_PRESENT, (block) => {
+    const slot = words[block] - 1;
+    if (slot >= 0 && ending.clock) ending.clock[slot] = latestEpochIn(slot);
   });
 }
 

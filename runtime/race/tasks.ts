@@ -3,7 +3,7 @@
 // slot can hide a race, and can never make one up.
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import { add, words } from "../memory/atomics";
+import { add, load, words } from "../memory/atomics";
 import { heapFull } from "../memory/heap";
 import { Kind, Region } from "../memory/map";
 import { kindOf } from "../memory/refs";
@@ -13,6 +13,10 @@ import { IF_PRESENT, withBlock } from "./shadow";
 
 export const SLOTS = 64;
 const EPOCHS = Region.Epochs;
+
+export function latestEpochIn(slot: number): number {
+  return load(EPOCHS + slot);
+}
 
 export class Task {
   readonly slot: number;

@@ -52,6 +52,13 @@ onDestroy(Kind.Group, (group) => {
   if (contextOf(group) !== 0) release(contextOf(group));
 });
 
+export function countOf(group: number): number {
+  lock(group + Group.Lock);
+  const count = words[group + Group.Count];
+  unlock(group + Group.Lock);
+  return count;
+}
+
 function setCount(group: number, count: number): void {
   words[group + Group.Count] = count;
   if (count === 0) wakeAll(group + Group.Waiters, Outcome.Done);
