@@ -1,14 +1,16 @@
 // Buffers that are given away. The encoder notes each that it meets, and they are detached once the send has
 // succeeded. An argument or a result is not copied: Node transfers it, which needs a port to the thread
 // that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked.
+// A goroutine is queued before its buffers are posted, so its sender can die between the two. The main thread
+// then answers that the buffer is lost.
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
-import { Refusal } from "../errors";
+import { GortError, Refusal } from "../errors";
 import { add, load, notify, store, wait, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Head, Kind, Section } from "../memory/map";
 import { createRecord, onDestroy, release } from "../memory/refs";
-import { MAIN, self, selfSerial } from "../memory/roster";
+import { isAlive, MAIN, nodeIdOf, self, selfSerial } from "../memory/roster";
 import { NotLoaded } from "../ship/load";
 import { bellAt, Signal, signal, signalAll } from "../thread/inbox";
 import { onPosted, portTo, receivePosted } from "./out-of-band";
@@ -19,6 +21,8 @@ const enum Moved {
   Number,
   /** The M that it is sent to unasked, or 0. */
   Addressee,
+  /** Node's id of the sender's thread. */
+  SenderId,
   Words,
 }
 
@@ -32,10 +36,14 @@ interface Name {
   readonly id: string;
 }
 
-/** A buffer, or a request for one. */
+/** A request for a buffer, or else the buffer. One that has neither says that it is lost. */
 interface Posting extends Name {
   readonly buffer?: ArrayBuffer;
   readonly wantedBy?: number;
+}
+
+interface Asker extends Name {
+  onArrival(): void;
 }
 
 interface Move {
@@ -54,7 +62,7 @@ const ANSWER_MS = 1;
 
 const marked = new WeakSet<ArrayBuffer>();
 let arrived = new Map<string, Posting>();
-let askers = new Map<string, () => void>();
+let askers = new Map<string, Asker>();
 /**
  * Where the main thread keeps buffers, oldest first. In a port they are none of V8's, which would
  * start a full collection for every few that it was handed.
@@ -108,6 +116,7 @@ export class Moves {
     this.records.push(at);
     store(at + Moved.Sender, selfSerial);
     store(at + Moved.Number, ++count);
+    store(at + Moved.SenderId, nodeIdOf(self));
     this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
     return at;
   }
@@ -135,6 +144,11 @@ export class Moves {
 
 function idOf(at: number): string {
   return `${load(at + Moved.Sender)}:${load(at + Moved.Number)}`;
+}
+
+/** Of a record that is freed this is a hint, which can only keep a buffer longer. */
+function isFreed({ at, id }: Name): boolean {
+  return idOf(at) !== id;
 }
 
 /** Whether the send under way transfers any buffer. */
@@ -248,10 +262,15 @@ export function takeMoved(at: number): ArrayBuffer {
   const id = idOf(at);
   if (!arrived.has(id) && self !== MAIN) fetch(at, id);
   receivePosted(() => arrived.has(id));
-  const buffer = arrived.get(id)?.buffer;
-  if (buffer === undefined)
-    throw new NotLoaded(new Promise<void>((resolve) => askers.set(id, resolve)));
-  return buffer;
+  const posting = arrived.get(id);
+  if (posting === undefined)
+    throw new NotLoaded(new Promise<void>((onArrival) => askers.set(id, { at, id, onArrival })));
+  if (posting.buffer !== undefined) return posting.buffer;
+  throw new GortError(
+    "ERR_THREAD_DIED",
+    "A buffer that was given to this goroutine by move() is lost, as the sender's thread died " +
+      "before it had handed it over. Make the buffer again, and start the goroutine again.",
+  );
 }
 
 function answer({ id, wantedBy }: Posting, port: MessagePort): void {
@@ -261,25 +280,45 @@ function answer({ id, wantedBy }: Posting, port: MessagePort): void {
   alert(wantedBy as number);
 }
 
-onPosted((posting: Posting, port) => {
-  const { id } = posting;
-  if (posting.buffer !== undefined) arrived.set(id, posting);
-  else askers.set(id, () => answer(posting, port));
-  while (shelved.has(id)) unshelve();
-  const ask = askers.get(id);
-  if (ask === undefined || !arrived.has(id)) return;
+function serve(id: string): void {
+  const asker = askers.get(id);
+  if (asker === undefined || !arrived.has(id)) return;
   askers.delete(id);
-  ask();
-}, dropUnwanted);
+  asker.onArrival();
+}
 
-/** Of a record that is freed this is a hint, which can only keep a buffer longer. */
+function receive(posting: Posting, port: MessagePort): void {
+  // The look that followed the record's freeing may have been taken already.
+  if (isFreed(posting)) return;
+  const { at, id } = posting;
+  if (posting.wantedBy === undefined) arrived.set(id, posting);
+  else askers.set(id, { at, id, onArrival: () => answer(posting, port) });
+  while (shelved.has(id)) unshelve();
+  serve(id);
+}
+
 function dropUnwanted(): void {
   if (load(ABANDONED) === abandonedAtLastLook) return;
   abandonedAtLastLook = load(ABANDONED);
-  const last = [...shelved.values()].findLast(({ at, id }) => idOf(at) !== id);
+  const last = [...shelved.values()].findLast(isFreed);
   while (last !== undefined && shelved.has(last.id)) unshelve();
-  for (const { at, id } of arrived.values()) if (idOf(at) !== id) arrived.delete(id);
+  for (const names of [arrived, askers])
+    for (const name of names.values()) if (isFreed(name)) names.delete(name.id);
 }
+
+/** For the main thread, when it has taken in all that was posted. What a dead sender has not posted, it never will. */
+function answerForTheDead(): void {
+  for (const { at, id } of askers.values()) {
+    if (isAlive(load(at + Moved.SenderId))) continue;
+    arrived.set(id, { at, id });
+    serve(id);
+  }
+}
+
+onPosted(receive, () => {
+  dropUnwanted();
+  if (self === MAIN) answerForTheDead();
+});
 
 /** A Map that has grown old churns the old generation, and V8 then counts each large buffer towards a full collection. */
 function renewed<T>(map: Map<string, T>): Map<string, T> {

@@ -65,6 +65,8 @@ export function removePort(port: MessagePort): void {
   receivePosted();
   ports.delete(port);
   port.close();
+  // A thread may be waiting for a buffer that was to come this way.
+  signal(MAIN, Signal.OutOfBand);
 }
 
 /** Between the main thread and an M, or from any thread to the main one. */

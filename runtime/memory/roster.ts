@@ -75,6 +75,11 @@ export function nodeIdOf(thread: number): number {
   return load(thread + Identity.NodeId);
 }
 
+/** For the main thread: whether the thread that has this id of Node's has yet to be reaped. */
+export function isAlive(nodeId: number): boolean {
+  return allThreads().some((thread) => nodeIdOf(thread) === nodeId && lifeOf(thread) !== Life.Dead);
+}
+
 export function becomeThread(thread: number): void {
   self = thread;
   store(thread + Identity.NodeId, threadId);
