@@ -4,7 +4,7 @@
 // Every read of a record here is a hint: a wrong one adds a collection, or puts one off.
 
 import { words } from "../memory/atomics";
-import { hasLocalRef, newRefs, someHeld } from "../memory/handles";
+import { hasLocalRef, refsSinceSweep, someHeld } from "../memory/handles";
 import { LedgerOf, readLedger } from "../memory/ledger";
 import { Kind } from "../memory/map";
 import { pageBytesUsed } from "../memory/pages";
@@ -45,7 +45,7 @@ export function findSuspects(): boolean {
   const still: Look[] = [];
   let changed = 0;
   const areMany =
-    newRefs > MANY_RECORDS ||
+    refsSinceSweep() > MANY_RECORDS ||
     someHeld((at, key) => {
       if (!isHolder(at)) return false;
       const [stamp, last] = [stampOf(at), looks.get(key)];

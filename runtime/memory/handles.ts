@@ -124,10 +124,13 @@ const makers: Maker[] = [];
 const ledger = new Ledger<WeakRef<LocalRef>>(LedgerOf.Handles);
 const slots = new Map<number, number>();
 const MANY_REFS = 250_000;
-/** Local refs made since the last sweep. */
-export let newRefs = 0;
-/** And all that have ever been. */
+/** All the local refs that this thread has ever made. */
 export let refsMade = 0;
+let madeAtSweep = 0;
+
+export function refsSinceSweep(): number {
+  return refsMade - madeAtSweep;
+}
 
 const { nextTick } = process;
 
@@ -170,13 +173,13 @@ export function derivedViewOf(ref: LocalRef, view: View, type: object): object {
 
 /** Code that never returns to the event loop would otherwise keep every local ref that it ever made. */
 function collectIfMany(): void {
+  const newRefs = refsSinceSweep();
   if (newRefs > MANY_REFS && newRefs * 2 > ledger.count) collectNow();
 }
 
 function track(at: number): LocalRef {
   const ref = new LocalRef(at);
   slots.set(at, ledger.add(at, new WeakRef(ref)));
-  newRefs++;
   refsMade++;
   watchForCollection();
   return ref;
@@ -232,7 +235,7 @@ export function someHeld(test: (at: number, key: object) => boolean): boolean {
 export function sweep(): void {
   enter();
   try {
-    newRefs = 0;
+    madeAtSweep = refsMade;
     slots.forEach((slot, at) => {
       if (ledger.get(slot).deref() !== undefined) return;
       slots.delete(at);
