@@ -1,56 +1,39 @@
 // GORT_LOST_WRITE. A plain object that is stored in a shared variable is copied, but the value of
-// `s.list ??= []` is still the original, and a change to that reaches no other thread. So originals are
-// remembered for a moment, and looked at again between jobs. Reads, and stores of anything else, pay nothing.
+// `s.list ??= []` is still the original, and a change to that reaches no other thread. So the original is looked
+// at again once the code that stored it has awaited or ended. Reads, and stores of anything else, pay nothing.
 //
-// Storing an object and going on to change it is also how a program takes a snapshot. A change is reported
-// only where that is not likely: the changed part was empty when it was stored, or the source shows that the
-// assignment's value is used. Storing the original again ends its watch.
+// Storing an object and going on to change it is also how a program takes a snapshot. So a change is reported
+// only if the source shows that the assignment's value is used.
 
-import { attempt } from "../ship/modules";
-import { userStack } from "../ship/stacks";
-import { pathOf } from "../syntax/files";
-import type { Node } from "../syntax/parse";
-import { sourceFileAt } from "../syntax/source-file";
+import { framesWithSource, positionOf } from "../ship/frame-source";
+import { placeAt } from "../ship/stacks";
+import { type Node, nodesAround } from "../syntax/parse";
 import type { Tree } from "../syntax/tree";
-import { setTimeout } from "../thread/clock";
 import { warn } from "../thread/warnings";
 import type { Survey } from "./survey";
 
 interface Watch {
-  readonly name: string;
-  /** The stack frame of the store, if it has one of the program's. */
-  readonly frame: string | undefined;
+  /** Of the store. */
+  readonly frame: NodeJS.CallSite;
   readonly parts: readonly (readonly [part: object, members: unknown[]])[];
 }
 
-/** A period ends this long after its last watch began. These bound its memory and its work. */
-const PERIOD_MS = 1000;
-const MOST_WATCHES = 64;
-const MOST_MEMBERS = 20_000;
-const MOST_COMPARED = 200_000;
-/** After this many stores under one name, only those whose count is a power of two are watched. */
+/** gort's own, and the store's. */
+const MOST_FRAMES = 6;
+/** A watch costs more than its store. After this many of a kind, only each power of two has one. */
 const FIRST_STORES = 8;
+/** Dictionaries must not fill `stores`. */
+const MOST_KINDS = 2000;
 
 const DONE = Promise.resolve();
 const watches = new WeakMap<object, Watch>();
-
-class Period {
-  /** Weak, as an original may hold handles whose memory a full heap needs. */
-  readonly originals: WeakRef<object>[] = [];
-  readonly stores = new Map<string, number>();
-  readonly timer = setTimeout(endPeriod, PERIOD_MS).unref();
-  members = 0;
-  compared = 0;
-}
-
-let period: Period | undefined;
+const stores = new Map<string, number>();
 
 function membersOf(part: object): unknown[] {
-  return Array.isArray(part) ? [...part] : Object.entries(part).flat();
+  return Array.isArray(part) ? part.slice() : Object.entries(part).flat();
 }
 
 function isSame(part: object, before: readonly unknown[]): boolean {
-  if (Array.isArray(part) && part.length !== before.length) return false;
   const after = membersOf(part);
   return after.length === before.length && after.every((each, at) => Object.is(each, before[at]));
 }
@@ -74,77 +57,48 @@ function isValueUsed(node: Node, tree: Tree, isFresh: boolean): boolean {
   }
 }
 
-function usesAssignmentAt(file: string, line: number): boolean {
-  const tree = sourceFileAt(pathOf(file) ?? file);
-  if (tree === undefined) return false;
-  return [...tree.parents.keys()].some(
-    (node) =>
-      node.type === "AssignmentExpression" &&
-      node.left.type === "MemberExpression" &&
-      tree.lineOf(node.start) <= line &&
-      line <= tree.lineOf(node.right.start) &&
-      isValueUsed(node, tree, !["Identifier", "MemberExpression"].includes(node.right.type)),
-  );
+/** The text of the assignment that a frame is making, if its value is used. */
+function usedAssignmentAt(frame: NodeJS.CallSite): string | undefined {
+  const [tree, start] = positionOf(frame);
+  const around = tree === undefined ? [] : nodesAround(tree.program, { start, end: start + 1 });
+  const node = around.findLast((each) => each.type === "AssignmentExpression");
+  if (tree === undefined || node === undefined || start >= node.right.start) return undefined;
+  const isFresh = node.right.type !== "Identifier" && node.right.type !== "MemberExpression";
+  return isValueUsed(node, tree, isFresh)
+    ? tree.text.slice(node.left.start, node.left.end)
+    : undefined;
 }
 
-function report({ name, frame }: Watch, wasEmpty: boolean): void {
-  const [, file, line] = /^at (?:async )?(?:.*? \()?(.+):(\d+):\d+\)?$/.exec(frame ?? "") ?? [];
-  if (!wasEmpty && !(file !== undefined && usesAssignmentAt(file, Number(line)))) return;
-  const place = file === undefined ? undefined : `${pathOf(file) ?? file}:${line}`;
+function look(held: WeakRef<object>): void {
+  const original = held.deref();
+  if (original === undefined) return;
+  const watch = watches.get(original);
+  watches.delete(original);
+  if (watch === undefined || watch.parts.every(([part, before]) => isSame(part, before))) return;
+  const target = usedAssignmentAt(watch.frame);
+  if (target === undefined) return;
+  const place = placeAt(watch.frame);
   warn(
     "GORT_LOST_WRITE",
-    place ?? name,
-    `An object was stored in a shared value${place ? ` at ${place}` : ""}, as ${name}, and then changed. ` +
-      "The shared value holds a copy, which does not have the change. Read the copy back and change " +
-      "that, as in `s.list ??= []; s.list.push(1)`, or store shared([]) or shared({ ... }).",
+    place,
+    `The object that is assigned to ${target} (${place}) was changed afterwards, but the shared value ` +
+      `holds a copy, which does not have the change. Assign in a statement of its own, and then change ${target}.`,
   );
 }
 
-function look(originals: readonly WeakRef<object>[]): void {
-  for (const each of originals) {
-    const original = each.deref();
-    const watch = original && watches.get(original);
-    const changed = watch?.parts.filter(([part, before]) => !isSame(part, before));
-    if (!original || !watch || !changed?.length) continue;
-    watches.delete(original);
-    report(
-      watch,
-      changed.some(([, before]) => before.length === 0),
-    );
-  }
-}
-
-function endPeriod(): void {
-  const { originals } = period as Period;
-  period = undefined;
-  look(originals);
-}
-
-/** For the end of a goroutine, or of the program. Throws under GORT_STRICT. */
-export function checkOriginals(): void {
-  if (period === undefined || period.compared > MOST_COMPARED) return;
-  period.compared += period.members;
-  look(period.originals);
-}
-
-/** For an object that has just been copied into a slot. */
+/** For an object that has just been copied into a slot. Storing it again ends its watch. */
 export function watchOriginal(original: object, found: Survey, name: string): void {
-  period ??= new Period();
   watches.delete(original);
-  if (period.originals.length === MOST_WATCHES) return;
-  const count = (period.stores.get(name) ?? 0) + 1;
-  period.stores.set(name, count);
+  // An empty array is the likeliest to be added to, and must not be crowded out by a loop that stores others.
+  const kind = Array.isArray(original) && original.length === 0 ? `${name} []` : name;
+  const count = (stores.get(kind) ?? 0) + 1;
+  if (count === 1 && stores.size === MOST_KINDS) return;
+  stores.set(kind, count);
   if (count > FIRST_STORES && (count & (count - 1)) !== 0) return;
-  let { members } = period;
-  for (const part of found.keys()) {
-    members += 1 + (Array.isArray(part) ? part : Object.keys(part)).length;
-    if (members > MOST_MEMBERS) return;
-  }
-  const parts = [...found.keys()].map((part) => [part, membersOf(part)] as const);
-  watches.set(original, { name, frame: attempt(() => userStack()[0]), parts });
+  const [frame] = framesWithSource(watchOriginal, MOST_FRAMES);
+  if (frame === undefined) return;
+  watches.set(original, { frame, parts: [...found.keys()].map((part) => [part, membersOf(part)]) });
+  // It may hold handles whose memory a full heap needs before this code awaits.
   const held = new WeakRef(original);
-  period.members = members;
-  period.originals.push(held);
-  period.timer.refresh();
-  DONE.then(() => look([held]));
+  DONE.then(() => look(held));
 }

@@ -102,6 +102,16 @@ export function mappedFileName(label: Label): string {
   return name;
 }
 
+/** Where the author wrote what a frame shows, whether its function was loaded or rebuilt. */
+export function placeAt(frame: NodeJS.CallSite): string {
+  const file = frame.getFileName() ?? "";
+  const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
+  const label = mapped.get(file);
+  return label === undefined
+    ? originalAt(pathOf(file) ?? file, line, column).join(":")
+    : place(label.file, label.map, line - 1, column - 1);
+}
+
 function mapStacks(): void {
   const format = Error.prepareStackTrace;
   Error.prepareStackTrace = (error, frames) => {

@@ -1,19 +1,13 @@
 // Finds, from the stack of a poll, the loop that is waiting on it. The code has not been changed, so its frames
 // are looked up in its source.
 
-import { findSourceMap } from "node:module";
-import { sep } from "node:path";
-import { framesAbove } from "../frames";
-import { isInPackage, pathOf } from "../syntax/files";
 import { isLoop, passesPollOn, type Seen, type Wait, waitOf } from "../syntax/loops";
 import { type Node, nodesAround } from "../syntax/parse";
-import { sourceFileAt, treeOf } from "../syntax/source-file";
 import { isFunction, type Tree } from "../syntax/tree";
-import { rebuiltSourceAt } from "./rebuild";
+import { framesWithSource, positionOf } from "./frame-source";
 
 /** gort's own frames, and those of a few helpers. */
 const MOST_FRAMES = 20;
-const OWN_FOLDER = __dirname + sep;
 
 interface Place {
   readonly tree: Tree;
@@ -26,25 +20,11 @@ export interface WaitingLoop extends Wait {
   readonly poll: Node;
 }
 
-const rebuilt = new Map<string, Tree | undefined>();
 const places = new Map<string, Place | undefined>();
 let last: { key: string; answer: unknown; loop: WaitingLoop | undefined } | undefined;
 
-function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
-  const file = frame.getFileName() as string;
-  const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
-  const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
-  const origin = { fileName: file, lineNumber: line, columnNumber: column, ...mapped };
-  const tree = sourceFileAt(pathOf(origin.fileName) ?? origin.fileName);
-  const before = tree?.text.split("\n", origin.lineNumber - 1) ?? [];
-  return [tree, before.reduce((sum, each) => sum + each.length + 1, origin.columnNumber - 1)];
-}
-
 function locate(frame: NodeJS.CallSite): Place | undefined {
-  const source = rebuiltSourceAt(frame);
-  if (source !== undefined && !rebuilt.has(source)) rebuilt.set(source, treeOf(source, false));
-  const [tree, start] =
-    source === undefined ? inFile(frame) : [rebuilt.get(source), frame.getPosition()];
+  const [tree, start] = positionOf(frame);
   const around = tree === undefined ? [] : nodesAround(tree.program, { start, end: start + 1 });
   const at = around.findLastIndex(({ type }) => /^(Call|Member)Expression$/.test(type));
   if (tree === undefined || at < 0) return undefined;
@@ -83,10 +63,7 @@ function judge(frames: readonly NodeJS.CallSite[], answer: unknown): WaitingLoop
 
 /** For a poll that has just given `answer`. Undefined if the code goes on by itself, or cannot be read. */
 export function waitingLoop(answer: unknown): WaitingLoop | undefined {
-  const frames = framesAbove(waitingLoop, MOST_FRAMES).filter((frame) => {
-    const file = frame.getFileName();
-    return !!file && !file.startsWith(OWN_FOLDER);
-  });
+  const frames = framesWithSource(waitingLoop, MOST_FRAMES);
   const key = frames.map(keyOf).join();
   if (last?.key !== key || last.answer !== answer)
     last = { key, answer, loop: judge(frames, answer) };

@@ -118,10 +118,10 @@ describe("an instance of a class that extends Mutex", () => {
     const files = {
       "named.mjs": `import { Mutex } from "gort";
         export class Named extends Mutex { name = "first"; }
-        export const nameOf = (one) => one instanceof Named && one.name + one.tryLock();
-        export const only = new Named();`,
+        export const nameOf = (one) => one instanceof Named && one.name + one.tryLock();`,
     };
-    const source = `import { nameOf, only } from "./named.mjs";
+    const source = `import { Named, nameOf } from "./named.mjs";
+      const only = new Named();
       await only.lock();
       console.log(await go(nameOf, only), await go(() => nameOf(only)));`;
     expect(await outputOf(source, { files })).toBe("firstfalse firstfalse");

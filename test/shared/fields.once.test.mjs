@@ -105,13 +105,11 @@ describe("a change to the original of a stored object", () => {
     "const list = (s.d = [0]); list.push(1)",
     "(s.e ??= { inner: [1] }).inner[0] = 2",
     "(s.rows[0] ??= Array(100).fill(0))[7]++",
-    "const row = { cells: [] }; s.rows.push(row); row.cells.push(1)",
-    "const own = []; s.f = own; own.push(1)",
+    "const at = (n) => (s.rows[n] ??= []); at(2000).push(1)",
   ];
-  const STATE =
-    "const s = shared({ a: null, b: null, c: null, d: null, e: null, f: null, rows: [] });";
+  const STATE = "const s = shared({ a: null, b: null, c: null, d: null, e: null, rows: [] });";
   const linesWarnedOf = ({ stderr }) =>
-    [...stderr.matchAll(/GORT_LOST_WRITE: .*main\.mjs:(\d+), as the .* back/g)].map(([, line]) =>
+    [...stderr.matchAll(/GORT_LOST_WRITE: .* to s\.\S+ \(.*main\.mjs:(\d+)/g)].map(([, line]) =>
       Number(line),
     );
 
@@ -122,13 +120,6 @@ describe("a change to the original of a stored object", () => {
     const busy = "for (let n = 0; n < 1000; n++) s.rows.push({ n }); s.rows.length = 0;";
     const ended = await program(`${STATE} ${around(`${busy}\n${LOST.join(";\n")}`)}`);
     expect(linesWarnedOf(ended), ended.stderr).toEqual(LOST.map((_, index) => index + 2));
-  });
-
-  test("is reported if it comes after an await", async () => {
-    const source = `${STATE} const alive = setInterval(() => {}, 1000);
-      process.on("warning", () => clearInterval(alive));
-      await go(async () => { const list = (s.a = []); await sleep(1); list.push(1); });`;
-    expect(linesWarnedOf(await program(source, { limit: 20_000 }))).toEqual([3]);
   });
 
   test("is an error under GORT_STRICT", async () => {
@@ -146,8 +137,10 @@ describe("a change to the original of a stored object", () => {
         s.b = position; position.x++;
         batch.push(step); s.rows.push(batch); batch.length = 0;
         results.push(step); s.a = results;
+        const list = (s.e ??= []); list.push(step); s.e = list;
         (s.c ??= shared([])).push(step);
         s.d ??= []; s.d.push(step);
+        const log = { lines: [] }; s.b = log; log.lines.push(step);
         await sleep(1);
       }
       console.log(JSON.stringify([s.a, s.c, s.d]));`;

@@ -1,0 +1,39 @@
+// Finds a stack frame's place in the syntax tree of its source.
+
+import { findSourceMap } from "node:module";
+import { sep } from "node:path";
+import { framesAbove } from "../frames";
+import { isInPackage, pathOf } from "../syntax/files";
+import { sourceFileAt, treeOf } from "../syntax/source-file";
+import type { Tree } from "../syntax/tree";
+import { rebuiltSourceAt } from "./rebuild";
+
+const OWN_FOLDER = __dirname + sep;
+
+const rebuilt = new Map<string, Tree | undefined>();
+
+/** Those of the `limit` frames above `callee` that have a source, and are not gort's. */
+export function framesWithSource(callee: object, limit: number): NodeJS.CallSite[] {
+  return framesAbove(callee, limit).filter((frame) => {
+    const file = frame.getFileName();
+    return !!file && !file.startsWith(OWN_FOLDER);
+  });
+}
+
+function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
+  const file = frame.getFileName() as string;
+  const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
+  const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
+  const origin = { fileName: file, lineNumber: line, columnNumber: column, ...mapped };
+  const tree = sourceFileAt(pathOf(origin.fileName) ?? origin.fileName);
+  const before = tree?.text.split("\n", origin.lineNumber - 1) ?? [];
+  return [tree, before.reduce((sum, each) => sum + each.length + 1, origin.columnNumber - 1)];
+}
+
+/** There is no tree for a source that cannot be read. */
+export function positionOf(frame: NodeJS.CallSite): [Tree | undefined, number] {
+  const source = rebuiltSourceAt(frame);
+  if (source === undefined) return inFile(frame);
+  if (!rebuilt.has(source)) rebuilt.set(source, treeOf(source, false));
+  return [rebuilt.get(source), frame.getPosition()];
+}
