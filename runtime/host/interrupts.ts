@@ -85,6 +85,9 @@ export function interrupt(machine: Machine, call: string, note: (value: unknown)
 
 /** The session reaches the program's own Workers too, so it lasts no longer than it is needed. */
 export function stopInterrupting(): void {
+  // Node keeps its session on each thread, about 8 KiB, for that thread's life unless it is detached.
+  session?.post("NodeWorker.disable");
+  for (const sessionId of attached.values()) session?.post("NodeWorker.detach", { sessionId });
   session?.disconnect();
   session = undefined;
   attached.clear();
