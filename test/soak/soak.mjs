@@ -2,6 +2,7 @@
 // and killed threads. Each number has a byte in shared memory that its receiver counts up.
 
 import assert from "node:assert/strict";
+import { getHeapStatistics } from "node:v8";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
 import { holdUntil, raise } from "../support/threads.mjs";
 import { liveDataBytes } from "./live-data.mjs";
@@ -19,6 +20,8 @@ const LANES = [
   [1024, 0.6],
 ];
 const VICTIM_ROOM = 200_000;
+/** What malloc keeps for each thread, and the code that V8 keeps, are both at their most when all are busy. */
+const WARM_UP = Math.max(...SETTINGS);
 const SILENCE_MS = 60_000;
 
 const seen = new Uint8Array(new SharedArrayBuffer(ROUND + VICTIM_ROOM));
@@ -143,11 +146,13 @@ async function liveData() {
 async function measure() {
   const all = await onEveryThread(() => {
     gc();
-    return process.memoryUsage();
+    return getHeapStatistics();
   });
   const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
-  const resident = all.at(-1).rss;
-  return [stats().heap.usedBytes, total("heapUsed"), resident - total("heapTotal"), resident];
+  const resident = process.memoryUsage.rss();
+  // A heap's total size would count pages that are not resident, and swings by megabytes.
+  const outside = resident - total("total_physical_size");
+  return [stats().heap.usedBytes, total("used_heap_size"), outside, resident];
 }
 
 /**
@@ -162,7 +167,7 @@ const MEASURES = [
 ];
 /** Live JavaScript grows as V8 compiles code that turns hot late. The rest may grow by this much. */
 const MOST_DATA_KIB = 64;
-/** With fewer rounds the first setting is no warm-up, and the table is only printed. */
+/** With fewer rounds the warm-up is too short, and the table is only printed. */
 const IS_LONG_ENOUGH = ROUNDS >= 10;
 const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
 const titles = ["GOMAXPROCS", "Messages", "Killed threads", "Seconds"];
@@ -171,7 +176,7 @@ printRow(titles);
 printRow(titles.map(() => "---"));
 
 let start;
-for (const procs of SETTINGS) {
+for (const procs of [WARM_UP, ...SETTINGS]) {
   const [began, readings] = [performance.now(), []];
   let messages = 0;
   for (let number = 0; number < ROUNDS; number++) {
@@ -189,7 +194,6 @@ for (const procs of SETTINGS) {
   const seconds = Math.round((performance.now() - began) / 1000);
   const memory = MEASURES.map((_, at) => `${first[at].toFixed(1)}, ${last[at].toFixed(1)}`);
   printRow([procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory]);
-  // The first setting is the warm-up, in which each thread loads and compiles its code.
   start ??= last;
   MEASURES.forEach(([title, most], at) => {
     assert.ok(!IS_LONG_ENOUGH || last[at] < start[at] + most, `${title}: it is growing`);
