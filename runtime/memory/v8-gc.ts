@@ -1,5 +1,6 @@
 // The ways to make V8 find this thread's dropped handles and buffers.
 
+import type { Session } from "node:inspector";
 import { type Context, createContext, runInContext, runInNewContext } from "node:vm";
 import { attempt } from "../errors";
 import { startingFlag, withFlag } from "./v8-flags";
@@ -16,9 +17,6 @@ const LEAST_BUFFER_BYTES = 20 << 20;
 const KEPT_BY_ALLOCATOR = 24 << 20;
 /** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
 const CHEAP_MS = 4;
-/** More than any address space. V8 makes several full collections before it refuses a buffer. */
-const IMPOSSIBLE_BYTES = 2 ** 52;
-
 type Collect = (options?: { type: "minor" }) => void;
 
 let bufferBytes = 0;
@@ -30,12 +28,31 @@ let ownQueue: Context | undefined;
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
 function findGc(): Collect {
   const name = startingFlag("expose-gc-as") || "gc";
-  return withFlag("expose-gc", () => runInNewContext("globalThis")[name]) ?? collectWithoutFlag;
+  return withFlag("expose-gc", () => runInNewContext("globalThis")[name]) ?? gcWithoutFlag();
 }
 
-/** A full collection takes about six times as long in this way, and there is no minor one. */
-function collectWithoutFlag(options?: { type: "minor" }): void {
-  if (options === undefined) attempt(() => new ArrayBuffer(IMPOSSIBLE_BYTES));
+/** The inspector collects before it lists a prototype's objects, and answers at once. This one has none. */
+function collectThrough(session: Session): void {
+  const objectGroup = "gort";
+  session.post("Runtime.evaluate", { expression: "({})", objectGroup }, (_, answer) => {
+    const prototypeObjectId = answer?.result.objectId ?? "";
+    session.post("Runtime.queryObjects", { prototypeObjectId, objectGroup });
+  });
+  session.post("Runtime.releaseObjectGroup", { objectGroup });
+}
+
+/** Several times slower, and with no minor collection. With no inspector either, V8 can only be invited. */
+function gcWithoutFlag(): Collect {
+  const session = attempt(() => {
+    const own = new (require("node:inspector") as typeof import("node:inspector")).Session();
+    own.connect();
+    return own;
+  });
+  return (options) => {
+    if (options?.type === "minor") return;
+    if (session === undefined) inviteCollection();
+    else collectThrough(session);
+  };
 }
 
 /**

@@ -1,4 +1,4 @@
-// The one module that uses node:inspector. An in-process session answers synchronously and opens no
+// Functions as node:inspector shows them. An in-process session answers synchronously and opens no
 // port. It tells where a function was written, and what its scopes hold. The protocol does not promise
 // those, so they are tried on a function of gort's own, and without them gort does as with no inspector.
 
