@@ -107,15 +107,6 @@ export function setLater(mention: Mention, assign: (value: unknown) => void): bo
   return true;
 }
 
-function notAnObject({ born }: Mention, make: () => unknown): GortError {
-  const name = /const (\w+)/.exec(String(make))?.[1] ?? "";
-  return new GortError(
-    "ERR_NOT_SENDABLE",
-    `Cannot make a library's object again on another thread: it is made from "${name}" (${born.file}:` +
-      `${born.line}), which V8 has not kept. Put the object's initialiser in perThread(() => ...).`,
-  );
-}
-
 function hold(mention: Mention, source: unknown, value: unknown): unknown {
   keep(new Kept(mention.way, () => source, mention.born, mention.id), value, true);
   const { at, id } = mention;
@@ -123,10 +114,9 @@ function hold(mention: Mention, source: unknown, value: unknown): unknown {
   return value;
 }
 
-function checked(mention: Mention, make: () => unknown, value: unknown): unknown {
+function checked(mention: Mention, value: unknown): unknown {
   if (Object(value) === value || mention.way === Way.Remake || mention.way === Way.RemakeAwaited)
     return value;
-  if (mention.way === Way.RemakeObject) throw notAnObject(mention, make);
   throw notPerThread(value);
 }
 
@@ -140,7 +130,7 @@ export function notPerThread(value: unknown): GortError {
 
 async function holdAwaited(mention: Mention, make: () => unknown, promise: unknown): Promise<void> {
   try {
-    hold(mention, make, checked(mention, make, await promise));
+    hold(mention, make, checked(mention, await promise));
   } finally {
     awaiting.delete(mention.id);
   }
@@ -164,7 +154,7 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
       if (way <= Way.Settled) return hold(mention, source, source);
       const make = source as () => unknown;
       if (way !== Way.Await && way !== Way.RemakeAwaited)
-        return hold(mention, make, checked(mention, make, make()));
+        return hold(mention, make, checked(mention, make()));
       // The promise is a kept value too, whose id lacks the ending.
       const ofPromise = { ...mention, id: id.replace(/\/awaited$/, ""), way: Way.Make };
       const promise = valueWithId(ofPromise.id)?.value ?? hold(ofPromise, make, make());

@@ -40,7 +40,10 @@ export function adviceFor({ name, label }: Subject, isChanged = false): string {
   if (advice.remedy === undefined) return declared;
   const aim =
     advice.remedy === "shared" ? "To have one for all threads" : "To give each thread its own";
-  return `${declared} ${aim}, import the calls below from "gort".${advice.mended}`;
+  const caveat = advice.repeated
+    ? ` If ${advice.repeated} must be the same for all, put it in a constant of its own first.`
+    : "";
+  return `${declared} ${aim}, import the calls below from "gort".${caveat}${advice.mended}`;
 }
 
 export function capturedWrite(subject: Subject, how: string): GortError {

@@ -6,24 +6,44 @@ import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
+import { noted, RUN, Rule, withNotes } from "../syntax/computed";
 import { isInPackage } from "../syntax/files";
 import { effectsOn } from "../syntax/mend";
 import { covers, type Node, type Span, type Variable } from "../syntax/parse";
 import { Remaking } from "../syntax/remaking";
 import { isSettled, type Settling } from "../syntax/settling";
-import type { Tree } from "../syntax/tree";
+import { initialiserOf, type Tree } from "../syntax/tree";
 import { warn } from "../thread/warnings";
 import { adviceFor } from "./advice";
+import { type Label, Link } from "./code";
+import { factsOf } from "./facts";
 import { findScriptId, type Inspection } from "./inspector";
 import { Kept, keptOf, noteValue, Way } from "./kept";
+import { rememberLink } from "./load";
 import { resolveLocal } from "./modules";
 import { isShared } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
+import { type Original, remake } from "./recipes";
 import type { Script } from "./script";
 import { placeOf } from "./stacks";
 
 /** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
 export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
+
+/** A declaration as a function that gives `result`. */
+interface Recipe {
+  readonly result: string;
+  readonly awaits: boolean;
+  /** Whether it needs a Run (recipes.ts). */
+  readonly hasNotes: boolean;
+  build(): AnyFunction;
+}
+
+/** The text that gives a constant, with its value noted if there is a rule for that. */
+function wholeNoted(text: string, { name, defs }: Variable, rule: Rule | undefined): string {
+  const { start, end } = defs[0].node;
+  return rule === undefined ? text : noted(text, { start, end, rule, shown: name });
+}
 
 const enum Content {
   Data,
@@ -113,10 +133,10 @@ export class Constants {
     if (content === Content.Data) return this.settled(variable, value);
     if (!this.remaking.mayRemake(variable)) return undefined;
     return this.once(variable, value, () => {
-      const remake = (): Kept => this.remade(variable, Way.Remake);
-      if (content === Content.Functions && !this.remaking.isUnrepeatable(variable)) return remake();
+      const remade = (): Kept => this.remade(variable, value);
+      if (content === Content.Functions && !this.remaking.isUnrepeatable(variable)) return remade();
       return Object.assign(new Kept(Way.Copy, () => value, this.birthplaceOf(variable)), {
-        fallback: remake,
+        fallback: remade,
       });
     });
   }
@@ -132,16 +152,15 @@ export class Constants {
     return settled.get(value)?.kept;
   }
 
-  private warnOfSetUp(variable: Variable): void {
+  private labelAt(node: Node): Label {
     const { script } = this;
+    return { name: "", file: script.file, map: script.map, ...script.locationOf(node) };
+  }
+
+  private warnOfSetUp(variable: Variable): void {
     const [effect] = effectsOn(this.tree, variable).filter((each) => each.isSetUp);
     if (effect === undefined) return;
-    const label = {
-      name: "",
-      file: script.file,
-      map: script.map,
-      ...script.locationOf(effect.expression),
-    };
+    const label = this.labelAt(effect.expression);
     warn(
       "GORT_SET_UP_NOT_SEEN",
       placeOf(label),
@@ -166,44 +185,94 @@ export class Constants {
     return { file: this.script.file, line: this.script.locationOf(defs[0].node).line + 1 };
   }
 
-  private remade(variable: Variable, way: Way): Kept {
+  /** `value` is undefined if V8 has not kept it. */
+  private remade(variable: Variable, value?: object): Kept {
     const { node } = variable.defs[0];
-    if (node.type !== "VariableDeclarator") return this.evaluated(variable, way, "", variable.name);
-    if (node.id.type === "Identifier")
-      return this.evaluated(variable, way, "const ", variable.name);
+    const recipe = this.recipeFor(variable, value === undefined);
+    const { awaits } = recipe;
+    const source = (): AnyFunction => {
+      if (!recipe.hasNotes) return recipe.build();
+      rememberLink(
+        new Link({ name: "remake", file: "gort", via: "gort", specifier: "remake" }),
+        remake,
+      );
+      const facts = JSON.stringify(factsOf(value));
+      const original: Original = { name: variable.name, label: this.labelAt(node), awaits, facts };
+      return this.build("()=>$gortRemake($gortRecipe,$gortOriginal)", node, {
+        $gortRemake: remake,
+        $gortRecipe: this.sent(variable, recipe),
+        $gortOriginal: JSON.stringify(original),
+      });
+    };
+    return new Kept(awaits ? Way.RemakeAwaited : Way.Remake, source, this.birthplaceOf(variable));
+  }
+
+  /** A recipe is one function on each thread, by which that knows the constants that it has made. */
+  private sent(variable: Variable, { result, build }: Recipe): Kept {
+    const make = (): Kept => new Kept(Way.Copy, build, this.birthplaceOf(variable));
+    return this.once(variable, undefined, make, `recipe ${result}`);
+  }
+
+  private recipeFor(variable: Variable, isUnkept: boolean): Recipe {
+    const { node } = variable.defs[0];
+    const { name } = variable;
+    const rule = isUnkept && initialiserOf(variable) ? this.remaking.ruleFor(variable) : undefined;
+    if (node.type !== "VariableDeclarator" || node.id.type === "Identifier")
+      return this.evaluating(variable, name, rule);
     const names = [...this.tree.references.values()].filter(
       (each) => each.init && covers(node.id, each.identifier),
     );
-    const record = `{${names.map(({ identifier }) => identifier.name)}}`;
-    const $all = this.once(
-      variable,
-      undefined,
-      () => this.evaluated(variable, Way.Remake, "const ", record),
-      record,
-    );
-    return new Kept(
-      way,
-      () => this.build(`() => $all.${variable.name}`, node, { $all }),
-      this.birthplaceOf(variable),
-    );
+    const all = this.evaluating(variable, `{${names.map(({ identifier }) => identifier.name)}}`);
+    const hasNotes = all.hasNotes || rule !== undefined;
+    const way = all.awaits ? Way.RemakeAwaited : Way.Remake;
+    const makeAll = (): Kept => new Kept(way, all.build, this.birthplaceOf(variable));
+    const $all = all.hasNotes
+      ? this.sent(variable, all)
+      : this.once(variable, undefined, makeAll, all.result);
+    const awaits = all.hasNotes && all.awaits;
+    const part = `(${awaits ? "await " : ""}${all.hasNotes ? `${RUN}.need($all)` : "$all"}).${name}`;
+    const text = `${awaits ? "async" : ""}(${RUN})=>${wholeNoted(part, variable, rule)}`;
+    return { result: name, awaits, hasNotes, build: () => this.build(text, node, { $all }) };
   }
 
-  private evaluated(variable: Variable, way: Way, keyword: string, result: string): Kept {
+  /** The recipe that runs a declaration, after those of the constants that it needs notes of. */
+  private evaluating(variable: Variable, result: string, rule?: Rule): Recipe {
     const { tree } = this;
     const { node } = variable.defs[0];
     const level = tree.functionAround(node);
-    const awaits = [...tree.parents.keys()].some(
-      (each) =>
-        each.type === "AwaitExpression" &&
-        covers(node, each) &&
-        tree.functionAround(each) === level,
+    const needs = this.remaking
+      .unkeptIn(node)
+      .filter((input) => tree.usesOf(input).every((use) => tree.functionAround(use) === level))
+      .map((input) => ({ input, recipe: this.recipeFor(input, true) }))
+      .filter(({ recipe }) => recipe.hasNotes);
+    const awaits =
+      needs.some(({ recipe }) => recipe.awaits) ||
+      [...tree.parents.keys()].some(
+        (each) =>
+          each.type === "AwaitExpression" &&
+          covers(node, each) &&
+          tree.functionAround(each) === level,
+      );
+    const init = initialiserOf(variable);
+    const written = tree.textOf(node);
+    const body = init
+      ? tree.text.slice(node.start, init.start) +
+        wholeNoted(withNotes(tree, init, rule === Rule.Needed), variable, rule) +
+        tree.text.slice(init.end, node.end)
+      : written;
+    const earlier = needs.map(
+      ({ input, recipe }, index) =>
+        `const ${input.name}=${recipe.awaits ? "await " : ""}${RUN}.need($gort${index});`,
     );
-    const text = `${awaits ? "async" : ""}()=>{${keyword}${tree.textOf(node)}\n;return ${result}}`;
-    return new Kept(
-      awaits ? Way.RemakeAwaited : way,
-      () => this.build(text, node, this.inputsOf(node)),
-      this.birthplaceOf(variable),
-    );
+    const keyword = node.type === "VariableDeclarator" ? "const " : "";
+    const text = `${awaits ? "async" : ""}(${RUN})=>{${earlier.join("")}${keyword}${body}\n;return ${result}}`;
+    const build = (): AnyFunction => {
+      const inputs = this.inputsOf(node);
+      for (const [index, { input, recipe }] of needs.entries())
+        inputs[`$gort${index}`] = this.sent(input, recipe);
+      return this.build(text, node, inputs);
+    };
+    return { result, awaits, hasNotes: needs.length > 0 || body !== written, build };
   }
 
   /** The top-level variables that a declaration names. Those that V8 has not kept are made again too. */
@@ -218,11 +287,10 @@ export class Constants {
         definition.type === "ImportBinding"
       )
         continue;
-      const way = this.remaking.isLibraryMade(input) ? Way.RemakeObject : Way.Remake;
       const seen = this.read(input);
       inputs[input.name] = seen
         ? seen.value
-        : this.once(input, undefined, () => this.remade(input, way));
+        : this.once(input, undefined, () => this.remade(input));
     }
     return inputs;
   }

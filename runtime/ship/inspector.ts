@@ -94,17 +94,40 @@ function callOnTray(functionDeclaration: string, objectId?: string): string | un
   }).result.objectId;
 }
 
+interface Properties extends Runtime.GetPropertiesReturnType {
+  readonly privateProperties?: Runtime.InternalPropertyDescriptor[];
+}
+
+/** The inspector's ids in them last until `read` returns. */
+function withProperties<T>(object: object, read: (properties: Properties) => T): T {
+  tray.value = object;
+  try {
+    const objectId = callOnTray("function(){return this.value}");
+    return read(post<Properties>("Runtime.getProperties", { objectId, ownProperties: true }));
+  } finally {
+    tray.value = undefined;
+    attempt(() => post("Runtime.releaseObjectGroup", { objectGroup: GROUP }));
+  }
+}
+
+function valueWithId(objectId: string): unknown {
+  callOnTray("function(value){this.value=value}", objectId);
+  return tray.value;
+}
+
+export function privateFieldsOf(object: object): [name: string, value: unknown][] {
+  if (!canInspect()) return [];
+  return withProperties(object, ({ privateProperties = [] }) =>
+    privateProperties.map(({ name, value }) => [
+      name,
+      value?.objectId === undefined ? value?.value : valueWithId(value.objectId),
+    ]),
+  );
+}
+
 /** Throws an error that says what is missing. */
 function inspect(fn: object): Inspection {
-  tray.value = fn;
-  try {
-    const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>(
-      "Runtime.getProperties",
-      {
-        objectId: callOnTray("function(){return this.value}"),
-        ownProperties: true,
-      },
-    );
+  return withProperties(fn, ({ internalProperties = [] }) => {
     const internal = (name: string): Runtime.RemoteObject | undefined =>
       internalProperties.find((property) => property.name === name)?.value;
     const scopesId = internal("[[Scopes]]")?.objectId;
@@ -112,9 +135,8 @@ function inspect(fn: object): Inspection {
     const location = internal("[[FunctionLocation]]")?.value as Debugger.Location | undefined;
     if (location?.scriptId === undefined || location.lineNumber === undefined)
       throw new Error("gives no [[FunctionLocation]] for a function");
-    callOnTray("function(scopes){this.value=scopes}", scopesId);
     const scopes = Array.from(
-      tray.value as ArrayLike<{ description: string; object: Record<string, unknown> }>,
+      valueWithId(scopesId) as ArrayLike<{ description: string; object: Record<string, unknown> }>,
     );
     return {
       scriptId: Number(location.scriptId),
@@ -124,10 +146,7 @@ function inspect(fn: object): Inspection {
         .filter(({ description, object }) => description !== "Global" && object !== globalThis)
         .map(({ object }) => object),
     };
-  } finally {
-    tray.value = undefined;
-    attempt(() => post("Runtime.releaseObjectGroup", { objectGroup: GROUP }));
-  }
+  });
 }
 
 function findLack(): string | null {

@@ -18,8 +18,6 @@ export const enum Way {
   /** As those two, for a constant, which may be a primitive. */
   Remake,
   RemakeAwaited,
-  /** For a library's constant that could not be read, and so must not turn out to be a primitive. */
-  RemakeObject,
 }
 
 /** Where a value is made. One is made before those that are written after it. */

@@ -12,6 +12,7 @@ import { Link, type Source } from "./code";
 import { countersFor } from "./coverage";
 import { variableAround } from "./inspector";
 import { whileLoading } from "./own-handles";
+import { remake } from "./recipes";
 import { jestRequire } from "./runners";
 import { vitestModuleAt } from "./vitest";
 
@@ -152,7 +153,7 @@ function rootOf(source: Source, mayWait: boolean): unknown {
   const { file, specifier = "" } = source;
   switch (source.via) {
     case "gort":
-      return getGortApi();
+      return specifier === "remake" ? remake : getGortApi();
     case "global":
       return globalThis;
     case "counters":

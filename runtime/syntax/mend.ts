@@ -1,5 +1,6 @@
 // Shows the user's own lines as they should be, ready to paste.
 
+import { firstComputedIn, isUsedAsValue } from "./computed";
 import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
@@ -95,7 +96,8 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
       for (const { expression, isSetUp } of effects) if (isSetUp) wrap("setUp", expression);
       continue;
     }
-    const isMade = /Call|New|Await/.test(init.type);
+    // A value such as an id stays the one that it is, and is copied.
+    const isMade = /Call|New|Await/.test(init.type) && !isUsedAsValue(tree, each);
     if (each === variable || (isMade && effects.length > 0)) {
       wrap("perThread", init);
       for (const { expression } of effects) wrap("setUp", expression);
@@ -149,6 +151,8 @@ export interface Advice {
   /** The call that the mended lines use. */
   readonly remedy: Remedy | undefined;
   readonly mended: string;
+  /** An expression that each thread would then evaluate for itself. */
+  readonly repeated: string | undefined;
 }
 
 /** What to do about `name`, a variable that the code at `line` (from 1) uses. `isChanged`: it is written to. */
@@ -172,8 +176,10 @@ export function adviceOn(
   const place = `${path}:${tree.lineOf(definition.name.start)}`;
   const remedy = isChanged && isSeenOutside(tree, variable) ? "shared" : "perThread";
   const edits = editsFor(tree, variable, remedy);
+  const init = remedy === "perThread" ? initialiserOf(variable) : undefined;
   return {
     place,
+    repeated: init && firstComputedIn(tree, init),
     remedy: edits.length > 0 ? remedy : undefined,
     mended: showMended(path, tree, edits),
   };

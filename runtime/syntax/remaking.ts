@@ -1,33 +1,25 @@
 // Whether a top-level constant may be made again on another thread from its initialiser: a library made
 // it, and nothing has touched it since but the code that goes there with it.
 
+import {
+  type Call,
+  callsIn,
+  isRepeatable,
+  isUsedAsValue,
+  isVarying,
+  onlyComputes,
+  Rule,
+} from "./computed";
 import { effectOf } from "./effects";
 import { effectsOn } from "./mend";
-import { childrenOf, covers, type Node, type Span, type Variable } from "./parse";
-import { gortCallAt, travellingIn } from "./travelling";
-import { chainOf, initialiserOf, isFunction, specifierOf, type Tree, unwrap } from "./tree";
+import { covers, type Node, type Span, type Variable } from "./parse";
+import { functionAt, gortCallAt, travellingIn } from "./travelling";
+import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
 import { isTarget } from "./uses";
 
-/** Calls that give the same on every thread, as long as files stay as they are. */
-const REPEATABLE = new Set(
-  (
-    "Map Set RegExp URL Number String Boolean BigInt parseInt parseFloat freeze keys values entries " +
-    "fromEntries from parse readFileSync join resolve dirname fileURLToPath createRequire map filter " +
-    "flatMap concat slice split trim toLowerCase toUpperCase toString repeat raw __name"
-  ).split(" "),
-);
-const UNREPEATABLE = /^(random|now$|hrtime|Date$)/;
 /** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
 const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
 const MUTATORS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
-
-/** The calls that evaluating a node makes itself. */
-function callsIn(node: Node): (Node & { type: "CallExpression" | "NewExpression" })[] {
-  if (isFunction(node)) return [];
-  const isCall = node.type === "CallExpression" || node.type === "NewExpression";
-  const own = isCall && specifierOf(node) === undefined ? [node] : [];
-  return [...own, ...childrenOf(node).flatMap(callsIn)];
-}
 
 export interface Surroundings {
   isLibrary(specifier: string): boolean;
@@ -50,6 +42,11 @@ export class Remaking {
     this.travels = travellingIn(tree, sent);
   }
 
+  private isOfLibrary(root: Node): boolean {
+    const found = this.tree.importAt(root);
+    return found !== undefined && this.around.isLibrary(found.specifier);
+  }
+
   isLibraryMade(variable: Variable | undefined, depth = 0): boolean {
     const { tree } = this;
     const init = variable && this.around.isTopLevel(variable) && initialiserOf(variable);
@@ -59,22 +56,62 @@ export class Remaking {
       call.type === "CallExpression" && gortCallAt(tree, call) === "perThread" && call.arguments[0];
     const body = make && "body" in make ? (make.body as Node) : init;
     const roots = callsIn(body).map((each) => chainOf(each).root);
-    const isImported = (root: Node): boolean => {
-      const found = tree.importAt(root);
-      return found !== undefined && this.around.isLibrary(found.specifier);
-    };
     return (
-      roots.some(isImported) ||
+      roots.some((root) => this.isOfLibrary(root)) ||
       [chainOf(body).root, ...roots].some((root) =>
         this.isLibraryMade(tree.variableAt(root), depth + 1),
       )
     );
   }
 
-  /** Whether its initialiser plainly gives another value each time. */
+  /** The constants that a declaration names and V8 has not kept, other than imports and functions. */
+  unkeptIn(declaration: Node): Variable[] {
+    const named = this.tree.referencesIn(declaration).flatMap(({ resolved }) => resolved ?? []);
+    return [...new Set(named)].filter(
+      (input) =>
+        initialiserOf(input) !== undefined &&
+        input.defs[0].node.end <= declaration.start &&
+        !this.tree.importOf(input) &&
+        this.around.read(input) === undefined,
+    );
+  }
+
+  /** For a constant that V8 has not kept. Undefined if it is as sure to be the same as those that it names. */
+  ruleFor(variable: Variable): Rule | undefined {
+    if (this.isLibraryMade(variable))
+      return this.isUntouched(variable) ? Rule.PrimitiveNeeded : Rule.OnlyPrimitive;
+    if (effectsOn(this.tree, variable).length > 0) return Rule.OnlyPrimitive;
+    const calls = callsIn(initialiserOf(variable) as Node);
+    return calls.every((call) => isRepeatable(this.tree, call)) ? undefined : Rule.Needed;
+  }
+
+  /** Whether something that goes into it is likely to be otherwise each time, so that a copy is surer. */
   isUnrepeatable(variable: Variable): boolean {
-    return callsIn(initialiserOf(variable) as Node).some((call) =>
-      UNREPEATABLE.test(this.tree.calledName(call.callee)),
+    return (
+      callsIn(initialiserOf(variable) as Node).some((call) => isVarying(this.tree, call)) ||
+      this.unkeptIn(variable.defs[0].node).some(
+        (input) =>
+          (this.ruleFor(input) ?? Rule.Doubted) >= Rule.Needed || this.isUnrepeatable(input),
+      )
+    );
+  }
+
+  /** Whether making the call again changes nothing of the program's. A library's calls are trusted not to. */
+  private isHarmless(call: Call, depth = 0): boolean {
+    const { tree } = this;
+    const { root } = chainOf(call);
+    if (isRepeatable(tree, call) || onlyComputes(tree, call)) return true;
+    // A call on a library's own function, as `nanoid()` is, and not on an object that it has made.
+    if (this.isOfLibrary(root)) return true;
+    const fn = depth < 4 ? functionAt(tree, call.callee) : undefined;
+    if (fn === undefined || !isFunction(fn) || Reflect.get(fn, "async")) return false;
+    const isLocal = (use: Node): boolean =>
+      covers(fn, tree.variableAt(use)?.defs[0]?.node ?? tree.program);
+    return (
+      tree
+        .referencesIn(fn)
+        .every(({ identifier }) => isLocal(identifier) || !this.isWritten(identifier)) &&
+      callsIn(Reflect.get(fn, "body")).every((inner) => this.isHarmless(inner, depth + 1))
     );
   }
 
@@ -168,17 +205,20 @@ export class Remaking {
         return true;
       const seen = around.read(input);
       if (seen !== undefined && around.isPerThread(seen.value)) return true;
-      if (this.isLibraryMade(input)) return this.mayRemake(input);
+      const isPrimitive = seen !== undefined && Object(seen.value) !== seen.value;
+      if (!isPrimitive && this.isLibraryMade(input))
+        return (
+          this.mayRemake(input) || (!seen && isUsedAsValue(tree, input) && this.hasInputs(input))
+        );
       if (tree.functionAround(identifier) !== undefined) return true;
       if (!tree.isStable(input) || this.isChangedElsewhere(input, seen ? declaration.start : 0))
         return false;
       if (seen !== undefined) return true;
       const init = initialiserOf(input);
       if (init === undefined) return definition.type === "FunctionName";
-      const isRepeatable = callsIn(init).every((call) =>
-        REPEATABLE.has(tree.calledName(call.callee)),
-      );
-      return isRepeatable && effectsOn(tree, input).length === 0 && this.hasInputs(input);
+      if (!callsIn(init).every((call) => this.isHarmless(call))) return false;
+      const isAsMade = effectsOn(tree, input).length === 0 || isUsedAsValue(tree, input);
+      return isAsMade && this.hasInputs(input);
     });
   }
 }

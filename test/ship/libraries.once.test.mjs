@@ -76,21 +76,11 @@ describe("a constant that a library made", () => {
       "const options = { factor: 1 };\nconst f = scaler(options); options.factor = 2;",
       "f",
     ],
-    [
-      "its input is random and unreadable",
-      "const seed = Math.random();\nconst f = scaler({ factor: seed });",
-      "f",
-    ],
   ])("is refused, by the user's own name, if %s", async (_, source, name) => {
     const message = await messageOf(`${KIT}\n${source}\nawait go(() => f(1));`);
     expect(message).toContain(`"${name}" is declared at`);
     expect(message).not.toMatch(/variable "?(calls|options)/);
     expect(mendsIn(message).length).toBeGreaterThan(0);
-  });
-
-  test("is refused if it was made from a library's primitive that cannot be read", async () => {
-    const source = `${KIT} const key = token(), vault = new Vault(key); await go(() => vault.open());`;
-    expect(await messageOf(source)).toMatch(/made from "key".*perThread/);
   });
 
   test("refuses the user's own write", async () => {
