@@ -65,12 +65,9 @@ function refuseWrite(
     throw capturedWrite(subject, isOwn ? "assigns to" : "could change a library's state in");
   const value = values[index];
   const isCopiedData = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
-  if (
-    site?.written.includes(name) &&
-    (isCopiedData || (typeof value === "function" && keptOf(value) === undefined))
-  ) {
+  const isUnguarded = isCopiedData || typeof value === "function";
+  if (site?.written.includes(name) && isUnguarded && keptOf(value) === undefined)
     throw capturedWrite(subject, "writes into");
-  }
 }
 
 /** Names the variable that a refusal came out of, unless an inner one of the user's has been named. */
