@@ -7,6 +7,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { compact } from "./compact.mjs";
 
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -165,10 +166,9 @@ await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
 // The loader reads this one as Latin-1, so it relies on esbuild to escape all else.
 await bundle("workers/core.js", "core.cjs", {
   banner: { js: PROLOGUE },
-  minifyWhitespace: true,
-  lineLimit: 100,
   charset: "ascii",
 });
+compact(join(dist, "core.cjs"));
 await bundle("workers/load.cjs", "load.cjs", { sourcemap: false });
 await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {

@@ -1,5 +1,6 @@
 // What a new thread is told, and the settings behind it.
 
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type ResourceLimits, threadId } from "node:worker_threads";
 import { joinBroadcast } from "../codec/out-of-band";
@@ -110,17 +111,37 @@ export function clashOfRunningAgain(cause: unknown): GortError | undefined {
   );
 }
 
+function remedyForStart(cause: unknown): string {
+  const { code = "", syscall } = Object(cause) as NodeJS.ErrnoException;
+  if (code === "ERR_ACCESS_DENIED") return "Run Node with --allow-worker.";
+  if (syscall === "uv_cwd")
+    return (
+      "The working folder has been deleted or cannot be read, and Node starts no thread without it. " +
+      "Call process.chdir() with one that exists."
+    );
+  if (code === "MODULE_NOT_FOUND" || code === "ERR_MODULE_NOT_FOUND") {
+    if (process.versions.pnp !== undefined)
+      return (
+        "Yarn's Plug'n'Play reaches other threads only as a preload, and not by a call of its setup(). " +
+        "Start the program with `yarn node`, or with `node --require ./.pnp.cjs`."
+      );
+    if (!existsSync(entryPoint("machine.cjs")))
+      return (
+        `gort's files are no longer in ${__dirname}, and each new thread loads them. Leave them ` +
+        "there while the program runs, or start it again."
+      );
+  }
+  const limits = settings.resourceLimits ? "the resourceLimits given to configure(), " : "";
+  return (
+    `Check ${limits}any --require or --import that fails in a worker thread, and the system's ` +
+    "limits on threads and memory."
+  );
+}
+
 export function startFailure(cause: unknown): GortError {
   if (cause instanceof GortError) return cause;
-  const clash = clashOfRunningAgain(cause);
-  if (clash !== undefined) return clash;
-  const remedy =
-    (cause as { code?: string }).code === "ERR_ACCESS_DENIED"
-      ? "Run Node with --allow-worker."
-      : "Check the resourceLimits given to configure(), any --require or --import that fails " +
-        "in a worker thread, and the system's limits on threads and memory.";
-  const message = `A thread could not start: ${messageOf(cause)}\n${remedy}`;
-  return new GortError("ERR_THREAD_START", message, { cause });
+  const message = `A thread could not start: ${messageOf(cause)}\n${remedyForStart(cause)}`;
+  return clashOfRunningAgain(cause) ?? new GortError("ERR_THREAD_START", message, { cause });
 }
 
 export function deathOf(name: string, cause: unknown): GortError {
