@@ -7,21 +7,31 @@ import { dirname, isAbsolute, join, posix, relative, sep } from "node:path";
 import { build, transform as convert, type Plugin } from "esbuild";
 import { isInPackage, KEPT_MODULES } from "../runtime/syntax/files";
 import type { Edit } from "../runtime/syntax/function";
-import { isTypeScript } from "../runtime/syntax/source-file";
-import type { Tree } from "../runtime/syntax/tree";
-import { copyPackages, findPackage, packageNameIn } from "./packages";
+import { keyName, type Node } from "../runtime/syntax/parse";
+import { isTypeScript, treeOf } from "../runtime/syntax/source-file";
+import { chainOf } from "../runtime/syntax/tree";
+import { copyPackage, findPackage, packageNameIn, placePackages, readPackage } from "./packages";
 import { isGort, SCRIPT, type Settings, Survey } from "./survey";
 import { transform } from "./transform";
 
 export const HELPERS = "gort/compiled";
 
-function hasModuleSyntax(path: string): boolean {
-  return /(^|[;}])\s*(import\s*[\w{*"']|export\s*[\w{*])/m.test(readFileSync(path, "utf8"));
+function isDefaultImport(node: Node): boolean {
+  if (node.type === "ImportSpecifier") return keyName(node.imported, false) === "default";
+  return node.type === "ImportDefaultSpecifier";
 }
 
-function write(path: string, text: string): void {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, text);
+/** Node finds the names in `module.exports = { ... }` only up to the first whose value is not a variable. */
+function exportHints(text: string): string {
+  const names = [...(treeOf(text, false)?.parents.keys() ?? [])].flatMap((node) => {
+    if (node.type !== "AssignmentExpression" || node.right.type !== "ObjectExpression") return [];
+    const { root, names } = chainOf(node.left);
+    if (keyName(root, false) !== "module" || String(names) !== "exports") return [];
+    return node.right.properties.flatMap((each) =>
+      each.type === "Property" ? (keyName(each.key, each.computed) ?? []) : [],
+    );
+  });
+  return names.map((name) => `0 && (exports[${JSON.stringify(name)}] = 0);\n`).join("");
 }
 
 export class KeptModules {
@@ -64,48 +74,29 @@ export class KeptModules {
    * In CommonJS output, bundlers take all that an external ES module exports for its default. So each such
    * import is led through a module that exports it under a name.
    */
-  async defaultImports(text: string, path: string): Promise<((tree: Tree) => Edit[]) | undefined> {
-    const through = new Map<string, string>();
-    for (const [, specifier] of text.matchAll(
-      /\bimport\s+(?:[\w$]+\s*(?:,[^;"']*)?|\{[^}]*\bdefault\b[^}]*\}\s*)from\s*["']([^"']+)/g,
-    )) {
-      const external = isGort(specifier)
-        ? undefined
-        : await this.external(specifier, dirname(path));
+  async defaultImports(text: string, path: string): Promise<Edit[]> {
+    const edits: Edit[] = [];
+    for (const node of treeOf(text, isTypeScript(path))?.program.body ?? []) {
+      if (node.type !== "ImportDeclaration" || Reflect.get(node, "importKind") === "type") continue;
+      const specifier = node.source.value as string;
+      if (isGort(specifier) || !node.specifiers.some(isDefaultImport)) continue;
+      const external = await this.external(specifier, dirname(path));
       const target = external && (await this.survey.resolve(specifier, dirname(path)));
-      if (!external || !target || !hasModuleSyntax(target)) continue;
+      if (!external || !target || !(await this.survey.isModule(target))) continue;
       const name = `default/${external.replaceAll(/[^\w.-]/g, "_")}.cjs`;
       this.defaults.set(name, external);
-      through.set(specifier, `${KEPT_MODULES}/${name}`);
-    }
-    if (through.size === 0) return undefined;
-    return (tree) =>
-      tree.program.body.flatMap((node) => {
-        const from = node.type === "ImportDeclaration" && through.get(node.source.value as string);
-        if (
-          !from ||
-          node.type !== "ImportDeclaration" ||
-          Reflect.get(node, "importKind") === "type"
-        )
-          return [];
-        const statements = node.specifiers.map((each) => {
-          const isDefault =
-            each.type === "ImportDefaultSpecifier" || /^default\b/.test(tree.textOf(each));
-          if (isDefault) return `import {value as ${each.local.name}} from "${from}";`;
-          const part =
-            each.type === "ImportSpecifier" ? `{${tree.textOf(each)}}` : tree.textOf(each);
-          return `import ${part} from ${tree.textOf(node.source)};`;
-        });
-        return [{ start: node.start, end: node.end, text: statements.join("") }];
+      const statements = node.specifiers.map((each) => {
+        if (isDefaultImport(each))
+          return `import {value as ${each.local.name}} from "${KEPT_MODULES}/${name}";`;
+        const written = text.slice(each.start, each.end);
+        return `import ${each.type === "ImportSpecifier" ? `{${written}}` : written} from ${node.source.raw};`;
       });
+      edits.push({ start: node.start, end: node.end, text: statements.join("") });
+    }
+    return edits;
   }
 
-  private outputNameOf(path: string, isModule: boolean): string {
-    return `${this.nameOf(path)}.${isModule && hasModuleSyntax(path) ? "mjs" : "cjs"}`;
-  }
-
-  private async compile(path: string, isModule: boolean): Promise<string> {
-    const name = this.outputNameOf(path, isModule);
+  private async compile(path: string, name: string, isModule: boolean): Promise<string> {
     const plugin: Plugin = {
       name: "gort",
       setup: (builder) => {
@@ -124,7 +115,7 @@ export class KeptModules {
         });
       },
     };
-    const isWrittenAsModule = hasModuleSyntax(path);
+    const isWrittenAsModule = await this.survey.isModule(path);
     const { outputFiles = [] } = await build({
       ...this.survey.options,
       entryPoints: [path],
@@ -135,8 +126,10 @@ export class KeptModules {
       treeShaking: false,
       plugins: [plugin],
     });
-    if (isModule || !isWrittenAsModule) return outputFiles[0].text;
-    const { code } = await convert(outputFiles[0].text, {
+    const [{ text }] = outputFiles;
+    if (!isWrittenAsModule) return text + exportHints(text);
+    if (isModule) return text;
+    const { code } = await convert(text, {
       format: "cjs",
       platform: "node",
       sourcemap: "inline",
@@ -151,33 +144,57 @@ export class KeptModules {
     return code;
   }
 
-  async write(output: string, isModule: boolean): Promise<void> {
+  /** The package of the project's own files, by the path of each. */
+  private async ownFiles(output: string, isModule: boolean): Promise<Map<string, string>> {
     const home = join(output, "node_modules", KEPT_MODULES);
+    const texts = new Map<string, string>();
     const exports: Record<string, string> = {};
     // Compiling one adds those that it imports.
     for (const path of this.files) {
-      const name = this.outputNameOf(path, isModule);
-      write(join(home, name), await this.compile(path, isModule));
+      const name = `${this.nameOf(path)}.${isModule && (await this.survey.isModule(path)) ? "mjs" : "cjs"}`;
+      texts.set(join(home, name), await this.compile(path, name, isModule));
       exports[`./${this.nameOf(path)}`] = `./${name}`;
     }
     for (const [name, specifier] of this.defaults) {
       const loaded = `const loaded = require(${JSON.stringify(specifier)});`;
-      write(
+      texts.set(
         join(home, name),
         `${loaded}\nexports.value = loaded?.__esModule ? loaded.default : loaded;\n`,
       );
       exports[`./${name}`] = `./${name}`;
     }
-    if (Object.keys(exports).length > 0) {
+    if (texts.size > 0) {
       // An earlier build into the same folder may have kept others.
       const manifest = join(home, "package.json");
       const earlier = existsSync(manifest)
         ? JSON.parse(readFileSync(manifest, "utf8")).exports
         : {};
-      write(manifest, JSON.stringify({ name: KEPT_MODULES, exports: { ...earlier, ...exports } }));
+      texts.set(
+        manifest,
+        JSON.stringify({ name: KEPT_MODULES, exports: { ...earlier, ...exports } }),
+      );
     }
-    copyPackages(this.packages, this.survey.packages, output);
     await this.close();
+    return texts;
+  }
+
+  async write(output: string, isModule: boolean): Promise<void> {
+    for (const [path, text] of await this.ownFiles(output, isModule)) {
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, text);
+    }
+    for (const [target, source] of placePackages(this.packages, this.survey.packages, output))
+      copyPackage(source, target);
+  }
+
+  /** The files that `write` would write, for a build that is kept in memory. */
+  async generate(output: string, isModule: boolean): Promise<[path: string, contents: Buffer][]> {
+    const own = [...(await this.ownFiles(output, isModule))];
+    const places = [...placePackages(this.packages, this.survey.packages, output)];
+    return [
+      ...own.map(([path, text]): [string, Buffer] => [path, Buffer.from(text)]),
+      ...places.flatMap(([target, source]) => readPackage(source, target)),
+    ];
   }
 
   async close(): Promise<void> {

@@ -1,7 +1,16 @@
 // Copies installed packages, and all that they depend on, into a node_modules folder of the build's output.
 
-import { cpSync, existsSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
+import {
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { GortError } from "../runtime/errors";
 
 /** Marks a copy, which a later build may replace. */
@@ -49,7 +58,11 @@ export function hoisted(roots: ReadonlyMap<string, string>): Map<string, string>
   return top;
 }
 
-function copy(source: string, target: string): void {
+function isCopied(path: string): boolean {
+  return basename(path) !== "node_modules" && !/\.d\.[cm]?ts(\.map)?$/.test(path);
+}
+
+export function copyPackage(source: string, target: string): void {
   if (existsSync(target) && !existsSync(join(target, MARK))) {
     throw new GortError(
       "ERR_INVALID_ARGUMENT",
@@ -57,25 +70,37 @@ function copy(source: string, target: string): void {
     );
   }
   rmSync(target, { recursive: true, force: true });
-  const filter = (path: string): boolean =>
-    !relative(source, path).split(sep).includes("node_modules") &&
-    !/\.d\.[cm]?ts(\.map)?$/.test(path);
-  cpSync(source, target, { recursive: true, dereference: true, filter });
+  cpSync(source, target, { recursive: true, dereference: true, filter: isCopied });
   writeFileSync(join(target, MARK), "");
 }
 
-/** `top` is from `hoisted`. Another version of one of those goes below the package that needs it. */
-export function copyPackages(
+/** The files that `copyPackage` would write. */
+export function readPackage(source: string, target: string): [path: string, contents: Buffer][] {
+  const read = (name: string): [string, Buffer][] => {
+    const path = join(source, name);
+    if (!isCopied(path)) return [];
+    return statSync(path).isDirectory()
+      ? readdirSync(path).flatMap((each) => read(join(name, each)))
+      : [[join(target, name), readFileSync(path)]];
+  };
+  return [...read(""), [join(target, MARK), Buffer.alloc(0)]];
+}
+
+/**
+ * The packages' folders by where their copies go, outer ones first. `top` is from `hoisted`. Another
+ * version of one of those goes below the package that needs it.
+ */
+export function placePackages(
   names: Iterable<string>,
   top: ReadonlyMap<string, string>,
   output: string,
-): void {
-  const done = new Set<string>();
+): Map<string, string> {
+  const places = new Map<string, string>();
   const place = (name: string, parent: string, visible: ReadonlyMap<string, string>): void => {
     const [source, target] = [visible.get(name) as string, join(parent, "node_modules", name)];
     const isThere = existsSync(target) && realpathSync(target) === source;
-    if (isThere || done.size === done.add(target).size) return;
-    copy(source, target);
+    if (isThere || places.has(target)) return;
+    places.set(target, source);
     const dependencies = dependenciesOf(source);
     const own = dependencies.filter(([each, folder]) => visible.get(each) !== folder);
     for (const [each] of own) place(each, target, new Map([...visible, ...own]));
@@ -83,4 +108,5 @@ export function copyPackages(
       if (top.get(each) === folder) place(each, output, top);
   };
   for (const name of names) place(name, output, top);
+  return places;
 }

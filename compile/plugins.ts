@@ -1,7 +1,9 @@
 // The bundlers' plugins. Each tells this one where its output goes and in which format, and asks it about imports.
 
-import { dirname, resolve } from "node:path";
+import { createHash } from "node:crypto";
+import { dirname, relative, resolve, sep } from "node:path";
 import remapping from "@jridgewell/remapping";
+import type { OutputFile } from "esbuild";
 import { createUnplugin, type UnpluginOptions, type WebpackCompiler } from "unplugin";
 import { isInPackage } from "../runtime/syntax/files";
 import { isTypeScript } from "../runtime/syntax/source-file";
@@ -22,6 +24,17 @@ function stringsOf(record: object | undefined): Record<string, string> {
   );
 }
 
+function outputFile(path: string, contents: Buffer): OutputFile {
+  return {
+    path,
+    contents,
+    hash: createHash("sha256").update(contents).digest("base64url"),
+    get text() {
+      return new TextDecoder().decode(this.contents);
+    },
+  };
+}
+
 function forEsbuild(state: Build): NonNullable<UnpluginOptions["esbuild"]> {
   return {
     setup(builder) {
@@ -35,6 +48,7 @@ function forEsbuild(state: Build): NonNullable<UnpluginOptions["esbuild"]> {
         outfile,
         format,
         bundle,
+        write,
       } = builder.initialOptions;
       state.mendsDefaults = format !== "esm";
       if (!bundle) return;
@@ -46,13 +60,25 @@ function forEsbuild(state: Build): NonNullable<UnpluginOptions["esbuild"]> {
           kind === "entry-point" ? undefined : await state.kept?.external(path, resolveDir);
         return external === undefined ? undefined : { path: external, external: true };
       });
-      builder.onEnd(({ errors }) =>
-        errors.length > 0
-          ? state.kept?.close()
-          : state.kept?.write(resolve(root, outdir ?? dirname(outfile ?? "_")), format === "esm"),
-      );
+      builder.onEnd(async ({ errors, outputFiles }) => {
+        if (errors.length > 0) return state.kept?.close();
+        const output = resolve(root, outdir ?? dirname(outfile ?? "_"));
+        if (write !== false) return state.kept?.write(output, format === "esm");
+        for (const [path, contents] of (await state.kept?.generate(output, format === "esm")) ?? [])
+          outputFiles?.push(outputFile(path, contents));
+      });
     },
   };
+}
+
+interface RollupOutput {
+  readonly dir?: string | undefined;
+  readonly file?: string | undefined;
+  readonly format: string;
+}
+
+function folderOf({ dir, file }: RollupOutput): string {
+  return resolve(dir ?? dirname(file ?? "_"));
 }
 
 function forRollup(
@@ -76,8 +102,27 @@ function forRollup(
     async closeBundle() {
       await state.kept?.close();
     },
-    async writeBundle({ dir, file, format }: { dir?: string; file?: string; format: string }) {
-      await state.kept?.write(resolve(dir ?? dirname(file ?? "_")), format === "es");
+    // It goes last, so that other plugins take none of these for theirs to change.
+    generateBundle: {
+      order: "post",
+      async handler(
+        this: { emitFile(file: object): unknown },
+        options: RollupOutput,
+        _: unknown,
+        isWrite: boolean,
+      ) {
+        const output = folderOf(options);
+        const files = isWrite ? [] : await state.kept?.generate(output, options.format === "es");
+        for (const [path, source] of files ?? [])
+          this.emitFile({
+            type: "asset",
+            fileName: relative(output, path).replaceAll(sep, "/"),
+            source,
+          });
+      },
+    },
+    async writeBundle(options: RollupOutput) {
+      await state.kept?.write(folderOf(options), options.format === "es");
     },
   };
 }

@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, join } from "node:path";
-import { type BuildOptions, context, type PluginBuild } from "esbuild";
+import { type BuildOptions, build, context, type PluginBuild } from "esbuild";
 import { isInPackage } from "../runtime/syntax/files";
 import { isTypeScript, treeOf } from "../runtime/syntax/source-file";
 import { specifierOf, type Tree } from "../runtime/syntax/tree";
@@ -39,6 +39,7 @@ export class Survey {
   /** The kept packages' folders, by name. */
   packages = new Map<string, string>();
   readonly #settings: Settings;
+  readonly #formats = new Map<string, Promise<boolean>>();
   #resolver: Promise<{ builder: PluginBuild; dispose(): Promise<void> }> | undefined;
 
   constructor(settings: Settings) {
@@ -76,6 +77,23 @@ export class Survey {
       resolveDir: folder,
     });
     return (!external && path) || undefined;
+  }
+
+  /** Whether esbuild, which reads every syntax that may be kept, takes the file for an ES module. */
+  isModule(path: string): Promise<boolean> {
+    const ask = async (): Promise<boolean> => {
+      const options = { entryPoints: [path], external: ["*"], format: "esm" as const };
+      const { metafile } = await build({ ...this.options, ...options, metafile: true });
+      const [{ entryPoint = "" }] = Object.values(metafile.outputs);
+      return metafile.inputs[entryPoint].format === "esm";
+    };
+    // If it cannot be read, the build that needs it says why.
+    if (!this.#formats.has(path))
+      this.#formats.set(
+        path,
+        ask().catch(() => false),
+      );
+    return this.#formats.get(path) as Promise<boolean>;
   }
 
   async close(): Promise<void> {

@@ -15,7 +15,7 @@ export interface Options {
   /** Undefined to go by the text. */
   readonly isModule?: boolean | undefined;
   /** Any further edits. */
-  readonly more?: ((tree: Tree) => Edit[]) | undefined;
+  readonly more?: readonly Edit[] | undefined;
 }
 
 function insertion(at: number, text: string): Edit {
@@ -73,7 +73,7 @@ function importOfHelpers(tree: Tree, options: Options): Edit {
 export function transform(text: string, options: Options): MagicString | undefined {
   if (text.includes(ATTACHED)) return undefined;
   const spawns = importsGort(text);
-  const tree = spawns || options.more ? treeOf(text, options.isTypeScript) : undefined;
+  const tree = spawns || options.more?.length ? treeOf(text, options.isTypeScript) : undefined;
   if (tree === undefined) return undefined;
   const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classesIn(tree)] : [])]
     .sort((a, b) => a.start - b.start)
@@ -84,7 +84,7 @@ export function transform(text: string, options: Options): MagicString | undefin
     ...(attachments.length > 0 ? [importOfHelpers(tree, options)] : []),
     ...attachments.flatMap(([, close]) => close ?? []).reverse(),
     ...attachments.map(([open]) => open),
-    ...(options.more?.(tree) ?? []),
+    ...(options.more ?? []),
   ];
   if (edits.length === 0) return undefined;
   const result = new MagicString(text);

@@ -45,7 +45,7 @@ async function main() {
     page: await new Page().render("!"),
     calls: callsHere() + once(),
     sum: sum instanceof Decimal && sum.toString(),
-    polled: await go(() => { const quit = chan(); setTimeout(() => quit.close(), 5); return spin(quit); }),
+    polled: await go(() => { const quit = chan(); go.with({ dedicated: true })(() => quit.close()); return spin(quit); }),
     places: stacks.map((stack) => stack.match(/(render|main)\\.mjs:\\d+/)?.[0]),
   }));
 }
@@ -67,6 +67,20 @@ const EXPECTED = {
   sum: "0.3",
   polled: true,
   places: ["render.mjs:8", "main.mjs:14"],
+};
+
+/** No text here says what a file is: only its syntax does. */
+const COMMONJS = {
+  "package.json": "{}",
+  "src/add.js": "exports.add = (a, b) => a + b;",
+  "src/more.cjs": `/*
+    import { times } from "./more.cjs"; */
+    module.exports = { times: (a, b) => a * b, minus(a, b) { return a - b; } };`,
+  "src/cube.cjs": "const usage = `;export default cube`; module.exports = (n) => usage && n ** 3;",
+  "src/kind.js": '/* A module. */ export default () => "module";',
+  "src/main.mjs": `import { go } from "gort"; import { add } from "./add.js"; import { minus, times } from "./more.cjs";
+    import cube from "./cube.cjs"; import /* its default */ kind from "./kind.js";
+    go(() => [add(1, 2), times(2, 3), minus(1, 2), cube(2), kind()].join(" ")).then(console.log);`,
 };
 
 /** Each is a build script. It has `plugins`, `isModule` and the name of the `file` to write in out/. */
@@ -97,9 +111,9 @@ function moved(output) {
   return folder;
 }
 
-function buildAndRun(name, file, hasPlugin, sources = files) {
+function buildAndRun(name, file, hasPlugin, sources = files, build = BUILDS[name]) {
   const script = `import gort from "gort/${name}";
-    const plugins = ${hasPlugin} ? [gort()] : [], file = "${file}", isModule = file.endsWith(".mjs"); ${BUILDS[name]}`;
+    const plugins = ${hasPlugin} ? [gort()] : [], file = "${file}", isModule = file.endsWith(".mjs"); ${build}`;
   return withFolder(name, { ...sources, "build.mjs": script }, async (cwd) => {
     const built = await run(node, ["build.mjs"], { cwd });
     expect(built.code, built.stderr).toBe(0);
@@ -116,6 +130,11 @@ describe.each(Object.keys(BUILDS))("%s", (name) => {
     expect(JSON.parse(stdout)).toEqual(EXPECTED);
   });
 
+  test.each(["app.mjs", "app.cjs"])("a kept CommonJS file has its exports, in %s", async (file) => {
+    const { stdout, stderr } = await buildAndRun(name, file, true, COMMONJS);
+    expect({ stdout, stderr }).toEqual({ stdout: "3 6 -1 8 module\n", stderr: "" });
+  });
+
   test("without it, the message names it", async () => {
     const main = `import { go } from "gort"; import render from "./render.mjs"; go(render, "a").then(console.log);`;
     const { stderr } = await buildAndRun(name, "app.cjs", false, {
@@ -125,6 +144,32 @@ describe.each(Object.keys(BUILDS))("%s", (name) => {
     expect(stderr).toContain("Add gort's plugin");
   });
 });
+
+/** Each gives the `files` of a build that is kept in memory, as pairs of a path and its contents. */
+const IN_MEMORY = {
+  esbuild: `const { outputFiles } = await (await import("esbuild")).build({ entryPoints: ["src/main.mjs"], outfile: "out/app.mjs",
+      bundle: true, platform: "node", format: "esm", write: false, plugins });
+    const files = outputFiles.map(({ path, contents, text }) => [path, path.endsWith(".json") ? text : contents]);`,
+  rollup: `const bundle = await (await import("rollup")).rollup({ input: "src/main.mjs", plugins });
+    const { output } = await bundle.generate({ file: "out/app.mjs" });
+    const files = output.map(({ fileName, code, source }) => ["out/" + fileName, code ?? source]);`,
+  vite: `const { output } = await (await import("vite")).build({ logLevel: "error", plugins, ssr: { noExternal: true },
+      build: { ssr: "src/main.mjs", outDir: "out", write: false, rollupOptions: { output: { entryFileNames: "app.mjs" } } } });
+    const files = output.map(({ fileName, code, source }) => ["out/" + fileName, code ?? source]);`,
+};
+
+test.each(Object.keys(IN_MEMORY))(
+  "%s, told not to write, gives the kept files instead",
+  async (name) => {
+    const build = `import assert from "node:assert"; import fs from "node:fs"; import { dirname } from "node:path";
+    ${IN_MEMORY[name]}
+    assert.ok(!fs.existsSync("out"), "it wrote to disk");
+    for (const [path, contents] of files) { fs.mkdirSync(dirname(path), { recursive: true }); fs.writeFileSync(path, contents); }`;
+    const { stdout, stderr } = await buildAndRun(name, "app.mjs", true, files, build);
+    expect(stderr).toBe("");
+    expect(JSON.parse(stdout)).toEqual({ ...EXPECTED, places: ["render.mjs:8", null] });
+  },
+);
 
 test("a Next route handler, by the recipe in the docs", { timeout: 400_000 }, () => {
   const page = readFileSync(join(home, "../../docs/compile-step.md"), "utf8");
