@@ -7,7 +7,7 @@ import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } f
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { nodeBinary } from "./node-binary.mjs";
+import { arm64Binary } from "./node-binary.mjs";
 
 const QEMU = "qemu-aarch64-static";
 const SYSTEM_ROOT = "/usr/aarch64-linux-gnu";
@@ -83,7 +83,7 @@ if (missing.length > 0) {
   process.exit(2);
 }
 
-const node = nodeBinary(process.versions.node, { platform: "linux", arch: "arm64" });
+const node = arm64Binary(process.versions.node);
 const folder = mkdtempSync(join(tmpdir(), "gort-arm64-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
 install(folder);

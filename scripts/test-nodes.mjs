@@ -1,18 +1,23 @@
-// npm run test:nodes [versions]: the main flows on other versions of Node.
+// npm run test:nodes -- [versions] [--project name]...: the main flows on other versions of Node.
 
 import { spawnSync } from "node:child_process";
 import { delimiter, dirname } from "node:path";
 import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
 import { nodeBinary } from "./node-binary.mjs";
 
 const PROJECTS = ["GOMAXPROCS=2", "programs:2", "once", "compiled", "toolchains"];
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const versions = process.argv.length > 2 ? process.argv.slice(2) : ["22", "24", "26"];
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { project: { type: "string", multiple: true, default: PROJECTS } },
+});
+const versions = positionals.length > 0 ? positionals : ["22", "24", "26"];
 const vitest = [
   "node_modules/vitest/vitest.mjs",
   "run",
-  ...PROJECTS.flatMap((project) => ["--project", project]),
+  ...values.project.flatMap((project) => ["--project", project]),
 ];
 
 for (const version of versions) {
