@@ -18,13 +18,14 @@ export type GortErrorCode =
   | "ERR_SHUTDOWN"
   | GortWarningCode;
 
-/** The `code` of a process warning. With GORT_STRICT=1, all but the last two are errors instead. */
+/** The `code` of a process warning. With GORT_STRICT=1, the first four are errors instead. */
 export type GortWarningCode =
   | "GORT_SET_UP_NOT_SEEN"
   | "GORT_HANDLE_PER_THREAD"
   | "GORT_STALE_CAPTURE"
   | "GORT_LOST_WRITE"
   | "GORT_SLOW_CAPTURE"
+  | "GORT_FIELDS_NOT_SENT"
   | "GORT_NO_PREEMPTION"
   | "GORT_THREAD_HELD";
 

@@ -8,6 +8,7 @@ import { GortError, invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { handleInfoOf, refToNew, viewOf } from "../runtime/memory/handles";
 import { buildShared, viewFor } from "../runtime/shared/build";
+import { isHeldWhole } from "../runtime/shared/survey";
 import "../runtime/shared/slice";
 import "../runtime/shared/struct";
 import { setUpEverywhere } from "../runtime/sched/set-ups";
@@ -131,7 +132,7 @@ export function shared<T extends object>(value: T): T {
       "an object or an array, such as { value: 0 }",
       value,
     );
-  if (handleInfoOf(value)?.isDerived === false) return value;
+  if (handleInfoOf(value) !== undefined && isHeldWhole(value)) return value;
   ensureRuntime();
   noteNewHandle();
   return viewOf(

@@ -6,6 +6,7 @@ import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
 import { isAnyKept, keptOf, Way } from "../ship/kept";
 import type { AnyFunction } from "../ship/rebuild";
+import { passesTrial } from "./derived";
 import { writeArrayBuffer, writeView } from "./encode-binary";
 import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
@@ -248,7 +249,7 @@ export class Encoder {
 
   private other(value: object, prototype: object | null): void {
     const handle = handleInfoOf(value);
-    if (handle !== undefined && !handle.isDerived) {
+    if (handle !== undefined && !(handle.isDerived && this.takesWhole(value))) {
       this.out.handle(handle.ref, handle.view);
       return;
     }
@@ -271,6 +272,17 @@ export class Encoder {
       if (write) write(this, value);
       else this.instance(value, plan.type);
     }
+  }
+
+  private takesWhole(derived: object): boolean {
+    return passesTrial(derived, () => {
+      const trial = Object.assign(new Encoder(), { capturing: this.capturing });
+      try {
+        trial.value(derived);
+      } finally {
+        trial.reset();
+      }
+    });
   }
 
   /** An object whose prototype is an object like any other, which is numbered before it. */

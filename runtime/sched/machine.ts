@@ -46,7 +46,7 @@ import {
 import { watchPolls } from "./polling";
 import { hasMoreMachinesThanProcs, machineCount, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
-import { isPollingExpected, isReserved, mayPoll, release, reserve } from "./reserved";
+import { isReserved, mayPoll, release, reserve } from "./reserved";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { sample } from "./sampling";
 import { hasTies } from "./ties";
@@ -67,8 +67,6 @@ const enum Loop {
 
 /** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
 const LONGEST_LOAD_MS = 500;
-/** The same where the goroutine may go on to poll, and so should have no neighbour. */
-const LONGEST_LONE_LOAD_MS = 5000;
 /** A blocked M looks at the queues this often, this many times, before it goes to sleep. */
 const BLOCK_MS = 1;
 const BLOCKS = 4;
@@ -173,7 +171,7 @@ export function pauseUntil(loaded: Promise<unknown>): void {
     clearTimeout(timer);
     kick();
   };
-  const timer = setTimeout(proceed, isPollingExpected() ? LONGEST_LONE_LOAD_MS : LONGEST_LOAD_MS);
+  const timer = setTimeout(proceed, LONGEST_LOAD_MS);
   loads++;
   setLoading(true);
   loaded.then(proceed, proceed);

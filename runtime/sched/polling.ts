@@ -18,9 +18,15 @@ import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
 import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
-import { hasMoreMachinesThanProcs, procCount, reservedCount } from "./procs";
+import {
+  hasMoreMachinesThanProcs,
+  machineCount,
+  machineLimit,
+  procCount,
+  reservedCount,
+} from "./procs";
 import { expectPolling, isPollingExpected, notePolling, reserve } from "./reserved";
-import { dueToStart, started } from "./run";
+import { handBackUnbegun, started } from "./run";
 import { ageOfTurn, endTurn, Turn, takeTurn, turnOf } from "./turns";
 
 /** Reading the code takes milliseconds, so a program that has never waited runs this long first. */
@@ -77,8 +83,7 @@ function presentProgress(): number {
 }
 
 function isAnythingDue(): boolean {
-  const hasGoroutines = bellOf(self) > Bell.Rung || isAnyReady() || dueToStart > 0;
-  return hasGoroutines || dueCallbacks(variableAround).length > 0;
+  return bellOf(self) > Bell.Rung || isAnyReady() || dueCallbacks(variableAround).length > 0;
 }
 
 function runInside(mustStart: boolean): void {
@@ -109,6 +114,7 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   isYieldDue = isDue || !loop.works;
   if (isYieldDue && !wasPassedBy) return;
   let mustStart = false;
+  if (machineCount() < machineLimit()) handBackUnbegun();
   if (!isDedicated(self) && isAnyUnstarted()) {
     mustStart = !reserve() && (isDue || !loop.works);
     if (!mustStart) passOnPlaced();

@@ -31,7 +31,8 @@ import {
   valueCell,
 } from "./goroutine";
 import { holdsLock, watchLockedCopies } from "./lost-writes";
-import { countFinish, countStart } from "./placement";
+import { countFinish, countStart, uncountStart } from "./placement";
+import { GLOBAL_QUEUE, pushBack } from "./queues";
 import { runSetUps } from "./set-ups";
 import { beginTiming, endTiming } from "./timing";
 
@@ -50,8 +51,8 @@ export const enum Start {
 /** The item is the captured binary data to check at the end, if there is any. */
 export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
 
-/** How many goroutines had to wait for a module, and are now in Node's queue of ticks. */
-export let dueToStart = 0;
+/** Those that wait for a module, and of which nothing has been read that another M could not read again. */
+const unbegun = new Map<number, object>();
 
 let watches: Watch[] = [];
 let whileLoading = (_loaded: Promise<unknown>): void => {};
@@ -144,25 +145,46 @@ function readArguments(g: number): unknown[] {
   return args;
 }
 
-/** As ever, it starts outside a microtask, where thread/nested.ts can run others. */
-function callSoon(g: number): void {
-  dueToStart++;
-  nextTick(() => {
-    dueToStart--;
-    call(g);
-  });
+/** For an M that a polling loop holds: its goroutines that have not begun go back in the queue. */
+export function handBackUnbegun(): void {
+  enter();
+  for (const g of unbegun.keys()) {
+    // From the push on, it may be another M's.
+    const [slot, label] = [runnerSlotOf(g), labelOf(g)];
+    if (hasFlag(g, Flag.Abortable) && !movePhase(g, Phase.Started, Phase.Queued)) continue;
+    if (!pushBack(GLOBAL_QUEUE, g)) {
+      if (hasFlag(g, Flag.Abortable)) movePhase(g, Phase.Queued, Phase.Started);
+      break;
+    }
+    unbegun.delete(g);
+    started.remove(slot);
+    uncountStart(label);
+    count(Counter.Ran, -1);
+  }
+  leave();
 }
 
-function failToRead(g: number, error: unknown): Start {
+function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
+  const isPinned = !mayMove || hasFlag(g, Flag.Addressed) || hasFlag(g, Flag.Dedicated);
+  const ticket = {};
+  if (!isPinned) unbegun.set(g, ticket);
+  const ifStillHere = (act: () => unknown): void => {
+    if (!isPinned && unbegun.get(g) !== ticket) return;
+    unbegun.delete(g);
+    act();
+  };
+  whileLoading(loaded);
+  loaded.then(
+    // As ever, it starts outside a microtask, where thread/nested.ts can run others.
+    () => nextTick(ifStillHere, () => call(g)),
+    (failure: unknown) => ifStillHere(() => failToRead(g, failure)),
+  );
+  return Start.Suspended;
+}
+
+function failToRead(g: number, error: unknown, mayMove = false): Start {
   watches = [];
-  if (error instanceof NotLoaded) {
-    whileLoading(error.loaded);
-    error.loaded.then(
-      () => callSoon(g),
-      (failure: unknown) => failToRead(g, failure),
-    );
-    return Start.Suspended;
-  }
+  if (error instanceof NotLoaded) return awaitLoad(g, error, mayMove);
   enter();
   emptyCells(g);
   leave();
@@ -171,12 +193,12 @@ function failToRead(g: number, error: unknown): Start {
 }
 
 function call(g: number): Start {
-  let fn: AnyFunction;
+  let fn: AnyFunction | undefined;
   let args: unknown[];
   try {
     runSetUps();
   } catch (error) {
-    return failToRead(g, error);
+    return failToRead(g, error, true);
   }
   enter();
   try {
@@ -184,7 +206,7 @@ function call(g: number): Start {
     args = readArguments(g);
     emptyCells(g);
   } catch (error) {
-    return failToRead(g, error);
+    return failToRead(g, error, fn === undefined);
   } finally {
     leave();
   }

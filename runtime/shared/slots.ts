@@ -7,11 +7,11 @@
 //
 // A run of `count` slots is that many doubles and then that many words.
 
-import { pack, unpack } from "../codec/pack";
+import { pack, packHandle, unpack } from "../codec/pack";
 import { floats, words } from "../memory/atomics";
 import { inbound, payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
-import type { View } from "../memory/handles";
+import { handleInfoOf, type View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { release, retain } from "../memory/refs";
 
@@ -48,7 +48,9 @@ export function wordFor(value: unknown, subject: string): number {
   const constant = CONSTANTS.findIndex((each) => Object.is(each, value));
   if (constant >= 0) return constant;
   const cell = inbound();
-  pack(value, cell, subject);
+  const handle = typeof value === "object" ? handleInfoOf(value as object) : undefined;
+  if (handle === undefined) pack(value, cell, subject);
+  else packHandle(handle.ref, handle.view, cell);
   const [tag, record] = [tagOf(cell), payloadOf(cell)];
   setCell(cell, Tag.Undefined, 0);
   return tag === Tag.Message ? (record << 2) | Code.Message : handleWord(record, Tag.Handle - tag);

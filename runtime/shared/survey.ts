@@ -1,6 +1,7 @@
 // What a shared variable can hold. All of a value is checked first, so that a refusal changes nothing.
 
 import { inspect, types } from "node:util";
+import { passesTrial } from "../codec/derived";
 import { unguard, unguardProperty } from "../codec/guards";
 import { type Plan, planFor } from "../codec/plans";
 import { GortError } from "../errors";
@@ -46,7 +47,8 @@ export function bare(value: unknown): object {
 export function isHeldWhole(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return true;
   const handle = handleInfoOf(value);
-  if (handle !== undefined) return !handle.isDerived;
+  if (handle !== undefined)
+    return !(handle.isDerived && passesTrial(value, () => survey(value, "it", false)));
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype || prototype === Array.prototype) return false;
   if (ArrayBuffer.isView(value)) return types.isSharedArrayBuffer(value.buffer);

@@ -24,8 +24,12 @@ function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
   const file = frame.getFileName() as string;
   const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
   const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
-  const origin = { fileName: file, lineNumber: line, columnNumber: column, ...mapped };
-  const tree = sourceFileAt(pathOf(origin.fileName) ?? origin.fileName);
+  const own = { fileName: file, lineNumber: line, columnNumber: column };
+  const read = ({ fileName }: typeof own): Tree | undefined =>
+    sourceFileAt(pathOf(fileName) ?? fileName);
+  // A bundle may be run where its sources are not.
+  const origin = [{ ...own, ...mapped }, own].find(read) ?? own;
+  const tree = read(origin);
   const before = tree?.text.split("\n", origin.lineNumber - 1) ?? [];
   return [tree, before.reduce((sum, each) => sum + each.length + 1, origin.columnNumber - 1)];
 }

@@ -15,7 +15,7 @@ import {
   WaitGroup,
 } from "gort";
 import { describe, expect, test } from "vitest";
-import { expectCode, outputOf, range } from "../support/helpers.mjs";
+import { expectCode, outputOf, program, range } from "../support/helpers.mjs";
 
 class Service extends Mutex {
   hits = 0;
@@ -78,13 +78,23 @@ describe("an instance of a class that extends Mutex", () => {
     expect([service.hits, service.tags.get("kind")]).toEqual([0, ["web"]]);
   });
 
-  test("is refused for what any instance is", async () => {
-    class Private extends Mutex {
-      #count = 0;
-      count = () => this.#count;
-    }
-    await expectCode(go(String, new Private()), "ERR_NOT_SENDABLE", "Private", "private");
-    await expectCode(go(String, new Service(new WeakMap())), "ERR_NOT_SENDABLE", "argument 1.name");
+  test("gives only its lock, with a warning, if the rest cannot travel", async () => {
+    const source = `class Private extends Mutex { #count = 0; }
+      class Weak extends Mutex { seen = new WeakMap(); }
+      class Mapped extends Mutex { seen = new Map(); }
+      const mapped = new Mapped();
+      assert.equal(shared(mapped), mapped);
+      for (const [own, holder] of [[new Private()], [new Weak()], [mapped, shared({ mapped })]]) {
+        assert.equal(await go((own, holder) => (holder?.mapped ?? own).tryLock(), holder ? 0 : own, holder), true);
+        assert.equal(own.tryLock(), false);
+      }`;
+    const { code, stderr } = await program(source, { env: { GORT_STRICT: "1" } });
+    expect(code, stderr).toBe(0);
+    for (const why of ["Private.*private", "Weak.*WeakMap", "Mapped.*SharedMap"])
+      expect(stderr).toMatch(new RegExp(`GORT_FIELDS_NOT_SENT.*${why}`));
+  });
+
+  test("cannot be changed where it is captured", async () => {
     const service = new Service("api");
     await expectCode(
       go(() => Object.assign(service, { hits: 1 })),
