@@ -20,14 +20,22 @@ const PROGRAMS = [
   "test/memory/memory.test.mjs",
   "test/sched/many-pollers.test.mjs",
 ];
-/** These start a process for nearly every test. `npm test` runs them at 2, and `npm run test:sweeps` at 1 and 4. */
+/** These take long. `npm test` runs them at 2, and `npm run test:sweeps` at 1 and 4. */
 const SWEPT = [
-  "test/codec/{move,speed-paths}.test.mjs",
+  "test/codec/{move,speed-paths,values}.test.mjs",
   "test/host/{failures,lifecycle}.test.mjs",
   "test/observe/observe.test.mjs",
   "test/race/race.test.mjs",
   "test/sched/{as-written,polling,preemption}.test.mjs",
+  "test/shared/shared.test.mjs",
   "test/src/residence.test.mjs",
+  "test/wait/model.test.mjs",
+];
+/** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
+const SWEPT_ONCE = [
+  "test/compile/register.once.test.mjs",
+  "test/memory/full-heap.once.test.mjs",
+  "test/ship/internals.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
@@ -46,7 +54,8 @@ export default defineConfig({
           ...(procs === 2 ? [] : [project(`sweeps:${procs}`, { include: SWEPT, env })]),
         ];
       }),
-      project("once", { include: ONCE, exclude: slowFiles }),
+      project("once", { include: ONCE, exclude: [...slowFiles, ...SWEPT_ONCE] }),
+      project("sweeps:once", { include: SWEPT_ONCE }),
       {
         // The tests' own files go through the plugin, and the programs that they start through the loader.
         ...project("compiled", {
