@@ -33,3 +33,4 @@ export const setTimeout = (callback, delay, ...args) =>
 /** It never fires: the runtime's intervals must not be what makes a program go on. */
 export const setInterval = (callback) => new Timer(callback, Number.POSITIVE_INFINITY);
 export const clearTimeout = (timer) => timers.delete(timer);
+export const housekeeping = new WeakSet();
