@@ -3,7 +3,7 @@
 
 import { Limit } from "../memory/map";
 import { threadsThatFit } from "../memory/reserve";
-import { threadOfProc } from "../memory/roster";
+import { Life, lifeOf, procOf, threadOfProc } from "../memory/roster";
 import { HOLD_MS, isHolder } from "../sched/functions";
 import { Held } from "../sched/holding";
 import { lendSpares, wakeOne } from "../sched/idle";
@@ -51,8 +51,12 @@ let dumps = 0;
 
 /** Enough Ms for one on each P that is not blocked, and one more if all of those are held. */
 function machinesNeeded(all: readonly Watched[]): number {
+  // A thread that starts takes locks of the process's, on which others sleep; and it will soon be free.
+  const isStarting = all.some(
+    ({ thread }) => procOf(thread) < procCount() && lifeOf(thread) === Life.Booting,
+  );
   const stateOf = (own: Watched | undefined): Held =>
-    own === undefined || own.isPreparing ? Held.No : own.held;
+    own === undefined || own.isPreparing || isStarting ? Held.No : own.held;
   const computing = all.filter(
     (each) => stateOf(each) === Held.Computing && !isReserved(each.thread),
   );

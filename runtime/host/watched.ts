@@ -20,6 +20,9 @@ import type { Machine } from "./pool";
 
 /** A thread that computes also sleeps now and then, for a lock or for the garbage collector's helpers. */
 const BLOCKED_LOOKS = 3;
+/** One that has computed for this long gets this many looks. */
+const BUSY_MS = 20;
+const BLOCKED_LOOKS_IF_BUSY = 20;
 
 /** A thread that has had less of a core than this is not held: the system is only keeping it waiting. */
 const LEAST_COMPUTED_MS = 3;
@@ -107,7 +110,10 @@ export class Watched {
     }
     const isBlocked = this.#isAsked || this.#answer === Held.Blocked;
     this.#blockedLooks = (this.#isOnACore ?? !isBlocked) ? 0 : this.#blockedLooks + 1;
-    this.held = this.#blockedLooks >= BLOCKED_LOOKS ? Held.Blocked : Held.Computing;
+    const isBusy =
+      this.#blockedLooks > 0 && cpuTimeOf(thread) - (this.#cpuTimeAtFirst ?? 0) >= BUSY_MS;
+    const looks = isBusy ? BLOCKED_LOOKS_IF_BUSY : BLOCKED_LOOKS;
+    this.held = this.#blockedLooks >= looks ? Held.Blocked : Held.Computing;
     markHeld(thread, this.held, this.#progress);
     // So a step follows the hold, and ends the mark and any turn.
     ring(thread);

@@ -45,7 +45,7 @@ function say(
   );
 }
 
-/** `hasServedAll` is undefined if nothing has run inside the loop, and false if promises could not. */
+/** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */
 export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
   const pending = process.getActiveResourcesInfo();
   const others = othersThan(ownLabel()).length;
@@ -73,7 +73,7 @@ export function warnOfInterruptedWork(): void {
   say(
     "interrupted",
     (goroutine, loop, kept) =>
-      `${goroutine} works in a loop that only a poll can end, ${loop}, and kept thread ` +
+      `${goroutine} works in a loop that seems to wait on a poll, ${loop}, and kept thread ` +
       `${threadName(self)} from ${kept}. So that it does not hang, they now run in the middle of the ` +
       "loop, and may change what it uses. Await gosched() where that is safe, or use a context with a deadline.",
   );

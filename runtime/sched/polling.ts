@@ -14,6 +14,7 @@ import { Bell, bellOf } from "../thread/inbox";
 import { dueCallbacks, takeNestedTurn } from "../thread/nested";
 import { whilePolling } from "../thread/polls";
 import { isAnyReady } from "../thread/ready";
+import { hasOwnWakeSources } from "../thread/wake-sources";
 import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
@@ -64,6 +65,9 @@ class Hold {
   }
 
   isNews({ poll }: WaitingLoop, answer: unknown): boolean {
+    const isPlain = Object(answer) === answer && Object.getPrototypeOf(answer) === Object.prototype;
+    // A value that has been received is new, whatever it is.
+    if (isPlain && (answer as { ok?: boolean }).ok === true) return true;
     const seen = this.answers.get(poll) ?? new Set();
     if (seen.size >= MOST_ANSWERS) seen.clear();
     this.answers.set(poll, seen);
@@ -123,6 +127,13 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   shareProcs(loop, stuckFor);
 }
 
+/** For a loop that may be waiting or counting. No other goroutine ever runs inside such a one. */
+function serveOwnCallbacks(stuckFor: number): void {
+  if (stuckFor < LAST_RESORT_MS || started.count > 1 || !isAnythingDue()) return;
+  warnOfInterruptedWork();
+  runInside(false);
+}
+
 function look(time: number, answer: unknown): void {
   if (depth !== 0) return;
   if (hold.progress !== presentProgress()) {
@@ -132,16 +143,25 @@ function look(time: number, answer: unknown): void {
   }
   if (time >= hold.nextWarning) {
     hold.nextWarning = time + LAST_RESORT_MS;
-    if (time - hold.lastWait > LAST_RESORT_MS / 2 || hold.hasServedAll !== undefined)
-      warnOfHeldThread(hold.hasServedAll);
+    const isWaiting = time - hold.lastWait < LAST_RESORT_MS / 2;
+    warnOfHeldThread(hold.hasServedAll ?? (isWaiting || undefined));
   }
   if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
   hold.nextLook = time + (time - hold.lastWait) * SHARE;
   const isAlone = started.count <= 1 && !hasMoreMachinesThanProcs() && !isAnyUnstarted();
-  if (isAlone && bellOf(self) <= Bell.Rung && process.getActiveResourcesInfo().length === 0) return;
+  // Node does not list a timer that is not referenced.
+  const mayHaveTimers = hasOwnWakeSources() || time - hold.since >= LAST_RESORT_MS;
+  if (
+    isAlone &&
+    !mayHaveTimers &&
+    bellOf(self) <= Bell.Rung &&
+    process.getActiveResourcesInfo().length === 0
+  )
+    return;
   const loop = waitingLoop(answer);
   if (loop === undefined) return;
   if (hold.isNews(loop, answer)) hold.stuckSince = time;
+  else if (loop.mayEnd) serveOwnCallbacks(time - hold.stuckSince);
   else {
     expectPolling();
     hold.lastWait = hold.nextLook = time;

@@ -44,6 +44,7 @@ function placeOf(frame: NodeJS.CallSite): Place | undefined {
 
 function judge(frames: readonly NodeJS.CallSite[], answer: unknown): WaitingLoop | undefined {
   let poll: Node | undefined;
+  let doubtful: WaitingLoop | undefined;
   for (const frame of frames) {
     const place = placeOf(frame);
     if (place === undefined) break;
@@ -54,11 +55,12 @@ function judge(frames: readonly NodeJS.CallSite[], answer: unknown): WaitingLoop
     const fn = above.find(isFunction);
     for (const loop of above.slice(0, fn && above.indexOf(fn)).filter(isLoop)) {
       const wait = waitOf(tree, loop, seen);
-      if (wait !== undefined) return { ...wait, poll };
+      if (wait?.mayEnd) doubtful ??= { ...wait, poll };
+      else if (wait !== undefined) return { ...wait, poll };
     }
     if (fn === undefined || !passesPollOn(tree, fn, seen)) break;
   }
-  return undefined;
+  return doubtful;
 }
 
 /** For a poll that has just given `answer`. Undefined if the code goes on by itself, or cannot be read. */

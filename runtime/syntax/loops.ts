@@ -20,6 +20,8 @@ export interface Wait {
   readonly works: boolean;
   /** Whether the answer that was seen is one on which the loop goes round again. */
   readonly isSure: boolean;
+  /** For a loop that only polls and counts: whether the counting might end it. */
+  readonly mayEnd?: boolean;
 }
 
 interface Known {
@@ -56,6 +58,20 @@ const LOOKS = new Map([
 ]);
 /** Every name by which a loop can be told to poll without running it. */
 export const POLL_NAMES: readonly string[] = [...ATTEMPTS.keys(), ...LOOKS.keys()];
+
+/** The language's own functions that change nothing. The clocks give something new each time. */
+const PURE = /^(Math\.(?!random)\w+|Object\.(keys|values|entries))$/;
+const CLOCK = /^(Date|performance)\.now$/;
+const COMPARISONS: Record<string, (left: never, right: never) => boolean> = {
+  "===": (left, right) => left === right,
+  "!==": (left, right) => left !== right,
+  "==": (left, right) => (left ?? null) === (right ?? null),
+  "!=": (left, right) => (left ?? null) !== (right ?? null),
+  "<": (left, right) => left < right,
+  "<=": (left, right) => left <= right,
+  ">": (left, right) => left > right,
+  ">=": (left, right) => left >= right,
+};
 
 export function isLoop(node: Node): node is Loop {
   return /^(While|DoWhile|For)Statement$/.test(node.type);
@@ -138,10 +154,11 @@ class Reading {
     let works = false;
     for (const node of this.nodes) {
       const isCall = /^(Call|New|TaggedTemplate)Expression$/.test(node.type);
-      if (isCall && !this.isPoll(node) && !pathOf(node).includes(YIELD)) {
+      if (isCall && !this.isPoll(node) && !this.isHarmless(node)) {
         works = true;
         if (node.type === "CallExpression")
-          this.noteChange(`${receiverOf(node)}.`, node, node, true);
+          for (const path of [receiverOf(node), ...node.arguments.map(pathOf)])
+            if (path !== this.seenRoot) this.noteChange(`${path}.`, node, node, true);
       }
       for (const [target, source] of targetsOf(node)) {
         const declared = tree.variableAt(target)?.defs[0]?.name;
@@ -157,6 +174,16 @@ class Reading {
 
   private noteChange(path: string, node: Node, source: Node, isCarried: boolean): void {
     this.changes.set(path, [...(this.changes.get(path) ?? []), { node, source, isCarried }]);
+  }
+
+  private callsGlobal(node: Node, pattern: RegExp): boolean {
+    if (node.type !== "CallExpression" || !pattern.test(pathOf(node.callee))) return false;
+    return !this.tree.variableAt(chainOf(node.callee).root)?.defs[0];
+  }
+
+  private isHarmless(call: Node): boolean {
+    if (this.callsGlobal(call, PURE) || this.callsGlobal(call, CLOCK)) return true;
+    return pathOf(call).includes(YIELD) || this.tree.parents.get(call)?.type === "ThrowStatement";
   }
 
   private isPoll(node: Node): boolean {
@@ -176,7 +203,7 @@ class Reading {
           if (
             each.end <= at.start &&
             each.type === "IfStatement" &&
-            jumps(each.consequent, /^Cont/)
+            jumps(each.consequent, isLoop(this.region) ? /^Cont/ : /^Return/)
           )
             guards.push([each.test, false]);
       at = parent;
@@ -192,7 +219,9 @@ class Reading {
     for (const { node, source, isCarried } of this.changes.get(path) ?? []) {
       const isPlain = !("operator" in node) || node.operator === "=";
       const from = isPlain ? this.of(source) : On.Nothing;
-      const held = this.barOf(this.guardsOf(node));
+      const bar = this.barOf(this.guardsOf(node));
+      // Work that is counted under a guard may well be what the loop does each time.
+      const held = isPlain || !this.works || bar & On.SureAnswer ? bar : On.Nothing;
       on |= held || (isCarried && (from & On.Poll) === 0 ? On.Progress : from);
     }
     this.known.set(path, on);
@@ -218,8 +247,11 @@ class Reading {
     const isCall = node.type === "CallExpression" || node.type === "NewExpression";
     const parts = childrenOf(node).reduce((on, child) => on | this.of(child), On.Nothing);
     if (this.isPoll(node)) return here | On.Poll | parts;
-    const isOfPoll = isCall && node.arguments.some((each) => this.of(each) & On.Poll);
-    return isCall && !isOfPoll ? On.Progress : parts;
+    if (!isCall || this.callsGlobal(node, PURE)) return parts;
+    const isOfPoll = node.arguments.some((each) => this.of(each) & On.Poll);
+    // It may look into what it is given, which other calls may have changed.
+    const changes = node.arguments.flatMap((each) => this.changes.get(`${pathOf(each)}.`) ?? []);
+    return isOfPoll && changes.every((change) => change.node === node) ? parts : On.Progress;
   }
 
   /** Its value, where the polls fail or else give what was seen. */
@@ -237,12 +269,14 @@ class Reading {
         ? this.valueOf(only.source, isSeen)
         : undefined;
     }
-    if (node.type === "BinaryExpression" && /^[=!]==?$/.test(node.operator)) {
+    if (node.type === "BinaryExpression" && node.operator in COMPARISONS) {
       const [left, right] = [node.left, node.right].map((side) => this.valueOf(side, isSeen));
-      const loosen = (value: unknown): unknown =>
-        node.operator.length === 2 ? (value ?? null) : value;
-      const isEqual = loosen(left?.value) === loosen(right?.value);
-      return left && right && { value: isEqual === (node.operator[0] === "=") };
+      const compare = COMPARISONS[node.operator];
+      return left && right && { value: compare(left.value as never, right.value as never) };
+    }
+    if (node.type === "MemberExpression" && node.optional) {
+      const owner = this.valueOf(node.object, isSeen);
+      return owner?.value === undefined ? owner : undefined;
     }
     const attempt = !isSeen && isPollCall(node) && ATTEMPTS.get(calleeName(node) as string);
     return attempt ? { value: attempt[1] } : undefined;
@@ -271,9 +305,11 @@ class Reading {
   }
 }
 
-function leaves(node: Node, loop: Loop, tree: Tree): boolean {
+/** Where a loop does no work, a throw is only what ends a wait that has taken too long. */
+function leaves(node: Node, loop: Loop, tree: Tree, works: boolean): boolean {
+  if (node.type === "ThrowStatement") return works;
   if (node.type !== "BreakStatement" && node.type !== "ContinueStatement")
-    return node.type === "ReturnStatement";
+    return node.type === "ReturnStatement" || node.type === "YieldExpression";
   const { label } = node;
   if (!label && node.type === "ContinueStatement") return false;
   const target = [...tree.above(node)].find((each) =>
@@ -296,7 +332,7 @@ export function waitOf(
   isPoller: (call: Node) => boolean = () => false,
 ): Wait | undefined {
   const reading = new Reading(tree, loop, seen, isPoller);
-  const exits = reading.nodes.filter((node) => leaves(node, loop, tree));
+  const exits = reading.nodes.filter((node) => leaves(node, loop, tree, reading.works));
   const guards = exits.map((exit) => reading.guardsOf(exit));
   const isEndless = !loop.test || loop.test.type === "Literal";
   if (!isEndless) guards.push([[loop.test as Node, false]]);
@@ -305,8 +341,10 @@ export function waitOf(
   if (guards.length === 0) return seen && { works: reading.works, isSure: false };
   const bars = guards.map((each) => reading.barOf(each));
   const on = bars.reduce((all, bar) => all | bar);
-  if (bars.includes(On.Nothing) || (seen !== undefined && (on & On.SeenPoll) === 0))
-    return undefined;
+  if (bars.includes(On.Nothing) || (seen !== undefined && (on & On.SeenPoll) === 0)) {
+    const isIdle = seen && !reading.works && !exits.some(({ type }) => type === "YieldExpression");
+    return isIdle ? { works: false, isSure: false, mayEnd: true } : undefined;
+  }
   return { works: reading.works, isSure: (on & On.SureAnswer) !== 0 };
 }
 
@@ -314,11 +352,12 @@ export function waitOf(
 export function passesPollOn(tree: Tree, fn: Node, seen: Seen | undefined): boolean {
   const { body } = fn as Node & { body: Node };
   const reading = new Reading(tree, body, seen, () => false);
-  const returned = reading.nodes.flatMap((node) =>
-    node.type === "ReturnStatement"
-      ? [node.argument ?? [], reading.guardsOf(node).map(([test]) => test)].flat()
-      : [],
-  );
+  const returned = reading.nodes.flatMap((node) => {
+    if (node.type !== "ReturnStatement") return [];
+    const guards = reading.guardsOf(node);
+    const isBarred = reading.barOf(guards) & On.SureAnswer;
+    return isBarred ? [] : [node.argument ?? [], guards.map(([test]) => test)].flat();
+  });
   const results = body.type === "BlockStatement" ? returned : [body];
   return results.every((node) => (reading.of(node) & On.Progress) === 0);
 }

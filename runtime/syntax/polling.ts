@@ -10,6 +10,7 @@ import {
   ownNodes,
   POLL_NAMES,
   passesPollOn,
+  type Wait,
   waitOf,
   YIELD,
 } from "./loops";
@@ -18,9 +19,9 @@ import { chainOf, isFunction, type Tree } from "./tree";
 
 const GATE = `globalThis.${YIELD}?.isDue()&&await globalThis.${YIELD}.turn();`;
 
-/** Text without any of these has no such loop, and need not be parsed to find that out. */
+/** A module without any of these is not parsed to look for such a loop, which is then seen only as it runs. */
 const MAY_POLL = new RegExp(
-  String.raw`\b(${POLL_NAMES.join("|")}|compareExchange)\)?\(|\bwhile\s*\(.*\)\s*(;|\{\s*\}|continue)`,
+  String.raw`\b(${POLL_NAMES.join("|")}|compareExchange)\)?\(|\bwhile\s*\(.*\)\s*\{?\s*(;|\}|\/[*/].*\s*\}|continue|\w+\+\+;?\s*[;}])`,
 );
 
 type Written = Node & { body: Node; async: boolean; id?: Node | null };
@@ -73,8 +74,20 @@ function isAtomics(node: Node): boolean {
   return node.type === "CallExpression" && keyName(chainOf(node).root, false) === "Atomics";
 }
 
+/** Nothing but another goroutine could end a loop that only looks a key up. */
+function waitOnMap(tree: Tree, loop: Loop): Wait | undefined {
+  const isLookUp = (call: Node): boolean =>
+    call.type === "CallExpression" &&
+    call.callee.type === "MemberExpression" &&
+    /^(has|get)$/.test(calleeName(call) ?? "");
+  const wait = waitOf(tree, loop, undefined, isLookUp);
+  return wait?.works ? undefined : wait;
+}
+
 function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boolean): Polling {
-  const functions = [...tree.parents.keys()].filter(
+  const all = [...tree.parents.keys()];
+  if (names.size === 0 && !all.some(isLoop)) return NONE;
+  const functions = all.filter(
     (node): node is Written => isFunction(node) && "body" in node && !!node.body,
   );
   const bodies = new Map(functions.map((fn) => [fn, ownNodes(fn.body)]));
@@ -89,7 +102,9 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
   for (const [fn, nodes] of bodies) {
     for (const loop of nodes.filter(isLoop)) {
       const isPaused = ownNodes(loop).some(({ type }) => /^(Await|Yield)Expression$/.test(type));
-      const wait = isPaused ? undefined : waitOf(tree, loop, undefined, isPoller);
+      const wait = isPaused
+        ? undefined
+        : (waitOf(tree, loop, undefined, isPoller) ?? waitOnMap(tree, loop));
       isOnAtomics ||= !isPaused && waitOf(tree, loop, undefined, isAtomics) !== undefined;
       if (wait === undefined) continue;
       if (fn.async && isCopied) gated.push(loop);
@@ -114,7 +129,7 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
 export function pollingIn(tree: Tree, given: () => readonly string[], isCopied: boolean): Polling {
   if (!known.has(tree)) {
     const names = given();
-    const isWorthALook = names.length > 0 || mayPoll(tree.text);
+    const isWorthALook = isCopied || names.length > 0 || mayPoll(tree.text);
     known.set(tree, isWorthALook ? findPolling(tree, new Set(names), isCopied) : NONE);
   }
   return known.get(tree) as Polling;

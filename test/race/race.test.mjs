@@ -22,7 +22,11 @@ const EDGES = {
   "rUnlock, lock": ["new RWMutex()", "await x.rLock(); x.rUnlock()", "x.tryLock()"],
   "release, acquire": ["new Semaphore(1)", "await x.acquire(); x.release()", "await x.acquire()"],
   "done, wait": ["counted(new WaitGroup())", "x.done()", "await x.wait()"],
-  "a group's go, wait": ["new ErrGroup()", "x.go(() => {})", "await x.wait()"],
+  "a group's go, wait": [
+    "busy(new ErrGroup())",
+    "x[0].go(() => {})",
+    "x[1].close(); await x[0].wait()",
+  ],
   once: ["new Once()", "await x.do(() => {})", "await x.do(() => {})"],
   "atomic store, load": ["new AtomicInt()", "x.store(1)", "x.load()"],
   "map set, get": ["new SharedMap()", "x.set('key', 1)", "x.get('key')"],
@@ -50,6 +54,7 @@ function casesOf(edges, hasEdge = true) {
     }`,
   );
   return `const filled = (c) => (c.trySend(0), c), counted = (group) => (group.add(1), group);
+    function busy(group) { const gate = chan(); group.go(() => gate.recv()); return [group, gate]; }
     function nested() { const [outer, cancel] = withCancel(background()); return [withCancel(outer)[0], cancel]; }
     ${cases.join("\n")}`;
 }

@@ -98,3 +98,39 @@ describe.each([
     expect(await outputOf(source, { files, flags, limit })).toBe("");
   });
 });
+
+test("loops that only look like waits are not interrupted, even by their own timer", async () => {
+  const loops = [
+    "while (s.error > cfg.eps) step(s);",
+    "while (!converged(s, cfg.eps)) step(s);",
+    "try { while (!ctx.err()) { step(s); if (s.done) throw new Error(); } } catch {}",
+    "for (let i = 0; i < size; ) if (!cancelled(ctx)) { step(s); i++; } else break;",
+    "for (let i = 0; i < size; ) { step(s); if (cfg.eps > 1) i += 2; else i += 1; }",
+    "while (next(jobs)) step(s);",
+    "while (jobs.tryRecv()?.ok) step(s);",
+    "for (const id of ids(ctx)) { step(s); if (id >= size) break; }",
+  ];
+  const source = `const size = 750, [ctx] = withCancel(background()), cfg = shared({ eps: 1 / size });
+    function step(s) { for (const end = performance.now() + 0.2; performance.now() < end; ); s.error = 1 / ++s.n; s.done = s.n >= size; }
+    const cancelled = (ctx) => ctx.err() !== undefined, next = (jobs) => jobs.tryRecv(), converged = (s, eps) => s.error <= eps;
+    function* ids(ctx) { for (let i = 0; !ctx.err(); ) yield i++; }
+    function ticksDuring(loop) {
+      const jobs = chan(size), ticks = [], timer = setInterval(() => ticks.push(0), 1);
+      for (let n = 0; n < size; n++) jobs.trySend(n);
+      loop({ n: 0, error: 1, done: false }, jobs);
+      clearInterval(timer);
+      return ticks.length;
+    }
+    await go(() => { const own = chan(1); setTimeout(() => own.close(), 1); while (!own.tryRecv()); });
+    console.log(String([${loops.map((loop) => `await go(ticksDuring, (s, jobs) => { ${loop} })`)}]));`;
+  expect(await outputOf(source, { limit })).toBe(String(loops.map(() => 0)));
+});
+
+test("a helper that drains a channel is no reason for a thread", async () => {
+  const source = `function drain(jobs) { let count = 0; while (jobs.tryRecv()?.ok) count++; return count; }
+    const all = new WaitGroup();
+    all.add(12);
+    await Promise.all(Array.from({ length: 12 }, () => go(async () => { all.done(); await all.wait(); drain(chan(1)); })));
+    assert.ok(stats().threads < 12);`;
+  expect(await outputOf(source, { limit })).toBe("");
+});

@@ -39,6 +39,10 @@ const LOOPS = {
   "a helper's helper": "assert.equal(1 + outer(quit), 43);",
   "an arrow": "assert.equal(short(quit).answer, 42);",
   "an inner function": "const inner = () => { while (!quit.tryRecv()); }; inner();",
+  "a count of keys": "while (quit.len < Object.keys({ one: 1 }).length);",
+  "a helper that stamps its answer": "while (!stamped(quit));",
+  "a time limit":
+    "for (const end = Date.now() + 5e4; !quit.tryRecv(); ) if (Date.now() > end) throw new Error();",
   "a comment": "commented(quit);",
   "a method": "assert.equal(new Spinner(quit).wait(), quit);",
   "a helper that throws":
@@ -72,6 +76,7 @@ test.each(["", "async"])(
       spin(quit)
       return half * 2 }
     const short = (quit) => ({ answer: spin(quit, 42) });
+    function stamped(quit) { const got = quit.tryRecv(); if (!got) return null; return { got, at: Date.now() }; }
     function commented(quit) { /* arguments, this, yield */ while (!quit.tryRecv()); }
     function fail(quit) { spin(quit); throw new Error("own"); }
     function promising(quit) { spin(quit); return Promise.resolve(); }
@@ -108,6 +113,38 @@ test("a loop that works while only its own timer can end it is interrupted, and 
   const { stdout, stderr } = await program(source, { limit });
   expect(stdout).toBe("1\n");
   expect(stderr).toMatch(/GORT_THREAD_HELD.*works in a loop.*main\.mjs:4.*gosched/);
+});
+
+test("loops that follow an await end, though nothing in them has the name of a poll", async () => {
+  const source = `const [map, state] = [new SharedMap(), shared({ turn: 0 })];
+    function waitKey(key) { while (!map.has(key)) { /* spin */ } }
+    function waitTurn(id) { let spins = 0; while (state.turn % 2 !== id) spins++; }
+    await Promise.all([0, 1, 2].map((id) => go(async () => { await sleep(20 * (3 - id)); if (id > 0) waitKey(id - 1); map.set(id, true); })));
+    await Promise.all([0, 1].map((id) => go(async () => { await sleep(5); for (let n = 0; n < 5; n++) { waitTurn(id); state.turn++; } })));
+    await go(async () => { await sleep(1); sleep(5).then(() => map.set("own", 1)); while (!map.has("own")); });
+    await go(async () => { const [ctx] = [withSignal(background(), AbortSignal.timeout(5))].flat(); while (!ctx.err()); });`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
+test.each([
+  [
+    "that might be counting gets its own timer in the end",
+    "setTimeout(() => quit.close(), 1); for (let n = 0; n < limit; n++) if (quit.tryRecv()) return;",
+    /^ended\n$/,
+  ],
+  [
+    "for its own input says that it may never end",
+    "readFile('main.mjs').then(() => quit.close()); while (!quit.tryRecv());",
+    /^$/,
+  ],
+])("a loop %s", async (_, body, printed) => {
+  const source = `import { readFile } from "node:fs/promises";
+    process.on("warning", () => setTimeout(process.exit, 300));
+    await go((quit, limit) => { ${body} }, chan(), Infinity);
+    console.log("ended");`;
+  const { stdout, stderr } = await program(source, { limit });
+  expect(stderr).toMatch(/GORT_THREAD_HELD.*main\.mjs:3/);
+  expect(stdout).toMatch(printed);
 });
 
 describe("a loop in an imported module", () => {
