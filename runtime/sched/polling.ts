@@ -178,5 +178,8 @@ export function watchPolls(start = startQueued): void {
     isYieldDue = false;
     return wasDue;
   };
-  Object.defineProperty(globalThis, YIELD, { value: { isDue, turn: nextTurn } });
+  Object.defineProperty(globalThis, YIELD, {
+    value: { isDue, turn: nextTurn },
+    configurable: true,
+  });
 }

@@ -164,7 +164,7 @@ function setUp({ procs, cores = 64 }) {
 }
 
 function useRecords([word, ...records]) {
-  setGortApi(goroutines);
+  setGortApi(goroutines, {});
   enter();
   [counter, channels] = [word, records.map(refAt)];
   leave();
