@@ -13,6 +13,7 @@ import { commands, start } from "./rivals.mjs";
  * @property {string} name
  * @property {string} [runs] Its key in `commands`, where that is not its name.
  * @property {Rival} [rival] One that is ready, in place of a command.
+ * @property {Rival[]} [settings] A program that starts cold each time, at each of its settings.
  * @property {number} [procs]
  * @property {string} work
  * @property {number} [warmUpMs]
@@ -44,6 +45,17 @@ function* eachSetting({ name, runs = name, rival, procs = 2, through = (each) =>
 }
 
 /**
+ * @param {Entry} entry
+ * @param {Rival[]} settings
+ */
+async function quickestCold(entry, settings) {
+  const times = [];
+  for (const rival of settings.length > 1 ? settings : [])
+    times.push((await answerOf({ ...entry, rival })).ms);
+  return { ...entry, rival: settings[Math.max(0, times.indexOf(Math.min(...times)))] };
+}
+
+/**
  * Starts the rival at each of its settings, and keeps the one that is quickest when warm.
  * @param {Entry} entry
  */
@@ -71,7 +83,10 @@ export async function measure(entries, rounds) {
   const contestants = [];
   for (const entry of entries) {
     const expected = typeof entry.expected === "number" ? entry.expected : await entry.expected();
-    contestants.push(await atItsBest({ ...entry, expected }));
+    const known = { ...entry, expected };
+    contestants.push(
+      await (entry.settings ? quickestCold(known, entry.settings) : atItsBest(known)),
+    );
   }
   const present = contestants.filter((contestant) => contestant !== undefined);
   /** @type {Map<string, number[]>} */

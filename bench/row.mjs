@@ -19,6 +19,7 @@ import { burn, roundsPerMillisecond, sum } from "./tasks.mjs";
  * @property {string} [unit] For a figure that is not a time.
  * @property {number} [rounds]
  * @property {Target} [target]
+ * @property {Target} [also]
  */
 
 /** @typedef {{ input: Partial<Input>, expected: number }} Job */

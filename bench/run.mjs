@@ -59,7 +59,7 @@ function verdict({ target, per = 1, unit }, own, times) {
     );
   }
   return say(
-    `${digits(best / own)}x the speed, target ${target.times}x`,
+    `${digits(best / own)}x the speed${target.than.length === 1 ? ` of ${target.than}` : ""}, target ${target.times}x`,
     best / own >= target.times,
   );
 }
@@ -86,7 +86,9 @@ for (const row of chosen) {
     row.title,
     show(own, row),
     others.map(([name, time]) => `${name} ${show(time, row)}`).join("; "),
-    verdict(row, own.median, times),
+    [row.target, row.also]
+      .flatMap((target) => (target ? verdict({ ...row, target }, own.median, times) : []))
+      .join("; "),
   ];
   console.log(`| ${cells.join(" | ")} |`);
   const { target } = row;

@@ -3,6 +3,7 @@
 import { compileRows } from "./compile-rows.mjs";
 import { dataRows } from "./data-rows.mjs";
 import { guestRows } from "./guest-rows.mjs";
+import { jobRows } from "./job-rows.mjs";
 import { oneShot } from "./rivals.mjs";
 import { counted, jobsOf, row, sizeOf } from "./row.mjs";
 import { schedulingRows } from "./scheduling-rows.mjs";
@@ -133,6 +134,7 @@ const manyToMany = counted(40_000, 4 * triangle(10_000), { capacity: 1, senders:
 
 /** @type {Row[]} */
 export const rows = [
+  ...jobRows,
   row(
     "50,000 tiny tasks with results",
     "tiny",
