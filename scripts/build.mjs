@@ -163,7 +163,7 @@ execFileSync(
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
-// The loader reads this one as Latin-1, so it relies on esbuild to escape all else.
+// ASCII is quickest to read.
 await bundle("workers/core.js", "core.cjs", {
   banner: { js: PROLOGUE },
   charset: "ascii",

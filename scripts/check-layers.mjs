@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 /** A file may import from its own layer and from those before it. */
 const LAYERS = [
   "runtime/errors.ts",
+  "runtime/compiled-code.ts",
   "runtime/frames.ts",
   "runtime/syntax/",
   "runtime/memory/",

@@ -41,6 +41,11 @@ export interface Configuration {
   resourceLimits?: ResourceLimits;
   /** false: a goroutine keeps its P until it awaits, and no inspector interrupts it. Also GORT_PREEMPT=0. */
   preempt?: boolean;
+  /**
+   * For a process that runs one job and ends: throughput before latency. gort sets V8's flags for the whole
+   * process, so that less time goes into compiling. Results are the same. Also GORT_BATCH=1.
+   */
+  batch?: boolean;
 }
 
 function tooLate(why: string): GortError {
@@ -53,12 +58,13 @@ function tooLate(why: string): GortError {
 /** Call before anything else, or after `shutdown`. */
 export function configure(options: Configuration): void {
   requireMainThread("configure()");
-  const { heapBytes, resourceLimits, preempt, ...rest } = checkOptions(options);
+  const { heapBytes, resourceLimits, preempt, batch, ...rest } = checkOptions(options);
   const [unknown] = Object.keys(rest);
   if (unknown !== undefined)
-    throw invalidArgument("An option", "heapBytes, resourceLimits or preempt", unknown);
-  if (preempt !== undefined && typeof preempt !== "boolean")
-    throw invalidArgument("preempt", "true or false", preempt);
+    throw invalidArgument("An option", "heapBytes, resourceLimits, preempt or batch", unknown);
+  for (const [name, value] of Object.entries({ preempt, batch }))
+    if (value !== undefined && typeof value !== "boolean")
+      throw invalidArgument(name, "true or false", value);
   if (heapBytes !== undefined)
     checkInteger(heapBytes, "heapBytes", LEAST_HEAP_BYTES, MOST_HEAP_BYTES);
   for (const [name, limit] of Object.entries(checkOptions(resourceLimits))) {
@@ -75,6 +81,7 @@ export function configure(options: Configuration): void {
   settings.heapBytes = heapBytes ?? settings.heapBytes;
   settings.resourceLimits = resourceLimits ? { ...resourceLimits } : settings.resourceLimits;
   if (preempt !== undefined) settings.preempt = preempt;
+  if (batch !== undefined) settings.batch = batch;
 }
 
 /** Waits up to timeout (default 0) for goroutines, then stops all threads. A later go() starts anew. */

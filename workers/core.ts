@@ -21,8 +21,8 @@ for (const [name, value] of Object.entries(api))
   Object.defineProperty(value, "name", { value: name });
 
 const known = { ...api };
-const stages = { ...stageGoroutines, parallelMapWorker };
-for (const [name, value] of Object.entries({ ...stages, afterFuncGoroutine }))
+const stages = { ...stageGoroutines, ...chunkGoroutines };
+for (const [name, value] of Object.entries({ ...stages, afterFuncGoroutine, Lines, Range }))
   Object.defineProperty(known, name, { value });
 /** What compiled code imports, from gort/compiled. */
 export const compiled: object = {

@@ -1,5 +1,6 @@
 // What every thread but the main one does first.
 
+import Module from "node:module";
 import { joinBroadcast } from "../runtime/codec/out-of-band";
 import { copyOf } from "../runtime/codec/pack";
 import type { Boot } from "../runtime/host/boot";
@@ -34,6 +35,13 @@ function cloneCapturesToo(): void {
   };
 }
 
+/** Each thread compiles its libraries anew, after the main thread has. Node's cache of compiled code shortens that. */
+function cacheCompiledModules(): void {
+  // It would make V8's coverage less exact.
+  if (process.env.NODE_V8_COVERAGE) return;
+  (Module as { enableCompileCache?(): void }).enableCompileCache?.();
+}
+
 /** `findSlot` gives this thread's record, once the heap can be read. */
 export function joinRuntime(boot: Boot, findSlot: () => number): void {
   useMemory(boot.memory);
@@ -46,6 +54,7 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   startCollecting();
   redirectStreams(boot.terminals);
   watchAddons();
+  cacheCompiledModules();
   cloneCapturesToo();
   isolateAsyncStorage();
   forbidLoading(boot.entry);

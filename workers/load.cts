@@ -1,6 +1,8 @@
-// Loads the runtime's bundle, under its real name. Compiling that is a fifth of a thread's start, so the
-// main thread passes what it has compiled to the others. It goes through memory, and never outlives the process.
+// Loads the runtime's bundle, and the parser, under their real names. Compiling them is most of what gort adds to
+// a program's start, so what V8 has compiled is kept: in memory for the other threads, and in a temporary file
+// for the next process. None of the program's own code is kept.
 
+import buffers = require("node:buffer");
 import fs = require("node:fs");
 import path = require("node:path");
 import vm = require("node:vm");
@@ -12,37 +14,135 @@ type Core = typeof import("./core");
 /** The first word is the length of the rest, once that has been written. */
 const HEAD_BYTES = 8;
 
-function cachedData(): Uint8Array | undefined {
-  const boot: Boot | null = threads.workerData;
-  const memory = boot?.isGortThread ? boot.code : undefined;
+const boot: Boot | undefined = threads.workerData?.isGortThread ? threads.workerData : undefined;
+const user = process.getuid?.();
+/** What was compiled afresh. */
+const unsaved: Compiled[] = [];
+
+interface Compiled {
+  readonly script: vm.Script;
+  readonly source: Buffer;
+  readonly file: string | undefined;
+  /** What the script was made from, if V8 took it. */
+  readonly data: Uint8Array | undefined;
+}
+
+/** Undefined where Node's own cache is turned off. */
+function cacheFile(filename: string, source: Buffer): string | undefined {
+  if (process.env.NODE_DISABLE_COMPILE_CACHE) return undefined;
+  const name = [path.basename(filename), source.length, process.version, process.arch].join("-");
+  return path.join(
+    (require("node:os") as typeof import("node:os")).tmpdir(),
+    `gort-${user ?? "code"}`,
+    name,
+  );
+}
+
+/** A file starts with the source itself, since V8 compares only its length. */
+function readCache(file: string, source: Buffer): Uint8Array | undefined {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
+    const { uid, mode } = fs.fstatSync(descriptor);
+    if (user !== undefined && (uid !== user || (mode & 0o022) !== 0)) return undefined;
+    const content = fs.readFileSync(descriptor);
+    const data = content.subarray(source.length + HEAD_BYTES);
+    const isWhole = content.readDoubleLE(source.length) === checksum(data);
+    return isWhole && source.equals(content.subarray(0, source.length)) ? data : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+}
+
+/** V8 trusts what it is given, and a machine that stopped may have left blocks unwritten. So this samples each. */
+function checksum(data: Uint8Array): number {
+  let sum = data.length;
+  for (let at = 0; at < data.length; at += 127) sum = (sum * 31 + data[at]) | 0;
+  return sum;
+}
+
+function save(): void {
+  for (const { script, source, file } of unsaved.splice(0)) {
+    if (file === undefined) continue;
+    const draft = `${file}-${process.pid}-${threads.threadId}`;
+    try {
+      const [data, head] = [script.createCachedData(), Buffer.alloc(HEAD_BYTES)];
+      head.writeDoubleLE(checksum(data));
+      fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
+      fs.writeFileSync(draft, Buffer.concat([source, head, data]), { flag: "wx", mode: 0o600 });
+      fs.renameSync(draft, file);
+    } catch {
+      fs.rm(draft, () => {});
+    }
+  }
+}
+
+function run(
+  filename: string,
+  given: Uint8Array | undefined,
+  local: (id: string) => unknown,
+): [unknown, Compiled] {
+  const source = fs.readFileSync(filename);
+  const file = cacheFile(filename, source);
+  const cachedData = given ?? (file === undefined ? undefined : readCache(file, source));
+  const body = source.toString(buffers.isAscii(source) ? "latin1" : "utf8");
+  const text = `(function (exports, require, module, __filename, __dirname) {${body}\n})`;
+  const script = new vm.Script(text, { filename, cachedData });
+  const compiled = {
+    script,
+    source,
+    file,
+    data: script.cachedDataRejected ? undefined : cachedData,
+  };
+  if (compiled.data === undefined) unsaved.push(compiled);
+  const own = { exports: {} };
+  script.runInThisContext()(own.exports, local, own, filename, path.dirname(filename));
+  return [own.exports, compiled];
+}
+
+function fromMainThread(): Uint8Array | undefined {
+  const memory = boot?.code;
   const length = memory ? Atomics.load(new Int32Array(memory, 0, 1), 0) : 0;
   return memory && length > 0 ? new Uint8Array(memory, HEAD_BYTES, length) : undefined;
 }
 
-function publish(script: vm.Script, memory: SharedArrayBuffer): void {
-  const data = script.createCachedData();
+function publish(data: Uint8Array, memory: SharedArrayBuffer): void {
   if (HEAD_BYTES + data.length > memory.byteLength) return;
   new Uint8Array(memory, HEAD_BYTES).set(data);
   Atomics.store(new Int32Array(memory, 0, 1), 0, data.length);
+}
+
+const packages = new Map<string, unknown>();
+
+/** A copy that is gort's own, of a package that is CommonJS, and of what that requires. */
+function loadPackage(id: string, from: string): unknown {
+  const { createRequire, isBuiltin } = require("node:module") as typeof import("node:module");
+  if (isBuiltin(id)) return require(id);
+  const filename = createRequire(from).resolve(id);
+  if (filename.endsWith(".json")) return require(filename);
+  if (!packages.has(filename))
+    packages.set(filename, run(filename, undefined, (inner) => loadPackage(inner, filename))[0]);
+  return packages.get(filename);
 }
 
 function load(): Core {
   // Only Node's own loader knows of source maps, and only jest's of its sandbox.
   if (process.sourceMapsEnabled || vm.runInThisContext("process") !== process)
     return require("./core");
-  const filename = path.join(__dirname, "core.cjs");
-  const source = fs.readFileSync(filename, "latin1");
-  const script = new vm.Script(
-    `(function (module, require, __filename, __dirname) {${source}\n})`,
-    {
-      filename,
-      cachedData: cachedData(),
-    },
+  const [core, { script, source, data }] = run(
+    path.join(__dirname, "core.cjs"),
+    fromMainThread(),
+    require,
   );
-  const own = { exports: {} as Core };
-  script.runInThisContext()(own, require, filename, __dirname);
-  own.exports.offerCode(2 * source.length, (memory) => publish(script, memory));
-  return own.exports;
+  (core as Core).useCompiledCode({
+    bytes: 2 * source.length,
+    fill: (memory, isAfresh) => publish((!isAfresh && data) || script.createCachedData(), memory),
+    save,
+    load: (id) => loadPackage(id, __filename),
+  });
+  return core as Core;
 }
 
 export = load();

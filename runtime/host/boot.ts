@@ -4,10 +4,12 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type ResourceLimits, threadId } from "node:worker_threads";
 import { joinBroadcast } from "../codec/out-of-band";
+import { compiledCode } from "../compiled-code";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../ship/reloading";
 import { compilesTypeScript } from "../ship/top-level";
+import { beginBatch, hasBatchFlags } from "./batch";
 import { shareProcess } from "./process";
 
 export interface Boot {
@@ -40,6 +42,7 @@ function switchInEnvironment(name: string, fallback: boolean): boolean {
 }
 
 let preempt: boolean | undefined;
+let batch: boolean | undefined;
 
 /** The main thread's alone. */
 export const settings: {
@@ -47,6 +50,8 @@ export const settings: {
   resourceLimits: ResourceLimits | undefined;
   /** What `configure` was given; else GORT_PREEMPT, as it is when this is first read. */
   preempt: boolean;
+  /** The same, with GORT_BATCH. */
+  batch: boolean;
 } = {
   heapBytes: undefined,
   resourceLimits: undefined,
@@ -57,27 +62,31 @@ export const settings: {
   set preempt(value) {
     preempt = value;
   },
+  get batch() {
+    batch ??= switchInEnvironment("GORT_BATCH", false);
+    return batch;
+  },
+  set batch(value) {
+    batch = value;
+  },
 };
 
 const broadcast = `gort:${threadId}:${Math.random()}`;
 
-let offered: { bytes: number; fill(memory: SharedArrayBuffer): void } | undefined;
 let code: SharedArrayBuffer | undefined;
-
-export function offerCode(bytes: number, fill: (memory: SharedArrayBuffer) => void): void {
-  offered = { bytes, fill };
-}
+let isFilled = false;
 
 /** For the main thread, once it has started another: that one needs the code only after Node's own boot. */
 export function fillCode(): void {
-  if (code !== undefined) offered?.fill(code);
-  offered = undefined;
+  if (code !== undefined && !isFilled) compiledCode?.fill(code, hasBatchFlags);
+  isFilled = true;
 }
 
 /** For the main thread, as it starts another. */
 export function prepareBoot(): Boot {
   shareProcess();
-  code ??= offered && new SharedArrayBuffer(offered.bytes);
+  if (settings.batch) beginBatch();
+  code ??= compiledCode && new SharedArrayBuffer(compiledCode.bytes);
   joinBroadcast(broadcast);
   return {
     isGortThread: true,

@@ -1,5 +1,6 @@
 // What the other threads need of the main thread's `process`: its end, and the size of its terminal.
 
+import { compiledCode } from "../compiled-code";
 import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { Region, Section } from "../memory/map";
@@ -7,6 +8,7 @@ import { allThreads, Life, lifeOf, self } from "../memory/roster";
 import { now } from "../thread/clock";
 import { Signal, signal } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
+import { hasBatchFlags } from "./batch";
 import { closeOutput, joinOutput } from "./output";
 import { serveRelay } from "./relay";
 
@@ -114,5 +116,6 @@ export function shareProcess(): void {
   process.on("exit", (code) => {
     announceExit(Number(process.exitCode ?? code));
     closeOutput();
+    if (!hasBatchFlags) compiledCode?.save();
   });
 }

@@ -1,5 +1,5 @@
-// The one place where gort changes a flag of V8's. Flags belong to the whole process, so one is turned on
-// only if it is off, and only for an instant. Every caller can do without it.
+// The one place where gort changes a flag of V8's. Flags belong to the whole process, so unless the
+// program asks for a batch, one is turned on only if it is off, and only for an instant. Every caller can do without it.
 
 import { readFileSync } from "node:fs";
 import { attempt } from "../errors";
@@ -35,14 +35,25 @@ export function startingFlag(name: string): string | undefined {
   return given.get(name);
 }
 
+function areFrozen(): boolean {
+  return FORBIDDING.some((each) => startingFlag(each) !== undefined);
+}
+
+/** Leaves alone a flag that the process was started with. */
+export function setForGood(name: string, value: number): void {
+  if (areFrozen() || startingFlag(name) !== undefined) return;
+  attempt(() =>
+    (require("node:v8") as typeof import("node:v8")).setFlagsFromString(`--${name}=${value}`),
+  );
+}
+
 /**
  * Gives what `obtain` makes while the flag is on, or undefined if it cannot be turned on. `obtain` must
  * give undefined if, and only if, the flag is off: that is how one that the program set is left alone.
  */
 export function withFlag<T>(name: string, obtain: () => T | undefined): T | undefined {
   let made = obtain();
-  if (made !== undefined || FORBIDDING.some((each) => startingFlag(each) !== undefined))
-    return made;
+  if (made !== undefined || areFrozen()) return made;
   const { setFlagsFromString } = require("node:v8") as typeof import("node:v8");
   // Another thread may turn the flag off again at the wrong moment.
   for (let attempts = 0; made === undefined && attempts < MOST_ATTEMPTS; attempts++) {

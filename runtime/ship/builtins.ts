@@ -95,10 +95,17 @@ function index(value: unknown, at: Source, levels: number): void {
 /** On Node 22 even their descriptors load undici, whose WebAssembly reserves 10 GiB of address space. */
 const UNDICI = /^(FormData|Headers|Request|Response|WebSocket|EventSource|(Message|Close)Event)$/;
 
-function indexGlobals(): void {
+/** Those that are no classes. To look at a class's descriptor may load a part of Node. */
+const NO_CLASS = /^([a-z]|(Atomics|Intl|JSON|Math|Reflect|Temporal|WebAssembly)$)/;
+/** For each kind that has been indexed: whether it is the classes. */
+const indexedGlobals = new Set<boolean>();
+
+function indexGlobals(classes: boolean): void {
+  if (indexedGlobals.has(classes)) return;
+  indexedGlobals.add(classes);
   known.set(globalThis, source("global", undefined, []));
   for (const name of Object.getOwnPropertyNames(globalThis)) {
-    if (UNDICI.test(name)) continue;
+    if (UNDICI.test(name) || NO_CLASS.test(name) === classes) continue;
     const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
     const isLazy = LAZY_GLOBALS.includes(name);
     if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name)))) {
@@ -138,7 +145,8 @@ export function builtinSource(value: object): Source | undefined {
       Reflect.get(value, "fd") === 1 ? "stdout" : "stderr",
     ]);
   const loadedCount = (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
-  if (modulesSeen < 0) indexGlobals();
+  indexGlobals(false);
+  if (typeof value === "function" || Object.hasOwn(value, "constructor")) indexGlobals(true);
   if (modulesSeen !== loadedCount) indexModules();
   modulesSeen = loadedCount;
   return known.get(value);

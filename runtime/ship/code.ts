@@ -51,6 +51,8 @@ export interface Source extends Label {
     | "file-meta";
   readonly specifier?: string;
   readonly attributes?: Record<string, string>;
+  /** For `import`: the file, where that is CommonJS. */
+  readonly commonJs?: string;
   /** For `require`: add a `default`, as compilers do. */
   readonly interop?: boolean;
   /** The properties to follow from the module. */

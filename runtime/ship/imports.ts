@@ -1,8 +1,9 @@
 // Recognises a captured variable as an import, however the program or its compiler spelled it.
 
 import { isBuiltin } from "node:module";
+import { types } from "node:util";
 import { attempt } from "../errors";
-import { requireFrom, urlOf } from "../syntax/files";
+import { isInPackage, requireFrom, urlOf } from "../syntax/files";
 import { IMPORTER } from "../syntax/function";
 import { keyName, type Node, nodesAround, type Variable } from "../syntax/parse";
 import { findVariable } from "../syntax/tree";
@@ -88,6 +89,23 @@ function fromCall(call: Node, path: string[], value: unknown, file: string): Fou
   return Object(exports).__esModule && Object.entries(exports).every(same) ? found : undefined;
 }
 
+/** The package's file, if `require` gives the very object that the import did. */
+function commonJsOf(
+  { specifier = "", path = [] }: Found,
+  value: unknown,
+  file: string,
+): string | undefined {
+  const target = isBuiltin(specifier)
+    ? undefined
+    : attempt(() => requireFrom(file).resolve(specifier));
+  const exports = target && isInPackage(target) ? loadedExports(file, specifier) : undefined;
+  if (Object(exports) !== exports || types.isModuleNamespaceObject(exports)) return undefined;
+  const [name] = path;
+  const named = name === undefined || name === "default" ? exports : Object(exports)[name];
+  const imported = name === undefined ? Object(value).default : value;
+  return Object(named) === named && named === imported ? target : undefined;
+}
+
 /** By the declaration of a variable that never changes. */
 export function declaredImport(
   variable: Variable,
@@ -96,7 +114,8 @@ export function declaredImport(
 ): Found | undefined {
   const [definition] = variable.defs;
   if (definition?.type === "ImportBinding") {
-    return fromImportDeclaration(definition.node, variable.scope.block);
+    const found = fromImportDeclaration(definition.node, variable.scope.block);
+    return { ...found, commonJs: commonJsOf(found, value, script.file) };
   }
   if (definition?.node.type !== "VariableDeclarator") return undefined;
   const path = patternPath(definition.node.id, definition.name);

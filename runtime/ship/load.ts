@@ -133,7 +133,12 @@ function requireIn(file: string, specifier: string): Record<string, unknown> {
   return whileLoading(() => local(specifier));
 }
 
-function importModule({ file, specifier = "", attributes }: Source, mayWait: boolean): object {
+function importModule(
+  { file, specifier = "", attributes, commonJs }: Source,
+  mayWait: boolean,
+): object {
+  // To import it, Node would parse it twice more: for its format, and for the names that it exports.
+  if (commonJs !== undefined) return withDefault(requireModule(file, commonJs));
   const key = `${file}\n${specifier}`;
   const path = pathOf(specifier);
   const loaded = namespaces.get(key) ?? (path && vitestModuleAt(path)?.exports);

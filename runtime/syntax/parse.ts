@@ -1,6 +1,7 @@
 // acorn and eslint-scope, loaded on first use, and small helpers over their trees.
 
 import type { AnyNode, Parser, Program } from "acorn";
+import { compiledCode } from "../compiled-code";
 import { ATTACHED, hideAttachments } from "./attachments";
 
 export type Node = AnyNode;
@@ -35,9 +36,17 @@ export interface Scope {
   readonly through: readonly Reference[];
 }
 
+const loaded: Record<string, unknown> = {};
+
+function load(id: string): unknown {
+  loaded[id] ??= compiledCode?.load(id) ?? require(id);
+  return loaded[id];
+}
+
 function parserFor(isTypeScript: boolean): Pick<typeof Parser, "parse"> {
+  if (!isTypeScript) return load("acorn") as typeof import("acorn");
+  // The plugin imports acorn for itself.
   const acorn = require("acorn") as typeof import("acorn");
-  if (!isTypeScript) return acorn;
   const { tsPlugin } =
     require("@sveltejs/acorn-typescript") as typeof import("@sveltejs/acorn-typescript");
   return acorn.Parser.extend(tsPlugin());
@@ -60,7 +69,7 @@ export function parseSource(source: string, isModule: boolean, isTypeScript = fa
 
 /** Returns the global scope. A script's top level is taken as a function, as CommonJS has it. */
 export function analyseScopes(program: Program): Scope {
-  const { analyze } = require("eslint-scope") as {
+  const { analyze } = load("eslint-scope") as {
     analyze(program: Program, options: object): { globalScope: Scope };
   };
   const { sourceType } = program;

@@ -1,0 +1,17 @@
+// What workers/load.cts offers the runtime that it has loaded. Under jest or source maps there is no offer.
+
+export interface CompiledCode {
+  /** Enough for `fill`. */
+  readonly bytes: number;
+  /** Writes the runtime's code, for other threads. After V8's flags have changed, it must be made afresh. */
+  fill(memory: SharedArrayBuffer, isAfresh: boolean): void;
+  /** Keeps what has been compiled for the next process. */
+  save(): void;
+  load(id: string): unknown;
+}
+
+export let compiledCode: CompiledCode | undefined;
+
+export function useCompiledCode(offer: CompiledCode): void {
+  compiledCode = offer;
+}

@@ -1,0 +1,76 @@
+// What shortens a program's start, and the switch for a batch.
+
+import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { outputOf, scratchFolder } from "../support/helpers.mjs";
+
+describe("gort's compiled code", () => {
+  const source = "const n = 21; console.log(await go(() => n * 2));";
+  const kept = (TMPDIR) => {
+    const folder = join(TMPDIR, `gort-${process.getuid()}`);
+    return join(
+      folder,
+      readdirSync(folder).find((name) => name.startsWith("core")),
+    );
+  };
+
+  test("is kept for the next process, which trusts it only if it is whole, current and private", async () => {
+    const env = { TMPDIR: scratchFolder() };
+    const isWrittenAgain = async () => {
+      const before = statSync(kept(env.TMPDIR)).ino;
+      expect(await outputOf(source, { env })).toBe("42");
+      return statSync(kept(env.TMPDIR)).ino !== before;
+    };
+    expect(await outputOf(source, { env })).toBe("42");
+    expect(await isWrittenAgain()).toBe(false);
+    const file = kept(env.TMPDIR);
+    const changes = [
+      () => writeFileSync(file, readFileSync(file).subarray(0, -100)),
+      () => writeFileSync(file, readFileSync(file).fill(0, statSync(file).size - 8192)),
+      () => writeFileSync(file, readFileSync(file).fill("#", 1000, 1001)),
+      () => chmodSync(file, 0o666),
+    ];
+    for (const change of changes) {
+      change();
+      expect(await isWrittenAgain(), String(change)).toBe(true);
+    }
+  });
+
+  test("is not kept where that is turned off, cannot be done, or no thread has started", async () => {
+    const TMPDIR = scratchFolder({ file: "" });
+    expect(await outputOf(source, { env: { TMPDIR, NODE_DISABLE_COMPILE_CACHE: "1" } })).toBe("42");
+    expect(await outputOf(source, { env: { TMPDIR: join(TMPDIR, "file") } })).toBe("42");
+    expect(await outputOf("chan();", { env: { TMPDIR } })).toBe("");
+    expect(readdirSync(TMPDIR)).toEqual(["file"]);
+  });
+});
+
+test("a thread requires a CommonJS package that was imported, and gets what the import gave", async () => {
+  const files = {
+    "node_modules/old/index.js": `Object.defineProperty(exports, "__esModule", { value: true });
+      exports.default = "inner"; exports.parent = () => module.parent !== undefined; exports.count = 3;`,
+    "node_modules/dual/package.json":
+      '{ "exports": { "import": "./new.mjs", "require": "./old.js" } }',
+    "node_modules/dual/new.mjs": 'export default { kind: "module" };',
+    "node_modules/dual/old.js": 'module.exports = { kind: "script" };',
+  };
+  const source = `import old, { parent, count } from "old"; import * as all from "old"; import dual from "dual";
+    import { createRequire } from "node:module"; createRequire(import.meta.url)("dual");
+    console.log(String(await go(() => [old.default, all.default.default, all.count, count, parent(), dual.kind])));`;
+  expect(await outputOf(source, { files })).toBe("inner,inner,3,3,true,module");
+});
+
+test.each([
+  ["", {}, [], false],
+  ["configure({ batch: true });", {}, [], true],
+  ["configure({ heapBytes: 2 ** 24 });", { GORT_BATCH: "1" }, [], true],
+  ["configure({ batch: false });", { GORT_BATCH: "1" }, [], false],
+  ["configure({ batch: true });", {}, ["--freeze-flags-after-init"], false],
+])("%j with %j and %j changes V8's flags: %s", async (first, env, flags, isChanged) => {
+  const source = `import v8 from "node:v8"; const before = v8.cachedDataVersionTag(); ${first}
+    const total = await parallelReduce(range(1000), () => 0, (sum, n) => sum + n, (a, b) => a + b);
+    await shutdown();
+    console.log(total, v8.cachedDataVersionTag() !== before);`;
+  expect(await outputOf(source, { env, flags })).toBe(`499500 ${isChanged}`);
+});
