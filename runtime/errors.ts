@@ -16,6 +16,7 @@ export type GortErrorCode =
   | "ERR_THREAD_START"
   | "ERR_HEAP_FULL"
   | "ERR_SHUTDOWN"
+  | "ERR_INVALID_TEXT"
   | GortWarningCode;
 
 /** The `code` of a process warning. With GORT_STRICT=1, the first four are errors instead. */

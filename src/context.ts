@@ -91,9 +91,15 @@ export class SharedContext extends Handle implements Context {
   }
 
   err(): GortError | undefined {
-    this.#error ??= errorOf(refOf(this).at);
-    if (this.#error !== undefined) this.#controller?.abort(this.#error);
-    return polled(this.#error);
+    return polled(SharedContext.ending(this));
+  }
+
+  /** `err`, for gort's own loops, which never wait on it. */
+  static ending(context: Context): GortError | undefined {
+    const own = context as SharedContext;
+    own.#error ??= errorOf(refOf(own).at);
+    if (own.#error !== undefined) own.#controller?.abort(own.#error);
+    return own.#error;
   }
 
   value(key: string | symbol): unknown {

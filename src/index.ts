@@ -24,7 +24,9 @@ export {
 export { type Go, type GoOptions, go, goexit, gosched, main } from "./go";
 export { dump, startTrace, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
-export { parallelMap } from "./pipeline/parallel-map";
+export { lines } from "./pipeline/lines";
+export { parallelMap, parallelReduce } from "./pipeline/parallel-map";
+export { range } from "./pipeline/range";
 export type { FanOptions, Source } from "./pipeline/source";
 export { frozen, move, perProcess, perThread, setUp, shared } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";

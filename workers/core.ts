@@ -6,13 +6,15 @@ import { attach } from "../runtime/ship/readers";
 import { ATTACH } from "../runtime/syntax/attachments";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
-import { parallelMapWorker } from "../src/pipeline/parallel-map";
+import { Lines } from "../src/pipeline/lines";
+import { chunkGoroutines } from "../src/pipeline/parallel-map";
+import { Range } from "../src/pipeline/range";
 import { detectRaces } from "../src/race";
 import { afterFuncGoroutine } from "../src/time";
 import { compiledPolling } from "./compiled-polling";
 
 export const api: Record<string, unknown> = { ...exported };
-export { offerCode } from "../runtime/host/boot";
+export { useCompiledCode } from "../runtime/compiled-code";
 export { runDedicated } from "./dedicated";
 export { bootMachine } from "./machine";
 

@@ -2,6 +2,8 @@
 // the group, and closes the channel with the group's error if it has one. The channel knows the
 // group's context, so a consumer that leaves can cancel it; the stage then does the same upstream.
 
+import { EventEmitter } from "node:events";
+import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
@@ -17,10 +19,13 @@ import {
   sendingEnd,
 } from "../chan";
 import { checkFunction, checkInteger } from "../check";
-import type { Context } from "../context";
+import { type Context, SharedContext } from "../context";
 import { go } from "../go";
 import { ErrGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
+import { type Table, takeChunks, whenDone } from "./chunks";
+import { Dealer, splitOf } from "./dealer";
+import { Lines } from "./lines";
 import { Lead, MOST_AHEAD, Outlet, putIn, takeFrom } from "./outlet";
 import {
   checkFanOptions,
@@ -55,25 +60,13 @@ async function forEachValue<T>(
   const { signal } = context;
   for (;;) {
     // Reading the error is what brings the signal up to date.
-    const isPrompt = context.err() === undefined && !isOverBudget();
+    const isPrompt = SharedContext.ending(context) === undefined && !isOverBudget();
     const next = (isPrompt && takeFrom(input)) || input.recvOk({ signal });
     const got = next instanceof Promise ? await next : next;
     if (!got.ok) return;
     const waiting = each(got.value);
     if (waiting !== undefined) await waiting;
   }
-}
-
-/** Calls `then` with the result, at once unless that is a promise. */
-function mapThen(
-  fn: Mapper,
-  item: unknown,
-  then: (result: unknown) => Promise<unknown> | undefined,
-): Promise<unknown> | undefined {
-  const result = fn(item);
-  return typeof (result as PromiseLike<unknown> | undefined)?.then === "function"
-    ? Promise.resolve(result).then(then)
-    : then(result);
 }
 
 function closeWith(channel: Chan<unknown>, error: unknown): void {
@@ -91,7 +84,13 @@ const goroutines = {
   ) {
     const outlet = new Outlet(out, context.signal, ahead);
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
-    return forEachValue(input, context, (item) => mapThen(fn, item, put));
+    return forEachValue(input, context, (item) => whenDone(fn(item), put));
+  },
+
+  fanOutChunkWorker(fn: Mapper, table: Table, out: Chan<unknown>, ahead: number) {
+    const outlet = new Outlet(out, table.context.signal, ahead);
+    const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
+    return takeChunks(table, { each: (item) => whenDone(fn(item), put), longestStride: 1 });
   },
 
   fanInWorker(input: RecvChan<unknown>, out: Chan<unknown>, context: Context) {
@@ -110,7 +109,7 @@ const goroutines = {
       const fail = (error: unknown): Promise<void> | undefined =>
         send({ index, mark: Mark.Error, value: thrown(error) });
       try {
-        return mapThen(fn, item, (value) => send({ index, mark: Mark.Value, value }))?.catch(fail);
+        return whenDone(fn(item), (value) => send({ index, mark: Mark.Value, value }))?.catch(fail);
       } catch (error) {
         return fail(error);
       }
@@ -263,6 +262,40 @@ function feed(
   );
 }
 
+/** Asking these for an item runs none of the program's code, and so cannot hold up one that has come. */
+function givesLots(source: Source<unknown>): boolean {
+  return (
+    Array.isArray(source) ||
+    ArrayBuffer.isView(source) ||
+    source instanceof EventEmitter ||
+    source instanceof Lines
+  );
+}
+
+/** The items go to the workers in chunks. Each result still leaves as soon as it is made. */
+function fanOutChunks(
+  dealer: Dealer,
+  group: ErrGroup,
+  capacity: number,
+  startWorker: (out: Chan<unknown>) => void,
+): RecvChan<unknown> {
+  const close = (failure?: { readonly error: unknown }): void =>
+    dealer.close(group.wait(), failure);
+  try {
+    const out = openStage(group, [], capacity, (out) => {
+      for (let left = Math.max(1, dealer.workerCount); left > 0; left--) startWorker(out);
+    });
+    dealer.run({ outlastsSource: true }).then(
+      () => close(),
+      (error: unknown) => close({ error }),
+    );
+    return out;
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
+
 /**
  * A pipeline stage with back-pressure; unordered unless asked. A source that is a channel is
  * read by the pool directly. After an error, here or upstream, the consumer's receive rejects
@@ -284,9 +317,19 @@ export function fanOut<T, R>(
   else isAsyncSource(source);
   // A buffer that the caller has chosen is a bound that it counts on.
   const ahead = buffer === undefined ? MOST_AHEAD : 0;
+  const group = new ErrGroup({ ctx });
+  const whole = ordered ? undefined : splitOf(source);
+  // An item that waits, as those of an async function may, must not keep the rest of a chunk waiting.
+  const isInLots =
+    !ordered && buffer === undefined && !types.isAsyncFunction(fn) && givesLots(source);
+  if (whole !== undefined || isInLots) {
+    const dealer = new Dealer(source, whole, concurrency, group.ctx);
+    return fanOutChunks(dealer, group, capacity, (out) =>
+      group.go(goroutines.fanOutChunkWorker, mapper, dealer.table, out, ahead),
+    ) as RecvChan<Awaited<R>>;
+  }
   const input = source instanceof Channel ? source : chan<unknown>(slack);
   const line = ordered ? openLine(slack, ahead) : undefined;
-  const group = new ErrGroup({ ctx });
   const out = openStage(group, [input], capacity, (out) => {
     for (let left = concurrency; left > 0; left--) {
       if (line === undefined)

@@ -1,4 +1,4 @@
-// What parallelMap and fanOut have in common.
+// What all pipelines have in common.
 
 import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
@@ -67,7 +67,9 @@ export async function forEachItem<T>(
   try {
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
       signal.throwIfAborted();
-      await each(next.value);
+      const waiting = each(next.value);
+      if (waiting === undefined) continue;
+      await waiting;
       signal.throwIfAborted();
     }
   } catch (error) {

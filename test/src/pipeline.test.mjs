@@ -9,12 +9,22 @@ import {
   gosched,
   numGoroutine,
   parallelMap,
+  parallelReduce,
   sleep,
+  range as upTo,
   withCancel,
 } from "gort";
 import { afterEach, describe, expect, test } from "vitest";
-import { collect, expectCode, failureOf, range, sharedWords, until } from "../support/helpers.mjs";
-import { parked, raise } from "../support/threads.mjs";
+import {
+  collect,
+  expectCode,
+  failureOf,
+  range,
+  sharedWords,
+  sum,
+  until,
+} from "../support/helpers.mjs";
+import { holdUntil, parked, raise } from "../support/threads.mjs";
 
 afterEach(() => until(() => numGoroutine() === 1));
 
@@ -35,9 +45,11 @@ const sources = {
     yield* values;
   },
   "a stream": (values) => Readable.from(values),
+  "a range": (values) => upTo(values.length),
   "a channel": (values) => filled(values).recvOnly,
 };
 const square = (n) => n * n;
+const plus = (a, b) => a + b;
 const byValue = (a, b) => a - b;
 
 function failAt(bad) {
@@ -67,6 +79,114 @@ describe.each(Object.entries(sources))("over %s", (_, from) => {
     expect(
       (await collect(fanOut(from(range(count)), async (n) => square(n)))).sort(byValue),
     ).toEqual(expected);
+    expect((await collect(fanOut(from(range(count)), square))).sort(byValue)).toEqual(expected);
+    const total = parallelReduce(
+      from(range(count)),
+      () => 0,
+      (all, n) => all + square(n),
+      plus,
+    );
+    expect(await total).toBe(sum(expected));
+  });
+});
+
+describe("parallelReduce", () => {
+  test("gives each worker a total of its own, which an async add may change", async () => {
+    const starts = new AtomicInt();
+    const start = () => starts.add(1) && new Set();
+    let merges = 0;
+    const merge = (a, b) => ++merges && new Set([...a, ...b]);
+    const progress = [];
+    const options = { concurrency: 3, onProgress: (done) => progress.push(done) };
+    const all = await parallelReduce(
+      upTo(5000),
+      start,
+      async (seen, n) => seen.add(n),
+      merge,
+      options,
+    );
+    expect([all.size, progress.at(-1), merges + 1]).toEqual([5000, 5000, starts.load()]);
+    expect(starts.load()).toBeLessThanOrEqual(3);
+  });
+
+  test("counts no start for a worker that had no item, and takes any value as a total", async () => {
+    expect(await parallelReduce(new Set([1]), () => 10, plus, plus, { concurrency: 8 })).toBe(11);
+    expect(await parallelReduce([], () => 10, plus, plus)).toBe(10);
+    const most = (a, b) => (a === undefined || b > a ? b : a);
+    expect(await parallelReduce(upTo(999), () => undefined, most, most)).toBe(998);
+    expect(
+      await parallelReduce(
+        [1],
+        () => [],
+        (all, n) => [[n], ...all],
+        plus,
+      ),
+    ).toEqual([[1]]);
+  });
+
+  test("is stopped by an error or a context, however long the source", async () => {
+    const add = (total, n) => total + failAt(70_000)(n);
+    const endless = upTo(Number.MAX_SAFE_INTEGER);
+    expect(await failureOf(parallelReduce(endless, () => 0, add, plus))).toEqual(
+      new RangeError("bad 70000"),
+    );
+    const [ctx, cancel] = withCancel(background());
+    await expectCode(
+      parallelReduce(endless, () => 0, plus, plus, { ctx, onProgress: () => cancel() }),
+      "ERR_CANCELED",
+    );
+    await expectCode(parallelReduce([1], 0, plus, plus), "ERR_INVALID_ARGUMENT", "() => 0");
+    await expectCode(
+      parallelReduce([1], () => 0, plus),
+      "ERR_INVALID_ARGUMENT",
+      "fourth",
+    );
+    for (const count of [-1, 1.5, "3"]) await expectCode(() => upTo(count), "ERR_INVALID_ARGUMENT");
+  });
+});
+
+describe("items that go to fanOut's workers in chunks", () => {
+  test("wait for no later one of the source, nor their results for a later call", async () => {
+    const [stream, flags] = [
+      new PassThrough({ objectMode: true, highWaterMark: 1e5 }),
+      sharedWords(),
+    ];
+    const results = fanOut(stream, (n) => (n === 20_000 ? (holdUntil(flags) ?? n) : n));
+    for (const n of range(20_001)) stream.write(n);
+    for (let count = 0; count < 20_000; count++) expect((await results.recv()) < 20_000).toBe(true);
+    raise(flags);
+    stream.end();
+    expect(await collect(results)).toEqual([20_000]);
+  });
+
+  test("all arrive before the source's error", async () => {
+    const stream = new PassThrough({ objectMode: true });
+    const broken = Object.assign(stream, {
+      async *[Symbol.asyncIterator]() {
+        yield* range(3000);
+        throw new Error("source");
+      },
+    });
+    let count = 0;
+    const error = await failureOf(async () => {
+      for await (const _ of fanOut(broken, square)) count++;
+    });
+    expect([count, error.message]).toEqual([3000, "source"]);
+  });
+
+  test("stop for an error, a break, a context and an item that cannot travel", async () => {
+    const endless = upTo(Number.MAX_SAFE_INTEGER);
+    expect(await failureOf(collect(fanOut(endless, failAt(5000))))).toEqual(
+      new RangeError("bad 5000"),
+    );
+    const stream = Readable.from(endless);
+    for await (const n of fanOut(stream, Number)) if (n > 5000) break;
+    await until(() => stream.destroyed);
+    const [ctx, cancel] = withCancel(background());
+    const out = fanOut(new PassThrough(), square, { ctx });
+    cancel();
+    await expectCode(out.recv(), "ERR_CANCELED");
+    await expectCode(collect(fanOut([1, new Socket()], square)), "ERR_NOT_SENDABLE");
   });
 });
 
