@@ -67,7 +67,7 @@ export const dataRows = [
   dataRow("Data: 100,000 doubles in and out", "doubles", { count: 40 }, 3),
   dataRow("Data: 16 KB of bytes in and out", "bytes", { count: 3000, size: 16 << 10 }, 2),
   dataRow("Data: 1 MB of bytes in and out", "bytes", { count: 200, size: 1 << 20 }, 2),
-  dataRow("Data: 16 MB in and out, moved", "moved", { count: 400 }, 1),
+  dataRow("Data: 16 MB in and out, moved", "moved", { count: 400 }, 0.8),
   dataRow("Data: a syntax tree as the result", "tree", { count: 100 }, 1),
   dataRow("Data: 100 KB of ASCII in and out", "ascii", { count: 1000 }, 1),
   dataRow("Data: 100 KB of other text in and out", "wide", { count: 600 }, 1),

@@ -4,7 +4,7 @@ import { selfTimed } from "./rivals.mjs";
 import { counted, jobsOf, row } from "./row.mjs";
 import { makeText, range, sum, weighText } from "./tasks.mjs";
 
-/** @import { Row } from "./row.mjs" */
+/** @import { Row, Target } from "./row.mjs" */
 
 const TRICKLE_SECONDS = 0.8;
 
@@ -46,4 +46,37 @@ function hostAwaits() {
   };
 }
 
-export const guestRows = [trickle(100), trickle(1000), largeHost(), hostAwaits()];
+/** @type {(title: string, work: string, count: number, expected: number, target: Target) => Row} */
+function firstCalls(title, work, count, expected, target) {
+  const entries = ["gort", "piscina"].map((name) => {
+    const flags = name === "gort" && work === "closures" ? ["--import", "gort/register"] : [];
+    return {
+      name,
+      work,
+      expected,
+      settings: [selfTimed("first-calls.mjs", flags, [name, work, String(count)])],
+    };
+  });
+  return { title, entries, per: count, rounds: 5, target };
+}
+
+export const guestRows = [
+  firstCalls(
+    "The first 20,000 closures, with the compile step",
+    "closures",
+    20_000,
+    20_000 * 19_999,
+    { times: 8, than: ["piscina"] },
+  ),
+  firstCalls(
+    "CPU time for a 50 µs task, at 200 a second, in the first seconds",
+    "trickle",
+    400,
+    400,
+    { atMost: 1.3, than: ["piscina"] },
+  ),
+  trickle(100),
+  trickle(1000),
+  largeHost(),
+  hostAwaits(),
+];

@@ -52,7 +52,7 @@ function startUp(title, file) {
   return {
     title,
     entries: [entry("gort", file), entry("piscina", "first-piscina.mjs")],
-    target: { atMost: 1.2, than: ["piscina"] },
+    target: { times: 0.95, than: ["piscina"] },
   };
 }
 

@@ -10,6 +10,7 @@ import {
   collect,
   expectCode,
   failureOf,
+  outputOf,
   range,
   scratchFolder,
   until,
@@ -126,6 +127,14 @@ test("threads read for themselves, through a rename, and the file is closed afte
   expect(await gathering).toHaveLength(5000);
   for await (const _ of fanOut(lines(`${file}.1`), Number)) break;
   await until(() => numGoroutine() === 1 && !isOpen());
+});
+
+test("a file many times the size of the heaps is summed", async () => {
+  const source = `import { appendFileSync } from "node:fs";
+    configure({ heapBytes: 2 ** 23 });
+    for (let count = 0; count < 128; count++) appendFileSync("large.log", ("x".repeat(1023) + "\\n").repeat(1024));
+    console.log(await parallelReduce(lines("large.log"), () => 0, (total, line) => total + line.length + 1, (a, b) => a + b));`;
+  expect(await outputOf(source, { flags: ["--max-old-space-size=32"] })).toBe(String(2 ** 27));
 });
 
 test("it travels to a goroutine", async () => {
