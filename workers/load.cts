@@ -28,9 +28,10 @@ interface Compiled {
 }
 
 /** Undefined where Node's own cache is turned off. */
-function cacheFile(filename: string, source: Buffer): string | undefined {
+function cacheFile(filename: string): string | undefined {
   if (process.env.NODE_DISABLE_COMPILE_CACHE) return undefined;
-  const name = [path.basename(filename), source.length, process.version, process.arch].join("-");
+  const place = [...filename].reduce((hash, each) => (hash * 31 + each.charCodeAt(0)) >>> 0, 0);
+  const name = [path.basename(filename), place, process.version, process.arch].join("-");
   return path.join(
     (require("node:os") as typeof import("node:os")).tmpdir(),
     `gort-${user ?? "code"}`,
@@ -38,7 +39,7 @@ function cacheFile(filename: string, source: Buffer): string | undefined {
   );
 }
 
-/** A file starts with the source itself, since V8 compares only its length. */
+/** A file starts with the source and its path, since V8 compares only the length, and keeps the old path. */
 function readCache(file: string, source: Buffer): Uint8Array | undefined {
   let descriptor: number | undefined;
   try {
@@ -84,10 +85,11 @@ function run(
   given: Uint8Array | undefined,
   local: (id: string) => unknown,
 ): [unknown, Compiled] {
-  const source = fs.readFileSync(filename);
-  const file = cacheFile(filename, source);
+  const content = fs.readFileSync(filename);
+  const source = Buffer.concat([content, Buffer.from(filename)]);
+  const file = cacheFile(filename);
   const cachedData = given ?? (file === undefined ? undefined : readCache(file, source));
-  const body = source.toString(buffers.isAscii(source) ? "latin1" : "utf8");
+  const body = content.toString(buffers.isAscii(content) ? "latin1" : "utf8");
   const text = `(function (exports, require, module, __filename, __dirname) {${body}\n})`;
   const script = new vm.Script(text, { filename, cachedData });
   const compiled = {

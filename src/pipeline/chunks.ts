@@ -14,6 +14,8 @@ export interface Chunk {
   readonly to: number;
   readonly items?: unknown[];
   readonly file?: OpenFile;
+  /** Not to be cut short: there is no other worker, or its items may have been given away. */
+  readonly isWhole: boolean;
   /** Where lines need their indexes: that of the first comes from the chunk before, and the next goes on. */
   readonly numbering?: readonly [before: Chan<number>, after: Chan<number>];
 }
@@ -137,7 +139,8 @@ export async function takeChunks(
     const items = file === undefined ? chunk.items : readPart(file, from, to);
     const count = items?.length ?? to - from;
     const start = file === undefined ? from : await numberOf(chunk, count, context);
-    const pass = new Pass(items, start, count, now() + 2 * chunkMs(jobBegan));
+    const deadline = chunk.isWhole ? Number.POSITIVE_INFINITY : now() + 2 * chunkMs(jobBegan);
+    const pass = new Pass(items, start, count, deadline);
     while (!pass.isOver) await pass.run(consumer, context);
     const { done } = pass;
     const [results, rest] = [consumer.results?.(), file && items?.slice(done)];

@@ -2,6 +2,7 @@
 // long the last ones took.
 
 import { closeSync } from "node:fs";
+import { isAnyMoved } from "../../runtime/codec/moves";
 import { nextTurn } from "../../runtime/thread/budget";
 import { nextTick, now } from "../../runtime/thread/clock";
 import { closeChannel } from "../../runtime/wait/channel";
@@ -22,13 +23,9 @@ export interface Run {
   readonly file?: OpenFile;
 }
 
-interface Running {
-  readonly onAnswer?: (answer: Answer) => void;
-  /** Whether the items before an error of the source's are still dealt with. */
-  readonly outlastsSource?: boolean;
-}
-
 const MOST_ITEMS = 8192;
+/** So large items come in small chunks, however quickly they are dealt with. */
+const LONGEST_COPY_MS = 2;
 const MOST_BYTES = 1 << 20;
 /** Each worker has a chunk in hand and two waiting, so that it never waits for the caller. */
 const CHUNKS_PER_WORKER = 3;
@@ -50,6 +47,8 @@ export class Dealer {
   /** In items. */
   private size = 1;
   private bytesPerLine = 32;
+  /** How many items can be copied in that time. */
+  private copiable = MOST_ITEMS;
   private began: number | undefined;
   private lastId = 0;
   /** Items that were read from the source and are not yet in a run. */
@@ -88,7 +87,7 @@ export class Dealer {
   }
 
   /** Settles when every item has been dealt with, or at the first error or the end of the context. */
-  async run({ onAnswer, outlastsSource }: Running): Promise<void> {
+  async run(onAnswer?: (answer: Answer) => void): Promise<void> {
     const { source, whole, table } = this;
     const { signal } = table.context;
     try {
@@ -98,7 +97,7 @@ export class Dealer {
       else void this.readSource(signal);
       while (!this.ended || this.dealt.size > 0) {
         const answer = (await table.answers.recv({ signal })) as Answer;
-        if (this.failure !== undefined && !outlastsSource) break;
+        if (this.failure !== undefined) break;
         if (answer.id !== NO_ANSWER.id) this.take(answer);
         this.deal();
         if (this.items.length === 0) this.resumeSource();
@@ -203,7 +202,11 @@ export class Dealer {
       const before = file && this.nextIndex;
       if (before) this.nextIndex = chan(1);
       const numbering = before && ([before, this.nextIndex] as Chunk["numbering"]);
-      this.table.chunks.trySend({ id: ++this.lastId, from, to, items, file, numbering });
+      const isWhole = this.concurrency === 1 || (isAnyMoved && items !== undefined);
+      const began = now();
+      this.table.chunks.trySend({ id: ++this.lastId, from, to, items, file, numbering, isWhole });
+      if (items)
+        this.copiable = Math.min(MOST_ITEMS, (items.length * LONGEST_COPY_MS) / (now() - began));
       this.dealt.set(this.lastId, { from, to, items, base: from, file });
       run.from = to;
       if (to === run.to) this.runs.shift();
@@ -225,7 +228,7 @@ export class Dealer {
       this.runs.unshift(rest ? { from, to, items: rest, base: from } : { ...run, from });
     }
     const fitting = (chunkMs(this.began) * done) / milliseconds;
-    const size = Math.min(fitting, done * 8, this.size * 8, this.whole ? 2 ** 30 : MOST_ITEMS);
+    const size = Math.min(fitting, done * 8, this.size * 8, run.items ? this.copiable : 2 ** 30);
     if (count > 0) this.size = done < count ? 1 : Math.max(1, Math.floor(size));
   }
 }

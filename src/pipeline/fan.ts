@@ -2,7 +2,6 @@
 // the group, and closes the channel with the group's error if it has one. The channel knows the
 // group's context, so a consumer that leaves can cancel it; the stage then does the same upstream.
 
-import { EventEmitter } from "node:events";
 import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
@@ -25,7 +24,6 @@ import { ErrGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
 import { type Table, takeChunks, whenDone } from "./chunks";
 import { Dealer, splitOf } from "./dealer";
-import { Lines } from "./lines";
 import { Lead, MOST_AHEAD, Outlet, putIn, takeFrom } from "./outlet";
 import {
   checkFanOptions,
@@ -262,17 +260,7 @@ function feed(
   );
 }
 
-/** Asking these for an item runs none of the program's code, and so cannot hold up one that has come. */
-function givesLots(source: Source<unknown>): boolean {
-  return (
-    Array.isArray(source) ||
-    ArrayBuffer.isView(source) ||
-    source instanceof EventEmitter ||
-    source instanceof Lines
-  );
-}
-
-/** The items go to the workers in chunks. Each result still leaves as soon as it is made. */
+/** For a source that the workers read for themselves. Each result still leaves as soon as it is made. */
 function fanOutChunks(
   dealer: Dealer,
   group: ErrGroup,
@@ -285,7 +273,7 @@ function fanOutChunks(
     const out = openStage(group, [], capacity, (out) => {
       for (let left = Math.max(1, dealer.workerCount); left > 0; left--) startWorker(out);
     });
-    dealer.run({ outlastsSource: true }).then(
+    dealer.run().then(
       () => close(),
       (error: unknown) => close({ error }),
     );
@@ -318,11 +306,9 @@ export function fanOut<T, R>(
   // A buffer that the caller has chosen is a bound that it counts on.
   const ahead = buffer === undefined ? MOST_AHEAD : 0;
   const group = new ErrGroup({ ctx });
-  const whole = ordered ? undefined : splitOf(source);
   // An item that waits, as those of an async function may, must not keep the rest of a chunk waiting.
-  const isInLots =
-    !ordered && buffer === undefined && !types.isAsyncFunction(fn) && givesLots(source);
-  if (whole !== undefined || isInLots) {
+  const whole = ordered || types.isAsyncFunction(fn) ? undefined : splitOf(source);
+  if (whole !== undefined) {
     const dealer = new Dealer(source, whole, concurrency, group.ctx);
     return fanOutChunks(dealer, group, capacity, (out) =>
       group.go(goroutines.fanOutChunkWorker, mapper, dealer.table, out, ahead),

@@ -1,8 +1,10 @@
 // A text file as a source. Here it is read in sequence; file-parts.ts reads it on many threads.
 
-import { createReadStream } from "node:fs";
+import { createReadStream, fstatSync, open } from "node:fs";
 import { resolve } from "node:path";
+import type { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import { attempt, invalidArgument, messageOf } from "../../runtime/errors";
 import { checkOptions } from "../check";
 import { isGzip } from "./file-parts";
@@ -55,8 +57,16 @@ async function* unzipped(path: string, first: Buffer, rest: Blocks): Blocks {
   }
 }
 
+/** A read of a quiet pipe through node:fs could not be given up, and would hold the process. */
+async function streamOf(path: string): Promise<Readable> {
+  const fd = await promisify(open)(path, "r");
+  if (!fstatSync(fd).isFIFO()) return createReadStream(path, { fd });
+  return new (require("node:net") as typeof import("node:net")).Socket({ fd, writable: false });
+}
+
 async function* blocksOf(path: string): Blocks {
-  const blocks = withHead(createReadStream(path));
+  const stream = await streamOf(path);
+  const blocks = withHead(stream);
   try {
     const { value: first } = await blocks.next();
     if (first === undefined) return;
@@ -67,7 +77,7 @@ async function* blocksOf(path: string): Blocks {
     if ((error as { code?: string }).code !== "EISDIR") throw error;
     throw invalidArgument("The path of lines", "a file, not a folder", path);
   } finally {
-    await blocks.return();
+    stream.destroy();
   }
 }
 

@@ -88,7 +88,7 @@ async function spread<W>(
       onResults?.(answer);
       if (answer.done > 0) onProgress?.(dealer.done);
     };
-    await dealer.run({ onAnswer });
+    await dealer.run(onAnswer);
   } catch (error) {
     fail(error);
   }

@@ -86,23 +86,30 @@ export function afterLastEnd(bytes: Buffer, text: Text): number {
   return 0;
 }
 
-function decode(bytes: Buffer, { encoding }: Text): string | undefined {
-  if (encoding === "utf-8") {
-    if (isAscii(bytes)) return bytes.toString("latin1");
-    return isUtf8(bytes) ? bytes.toString() : undefined;
-  }
+/** Undefined if they are not of the encoding. */
+function asUtf8(bytes: Buffer, { encoding }: Text): Buffer | undefined {
+  if (encoding === "utf-8") return isUtf8(bytes) ? bytes : undefined;
   const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
   try {
     // In one call, some versions of Node take windows-1252 for Latin-1.
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+    return Buffer.from(decoder.decode(bytes, { stream: true }) + decoder.decode());
   } catch {
     return undefined;
   }
 }
 
-function split(decoded: string): string[] {
-  const lines = decoded.includes("\r") ? decoded.split(/\r\n?|\n/) : decoded.split("\n");
-  if (lines.at(-1) === "") lines.pop();
+/** Each line is decoded apart. As a slice of one string, a line that is kept would keep all the others. */
+function split(utf8: Buffer): string[] {
+  const [all, encoding] = [utf8.toString("latin1"), isAscii(utf8) ? "latin1" : "utf8"] as const;
+  const find = (end: string, from: number): number => all.indexOf(end, from) >>> 0;
+  const lines: string[] = [];
+  for (let at = 0, lf = find("\n", 0), cr = find("\r", 0); at < all.length; ) {
+    const end = Math.min(lf, cr, all.length);
+    lines.push(utf8.toString(encoding, at, end));
+    at = end + (end === cr && lf === cr + 1 ? 2 : 1);
+    if (lf < at) lf = find("\n", at);
+    if (cr < at) cr = find("\r", at);
+  }
   return lines;
 }
 
@@ -111,14 +118,14 @@ export type Fault = "encoding" | "length";
 
 /** @internal `bytes` are whole lines. Gives those before the first that has a fault. */
 export function linesIn(bytes: Buffer, text: Text): [lines: string[], fault?: Fault] {
-  const decoded = bytes.length <= LONGEST_LINE ? decode(bytes, text) : undefined;
+  const decoded = bytes.length <= LONGEST_LINE ? asUtf8(bytes, text) : undefined;
   if (decoded !== undefined) return [split(decoded)];
   const lines: string[] = [];
   for (let at = 0, end = 0; at < bytes.length; at = end) {
     end = afterNextEnd(bytes, at, text);
     if (end < 0) end = bytes.length;
     if (end - at > LONGEST_LINE) return [lines, "length"];
-    const line = decode(bytes.subarray(at, end), text);
+    const line = asUtf8(bytes.subarray(at, end), text);
     if (line === undefined) return [lines, "encoding"];
     lines.push(...split(line));
   }

@@ -1,9 +1,9 @@
 // What shortens a program's start, and the switch for a batch.
 
-import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, cpSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { outputOf, scratchFolder } from "../support/helpers.mjs";
+import { node, outputOf, root, run, scratchFolder } from "../support/helpers.mjs";
 
 describe("gort's compiled code", () => {
   const source = "const n = 21; console.log(await go(() => n * 2));";
@@ -34,6 +34,18 @@ describe("gort's compiled code", () => {
     for (const change of changes) {
       change();
       expect(await isWrittenAgain(), String(change)).toBe(true);
+    }
+  });
+
+  test("is not shared by two installations, whose frames have other paths", async () => {
+    const env = { TMPDIR: scratchFolder() };
+    const program = `import { chan, go } from "gort"; await go(() => {});
+      try { chan(-1); } catch ({ stack }) { console.log(stack.includes(process.cwd() + "/node_modules/gort/dist/core.cjs")); }`;
+    for (const _ of [1, 2]) {
+      const cwd = scratchFolder({ "package.json": "{}", "main.mjs": program });
+      for (const name of ["package.json", "dist"])
+        cpSync(join(root, name), join(cwd, "node_modules/gort", name), { recursive: true });
+      expect((await run(node, ["main.mjs"], { cwd, env })).stdout).toBe("true\n");
     }
   });
 

@@ -90,9 +90,9 @@ test("GORT_DEBUG adds the stack of each spawn and each wait", async () => {
 test("GORT_DEBUG names a goroutine that holds its thread while others are ready", async () => {
   const source = `
     gomaxprocs(1);
-    const flags = new Int32Array(new SharedArrayBuffer(8));
+    const flags = new Int32Array(new SharedArrayBuffer(8)), gate = chan(); go(() => gate.recv()); while (!(await dump()).includes("receive from")) await sleep(1);
     process.once("warning", () => Atomics.store(flags, 0, 1));
-    go(async function hog() { await gosched(); go(() => {}); while (Atomics.load(flags, 0) === 0); });`;
+    go(async function hog() { await gosched(); gate.close(); while (Atomics.load(flags, 0) === 0); });`;
   const { code, stderr } = await program(source, { env });
   expect([code, stderr]).toEqual([
     0,

@@ -137,6 +137,21 @@ test("a file many times the size of the heaps is summed", async () => {
   expect(await outputOf(source, { flags: ["--max-old-space-size=32"] })).toBe(String(2 ** 27));
 });
 
+test("lines that are kept hold no others, and a quiet pipe that is left holds no process", async () => {
+  const source = `import { execFileSync } from "node:child_process"; import fs from "node:fs"; import { gzipSync } from "node:zlib";
+    fs.writeFileSync("some.log", ("x".repeat(99) + "\\n").repeat(2e5));
+    const used = () => (gc(), process.memoryUsage().heapUsed), before = used(), kept = [];
+    let count = 0;
+    for await (const line of lines("some.log")) if (count++ % 500 === 0) kept.push(line);
+    assert.ok(used() - before < 5e6 && kept.length === 400);
+    for (const [name, content] of [["plain", "one\\n"], ["packed", gzipSync("one\\n")]]) {
+      execFileSync("mkfifo", [name]);
+      fs.writeSync(fs.openSync(name, "r+"), content);
+      for await (const line of lines(name)) { console.log(line); break; }
+    }`;
+  expect(await outputOf(source, { flags: ["--expose-gc"], limit: 60_000 })).toBe("one\none");
+});
+
 test("it travels to a goroutine", async () => {
   const count = (source) =>
     parallelReduce(

@@ -7,6 +7,7 @@ import {
   fanIn,
   fanOut,
   gosched,
+  move,
   numGoroutine,
   parallelMap,
   parallelReduce,
@@ -145,48 +146,27 @@ describe("parallelReduce", () => {
   });
 });
 
-describe("items that go to fanOut's workers in chunks", () => {
-  test("wait for no later one of the source, nor their results for a later call", async () => {
-    const [stream, flags] = [
-      new PassThrough({ objectMode: true, highWaterMark: 1e5 }),
-      sharedWords(),
-    ];
-    const results = fanOut(stream, (n) => (n === 20_000 ? (holdUntil(flags) ?? n) : n));
-    for (const n of range(20_001)) stream.write(n);
-    for (let count = 0; count < 20_000; count++) expect((await results.recv()) < 20_000).toBe(true);
+describe("fanOut over a source that is split", () => {
+  test("keeps no result waiting for a later call", async () => {
+    const flags = sharedWords();
+    const results = fanOut(upTo(20_001), (n) => (n === 20_000 ? (holdUntil(flags) ?? n) : n), {
+      concurrency: 1,
+    });
+    for (let count = 0; count < 20_000; count++) expect(await results.recv()).toBe(count);
     raise(flags);
-    stream.end();
     expect(await collect(results)).toEqual([20_000]);
   });
 
-  test("all arrive before the source's error", async () => {
-    const stream = new PassThrough({ objectMode: true });
-    const broken = Object.assign(stream, {
-      async *[Symbol.asyncIterator]() {
-        yield* range(3000);
-        throw new Error("source");
-      },
-    });
-    let count = 0;
-    const error = await failureOf(async () => {
-      for await (const _ of fanOut(broken, square)) count++;
-    });
-    expect([count, error.message]).toEqual([3000, "source"]);
-  });
-
-  test("stop for an error, a break, a context and an item that cannot travel", async () => {
+  test("stops for an error, a break and a context", async () => {
     const endless = upTo(Number.MAX_SAFE_INTEGER);
     expect(await failureOf(collect(fanOut(endless, failAt(5000))))).toEqual(
       new RangeError("bad 5000"),
     );
-    const stream = Readable.from(endless);
-    for await (const n of fanOut(stream, Number)) if (n > 5000) break;
-    await until(() => stream.destroyed);
+    for await (const n of fanOut(endless, Number)) if (n > 5000) break;
     const [ctx, cancel] = withCancel(background());
-    const out = fanOut(new PassThrough(), square, { ctx });
+    const out = fanOut(endless, square, { ctx });
     cancel();
-    await expectCode(out.recv(), "ERR_CANCELED");
-    await expectCode(collect(fanOut([1, new Socket()], square)), "ERR_NOT_SENDABLE");
+    await expectCode(collect(out), "ERR_CANCELED");
   });
 });
 
@@ -223,6 +203,13 @@ describe("parallelMap", () => {
     expect(results).toEqual(range(20_000));
     // Each slow item ends its chunk, so each comes back in an answer of its own.
     expect(answersSinceSlow).toBeGreaterThanOrEqual(40);
+  });
+
+  test("takes items that are moved, though a chunk turns out slow", async () => {
+    const flags = sharedWords();
+    const items = range(600).map((n) => move(Int32Array.of(n)));
+    const first = ([n]) => (n % 100 === 50 ? Atomics.wait(flags, 0, 0, 10) && n : n);
+    expect(await parallelMap(items, first)).toEqual(range(600));
   });
 
   test("the first error stops an endless source", async () => {
