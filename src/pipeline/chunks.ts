@@ -14,7 +14,7 @@ export interface Chunk {
   readonly to: number;
   readonly items?: unknown[];
   readonly file?: OpenFile;
-  /** Not to be cut short: there is no other worker, or its items may have been given away. */
+  /** Not to be cut short: the order matters, or its items may have been given away. */
   readonly isWhole: boolean;
   /** Where lines need their indexes: that of the first comes from the chunk before, and the next goes on. */
   readonly numbering?: readonly [before: Chan<number>, after: Chan<number>];

@@ -44,6 +44,8 @@ export class Dealer {
   readonly table: Table;
   /** How many items have been dealt with. */
   done = 0;
+  /** The rest of a chunk that is cut short comes after those that have been dealt since. */
+  mayCut = true;
   /** In items. */
   private size = 1;
   private bytesPerLine = 32;
@@ -175,7 +177,7 @@ export class Dealer {
     return file === undefined ? length : length + (length % 2);
   }
 
-  /** An item that cannot be sent ends the source there, as an error of its own would. */
+  /** An item that cannot be sent fails the job, as an error of the source's would. */
   private deal(): void {
     if (this.isOver) return;
     try {
@@ -202,7 +204,7 @@ export class Dealer {
       const before = file && this.nextIndex;
       if (before) this.nextIndex = chan(1);
       const numbering = before && ([before, this.nextIndex] as Chunk["numbering"]);
-      const isWhole = this.concurrency === 1 || (isAnyMoved && items !== undefined);
+      const isWhole = !this.mayCut || (isAnyMoved && items !== undefined);
       const began = now();
       this.table.chunks.trySend({ id: ++this.lastId, from, to, items, file, numbering, isWhole });
       if (items)

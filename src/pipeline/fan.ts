@@ -310,6 +310,8 @@ export function fanOut<T, R>(
   const whole = ordered || types.isAsyncFunction(fn) ? undefined : splitOf(source);
   if (whole !== undefined) {
     const dealer = new Dealer(source, whole, concurrency, group.ctx);
+    // A stage with one worker keeps the order.
+    dealer.mayCut = concurrency > 1;
     return fanOutChunks(dealer, group, capacity, (out) =>
       group.go(goroutines.fanOutChunkWorker, mapper, dealer.table, out, ahead),
     ) as RecvChan<Awaited<R>>;

@@ -194,15 +194,16 @@ describe("parallelMap", () => {
       answersSinceSlow += Math.sign(Atomics.load(flags, 0));
     };
     const slowAtTheEnd = (n) => {
-      if (n < 19_960) return n;
+      if (n < 19_988) return n;
       raise(flags);
-      Atomics.wait(flags, 1, 0, 6);
+      // Longer than any chunk may take.
+      Atomics.wait(flags, 1, 0, 35);
       return n;
     };
     const results = await parallelMap(range(20_000).values(), slowAtTheEnd, { onProgress });
     expect(results).toEqual(range(20_000));
     // Each slow item ends its chunk, so each comes back in an answer of its own.
-    expect(answersSinceSlow).toBeGreaterThanOrEqual(40);
+    expect(answersSinceSlow).toBeGreaterThanOrEqual(12);
   });
 
   test("takes items that are moved, though a chunk turns out slow", async () => {
