@@ -59,7 +59,7 @@ export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
   say(
     "held",
     (goroutine, loop, kept) =>
-      `${goroutine} has polled for two seconds, ${loop}, and keeps thread ${threadName(self)} from ` +
+      `${goroutine} has polled for seconds, ${loop}, and keeps thread ${threadName(self)} from ` +
       `${kept}. If it is waiting for that, it will never end. Await gosched() in the loop, or start ` +
       "it with go.with({ dedicated: true }).",
   );

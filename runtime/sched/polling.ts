@@ -43,6 +43,8 @@ const FEW_POLLERS = 4;
 const WORK_MS = 100;
 /** How long a loop keeps other goroutines waiting, unless it is sure to do nothing else. */
 const LAST_RESORT_MS = 2000;
+/** Node does not list all the input that a thread waits for. A loop that only waits is warned of after this long. */
+const UNSEEN_INPUT_MS = 10_000;
 const MOST_ANSWERS = 64;
 
 /** One stretch of the program's code, with no await in it. */
@@ -52,6 +54,7 @@ class Hold {
   stuckSince: number;
   lastWait: number;
   nextLook = 0;
+  hasTriedPromises = false;
   nextWarning: number;
   /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
   hasServedAll: boolean | undefined;
@@ -99,6 +102,14 @@ function runInside(mustStart: boolean): void {
   hold = Object.assign(own, { hasServedAll, progress: presentProgress() });
 }
 
+/** Nothing shows whether ticks or promises are waiting to run. */
+function runPromisesOnce(): void {
+  if (hold.hasTriedPromises) return;
+  const { hasServedAll } = hold;
+  runInside(false);
+  Object.assign(hold, { hasServedAll, hasTriedPromises: true });
+}
+
 function shareProcs(loop: WaitingLoop, waited: number): void {
   if (!hasMoreMachinesThanProcs() || isDedicated(self)) return;
   notePolling();
@@ -124,6 +135,8 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
     if (!mustStart) passOnPlaced();
   }
   if (mustStart || (isDue && isAnythingDue())) runInside(mustStart);
+  else if (isDue && !loop.works) runPromisesOnce();
+  if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
   shareProcs(loop, stuckFor);
 }
 

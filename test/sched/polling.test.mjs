@@ -121,6 +121,7 @@ test("loops that follow an await end, though nothing in them has the name of a p
     function waitTurn(id) { let spins = 0; while (state.turn % 2 !== id) spins++; }
     await Promise.all([0, 1, 2].map((id) => go(async () => { await sleep(20 * (3 - id)); if (id > 0) waitKey(id - 1); map.set(id, true); })));
     await Promise.all([0, 1].map((id) => go(async () => { await sleep(5); for (let n = 0; n < 5; n++) { waitTurn(id); state.turn++; } })));
+    await go(() => { const quit = chan(); Promise.resolve().then(() => quit.close()); while (!quit.tryRecv()); });
     await go(async () => { await sleep(1); sleep(5).then(() => map.set("own", 1)); while (!map.has("own")); });
     await go(async () => { const [ctx] = [withSignal(background(), AbortSignal.timeout(5))].flat(); while (!ctx.err()); });`;
   expect(await outputOf(source, { limit })).toBe("");
