@@ -13,7 +13,8 @@ const files = {
     export function watch() { observer.observe({ entryTypes: ["gc"] }); }
     export async function seen() {
       for (let turn = 0; turn < 2; turn++) await new Promise(setImmediate);
-      const all = [...entries, ...observer.takeRecords()].map((entry) => entry.detail)
+      entries.push(...observer.takeRecords());
+      const all = entries.map((entry) => entry.detail)
         .filter(({ kind }) => kind === constants.NODE_PERFORMANCE_GC_MAJOR || kind === MARKING);
       const counts = { forced: 0, external: 0 };
       all.forEach(({ kind, flags }, index) => {
@@ -60,7 +61,8 @@ test.each([
 ])("the main thread's dropped %s are reclaimed with no forced collection", async (_, drop) => {
   const source = `
     const text = "x".repeat(1 << 20), used = () => stats().heap.usedBytes;
-    for (let n = 0; n < 80 && used() > (n - 1) * 2 ** 20; n++) { ${drop}; await sleep(1); }
+    // A collection of V8's own may come first, and shows nothing.
+    for (let n = 0; n < 400 && (await seen()).external === 0; n++) { ${drop}; await sleep(1); }
     while (used() > 70 * 2 ** 20) await sleep(1);
     const { forced, external } = await seen();
     console.log(forced, external > 0);`;
