@@ -14,16 +14,19 @@ const { values, positionals } = parseArgs({
   options: { project: { type: "string", multiple: true, default: PROJECTS } },
 });
 const versions = positionals.length > 0 ? positionals : ["22", "24", "26"];
-const vitest = [
-  "node_modules/vitest/vitest.mjs",
-  "run",
-  ...values.project.flatMap((project) => ["--project", project]),
-];
+// npm 10 builds the package again as it packs it, whatever it is told, so nothing may run beside that.
+const runs = [false, true]
+  .map((packs) => values.project.filter((project) => (project === "toolchains") === packs))
+  .filter((projects) => projects.length > 0)
+  .map((projects) => projects.flatMap((project) => ["--project", project]));
 
 for (const version of versions) {
   const node = nodeBinary(version);
   console.log(`\nNode ${version}`);
   const env = { ...process.env, PATH: dirname(node) + delimiter + process.env.PATH };
-  const { status } = spawnSync(node, vitest, { cwd: root, env, stdio: "inherit" });
-  if (status !== 0) process.exitCode = 1;
+  for (const projects of runs) {
+    const vitest = ["node_modules/vitest/vitest.mjs", "run", ...projects];
+    const { status } = spawnSync(node, vitest, { cwd: root, env, stdio: "inherit" });
+    if (status !== 0) process.exitCode = 1;
+  }
 }
