@@ -63,9 +63,12 @@ export async function stopThread(
   if (worker.threadId < 0) return;
   const exit = terminate(worker);
   exited.push(exit);
-  if (isInside()) await exit;
-  else if (thread === undefined) return;
-  else if (isDedicated(thread)) reap(thread, error);
+  if (thread === undefined) return;
+  if (isInside()) {
+    // It may only have been on its way to finding the request. Its exit is still no death.
+    worker.prependOnceListener("exit", () => reap(thread, error));
+    await exit;
+  } else if (isDedicated(thread)) reap(thread, error);
   else await reapAtExit(worker, thread, error);
 }
 
