@@ -28,7 +28,7 @@ const SWEPT = [
   "test/race/race.test.mjs",
   "test/sched/{as-written,polling,preemption}.test.mjs",
   "test/shared/shared.test.mjs",
-  "test/src/{lines,residence}.test.mjs",
+  "test/src/{lines,quick-stages,residence}.test.mjs",
   "test/wait/model.test.mjs",
 ];
 /** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */

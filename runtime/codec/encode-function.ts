@@ -108,6 +108,10 @@ export class FunctionEncoder {
 
   constructor(private readonly encoder: Encoder) {}
 
+  get isUnused(): boolean {
+    return this.numbers === undefined;
+  }
+
   reset(): void {
     this.changing = this.hasConstants = false;
     if (this.numbers === undefined) return;

@@ -12,6 +12,7 @@ import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
+import { Lot } from "./lot";
 import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
 import { Moves } from "./moves";
 import { sendOutOfBand } from "./out-of-band";
@@ -170,6 +171,7 @@ export class Encoder {
     if ((isPlain || isArray) && this.isRepeat(value)) return;
     if (++this.depth > MAX_DEPTH) throw tooDeep();
     if (isArray) this.array(value);
+    else if (prototype === Lot.prototype) this.lot(value as Lot);
     else if (!isPlain) this.other(value, prototype);
     else if (this.capturing && hasBehaviour(value)) this.instance(value, Object);
     else this.begin(Object.keys(value))(this, value);
@@ -244,6 +246,16 @@ export class Encoder {
       for (; index < length; index++) this.value(value[index]);
     } catch (error) {
       throw atStep(error, index);
+    }
+  }
+
+  /** It is the whole of its message. */
+  private lot({ head, values }: Lot): void {
+    this.out.put(Token.Lot, values.length);
+    this.value(head);
+    for (const value of values) {
+      if (this.objectCount > 0) this.forgetObjects();
+      this.value(value);
     }
   }
 

@@ -28,6 +28,7 @@ export const enum View {
   OutOfBand,
   Struct,
   Slice,
+  Trays,
 }
 
 /** What one end of a channel has learnt about the other's speed. */

@@ -138,4 +138,5 @@ export const enum Kind {
   Moved,
   Struct,
   Slice,
+  Trays,
 }

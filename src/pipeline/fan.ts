@@ -3,9 +3,13 @@
 // group's context, so a consumer that leaves can cancel it; the stage then does the same upstream.
 
 import { types } from "node:util";
+import { Lot } from "../../runtime/codec/lot";
+import type { Trays } from "../../runtime/codec/trays";
 import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
+import { HAS_FINE_TIMERS } from "../../runtime/thread/platform";
+import { race } from "../../runtime/thread/race-hooks";
 import { closeChannel, setStage } from "../../runtime/wait/channel";
 import {
   abandon,
@@ -20,10 +24,13 @@ import {
 import { checkFunction, checkInteger } from "../check";
 import { type Context, SharedContext } from "../context";
 import { go } from "../go";
-import { ErrGroup } from "../sync/groups";
+import { gomaxprocs } from "../runtime";
+import { ErrGroup, type WaitGroup } from "../sync/groups";
 import { Semaphore } from "../sync/semaphore";
 import { type Table, takeChunks, whenDone } from "./chunks";
 import { Dealer, splitOf } from "./dealer";
+import { Feeder, forEachClaimed } from "./feeder";
+import { Gatherer } from "./gatherer";
 import { Lead, MOST_AHEAD, Outlet, putIn, takeFrom } from "./outlet";
 import {
   checkFanOptions,
@@ -79,14 +86,18 @@ const goroutines = {
     out: Chan<unknown>,
     ahead: number,
     context: Context,
+    trays?: Trays,
   ) {
-    const outlet = new Outlet(out, context.signal, ahead);
+    const outlet = new Outlet(out, context.signal, ahead, trays);
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
-    return forEachValue(input, context, (item) => whenDone(fn(item), put));
+    const each = (item: unknown): Promise<unknown> | undefined => whenDone(fn(item), put);
+    return forEachValue(input, context, (got) =>
+      got instanceof Lot ? forEachClaimed(got, each) : each(got),
+    );
   },
 
-  fanOutChunkWorker(fn: Mapper, table: Table, out: Chan<unknown>, ahead: number) {
-    const outlet = new Outlet(out, table.context.signal, ahead);
+  fanOutChunkWorker(fn: Mapper, table: Table, out: Chan<unknown>, ahead: number, trays?: Trays) {
+    const outlet = new Outlet(out, table.context.signal, ahead, trays);
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
     return takeChunks(table, { each: (item) => whenDone(fn(item), put), longestStride: 1 });
   },
@@ -154,9 +165,14 @@ const goroutines = {
     }
   },
 
-  async stageCloser(group: ErrGroup, inputs: RecvChan<unknown>[], out: Chan<unknown>) {
+  async stageCloser(
+    group: ErrGroup,
+    inputs: RecvChan<unknown>[],
+    out: Chan<unknown>,
+    gathering?: WaitGroup,
+  ) {
     try {
-      await group.wait();
+      await group.wait().finally(() => gathering?.wait());
       out.close();
     } catch (error) {
       inputs.forEach(abandon);
@@ -229,50 +245,34 @@ function openLine(slack: number, ahead: number): Line {
 function openStage(
   group: ErrGroup,
   inputs: RecvChan<unknown>[],
-  capacity: number,
-  startWorkers: (out: Chan<unknown>) => void,
+  out: Chan<unknown>,
+  startWorkers: () => void,
+  gatherer?: Gatherer,
 ): RecvChan<unknown> {
-  const out = chan<unknown>(capacity);
   setStage(sendingEnd(out).at, refOf(group.ctx as unknown as Handle).at);
   try {
-    startWorkers(out);
+    startWorkers();
   } catch (error) {
     abandon(out);
     throw error;
   }
-  go(goroutines.stageCloser, group, inputs, out).catch((error: unknown) => {
+  go(goroutines.stageCloser, group, inputs, out, gatherer?.busy).catch((error: unknown) => {
     for (const channel of [out, ...inputs]) abandon(channel);
     closeWith(out, error);
   });
   return out.recvOnly;
 }
 
-function feed(
-  source: Source<unknown>,
-  input: Chan<unknown>,
-  ahead: number,
-  { signal }: Context,
-): void {
-  const outlet = new Outlet(input, signal, ahead);
-  forEachItem(source, signal, (item) => outlet.put(item)).then(
-    () => input.close(),
-    (error: unknown) => closeWith(input, error),
-  );
-}
-
 /** For a source that the workers read for themselves. Each result still leaves as soon as it is made. */
 function fanOutChunks(
   dealer: Dealer,
   group: ErrGroup,
-  capacity: number,
-  startWorker: (out: Chan<unknown>) => void,
+  open: () => RecvChan<unknown>,
 ): RecvChan<unknown> {
   const close = (failure?: { readonly error: unknown }): void =>
     dealer.close(group.wait(), failure);
   try {
-    const out = openStage(group, [], capacity, (out) => {
-      for (let left = Math.max(1, dealer.workerCount); left > 0; left--) startWorker(out);
-    });
+    const out = open();
     dealer.run().then(
       () => close(),
       (error: unknown) => close({ error }),
@@ -306,34 +306,44 @@ export function fanOut<T, R>(
   // A buffer that the caller has chosen is a bound that it counts on.
   const ahead = buffer === undefined ? MOST_AHEAD : 0;
   const group = new ErrGroup({ ctx });
+  const out = chan<unknown>(capacity);
+  // A stage with one worker keeps the order.
+  const mayGather = ahead > 0 && !ordered && concurrency > 1 && HAS_FINE_TIMERS && !race;
+  const threads = Math.min(concurrency, gomaxprocs());
+  const gatherer = mayGather ? new Gatherer(out, threads, group.ctx) : undefined;
+  const trays = gatherer?.trays;
   // An item that waits, as those of an async function may, must not keep the rest of a chunk waiting.
   const whole = ordered || types.isAsyncFunction(fn) ? undefined : splitOf(source);
   if (whole !== undefined) {
     const dealer = new Dealer(source, whole, concurrency, group.ctx);
-    // A stage with one worker keeps the order.
     dealer.mayCut = concurrency > 1;
-    return fanOutChunks(dealer, group, capacity, (out) =>
-      group.go(goroutines.fanOutChunkWorker, mapper, dealer.table, out, ahead),
-    ) as RecvChan<Awaited<R>>;
+    const startWorkers = (): void => {
+      for (let left = Math.max(1, dealer.workerCount); left > 0; left--)
+        group.go(goroutines.fanOutChunkWorker, mapper, dealer.table, out, ahead, trays);
+    };
+    const open = (): RecvChan<unknown> => openStage(group, [], out, startWorkers, gatherer);
+    return fanOutChunks(dealer, group, open) as RecvChan<Awaited<R>>;
   }
   const input = source instanceof Channel ? source : chan<unknown>(slack);
   const line = ordered ? openLine(slack, ahead) : undefined;
-  const out = openStage(group, [input], capacity, (out) => {
+  const startWorkers = (): void => {
     for (let left = concurrency; left > 0; left--) {
       if (line === undefined)
-        group.go(goroutines.fanOutWorker, mapper, input, out, ahead, group.ctx);
+        group.go(goroutines.fanOutWorker, mapper, input, out, ahead, group.ctx, trays);
       else group.go(goroutines.fanOutOrderedWorker, mapper, line, group.ctx);
     }
     if (line === undefined) return;
     if (input === source) group.go(goroutines.fanOutNumberer, input, line, group.ctx);
     group.go(goroutines.fanOutSorter, line, out, ahead, group.ctx);
-  });
-  if (input !== source && line === undefined) feed(source, input, ahead, group.ctx);
+  };
+  openStage(group, [input], out, startWorkers, gatherer);
+  if (input !== source && line === undefined)
+    void new Feeder(source, input, concurrency, ahead, group.ctx.signal).run();
   else if (input !== source && line !== undefined) {
     const numbering = new Numbering(line, group.ctx.signal);
     void numbering.closeAfter(forEachItem(source, group.ctx.signal, (item) => numbering.put(item)));
   }
-  return out as RecvChan<Awaited<R>>;
+  return out.recvOnly as RecvChan<Awaited<R>>;
 }
 
 /** Closes when all its inputs have closed. Errors and early exits travel as for `fanOut`. */
@@ -344,7 +354,8 @@ export function fanIn<T>(...channels: RecvChan<T>[]): RecvChan<T> {
     receivingEnd(channel);
   }
   const group = new ErrGroup();
-  return openStage(group, channels, 0, (out) => {
+  const out = chan<unknown>();
+  return openStage(group, channels, out, () => {
     for (const input of channels) group.go(goroutines.fanInWorker, input, out, group.ctx);
   }) as RecvChan<T>;
 }

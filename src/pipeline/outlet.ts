@@ -2,6 +2,8 @@
 // every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in a few
 // milliseconds. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
 
+import { isAnyMoved } from "../../runtime/codec/moves";
+import { putOnTray, seemsToHaveRoom, type Trays } from "../../runtime/codec/trays";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { now } from "../../runtime/thread/clock";
 import { race } from "../../runtime/thread/race-hooks";
@@ -12,8 +14,15 @@ import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } fro
 const AHEAD_MS = 4;
 /** @internal */
 export const MOST_AHEAD = 1024;
+/** Items that are gathered must last a worker while the system has the caller's thread off its core. */
+const GATHERED_MS = 12;
+const MOST_GATHERED = 4096;
 /** It runs ahead by at most one in this many of the items that it has sent. */
 const SENT_PER_AHEAD = 8;
+/** @internal Items that were gathered because they flowed quickly go singly once they have waited this long. */
+export const STALE_MS = 30;
+/** A value that is not for a tray has been encoded in vain, so this many more do not try. */
+const SKIPS_AFTER_MISFIT = 64;
 
 /** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
 export function putIn<T>(
@@ -25,6 +34,11 @@ export function putIn<T>(
   return race
     ? channel.send(value, { signal })
     : startSend(sendingEnd(channel), value, signal, ahead);
+}
+
+/** @internal For a value that has been counted against the buffer already. It never waits. */
+export function putAhead<T>(channel: Chan<T>, value: T): void {
+  putIn(channel, value, undefined, 2 ** 30);
 }
 
 /** @internal Gives undefined if there is nothing to take at once. */
@@ -39,7 +53,15 @@ export class Lead {
   private sentAtWait = 0;
   private waitedAt = now();
 
-  constructor(private readonly most: number) {}
+  constructor(
+    private readonly most: number,
+    private readonly ms = AHEAD_MS,
+  ) {}
+
+  /** For items that go in lots or on trays. */
+  static ofGathered(): Lead {
+    return new Lead(MOST_GATHERED, GATHERED_MS);
+  }
 
   count(): void {
     this.sent++;
@@ -47,7 +69,7 @@ export class Lead {
 
   noteWait(): void {
     const time = now();
-    const fitting = ((this.sent - this.sentAtWait) * AHEAD_MS) / (time - this.waitedAt);
+    const fitting = ((this.sent - this.sentAtWait) * this.ms) / (time - this.waitedAt);
     // One slow stretch may only be the system's scheduling.
     const wanted = Math.max(fitting >= 4 ? fitting : 0, this.items / 2);
     this.items = Math.floor(Math.min(wanted, this.most, this.sent / SENT_PER_AHEAD));
@@ -58,21 +80,35 @@ export class Lead {
 /** @internal */
 export class Outlet {
   private readonly lead: Lead;
+  private readonly tray: number;
+  private skips = 0;
 
   constructor(
     private readonly channel: Chan<unknown>,
     private readonly signal: AbortSignal,
     most: number,
+    readonly trays?: Trays,
   ) {
     this.lead = new Lead(most);
+    this.tray = trays?.own() ?? 0;
   }
 
   /** Returns a promise if the caller is to wait. */
   put(value: unknown): Promise<void> | undefined {
     this.signal.throwIfAborted();
     this.lead.count();
-    const waiting = putIn(this.channel, value, this.signal, this.lead.items);
+    const waiting = this.usesTray(value)
+      ? undefined
+      : putIn(this.channel, value, this.signal, this.lead.items);
     if (waiting !== undefined) this.lead.noteWait();
     return waiting ?? (isOverBudget() ? nextTurn() : undefined);
+  }
+
+  private usesTray(value: unknown): boolean {
+    if (this.tray === 0 || !seemsToHaveRoom(this.tray) || isAnyMoved) return false;
+    if (this.skips > 0) this.skips--;
+    else if (putOnTray(this.tray, value)) return true;
+    else this.skips = SKIPS_AFTER_MISFIT;
+    return false;
   }
 }
