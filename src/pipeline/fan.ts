@@ -92,7 +92,7 @@ const goroutines = {
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
     const each = (item: unknown): Promise<unknown> | undefined => whenDone(fn(item), put);
     return forEachValue(input, context, (got) =>
-      got instanceof Lot ? forEachClaimed(got, each) : each(got),
+      got instanceof Lot ? forEachClaimed(got, context, each) : each(got),
     );
   },
 

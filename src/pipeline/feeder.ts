@@ -14,6 +14,7 @@ import { race } from "../../runtime/thread/race-hooks";
 import { closeChannel } from "../../runtime/wait/channel";
 import { addToCounter, swapCounter } from "../../runtime/wait/counter";
 import { type Chan, sendingEnd } from "../chan";
+import { type Context, SharedContext } from "../context";
 import { AtomicInt } from "../sync/atomic-int";
 import { Lines } from "./lines";
 import { Lead, putAhead, putIn, STALE_MS } from "./outlet";
@@ -47,10 +48,13 @@ function claimsOf(lot: Lot): number {
 /** @internal For a worker. `each` returns a promise only if there is something to wait for. */
 export async function forEachClaimed(
   lot: Lot,
+  context: Context,
   each: (item: unknown) => Promise<unknown> | undefined,
 ): Promise<void> {
   const { values } = lot;
   for (let at = 0; addToCounter(claimsOf(lot), 1) <= values.length; at++) {
+    const ending = SharedContext.ending(context);
+    if (ending !== undefined) throw ending;
     const waiting = each(values[at]);
     if (waiting !== undefined) await waiting;
   }

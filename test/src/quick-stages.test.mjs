@@ -3,7 +3,18 @@
 
 import { createInterface } from "node:readline";
 import { PassThrough } from "node:stream";
-import { AtomicInt, chan, fanOut, go, move, numGoroutine, sleep, stats } from "gort";
+import {
+  AtomicInt,
+  background,
+  chan,
+  fanOut,
+  go,
+  move,
+  numGoroutine,
+  sleep,
+  stats,
+  withCancel,
+} from "gort";
 import { afterEach, describe, expect, test } from "vitest";
 import { collect, failureOf, range, sharedWords, sum, until } from "../support/helpers.mjs";
 import { holdUntil, raise } from "../support/threads.mjs";
@@ -223,4 +234,21 @@ test("a buffer that is moved in the middle is given away once", async () => {
   const sizes = await collect(fanOut(items, (item) => item.length ?? 0, TWO));
   expect(sum(sizes)).toBe(24);
   expect(buffers.map(({ length }) => length)).toEqual([0, 0, 0]);
+});
+
+test("no call starts after the end of the context", async () => {
+  for (const last of [MANY - 5000, MANY - 4999, MANY - 4998]) {
+    const flags = sharedWords(3);
+    const [ctx, cancel] = withCancel(background());
+    const hold = (n) => {
+      if (n > last) raise(flags, 2);
+      if (n === last) raise(flags) ?? holdUntil(flags, 1);
+    };
+    const failure = failureOf(collect(fanOut(range(MANY), hold, { ctx, concurrency: 1 })));
+    await until(() => Atomics.load(flags, 0) === 1);
+    cancel();
+    raise(flags, 1);
+    expect((await failure).code).toBe(ctx.signal.reason.code);
+    expect(Atomics.load(flags, 2)).toBe(0);
+  }
 });
