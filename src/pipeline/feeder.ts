@@ -29,10 +29,9 @@ interface Sent {
 /** Whether asking for the next item can run no code of the program's that the earlier ones would wait for. */
 function hasItemsReady(source: Source<unknown>): boolean {
   if (source instanceof EventEmitter) {
-    const { Readable } = require("node:stream") as typeof import("node:stream");
+    // A Readable does not count: each read may call its `_read`, which may be slow or block.
     const { Interface } = require("node:readline") as typeof import("node:readline");
-    const ownIterators = [Readable, Interface].map((type) => type.prototype[Symbol.asyncIterator]);
-    return ownIterators.includes(Reflect.get(source, Symbol.asyncIterator));
+    return Reflect.get(source, Symbol.asyncIterator) === Interface.prototype[Symbol.asyncIterator];
   }
   return (
     Array.isArray(source) ||

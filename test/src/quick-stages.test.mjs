@@ -2,7 +2,7 @@
 // checks that it behaves as one that passes them singly.
 
 import { createInterface } from "node:readline";
-import { PassThrough } from "node:stream";
+import { PassThrough, Readable } from "node:stream";
 import {
   AtomicInt,
   background,
@@ -114,6 +114,22 @@ describe("no item waits", () => {
     expectEach(await collect(out));
   });
 
+  test("for a stream whose read blocks", async () => {
+    const flags = sharedWords();
+    const count = (n) => raise(flags) ?? n;
+    function* source() {
+      yield* range(MANY);
+      // The stream itself reads one item ahead.
+      holdUntil(flags, 0, MANY - 1);
+    }
+    const drain = async (stage) => {
+      let seen = 0;
+      for await (const _ of stage) seen++;
+      return seen;
+    };
+    expect(await go(drain, fanOut(Readable.from(source()), count, TWO))).toBe(MANY);
+  });
+
   test("behind a call that awaits until all the others are out", async () => {
     const gate = chan();
     const slow = MANY - 5000;
@@ -127,15 +143,13 @@ describe("no item waits", () => {
   test("as a result, for a later call that blocks its thread", async () => {
     const flags = sharedWords(3);
     const wait = (n) => (n < MANY ? raise(flags) : (raise(flags, 2) ?? holdUntil(flags, 1))) ?? n;
-    const input = new PassThrough({ objectMode: true });
-    for (const n of range(MANY + 1)) input.write(n);
     const got = [];
     // The other worker may be on the blocked thread too, so it counts only the calls that have been made.
     const watched = until(
       () => Atomics.load(flags, 2) === 1 && got.length >= Atomics.load(flags, 0),
     );
     watched.then(() => raise(flags, 1));
-    for await (const n of fanOut(input.end(), wait, TWO)) got.push(n);
+    for await (const n of fanOut(range(MANY + 1), wait, TWO)) got.push(n);
     expectEach(got, MANY + 1);
   });
 });
