@@ -8,8 +8,6 @@ import type { Trays } from "../../runtime/codec/trays";
 import { invalidArgument } from "../../runtime/errors";
 import { type Handle, refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
-import { HAS_FINE_TIMERS } from "../../runtime/thread/platform";
-import { race } from "../../runtime/thread/race-hooks";
 import { closeChannel, setStage } from "../../runtime/wait/channel";
 import {
   abandon,
@@ -308,7 +306,7 @@ export function fanOut<T, R>(
   const group = new ErrGroup({ ctx });
   const out = chan<unknown>(capacity);
   // A stage with one worker keeps the order.
-  const mayGather = ahead > 0 && !ordered && concurrency > 1 && HAS_FINE_TIMERS && !race;
+  const mayGather = ahead > 0 && !ordered && concurrency > 1 && Gatherer.isPossible();
   const threads = Math.min(concurrency, gomaxprocs());
   const gatherer = mayGather ? new Gatherer(out, threads, group.ctx) : undefined;
   const trays = gatherer?.trays;

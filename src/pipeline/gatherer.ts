@@ -1,4 +1,4 @@
-// A stage's way back to a for-await loop on the caller's thread. While that loop takes results quickly and is the
+// A stage's way back to a for-await loop on the main thread. While that loop takes results quickly and is the
 // only reader, workers put them on trays, which this thread empties every millisecond. The stage behaves as if
 // each had gone through its channel:
 // - A result is on a tray as soon as it is made, so it waits for no later call.
@@ -6,8 +6,11 @@
 // - The channel is not closed while a tray is open or a result is held here.
 
 import { Trays } from "../../runtime/codec/trays";
+import { MAIN, self } from "../../runtime/memory/roster";
 import { completedWith } from "../../runtime/thread/budget";
 import { clearTimeout, now, setTimeout } from "../../runtime/thread/clock";
+import { HAS_FINE_TIMERS } from "../../runtime/thread/platform";
+import { race } from "../../runtime/thread/race-hooks";
 import { seemsShared } from "../../runtime/wait/lanes";
 import { type Chan, type Channel, ChannelIterator, receivingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
@@ -32,6 +35,11 @@ export class Gatherer {
   private gatheredAt = 0;
   private unpaced = 0;
   private timer: NodeJS.Timeout | undefined;
+
+  /** Any other thread may die, or block in `recvSync`, while it holds results and keeps the channel open. */
+  static isPossible(): boolean {
+    return self === MAIN && HAS_FINE_TIMERS && !race;
+  }
 
   constructor(
     private readonly out: Chan<unknown>,

@@ -266,3 +266,40 @@ test("no call starts after the end of the context", async () => {
     expect(Atomics.load(flags, 2)).toBe(0);
   }
 });
+
+describe("a stage that a dedicated goroutine reads", () => {
+  async function filled() {
+    const source = chan(MANY);
+    await source.sendMany(range(MANY));
+    source.close();
+    return source;
+  }
+
+  test("gives the rest to recvSync", async () => {
+    const read = async (source) => {
+      const stage = fanOut(source, same, TWO);
+      const [loop, got] = [stage[Symbol.asyncIterator](), []];
+      while (got.length < MANY / 2) got.push((await loop.next()).value);
+      for (let next = stage.recvSync(); next.ok; next = stage.recvSync()) got.push(next.value);
+      return got;
+    };
+    expectEach(await go.with({ dedicated: true })(read, await filled()));
+  });
+
+  test("ends with its context, though the reader is stopped by force", async () => {
+    const [ctx, cancel] = withCancel(background());
+    const flags = sharedWords(2);
+    const read = async (source) => {
+      let seen = 0;
+      for await (const _ of fanOut(source, same, { ctx, concurrency: 2 }))
+        if (++seen === MANY / 2) raise(flags) ?? holdUntil(flags, 1);
+    };
+    const failure = failureOf(
+      go.with({ dedicated: true, signal: ctx.signal })(read, await filled()),
+    );
+    await until(() => Atomics.load(flags, 0) === 1);
+    cancel();
+    await failure;
+    await until(() => numGoroutine() === 1);
+  });
+});
