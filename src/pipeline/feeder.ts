@@ -17,7 +17,7 @@ import { type Chan, sendingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
 import { AtomicInt } from "../sync/atomic-int";
 import { Lines } from "./lines";
-import { Lead, putAhead, putIn, STALE_MS } from "./outlet";
+import { hasRoomToGather, Lead, putAhead, putIn, STALE_MS } from "./outlet";
 import { Range } from "./range";
 import { forEachItem, type Source } from "./source";
 
@@ -81,7 +81,7 @@ export class Feeder {
     ahead: number,
     private readonly signal: AbortSignal,
   ) {
-    const mayGather = ahead > 0 && race === undefined && hasItemsReady(source);
+    const mayGather = ahead > 0 && race === undefined && hasRoomToGather() && hasItemsReady(source);
     this.lead = mayGather ? Lead.ofGathered() : new Lead(ahead);
     this.places = mayGather ? input.cap + workers + 1 : Number.POSITIVE_INFINITY;
   }

@@ -4,6 +4,7 @@
 
 import { isAnyMoved } from "../../runtime/codec/moves";
 import { putOnTray, seemsToHaveRoom, type Trays } from "../../runtime/codec/trays";
+import { heapLimitBytes, pageBytesUsed } from "../../runtime/memory/pages";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { now } from "../../runtime/thread/clock";
 import { race } from "../../runtime/thread/race-hooks";
@@ -17,12 +18,19 @@ export const MOST_AHEAD = 1024;
 /** Items that are gathered must last a worker while the system has the caller's thread off its core. */
 const GATHERED_MS = 12;
 const MOST_GATHERED = 4096;
+/** Trays take 256 KiB for each thread, and thousands of items are under way. */
+const LEAST_FREE_TO_GATHER = 32 << 20;
 /** It runs ahead by at most one in this many of the items that it has sent. */
 const SENT_PER_AHEAD = 8;
 /** @internal Items that were gathered because they flowed quickly go singly once they have waited this long. */
 export const STALE_MS = 30;
 /** A value that is not for a tray has been encoded in vain, so this many more do not try. */
 const SKIPS_AFTER_MISFIT = 64;
+
+/** @internal Whether a new stage may spend memory on speed. */
+export function hasRoomToGather(): boolean {
+  return heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER;
+}
 
 /** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
 export function putIn<T>(

@@ -16,7 +16,15 @@ import {
   withCancel,
 } from "gort";
 import { afterEach, describe, expect, test } from "vitest";
-import { collect, failureOf, range, sharedWords, sum, until } from "../support/helpers.mjs";
+import {
+  collect,
+  failureOf,
+  outputOf,
+  range,
+  sharedWords,
+  sum,
+  until,
+} from "../support/helpers.mjs";
 import { holdUntil, raise } from "../support/threads.mjs";
 
 afterEach(() => until(() => numGoroutine() === 1));
@@ -302,4 +310,15 @@ describe("a stage that a dedicated goroutine reads", () => {
     await failure;
     await until(() => numGoroutine() === 1);
   });
+});
+
+test("a stage fits in the smallest heap", async () => {
+  const output = await outputOf(`
+    configure({ heapBytes: 1 << 20 });
+    const items = Array.from({ length: ${MANY} }, (_, n) => ({ n, text: "x".repeat(10) }));
+    let seen = 0;
+    for await (const _ of fanOut(items, (item) => item, { concurrency: 2 })) seen++;
+    console.log(seen);
+  `);
+  expect(output).toBe(String(MANY));
 });
