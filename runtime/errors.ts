@@ -15,16 +15,18 @@ export type GortErrorCode =
   | "ERR_THREAD_DIED"
   | "ERR_THREAD_START"
   | "ERR_HEAP_FULL"
+  | "ERR_QUEUE_FULL"
   | "ERR_SHUTDOWN"
   | "ERR_INVALID_TEXT"
   | GortWarningCode;
 
-/** The `code` of a process warning. With GORT_STRICT=1, the first four are errors instead. */
+/** The `code` of a process warning. With GORT_STRICT=1, the first five are errors instead. */
 export type GortWarningCode =
   | "GORT_SET_UP_NOT_SEEN"
   | "GORT_HANDLE_PER_THREAD"
   | "GORT_STALE_CAPTURE"
   | "GORT_LOST_WRITE"
+  | "GORT_CODE_CHANGED"
   | "GORT_SLOW_CAPTURE"
   | "GORT_FIELDS_NOT_SENT"
   | "GORT_NO_PREEMPTION"
@@ -69,6 +71,8 @@ export class Refusal {
   constructor(
     readonly what: string,
     readonly remedy: string,
+    /** Whether the remedy is all that the user needs, and a mended line would mislead. */
+    readonly isEnough = false,
   ) {}
 
   toError(subject: string): GortError {

@@ -2,13 +2,18 @@ import { isAnyMoved, moving } from "../runtime/codec/moves";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { exitAtTheEnd } from "../runtime/host/ending";
 import { ensureRuntime } from "../runtime/host/host";
+import { Handle, type LocalRef, refOf, View } from "../runtime/memory/handles";
 import { MAIN, self } from "../runtime/memory/roster";
+import { procCount } from "../runtime/sched/procs";
 import { Exit } from "../runtime/sched/run";
 import { spawn } from "../runtime/sched/spawn";
+import { MADE_BY } from "../runtime/ship/closure";
 import { failed, nextTurn } from "../runtime/thread/budget";
 import { setImmediate } from "../runtime/thread/clock";
 import { kick } from "../runtime/thread/pump";
-import { checkFunction, checkOptions, checkSignal } from "./check";
+import { censusOf, createGroup, MOST_COUNT } from "../runtime/wait/group";
+import { checkFunction, checkInteger, checkOptions, checkSignal } from "./check";
+import { arrivingOr, defineClass } from "./handle";
 
 export interface GoOptions {
   /** Shown in dumps, traces and errors. */
@@ -17,6 +22,19 @@ export interface GoOptions {
   signal?: AbortSignal;
   /** A thread of its own, outside GOMAXPROCS: it may block, and it can be stopped by force. */
   dedicated?: boolean;
+  /**
+   * How many of its goroutines may be under way; later calls wait, in order. Naming this or `maxQueue` makes
+   * a limit, which every `go` that is made from this one shares. It defaults to GOMAXPROCS.
+   *
+   *     const reports = go.with({ concurrency: 1, maxQueue: 100 });
+   */
+  concurrency?: number;
+  /** How many calls may wait. One more rejects with ERR_QUEUE_FULL, and copies nothing. No limit by default. */
+  maxQueue?: number;
+}
+
+interface Settings extends GoOptions {
+  readonly limit?: Limit;
 }
 
 export interface Go {
@@ -27,10 +45,26 @@ export interface Go {
   <A extends unknown[], R>(fn: (...args: A) => R, ...args: A): Promise<Awaited<R>>;
   /** A `go` with these options, on top of those that this one has. */
   with(options: GoOptions): Go;
+  /** How many goroutines its limit has let go and have not ended, on any thread. 0 if it has no limit. */
+  readonly running: number;
+  /** How many calls its limit is keeping back. */
+  readonly queued: number;
 }
 
+class Limit extends Handle {
+  constructor({ concurrency, maxQueue = MOST_COUNT }: GoOptions = {}) {
+    const create = (): LocalRef => {
+      const turns = concurrency ?? procCount();
+      return createGroup(undefined, turns, turns + maxQueue);
+    };
+    super(arrivingOr(create), View.Limit);
+  }
+}
+
+defineClass(View.Limit, Limit);
+
 function checkGoOptions(options: GoOptions): GoOptions {
-  const { name, signal, dedicated } = checkOptions(options);
+  const { name, signal, dedicated, concurrency, maxQueue } = checkOptions(options);
   if (name !== undefined && typeof name !== "string") {
     throw invalidArgument("The name", "a string", name);
   }
@@ -38,10 +72,51 @@ function checkGoOptions(options: GoOptions): GoOptions {
     throw invalidArgument("The option dedicated", "true or false", dedicated);
   }
   if (signal !== undefined) checkSignal(signal);
+  checkCount(concurrency, "The option concurrency", 1);
+  checkCount(maxQueue, "The option maxQueue", 0);
   return options;
 }
 
-function makeGo(options: GoOptions | undefined): Go {
+function checkCount(value: number | undefined, subject: string, least: number): void {
+  if (value !== undefined && value !== Number.POSITIVE_INFINITY)
+    checkInteger(value, subject, least, MOST_COUNT);
+}
+
+function settingsWith(settings: Settings | undefined, more: GoOptions): Settings {
+  const all = { ...settings, ...checkGoOptions(more) };
+  const makesLimit = (more?.concurrency ?? more?.maxQueue) !== undefined;
+  return { ...all, limit: makesLimit ? new Limit(all) : settings?.limit };
+}
+
+const SETTINGS = Symbol("settings");
+type Made = { [SETTINGS]: Settings | undefined };
+
+function censusFor(go: Made): readonly number[] {
+  const limit = go[SETTINGS]?.limit;
+  return limit === undefined ? [0, 0] : censusOf(refOf(limit).at);
+}
+
+/** Accessors of its own would make each `with` several times slower. */
+const goPrototype: object = Object.create(Function.prototype, {
+  running: {
+    get(this: Made): number {
+      return censusFor(this)[0];
+    },
+  },
+  queued: {
+    get(this: Made): number {
+      return censusFor(this)[1];
+    },
+  },
+  [MADE_BY]: {
+    get(this: Made): unknown[] {
+      return [makeGo, this[SETTINGS]];
+    },
+  },
+});
+
+/** @internal */
+export function makeGo(options: Settings | undefined): Go {
   function go(fn: unknown, ...args: unknown[]): Promise<unknown> {
     try {
       const body = checkFunction(fn, "The first argument of go");
@@ -52,8 +127,9 @@ function makeGo(options: GoOptions | undefined): Go {
       return failed(error);
     }
   }
-  go.with = (more: GoOptions): Go => makeGo({ ...options, ...checkGoOptions(more) });
-  return go as Go;
+  go.with = (more: GoOptions): Go => makeGo(settingsWith(options, more));
+  go[SETTINGS] = options;
+  return Object.setPrototypeOf(go, goPrototype);
 }
 
 /**

@@ -1,5 +1,6 @@
 export { GortError, type GortErrorCode, type GortWarningCode } from "../runtime/errors";
 export type { Stats } from "../runtime/observe/stats";
+export type { Percentiles } from "../runtime/sched/durations";
 export {
   type Chan,
   chan,
@@ -28,6 +29,7 @@ export { lines } from "./pipeline/lines";
 export { parallelMap, parallelReduce } from "./pipeline/parallel-map";
 export { range } from "./pipeline/range";
 export type { FanOptions, Source } from "./pipeline/source";
+export { propagate } from "./propagate";
 export { frozen, move, perProcess, perThread, setUp, shared } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
 export { type Case, type Selected, select, trySelect } from "./select";

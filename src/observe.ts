@@ -5,7 +5,7 @@ import { dumpText } from "../runtime/observe/dump";
 import { readStats, type Stats } from "../runtime/observe/stats";
 import { startTracing } from "../runtime/observe/switches";
 
-/** Reads the scheduler's counters, from any thread, in a few microseconds. */
+/** Reads the scheduler's counters, from any thread, in well under a millisecond. */
 export function stats(): Stats {
   ensureRuntime();
   return readStats();

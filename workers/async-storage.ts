@@ -9,15 +9,16 @@ export function isolateAsyncStorage(): void {
   const fresh = (): AsyncResource => new AsyncResource("Goroutine");
   const { prototype } = AsyncLocalStorage;
   const { run, enterWith } = prototype;
+  let isIsolated = false;
   const isolate = (): void => {
-    Object.assign(prototype, { run, enterWith });
+    isIsolated = true;
     callGoroutinesBy((fn, args) =>
       empty.runInAsyncScope(fresh).runInAsyncScope(fn, undefined, ...args),
     );
   };
   for (const [name, method] of Object.entries({ run, enterWith })) {
     Reflect.set(prototype, name, function (this: unknown, ...args: unknown[]): unknown {
-      isolate();
+      if (!isIsolated) isolate();
       return Reflect.apply(method, this, args);
     });
   }

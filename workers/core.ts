@@ -4,11 +4,13 @@
 import { setGortApi } from "../runtime/ship/builtins";
 import { attach } from "../runtime/ship/readers";
 import { ATTACH } from "../runtime/syntax/attachments";
+import { makeGo } from "../src/go";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
 import { Lines } from "../src/pipeline/lines";
 import { chunkGoroutines } from "../src/pipeline/parallel-map";
 import { Range } from "../src/pipeline/range";
+import { addCarrier, makeStorage } from "../src/propagate";
 import { detectRaces } from "../src/race";
 import { afterFuncGoroutine } from "../src/time";
 import { compiledPolling } from "./compiled-polling";
@@ -24,7 +26,8 @@ for (const [name, value] of Object.entries(api))
 
 const known = { ...api };
 const stages = { ...stageGoroutines, ...chunkGoroutines };
-for (const [name, value] of Object.entries({ ...stages, afterFuncGoroutine, Lines, Range }))
+const parts = { afterFuncGoroutine, Lines, Range, makeGo, addCarrier, makeStorage };
+for (const [name, value] of Object.entries({ ...stages, ...parts }))
   Object.defineProperty(known, name, { value });
 /** What compiled code imports, from gort/compiled. */
 export const compiled: object = {

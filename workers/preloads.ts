@@ -12,7 +12,7 @@ import { markPreloaded } from "./ownership";
 /** Undefined on the main thread, and in the program's own Workers. */
 export const boot: Boot | undefined = workerData?.isGortThread === true ? workerData : undefined;
 
-function hasPreloads(): boolean {
+export function hasPreloads(): boolean {
   const options = `${process.execArgv.join(" ")} ${process.env.NODE_OPTIONS}`;
   return /(^|[\s"])(-r|--require|--import|--env-file|--[\w-]*config-file)\b/.test(options);
 }

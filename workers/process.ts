@@ -9,14 +9,18 @@ import { freeze } from "../runtime/memory/critical";
 import { heapFull } from "../runtime/memory/heap";
 import { report } from "../runtime/sched/finish";
 import { Phase } from "../runtime/sched/goroutine";
+import { builtinIdOf } from "../runtime/ship/internals";
+import { scriptIdOf, scriptSourceOf } from "../runtime/ship/natives";
+import type { AnyFunction } from "../runtime/ship/rebuild";
 import { nextTick } from "../runtime/thread/clock";
 import { Signal } from "../runtime/thread/inbox";
 import { onSignal } from "../runtime/thread/pump";
 import { holdForBackground } from "./background";
 import { isModuleCode, leaveModuleCode } from "./ownership";
+import { hasPreloads } from "./preloads";
 
 const events: NodeJS.EventEmitter = process;
-/** Node's and the preloads' listeners for `exit`, which are for the end of a thread. */
+/** Node's own listeners for `exit`, which are for the end of a thread. */
 let inherited = new Set<unknown>();
 let listening = 0;
 let hasWarned = false;
@@ -28,6 +32,12 @@ function listenFor(bits: number): void {
 
 export function isListening(): boolean {
   return listening !== 0;
+}
+
+/** `once` wraps a listener in a function of Node's. */
+function isNodes(listener: AnyFunction): boolean {
+  if ("listener" in listener || scriptIdOf(listener) < 0) return false;
+  return builtinIdOf(scriptSourceOf(listener)) !== undefined;
 }
 
 function exitListeners(): ReturnType<typeof events.rawListeners> {
@@ -145,7 +155,11 @@ function forwardErrors(event: "uncaughtException" | "unhandledRejection", news: 
 export function standInForProcess(boot: Boot): void {
   forwardErrors("uncaughtException", Phase.Uncaught);
   forwardErrors("unhandledRejection", Phase.Threw);
-  inherited = new Set(events.rawListeners("exit"));
+  const listeners = events.rawListeners("exit") as AnyFunction[];
+  inherited = new Set(hasPreloads() ? listeners.filter(isNodes) : listeners);
+  // A preload flushes by these what the goroutines have left with it, so a dedicated thread stays for them too.
+  if (exitListeners().length > 0) listenFor(listening | Listens.Exit | Listens.ExitForGoroutine);
+  if (events.listenerCount("beforeExit") > 0) listenFor(listening | Listens.BeforeExit);
   events.on("newListener", onNewListener).on("removeListener", (event) => {
     if (event !== "exit" || exitListeners().length > 0) return;
     if ((listening & Listens.Exiting) === 0) listenFor(listening & Listens.BeforeExit);

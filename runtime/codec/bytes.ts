@@ -8,9 +8,9 @@ import { noteNewBuffer } from "../memory/v8-gc";
 const LEAST_FILL = 512;
 const { fill } = Buffer.prototype;
 
-export function copyIn(data: Uint8Array, at: number): void {
-  if (data.length < LEAST_FILL) bytes.set(data, at);
-  else bytes.fill(data, at, at + data.length);
+export function copyIn(data: Uint8Array, at: number, into = bytes): void {
+  if (data.length < LEAST_FILL) into.set(data, at);
+  else into.fill(data, at, at + data.length);
 }
 
 /** Into a new buffer. */

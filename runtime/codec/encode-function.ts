@@ -81,7 +81,7 @@ function blame(
   const what = `holds a library's state that cannot be copied (something in it ${error.what})`;
   const refusal = isOwn ? error : new Refusal(what, "Make it on the thread that uses it.");
   refusal.root = isOwn || subject === undefined ? root : `the captured variable ${subject.name}`;
-  refusal.advice = subject === undefined ? "" : adviceFor(subject);
+  refusal.advice = subject === undefined || refusal.isEnough ? "" : adviceFor(subject);
   return refusal;
 }
 

@@ -41,6 +41,7 @@ function packClosure(fn: AnyFunction, closure: Closure, cell: number): Snapshot 
     encoder.functions.value(fn, closure);
     encoder.functions.finish();
     commit(encoder, cell, false);
+    if (tagOf(cell) !== Tag.Message) return undefined;
     const { site } = closure;
     // A snapshot keeps its handles for good, as only a module's own constants do anyway.
     const keepsHandles = encoder.out.holdsHandles && !site?.uniform;

@@ -14,6 +14,7 @@ import {
 } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { handleInfoOf, type LocalRef, type View } from "../memory/handles";
+import { allocate, tryAllocate } from "../memory/heap";
 import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
 import { checkAudits, dropAudits } from "../ship/audit";
@@ -26,6 +27,7 @@ import { Encoder, tooDeep } from "./encode";
 import type { Watch } from "./guards";
 import { useCodec } from "./kept-values";
 import { isAnyMoved } from "./moves";
+import { Parcel } from "./parcel";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -69,11 +71,33 @@ export function packingError(error: unknown, subject: string): unknown {
   return error instanceof Refusal ? error.toError(subject) : error;
 }
 
+/** Says whether a message for this cell may become a parcel, and takes the parcels. */
+export interface Overflow {
+  accepts(cell: number, byteLength: number): boolean;
+  add(parcel: Parcel): void;
+}
+
+let overflow: Overflow | undefined;
+
+export function setOverflow(next: Overflow): void {
+  overflow = next;
+}
+
+/** Fills the cell, unless the heap is full and the message becomes a parcel. */
 export function commit(encoder: Encoder, cell: number, essential: boolean): void {
   if (isAnyMoved) encoder.moves.check();
   enter();
   try {
-    setCell(cell, Tag.Message, encoder.out.commit(essential));
+    const { out } = encoder;
+    const size = out.close();
+    let message = tryAllocate(size, essential);
+    if (message === 0 && overflow?.accepts(cell, size * 4))
+      overflow.add(new Parcel(out.image(), cell));
+    else {
+      message ||= allocate(size, essential);
+      out.commit(message);
+      setCell(cell, Tag.Message, message);
+    }
     encoder.moves.commit();
   } finally {
     leave();

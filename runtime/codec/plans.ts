@@ -40,6 +40,7 @@ const REMEDIES: Record<string, string> = {
   Promise: "Await it and send the result, or send a channel that will carry the result.",
   AbortSignal: "Wrap it with withSignal(background(), signal) and send the context.",
   AbortController: "Use withCancel(), whose context and cancel function both travel.",
+  AsyncLocalStorage: 'Import propagate from "gort", and call it with this storage at start-up.',
   WeakMap: "Use a Map, or a SharedMap.",
   WeakSet: "Use a Set.",
 };
@@ -48,7 +49,8 @@ const MAKE_IT_THERE = "Make it inside the goroutine, or send the data that descr
 function refuse(given: string): Plan {
   const name = given || "native object";
   const what = `is ${/^[AEIOU]/.test(name) ? "an" : "a"} ${name}, which belongs to this thread`;
-  const refusal = (): Refusal => new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE);
+  const refusal = (): Refusal =>
+    new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE, name === "AsyncLocalStorage");
   return { route: "copy", type: undefined, refusal };
 }
 

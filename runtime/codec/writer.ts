@@ -4,7 +4,6 @@
 import { bytes, words } from "../memory/atomics";
 import { Cell, Tag } from "../memory/cell";
 import type { LocalRef } from "../memory/handles";
-import { allocate } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
 import { copyIn } from "./bytes";
@@ -158,23 +157,43 @@ export class Writer {
     this.put(tag, ref.at);
   }
 
-  /** Returns the message, with one reference. In a critical section. */
-  commit(essential: boolean): number {
+  /** Ends the message, and gives its size in words. */
+  close(): number {
     if (this.blockAt !== 0) this.closeBlock();
-    const { held, length } = this;
-    const bytesOffset = ((Message.Held + held.length + 1) & ~1) + length;
-    const message = allocate(bytesOffset + this.attachedWords, essential);
-    words[message + Head.Refs] = 1;
-    words[message + Head.Kind] = Kind.Message;
-    words[message + Message.HeldCount] = held.length;
-    words[message + Message.BytesOffset] = bytesOffset;
+    return this.bytesOffset + this.attachedWords;
+  }
+
+  private get bytesOffset(): number {
+    return ((Message.Held + this.held.length + 1) & ~1) + this.length;
+  }
+
+  /** Writes the closed message in a block of its size, with one reference. In a critical section. */
+  commit(message: number): void {
+    this.writeHeader(words, message);
+    this.copyStream(streamOf(message));
+    if (this.attachments.length > 0) this.copyAttachments(bytes, message + this.bytesOffset);
+  }
+
+  /** The same, outside the heap. */
+  image(): Int32Array {
+    const { bytesOffset, length } = this;
+    const image = new Int32Array(bytesOffset + this.attachedWords);
+    this.writeHeader(image, 0);
+    image.set(this.stream.subarray(0, length), bytesOffset - length);
+    this.copyAttachments(Buffer.from(image.buffer), bytesOffset);
+    return image;
+  }
+
+  private writeHeader(into: Int32Array, message: number): void {
+    const { held } = this;
+    into[message + Head.Refs] = 1;
+    into[message + Head.Kind] = Kind.Message;
+    into[message + Message.HeldCount] = held.length;
+    into[message + Message.BytesOffset] = this.bytesOffset;
     for (let index = 0; index < held.length; index++) {
       retain(held[index].at);
-      words[message + Message.Held + index] = held[index].at;
+      into[message + Message.Held + index] = held[index].at;
     }
-    this.copyStream(streamOf(message));
-    if (this.attachments.length > 0) this.copyAttachments(message + bytesOffset);
-    return message;
   }
 
   copyStream(to: number): void {
@@ -191,11 +210,11 @@ export class Writer {
     if (this.stream.length > KEPT_WORDS) this.resize(FIRST_WORDS);
   }
 
-  private copyAttachments(start: number): void {
+  private copyAttachments(into: Buffer, start: number): void {
     for (const { data, encoding, offset } of this.attachments) {
       const at = (start + offset) * 4;
-      if (typeof data !== "string") copyIn(data, at);
-      else bytes.write(data, at, data.length * (encoding === "latin1" ? 1 : 2), encoding);
+      if (typeof data !== "string") copyIn(data, at, into);
+      else into.write(data, at, data.length * (encoding === "latin1" ? 1 : 2), encoding);
     }
   }
 

@@ -19,6 +19,7 @@ import { Region, Section } from "../memory/map";
 import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
 import { forceCollection, inviteCollection } from "../memory/v8-gc";
+import { isInSpawn, mayBeGarbage } from "../sched/room";
 import { now, setTimeout } from "../thread/clock";
 import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
@@ -173,7 +174,8 @@ function giveUp(): false {
   return false;
 }
 
-function onFull(attempt: number, wantedBytes: number): boolean {
+function onFull(attempt: number, wantedBytes: number, blocks: boolean): boolean {
+  if (isInSpawn() && (attempt > 0 || !mayBeGarbage())) return attempt > 0 && giveUp();
   if (attempt === 0) {
     if (now() - gaveUpAt < REFUSING_MS && pageBytesUsed() >= usedAtGivingUp) return false;
     full.requestsLeft = MOST_REQUESTS;
@@ -195,7 +197,7 @@ function onFull(attempt: number, wantedBytes: number): boolean {
     for (const thread of awaited ?? []) silent.set(thread, load(thread + Own.Answered));
   }
   full.isLastTry = awaited?.length === 0;
-  pause(RETRY_MS);
+  if (blocks) pause(RETRY_MS);
   return true;
 }
 

@@ -127,7 +127,8 @@ function retireWhenIdle(member: Member): void {
   member.idleTimer = setTimeout(() => {
     const thread = threadOf(member);
     // Such a listener is for the end of the program, so its thread stays until then.
-    if (thread !== undefined && listens(thread, Listens.ExitForGoroutine)) return;
+    if (thread !== undefined && listens(thread, Listens.ExitForGoroutine | Listens.BeforeExit))
+      return;
     if (thread !== undefined && staysForGood(thread)) return;
     // It may still be booting, for a job that would get no other thread.
     if ([...jobs].some((job) => job.member === undefined)) retireWhenIdle(member);

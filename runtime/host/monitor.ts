@@ -30,7 +30,7 @@ import { ring, Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { onSignal } from "../thread/pump";
 import { canEverInterrupt, canInterrupt, endInterrupts, stopInterrupting } from "./interrupts";
-import { deservesSpare, noteArrivals, noteEmptyQueues } from "./patience";
+import { deservesSpare, isOnTime, isStraggling, noteArrivals, noteEmptyQueues } from "./patience";
 import { hasQueuedWork, Machine } from "./pool";
 import { Watched } from "./watched";
 import { membersOf } from "./workers";
@@ -87,10 +87,12 @@ function handOff(machine: Watched): void {
 
 function rotate(held: readonly Watched[]): void {
   let wanted = machinesWaiting();
+  const hasStraggler = held.some(isStraggling);
   for (const machine of held.toSorted((a, b) => ageOfTurn(b.thread) - ageOfTurn(a.thread))) {
     const [turn, age] = [turnOf(machine.thread), ageOfTurn(machine.thread)];
     if (machine.held === Held.Blocked) handOff(machine);
     else if (turn === Turn.None) machine.suspend();
+    else if (hasStraggler && isOnTime(machine)) continue;
     else if (turn !== Turn.Taken || Math.min(age, machine.heldFor) < HOLD_MS || wanted-- <= 0)
       continue;
     else if (machine.deafFor >= LONGEST_TURN_MS) handOff(machine);
@@ -133,6 +135,8 @@ function tick(): void {
   for (const machine of all) machine.look();
   const held = all.filter((machine) => machine.held !== Held.No && !isPolling(machine.thread));
   noteArrivals();
+  for (const machine of held)
+    if (machine.held === Held.Computing && isStraggling(machine)) machine.markStraggling();
   lendSpares(machinesNeeded(all) - procCount());
   if (hasMoreMachinesThanProcs()) rotate(held);
   // An interrupt that came late may have taken a turn for an M that had gone idle. A step ends it.

@@ -1,7 +1,16 @@
 // Which queued goroutines are worth a spare M, while every M is held. A spare M is for a short task that is
 // stuck behind long ones. More of a batch or a pipeline that is running already gains nothing from one.
 
-import { Habit, HOLD_MS, habitOf, hasHeld, isHolder, setHabit, traitsOf } from "../sched/functions";
+import {
+  Habit,
+  HOLD_MS,
+  habitOf,
+  hasHeld,
+  isHolder,
+  setHabit,
+  traitsOf,
+  usualMsOf,
+} from "../sched/functions";
 import { labelOf } from "../sched/goroutine";
 import { wakeOne } from "../sched/idle";
 import { procCount } from "../sched/procs";
@@ -18,6 +27,8 @@ const DOUBTFUL_MS = 100;
 const LAST_RESORT_MS = 2000;
 /** The same where no code has been seen that could wait so. */
 const UNSEEN_WAIT_MS = 30_000;
+/** A goroutine that has taken this many times as long as is usual says nothing about the next. */
+const STRAGGLING_TIMES = 4;
 const NEVER = Number.POSITIVE_INFINITY;
 
 /** When the queues were last seen to be empty, and when a goroutine was last seen to have been spawned. */
@@ -38,12 +49,24 @@ export function noteArrivals(): void {
   if (!hasQueuedWork()) emptyAt = lookedAt;
 }
 
+/** A batch has all come before any of it holds a thread. A server's requests go on coming. */
+export function isStraggling({ label, since, heldFor }: Watched): boolean {
+  const hasNewcomers = ((spawnedAt - since) | 0) >= HOLD_MS;
+  return hasNewcomers && label !== 0 && heldFor >= STRAGGLING_TIMES * usualMsOf(label);
+}
+
+/** Whether it is likely to end soon, going by its function. */
+export function isOnTime({ label, heldFor }: Watched): boolean {
+  return label !== 0 && heldFor < Math.min(DOUBTFUL_MS, STRAGGLING_TIMES * usualMsOf(label));
+}
+
 /** How long every M must have been held before a goroutine of this function is worth a spare one. */
 function patienceFor(label: number, held: readonly Watched[]): number {
   const { isStage } = traitsOf(label);
   const isKin = (other: number): boolean => (isStage ? !!traitsOf(other).isStage : other === label);
   const isFull = held.length >= 2 * procCount();
   if (held.some(({ holders }) => holders.some(isKin))) {
+    if (held.every(isStraggling)) return HOLD_MS;
     if (isHolder(label) && (isFull || habitOf(label) === Habit.HoldsAndEnds)) return NEVER;
     // A batch comes all at once, before any of it holds a thread.
     const cameAt = isHolder(label) ? emptyAt : spawnedAt;

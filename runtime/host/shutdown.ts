@@ -7,15 +7,19 @@ import { now } from "../thread/clock";
 import { liveGoroutines } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
 import { catchUp } from "../thread/pump";
+import { isPoolQuiescent } from "../thread/quiescence";
 import { rejectWaiters } from "../wait/park";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
 import { endInterrupts } from "./interrupts";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
-import { announceExit } from "./process";
+import { announceBeforeExit, announceExit } from "./process";
 import { delay } from "./reap";
 
 /** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
 const LONGEST_EXIT_MS = 250;
+
+/** What the listeners for `beforeExit` have begun gets this long. */
+const LONGEST_FLUSH_MS = 1000;
 
 let stopping: Promise<void> | undefined;
 
@@ -49,10 +53,17 @@ async function stopEverything(): Promise<void> {
   resumeMachines();
 }
 
+async function letListenersFinish(): Promise<void> {
+  const giveUp = now() + LONGEST_FLUSH_MS;
+  do await delay(1);
+  while (!isPoolQuiescent() && now() < giveUp);
+}
+
 export async function shutDown(timeout: number): Promise<void> {
   if (self === 0) return;
   const deadline = now() + timeout;
   while (liveGoroutines() > 0 && now() < deadline) await delay(1);
+  if (liveGoroutines() === 0 && announceBeforeExit()) await letListenersFinish();
   stopping ??= stopEverything().finally(() => {
     stopping = undefined;
   });

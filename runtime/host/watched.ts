@@ -10,7 +10,7 @@ import { HOLD_MS, noteHeld } from "../sched/functions";
 import { labelOf } from "../sched/goroutine";
 import { Held, markHeld, progressOf, systemIdOf, timedSince } from "../sched/holding";
 import { isLoading, labelsOn } from "../sched/placement";
-import { millisecondsSince, stamp } from "../sched/supervision";
+import { millisecondsSince, noteStraggler, stamp } from "../sched/supervision";
 import { ageOfTurn, Turn, turnOf } from "../sched/turns";
 import { attempt } from "../ship/modules";
 import { Counter, readCounter } from "../thread/counters";
@@ -118,6 +118,11 @@ export class Watched {
     // So a step follows the hold, and ends the mark and any turn.
     ring(thread);
     if (this.label === 0 && this.heldFor >= HOLD_MS) this.learnFunction();
+  }
+
+  markStraggling(): void {
+    markHeld(this.thread, Held.Straggling, this.#progress);
+    noteStraggler();
   }
 
   private learnFunction(): void {

@@ -29,6 +29,7 @@ export const enum View {
   Struct,
   Slice,
   Trays,
+  Limit,
 }
 
 /** What one end of a channel has learnt about the other's speed. */

@@ -39,7 +39,7 @@ interface Collector {
   /** This thread has likely dropped handles. Collects at once, unless it is the main thread. */
   collect(): void;
   /** The heap is full. Returns whether it is worth trying again after `attempt` failures. */
-  onFull(attempt: number, wantedBytes: number): boolean;
+  onFull(attempt: number, wantedBytes: number, blocks: boolean): boolean;
   /** How long an M with nothing left to run waits before it collects; Infinity for not at all. */
   idleDelay(): number;
 }
@@ -102,7 +102,12 @@ export function allocate(size: number, essential = false): number {
 
 /** Looks for garbage after `attempt` failures. Returns whether to try again. Never under a lock. */
 export function makeRoom(attempt: number, wantedBytes = 0): boolean {
-  return collector.onFull(attempt, wantedBytes);
+  return collector.onFull(attempt, wantedBytes, true);
+}
+
+/** The same for a caller that waits between its tries by itself. */
+export function seekRoom(attempt: number, wantedBytes: number): boolean {
+  return collector.onFull(attempt, wantedBytes, false);
 }
 
 function allocateAfterCollecting(size: number, essential: boolean): number {

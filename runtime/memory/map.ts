@@ -53,9 +53,13 @@ export const enum Region {
   Supervision = 1888,
   /** sched/reserved.ts */
   Polling = 1904,
+  /** sched/room.ts */
+  Room = 1920,
   /** sched/functions.ts */
   Functions = 2048,
-  Threads = 2560,
+  /** sched/durations.ts */
+  Durations = 2560,
+  Threads = 4640,
 }
 
 /** The parts of a thread's record. */

@@ -153,9 +153,7 @@ export function dumpText(stacks: ReadonlyMap<number, string[]> = new Map()): str
     "goroutines:",
     "  1 x main [main]",
     ...goroutines.format(),
-    ...(unlisted > 0
-      ? [`  ${unlisted} x not started: over an ErrGroup's limit, or on the way`]
-      : []),
+    ...(unlisted > 0 ? [`  ${unlisted} x not started: over a limit, or on the way`] : []),
     ...(waits.total > 0 ? ["waiting on:", ...waits.format()] : []),
     ...[...stacks].flatMap(([thread, stack]) =>
       stack.length > 0

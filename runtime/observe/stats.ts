@@ -10,6 +10,7 @@ import {
   procOf,
   threadOfProc,
 } from "../memory/roster";
+import { Duration, type Percentiles, percentilesOf } from "../sched/durations";
 import { procCount } from "../sched/procs";
 import { ownQueue, placedQueue, queueLength } from "../sched/queues";
 import { now } from "../thread/clock";
@@ -29,6 +30,9 @@ export interface Stats {
   preemptions: number;
   handOffs: number;
   heap: { usedBytes: number; limitBytes: number };
+  /** From `go` to the start, and from the start to the end, of the last 1,024 goroutines that were timed. */
+  waitTime: Percentiles;
+  runTime: Percentiles;
 }
 
 function utilization(thread: number): number {
@@ -65,5 +69,7 @@ export function readStats(): Stats {
     preemptions: total(Counter.Preempted),
     handOffs: total(Counter.HandedOff),
     heap: { usedBytes: heapBytesUsed(), limitBytes: heapLimitBytes() },
+    waitTime: percentilesOf(Duration.Wait),
+    runTime: percentilesOf(Duration.Run),
   };
 }

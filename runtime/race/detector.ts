@@ -102,7 +102,7 @@ function ended(g: number, hasFailed: boolean): void {
   withBlock(g, RUNNING_IN, IF_PRESENT, (block) => {
     words[block] = 0;
   });
-  for (const record of group === 0 ? [g] : [group, hasFailed ? contextOf(group) : 0])
+  for (const record of hasFlag(g, Flag.Detached) ? [group, hasFailed ? contextOf(group) : 0] : [g])
     if (record !== 0) task?.release(record);
 }
 

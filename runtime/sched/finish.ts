@@ -15,27 +15,41 @@ import {
   hasFlag,
   ownerOf,
   Phase,
+  setGroup,
   setPhase,
   valueCell,
 } from "./goroutine";
 import { passTurnIn } from "./launch";
 
-/** In a critical section. The value cell holds the result or the error, and `g` is in no ledger. */
-export function deliverOutcome(g: number, outcome: Phase): void {
+/** Returns the next of its group, if that has its turn and there is no room to queue it. */
+function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
   const group = groupOf(g);
   setPhase(g, outcome);
   countFinished();
-  if (!hasFlag(g, Flag.Detached)) post(ownerOf(g), g);
-  else if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
-  else post(MAIN, g);
-  for (let stranded = passTurnIn(group); stranded !== 0; ) {
-    countFinished();
-    setPhase(stranded, Phase.HeapFull);
-    emptyCells(stranded);
-    if (offerError(group, valueCell(stranded))) release(stranded);
-    else post(MAIN, stranded);
-    stranded = passTurnIn(group);
+  if (!hasFlag(g, Flag.Detached)) {
+    // In this order, so that whoever awaits it finds its place free.
+    const stranded = passTurnIn(group, hasTurn);
+    post(ownerOf(g), g);
+    return stranded;
   }
+  if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
+  else post(MAIN, g);
+  return passTurnIn(group, hasTurn);
+}
+
+function failStranded(first: number): void {
+  for (let g = first; g !== 0; g = deliverOne(g, Phase.HeapFull, true)) emptyCells(g);
+}
+
+/** In a critical section. The value cell holds the result or the error, and `g` is in no ledger. */
+export function deliverOutcome(g: number, outcome: Phase, hasTurn = true): void {
+  failStranded(deliverOne(g, outcome, hasTurn));
+}
+
+/** In a critical section. Counts a goroutine out of its group ahead of its outcome. */
+export function leaveEarly(g: number): void {
+  failStranded(passTurnIn(groupOf(g), true));
+  setGroup(g, 0);
 }
 
 export function packFailure(g: number, error: unknown): Phase {
@@ -43,11 +57,11 @@ export function packFailure(g: number, error: unknown): Phase {
 }
 
 /** Ends a goroutine that no thread is running. */
-export function failGoroutine(g: number, error: unknown): void {
+export function failGoroutine(g: number, error: unknown, hasTurn = true): void {
   enter();
   try {
     emptyCells(g);
-    deliverOutcome(g, packFailure(g, error));
+    deliverOutcome(g, packFailure(g, error), hasTurn);
   } finally {
     leave();
   }

@@ -15,6 +15,8 @@ const enum Entry {
   Habit,
   /** The milliseconds for which its goroutines have been seen computing between their waits. */
   Weight,
+  /** How long the quicker of those took that were timed and ran straight to their end, in microseconds; or 0. */
+  Usual,
   Words,
 }
 
@@ -59,6 +61,7 @@ export function habitOf(label: number): Habit {
 
 export function setHabit(label: number, habit: Habit): void {
   const entry = entryAt(bucketOf(label));
+  if (peekRacy(entry + Entry.Label) !== label) store(entry + Entry.Usual, 0);
   store(entry + Entry.Label, label);
   store(entry + Entry.Habit, habit);
 }
@@ -86,6 +89,22 @@ export function noteHeld(label: number, hasEnded: boolean): void {
   const habit = habitOf(label);
   const holds = hasEnded ? Habit.HoldsAndEnds : Math.max(habit, Habit.Holds);
   setHabit(label, habit < -1 ? habit + 1 : holds);
+}
+
+/** After its habit. Each run moves the estimate by a share of itself, so a rare long one hardly does. */
+export function noteDuration(label: number, milliseconds: number): void {
+  const at = entryAt(bucketOf(label)) + Entry.Usual;
+  const [usual, micros] = [peekRacy(at), Math.min(2 ** 30, (milliseconds + 1) * 1000)];
+  store(at, usual === 0 ? micros : Math.min(Math.max(micros, usual / 2), usual * 1.25));
+}
+
+/** Infinity if it is not known. */
+export function usualMsOf(label: number): number {
+  const entry = entryAt(bucketOf(label));
+  return (
+    (peekRacy(entry + Entry.Label) === label && peekRacy(entry + Entry.Usual) / 1000) ||
+    Number.POSITIVE_INFINITY
+  );
 }
 
 export function weightOf(bucket: number): number {

@@ -7,26 +7,27 @@ import { allocate } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { onDestroy } from "../memory/refs";
 import { self, selfSerial, serialOf } from "../memory/roster";
+import { Held } from "../wait/group";
 
 const enum G {
   /** Once started, and under GORT_DEBUG: its latest wait. */
   Waiting = Head.Link,
+  /** While placed: when, in whole milliseconds. Once started: the slot in the runner's ledger. */
+  Scratch = Held.Previous,
+  Group = Held.Group,
   /** The thread that gets the outcome, and its serial and ledger slot. */
-  Owner = Head.Link + 1,
+  Owner = Held.Group + 1,
   OwnerSerial,
   OwnerSlot,
   Label,
   /** Flags in the low byte, then the number of argument cells, then the length of the name. */
   Shape,
   Phase,
-  Group,
-  /** While placed: when, in whole milliseconds. Once started: the slot in the runner's ledger. */
-  Scratch,
   /** While placed: how many times. Once started: the thread. */
   Runner,
   /** The function, and later the result. */
   Value,
-  /** Then the name, as UTF-16 units, one to a word. */
+  /** The cells of the arguments, and those that flags ask for. Then the name, as UTF-16 units, one to a word. */
   Arguments = Value + Cell.Words,
 }
 
@@ -41,6 +42,10 @@ export const enum Flag {
   Observed = 16,
   /** If it is given to an M, so are the buffers that it moves, and no other M can run it. */
   Addressed = 32,
+  /** A cell after the arguments holds what `propagate` carries. */
+  Carries = 64,
+  /** The last cell holds the time of the spawn. */
+  Timed = 128,
 }
 
 export const enum Phase {
@@ -64,10 +69,14 @@ export const enum Phase {
 export const MOST_ARGUMENT_CELLS = 9;
 const LONGEST_NAME = 100;
 
+function extraCells(shape: number): number {
+  return (shape & Flag.Carries ? 1 : 0) + (shape & Flag.Timed ? 1 : 0);
+}
+
 /** In a critical section. Every cell starts empty. */
 export function createGoroutine(argumentCells: number, flags: number, name: string): number {
   const nameLength = Math.min(name.length, LONGEST_NAME);
-  const nameAt = G.Arguments + argumentCells * Cell.Words;
+  const nameAt = G.Arguments + (argumentCells + extraCells(flags)) * Cell.Words;
   const g = allocate(nameAt + nameLength, true);
   words[g + Head.Refs] = 1;
   words[g + Head.Kind] = Kind.Goroutine;
@@ -94,9 +103,26 @@ export function argumentCount(g: number): number {
   return (words[g + G.Shape] >> 8) & 0xff;
 }
 
+export function carriedCell(g: number): number {
+  return argumentCell(g, argumentCount(g));
+}
+
+export function timeCell(g: number): number {
+  return endOfCells(g) - Cell.Words;
+}
+
+function endOfCells(g: number): number {
+  return argumentCell(g, argumentCount(g) + extraCells(words[g + G.Shape]));
+}
+
+export function hasCell(g: number, cell: number): boolean {
+  return cell >= g + G.Value && cell < endOfCells(g);
+}
+
 /** Drops the function and the arguments, or the result. In a critical section. */
 export function emptyCells(g: number): void {
-  for (let index = argumentCount(g) - 1; index >= -1; index--) discardCell(argumentCell(g, index));
+  for (let cell = endOfCells(g) - Cell.Words; cell >= g + G.Value; cell -= Cell.Words)
+    discardCell(cell);
 }
 
 onDestroy(Kind.Goroutine, emptyCells);
@@ -112,7 +138,7 @@ export function setFlag(g: number, flag: Flag): void {
 
 /** The name from `go.with`, or "". */
 export function givenName(g: number): string {
-  const start = argumentCell(g, argumentCount(g));
+  const start = endOfCells(g);
   const length = Math.min(words[g + G.Shape] >>> 16, LONGEST_NAME);
   return length === 0 ? "" : String.fromCharCode(...words.subarray(start, start + length));
 }

@@ -23,6 +23,8 @@ export const enum Held {
   Computing,
   /** In a system call, or Atomics.wait. */
   Blocked,
+  /** Only a mark: computing for far longer than its function does as a rule, while more work comes. */
+  Straggling,
 }
 
 export function progressOf(thread: number): number {

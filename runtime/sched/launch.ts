@@ -18,12 +18,12 @@ export function takeFreshCount(): number {
 }
 
 /** In a critical section, and not under a lock. Returns false if the heap is full. */
-export function enqueue(g: number): boolean {
+export function enqueue(g: number, isGlobal = false): boolean {
   if (hasFlag(g, Flag.Dedicated)) {
     post(MAIN, g);
     return true;
   }
-  if (self === MAIN || isDedicated(self)) return pushBack(GLOBAL_QUEUE, g);
+  if (isGlobal || self === MAIN || isDedicated(self)) return pushBack(GLOBAL_QUEUE, g);
   fresh++;
   return pushBack(ownQueue(self), g);
 }
@@ -38,9 +38,10 @@ export function announce(): void {
  * Counts a goroutine out of `group`, which may be 0, and lets the next one start. Returns that one if
  * there is no room to queue it: it must then leave too.
  */
-export function passTurnIn(group: number): number {
-  const next = group === 0 ? 0 : leaveGroup(group);
-  if (next === 0 || !enqueue(next)) return next;
+export function passTurnIn(group: number, hasTurn: boolean): number {
+  const next = group === 0 ? 0 : leaveGroup(group, hasTurn);
+  // In this M's own queue it would overtake those that had their turns before it.
+  if (next === 0 || !enqueue(next, true)) return next;
   announce();
   return 0;
 }

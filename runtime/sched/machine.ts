@@ -49,8 +49,9 @@ import { placedQueue, queueLength } from "./queues";
 import { isReserved, mayPoll, release, reserve } from "./reserved";
 import { adopt, onLoading, Start, start, started } from "./run";
 import { sample } from "./sampling";
+import { hasStraggledWithin } from "./supervision";
 import { hasTies } from "./ties";
-import { endTurn, Turn, takeTurn } from "./turns";
+import { endTurn, mayKeepTurn, Turn, takeTurn } from "./turns";
 
 const enum Duty {
   /** From `beginSearch`: those who add work may be counting on this M to see to all of it. */
@@ -71,6 +72,8 @@ const LONGEST_LOAD_MS = 500;
 const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
+/** A server has more stragglers to come, and a new thread takes 200 ms to load and compile its code. */
+const KEPT_WARM_MS = 60_000;
 
 let mustStay = (): boolean => false;
 let duty = Duty.Searching;
@@ -79,6 +82,7 @@ let loop = Loop.Empty;
 let loads = 0;
 /** Set while this M watches for a placed goroutine to become overdue. */
 let watch: NodeJS.Timeout | undefined;
+let collection: NodeJS.Timeout | undefined;
 /** Whether it is reserved until its goroutine ends, and not just while a loop polls. */
 let isKeptForOne = false;
 
@@ -216,7 +220,7 @@ const role: Role = {
       noteBusySlice(usedSliceMs);
     }
     endSleep();
-    takeTurn(Turn.Awaited);
+    if (!mayKeepTurn()) takeTurn(Turn.Awaited);
   },
 
   beforeOtherWork: endSearch,
@@ -268,7 +272,7 @@ const role: Role = {
 };
 
 function isDispensable(): boolean {
-  return procOf(self) >= procCount() && !hasTies() && !mustStay();
+  return procOf(self) >= procCount() && !hasTies();
 }
 
 /** The event loop is empty: only another thread can give this one work. */
@@ -279,6 +283,12 @@ function onLoopEmpty(): void {
   else if (started.count > 0 || hasOwnWakeSources() || hasOwnBackground()) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
     setKeepAlive(true);
+  } else if (mustStay()) {
+    // What listens for the exit gathers data, and flushes it by such a timer too.
+    setKeepAlive(true);
+    clearTimeout(collection);
+    if (Number.isFinite(idleCollectionDelay()))
+      collection = setTimeout(collectNow, idleCollectionDelay()).unref();
   } else {
     const before = now();
     while (bellOf(self) === Bell.Quiescent) {
@@ -289,8 +299,14 @@ function onLoopEmpty(): void {
       );
       if (wait(bellAt(self), Bell.Quiescent, timeout)) continue;
       // With an empty loop the thread ends, and the main thread sees to whatever has come for it since.
-      if (mayRetire && now() - before >= RETIRE_MS && !isAvailable()) return;
-      collectNow();
+      if (
+        mayRetire &&
+        now() - before >= RETIRE_MS &&
+        !isAvailable() &&
+        !hasStraggledWithin(KEPT_WARM_MS)
+      )
+        return;
+      if (Number.isFinite(idleCollectionDelay())) collectNow();
     }
     noteBlockedInSleep(now() - before);
     reviveLoop();
@@ -302,7 +318,7 @@ export function runMachine(isNeeded: () => boolean): () => void {
   mustStay = isNeeded;
   startIdleTime();
   onLoading(pauseUntil);
-  housekeeping.add(endWatch);
+  housekeeping.add(endWatch).add(collectNow);
   watchPolls(() => {
     const g = adoptNext(takeNext, true);
     if (g !== 0) start(g);

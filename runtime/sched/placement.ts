@@ -227,8 +227,12 @@ export function placeElsewhere(g: number): boolean {
 /** Takes the oldest goroutine that was placed on `thread`. In a critical section. */
 export function takePlaced(thread: number, accept?: (g: number) => boolean): number {
   const g = popFront(placedQueue(thread), accept);
-  if (g !== 0) add(thread + Placement.Placed + bucketOf(g), -1);
+  if (g !== 0) uncountPlaced(thread, g);
   return g;
+}
+
+export function uncountPlaced(thread: number, g: number): void {
+  add(thread + Placement.Placed + bucketOf(g), -1);
 }
 
 export function isAnyPlaced(): boolean {

@@ -185,6 +185,21 @@ export function findIn(
   return goroutine;
 }
 
+/** Any thread. Removes those that `accept` takes, which is called under the queue's lock. */
+export function takeAll(queue: number, accept: (goroutine: number) => boolean): number[] {
+  const taken: number[] = [];
+  if (queueLength(queue) === 0) return taken;
+  lock(queue + Queue.Lock);
+  for (let index = 0; index < words[queue + Queue.Length]; index++) {
+    const goroutine = words[slotAt(queue, index)];
+    if (accept(goroutine)) taken.push(goroutine);
+    else words[slotAt(queue, index - taken.length)] = goroutine;
+  }
+  if (taken.length > 0) shorten(queue, taken.length);
+  unlock(queue + Queue.Lock);
+  return taken;
+}
+
 /** Calls `visit` under the queue's lock, so it must only read. */
 export function visitQueue(queue: number, visit: (goroutine: number) => void): void {
   lock(queue + Queue.Lock);

@@ -1,6 +1,7 @@
 // The spawner's side of a goroutine's end: settling its promise, or aborting it.
 
 import { unpack } from "../codec/pack";
+import { type Handle, refOf } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, self } from "../memory/roster";
@@ -14,6 +15,7 @@ import { catchUp, kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import { awaited, dropPromise } from "./awaited";
+import { dropCancelled } from "./cancelled";
 import {
   Flag,
   givenName,
@@ -41,10 +43,17 @@ export function expect(g: number, resolve: Resolve): number {
   }
 }
 
-export function listenForAbort(g: number, slot: number, abort: AbortSignal): void {
+export function listenForAbort(
+  g: number,
+  slot: number,
+  abort: AbortSignal,
+  limit: Handle | undefined,
+): void {
   const listener = (): void => {
-    if (movePhase(g, Phase.Queued, Phase.Cancelled)) rejectWith(awaited.get(slot), abort.reason);
-    else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
+    if (movePhase(g, Phase.Queued, Phase.Cancelled)) {
+      dropCancelled(g, limit === undefined ? 0 : refOf(limit).at);
+      rejectWith(awaited.get(slot), abort.reason);
+    } else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
       signal(MAIN, Signal.StopDedicated);
       // From here on it takes no value and no lock.
       if (self === MAIN) catchUp();

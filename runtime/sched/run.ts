@@ -16,10 +16,13 @@ import { observer } from "../thread/observer";
 import { handleSignal, kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
 import { followZone } from "../thread/zone";
-import { deliverOutcome, packFailure } from "./finish";
+import { withCarried } from "./carriers";
+import { noteEnd, noteStart } from "./durations";
+import { deliverOutcome, leaveEarly, packFailure } from "./finish";
 import {
   argumentCell,
   argumentCount,
+  carriedCell,
   emptyCells,
   Flag,
   hasFlag,
@@ -28,11 +31,13 @@ import {
   noteStarted,
   Phase,
   runnerSlotOf,
+  timeCell,
   valueCell,
 } from "./goroutine";
 import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart, uncountStart } from "./placement";
 import { GLOBAL_QUEUE, pushBack } from "./queues";
+import { awaitRoom, fill, hasParcels } from "./room";
 import { runSetUps } from "./set-ups";
 import { beginTiming, endTiming } from "./timing";
 
@@ -88,6 +93,7 @@ export function adopt(g: number): void {
 function end(g: number, outcome: Phase, brief: boolean): void {
   enter();
   try {
+    if (hasFlag(g, Flag.Timed)) noteEnd(g);
     observer?.ended(g);
     reportCoverage();
     race?.ended(g, outcome !== Phase.Returned);
@@ -100,6 +106,24 @@ function end(g: number, outcome: Phase, brief: boolean): void {
   kick();
 }
 
+/** Returns false if the heap has no room for it yet. The goroutine then ends later. */
+function packResult(g: number, result: unknown, brief: boolean): boolean {
+  const before = fill(g);
+  try {
+    if (isAnyMoved) moving(() => pack(result, valueCell(g), "the result"), true);
+    else pack(result, valueCell(g), "the result");
+  } finally {
+    fill(before);
+  }
+  if (!hasParcels(g)) return true;
+  enter();
+  // The next of its limit may hold the room that it needs.
+  leaveEarly(g);
+  leave();
+  awaitRoom(g, (hasLanded) => end(g, hasLanded ? Phase.Returned : Phase.HeapFull, brief));
+  return false;
+}
+
 function returned(g: number, result: unknown, brief: boolean): void {
   let outcome = Phase.Returned;
   try {
@@ -110,8 +134,7 @@ function returned(g: number, result: unknown, brief: boolean): void {
     enter();
     const isPacked = hasFlag(g, Flag.Detached) || packImmediate(result, cell);
     leave();
-    if (!isPacked && isAnyMoved) moving(() => pack(result, cell, "the result"), true);
-    else if (!isPacked) pack(result, cell, "the result");
+    if (!isPacked && !packResult(g, result, brief)) return;
   } catch (error) {
     outcome = packFailure(g, error);
   }
@@ -204,6 +227,8 @@ function call(g: number): Start {
   try {
     fn = readFunction(valueCell(g), watches);
     args = readArguments(g);
+    if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
+    if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);
     emptyCells(g);
   } catch (error) {
     return failToRead(g, error, fn === undefined);

@@ -8,6 +8,7 @@ import { enter, leave } from "../memory/critical";
 import { allocateZeroed, free } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
+import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { forgetAudits } from "../ship/audit";
 import { NotLoaded } from "../ship/load";
@@ -52,7 +53,7 @@ function isWriteToCopy(error: unknown): boolean {
   return error instanceof GortError && error.code === "ERR_CAPTURED_WRITE";
 }
 
-function append(fn: AnyFunction, { key, module }: CallPlace): void {
+function append(fn: AnyFunction, { key, module }: CallPlace, subject: string): void {
   const isInModule = module !== undefined && mayLoadAgain(module);
   const encoder = takeEncoder();
   let entry = 0;
@@ -76,7 +77,7 @@ function append(fn: AnyFunction, { key, module }: CallPlace): void {
   } catch (error) {
     if (entry !== 0) free(entry);
     // It sets its module's own variables, which exist only where the module is loaded, and it runs then.
-    if (!isInModule || !isWriteToCopy(error)) throw packingError(error, "the function of setUp");
+    if (!isInModule || !isWriteToCopy(error)) throw packingError(error, subject);
   } finally {
     leave();
     returnEncoder(encoder);
@@ -92,13 +93,23 @@ function run(fn: AnyFunction): unknown {
   }
 }
 
+/** Whether this thread is inside a set-up, which the main thread has run too. */
+export function isReplayingSetUp(): boolean {
+  return depth > 0 && self !== MAIN;
+}
+
+/** Has every other thread run it. `subject` names it in an error. */
+export function setUpElsewhere(fn: AnyFunction, place: CallPlace, subject: string): void {
+  if (!isListed(place.key)) append(fn, place, subject);
+  forgetAudits();
+}
+
 export function setUpEverywhere(fn: AnyFunction): unknown {
   // One inside another is a part of that one.
   if (depth > 0) return fn();
   const place = placeOfCall("setUp");
   if (place.key !== undefined && results.has(place.key)) return results.get(place.key);
-  if (!isListed(place.key)) append(fn, place);
-  forgetAudits();
+  setUpElsewhere(fn, place, "the function of setUp");
   const result = run(fn);
   if (place.key !== undefined) results.set(place.key, result);
   return result;

@@ -1,11 +1,19 @@
 // Spawning: building a goroutine's record, and making it runnable.
 
 import { addressMoves, isAnyMoved, isTransferring } from "../codec/moves";
-import { commit, fitsCell, pack, packingError, returnEncoder, takeEncoder } from "../codec/pack";
+import {
+  commit,
+  fitsCell,
+  pack,
+  packImmediate,
+  packingError,
+  returnEncoder,
+  takeEncoder,
+} from "../codec/pack";
 import { packFunction } from "../codec/pack-function";
+import { GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
-import type { LocalRef } from "../memory/handles";
-import { heapFull } from "../memory/heap";
+import { type Handle, type LocalRef, refOf } from "../memory/handles";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
 import { liftOf } from "../ship/lifting";
@@ -15,29 +23,38 @@ import { observer } from "../thread/observer";
 import { lastResolve, pending } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
-import { joinGroup } from "../wait/group";
+import { censusOf, joinGroup, takeTurnIn } from "../wait/group";
 import { awaited, keepPromise } from "./awaited";
+import { captureCarried } from "./carriers";
+import { isToBeTimed, timeOfSpawn } from "./durations";
+import { deliverOutcome } from "./finish";
 import {
   argumentCell,
+  carriedCell,
   createGoroutine,
+  emptyCells,
   Flag,
   hasFlag,
   MOST_ARGUMENT_CELLS,
-  ownerSlotOf,
+  Phase,
   setFlag,
   setGroup,
   setLabel,
+  timeCell,
   valueCell,
 } from "./goroutine";
 import { giveToEmpty, giveToSpinner } from "./idle";
 import { announce, enqueue, passTurnIn } from "./launch";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
+import { admit, awaitRoom, dropParcels, fill, hasParcels, NO_RECORD } from "./room";
 
 export interface SpawnOptions {
   readonly name?: string;
   readonly signal?: AbortSignal;
   readonly dedicated?: boolean;
+  /** The group that is its limit. */
+  readonly limit?: Handle;
 }
 
 let lookBeforeSpawn = (_flags: number): void => {};
@@ -71,10 +88,19 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;
   for (let index = 0; index < args.length && !spread; index++) spread = !fitsCell(args[index]);
+  const carried = captureCarried();
   const allFlags =
-    flags | (spread ? Flag.Spread : 0) | (observer === undefined ? 0 : Flag.Observed);
+    flags |
+    (spread ? Flag.Spread : 0) |
+    (observer === undefined ? 0 : Flag.Observed) |
+    (carried === undefined ? 0 : Flag.Carries) |
+    (isToBeTimed() ? Flag.Timed : 0);
   const g = createGoroutine(spread ? 1 : args.length, allFlags, name);
   try {
+    if (self === MAIN) fill(g);
+    if (carried !== undefined)
+      pack(carried, carriedCell(g), "what propagate() carries, in its list");
+    if ((allFlags & Flag.Timed) !== 0) packImmediate(timeOfSpawn(), timeCell(g));
     const label = packFunction(lifted?.lift.template ?? fn, valueCell(g));
     setLabel(g, lifted?.lift.label ?? label);
     if (spread) packArguments(args, argumentCell(g, 0));
@@ -85,6 +111,7 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
     race?.spawned(g);
     return g;
   } catch (error) {
+    dropParcels(g);
     release(g);
     throw error;
   }
@@ -97,21 +124,64 @@ function give(g: number): boolean {
   return giveToEmpty(g, addressMoves);
 }
 
-function submit(g: number): void {
+/** Returns false if the heap is full. */
+function launch(g: number): boolean {
   const dedicated = hasFlag(g, Flag.Dedicated);
-  count(Counter.Spawned);
-  if (!dedicated && self === MAIN && give(g)) {
-    kick();
-    return;
-  }
-  if (!enqueue(g)) {
-    count(Counter.Spawned, -1);
-    if (!hasFlag(g, Flag.Detached)) awaited.remove(ownerSlotOf(g));
-    release(g);
-    throw heapFull();
-  }
-  if (dedicated) kick();
+  const isGiven = !dedicated && self === MAIN && give(g);
+  if (!isGiven && !enqueue(g)) return false;
+  if (isGiven || dedicated) kick();
   else announce();
+  return true;
+}
+
+function refuse(g: number, hasTurn: boolean): void {
+  emptyCells(g);
+  deliverOutcome(g, Phase.HeapFull, hasTurn);
+  kick();
+}
+
+function submit(g: number, group: number): void {
+  if (group !== 0 && !takeTurnIn(group, g)) kick();
+  else if (!launch(g)) refuse(g, true);
+}
+
+/** From here on the goroutine has an outcome, whatever becomes of it. */
+function accept(g: number, group: number): void {
+  setGroup(g, group);
+  count(Counter.Spawned);
+  if (!hasParcels(g)) submit(g, group);
+  else awaitRoom(g, (hasLanded) => (hasLanded ? submit(g, group) : refuse(g, false)));
+}
+
+function queueFull(group: number): GortError {
+  const [running, queued] = censusOf(group);
+  return new GortError(
+    "ERR_QUEUE_FULL",
+    `This go is at its limit, with ${running} running and ${queued} waiting. Turn the work away or try ` +
+      "it later, or give go.with() a larger maxQueue.",
+  );
+}
+
+/** As `prepare`, for a goroutine that is counted into `group` first, unless that is 0. */
+function prepareIn(
+  group: number,
+  fn: AnyFunction,
+  args: readonly unknown[],
+  flags: number,
+  name: string,
+): number {
+  if (group !== 0 && !joinGroup(group)) throw queueFull(group);
+  const before = fill(self === MAIN ? NO_RECORD : 0);
+  try {
+    if (self === MAIN) admit();
+    if ((flags & Flag.Detached) === 0) awaited.reserve();
+    return prepare(fn, args, flags, name);
+  } catch (error) {
+    passTurnIn(group, false);
+    throw error;
+  } finally {
+    fill(before);
+  }
 }
 
 export function spawn(
@@ -120,14 +190,15 @@ export function spawn(
   options: SpawnOptions | undefined,
 ): Promise<unknown> {
   const flags = (options?.dedicated ? Flag.Dedicated : 0) | (options?.signal ? Flag.Abortable : 0);
+  const group = options?.limit === undefined ? 0 : refOf(options.limit).at;
   enter();
   try {
-    const g = prepare(fn, args, flags, options?.name ?? "");
+    const g = prepareIn(group, fn, args, flags, options?.name ?? "");
     const promise = race === undefined ? pending() : race.result(pending());
     const slot = expect(g, lastResolve);
-    submit(g);
+    accept(g, group);
     if (self === MAIN) keepPromise(slot, promise);
-    if (options?.signal !== undefined) listenForAbort(g, slot, options.signal);
+    if (options?.signal !== undefined) listenForAbort(g, slot, options.signal, options.limit);
     return promise;
   } finally {
     leave();
@@ -138,19 +209,7 @@ export function spawn(
 export function spawnInGroup(ref: LocalRef, fn: AnyFunction, args: readonly unknown[]): void {
   enter();
   try {
-    const g = prepare(fn, args, Flag.Detached, "");
-    const group = ref.at;
-    setGroup(g, group);
-    count(Counter.Spawned);
-    const mayStart = joinGroup(group, g);
-    if (!mayStart) return;
-    count(Counter.Spawned, -1);
-    try {
-      submit(g);
-    } catch (error) {
-      passTurnIn(group);
-      throw error;
-    }
+    accept(prepareIn(ref.at, fn, args, Flag.Detached, ""), ref.at);
   } finally {
     leave();
   }

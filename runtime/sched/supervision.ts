@@ -15,6 +15,8 @@ const enum Supervision {
   Pulse = Region.Supervision,
   /** How many Ms there may be, spare ones included. 0 if there can be no preemption. */
   MostMachines,
+  /** When a goroutine was last seen straggling, or 0. */
+  StraggledAt,
 }
 
 export const enum Pulse {
@@ -64,4 +66,14 @@ export function mostMachines(): number {
 
 export function setMostMachines(count: number): void {
   store(Supervision.MostMachines, count);
+}
+
+export function noteStraggler(): void {
+  store(Supervision.StraggledAt, stamp());
+}
+
+/** A hint, which only keeps a spare M longer. */
+export function hasStraggledWithin(milliseconds: number): boolean {
+  const time = peekRacy(Supervision.StraggledAt);
+  return time !== 0 && millisecondsSince(time) >>> 0 < milliseconds;
 }

@@ -3,7 +3,7 @@
 import { Limit } from "../memory/map";
 import { self } from "../memory/roster";
 import { readClockSoon } from "../thread/budget";
-import { bucketOf, HOLD_MS, hasHeld, noteBrief, noteHeld } from "./functions";
+import { bucketOf, HOLD_MS, hasHeld, noteBrief, noteDuration, noteHeld } from "./functions";
 import { labelOf } from "./goroutine";
 import { setTimedSince, timedSince } from "./holding";
 import { millisecondsSince, stamp } from "./supervision";
@@ -24,8 +24,10 @@ export function beginTiming(g: number): number {
 /** At the goroutine's end, or its first await. */
 export function endTiming(label: number, hasEnded: boolean): void {
   if (label === 0) return;
-  if (millisecondsSince(timedSince(self)) >= HOLD_MS) noteHeld(label, hasEnded);
+  const milliseconds = millisecondsSince(timedSince(self));
+  if (milliseconds >= HOLD_MS) noteHeld(label, hasEnded);
   else noteBrief(label);
+  if (hasEnded) noteDuration(label, milliseconds);
   setTimedSince(self, 0);
   readClockSoon();
 }

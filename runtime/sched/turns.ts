@@ -21,6 +21,7 @@ import { Counter, count } from "../thread/counters";
 import { hasMoreMachinesThanProcs, procCount } from "./procs";
 import {
   AWAY_MS,
+  hasStraggledWithin,
   LATE_MS,
   millisecondsSince,
   monitorSilence,
@@ -46,6 +47,7 @@ const STATE = Section.Turns;
 const TAKEN_AT = Section.Turns + 1;
 /** A change of gomaxprocs is noticed this soon even if its notify came a moment too early. */
 const RECHECK_MS = 20;
+const KEPT_MS = 80;
 
 /** While the main thread is busy, nobody can make a held M give way. Turns that end by themselves need nobody. */
 function mayRunAnyway(): boolean {
@@ -55,6 +57,15 @@ function mayRunAnyway(): boolean {
   if (silence <= LATE_MS || (silence <= AWAY_MS && !allThreads().some(isHeld))) return false;
   count(Counter.HandedOff);
   return true;
+}
+
+/** An M whose goroutines end goes before stragglers, or with six of those it would have a third of a P. */
+export function mayKeepTurn(): boolean {
+  return (
+    peekRacy(self + STATE) === Turn.Taken &&
+    hasStraggledWithin(KEPT_MS) &&
+    ageOfTurn(self) < KEPT_MS
+  );
 }
 
 /** Blocks until this M may run. */

@@ -13,7 +13,7 @@ import { type Label, Link, type Source } from "./code";
 import { aliasLink } from "./load";
 import { loadedModules, withModuleList } from "./modules";
 import { pathAt, placeOf, usersFrames } from "./stacks";
-import { type Difference, differences, readState, type State } from "./state";
+import { type Difference, differences, LEFT_BEHIND, readState, type State } from "./state";
 import { homeOfPath, homesReachedBy, type Suspect, suspectsFor } from "./suspects";
 
 interface Audit {
@@ -149,19 +149,38 @@ function isToBlame(
   );
 }
 
-function blamedIn({ home, suspects, state }: Audit): readonly Suspect[] {
-  const found = differences(
-    state,
-    withModuleList(() => stateOf(home, suspects)),
+function blamedIn({ home, suspects }: Audit, found: readonly Difference[]): readonly Suspect[] {
+  // A preload has run here too.
+  const hasRunHere = ({ path, runsOnLoad }: Suspect): boolean =>
+    runsOnLoad && loadedModules().has(path);
+  const blamed = suspects.filter(
+    (suspect) =>
+      suspect.mended !== "" && isToBlame(suspect, found, isAbsolute(home)) && !hasRunHere(suspect),
   );
-  const blamed = suspects.filter((suspect) => isToBlame(suspect, found, isAbsolute(home)));
   const certain = blamed.filter((suspect) => suspect.isSetUp || isToBlame(suspect, found, false));
   return certain.length > 0 ? certain : blamed;
 }
 
+function storeLeftBehind(home: string, key: string): [string, string] {
+  return [
+    `${home} ${key}`,
+    `A goroutine uses ${home}, whose AsyncLocalStorage "${key}" has a store at the spawn and none in the ` +
+      'goroutine. To carry it there, import propagate from "gort", and call it with that storage at start-up.',
+  ];
+}
+
 function verdictOn(audit: Audit): [string, string] | undefined {
-  const blamed = blamedIn(audit);
-  if (blamed.length === 0) return undefined;
+  const { home, suspects, state } = audit;
+  const found = differences(
+    state,
+    withModuleList(() => stateOf(home, suspects)),
+  );
+  const stores = found.filter(({ mentions }) => mentions.includes(LEFT_BEHIND));
+  const blamed = blamedIn(
+    audit,
+    found.filter((each) => !stores.includes(each)),
+  );
+  if (blamed.length === 0) return stores[0] && storeLeftBehind(home, stores[0].key);
   const statements = blamed
     .map(({ path, line, text }) => `\`${text}\` (${path}:${line})`)
     .join(" and ");

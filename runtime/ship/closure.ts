@@ -1,5 +1,6 @@
+import { storeJson } from "../memory/texts";
 import { ByCaller } from "./caller";
-import type { Link } from "./code";
+import type { Code, Link } from "./code";
 import type { AnyFunction } from "./rebuild";
 
 /** What the codec needs to know of the place where a function is written. */
@@ -51,4 +52,23 @@ export function standIn(closure: Closure): AnyFunction {
   const fn = (): void => {};
   rememberClosure(fn, closure);
   return fn;
+}
+
+/** On a function that gort makes: the function of gort's that makes it again, and then its arguments. */
+export const MADE_BY: unique symbol = Symbol("made by");
+
+/** Travels as the function that `text` gives, where `$0`, `$1` and so on are the values. */
+export function closureOver(name: string, text: string, values: unknown[]): Closure {
+  const variables = values.map((_, index) => ({ name: `$${index}`, depth: 0, early: true }));
+  const code: Code = {
+    name,
+    file: "gort",
+    line: 0,
+    column: 0,
+    text,
+    form: "function",
+    strict: true,
+    variables,
+  };
+  return new Closure(storeJson(code), values, true, undefined);
 }

@@ -66,6 +66,8 @@ export interface Source extends Label {
   readonly reloads?: Record<string, number>;
   /** By path: the texts that hold modules as the sender's test runner has compiled them. */
   readonly compiled?: Record<string, number>;
+  /** The text that holds the stamps of its files. */
+  readonly stamps?: number | undefined;
   /** The texts that hold its Audits. */
   readonly audits?: readonly number[];
   /** For "counters": a file's coverage data. */

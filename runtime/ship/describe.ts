@@ -9,7 +9,7 @@ import { ATTACH, THIS } from "../syntax/attachments";
 import { syntaxOf } from "../syntax/function";
 import { builtinSource, gortSource } from "./builtins";
 import { type ByCaller, callerMark, entryIn } from "./caller";
-import { Closure, type Description, described } from "./closure";
+import { Closure, closureOver, type Description, described, MADE_BY } from "./closure";
 import { type Code, Link, type Source } from "./code";
 import { exportOf, exportOfPackage } from "./exports";
 import {
@@ -241,6 +241,7 @@ function blindSite(fn: AnyFunction, text: string): Site {
 function describeAfresh(fn: AnyFunction, text: string): Description {
   const own = gortSource(fn);
   if (own !== undefined) return new Link(own);
+  if (MADE_BY in fn) return closureOver(fn.name, "$0($1)", fn[MADE_BY] as unknown[]);
   if (isNativeText(text)) return describeBuiltIn(fn);
   const inspection = inspectWithReader(fn);
   if (inspection === undefined && !canInspect()) {

@@ -14,6 +14,7 @@ import { variableAround } from "./inspector";
 import { whileLoading } from "./own-handles";
 import { remake } from "./recipes";
 import { jestRequire } from "./runners";
+import { checkStamps } from "./stamps";
 import { vitestModuleAt } from "./vitest";
 
 /** Thrown when a module must be imported first. Try again when `loaded` has settled. */
@@ -211,6 +212,7 @@ export function loadLink(at: number, mayWait: boolean): unknown {
   if (values.has(at)) return values.get(at);
   const source = readJson<Source>(at);
   followSender(source);
+  if (source.stamps !== undefined) checkStamps(source.stamps);
   let value = rootOf(source, mayWait);
   for (const key of source.path ?? []) value = Object(value)[key];
   if (source.variable && typeof value === "function")

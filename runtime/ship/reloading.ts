@@ -14,6 +14,7 @@ import { rememberLink } from "./load";
 import { loadedModules, resolveLocal, withModuleList } from "./modules";
 import { scriptIdOf, scriptSourceOf } from "./natives";
 import { jestRequire, requireCache, testFile } from "./runners";
+import { stampFiles } from "./stamps";
 
 export interface Request {
   readonly specifier: string;
@@ -116,10 +117,13 @@ export function linkIfLoadable(
 ): Link | undefined {
   const mark = callerMark();
   if (path !== undefined && !mayLoadAgain(path)) return undefined;
-  const isOwn = path !== undefined && self === MAIN && !isInPackage(path);
-  const files = isOwn ? [...filesReachedFrom(path)].filter((file) => !isInPackage(file)) : [];
+  const reached = path !== undefined && self === MAIN ? [...filesReachedFrom(path)] : [];
+  const files = reached.filter((file) => !isInPackage(file));
+  // A query makes another module of the same file.
+  const isStamped = reached.length > 0 && !source.specifier?.includes("?");
   const link = new Link({
     ...source,
+    stamps: isStamped ? stampFiles(reached, reloadsOf) : undefined,
     reloads: tableOf(files, reloadsOf),
     compiled: jestRequire() && tableOf(files, compiledOf),
   });

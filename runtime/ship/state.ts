@@ -6,9 +6,10 @@ import Module from "node:module";
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
-import { builtinSource } from "./builtins";
+import { builtinSource, gortSource } from "./builtins";
 import { quietly } from "./exports";
 import { inspectFunction } from "./inspector";
+import { isPropagated, isStorage } from "./storages";
 
 /** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */
 type Vertex = Record<string, string | number> | null;
@@ -29,6 +30,8 @@ const MOST_KEYS = 400;
 const MOST_INSPECTIONS = 40;
 /** An inspection takes time in step with the variables that are in scope. */
 const MOST_VARIABLES = 40_000;
+/** Stands for an AsyncLocalStorage that has a store, and is not propagated. */
+export const LEFT_BEHIND = "[store]";
 const SCOPE = "[[scope]]";
 /** What mere use changes, and what each function has. */
 const IGNORED = /cache|memo|^(length|name|arguments|caller|lastIndex|_events\w*|_\w+ableState)$/i;
@@ -43,12 +46,16 @@ function spell(value: unknown): string | undefined {
   if (Object(value) !== value) return String(value).slice(0, 100);
   const object = value as object;
   if (types.isRegExp(object)) return String(object).slice(0, 100);
+  if (isStorage(object))
+    return isPropagated(object) || object.getStore() === undefined ? "[opaque]" : LEFT_BEHIND;
   const isOpaque =
     types.isProxy(object) ||
     types.isDate(object) ||
     ArrayBuffer.isView(object) ||
     object instanceof Module;
-  return isOpaque || handleInfoOf(object) || attempt(() => builtinSource(object))
+  return isOpaque ||
+    handleInfoOf(object) ||
+    attempt(() => gortSource(object) ?? builtinSource(object))
     ? "[opaque]"
     : undefined;
 }

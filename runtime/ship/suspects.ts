@@ -10,7 +10,7 @@ import { isInPackage, packageOf } from "../syntax/files";
 import { showMended, wrapIn } from "../syntax/mend";
 import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
-import { travellingIn } from "../syntax/travelling";
+import { handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, specifierOf, type Tree } from "../syntax/tree";
 import { type Loaded, loadedModules, resolveLocal } from "./modules";
 import { filesReachedFrom, requestsOf } from "./reloading";
@@ -22,9 +22,12 @@ export interface Suspect {
   /** The lines of the function that it is in, if any. */
   readonly within: readonly [first: number, last: number] | undefined;
   readonly text: string;
+  /** Empty if it starts goroutines, and so is no set-up. */
   readonly mended: string;
   /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
   readonly isSetUp: boolean;
+  /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
+  readonly runsOnLoad: boolean;
   readonly literals: readonly string[];
   readonly words: readonly string[];
 }
@@ -75,6 +78,17 @@ function isPluginOf(plugin: string, home: string): boolean {
   return modules.some((module) => module.requests().some(isHome));
 }
 
+function dependsOnThread(tree: Tree, node: Node): boolean {
+  const tests = [...tree.above(node)].flatMap((each) =>
+    each.type === "IfStatement" ? [each.test] : [],
+  );
+  return tests
+    .flatMap((test) => tree.referencesIn(test))
+    .some(({ identifier }) =>
+      /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? ""),
+    );
+}
+
 function suspectAt(
   path: string,
   tree: Tree,
@@ -95,6 +109,7 @@ function suspectAt(
         : first,
     mended,
     isSetUp,
+    runsOnLoad: around === undefined && !dependsOnThread(tree, node),
     literals: literalsIn(node).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
     words,
   };
@@ -149,7 +164,9 @@ function effectAt(path: string, tree: Tree, node: Node, home: string): Suspect |
     (found) => found?.path.filter((name) => name !== "default") ?? [],
   );
   const words = [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])];
-  const mended = showMended(path, tree, wrapIn(tree, "setUp", expression));
+  const mended = handsOver(tree, expression)
+    ? ""
+    : showMended(path, tree, wrapIn(tree, "setUp", expression));
   return suspectAt(path, tree, expression, mended, isSetUp || isGiven, words);
 }
 

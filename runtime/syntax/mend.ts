@@ -5,7 +5,7 @@ import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
-import { gortCallAt, travellingIn } from "./travelling";
+import { gortCallAt, handsOver, travellingIn } from "./travelling";
 import { chainOf, findVariable, initialiserOf, type Tree, unwrap } from "./tree";
 
 /** A longer line is generated code, which nobody mends by hand. */
@@ -84,6 +84,7 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
   const edits: Edit[] = [];
   const wrapped = new Set<Node>();
   const wrap = (name: string, node: Node): void => {
+    if (name === "setUp" && handsOver(tree, node)) return;
     if (!wrapped.has(node)) edits.push(...wrapIn(tree, name, node));
     wrapped.add(node);
   };

@@ -5,9 +5,11 @@ import { covers, type Node, parentsBelow, type Span, type Variable } from "./par
 import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
 
 const TAKES_FUNCTIONS = new Set(
-  "go parallelMap fanOut compare afterFunc setUp perThread perProcess".split(" "),
+  "go parallelMap parallelReduce fanOut compare afterFunc setUp perThread perProcess propagate".split(
+    " ",
+  ),
 );
-const SPAWNS = /\b(go|parallelMap|fanOut|compare|afterFunc)\b/;
+const SPAWNS = /\b(go|parallelMap|parallelReduce|fanOut|compare|afterFunc)\b/;
 
 /** A quick look, which may say yes in error. */
 export function maySpawn(source: string): boolean {
@@ -67,6 +69,17 @@ function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
   return [...spans];
 }
 
+/** An object's methods go where it does. */
+function membersOrSelf(node: Node): Node[] {
+  if (node.type !== "ObjectExpression") return [node];
+  return node.properties.flatMap((each) => (each.type === "Property" ? [each.value] : []));
+}
+
+/** Whether the code hands a function to other threads. A `setUp` around it would have each of them do so too. */
+export function handsOver(tree: Tree, node: Node): boolean {
+  return [node, ...parentsBelow(node).keys()].some((each) => gortCallAt(tree, each) !== undefined);
+}
+
 const handed = new WeakMap<Tree, Span[]>();
 
 /** Gives the test of whether a node runs on other threads. `also` is a function that is on its way. */
@@ -78,7 +91,7 @@ export function travellingIn(tree: Tree, also?: Span): (node: Span) => boolean {
       tree,
       withNamed(
         tree,
-        given.flatMap((node) => functionAt(tree, node) ?? []),
+        given.flatMap(membersOrSelf).flatMap((node) => functionAt(tree, node) ?? []),
       ),
     );
   }

@@ -185,6 +185,11 @@ export function takeRecords(): boolean {
   return true;
 }
 
+/** Whether the thread has records to handle. For another thread it is a hint, to be asked again. */
+export function hasRecords(thread: number): boolean {
+  return bellOf(thread) > Bell.Rung || peekRacy(thread + Inbox.Taken) !== 0;
+}
+
 /** The next record that was taken, or 0. */
 export function peekRecord(thread: number): number {
   return words[thread + Inbox.Taken];

@@ -1,6 +1,6 @@
-// The record behind WaitGroup and ErrGroup. The runtime itself counts a group's goroutine down, so
-// that happens however it ends. Goroutines over the limit wait here, unstarted, and so can still go to
-// whichever M is free when their turn comes.
+// The record behind WaitGroup, ErrGroup and the limit of a `go`. The runtime itself counts a group's goroutine
+// down, so that happens however it ends. A goroutine is first counted in, and then needs a turn. Those that
+// have none are held here, unstarted, and so can still go to whichever M is free when it comes.
 
 import { peek } from "../codec/pack";
 import { words } from "../memory/atomics";
@@ -19,8 +19,10 @@ import { defineTarget, enqueue, freeWait, nodeOf, Outcome, Queue, wakeAll } from
 const enum Group {
   Lock = Head.Link,
   Count,
-  /** How many more of its goroutines may be under way. */
-  Vacancies,
+  /** How many of its goroutines have a turn, how many may, and how many may be counted in. */
+  Turns,
+  MostTurns,
+  MostMembers,
   FirstHeld,
   LastHeld,
   /** An ErrGroup's context; 0 in a WaitGroup. */
@@ -31,12 +33,25 @@ const enum Group {
   Words = Waiters + Queue.Words,
 }
 
+/** The words of a goroutine's record that are the group's, under its lock, while that holds it. */
+export const enum Held {
+  Next = Head.Link,
+  Previous,
+  /** The group's address, negated for as long. */
+  Group,
+}
+
 export const MOST_COUNT: number = 2 ** 31 - 1;
 
-export function createGroup(context: LocalRef | undefined, limit: number): LocalRef {
+export function createGroup(
+  context: LocalRef | undefined,
+  turns: number,
+  members = MOST_COUNT,
+): LocalRef {
   return refToNew(() => {
     const group = createRecord(Kind.Group, Group.Words);
-    words[group + Group.Vacancies] = Math.min(limit, MOST_COUNT);
+    words[group + Group.MostTurns] = Math.min(turns, MOST_COUNT);
+    words[group + Group.MostMembers] = Math.min(members, MOST_COUNT);
     words[group + Group.Context] = context?.at ?? 0;
     if (context !== undefined) retain(context.at);
     return group;
@@ -74,29 +89,63 @@ export function addToGroup(group: number, delta: number): boolean {
   return isValid;
 }
 
-/** In a critical section. Returns whether the goroutine may start; if not, the group holds it. */
-export function joinGroup(group: number, g: number): boolean {
-  retain(group);
+/** How many of its goroutines have a turn, and how many have none. */
+export function censusOf(group: number): [running: number, queued: number] {
   lock(group + Group.Lock);
-  words[group + Group.Count]++;
-  const mayStart = words[group + Group.Vacancies] > 0;
-  if (mayStart) words[group + Group.Vacancies]--;
+  const [count, turns] = [words[group + Group.Count], words[group + Group.Turns]];
+  unlock(group + Group.Lock);
+  return [turns, count - turns];
+}
+
+/** In a critical section. Counts in a goroutine that may not exist yet. Returns false if the group is full. */
+export function joinGroup(group: number): boolean {
+  lock(group + Group.Lock);
+  const hasRoom = words[group + Group.Count] < words[group + Group.MostMembers];
+  if (hasRoom) words[group + Group.Count]++;
+  unlock(group + Group.Lock);
+  if (hasRoom) retain(group);
+  return hasRoom;
+}
+
+/** In a critical section. Returns whether the goroutine may start; if not, the group holds it. */
+export function takeTurnIn(group: number, g: number): boolean {
+  lock(group + Group.Lock);
+  const mayStart = words[group + Group.Turns] < words[group + Group.MostTurns];
+  if (mayStart) words[group + Group.Turns]++;
   else {
-    const isFirst = words[group + Group.FirstHeld] === 0;
-    words[g + Head.Link] = 0;
-    words[isFirst ? group + Group.FirstHeld : words[group + Group.LastHeld] + Head.Link] = g;
+    const last = words[group + Group.LastHeld];
+    words[g + Held.Next] = 0;
+    words[g + Held.Previous] = last;
+    words[g + Held.Group] = -group;
+    words[last === 0 ? group + Group.FirstHeld : last + Held.Next] = g;
     words[group + Group.LastHeld] = g;
   }
   unlock(group + Group.Lock);
   return mayStart;
 }
 
-/** In a critical section. Returns the goroutine that may start now, or 0. */
-export function leaveGroup(group: number): number {
+function unlink(group: number, g: number): void {
+  const [previous, next] = [words[g + Held.Previous], words[g + Held.Next]];
+  words[previous === 0 ? group + Group.FirstHeld : previous + Held.Next] = next;
+  words[next === 0 ? group + Group.LastHeld : next + Held.Previous] = previous;
+  words[g + Held.Group] = group;
+}
+
+/** In a critical section, for a goroutine that will never start. Returns false unless the group was holding it. */
+export function takeHeld(group: number, g: number): boolean {
   lock(group + Group.Lock);
-  const next = words[group + Group.FirstHeld];
-  if (next === 0) words[group + Group.Vacancies]++;
-  else words[group + Group.FirstHeld] = words[next + Head.Link];
+  const isHeld = words[g + Held.Group] < 0;
+  if (isHeld) unlink(group, g);
+  unlock(group + Group.Lock);
+  return isHeld;
+}
+
+/** In a critical section. Returns the goroutine that may start now, or 0. */
+export function leaveGroup(group: number, hasTurn: boolean): number {
+  lock(group + Group.Lock);
+  const next = hasTurn ? words[group + Group.FirstHeld] : 0;
+  if (next !== 0) unlink(group, next);
+  else if (hasTurn) words[group + Group.Turns]--;
   setCount(group, Math.max(0, words[group + Group.Count] - 1));
   unlock(group + Group.Lock);
   release(group);

@@ -1,0 +1,166 @@
+// What goroutines do about a full heap. Work that has been accepted comes before new work, and neither blocks
+// a thread:
+//
+// - While goroutines are queueing, the main thread refuses more, unless it can leave them room.
+// - A result that does not fit becomes a parcel, and waits.
+// - So do the arguments of the main thread's `go` where nothing is queueing, as the heap may be full of garbage.
+
+import { setOverflow } from "../codec/pack";
+import type { Parcel } from "../codec/parcel";
+import { peekRacy, store } from "../memory/atomics";
+import { enter, leave } from "../memory/critical";
+import { heapFull, seekRoom } from "../memory/heap";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
+import { Region } from "../memory/map";
+import { heapLimitBytes, pageBytesUsed } from "../memory/pages";
+import { allThreads, MAIN, self } from "../memory/roster";
+import { now, setTimeout } from "../thread/clock";
+import { liveGoroutines } from "../thread/counters";
+import { hasRecords } from "../thread/inbox";
+import { kick } from "../thread/pump";
+import { hasCell, ownerOf } from "./goroutine";
+import { procCount } from "./procs";
+
+/** Until when, in whole milliseconds, a result is waiting; or 0. It lapses, as its thread may die. */
+const WANTED_UNTIL = Region.Room;
+const WANTED_MS = 1000;
+/** What queued goroutines leave free, for results and for the channels and contexts of those that run. */
+const KEPT_SHARE = 1 / 8;
+/** The most that the main thread's parcels hold together, as a share of the heap. */
+const PARCEL_SHARE = 1 / 4;
+const RETRY_MS = 2;
+/** Queued goroutines that have freed nothing for this long may themselves be waiting for the parcel. */
+const PATIENCE_MS = 60_000;
+/** For `fill`, while the goroutine has no record yet. */
+export const NO_RECORD = -1;
+
+interface Waiter {
+  readonly g: number;
+  readonly parcels: Parcel[];
+  /** Called in a critical section. */
+  done(hasLanded: boolean): void;
+}
+
+/** The goroutine whose cells are being filled, or 0. */
+let filling = 0;
+const parcelsOf = new Map<number, Parcel[]>();
+const waiters = new Set<Waiter>();
+let parcelBytes = 0;
+/** For the first waiter. */
+const search = { attempts: 0, leastUsed: 0, fellAt: 0 };
+
+function unstartedCount(): number {
+  const count = (left: number, thread: number): number =>
+    left - ledgerCount(thread, LedgerOf.Started);
+  return allThreads().reduce(count, liveGoroutines()) - (self === MAIN ? waiters.size : 0);
+}
+
+function isQueueing(): boolean {
+  return unstartedCount() > procCount();
+}
+
+/** Both reads are hints: a stale one lets one more goroutine in, or keeps one out. */
+function isShortOfRoom(): boolean {
+  const until = peekRacy(WANTED_UNTIL);
+  if (until !== 0 && ((until - now()) | 0) > 0) return true;
+  return pageBytesUsed() > heapLimitBytes() * (1 - KEPT_SHARE);
+}
+
+/** For the main thread, before a spawn copies anything. */
+export function admit(): void {
+  if (isShortOfRoom() && isQueueing()) throw heapFull();
+}
+
+/** Says whose cells may overflow from now on, and returns what that was before. */
+export function fill(g: number): number {
+  const before = filling;
+  filling = g;
+  return before;
+}
+
+/** Whether the main thread is inside a spawn, where it must not wait. */
+export function isInSpawn(): boolean {
+  return self === MAIN && filling !== 0;
+}
+
+/** Whether a collection could be what the spawn needs, and none is on its way. */
+export function mayBeGarbage(): boolean {
+  return waiters.size === 0 && !isQueueing();
+}
+
+setOverflow({
+  accepts(cell, byteLength): boolean {
+    if (filling <= 0 || !hasCell(filling, cell) || byteLength >= heapLimitBytes()) return false;
+    return self !== MAIN || (parcelBytes < heapLimitBytes() * PARCEL_SHARE && !isQueueing());
+  },
+  add(parcel): void {
+    parcelsOf.set(filling, [...(parcelsOf.get(filling) ?? []), parcel]);
+    parcelBytes += parcel.byteLength;
+  },
+});
+
+export function hasParcels(g: number): boolean {
+  return parcelsOf.size > 0 && parcelsOf.has(g);
+}
+
+/** In a critical section. */
+export function dropParcels(g: number): void {
+  for (const parcel of parcelsOf.get(g) ?? []) {
+    parcel.drop();
+    parcelBytes -= parcel.byteLength;
+  }
+  parcelsOf.delete(g);
+}
+
+function land({ parcels }: Waiter): boolean {
+  while (parcels[0]?.land()) parcelBytes -= (parcels.shift() as Parcel).byteLength;
+  return parcels.length === 0;
+}
+
+function beginSearch(): void {
+  Object.assign(search, { attempts: 0, leastUsed: pageBytesUsed(), fellAt: now() });
+}
+
+function isWorthWaiting({ g, parcels }: Waiter): boolean {
+  if (pageBytesUsed() < search.leastUsed)
+    [search.leastUsed, search.fellAt] = [pageBytesUsed(), now()];
+  // Results that have yet to be read will make room, and this one could not be read before them.
+  if (hasRecords(MAIN) || hasRecords(ownerOf(g))) return true;
+  const mayDrain = now() - search.fellAt < PATIENCE_MS;
+  if (mayDrain && isQueueing()) return true;
+  if (search.attempts >= 0 && seekRoom(search.attempts++, parcels[0].byteLength)) return true;
+  search.attempts = -1;
+  return mayDrain && self !== MAIN && unstartedCount() > 0;
+}
+
+function retry(): void {
+  enter();
+  try {
+    for (const waiter of waiters) {
+      let hasLanded = land(waiter);
+      if (!hasLanded && isWorthWaiting(waiter)) break;
+      hasLanded ||= land(waiter);
+      waiters.delete(waiter);
+      dropParcels(waiter.g);
+      waiter.done(hasLanded);
+      beginSearch();
+    }
+  } finally {
+    leave();
+  }
+  retryLater();
+  kick();
+}
+
+function retryLater(): void {
+  if (self !== MAIN) store(WANTED_UNTIL, waiters.size === 0 ? 0 : (now() + WANTED_MS) | 1);
+  if (waiters.size > 0) setTimeout(retry, RETRY_MS);
+}
+
+/** For a goroutine that has parcels. They land in the order of these calls. */
+export function awaitRoom(g: number, done: Waiter["done"]): void {
+  waiters.add({ g, parcels: parcelsOf.get(g) as Parcel[], done });
+  if (waiters.size > 1) return;
+  beginSearch();
+  retryLater();
+}

@@ -1,0 +1,98 @@
+// More work than the heap holds.
+
+import { expect, test } from "vitest";
+import { outputOf } from "../support/helpers.mjs";
+
+/** `waits` counts the pauses of the main thread inside `watched`. */
+const prelude = `
+  import { holdUntil, raise } from "../../test/support/threads.mjs";
+  configure({ heapBytes: 32 * 2 ** 20, preempt: false });
+  const flags = new Int32Array(new SharedArrayBuffer(8));
+  const until = async (isDone) => { while (!isDone()) await sleep(1); };
+  async function holdEveryM() {
+    for (let n = 1; n <= gomaxprocs(); n++) {
+      go(() => { raise(flags, 1); holdUntil(flags); });
+      await until(() => Atomics.load(flags, 1) === n);
+    }
+  }
+  let waits = 0;
+  function watched(call) {
+    const { wait } = Atomics;
+    Atomics.wait = (...args) => { waits++; return wait(...args); };
+    try { return call(); } finally { Atomics.wait = wait; }
+  }
+  const codeOf = (error) => error.code;`;
+const run = (source) => outputOf(prelude + source, { limit: 60_000 });
+
+test.each([
+  ["go", 2],
+  ["go", 60],
+  ["go.with({ concurrency: 1 })", 2],
+  ["go.with({ concurrency: 1 })", 60],
+])("%s refuses at once, and loses no result of %i times its argument", async (start, times) => {
+  const source = `
+    await holdEveryM();
+    const start = ${start}, grow = (data) => new Uint8Array(data.length * ${times}).fill(data[0]);
+    let refused = 0;
+    const calls = Array.from({ length: 400 }, (_, n) => watched(() => start(grow, new Uint8Array(1e5).fill(n)))
+      .then((got) => got.length === 1e5 * ${times} && got.at(-1) === n % 256, (error) => (refused++, error.code)));
+    await new Promise(setImmediate);
+    const early = refused;
+    // Not even small things have to wait for room.
+    watched(() => withTimeout(background(), 1000)[1]());
+    raise(flags);
+    const outcomes = await Promise.all(calls);
+    console.log(waits, early === refused, ...new Set(outcomes), outcomes.indexOf("ERR_HEAP_FULL") > 200);`;
+  expect(await run(source)).toBe("0 true true ERR_HEAP_FULL true");
+});
+
+test("results wait for a main thread that is busy, as they were when they were returned", async () => {
+  const source = `
+    const scratch = perThread(() => new Uint8Array(1e6)), box = chan(1);
+    await holdEveryM();
+    const work = (n, out) => { raise(flags); return [scratch.fill(n).subarray(), out, "é€".repeat(400)]; };
+    const calls = Array.from({ length: 100 }, (_, n) => go(work, n, box));
+    raise(flags);
+    holdUntil(flags, 0, 101);
+    const results = await Promise.all(calls);
+    console.log(results.every(([data, out, text], n) => data[0] === n && data.at(-1) === n && out === box && text === "é€".repeat(400)));
+    await until(() => stats().heap.usedBytes < 1e6);`;
+  expect(await run(source)).toBe("true");
+});
+
+test("small results of very many goroutines wait too", async () => {
+  const source = `
+    await holdEveryM();
+    const work = (n) => (raise(flags), String(n).padEnd(4000));
+    const calls = Array.from({ length: 20000 }, (_, n) => go(work, n));
+    raise(flags);
+    holdUntil(flags, 0, 20001);
+    console.log((await Promise.all(calls)).every((text, n) => Number(text) === n));`;
+  expect(await run(source)).toBe("true");
+});
+
+test("a go that finds the heap full of garbage succeeds without waiting, with its arguments as they were", async () => {
+  const source = `
+    await go(() => void chan(1).trySend(new Uint8Array(14e6)));
+    chan(1).trySend(new Uint8Array(14e6));
+    const [data, group, out] = [new Uint8Array(7e6).fill(1), new WaitGroup(), chan(1)];
+    const call = watched(() => go((given) => given[5], data));
+    watched(() => group.go((given) => out.trySend(given[5]), data));
+    data.fill(2);
+    await group.wait();
+    console.log(waits, await call, out.tryRecv().value);`;
+  expect(await run(source)).toBe("0 1 1");
+});
+
+test("a go that finds the heap full of values is refused without waiting, and leaves nothing", async () => {
+  const source = `
+    const [queue, one, group] = [chan(1), go.with({ concurrency: 1 }), new ErrGroup()];
+    queue.trySend(new Uint8Array(28e6));
+    const data = new Uint8Array(4e6);
+    watched(() => group.go(() => {}, data));
+    const calls = [go, one, go, one].map((start) => watched(() => start((given) => given.length, data, queue)).catch(codeOf));
+    console.log(waits, ...new Set(await Promise.all([...calls, group.wait().catch(codeOf)])), one.running + one.queued, numGoroutine());
+    queue.tryRecv();
+    console.log(await one((given) => given.length, data));`;
+  expect(await run(source)).toBe("0 ERR_HEAP_FULL 0 1\n4000000");
+});
