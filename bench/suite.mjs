@@ -7,6 +7,7 @@ import { jobRows } from "./job-rows.mjs";
 import { oneShot } from "./rivals.mjs";
 import { counted, jobsOf, row, sizeOf } from "./row.mjs";
 import { schedulingRows } from "./scheduling-rows.mjs";
+import { serverRows } from "./server-rows.mjs";
 import { sharedRows } from "./shared-rows.mjs";
 import { makeRecord, range, sum, weighRecord } from "./tasks.mjs";
 
@@ -135,6 +136,7 @@ const manyToMany = counted(40_000, 4 * triangle(10_000), { capacity: 1, senders:
 /** @type {Row[]} */
 export const rows = [
   ...jobRows,
+  ...serverRows,
   row(
     "50,000 tiny tasks with results",
     "tiny",
