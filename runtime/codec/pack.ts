@@ -92,7 +92,7 @@ export function commit(encoder: Encoder, cell: number, essential: boolean): void
     const size = out.close();
     let message = tryAllocate(size, essential);
     if (message === 0 && overflow?.accepts(cell, size * 4))
-      overflow.add(new Parcel(out.image(), cell));
+      overflow.add(new Parcel(out.image(), cell, essential));
     else {
       message ||= allocate(size, essential);
       out.commit(message);

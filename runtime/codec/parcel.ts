@@ -13,6 +13,7 @@ export class Parcel {
   constructor(
     private readonly image: Int32Array,
     private readonly cell: number,
+    private readonly essential: boolean,
   ) {}
 
   get byteLength(): number {
@@ -21,7 +22,7 @@ export class Parcel {
 
   /** Returns false if there is still no room. */
   land(): boolean {
-    const message = tryAllocate(this.image.length, false);
+    const message = tryAllocate(this.image.length, this.essential);
     if (message === 0) return false;
     copyIn(new Uint8Array(this.image.buffer), message * 4);
     setCell(this.cell, Tag.Message, message);

@@ -19,6 +19,7 @@ import {
   nodeIdOf,
   threadName,
 } from "../memory/roster";
+import { endCancelled, isCancelled } from "../sched/cancelled";
 import { failGoroutine } from "../sched/finish";
 import { claimRunner, Flag, hasFlag, Phase, phaseOf, runnerOf } from "../sched/goroutine";
 import { clearTimeout, setTimeout } from "../thread/clock";
@@ -74,7 +75,8 @@ function threadOf({ id }: Member): number | undefined {
 
 function failUnstarted(job: Job, error: unknown): void {
   if (!claimRunner(job.g)) return;
-  failGoroutine(job.g, error);
+  if (isCancelled(job.g)) endCancelled(job.g);
+  else failGoroutine(job.g, error);
   if (job.member === undefined) job.controller.abort();
   kick();
 }
@@ -199,6 +201,7 @@ export async function startDedicated(g: number): Promise<void> {
   retain(g);
   jobs.add(job);
   try {
+    if (isCancelled(g)) return failUnstarted(job, undefined);
     if (jobs.size > MOST_DEDICATED) throw tooMany();
     pool ??= createPool();
     const task = { g, ports, [jobKey]: job } satisfies DedicatedTask;
@@ -221,7 +224,9 @@ export async function startDedicated(g: number): Promise<void> {
 }
 
 export function stopAborted(): void {
-  for (const { g, member } of jobs) {
+  for (const job of jobs) {
+    const { g, member } = job;
+    if (isCancelled(g)) failUnstarted(job, undefined);
     // Only an abortable goroutine's phase may be read while it runs.
     if (member === undefined || !hasFlag(g, Flag.Abortable)) continue;
     if (phaseOf(g) === Phase.Stopping) stop(member, undefined);

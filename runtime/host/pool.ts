@@ -18,6 +18,7 @@ import { wakeOne } from "../sched/idle";
 import { takePlaced } from "../sched/placement";
 import { countMachine, noteVacancy, procCount, wantThread } from "../sched/procs";
 import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sched/queues";
+import { firstWaiter, takeWaiter } from "../sched/room";
 import { summonMonitor } from "../sched/supervision";
 import { giveFirstTurn } from "../sched/turns";
 import { nextTick } from "../thread/clock";
@@ -67,6 +68,7 @@ export function failQueued(error: unknown): void {
     );
   enter();
   try {
+    for (let g = firstWaiter(); takeWaiter(g); g = firstWaiter()) failGoroutine(g, error, false);
     for (let g = takeAny(); g !== 0; g = takeAny()) failGoroutine(g, error);
   } finally {
     leave();

@@ -10,6 +10,7 @@ import { deliverOutcome } from "./finish";
 import { emptyCells, Flag, hasFlag, Phase, phaseOf } from "./goroutine";
 import { uncountPlaced } from "./placement";
 import { GLOBAL_QUEUE, ownQueue, placedQueue, takeAll } from "./queues";
+import { takeWaiter } from "./room";
 
 /** Sweeps of long queues take at most one part in this many of the thread's time. */
 const TIME_SHARE = 10;
@@ -20,13 +21,23 @@ const DONE = Promise.resolve();
 let isSweepDue = false;
 let notBefore = 0;
 
-function isCancelled(g: number): boolean {
+export function isCancelled(g: number): boolean {
   return hasFlag(g, Flag.Abortable) && phaseOf(g) === Phase.Cancelled;
 }
 
 function end(g: number, hasTurn: boolean): void {
   emptyCells(g);
   deliverOutcome(g, Phase.Aborted, hasTurn);
+}
+
+/** For one that has its turn, and that this thread has made sure no other will start. */
+export function endCancelled(g: number): void {
+  enter();
+  try {
+    end(g, true);
+  } finally {
+    leave();
+  }
 }
 
 function sweep(): void {
@@ -53,7 +64,7 @@ function sweep(): void {
 /** For its spawner. `group` is its limit, or 0. One sweep serves all that a signal aborts. */
 export function dropCancelled(g: number, group: number): void {
   enter();
-  const wasHeld = group !== 0 && takeHeld(group, g);
+  const wasHeld = takeWaiter(g) || (group !== 0 && takeHeld(group, g));
   if (wasHeld) end(g, false);
   leave();
   kick();

@@ -43,6 +43,13 @@ export function expect(g: number, resolve: Resolve): number {
   }
 }
 
+function stopDedicated(): void {
+  signal(MAIN, Signal.StopDedicated);
+  // From here on it takes no value and no lock.
+  if (self === MAIN) catchUp();
+  else kick();
+}
+
 export function listenForAbort(
   g: number,
   slot: number,
@@ -50,15 +57,12 @@ export function listenForAbort(
   limit: Handle | undefined,
 ): void {
   const listener = (): void => {
+    const isDedicated = hasFlag(g, Flag.Dedicated);
     if (movePhase(g, Phase.Queued, Phase.Cancelled)) {
       dropCancelled(g, limit === undefined ? 0 : refOf(limit).at);
       rejectWith(awaited.get(slot), abort.reason);
-    } else if (hasFlag(g, Flag.Dedicated) && movePhase(g, Phase.Started, Phase.Stopping)) {
-      signal(MAIN, Signal.StopDedicated);
-      // From here on it takes no value and no lock.
-      if (self === MAIN) catchUp();
-      else kick();
-    }
+      if (isDedicated) stopDedicated();
+    } else if (isDedicated && movePhase(g, Phase.Started, Phase.Stopping)) stopDedicated();
   };
   aborts.set(slot, { signal: abort, listener });
   onAbort(abort, listener);

@@ -18,7 +18,7 @@ import { now, setTimeout } from "../thread/clock";
 import { liveGoroutines } from "../thread/counters";
 import { hasRecords } from "../thread/inbox";
 import { kick } from "../thread/pump";
-import { hasCell, ownerOf } from "./goroutine";
+import { groupOf, hasCell, ownerOf } from "./goroutine";
 import { procCount } from "./procs";
 
 /** Until when, in whole milliseconds, a result is waiting; or 0. It lapses, as its thread may die. */
@@ -44,8 +44,11 @@ interface Waiter {
 /** The goroutine whose cells are being filled, or 0. */
 let filling = 0;
 const parcelsOf = new Map<number, Parcel[]>();
-const waiters = new Set<Waiter>();
+const waiters = new Map<number, Waiter>();
 let parcelBytes = 0;
+let isRetryDue = false;
+/** What the heap held before the queue formed, if that left less than twice the kept share; or 0. */
+let usedUnqueued = 0;
 /** For the first waiter. */
 const search = { attempts: 0, leastUsed: 0, fellAt: 0 };
 
@@ -59,16 +62,22 @@ function isQueueing(): boolean {
   return unstartedCount() > procCount();
 }
 
-/** Both reads are hints: a stale one lets one more goroutine in, or keeps one out. */
-function isShortOfRoom(): boolean {
+function isRoomWanted(): boolean {
   const until = peekRacy(WANTED_UNTIL);
-  if (until !== 0 && ((until - now()) | 0) > 0) return true;
-  return pageBytesUsed() > heapLimitBytes() * (1 - KEPT_SHARE);
+  return until !== 0 && ((until - now()) | 0) > 0;
 }
 
-/** For the main thread, before a spawn copies anything. */
+/**
+ * For the main thread, before a spawn copies anything. In a heap that other things have nearly filled, a queue may
+ * take half of the rest. The reads are hints: a stale one lets one more goroutine in, or keeps one out.
+ */
 export function admit(): void {
-  if (isShortOfRoom() && isQueueing()) throw heapFull();
+  if (isRoomWanted() && isQueueing()) throw heapFull();
+  const used = pageBytesUsed();
+  const limit = heapLimitBytes();
+  if (used <= limit * (1 - 2 * KEPT_SHARE)) usedUnqueued = 0;
+  else if (!isQueueing()) usedUnqueued = used;
+  else if (used > Math.max(limit * (1 - KEPT_SHARE), (usedUnqueued + limit) / 2)) throw heapFull();
 }
 
 /** Says whose cells may overflow from now on, and returns what that was before. */
@@ -134,13 +143,14 @@ function isWorthWaiting({ g, parcels }: Waiter): boolean {
 }
 
 function retry(): void {
+  isRetryDue = false;
   enter();
   try {
-    for (const waiter of waiters) {
+    for (const waiter of waiters.values()) {
       let hasLanded = land(waiter);
       if (!hasLanded && isWorthWaiting(waiter)) break;
       hasLanded ||= land(waiter);
-      waiters.delete(waiter);
+      waiters.delete(waiter.g);
       dropParcels(waiter.g);
       waiter.done(hasLanded);
       beginSearch();
@@ -154,12 +164,35 @@ function retry(): void {
 
 function retryLater(): void {
   if (self !== MAIN) store(WANTED_UNTIL, waiters.size === 0 ? 0 : (now() + WANTED_MS) | 1);
-  if (waiters.size > 0) setTimeout(retry, RETRY_MS);
+  if (waiters.size === 0 || isRetryDue) return;
+  isRetryDue = true;
+  setTimeout(retry, RETRY_MS);
 }
 
-/** For a goroutine that has parcels. They land in the order of these calls. */
+/** Whether a goroutine of this group waits here, which a later one must not pass. */
+export function isAwaitingRoom(group: number): boolean {
+  if (group === 0 || waiters.size === 0) return false;
+  for (const g of waiters.keys()) if (groupOf(g) === group) return true;
+  return false;
+}
+
+/** In a critical section, for a goroutine that will never start. Returns false unless it was waiting here. */
+export function takeWaiter(g: number): boolean {
+  if (!waiters.has(g)) return false;
+  if (g === firstWaiter()) beginSearch();
+  waiters.delete(g);
+  dropParcels(g);
+  return true;
+}
+
+/** 0 if there is none. */
+export function firstWaiter(): number {
+  return waiters.keys().next().value ?? 0;
+}
+
+/** For a goroutine that has parcels, or must follow one that has. They land in the order of these calls. */
 export function awaitRoom(g: number, done: Waiter["done"]): void {
-  waiters.add({ g, parcels: parcelsOf.get(g) as Parcel[], done });
+  waiters.set(g, { g, parcels: parcelsOf.get(g) ?? [], done });
   if (waiters.size > 1) return;
   beginSearch();
   retryLater();

@@ -106,8 +106,20 @@ function end(g: number, outcome: Phase, brief: boolean): void {
   kick();
 }
 
-/** Returns false if the heap has no room for it yet. The goroutine then ends later. */
-function packResult(g: number, result: unknown, brief: boolean): boolean {
+/** If the heap has no room for its value yet, the goroutine ends later. */
+function endWithValue(g: number, outcome: Phase, brief: boolean): void {
+  if (!hasParcels(g)) {
+    end(g, outcome, brief);
+    return;
+  }
+  enter();
+  // The next of its limit may hold the room that it needs.
+  leaveEarly(g);
+  leave();
+  awaitRoom(g, (hasLanded) => end(g, hasLanded ? outcome : Phase.HeapFull, brief));
+}
+
+function packResult(g: number, result: unknown): void {
   const before = fill(g);
   try {
     if (isAnyMoved) moving(() => pack(result, valueCell(g), "the result"), true);
@@ -115,13 +127,14 @@ function packResult(g: number, result: unknown, brief: boolean): boolean {
   } finally {
     fill(before);
   }
-  if (!hasParcels(g)) return true;
-  enter();
-  // The next of its limit may hold the room that it needs.
-  leaveEarly(g);
-  leave();
-  awaitRoom(g, (hasLanded) => end(g, hasLanded ? Phase.Returned : Phase.HeapFull, brief));
-  return false;
+}
+
+function packError(g: number, error: unknown): Phase {
+  // A group must have the error before the goroutine leaves it, so that one cannot be a parcel.
+  const before = fill(hasFlag(g, Flag.Detached) ? 0 : g);
+  const outcome = packFailure(g, error);
+  fill(before);
+  return outcome;
 }
 
 function returned(g: number, result: unknown, brief: boolean): void {
@@ -134,16 +147,16 @@ function returned(g: number, result: unknown, brief: boolean): void {
     enter();
     const isPacked = hasFlag(g, Flag.Detached) || packImmediate(result, cell);
     leave();
-    if (!isPacked && !packResult(g, result, brief)) return;
+    if (!isPacked) packResult(g, result);
   } catch (error) {
-    outcome = packFailure(g, error);
+    outcome = packError(g, error);
   }
-  end(g, outcome, brief);
+  endWithValue(g, outcome, brief);
 }
 
 function threw(g: number, error: unknown, brief: boolean): void {
   if (error instanceof Exit) returned(g, undefined, brief);
-  else end(g, packFailure(g, error), brief);
+  else endWithValue(g, packError(g, error), brief);
 }
 
 // Bound to a goroutine's address: a bound function is half the size of a closure and its context.

@@ -47,7 +47,7 @@ import { giveToEmpty, giveToSpinner } from "./idle";
 import { announce, enqueue, passTurnIn } from "./launch";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
-import { admit, awaitRoom, dropParcels, fill, hasParcels, NO_RECORD } from "./room";
+import { admit, awaitRoom, dropParcels, fill, hasParcels, isAwaitingRoom, NO_RECORD } from "./room";
 
 export interface SpawnOptions {
   readonly name?: string;
@@ -149,7 +149,7 @@ function submit(g: number, group: number): void {
 function accept(g: number, group: number): void {
   setGroup(g, group);
   count(Counter.Spawned);
-  if (!hasParcels(g)) submit(g, group);
+  if (!hasParcels(g) && !isAwaitingRoom(group)) submit(g, group);
   else awaitRoom(g, (hasLanded) => (hasLanded ? submit(g, group) : refuse(g, false)));
 }
 

@@ -96,3 +96,50 @@ test("a go that finds the heap full of values is refused without waiting, and le
     console.log(await one((given) => given.length, data));`;
   expect(await run(source)).toBe("0 ERR_HEAP_FULL 0 1\n4000000");
 });
+
+test("a limit's call does not pass an earlier one that waits for room", async () => {
+  const source = `
+    const [queue, one, order] = [chan(1), go.with({ concurrency: 1 }), chan(2)];
+    queue.trySend(new Uint8Array(28e6));
+    const note = (out, n) => out.trySend(n);
+    const calls = [one(note, order, 1, new Uint8Array(4e6)), one(note, order, 2)];
+    queue.tryRecv();
+    await Promise.all(calls);
+    console.log(...await order.recvMany(2));`;
+  expect(await run(source)).toBe("1 2");
+});
+
+test("a call that waits for room is ended by an abort, and by a shutdown", async () => {
+  const source = `
+    const [queue, one, data] = [chan(1), go.with({ concurrency: 1, maxQueue: 0 }), new Uint8Array(4e6)];
+    await go(() => {});
+    queue.trySend(new Uint8Array(28e6));
+    const controller = new AbortController();
+    const aborted = one.with({ signal: controller.signal })(() => {}, data).catch((reason) => reason);
+    controller.abort("aborted");
+    console.log(one.queued, await aborted, await one(() => "free"));
+    const cut = one(() => {}, data).catch(codeOf);
+    await shutdown();
+    console.log(one.queued, await cut, queue.len);`;
+  expect(await run(source)).toBe("0 aborted free\n0 ERR_SHUTDOWN 1");
+});
+
+test("errors wait for a main thread that is busy", async () => {
+  const source = `
+    await holdEveryM();
+    const fail = () => { raise(flags); throw Object.assign(new Error("failed"), { code: "OWN", body: new Uint8Array(1e6) }); };
+    const calls = Array.from({ length: 60 }, () => go(fail).catch(codeOf));
+    raise(flags);
+    holdUntil(flags, 0, 61);
+    console.log(...new Set(await Promise.all(calls)));`;
+  expect(await run(source)).toBe("OWN");
+});
+
+test("small calls may queue in a heap that other things have nearly filled", async () => {
+  const source = `
+    const queue = chan(1);
+    queue.trySend(new Uint8Array(29.5e6));
+    const calls = Array.from({ length: 200 }, () => go((text) => text, "ran").catch(codeOf));
+    console.log(...new Set(await Promise.all(calls)), queue.len);`;
+  expect(await run(source)).toBe("ran 1");
+});

@@ -118,6 +118,19 @@ test("a call that is aborted while it waits gives its place back at once", async
   expect(await ran.recvMany(10)).toEqual([1, 3, 5]);
 });
 
+test("a dedicated call that is aborted before it has a thread gives its place back at once", async () => {
+  const source = `const one = go.with({ concurrency: 1, maxQueue: 0, dedicated: true });
+    for (const isHandedOn of [true, false]) {
+      const controller = new AbortController();
+      const call = one.with({ signal: controller.signal })(() => "ran").catch((reason) => reason);
+      if (isHandedOn) await new Promise(setImmediate);
+      controller.abort("aborted");
+      console.log(one.running, await call);
+    }
+    console.log(await one(() => "free"));`;
+  expect(await outputOf(source)).toBe("0 aborted\n0 aborted\nfree");
+});
+
 test("aborts that race with turns lose no place", async () => {
   const two = go.with({ concurrency: 2 });
   for (const round of range(200)) {
