@@ -159,10 +159,16 @@ export function standInForProcess(boot: Boot): void {
   inherited = new Set(hasPreloads() ? listeners.filter(isNodes) : listeners);
   // A preload flushes by these what the goroutines have left with it, so a dedicated thread stays for them too.
   if (exitListeners().length > 0) listenFor(listening | Listens.Exit | Listens.ExitForGoroutine);
-  if (events.listenerCount("beforeExit") > 0) listenFor(listening | Listens.BeforeExit);
+  const flushes = events.rawListeners("beforeExit");
+  if (flushes.length > 0) listenFor(listening | Listens.BeforeExit | Listens.Flush);
+  onSignal(Signal.Flush, () => {
+    for (const flush of events.rawListeners("beforeExit"))
+      if (flushes.includes(flush)) nextTick(() => flush.call(process, exitCode()));
+  });
   events.on("newListener", onNewListener).on("removeListener", (event) => {
     if (event !== "exit" || exitListeners().length > 0) return;
-    if ((listening & Listens.Exiting) === 0) listenFor(listening & Listens.BeforeExit);
+    if ((listening & Listens.Exiting) === 0)
+      listenFor(listening & (Listens.BeforeExit | Listens.Flush));
   });
   onSignal(Signal.Exit, onExit);
   process.exit = exit;

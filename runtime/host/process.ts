@@ -26,6 +26,8 @@ export const enum Listens {
   ExitForGoroutine = 4,
   /** It is running those for `exit`. */
   Exiting = 8,
+  /** A preload has one for `beforeExit`. */
+  Flush = 16,
 }
 
 /** The exit waits this long for a thread that a goroutine holds, and this long for listeners that run. */
@@ -59,6 +61,11 @@ function tell(bit: Listens, what: Signal): number[] {
 export function announceBeforeExit(): boolean {
   store(Process.ExitCode, Number(process.exitCode ?? 0));
   return tell(Listens.BeforeExit, Signal.BeforeExit).length > 0;
+}
+
+/** The same for the preloads' listeners alone, before threads end while the program goes on. */
+export function announceFlush(): boolean {
+  return tell(Listens.Flush, Signal.Flush).length > 0;
 }
 
 /** Blocks while the other threads run their listeners. */

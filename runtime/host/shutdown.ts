@@ -12,13 +12,13 @@ import { rejectWaiters } from "../wait/park";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
 import { endInterrupts } from "./interrupts";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
-import { announceBeforeExit, announceExit } from "./process";
+import { announceExit, announceFlush } from "./process";
 import { delay } from "./reap";
 
 /** A thread that is blocked in a system call cannot be stopped, and shutdown does not wait for it. */
 const LONGEST_EXIT_MS = 250;
 
-/** What the listeners for `beforeExit` have begun gets this long. */
+/** What the preloads' listeners for `beforeExit` have begun gets this long. */
 const LONGEST_FLUSH_MS = 1000;
 
 let stopping: Promise<void> | undefined;
@@ -63,7 +63,7 @@ export async function shutDown(timeout: number): Promise<void> {
   if (self === 0) return;
   const deadline = now() + timeout;
   while (liveGoroutines() > 0 && now() < deadline) await delay(1);
-  if (liveGoroutines() === 0 && announceBeforeExit()) await letListenersFinish();
+  if (liveGoroutines() === 0 && announceFlush()) await letListenersFinish();
   stopping ??= stopEverything().finally(() => {
     stopping = undefined;
   });

@@ -150,9 +150,9 @@ function isToBlame(
 }
 
 function blamedIn({ home, suspects }: Audit, found: readonly Difference[]): readonly Suspect[] {
-  // A preload has run here too.
+  // A preload has run here too. The entry file is listed, but with no exports.
   const hasRunHere = ({ path, runsOnLoad }: Suspect): boolean =>
-    runsOnLoad && loadedModules().has(path);
+    runsOnLoad && loadedModules().get(path)?.exports !== undefined;
   const blamed = suspects.filter(
     (suspect) =>
       suspect.mended !== "" && isToBlame(suspect, found, isAbsolute(home)) && !hasRunHere(suspect),

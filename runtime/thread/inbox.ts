@@ -50,6 +50,8 @@ export const enum Signal {
   Kept = 512,
   /** For the main thread. */
   Monitor = 1024,
+  /** Run the preloads' listeners for `beforeExit`. */
+  Flush = 2048,
 }
 
 const enum Inbox {
