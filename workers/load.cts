@@ -129,6 +129,17 @@ function loadPackage(id: string, from: string): unknown {
   return packages.get(filename);
 }
 
+/** The bundle asks for each of Node's modules many times, which took 3 ms of a thread's start. */
+function rememberingRequire(): NodeJS.Require {
+  const known = new Map<string, unknown>();
+  const local = (id: string): unknown => {
+    if (!id.startsWith("node:")) return require(id);
+    if (!known.has(id)) known.set(id, require(id));
+    return known.get(id);
+  };
+  return Object.assign(local, require);
+}
+
 function load(): Core {
   // Only Node's own loader knows of source maps, and only jest's of its sandbox.
   if (process.sourceMapsEnabled || vm.runInThisContext("process") !== process)
@@ -136,7 +147,7 @@ function load(): Core {
   const [core, { script, source, data }] = run(
     path.join(__dirname, "core.cjs"),
     fromMainThread(),
-    require,
+    rememberingRequire(),
   );
   (core as Core).useCompiledCode({
     bytes: 2 * source.length,

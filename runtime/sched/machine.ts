@@ -263,7 +263,8 @@ const role: Role = {
   sleep(): boolean {
     loop = Loop.InUse;
     watchForOverdue();
-    beginSleep();
+    // An import is work. And the first reading of the idle time loads 4 ms of Node, ahead of the first result.
+    if (loads === 0) beginSleep();
     observer?.slept();
     return false;
   },

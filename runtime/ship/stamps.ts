@@ -43,7 +43,7 @@ function isRunningOtherCode(path: string): boolean {
 
 function stampOf(path: string): Stamp {
   const { mtimeMs, size } = statSync(path);
-  if (mtimeMs > performance.timeOrigin && attempt(() => isRunningOtherCode(path)))
+  if (mtimeMs > Date.now() - process.uptime() * 1000 && attempt(() => isRunningOtherCode(path)))
     return [path, 0, 0, 0];
   return [path, mtimeMs, size, hashOf(path, size)];
 }
