@@ -19,8 +19,8 @@ import { hasRoomToGather, Lead, putAhead, STALE_MS } from "./outlet";
 
 /** How many results pass through the channel between looks at their pace. */
 const PACED_EVERY = 64;
-/** Trays with less room than this would not pay for the timer. */
-const LEAST_ROOM = 128;
+/** Trays with less room than this would not pay for the timer, and would slow a loop that feeds its own source. */
+const LEAST_ROOM = 512;
 
 /** @internal */
 export class Gatherer {
