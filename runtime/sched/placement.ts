@@ -21,7 +21,7 @@ import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { Held, heldOf } from "./holding";
 import { hasStealableWork, wakeOne } from "./idle";
 import { machineLimit, procCount, wantThread } from "./procs";
-import { GLOBAL_QUEUE, placedQueue, popFront, pushBack, queueLength } from "./queues";
+import { findIn, GLOBAL_QUEUE, placedQueue, popFront, pushBack, queueLength } from "./queues";
 import { isReserved, mayPoll } from "./reserved";
 import { mostMachines } from "./supervision";
 
@@ -40,6 +40,8 @@ const enum Placement {
 export const OVERDUE_MS = 100;
 /** The same for an M that is starting, or loading a module. */
 const OVERDUE_WHILE_LOADING_MS = 1000;
+/** And for a stage's worker, whose M is busy with a stage. Taken from there, it would leave that M idle later. */
+const STAGE_OVERDUE_MS = 3000;
 /** Two Ms that decide at the same moment may pass a goroutine back and forth, but not for long. */
 const MOST_PLACINGS = 4;
 /** A function that finishes this often while its M never idles makes tasks, not workers. */
@@ -266,6 +268,21 @@ function isOverdue(g: number): boolean {
   return ((dueBefore - placedAt(g)) | 0) >= 0;
 }
 
+function isOverdueAmongStages(g: number): boolean {
+  return ((dueBefore - placedAt(g)) | 0) >= (isStage(labelOf(g)) ? STAGE_OVERDUE_MS : 0);
+}
+
+function isStage(label: number): boolean {
+  return traitsOf(label).isStage === true;
+}
+
+function takeOverdueOf(thread: number): number {
+  if (!labelsOn(thread).some(isStage)) return takePlaced(thread, isOverdue);
+  const g = findIn(placedQueue(thread), isOverdueAmongStages, true);
+  if (g !== 0) uncountPlaced(thread, g);
+  return g;
+}
+
 export function takeOverdue(): number {
   for (let proc = procsUsed() - 1; proc >= 0; proc--) {
     const thread = threadOfProc(proc);
@@ -274,7 +291,7 @@ export function takeOverdue(): number {
     dueBefore = (now() - (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS)) | 0;
     const readyAt = load(thread + Placement.ReadyAt);
     if (!isBusyLoading && readyAt !== 0 && ((dueBefore - readyAt) | 0) < 0) continue;
-    const g = takePlaced(thread, isOverdue);
+    const g = takeOverdueOf(thread);
     if (g === 0) continue;
     stuckAt.set(thread, readCounter(thread, Counter.Steps));
     return g;

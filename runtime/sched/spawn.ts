@@ -11,11 +11,13 @@ import {
   takeEncoder,
 } from "../codec/pack";
 import { packFunction } from "../codec/pack-function";
-import { GortError } from "../errors";
+import { attempt, GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { type Handle, type LocalRef, refOf } from "../memory/handles";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
+import { readJson, storeJson } from "../memory/texts";
+import type { Label } from "../ship/code";
 import { liftOf } from "../ship/lifting";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count } from "../thread/counters";
@@ -28,6 +30,7 @@ import { awaited, keepPromise } from "./awaited";
 import { captureCarried } from "./carriers";
 import { isToBeTimed, timeOfSpawn } from "./durations";
 import { deliverOutcome } from "./finish";
+import { traitsOf } from "./functions";
 import {
   argumentCell,
   carriedCell,
@@ -35,6 +38,7 @@ import {
   emptyCells,
   Flag,
   hasFlag,
+  labelOf,
   MOST_ARGUMENT_CELLS,
   Phase,
   setFlag,
@@ -205,11 +209,24 @@ export function spawn(
   }
 }
 
+/** A text is never freed, so the numbers go round. */
+const STAGE_NUMBERS = 16;
+const stage = { group: 0, number: 0 };
+
+/** All stages run the same few functions, but it is each stage's workers that must be spread over the Ms. */
+function labelInStage(label: number, group: number): number {
+  if (group !== stage.group)
+    [stage.group, stage.number] = [group, (stage.number + 1) % STAGE_NUMBERS];
+  return attempt(() => storeJson({ ...readJson<Label>(label), stage: stage.number })) ?? label;
+}
+
 /** Spawns a goroutine that reports to a group, and has no promise. */
 export function spawnInGroup(ref: LocalRef, fn: AnyFunction, args: readonly unknown[]): void {
   enter();
   try {
-    accept(prepareIn(ref.at, fn, args, Flag.Detached, ""), ref.at);
+    const g = prepareIn(ref.at, fn, args, Flag.Detached, "");
+    if (traitsOf(labelOf(g)).isStage) setLabel(g, labelInStage(labelOf(g), ref.at));
+    accept(g, ref.at);
   } finally {
     leave();
   }
