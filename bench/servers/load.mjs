@@ -89,7 +89,8 @@ export async function runServer([name, ...args], { load, longShare }) {
         due < end;
         due += gap * Math.log(1 / random())
       ) {
-        if (due > performance.now()) await sleep(due - performance.now());
+        const early = due - performance.now();
+        if (early > 0) await sleep(early);
         const [kind, sent] = [
           random() < longShare ? long : short,
           Math.min(due, performance.now()),
