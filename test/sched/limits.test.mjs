@@ -183,7 +183,7 @@ test.each(["go", "go.with({ concurrency: 1 })"])(
 test("a shutdown and a thread's death free a limit's places", async () => {
   const source = `configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } });
     const one = go.with({ concurrency: 1 }), codeOf = (call) => call.catch((error) => error.code);
-    const exhaust = () => { for (const all = []; ; ) all.push(new Array(1000).fill(1)); };
+    const exhaust = () => { for (const all = []; ; ) all.push(new Array(1e4).fill(0.5)); };
     console.log(...await Promise.all([one(exhaust), one(() => "next")].map(codeOf)));
     const calls = [1, 2, 3].map(() => codeOf(one(() => sleep(1e6))));
     await shutdown();
