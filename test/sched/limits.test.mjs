@@ -180,15 +180,19 @@ test.each(["go", "go.with({ concurrency: 1 })"])(
   },
 );
 
-test("a shutdown and a thread's death free a limit's places", async () => {
-  const source = `configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } });
+test("a shutdown and a stop by force free a limit's places", async () => {
+  const source = `
     const one = go.with({ concurrency: 1 }), codeOf = (call) => call.catch((error) => error.code);
-    const exhaust = () => { for (const all = []; ; ) all.push(new Array(1e4).fill(0.5)); };
-    console.log(...await Promise.all([one(exhaust), one(() => "next")].map(codeOf)));
+    const [stop, began] = [new AbortController(), chan(1)];
+    const endless = one.with({ dedicated: true, signal: stop.signal })(() => { for (began.trySend(); ; ); });
+    const next = one(() => "next");
+    await began.recv();
+    stop.abort({ code: "stopped" });
+    console.log(...await Promise.all([endless, next].map(codeOf)));
     const calls = [1, 2, 3].map(() => codeOf(one(() => sleep(1e6))));
     await shutdown();
     console.log(...new Set(await Promise.all(calls)), one.running, one.queued, await one(() => "again"));`;
-  expect(await outputOf(source)).toBe("ERR_THREAD_DIED next\nERR_SHUTDOWN 0 0 again");
+  expect(await outputOf(source)).toBe("stopped next\nERR_SHUTDOWN 0 0 again");
 });
 
 test("stats gives the time to the start and the time to the end", async () => {
