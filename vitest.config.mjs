@@ -24,18 +24,20 @@ const PROGRAMS = [
 const SWEPT = [
   "test/codec/{move,speed-paths,values}.test.mjs",
   "test/host/{failures,lifecycle}.test.mjs",
+  "test/memory/overload.test.mjs",
   "test/observe/observe.test.mjs",
   "test/race/race.test.mjs",
-  "test/sched/{as-written,polling,preemption}.test.mjs",
+  "test/sched/{as-written,limits,polling,preemption}.test.mjs",
   "test/shared/shared.test.mjs",
-  "test/src/{lines,quick-stages,residence}.test.mjs",
+  "test/ship/functions.test.mjs",
+  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
   "test/wait/model.test.mjs",
 ];
 /** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
   "test/memory/full-heap.once.test.mjs",
-  "test/ship/internals.once.test.mjs",
+  "test/ship/{internals,libraries}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 

@@ -27,12 +27,17 @@ const pool = (name, ...settings) =>
 
 const ONCE = new URL("once/", import.meta.url);
 
+/** @type {string[]} */
+const scratch = [];
+process.on("exit", () => {
+  for (const folder of scratch) rmSync(folder, { recursive: true });
+});
+
 /** A folder inside the package, so that "gort" resolves. It goes at the exit. */
 export function scratchFolder() {
   mkdirSync(here("../.scratch"), { recursive: true });
-  const folder = mkdtempSync(here("../.scratch/bench-"));
-  process.on("exit", () => rmSync(folder, { recursive: true }));
-  return folder;
+  scratch.push(mkdtempSync(here("../.scratch/bench-")));
+  return scratch[scratch.length - 1];
 }
 
 /** acorn, outside node_modules, where it passes for the program's own code. */

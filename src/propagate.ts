@@ -33,7 +33,10 @@ function addStorage(id: number, storage: Storage, homes: readonly Home[]): void 
   notePropagated(own, homes);
   noteTwin(storage, own);
   setCarrier(id, {
-    capture: () => (own.getStore() === undefined ? NOTHING : own.getStore()),
+    capture(): unknown {
+      const store = own.getStore();
+      return store === undefined ? NOTHING : store;
+    },
     restore: (store, run) => own.run(store, run),
   });
 }

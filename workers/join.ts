@@ -10,7 +10,7 @@ import { useMemory } from "../runtime/memory/atomics";
 import { becomeThread } from "../runtime/memory/roster";
 import { startObserving } from "../runtime/observe/switches";
 import { aroundLoading, beforeLoading, forbidLoading } from "../runtime/ship/load";
-import { expectOtherLines } from "../runtime/ship/top-level";
+import { setSharedLines } from "../runtime/ship/top-level";
 import { setBackground } from "../runtime/thread/wake-sources";
 import { watchAddons } from "./addons";
 import { isolateAsyncStorage } from "./async-storage";
@@ -60,9 +60,7 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   forbidLoading(boot.entry);
   aroundLoading(loadInBackground);
   if (boot.sourceMaps) process.setSourceMapsEnabled(true);
-  if (boot.compilesTypeScript) {
-    beforeLoading(prepareTypeScript);
-    expectOtherLines();
-  }
+  if (boot.compilesTypeScript) beforeLoading(prepareTypeScript);
+  setSharedLines(boot.lines);
   startObserving();
 }

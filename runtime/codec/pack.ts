@@ -27,7 +27,7 @@ import { Encoder, tooDeep } from "./encode";
 import type { Watch } from "./guards";
 import { useCodec } from "./kept-values";
 import { isAnyMoved } from "./moves";
-import { Parcel } from "./parcel";
+import type { Parcel } from "./parcel";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -92,7 +92,7 @@ export function commit(encoder: Encoder, cell: number, essential: boolean): void
     const size = out.close();
     let message = tryAllocate(size, essential);
     if (message === 0 && overflow?.accepts(cell, size * 4))
-      overflow.add(new Parcel(out.image(), cell, essential));
+      overflow.add(out.parcel(cell, essential));
     else {
       message ||= allocate(size, essential);
       out.commit(message);

@@ -3,11 +3,12 @@
 
 import { bytes, words } from "../memory/atomics";
 import { Cell, Tag } from "../memory/cell";
-import type { LocalRef } from "../memory/handles";
+import { type LocalRef, refAt } from "../memory/handles";
 import { Head, Kind } from "../memory/map";
 import { retain } from "../memory/refs";
 import { copyIn } from "./bytes";
 import { Message, SHORT_STRING, streamOf, Token } from "./format";
+import { Parcel } from "./parcel";
 
 const FIRST_WORDS = 4096;
 /** A stream that grew past this is dropped after use. */
@@ -170,18 +171,24 @@ export class Writer {
   /** Writes the closed message in a block of its size, with one reference. In a critical section. */
   commit(message: number): void {
     this.writeHeader(words, message);
+    for (let index = 0; index < this.held.length; index++) retain(this.held[index].at);
     this.copyStream(streamOf(message));
     if (this.attachments.length > 0) this.copyAttachments(bytes, message + this.bytesOffset);
   }
 
   /** The same, outside the heap. */
-  image(): Int32Array {
+  parcel(cell: number, essential: boolean): Parcel {
     const { bytesOffset, length } = this;
     const image = new Int32Array(bytesOffset + this.attachedWords);
     this.writeHeader(image, 0);
     image.set(this.stream.subarray(0, length), bytesOffset - length);
     this.copyAttachments(Buffer.from(image.buffer), bytesOffset);
-    return image;
+    return new Parcel(
+      image,
+      this.held.map(({ at }) => refAt(at)),
+      cell,
+      essential,
+    );
   }
 
   private writeHeader(into: Int32Array, message: number): void {
@@ -190,10 +197,8 @@ export class Writer {
     into[message + Head.Kind] = Kind.Message;
     into[message + Message.HeldCount] = held.length;
     into[message + Message.BytesOffset] = this.bytesOffset;
-    for (let index = 0; index < held.length; index++) {
-      retain(held[index].at);
+    for (let index = 0; index < held.length; index++)
       into[message + Message.Held + index] = held[index].at;
-    }
   }
 
   copyStream(to: number): void {

@@ -8,7 +8,7 @@ import { compiledCode } from "../compiled-code";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../ship/reloading";
-import { compilesTypeScript } from "../ship/top-level";
+import { compilesTypeScript, type Lines, sharedLines } from "../ship/top-level";
 import { beginBatch, hasBatchFlags } from "./batch";
 import { shareProcess } from "./process";
 
@@ -23,6 +23,7 @@ export interface Boot {
   readonly argv: readonly string[];
   /** Whether the main thread loads TypeScript through a tool, which may not reach other threads. */
   readonly compilesTypeScript: boolean;
+  readonly lines: Lines;
   readonly sourceMaps: boolean;
   /** Whether the process has a channel to its parent. */
   readonly canSend: boolean;
@@ -96,6 +97,7 @@ export function prepareBoot(): Boot {
     entry: entryFile(),
     argv: process.argv,
     compilesTypeScript: compilesTypeScript(),
+    lines: sharedLines(),
     sourceMaps: process.sourceMapsEnabled,
     canSend: process.send !== undefined,
     terminals: [process.stdout, process.stderr].map((out) => out.isTTY === true),

@@ -7,8 +7,8 @@ import {
   habitOf,
   hasHeld,
   isHolder,
+  isStage,
   setHabit,
-  traitsOf,
   usualMsOf,
 } from "../sched/functions";
 import { labelOf } from "../sched/goroutine";
@@ -62,15 +62,15 @@ export function isOnTime({ label, heldFor }: Watched): boolean {
 
 /** How long every M must have been held before a goroutine of this function is worth a spare one. */
 function patienceFor(label: number, held: readonly Watched[]): number {
-  const { isStage } = traitsOf(label);
-  const isKin = (other: number): boolean => (isStage ? !!traitsOf(other).isStage : other === label);
+  const isKin = isStage(label) ? isStage : (other: number): boolean => other === label;
   const isFull = held.length >= 2 * procCount();
   if (held.some(({ holders }) => holders.some(isKin))) {
     if (held.every(isStraggling)) return HOLD_MS;
     if (isHolder(label) && (isFull || habitOf(label) === Habit.HoldsAndEnds)) return NEVER;
     // A batch comes all at once, before any of it holds a thread.
     const cameAt = isHolder(label) ? emptyAt : spawnedAt;
-    const isNewcomer = !isStage && held.every(({ since }) => ((cameAt - since) | 0) >= HOLD_MS);
+    const isNewcomer =
+      !isStage(label) && held.every(({ since }) => ((cameAt - since) | 0) >= HOLD_MS);
     if (!isNewcomer) return isFull ? NEVER : isPollingExpected() ? LAST_RESORT_MS : UNSEEN_WAIT_MS;
     if (isHolder(label)) return HOLD_MS;
   }

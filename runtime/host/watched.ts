@@ -93,12 +93,16 @@ export class Watched {
 
   look(): void {
     const { thread } = this;
+    // The monitor may have slept through the start of what is running.
+    const isInherited = this.#progress === -1 && readCounter(thread, Counter.Running) !== 0;
     if (this.hasMoved()) {
       this.held = this.#answer = Held.No;
       this.label = this.#blockedLooks = 0;
       this.isHandedOff = this.#hasComputed = false;
       this.#cpuTimeAtFirst = undefined;
-      this.since = timedSince(thread) || stamp();
+      this.since =
+        timedSince(thread) ||
+        (isInherited ? readCounter(thread, Counter.RunningSince) | 0 : stamp());
       return;
     }
     if (turnOf(thread) === Turn.Suspended) return;

@@ -54,6 +54,10 @@ export function traitsOf(label: number): Pick<Label, "polls" | "isStage"> {
   return traits;
 }
 
+export function isStage(label: number): boolean {
+  return traitsOf(label).isStage === true;
+}
+
 export function habitOf(label: number): Habit {
   const entry = entryAt(bucketOf(label));
   return peekRacy(entry + Entry.Label) === label ? peekRacy(entry + Entry.Habit) : Habit.Unknown;

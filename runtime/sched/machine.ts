@@ -11,7 +11,7 @@ import { procOf, self } from "../memory/roster";
 import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
 import { clearTimeout, housekeeping, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
-import { Counter, count } from "../thread/counters";
+import { Counter, count, total } from "../thread/counters";
 import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
 import { nesting } from "../thread/nested";
 import { observer } from "../thread/observer";
@@ -72,7 +72,7 @@ const LONGEST_LOAD_MS = 500;
 const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
-/** A server has more stragglers to come, and a new thread takes 200 ms to load and compile its code. */
+/** While spawns go on there are more stragglers to come, and a new thread takes 200 ms to load and compile its code. */
 const KEPT_WARM_MS = 60_000;
 
 let mustStay = (): boolean => false;
@@ -292,6 +292,7 @@ function onLoopEmpty(): void {
       collection = setTimeout(collectNow, idleCollectionDelay()).unref();
   } else {
     const before = now();
+    let [spawned, wantedAt] = [total(Counter.Spawned), before];
     while (bellOf(self) === Bell.Quiescent) {
       const mayRetire = isDispensable();
       const timeout = Math.min(
@@ -299,14 +300,10 @@ function onLoopEmpty(): void {
         mayRetire ? RETIRE_MS : Number.POSITIVE_INFINITY,
       );
       if (wait(bellAt(self), Bell.Quiescent, timeout)) continue;
+      if (spawned !== total(Counter.Spawned) && hasStraggledWithin(KEPT_WARM_MS))
+        [spawned, wantedAt] = [total(Counter.Spawned), now()];
       // With an empty loop the thread ends, and the main thread sees to whatever has come for it since.
-      if (
-        mayRetire &&
-        now() - before >= RETIRE_MS &&
-        !isAvailable() &&
-        !hasStraggledWithin(KEPT_WARM_MS)
-      )
-        return;
+      if (mayRetire && now() - wantedAt >= RETIRE_MS && !isAvailable()) return;
       if (Number.isFinite(idleCollectionDelay())) collectNow();
     }
     noteBlockedInSleep(now() - before);

@@ -16,7 +16,7 @@ import { now } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
 import { awaited } from "./awaited";
-import { bucketOf as bucketOfLabel, isHolder, labelIn, traitsOf, weightOf } from "./functions";
+import { bucketOf as bucketOfLabel, isHolder, isStage, labelIn, weightOf } from "./functions";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { Held, heldOf } from "./holding";
 import { hasStealableWork, wakeOne } from "./idle";
@@ -186,7 +186,7 @@ function betterThread(g: number): number {
   if (timesPlaced(g) >= MOST_PLACINGS) return 0;
   // A batch keeps waiting only itself, and the goroutine that awaits it.
   const isBatch = total <= same + Math.min(1, awaited.count);
-  const empty = isHolder(labelOf(g)) ? emptyThread(!isBatch && !traitsOf(labelOf(g)).isStage) : 0;
+  const empty = isHolder(labelOf(g)) ? emptyThread(!isBatch && !isStage(labelOf(g))) : 0;
   if (empty !== 0) return empty;
   if (finishes[bucket] > TASK_FINISHES || (same === 0 && wasBrief[bucket] === 1)) return 0;
   if (same === 0 && total <= FEW_GOROUTINES && weightOf(bucket) > 0)
@@ -270,10 +270,6 @@ function isOverdue(g: number): boolean {
 
 function isOverdueAmongStages(g: number): boolean {
   return ((dueBefore - placedAt(g)) | 0) >= (isStage(labelOf(g)) ? STAGE_OVERDUE_MS : 0);
-}
-
-function isStage(label: number): boolean {
-  return traitsOf(label).isStage === true;
 }
 
 function takeOverdueOf(thread: number): number {

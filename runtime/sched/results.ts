@@ -32,15 +32,11 @@ import {
 /** By ledger slot, for the goroutines that have a signal. */
 const aborts = new Map<number, { readonly signal: AbortSignal; readonly listener: () => void }>();
 
+/** After `awaited.reserve`. */
 export function expect(g: number, resolve: Resolve): number {
-  try {
-    const slot = awaited.add(g, resolve);
-    setOwnerSlot(g, slot);
-    return slot;
-  } catch (error) {
-    release(g);
-    throw error;
-  }
+  const slot = awaited.add(g, resolve);
+  setOwnerSlot(g, slot);
+  return slot;
 }
 
 function stopDedicated(): void {

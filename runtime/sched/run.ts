@@ -9,6 +9,7 @@ import { Ledger, LedgerOf } from "../memory/ledger";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
+import { lastReading } from "../thread/budget";
 import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
@@ -254,6 +255,7 @@ function call(g: number): Start {
   }
   let result: unknown;
   const timed = beginTiming(g);
+  setCounter(Counter.RunningSince, lastReading);
   setCounter(Counter.Running, g);
   try {
     result = (observer ?? caller ?? race) === undefined ? fn(...args) : invoke(g, fn, args);

@@ -30,7 +30,7 @@ import { awaited, keepPromise } from "./awaited";
 import { captureCarried } from "./carriers";
 import { isToBeTimed, timeOfSpawn } from "./durations";
 import { deliverOutcome } from "./finish";
-import { traitsOf } from "./functions";
+import { isStage } from "./functions";
 import {
   argumentCell,
   carriedCell,
@@ -225,7 +225,7 @@ export function spawnInGroup(ref: LocalRef, fn: AnyFunction, args: readonly unkn
   enter();
   try {
     const g = prepareIn(ref.at, fn, args, Flag.Detached, "");
-    if (traitsOf(labelOf(g)).isStage) setLabel(g, labelInStage(labelOf(g), ref.at));
+    if (isStage(labelOf(g))) setLabel(g, labelInStage(labelOf(g), ref.at));
     accept(g, ref.at);
   } finally {
     leave();

@@ -19,7 +19,7 @@ let sampleMs = 2;
 let unsampled = 0;
 let sample = (_milliseconds: number): void => {};
 let sliceEnd = 0;
-let lastReading = 0;
+export let lastReading = 0;
 let stride = 1;
 let left = 0;
 let turn: Promise<void> | undefined;

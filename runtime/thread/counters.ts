@@ -14,6 +14,8 @@ export const enum Counter {
   Steps,
   /** The goroutine that is running, or 0. Past its first await, that is known only if observed. */
   Running,
+  /** The last reading of the clock before that one started. */
+  RunningSince,
   StartedAt,
   IdleMs,
   /** When the present sleep began, or 0. */

@@ -143,3 +143,25 @@ test("small calls may queue in a heap that other things have nearly filled", asy
     console.log(...new Set(await Promise.all(calls)), queue.len);`;
   expect(await run(source)).toBe("ran 1");
 });
+
+test("a result that waits for room gives up its handles if its thread is stopped", async () => {
+  const source = `
+    const [ballast, stop] = [chan(100), new AbortController()];
+    const call = go.with({ dedicated: true, signal: stop.signal })(() => {
+      const box = chan(1);
+      box.trySend(new Uint8Array(8e6));
+      raise(flags);
+      holdUntil(flags, 0, 2);
+      setImmediate(() => { raise(flags); holdUntil(flags, 1); });
+      return [box, new Uint8Array(12e6)];
+    });
+    await until(() => Atomics.load(flags, 0) === 1);
+    while (stats().heap.usedBytes < 24e6) ballast.trySend(new Uint8Array(1e6));
+    raise(flags);
+    await until(() => Atomics.load(flags, 0) === 3);
+    stop.abort({ code: "stopped" });
+    console.log(await call.catch(codeOf));
+    while (ballast.len > 0) await ballast.recv();
+    await until(() => stats().heap.usedBytes < 4e6);`;
+  expect(await run(source)).toBe("stopped");
+});

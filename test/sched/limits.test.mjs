@@ -209,3 +209,12 @@ test("stats gives the time to the start and the time to the end", async () => {
     assert.ok(stats().runTime.p99 < 20, "sampled");`;
   expect(await outputOf(source)).toBe("");
 });
+
+test("a thread's death frees a limit's place", async () => {
+  const source = `
+    configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } });
+    const one = go.with({ concurrency: 1 }), codeOf = (call) => call.catch((error) => error.code);
+    const exhaust = () => { for (const all = []; ; ) all.push(new Array(1e4).fill(0.5)); };
+    console.log(...await Promise.all([one(exhaust), one(() => "next")].map(codeOf)), one.running, one.queued);`;
+  expect(await outputOf(source, { limit: 30_000 })).toBe("ERR_THREAD_DIED next 0 0");
+});

@@ -266,3 +266,43 @@ test("workers that a goroutine spawns first thing get a thread each", async () =
     console.log(new Set(await go(() => Promise.all(Array.from({ length: count }, () => go(worker))))).size);`;
   expect(await outputOf(source, { limit })).toBe(String(procs));
 });
+
+test("one short call passes long ones of its function, which began while nothing was waiting", async () => {
+  const source = `${HELD}
+    // It gives up before the monitor's last resort.
+    const request = (index) => {
+      if (index >= 0) raise(words, 1);
+      for (const end = performance.now() + 1900; index >= 0 && words[0] === 0 && performance.now() < end; );
+      return words[0];
+    };
+    for (let round = 0; round < 100; round++) await Promise.all(Array.from({ length: 4 * P }, () => go(request, -1)));
+    const all = [];
+    for (let count = 1; count <= P; count++) {
+      all.push(go(request, 0));
+      await until(() => Atomics.load(words, 1) === count);
+    }
+    await sleep(100);
+    await go(request, -1);
+    release();
+    assert.ok((await Promise.all(all)).every(Boolean));`;
+  const imports = `import { raise } from "../../test/support/threads.mjs";`;
+  expect(await outputOf(imports + source, { limit: 20_000 })).toBe("");
+});
+
+test("after a straggler, a spare M stays while spawns go on, and no longer", async () => {
+  const source = `${HELD}
+    const request = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
+    const serveWhile = async (isOpen) => { for (; isOpen(); await sleep(20)) await go(request, 0); };
+    for (let count = 0; count < 50; count++) await go(request, 0);
+    while (stats().spareThreads === 0) {
+      let left = P;
+      for (let count = 0; count < P; count++) go(request, 1000).then(() => left--);
+      await sleep(50);
+      await serveWhile(() => left > 0);
+    }
+    const end = performance.now() + 3000;
+    await serveWhile(() => performance.now() < end);
+    assert.ok(stats().spareThreads > 0);
+    await until(() => stats().spareThreads === 0);`;
+  expect(await outputOf(source, { limit: 30_000 })).toBe("");
+});

@@ -216,6 +216,31 @@ describe("TypeScript", () => {
     await expectApp([tool("tsx/dist/cli.mjs"), "app.ts"], cwd, `app.ts:${THROWS_AT}:`);
   });
 
+  test.each(["module", "commonjs"])(
+    "a call that only the main thread makes is not taken for the next, under tsx as %s",
+    async (type) => {
+      const cwd = project(`tsx-keys-${type}`, type, {
+        "stores.ts": `
+        import { AsyncLocalStorage } from "node:async_hooks";
+        import { isMainThread } from "node:worker_threads";
+        import { perProcess, propagate } from "gort";
+        export const [first, second] = [new AsyncLocalStorage<string>(), new AsyncLocalStorage<string>()];
+        if (isMainThread) { propagate(first); perProcess(() => "main's"); }
+        propagate(
+          second,
+        );
+        const value = perProcess(() => ({ id: Math.random() }));
+        export const read = () => [second.getStore(), value.id];`,
+        "app.ts": `
+        import { go } from "gort";
+        import { first, read, second } from "./stores.js";
+        first.run("first", () => second.run("second", async () => console.log(String(await go(read)) === String(read()))));`,
+      });
+      const result = await run(node, [tool("tsx/dist/cli.mjs"), "app.ts"], { cwd });
+      expect(result).toEqual({ code: 0, stdout: "true\n", stderr: "" });
+    },
+  );
+
   test.runIf(major >= 22)("stripped by Node", async () => {
     const app = APP.replaceAll("./library.js", "./library.ts");
     await expectApp(
