@@ -1,6 +1,8 @@
 // Buffers that are given away. The encoder notes each that it meets, and they are detached once the send has
 // succeeded. An argument or a result is not copied: Node transfers it, which needs a port to the thread
-// that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked.
+// that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked,
+// by the buffer's record in its inbox. It takes from a port only what it needs at once: V8 answers 64 MB of new
+// buffers on one thread with a full collection.
 // A goroutine is queued before its buffers are posted, so its sender can die between the two. The main thread
 // then answers that the buffer is lost.
 
@@ -9,20 +11,26 @@ import { GortError, Refusal } from "../errors";
 import { add, load, notify, store, wait, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Head, Kind, Section } from "../memory/map";
-import { createRecord, onDestroy, release } from "../memory/refs";
-import { isAlive, MAIN, nodeIdOf, self, selfSerial } from "../memory/roster";
+import { createRecord, onDestroy, release, retain } from "../memory/refs";
+import { isAlive, isDedicated, MAIN, nodeIdOf, self, selfSerial } from "../memory/roster";
 import { NotLoaded } from "../ship/load";
-import { bellAt, Signal, signal, signalAll } from "../thread/inbox";
-import { onPosted, portTo, receivePosted } from "./out-of-band";
+import { adjustAwakeCount } from "../thread/cores";
+import { bellAt, post as postRecord, Signal, signal, signalAll } from "../thread/inbox";
+import { endStep, onRecord } from "../thread/pump";
+import { maySpin } from "../thread/spin";
+import { onPosted, portTo, receiveFrom } from "./out-of-band";
 
 const enum Moved {
   /** With the next, tells this record from a later one at its address. 0 once it is freed. */
-  Sender = Head.Link,
+  Sender = Head.Link + 1,
   Number,
   /** The M that it is sent to unasked, or 0. */
   Addressee,
   /** Node's id of the sender's thread. */
   SenderId,
+  /** The thread that has asked for it, or 0; and Node's id of that. */
+  Asker,
+  AskerId,
   Words,
 }
 
@@ -33,13 +41,12 @@ const ABANDONED = MAIN + Section.Moved;
 
 interface Name {
   readonly at: number;
-  readonly id: string;
+  readonly id: number;
 }
 
-/** A request for a buffer, or else the buffer. One that has neither says that it is lost. */
+/** One that has no buffer says that it is lost. */
 interface Posting extends Name {
   readonly buffer?: ArrayBuffer;
-  readonly wantedBy?: number;
 }
 
 interface Asker extends Name {
@@ -59,16 +66,14 @@ interface Move {
 const LEAST_TRANSFER = 64 << 10;
 /** A main thread that is free answers sooner than this thread could go to sleep and wake. */
 const ANSWER_MS = 1;
+const ANSWER_LOADS = 4000;
 
 const marked = new WeakSet<ArrayBuffer>();
-let arrived = new Map<string, Posting>();
-let askers = new Map<string, Asker>();
-/**
- * Where the main thread keeps buffers, oldest first. In a port they are none of V8's, which would
- * start a full collection for every few that it was handed.
- */
+let arrived = new Map<number, Posting>();
+let askers = new Map<number, Asker>();
+/** Where the main thread keeps buffers, oldest first. In a port they are none of V8's. */
 let shelf: MessageChannel | undefined;
-let shelved = new Map<string, Name>();
+let shelved = new Map<number, Name>();
 let count = 0;
 let abandonedAtLastLook = 0;
 /** Set during a send that may yet fail. */
@@ -107,7 +112,7 @@ export class Moves {
   /** For a marked buffer. Gives its record if it is to be transferred, and not copied. */
   add(buffer: ArrayBuffer, root: unknown, isCaptured: boolean): number | undefined {
     const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
-    const hasWay = mayTransfer && (self === MAIN || portTo(MAIN) !== undefined);
+    const hasWay = mayTransfer && (self === MAIN || portTo(nodeIdOf(MAIN)) !== undefined);
     if (!hasWay || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
       this.list.push({ buffer, root, name: undefined, addressee: 0 });
       return undefined;
@@ -142,8 +147,9 @@ export class Moves {
   }
 }
 
-function idOf(at: number): string {
-  return `${load(at + Moved.Sender)}:${load(at + Moved.Number)}`;
+/** Not text, which V8 would put in the old generation. With a large buffer in hand, any allocation there starts a full collection. */
+function idOf(at: number): number {
+  return load(at + Moved.Sender) * 2 ** 32 + (load(at + Moved.Number) >>> 0);
 }
 
 /** Of a record that is freed this is a hint, which can only keep a buffer longer. */
@@ -192,7 +198,7 @@ function alert(thread: number): void {
 
 function shelve(name: Name, buffer: ArrayBuffer): void {
   shelf ??= new MessageChannel();
-  post(shelf.port1, { ...name, buffer });
+  post(shelf.port1, { at: name.at, id: name.id, buffer });
   shelved.set(name.id, name);
 }
 
@@ -207,7 +213,7 @@ function giveAway(moves: readonly Move[], isResult = false): void {
     if (name === undefined) continue;
     const thread = addressee || MAIN;
     if (thread === self) shelve(name, buffer);
-    else post(portTo(thread), { ...name, buffer });
+    else post(portTo(nodeIdOf(thread)) as MessagePort, { at: name.at, id: name.id, buffer });
     // The reader of a result looks for it; one of an argument may be waiting already.
     if (thread !== self && !isResult) alert(thread);
   }
@@ -246,25 +252,46 @@ export function moving<R>(send: () => R, isResult = false): R {
   }
 }
 
+function hasArrived(id: number, nodeId: number): boolean {
+  while (shelved.has(id)) unshelve();
+  while (!arrived.has(id)) if (!receiveFrom(portTo(nodeId))) return false;
+  return true;
+}
+
+function awaitAnswer(posted: number): void {
+  for (let left = ANSWER_LOADS; left > 0 && maySpin(); left--)
+    if (load(self + POSTED) !== posted) return;
+  // The main thread would otherwise put off its wake-ups, to leave this one a core.
+  const weight = isDedicated(self) ? 0 : 1;
+  adjustAwakeCount(-weight);
+  wait(self + POSTED, posted, ANSWER_MS);
+  adjustAwakeCount(weight);
+}
+
 /** For a pool thread. */
-function fetch(at: number, id: string): void {
+function fetch(at: number, id: number): void {
   const posted = load(self + POSTED);
-  if (words[at + Moved.Addressee] === self) receivePosted(() => arrived.has(id));
-  else {
-    post(portTo(MAIN), { at, id, wantedBy: self });
-    alert(MAIN);
-  }
-  if (!arrived.has(id)) wait(self + POSTED, posted, ANSWER_MS);
+  if (words[at + Moved.Addressee] !== self && load(at + Moved.Asker) === 0) {
+    store(at + Moved.Asker, self);
+    store(at + Moved.AskerId, nodeIdOf(self));
+    retain(at);
+    postRecord(MAIN, at);
+    notify(bellAt(MAIN), 1);
+  } else if (hasArrived(id, nodeIdOf(MAIN))) return;
+  awaitAnswer(posted);
+  hasArrived(id, nodeIdOf(MAIN));
 }
 
 /** In a critical section. May throw NotLoaded. */
 export function takeMoved(at: number): ArrayBuffer {
   const id = idOf(at);
-  if (!arrived.has(id) && self !== MAIN) fetch(at, id);
-  receivePosted(() => arrived.has(id));
+  if (self === MAIN) hasArrived(id, load(at + Moved.SenderId));
+  else if (!arrived.has(id)) fetch(at, id);
   const posting = arrived.get(id);
   if (posting === undefined)
     throw new NotLoaded(new Promise<void>((onArrival) => askers.set(id, { at, id, onArrival })));
+  // Its reader may pass it on before the next is taken.
+  if (self === MAIN) endStep();
   if (posting.buffer !== undefined) return posting.buffer;
   throw new GortError(
     "ERR_THREAD_DIED",
@@ -273,29 +300,38 @@ export function takeMoved(at: number): ArrayBuffer {
   );
 }
 
-function answer({ id, wantedBy }: Posting, port: MessagePort): void {
-  const posting = arrived.get(id) as Posting;
+function answer(id: number, thread: number, nodeId: number): void {
+  const port = portTo(nodeId);
+  if (port === undefined) return;
+  post(port, arrived.get(id) as Posting);
   arrived.delete(id);
-  post(port, posting);
-  alert(wantedBy as number);
+  alert(thread);
 }
 
-function serve(id: string): void {
+function serve(id: number): void {
   const asker = askers.get(id);
   if (asker === undefined || !arrived.has(id)) return;
   askers.delete(id);
   asker.onArrival();
 }
 
-function receive(posting: Posting, port: MessagePort): void {
+function receive(posting: Posting): void {
   // The look that followed the record's freeing may have been taken already.
   if (isFreed(posting)) return;
-  const { at, id } = posting;
-  if (posting.wantedBy === undefined) arrived.set(id, posting);
-  else askers.set(id, { at, id, onArrival: () => answer(posting, port) });
-  while (shelved.has(id)) unshelve();
-  serve(id);
+  arrived.set(posting.id, posting);
+  serve(posting.id);
 }
+
+onRecord(Kind.Moved, (at) => {
+  const [id, thread, nodeId] = [idOf(at), load(at + Moved.Asker), load(at + Moved.AskerId)];
+  const isHere = hasArrived(id, load(at + Moved.SenderId));
+  // First, so that the asker's release is the last.
+  release(at);
+  askers.set(id, { at, id, onArrival: () => answer(id, thread, nodeId) });
+  if (isHere) serve(id);
+  if (askers.has(id)) signal(MAIN, Signal.OutOfBand);
+  return undefined;
+});
 
 function dropUnwanted(): void {
   if (load(ABANDONED) === abandonedAtLastLook) return;
@@ -320,9 +356,9 @@ onPosted(receive, () => {
   if (self === MAIN) answerForTheDead();
 });
 
-/** A Map that has grown old churns the old generation, and V8 then counts each large buffer towards a full collection. */
-function renewed<T>(map: Map<string, T>): Map<string, T> {
-  return map.size === 0 ? new Map() : map;
+/** A Map that has grown old allocates in the old generation as it changes. */
+function renewed<T>(map: Map<number, T>): Map<number, T> {
+  return map.size < 16 ? new Map(map) : map;
 }
 
 onDestroy(Kind.Moved, (at) => {

@@ -12,7 +12,7 @@ import { defineView, type LocalRef, refToNew, View } from "../memory/handles";
 import { noteOutsidePressure } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy } from "../memory/refs";
-import { MAIN, self, selfSerial } from "../memory/roster";
+import { MAIN, nodeIdOf, self, selfSerial } from "../memory/roster";
 import { Signal, signal, signalAll } from "../thread/inbox";
 
 const enum OutOfBand {
@@ -32,8 +32,8 @@ const BYTES_PER_COLLECTION = 64 << 20;
 
 const clones = new Map<string, Clone>();
 const refs = new WeakMap<object, LocalRef>();
-/** With the thread at the other end, where that is known. */
-const ports = new Map<MessagePort, number>();
+/** By Node's id of the thread at the other end. */
+const ports = new Map<number, MessagePort>();
 let broadcast: BroadcastChannel | undefined;
 let sent = 0;
 let bytesSent = 0;
@@ -44,7 +44,7 @@ function idOf(at: number): string {
 
 function keep(posted: Clone): void {
   clones.set(posted.id, posted);
-  if (self === MAIN) for (const port of ports.keys()) port.postMessage(posted);
+  if (self === MAIN) for (const port of ports.values()) port.postMessage(posted);
 }
 
 export function joinBroadcast(name: string): void {
@@ -55,33 +55,29 @@ export function joinBroadcast(name: string): void {
 }
 
 /** The main thread has a port for each other thread; each of those has the other end. */
-export function addPort(port: MessagePort, thread = 0): void {
+export function addPort(port: MessagePort, nodeId: number = nodeIdOf(MAIN)): void {
   if (self === MAIN) for (const posted of clones.values()) port.postMessage(posted);
-  ports.set(port, self === MAIN ? thread : MAIN);
+  ports.set(nodeId, port);
   port.unref();
 }
 
-export function removePort(port: MessagePort): void {
+export function removePort(nodeId: number): void {
   receivePosted();
-  ports.delete(port);
-  port.close();
+  ports.get(nodeId)?.close();
+  ports.delete(nodeId);
   // A thread may be waiting for a buffer that was to come this way.
   signal(MAIN, Signal.OutOfBand);
 }
 
-/** Between the main thread and an M, or from any thread to the main one. */
-export function portTo(thread: number): MessagePort {
-  return [...ports].find(([, other]) => other === thread)?.[0] as MessagePort;
+export function portTo(nodeId: number): MessagePort | undefined {
+  return ports.get(nodeId);
 }
 
-let onMoved = (_posting: never, _port: MessagePort): void => {};
+let onMoved = (_posting: never): void => {};
 let tidyMoved = (): void => {};
 
 /** For the messages of moves.ts, which use the same ports. */
-export function onPosted<T>(
-  handle: (posting: T, port: MessagePort) => void,
-  tidy: () => void,
-): void {
+export function onPosted<T>(handle: (posting: T) => void, tidy: () => void): void {
   [onMoved, tidyMoved] = [handle, tidy];
 }
 
@@ -95,16 +91,18 @@ export function tidyOutOfBand(): void {
   }
 }
 
-export function receivePosted(hasEnough = (): boolean => false): void {
-  const sources = [...ports.keys(), ...(broadcast ? [broadcast] : [])];
-  for (const source of sources as MessagePort[]) {
-    while (!hasEnough()) {
-      const got = receiveMessageOnPort(source);
-      if (got === undefined) break;
-      if ("moved" in got.message) onMoved(got.message.moved as never, source);
-      else keep(got.message);
-    }
-  }
+/** Takes in one message, if there is one. */
+export function receiveFrom(source: MessagePort | undefined): boolean {
+  const got = source && receiveMessageOnPort(source);
+  if (got === undefined) return false;
+  if ("moved" in got.message) onMoved(got.message.moved as never);
+  else keep(got.message);
+  return true;
+}
+
+function receivePosted(hasEnough = (): boolean => false): void {
+  for (const source of [...ports.values(), broadcast])
+    while (!hasEnough() && receiveFrom(source as MessagePort | undefined));
 }
 
 function adopt(ref: LocalRef, content: object): object {
@@ -125,7 +123,7 @@ export function sendOutOfBand(content: object): LocalRef {
   keep(posted);
   // Node will not broadcast its own kinds of object, so those go by way of the main thread.
   if (self !== MAIN && content instanceof SharedArrayBuffer) broadcast?.postMessage(posted);
-  else if (self !== MAIN) portTo(MAIN).postMessage(posted);
+  else if (self !== MAIN) (portTo(nodeIdOf(MAIN)) as MessagePort).postMessage(posted);
   adopt(ref, content);
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {

@@ -4,7 +4,7 @@
 
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from "node:worker_threads";
 import type { Piscina } from "piscina";
-import { addPort, removePort } from "../codec/out-of-band";
+import { addPort, portTo, removePort } from "../codec/out-of-band";
 import { GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { Limit } from "../memory/map";
@@ -45,7 +45,6 @@ interface Job extends DedicatedTask {
 class Member {
   readonly id: number;
   idleTimer?: NodeJS.Timeout;
-  port?: MessagePort;
   /** Once set, it gets no other job. */
   stopping?: Promise<void>;
 
@@ -88,7 +87,7 @@ function isBooting(member: Member): boolean {
 
 function onExit(member: Member, cause: unknown): void {
   clearTimeout(member.idleTimer);
-  if (member.port !== undefined) removePort(member.port);
+  removePort(member.id);
   if (isBooting(member)) onStartFailure(member, cause);
   const thread = threadOf(member);
   if (thread === undefined) return;
@@ -157,10 +156,9 @@ function assign<T extends { readonly currentUsage: number }>(task: object, all: 
   const member = memberFor(innerOf(free).worker);
   const job: Job = Reflect.get(task, jobKey);
   job.member = member;
-  if (member.port === undefined) {
+  if (portTo(member.id) === undefined) {
     const { port1, port2 } = new MessageChannel();
-    member.port = port1;
-    addPort(port1);
+    addPort(port1, member.id);
     job.ports.push(port2);
   }
   clearTimeout(member.idleTimer);

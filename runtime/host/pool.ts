@@ -120,13 +120,14 @@ function startMachine(thread: number): void {
       resourceLimits: limitsForThread(settings.resourceLimits),
     });
     countMachine(1);
-    enrol(new Machine(worker, thread), (cause) => {
+    const machine = new Machine(worker, thread);
+    enrol(machine, (cause) => {
       countMachine(-1);
-      removePort(port1);
+      removePort(machine.id);
       onExit(thread, cause);
     });
     worker.unref();
-    addPort(port1, thread);
+    addPort(port1, machine.id);
     // Until its first tick, the Ms do not know that there may be spare ones.
     summonMonitor();
   } catch (error) {

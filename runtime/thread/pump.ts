@@ -78,6 +78,7 @@ const RECOVERY_MS = 1000;
 let role: Role;
 let running = false;
 let hasHandled = false;
+let isStepEnded = false;
 /** Whether a waitAsync is pending. It cannot be cancelled, so it serves for the next sleep too. */
 let listening = false;
 /** waitAsync keeps nothing alive; this timer does, while it is referenced. */
@@ -154,6 +155,11 @@ function handleNextRecord(): ReturnType<RecordHandler> {
   }
 }
 
+/** Lets the code that the present record wakes run before the next is handled. */
+export function endStep(): void {
+  isStepEnded = true;
+}
+
 /** Handles what has arrived, and returns whether anything had. The bell says awake. */
 function drainInbox(): boolean {
   if (!takeRecords()) return false;
@@ -169,6 +175,10 @@ function drainInbox(): boolean {
     if (!any) role.beforeOtherWork();
     any = hasHandled = true;
     handleNextRecord()?.();
+    if (isStepEnded) {
+      isStepEnded = false;
+      return true;
+    }
     if (isLane) takeRecords();
     else isReady = true;
   }
