@@ -64,12 +64,18 @@ function checksum(data: Uint8Array): number {
   return sum;
 }
 
+/** Running the script only makes a function. If V8 has dropped its code, each later start would parse all of it. */
+function cachedDataOf(script: vm.Script): Buffer {
+  script.runInThisContext();
+  return script.createCachedData();
+}
+
 function save(): void {
   for (const { script, source, file } of unsaved.splice(0)) {
     if (file === undefined) continue;
     const draft = `${file}-${process.pid}-${threads.threadId}`;
     try {
-      const [data, head] = [script.createCachedData(), Buffer.alloc(HEAD_BYTES)];
+      const [data, head] = [cachedDataOf(script), Buffer.alloc(HEAD_BYTES)];
       head.writeDoubleLE(checksum(data));
       fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
       fs.writeFileSync(draft, Buffer.concat([source, head, data]), { flag: "wx", mode: 0o600 });
@@ -151,7 +157,7 @@ function load(): Core {
   );
   (core as Core).useCompiledCode({
     bytes: 2 * source.length,
-    fill: (memory, isAfresh) => publish((!isAfresh && data) || script.createCachedData(), memory),
+    fill: (memory, isAfresh) => publish((!isAfresh && data) || cachedDataOf(script), memory),
     save,
     load: (id) => loadPackage(id, __filename),
   });

@@ -5,7 +5,7 @@ import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { Region, Section } from "../memory/map";
 import { allThreads, Life, lifeOf, self } from "../memory/roster";
-import { now } from "../thread/clock";
+import { now, setTimeout } from "../thread/clock";
 import { Signal, signal } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { hasBatchFlags } from "./batch";
@@ -110,7 +110,14 @@ function shareSize(stream: NodeJS.WriteStream, descriptor: number): void {
   stream.prependListener("resize", share);
 }
 
+/** V8 drops the code of functions that have not run for a few collections, and those are what a start needs. */
+const SAVE_MS = 300;
+
 let isShared = false;
+
+function saveCode(): void {
+  if (!hasBatchFlags) compiledCode?.save();
+}
 
 /** For the main thread, as it starts another. */
 export function shareProcess(): void {
@@ -123,6 +130,7 @@ export function shareProcess(): void {
   process.on("exit", (code) => {
     announceExit(Number(process.exitCode ?? code));
     closeOutput();
-    if (!hasBatchFlags) compiledCode?.save();
+    saveCode();
   });
+  setTimeout(saveCode, SAVE_MS).unref();
 }

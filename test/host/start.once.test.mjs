@@ -37,6 +37,16 @@ describe("gort's compiled code", () => {
     }
   });
 
+  test("is as full after a long program as after a short one", async () => {
+    const sizeAfter = async (rest) => {
+      const env = { TMPDIR: scratchFolder() };
+      await outputOf(source + rest, { env, flags: ["--expose-gc", "--stress-flush-code"] });
+      return statSync(kept(env.TMPDIR)).size;
+    };
+    const long = await sizeAfter("await sleep(500); for (let n = 0; n < 10; n++) gc();");
+    expect(long / (await sizeAfter(""))).toBeGreaterThan(0.95);
+  });
+
   test("is not shared by two installations, whose frames have other paths", async () => {
     const env = { TMPDIR: scratchFolder() };
     const program = `import { chan, go } from "gort"; await go(() => {});
