@@ -2,9 +2,10 @@
 // made from may change. Its records are held as this thread's handles are, so a death frees them.
 
 import { setCell, Tag } from "../memory/cell";
-import type { LocalRef } from "../memory/handles";
+import { dropRef, type LocalRef } from "../memory/handles";
 import { tryAllocate } from "../memory/heap";
-import { retain } from "../memory/refs";
+import { Kind } from "../memory/map";
+import { kindOf, retain } from "../memory/refs";
 import { copyIn } from "./bytes";
 
 export class Parcel {
@@ -27,6 +28,12 @@ export class Parcel {
     copyIn(new Uint8Array(this.image.buffer), message * 4);
     for (const { at } of this.held) retain(at);
     setCell(this.cell, Tag.Message, message);
+    this.drop();
     return true;
+  }
+
+  /** In a critical section. A moved buffer would otherwise live until this thread's next collection. */
+  drop(): void {
+    for (const ref of this.held) if (kindOf(ref.at) === Kind.Moved) dropRef(ref);
   }
 }

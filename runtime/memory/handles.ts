@@ -216,6 +216,13 @@ export function refAt(at: number): LocalRef {
   return ref;
 }
 
+/** In a critical section. For a local ref that has no view, and need not wait for a collection. */
+export function dropRef({ at }: LocalRef): void {
+  ledger.remove(slots.get(at) as number);
+  slots.delete(at);
+  release(at);
+}
+
 export function localRefCount(): number {
   return ledger.count;
 }

@@ -3,7 +3,7 @@
 // taken in that one's callback. V8 gives up at a promise with several reactions.
 
 import { framesAbove } from "../frames";
-import { ignore, lastResolve, pending, type Resolve } from "../thread/promises";
+import { ignore, pending, type Resolve, takeResolve } from "../thread/promises";
 
 /** Frames for combinators such as Promise.all may come first. */
 const MOST_FRAMES = 30;
@@ -14,7 +14,7 @@ const MOST_FRAMES = 30;
  */
 export function probeForAwait(resolve: Resolve, found: () => void): Resolve {
   const rest = pending();
-  const resolveRest = lastResolve;
+  const resolveRest = takeResolve();
   const look = (): Promise<unknown> => {
     const frames = framesAbove(look, MOST_FRAMES);
     if (frames.some((frame) => frame.isAsync() && frame.getLineNumber() !== null)) found();

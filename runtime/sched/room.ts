@@ -112,8 +112,12 @@ export function hasParcels(g: number): boolean {
   return parcelsOf.size > 0 && parcelsOf.has(g);
 }
 
+/** In a critical section. */
 export function dropParcels(g: number): void {
-  for (const parcel of parcelsOf.get(g) ?? []) parcelBytes -= parcel.byteLength;
+  for (const parcel of parcelsOf.get(g) ?? []) {
+    parcel.drop();
+    parcelBytes -= parcel.byteLength;
+  }
   parcelsOf.delete(g);
 }
 

@@ -213,7 +213,7 @@ function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
   whileLoading(loaded);
   loaded.then(
     // As ever, it starts outside a microtask, where thread/nested.ts can run others.
-    () => nextTick(ifStillHere, () => call(g)),
+    () => nextTick(ifStillHere, () => call(g, mayMove)),
     (failure: unknown) => ifStillHere(() => failToRead(g, failure)),
   );
   return Start.Suspended;
@@ -229,13 +229,13 @@ function failToRead(g: number, error: unknown, mayMove = false): Start {
   return Start.Finished;
 }
 
-function call(g: number): Start {
+function call(g: number, mayMove: boolean): Start {
   let fn: AnyFunction | undefined;
   let args: unknown[];
   try {
     runSetUps();
   } catch (error) {
-    return failToRead(g, error, true);
+    return failToRead(g, error, mayMove);
   }
   enter();
   try {
@@ -245,7 +245,7 @@ function call(g: number): Start {
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);
     emptyCells(g);
   } catch (error) {
-    return failToRead(g, error, fn === undefined);
+    return failToRead(g, error, mayMove && fn === undefined);
   } finally {
     leave();
   }
@@ -284,5 +284,5 @@ export function start(g: number): Start {
   }
   if (observer === undefined && hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
   followZone();
-  return call(g);
+  return call(g, true);
 }

@@ -22,7 +22,7 @@ import { liftOf } from "../ship/lifting";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count } from "../thread/counters";
 import { observer } from "../thread/observer";
-import { lastResolve, pending } from "../thread/promises";
+import { pending, takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
 import { censusOf, joinGroup, takeTurnIn } from "../wait/group";
@@ -199,7 +199,7 @@ export function spawn(
   try {
     const g = prepareIn(group, fn, args, flags, options?.name ?? "");
     const promise = race === undefined ? pending() : race.result(pending());
-    const slot = expect(g, lastResolve);
+    const slot = expect(g, takeResolve());
     accept(g, group);
     if (self === MAIN) keepPromise(slot, promise);
     if (options?.signal !== undefined) listenForAbort(g, slot, options.signal, options.limit);

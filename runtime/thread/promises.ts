@@ -2,11 +2,17 @@
 
 export type Resolve = (value: unknown) => void;
 
-/** Settles the promise that `pending` returned last. */
-export let lastResolve: Resolve;
+let lastResolve: Resolve = ignore;
 
 function keepResolve(resolve: Resolve): void {
   lastResolve = resolve;
+}
+
+/** What settles the promise that `pending` returned last. */
+export function takeResolve(): Resolve {
+  const resolve = lastResolve;
+  lastResolve = ignore;
+  return resolve;
 }
 
 /** Only the resolving function is kept; `rejectWith` makes it serve for both. */

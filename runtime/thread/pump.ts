@@ -177,7 +177,7 @@ function drainInbox(): boolean {
     handleNextRecord()?.();
     if (isStepEnded) {
       isStepEnded = false;
-      return true;
+      break;
     }
     if (isLane) takeRecords();
     else isReady = true;

@@ -10,7 +10,7 @@ import { MAIN, self } from "../memory/roster";
 import { offAbort, onAbort } from "../thread/abort";
 import { Bell, bellAt, moveBell } from "../thread/inbox";
 import { observer } from "../thread/observer";
-import { ignore, lastResolve, pending, type Resolve, rejectWith } from "../thread/promises";
+import { ignore, pending, type Resolve, rejectWith, takeResolve } from "../thread/promises";
 import { emptyInbox, kick, onRecord } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { wakeInTurn } from "../thread/ready";
@@ -87,7 +87,7 @@ export function park<T, S>(
 ): Promise<T> {
   const waiter = register(wait, finish, subject);
   const promise = pending<T>();
-  waiter.resolve = lastResolve;
+  waiter.resolve = takeResolve();
   lastParked = waiter;
   if (self === MAIN) waiter.extras = { promise };
   if (signal !== undefined) listen(waiter, signal);

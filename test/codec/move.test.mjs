@@ -166,3 +166,27 @@ describe("move", () => {
     expect(await outputOf(source)).toBe("8 131072");
   });
 });
+
+test("a signal that reaches the main thread beside a moved result is heard", async () => {
+  const source = `
+    import { holdUntil, raise } from "../../test/support/threads.mjs";
+    const [flags, stop, began] = [new Int32Array(new SharedArrayBuffer(8)), new AbortController(), chan(1)];
+    const endless = go.with({ dedicated: true, signal: stop.signal })(() => { for (began.trySend(); ; ); });
+    await began.recv();
+    await go(() => {});
+    await sleep(100);
+    const moved = go(() => { setImmediate(() => raise(flags)); return move(new ArrayBuffer(1 << 20)); });
+    holdUntil(flags);
+    stop.abort({ code: "stopped" });
+    console.log((await moved).byteLength, await endless.catch((error) => error.code));`;
+  expect(await outputOf(source, { limit: 20_000 })).toBe("1048576 stopped");
+});
+
+test("the last result is not kept once the program has dropped it", async () => {
+  const source = `
+    const result = new WeakRef(await go(() => ({})));
+    await sleep(20);
+    gc();
+    console.log(result.deref());`;
+  expect(await outputOf(source, { flags: ["--expose-gc"] })).toBe("undefined");
+});
