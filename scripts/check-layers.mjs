@@ -20,6 +20,7 @@ const LAYERS = [
   "runtime/sched/",
   "runtime/observe/",
   "runtime/race/",
+  "runtime/inline/",
   "runtime/host/",
   "src/",
   "workers/",

@@ -10,6 +10,7 @@ import { spawn } from "../runtime/sched/spawn";
 import { MADE_BY } from "../runtime/ship/closure";
 import { failed, nextTurn } from "../runtime/thread/budget";
 import { setImmediate } from "../runtime/thread/clock";
+import { inlineTask, notSimulated, ownSimulation } from "../runtime/thread/inline-hooks";
 import { kick } from "../runtime/thread/pump";
 import { censusOf, createGroup, MOST_COUNT } from "../runtime/wait/group";
 import { checkFunction, checkInteger, checkOptions, checkSignal } from "./check";
@@ -122,7 +123,11 @@ export function makeGo(options: Settings | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
-      return isAnyMoved ? moving(() => spawn(body, args, options)) : spawn(body, args, options);
+      const result = isAnyMoved
+        ? moving(() => spawn(body, args, options))
+        : spawn(body, args, options);
+      ownSimulation()?.afterSpawn();
+      return result;
     } catch (error) {
       return failed(error);
     }
@@ -152,7 +157,8 @@ export function goexit(): never {
 
 /** @internal */
 export function requireMainThread(name: string): void {
-  if (self === 0 || self === MAIN) return;
+  if (ownSimulation() !== undefined) throw notSimulated(name, "Call it outside simulate().");
+  if ((self === 0 || self === MAIN) && inlineTask?.() === undefined) return;
   throw new GortError(
     "ERR_INVALID_ARGUMENT",
     `${name} works only on the main thread. Call it there, outside any goroutine.`,

@@ -4,7 +4,8 @@ import { invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { Handle, refOf, View, viewOf } from "../runtime/memory/handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
-import { clearTimeout, delayUntil, now, setTimeout } from "../runtime/thread/clock";
+import { Alarm, timeAfter } from "../runtime/thread/alarm";
+import { inlineTask } from "../runtime/thread/inline-hooks";
 import { createTimer, setTimer } from "../runtime/wait/timer";
 import type { RecvChan } from "./chan";
 import { checkDuration, checkFunction, signalOf, type WaitOptions } from "./check";
@@ -16,27 +17,28 @@ const NEVER = Number.POSITIVE_INFINITY;
 
 /** Waits for at least `duration` milliseconds, however many that is. */
 export function sleep(duration: number, options?: WaitOptions): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const when = now() + checkDuration(duration, "The duration");
+  let alarm: Alarm | undefined;
+  const promise = new Promise<void>((resolve, reject) => {
+    const when = timeAfter(checkDuration(duration, "The duration"));
     const signal = signalOf(options);
-    if (duration <= 0) {
-      resolve(gosched());
-      return;
+    if (duration <= 0) resolve(gosched());
+    else if (signal === undefined) alarm = new Alarm(when, resolve);
+    else {
+      const abort = (): void => {
+        alarm?.clear();
+        reject(signal.reason);
+      };
+      alarm = new Alarm(when, () => resolve(offAbort(signal, abort)));
+      onAbort(signal, abort);
     }
-    const abort = (): void => {
-      clearTimeout(timer);
-      reject(signal?.reason);
-    };
-    const ring = (): void => {
-      if (now() < when) timer = setTimeout(ring, delayUntil(when));
-      else {
-        if (signal !== undefined) offAbort(signal, abort);
-        resolve();
-      }
-    };
-    let timer = setTimeout(ring, delayUntil(when));
-    if (signal !== undefined) onAbort(signal, abort);
   });
+  const task = alarm && inlineTask?.();
+  return (
+    task?.waitFor(promise, {
+      describe: () => `sleep(${duration})`,
+      cancel: () => alarm?.clear(),
+    }) ?? promise
+  );
 }
 
 /** A channel that gets the time once, after `duration`. It costs nothing while nobody waits on it. */
@@ -71,21 +73,21 @@ export function afterFunc(duration: number, fn: () => unknown): FuncTimer {
     checkFunction(fn, "The second argument of afterFunc"),
   );
   const start = go.with({ name: fn.name || "afterFunc" });
-  let timer: NodeJS.Timeout | undefined;
-  const ring = (when: number): void => {
-    timer = now() < when ? setTimeout(ring, delayUntil(when), when) : undefined;
-    if (timer === undefined) void start(afterFuncGoroutine, holder);
+  let alarm: Alarm | undefined;
+  const ring = (): void => {
+    alarm = undefined;
+    void start(afterFuncGoroutine, holder);
   };
   const stop = (): boolean => {
-    const wasSet = timer !== undefined;
-    clearTimeout(timer);
-    timer = undefined;
+    const wasSet = alarm !== undefined;
+    alarm?.clear();
+    alarm = undefined;
     return wasSet;
   };
   const reset = (next: number): boolean => {
-    const when = now() + checkDuration(next, "The duration");
+    const when = timeAfter(checkDuration(next, "The duration"));
     const wasSet = stop();
-    timer = setTimeout(ring, delayUntil(when), when);
+    alarm = new Alarm(when, ring);
     return wasSet;
   };
   reset(duration);

@@ -12,11 +12,13 @@ import { chunkGoroutines } from "../src/pipeline/parallel-map";
 import { Range } from "../src/pipeline/range";
 import { addCarrier, makeStorage } from "../src/propagate";
 import { detectRaces } from "../src/race";
+import { settled } from "../src/test";
 import { afterFuncGoroutine } from "../src/time";
 import { compiledPolling } from "./compiled-polling";
 
 export const api: Record<string, unknown> = { ...exported };
 export { useCompiledCode } from "../runtime/compiled-code";
+export * as testing from "../src/test";
 export { runDedicated } from "./dedicated";
 export { bootMachine } from "./machine";
 
@@ -26,7 +28,7 @@ for (const [name, value] of Object.entries(api))
 
 const known = { ...api };
 const stages = { ...stageGoroutines, ...chunkGoroutines };
-const parts = { afterFuncGoroutine, Lines, Range, makeGo, addCarrier, makeStorage };
+const parts = { settled, afterFuncGoroutine, Lines, Range, makeGo, addCarrier, makeStorage };
 for (const [name, value] of Object.entries({ ...stages, ...parts }))
   Object.defineProperty(known, name, { value });
 /** What compiled code imports, from gort/compiled. */

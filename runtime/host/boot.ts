@@ -32,7 +32,7 @@ export interface Boot {
 }
 
 /** A variable that is 0 or 1. Anything else is warned of, as a wrong GOMAXPROCS is. */
-function switchInEnvironment(name: string, fallback: boolean): boolean {
+export function switchInEnvironment(name: string, fallback: boolean): boolean {
   const text = process.env[name]?.trim() ?? "";
   if (text === "0" || text === "1") return text === "1";
   if (text !== "") {

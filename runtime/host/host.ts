@@ -1,6 +1,7 @@
 // The main thread: it makes the heap, starts the other threads, and hears of what no promise awaits.
 
-import type { GortError } from "../errors";
+import { GortError } from "../errors";
+import { runInline } from "../inline/runner";
 import { setDeathCheck } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { release } from "../memory/refs";
@@ -9,6 +10,7 @@ import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { startObserving } from "../observe/switches";
 import { awaited } from "../sched/awaited";
 import { coalescing } from "../sched/coalesce";
+import { failGoroutine } from "../sched/finish";
 import { Flag, hasFlag, isGiven, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { hasLeftWork, wakeOne } from "../sched/idle";
 import { acceptGiven } from "../sched/machine";
@@ -19,13 +21,14 @@ import { setImmediate } from "../thread/clock";
 import { setCoreCount } from "../thread/cores";
 import { Counter, readCounter } from "../thread/counters";
 import { openInbox, Signal } from "../thread/inbox";
+import { simulation } from "../thread/inline-hooks";
 import { requireNode } from "../thread/platform";
 import { onRecord, onSignal, PASSIVE, type Role, startPump } from "../thread/pump";
 import { spinOnBell } from "../thread/spin";
 import { noteZone } from "../thread/zone";
 import { hasWaiters } from "../wait/park";
 import { setMakerCheck } from "../wait/per-process";
-import { settings } from "./boot";
+import { settings, switchInEnvironment } from "./boot";
 import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { startDedicated, stopAborted } from "./dedicated";
@@ -58,6 +61,7 @@ function surface(g: number): void {
     else if (phase === Phase.ExitCode)
       thrown.catch((code) => Reflect.set(process, "exitCode", code));
     else if (phase === Phase.Uncaught) thrown.catch((error) => setImmediate(rethrow, error));
+    else if (hasFlag(g, Flag.Simulated)) thrown.catch((error) => simulation?.fail(error));
     else thrown.catch(unlessShutDown);
   } finally {
     release(g);
@@ -72,10 +76,21 @@ function unlessShutDown(error: unknown): void {
   if ((error as GortError | undefined)?.code !== "ERR_SHUTDOWN") throw error;
 }
 
+function acceptSimulated(g: number): void {
+  if (simulation !== undefined) simulation.accept(g);
+  else
+    failGoroutine(
+      g,
+      new GortError("ERR_SHUTDOWN", "The simulation ended before this goroutine started."),
+    );
+}
+
 /** For every thread: a goroutine's record has arrived in its inbox. */
 function onGoroutine(g: number): (() => void) | undefined {
   if (isGiven(g)) return acceptGiven(g);
-  if (phaseOf(g) < Phase.Returned) void startDedicated(g);
+  const isNew = phaseOf(g) < Phase.Returned;
+  if (isNew && hasFlag(g, Flag.Dedicated)) void startDedicated(g);
+  else if (isNew) acceptSimulated(g);
   else if (hasFlag(g, Flag.Detached) || isOrphan(g)) surface(g);
   else settle(g);
   return undefined;
@@ -111,12 +126,13 @@ function createRuntime(): void {
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
   beforeSpawning(noteProcess);
-  runHost(Math.min(defaultProcs(), threadsThatFit()));
-  startMonitor();
+  const isInline = switchInEnvironment("GORT_INLINE", false);
+  runHost(Math.min(defaultProcs(), threadsThatFit()), isInline ? runInline(role, false) : role);
+  if (!isInline) startMonitor();
 }
 
 /** Makes this the main thread of the heap that it has. */
-export function runHost(procs: number): void {
+export function runHost(procs: number, own: Role = role): void {
   becomeThread(MAIN);
   setLife(MAIN, Life.Running);
   openInbox(MAIN);
@@ -128,6 +144,6 @@ export function runHost(procs: number): void {
   onSignal(Signal.StopDedicated, stopAborted);
   startCollecting();
   process.on("beforeExit", onMainLoopEmpty);
-  startPump(role);
+  startPump(own);
   startObserving();
 }

@@ -1,6 +1,7 @@
 // Stopping every thread, so that the pool can start anew. For the main thread only.
 
 import { GortError } from "../errors";
+import { abandonInline } from "../inline/runner";
 import { MAIN, self } from "../memory/roster";
 import { silenceAwaited } from "../sched/awaited";
 import { now } from "../thread/clock";
@@ -32,6 +33,7 @@ async function stopEverything(): Promise<void> {
   endInterrupts();
   announceExit(Number(process.exitCode ?? 0));
   silenceAwaited();
+  abandonInline(error);
   await stopMachines(error, exited);
   // Dedicated goroutines may spawn more of their kind until the moment that they stop.
   do {

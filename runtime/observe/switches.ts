@@ -2,6 +2,7 @@
 
 import { MAIN, self } from "../memory/roster";
 import { Signal, signalAll } from "../thread/inbox";
+import { inlineTask } from "../thread/inline-hooks";
 import { setObserver } from "../thread/observer";
 import { onSignal } from "../thread/pump";
 import { beginTrace, isTracing } from "./trace";
@@ -14,7 +15,7 @@ let stopFollowing: (() => void) | undefined;
 export function updateObserver(): void {
   const wanted = isDebugging || isTracing();
   setObserver(wanted ? tracker : undefined);
-  if (wanted && self !== MAIN) stopFollowing ??= followPromises();
+  if (wanted && (self !== MAIN || inlineTask !== undefined)) stopFollowing ??= followPromises();
   else if (!wanted) {
     stopFollowing?.();
     stopFollowing = undefined;

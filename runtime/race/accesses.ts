@@ -5,6 +5,7 @@ import { framesAbove } from "../frames";
 import { words } from "../memory/atomics";
 import { readJson, storeJson } from "../memory/texts";
 import { userStack } from "../ship/stacks";
+import { ownSimulation } from "../thread/inline-hooks";
 import { noteRace, withBlock } from "./shadow";
 import { currentTask, type Task } from "./tasks";
 
@@ -105,6 +106,8 @@ function report(
     describe(`Previous ${wasWrite ? target.write : target.read}`, other),
     `Nothing orders these two. ${target.remedy}`,
   ];
+  const seed = ownSimulation()?.seed;
+  if (seed !== undefined) lines.push(`Repeat this simulation with GORT_SEED=${seed}.`);
   process.stderr.write(`==================\n${lines.join("\n")}\n==================\n`);
 }
 

@@ -77,7 +77,8 @@ let mainTask: Task | undefined;
 
 /** Undefined for code on a pool thread that no goroutine started, such as a module's. */
 export function currentTask(): Task | undefined {
-  if (self !== MAIN) return storage?.getStore();
+  const own = storage?.getStore();
+  if (own !== undefined || self !== MAIN) return own;
   mainTask ??= new Task(0, 0);
   return mainTask;
 }

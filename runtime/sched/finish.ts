@@ -6,6 +6,7 @@ import { release } from "../memory/refs";
 import { MAIN } from "../memory/roster";
 import { countFinished } from "../thread/counters";
 import { post } from "../thread/inbox";
+import { simulation } from "../thread/inline-hooks";
 import { offerError } from "../wait/group";
 import {
   createGoroutine,
@@ -26,6 +27,7 @@ function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
   const group = groupOf(g);
   setPhase(g, outcome);
   countFinished();
+  if (hasFlag(g, Flag.Simulated)) simulation?.ended(g);
   if (!hasFlag(g, Flag.Detached)) {
     // In this order, so that whoever awaits it finds its place free.
     const stranded = passTurnIn(group, hasTurn);

@@ -20,7 +20,7 @@ const enum G {
   OwnerSerial,
   OwnerSlot,
   Label,
-  /** Flags in the low byte, then the number of argument cells, then the length of the name. */
+  /** Flags in the low 12 bits, the number of argument cells in the next 4, and then the length of the name. */
   Shape,
   Phase,
   /** While placed: how many times. Once started: the thread. */
@@ -46,6 +46,9 @@ export const enum Flag {
   Carries = 64,
   /** The last cell holds the time of the spawn. */
   Timed = 128,
+  Simulated = 256,
+  /** Either of those that go to the main thread, and to no run queue. */
+  Unqueued = Dedicated | Simulated,
 }
 
 export const enum Phase {
@@ -82,7 +85,7 @@ export function createGoroutine(argumentCells: number, flags: number, name: stri
   words[g + Head.Kind] = Kind.Goroutine;
   words[g + G.Owner] = self;
   words[g + G.OwnerSerial] = selfSerial;
-  words[g + G.Shape] = flags | (argumentCells << 8) | (nameLength << 16);
+  words[g + G.Shape] = flags | (argumentCells << 12) | (nameLength << 16);
   words[g + G.Phase] = Phase.Queued;
   words[g + G.Group] = words[g + G.Runner] = words[g + G.Label] = 0;
   for (let cell = G.Value; cell < nameAt; cell += Cell.Words) clearCell(g + cell);
@@ -100,7 +103,7 @@ export function argumentCell(g: number, index: number): number {
 }
 
 export function argumentCount(g: number): number {
-  return (words[g + G.Shape] >> 8) & 0xff;
+  return (words[g + G.Shape] >> 12) & 0xf;
 }
 
 export function carriedCell(g: number): number {
@@ -174,7 +177,7 @@ export function phaseOf(g: number): Phase {
 
 /** For a goroutine in an inbox: whether it is there for that M to start. */
 export function isGiven(g: number): boolean {
-  return phaseOf(g) < Phase.Returned && !hasFlag(g, Flag.Dedicated);
+  return phaseOf(g) < Phase.Returned && !hasFlag(g, Flag.Unqueued);
 }
 
 export function setPhase(g: number, phase: Phase): void {

@@ -19,7 +19,7 @@ export function takeFreshCount(): number {
 
 /** In a critical section, and not under a lock. Returns false if the heap is full. */
 export function enqueue(g: number, isGlobal = false): boolean {
-  if (hasFlag(g, Flag.Dedicated)) {
+  if (hasFlag(g, Flag.Unqueued)) {
     post(MAIN, g);
     return true;
   }
@@ -28,7 +28,7 @@ export function enqueue(g: number, isGlobal = false): boolean {
   return pushBack(ownQueue(self), g);
 }
 
-/** Follows `enqueue`, for any goroutine but a dedicated one. */
+/** Follows `enqueue`, for a goroutine that has gone in a queue. */
 export function announce(): void {
   kick();
   wakeOne();
@@ -41,7 +41,9 @@ export function announce(): void {
 export function passTurnIn(group: number, hasTurn: boolean): number {
   const next = group === 0 ? 0 : leaveGroup(group, hasTurn);
   // In this M's own queue it would overtake those that had their turns before it.
+  const isUnqueued = next !== 0 && hasFlag(next, Flag.Unqueued);
   if (next === 0 || !enqueue(next, true)) return next;
-  announce();
+  if (isUnqueued) kick();
+  else announce();
   return 0;
 }

@@ -48,8 +48,8 @@ const UNSEEN_INPUT_MS = 10_000;
 const MOST_ANSWERS = 64;
 
 /** One stretch of the program's code, with no await in it. */
-class Hold {
-  readonly answers = new Map<object, Set<unknown>>();
+export class Hold {
+  readonly answers: Map<object, Set<unknown>> = new Map();
   /** Since when no poll has given anything new. */
   stuckSince: number;
   lastWait: number;

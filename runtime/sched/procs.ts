@@ -4,7 +4,7 @@ import { add, exchange, load, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Limit, Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
-import { Signal, signal } from "../thread/inbox";
+import { ring, Signal, signal } from "../thread/inbox";
 import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
@@ -18,6 +18,8 @@ const enum Procs {
   /** How many Ms are kept for goroutines that poll, and how many Ms there can be in all. */
   Reserved,
   Most,
+  /** 1 if the main thread runs the goroutines. */
+  IsInline,
 }
 
 /** Each thread takes some 10 MB. */
@@ -112,8 +114,17 @@ function areEnoughStarting(): boolean {
   return starting > 0 && starting >= allQueues().reduce((sum, each) => sum + queueLength(each), 0);
 }
 
+/** Before any other thread starts. */
+export function setInline(): void {
+  store(Procs.IsInline, 1);
+}
+
 export function wantAnotherThread(): void {
   if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
+  if (load(Procs.IsInline) === 1) {
+    ring(MAIN);
+    return;
+  }
   store(Procs.MayLackThreads, 0);
   // A stale count would undo the note that `setProcCount` has just made.
   const end = load(Procs.Count) + load(Procs.Lent) + load(Procs.Reserved);

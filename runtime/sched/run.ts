@@ -6,6 +6,7 @@ import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
+import { MAIN, self } from "../memory/roster";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
@@ -96,7 +97,7 @@ function end(g: number, outcome: Phase, brief: boolean): void {
   try {
     if (hasFlag(g, Flag.Timed)) noteEnd(g);
     observer?.ended(g);
-    reportCoverage();
+    if (self !== MAIN) reportCoverage();
     race?.ended(g, outcome !== Phase.Returned);
     started.remove(runnerSlotOf(g));
     countFinish(g, brief);

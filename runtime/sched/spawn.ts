@@ -21,6 +21,7 @@ import type { Label } from "../ship/code";
 import { liftOf } from "../ship/lifting";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count } from "../thread/counters";
+import { inlineTask, notSimulated, ownSimulation, simulation } from "../thread/inline-hooks";
 import { observer } from "../thread/observer";
 import { pending, takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
@@ -89,7 +90,7 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   const args = lifted?.args ?? given;
   lookBeforeSpawn(flags);
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
-  if (procsUsed() === 0 && (flags & Flag.Dedicated) === 0) wantAnotherThread();
+  if (procsUsed() === 0 && (flags & Flag.Unqueued) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;
   for (let index = 0; index < args.length && !spread; index++) spread = !fitsCell(args[index]);
   const carried = captureCarried();
@@ -130,10 +131,10 @@ function give(g: number): boolean {
 
 /** Returns false if the heap is full. */
 function launch(g: number): boolean {
-  const dedicated = hasFlag(g, Flag.Dedicated);
-  const isGiven = !dedicated && self === MAIN && give(g);
+  const isUnqueued = hasFlag(g, Flag.Unqueued);
+  const isGiven = !isUnqueued && self === MAIN && give(g);
   if (!isGiven && !enqueue(g)) return false;
-  if (isGiven || dedicated) kick();
+  if (isGiven || isUnqueued) kick();
   else announce();
   return true;
 }
@@ -153,6 +154,7 @@ function submit(g: number, group: number): void {
 function accept(g: number, group: number): void {
   setGroup(g, group);
   count(Counter.Spawned);
+  if (hasFlag(g, Flag.Simulated)) simulation?.spawned(g);
   if (!hasParcels(g) && !isAwaitingRoom(group)) submit(g, group);
   else awaitRoom(g, (hasLanded) => (hasLanded ? submit(g, group) : refuse(g, false)));
 }
@@ -163,6 +165,15 @@ function queueFull(group: number): GortError {
     "ERR_QUEUE_FULL",
     `This go is at its limit, with ${running} running and ${queued} waiting. Turn the work away or try ` +
       "it later, or give go.with() a larger maxQueue.",
+  );
+}
+
+function simulatedFlag(flags: number): number {
+  if (ownSimulation() === undefined) return 0;
+  if ((flags & Flag.Dedicated) === 0) return Flag.Simulated;
+  throw notSimulated(
+    "A dedicated goroutine",
+    "Test it on threads, or leave the option out in this test.",
   );
 }
 
@@ -179,7 +190,7 @@ function prepareIn(
   try {
     if (self === MAIN) admit();
     if ((flags & Flag.Detached) === 0) awaited.reserve();
-    return prepare(fn, args, flags, name);
+    return prepare(fn, args, flags | simulatedFlag(flags), name);
   } catch (error) {
     passTurnIn(group, false);
     throw error;
@@ -201,9 +212,9 @@ export function spawn(
     const promise = race === undefined ? pending() : race.result(pending());
     const slot = expect(g, takeResolve());
     accept(g, group);
-    if (self === MAIN) keepPromise(slot, promise);
+    if (self === MAIN && inlineTask?.() === undefined) keepPromise(slot, promise);
     if (options?.signal !== undefined) listenForAbort(g, slot, options.signal, options.limit);
-    return promise;
+    return ownSimulation()?.result(promise) ?? promise;
   } finally {
     leave();
   }

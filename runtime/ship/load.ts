@@ -5,12 +5,14 @@ import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { GortError } from "../errors";
+import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
 import { basePath, pathOf, requireFrom, urlOf, vitePath } from "../syntax/files";
 import { getGortApi } from "./builtins";
 import { Link, type Source } from "./code";
 import { countersFor } from "./coverage";
 import { variableAround } from "./inspector";
+import { loadedModules, resolveLocal } from "./modules";
 import { whileLoading } from "./own-handles";
 import { remake } from "./recipes";
 import { jestRequire } from "./runners";
@@ -134,6 +136,13 @@ function requireIn(file: string, specifier: string): Record<string, unknown> {
   return whileLoading(() => local(specifier));
 }
 
+/** The main thread has imported most of what it is asked for, and need not wait to do so again. */
+function importedHere(file: string, specifier: string): object | undefined {
+  const module =
+    self === MAIN ? loadedModules().get(resolveLocal(file, specifier) ?? "") : undefined;
+  return module?.isModule && !/[?#]./.test(specifier) ? (module.exports as object) : undefined;
+}
+
 function importModule(
   { file, specifier = "", attributes, commonJs }: Source,
   mayWait: boolean,
@@ -142,7 +151,8 @@ function importModule(
   if (commonJs !== undefined) return withDefault(requireModule(file, commonJs));
   const key = `${file}\n${specifier}`;
   const path = pathOf(specifier);
-  const loaded = namespaces.get(key) ?? (path && vitestModuleAt(path)?.exports);
+  const loaded =
+    namespaces.get(key) ?? (path && vitestModuleAt(path)?.exports) ?? importedHere(file, specifier);
   if (loaded) return loaded;
   if (!mayWait || isBuiltin(specifier)) {
     const exports = requireModule(file, specifier);

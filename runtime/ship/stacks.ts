@@ -13,14 +13,28 @@ const OWN_FOLDERS = ["dist", "runtime", "src", "workers"].map((name) =>
   join(__dirname, "..", name, sep),
 );
 
-/** The lines of the present stack that are the user's own. */
-export function userStack(): string[] {
-  const { stackTraceLimit } = Error;
+/** V8 writes it out only when it is read. */
+export interface Stack {
+  readonly stack?: string;
+}
+
+export function stackNow(): Stack {
+  const [{ stackTraceLimit }, holder] = [Error, {}];
   Error.stackTraceLimit = 30;
-  const lines = String(new Error().stack).split("\n").slice(1);
+  Error.captureStackTrace(holder);
   Error.stackTraceLimit = stackTraceLimit;
+  return holder;
+}
+
+export function userStack(): string[] {
+  return userLinesOf(stackNow());
+}
+
+/** The lines that are the user's own. */
+export function userLinesOf({ stack }: Stack): string[] {
+  const lines = String(stack).split("\n").slice(1);
   const own = lines.filter(
-    (line) => ![...OWN_FOLDERS, "node:", ".next (<anonymous>)"].some((part) => line.includes(part)),
+    (line) => ![...OWN_FOLDERS, "node:", " (<anonymous>)"].some((part) => line.includes(part)),
   );
   return own.slice(0, 8).map((line) => line.trim());
 }

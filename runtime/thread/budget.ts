@@ -2,6 +2,7 @@
 // its slice they complete only after the event loop has had a turn.
 
 import { now, setImmediate } from "./clock";
+import { ownSimulation, simulation } from "./inline-hooks";
 
 /** Long beside a turn of the event loop, which takes microseconds; short beside a timer's grain. */
 const SLICE_MS = 1;
@@ -41,6 +42,8 @@ export function isQuick(): boolean {
 }
 
 function readClock(): boolean {
+  // In a simulation, another goroutine may go on after any operation.
+  if (ownSimulation() !== undefined) return true;
   const time = now();
   const elapsed = time - lastReading;
   lastReading = time;
@@ -50,7 +53,10 @@ function readClock(): boolean {
     usedSliceMs = time - sliceEnd + SLICE_MS;
     return true;
   }
-  stride = elapsed < QUICK_STRIDE_MS ? Math.min(stride * 2, LONGEST_STRIDE) : 1;
+  stride =
+    elapsed < QUICK_STRIDE_MS && simulation === undefined
+      ? Math.min(stride * 2, LONGEST_STRIDE)
+      : 1;
   left = stride;
   return false;
 }
@@ -79,6 +85,8 @@ function takeSample(): void {
 
 /** Settles after the event loop's next turn, with a new slice. */
 export function nextTurn(): Promise<void> {
+  const own = ownSimulation();
+  if (own !== undefined) return own.turn();
   turn ??= new Promise((resolve) => {
     setImmediate(() => {
       turn = undefined;

@@ -11,9 +11,11 @@ let left = 1;
 let lastCheck = 0;
 let check = (_time: number, _answer: unknown): void => {};
 
-/** `look` is called every millisecond or so while this thread polls. */
-export function whilePolling(look: (time: number, answer: unknown) => void): void {
+/** `look` is called every millisecond or so while this thread polls. Returns the one before. */
+export function whilePolling(look: typeof check): typeof check {
+  const before = check;
   check = look;
+  return before;
 }
 
 function checkNow(answer: unknown): void {

@@ -11,7 +11,7 @@
 import { floats, load, store, words } from "../memory/atomics";
 import { moveCell } from "../memory/cell";
 import { lock, unlock } from "../memory/lock";
-import { now } from "../thread/clock";
+import { dateOf, timeSince } from "../thread/alarm";
 import {
   Chan,
   Clock,
@@ -219,7 +219,7 @@ export function closeLocked(channel: number): void {
   }
 }
 
-/** Under the locks: when the channel's clock next acts, on the scale of `now`; Infinity if it will not. */
+/** Under the locks: when the channel's clock next acts, on the scale of `timeAfter`; Infinity if it will not. */
 export function dueTime(channel: number): number {
   const isSet = words[channel + Chan.Clock] !== Clock.None && !isClosed(channel);
   return isSet ? floats[(channel + Chan.When) >> 1] : Number.POSITIVE_INFINITY;
@@ -237,7 +237,8 @@ export function setClock(channel: number, clock: Clock, when: number, period: nu
 
 /** No thread runs a channel's clock. Whoever takes the locks does what has fallen due. */
 function readClock(channel: number): void {
-  const late = now() - dueTime(channel);
+  const due = dueTime(channel);
+  const late = timeSince(due);
   if (!(late >= 0)) return;
   if (words[channel + Chan.Clock] === Clock.Deadline) {
     closeLocked(channel);
@@ -247,7 +248,7 @@ function readClock(channel: number): void {
   floats[(channel + Chan.When) >> 1] +=
     period === 0 ? Number.POSITIVE_INFINITY : period * (Math.floor(late / period) + 1);
   if (lengthOf(channel) > 0) return;
-  floats[pushCell(channel) >> 1] = Date.now() - Math.floor(late);
+  floats[pushCell(channel) >> 1] = dateOf(due, late);
   if (isShared(channel)) postLanes(channel);
   else serveAny(channel);
 }

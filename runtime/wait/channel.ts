@@ -9,7 +9,7 @@ import { type LocalRef, refToNew } from "../memory/handles";
 import { heapFull, makeRoom } from "../memory/heap";
 import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
-import { clearTimeout, delayUntil, setTimeout } from "../thread/clock";
+import { Alarm } from "../thread/alarm";
 import { onRecord } from "../thread/pump";
 import { race } from "../thread/race-hooks";
 import { Chan, Clock, capacityOf, destroyBuffer, initChannel, lengthOf } from "./channel-record";
@@ -120,19 +120,12 @@ export function setStage(channel: number, context: number): void {
   words[channel + Chan.Stage] = context;
 }
 
-interface Alarm {
-  readonly timer: NodeJS.Timeout;
-  readonly when: number;
-}
-
 const alarms = new Map<number, Alarm>();
 /** The channels on which this thread has a wait in the background. */
 export const watched: Set<number> = new Set();
 
 function clearAlarm(channel: number): void {
-  const alarm = alarms.get(channel);
-  if (alarm === undefined) return;
-  clearTimeout(alarm.timer);
+  alarms.get(channel)?.clear();
   alarms.delete(channel);
 }
 
@@ -152,10 +145,8 @@ function setAlarm(channel: number): void {
   unlockChannel(channel);
   if (first === 0 || alarms.get(channel)?.when !== when) clearAlarm(channel);
   if (first === 0 || when === Number.POSITIVE_INFINITY) return;
-  if (!alarms.has(channel)) {
-    alarms.set(channel, { timer: setTimeout(ringAlarm, delayUntil(when), channel), when });
-  }
-  (alarms.get(channel) as Alarm).timer[holdsUpCode ? "ref" : "unref"]();
+  if (!alarms.has(channel)) alarms.set(channel, new Alarm(when, () => ringAlarm(channel), false));
+  alarms.get(channel)?.holdProcess(holdsUpCode);
 }
 
 onRecord(Kind.Lane, (lane): undefined => {
@@ -184,5 +175,6 @@ for (const kind of [Kind.Channel, Kind.Context]) {
     changed: setAlarm,
     takeBack,
     describe,
+    isUnordered: (at, queue) => queue !== at + Chan.Senders,
   });
 }

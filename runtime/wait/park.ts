@@ -9,6 +9,7 @@ import { Kind } from "../memory/map";
 import { MAIN, self } from "../memory/roster";
 import { offAbort, onAbort } from "../thread/abort";
 import { Bell, bellAt, moveBell } from "../thread/inbox";
+import { type InlineTask, inlineTask, simulation } from "../thread/inline-hooks";
 import { observer } from "../thread/observer";
 import { ignore, pending, type Resolve, rejectWith, takeResolve } from "../thread/promises";
 import { emptyInbox, kick, onRecord } from "../thread/pump";
@@ -17,9 +18,11 @@ import { wakeInTurn } from "../thread/ready";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import {
   createWait,
+  describeWait,
   freeWait,
   type Outcome,
   outcomeOf,
+  overtake,
   setSlot,
   slotOfWait,
   tellTargets,
@@ -34,6 +37,8 @@ export type Finish<S> = (outcome: Outcome, node: number, subject: S) => unknown;
 interface Extras {
   /** On the main thread: to mark it handled before a deadlock or a shutdown rejects it. */
   promise?: Promise<unknown>;
+  /** For a goroutine's wait on the main thread. */
+  isInline?: true;
   signal?: AbortSignal;
   listener?: () => void;
 }
@@ -54,6 +59,7 @@ export class Waiter {
 
 const waiters = new Ledger<Waiter>(LedgerOf.Waits);
 let inBackground = 0;
+let inlineCount = 0;
 let lastParked: Waiter | undefined;
 
 /** The waiter that `park` has made since the last call, if any. */
@@ -93,13 +99,24 @@ export function park<T, S>(
   if (signal !== undefined) listen(waiter, signal);
   tellTargets(wait);
   observer?.parked(wait);
-  return promise;
+  const task = inlineTask?.();
+  return task === undefined ? promise : parkInline(task, waiter, promise);
+}
+
+function parkInline<T>(task: InlineTask, waiter: Waiter, promise: Promise<T>): Promise<T> {
+  (waiter.extras as Extras).isInline = true;
+  inlineCount++;
+  return task.waitFor(promise, {
+    describe: () => (waiter.wait !== 0 && describeWait(waiter.wait)) || "its turn",
+    cancel: () => void retract(waiter),
+    overtake: () => overtake(waiter.wait),
+  });
 }
 
 /** A wait that calls back. It neither keeps the process alive nor counts towards a deadlock. */
 export function parkInBackground(wait: number, subject: unknown, callback: () => void): void {
   const waiter = register(wait, ignore, subject);
-  waiter.resolve = callback;
+  waiter.resolve = simulation?.bind(callback) ?? callback;
   waiter.extras = null;
   inBackground++;
   tellTargets(wait);
@@ -117,6 +134,7 @@ function forget(waiter: Waiter): void {
   waiter.wait = 0;
   if (lastParked === waiter) lastParked = undefined;
   waiters.remove(slotOfWait(wait));
+  if (extras?.isInline) inlineCount--;
   if (extras === null) inBackground--;
   else if (extras?.signal !== undefined) {
     offAbort(extras.signal, extras.listener as () => void);
@@ -170,13 +188,14 @@ export function waiterCount(): number {
   return waiters.count - inBackground;
 }
 
+/** On the main thread, this and the next are about the program's own code, and no goroutine's. */
 export function hasWaiters(): boolean {
-  return waiters.count > inBackground;
+  return waiters.count > inBackground + inlineCount;
 }
 
 export function rejectWaiters(error: unknown): void {
   for (const waiter of waiters.values()) {
-    if (waiter.extras === null) continue;
+    if (waiter.extras === null || waiter.extras?.isInline) continue;
     waiter.extras?.promise?.catch(ignore);
     cancel(waiter, error);
   }

@@ -7,6 +7,7 @@ import { enter, leave } from "../memory/critical";
 import type { LocalRef } from "../memory/handles";
 import { makeRoom } from "../memory/heap";
 import { completedWith } from "../thread/budget";
+import { ownSimulation } from "../thread/inline-hooks";
 import { laneOf, throwAnyFailure } from "./channel";
 import {
   lockChannel,
@@ -48,8 +49,9 @@ function lockOrder(arms: readonly Arm[]): number[] {
 
 function shuffled(count: number): number[] {
   const order: number[] = [];
+  const source = ownSimulation() ?? Math;
   for (let index = 0; index < count; index++) {
-    const other = Math.floor(Math.random() * (index + 1));
+    const other = Math.floor(source.random() * (index + 1));
     order.push(other === index ? index : order[other]);
     order[other] = index;
   }

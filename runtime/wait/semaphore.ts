@@ -13,6 +13,7 @@ import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
 import { self } from "../memory/roster";
+import { ownSimulation } from "../thread/inline-hooks";
 import { beginWait, park } from "./park";
 import {
   amountOf,
@@ -145,6 +146,19 @@ export function tryAcquire(semaphore: number, permits: number): boolean {
 
 /** Returns undefined if the permits were free. */
 export function acquire(
+  ref: LocalRef,
+  permits: number,
+  signal: AbortSignal | undefined,
+): Promise<void> | undefined {
+  const own = ownSimulation();
+  if (!own?.letsPass) return acquireNow(ref, permits, signal);
+  return own.turn().then(() => {
+    signal?.throwIfAborted();
+    return acquireNow(ref, permits, signal);
+  });
+}
+
+function acquireNow(
   ref: LocalRef,
   permits: number,
   signal: AbortSignal | undefined,

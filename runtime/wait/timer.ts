@@ -2,7 +2,7 @@
 
 import { inbound } from "../memory/cell";
 import type { LocalRef } from "../memory/handles";
-import { now } from "../thread/clock";
+import { timeAfter } from "../thread/alarm";
 import { createChannel } from "./channel";
 import { Clock, lengthOf, shiftInto } from "./channel-record";
 import { dueTime, lockChannel, setClock, unlockChannel } from "./channel-rules";
@@ -12,7 +12,7 @@ import { dueTime, lockChannel, setClock, unlockChannel } from "./channel-rules";
  * received. Returns whether a receiver would otherwise still have got one.
  */
 export function setTimer(channel: number, duration: number, period: number): boolean {
-  const when = now() + duration;
+  const when = timeAfter(duration);
   lockChannel(channel);
   const hadValue = lengthOf(channel) > 0;
   const wasActive = hadValue || dueTime(channel) !== Number.POSITIVE_INFINITY;

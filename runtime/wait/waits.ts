@@ -66,6 +66,8 @@ export interface Target {
   changed?(at: number): void;
   /** Under the lock: takes back what a node was given, as its thread died before it could look. */
   takeBack?(at: number, node: number): void;
+  /** Whether those in this queue, were they on several threads, might be served in any order. */
+  isUnordered?(at: number, queue: number): boolean;
   /** For dumps. It reads without the lock. */
   describe(at: number, queue: number, amount: number): string;
 }
@@ -226,6 +228,25 @@ export function withdraw(wait: number, except = 0): void {
     const target = targets[kindOf(at)];
     target.lock(at);
     if (words[node + Node.Queue] !== 0) unlink(node);
+    target.unlock(at);
+  }
+}
+
+/** Moves a wait to the front of each queue that keeps no order between threads. With no lock held. */
+export function overtake(wait: number): void {
+  for (let index = words[wait + Wait.NodeCount] - 1; index >= 0; index--) {
+    const node = nodeOf(wait, index);
+    const at = words[node + Node.Target];
+    const target = targets[kindOf(at)];
+    target.lock(at);
+    const queue = words[node + Node.Queue];
+    if (queue !== 0 && firstIn(queue) !== node && target.isUnordered?.(at, queue)) {
+      unlink(node);
+      words[node + Node.Previous] = 0;
+      words[node + Node.Next] = firstIn(queue);
+      words[node + Node.Queue] = queue;
+      words[firstIn(queue) + Node.Previous] = words[queue + Queue.First] = node;
+    }
     target.unlock(at);
   }
 }

@@ -1,7 +1,7 @@
 // A chunk is a piece of a source, and this is a worker's side of it. A source that can be split is not read by
 // the caller: a chunk of it is two bounds, from which the worker makes the items.
 
-import { now } from "../../runtime/thread/clock";
+import { programNow } from "../../runtime/thread/alarm";
 import type { Chan } from "../chan";
 import { type Context, SharedContext } from "../context";
 import { type OpenFile, readPart } from "./file-parts";
@@ -59,7 +59,7 @@ const QUICK_STRIDE_MS = 0.05;
 
 /** @internal How long a chunk should take, in a job that began at `began`. */
 export function chunkMs(began: number): number {
-  return Math.max(CHUNK_MS[0], Math.min(CHUNK_MS[1], (now() - began) * CHUNK_SHARE));
+  return Math.max(CHUNK_MS[0], Math.min(CHUNK_MS[1], (programNow() - began) * CHUNK_SHARE));
 }
 
 /** @internal Calls `then` with the result, at once unless that is a promise. */
@@ -90,7 +90,7 @@ class Pass {
   done = 0;
   isOver = false;
   private stride = 1;
-  private lastLook = now();
+  private lastLook = programNow();
 
   constructor(
     private readonly items: unknown[] | undefined,
@@ -118,7 +118,7 @@ class Pass {
   }
 
   private hasTime({ longestStride }: Consumer): boolean {
-    const time = now();
+    const time = programNow();
     this.stride =
       time - this.lastLook < QUICK_STRIDE_MS ? Math.min(this.stride * 2, longestStride) : 1;
     this.lastLook = time;
@@ -134,17 +134,27 @@ export async function takeChunks(
   let jobBegan: number | undefined;
   for await (const chunk of chunks) {
     throwIfEnded(context);
-    const [{ id, from, to, file }, began] = [chunk, now()];
+    const [{ id, from, to, file }, began] = [chunk, programNow()];
     jobBegan ??= began;
     const items = file === undefined ? chunk.items : readPart(file, from, to);
     const count = items?.length ?? to - from;
     const start = file === undefined ? from : await numberOf(chunk, count, context);
-    const deadline = chunk.isWhole ? Number.POSITIVE_INFINITY : now() + 2 * chunkMs(jobBegan);
+    const deadline = chunk.isWhole
+      ? Number.POSITIVE_INFINITY
+      : programNow() + 2 * chunkMs(jobBegan);
     const pass = new Pass(items, start, count, deadline);
     while (!pass.isOver) await pass.run(consumer, context);
     const { done } = pass;
     const [results, rest] = [consumer.results?.(), file && items?.slice(done)];
-    await answers.send({ id, start, count, done, milliseconds: now() - began, results, rest });
+    await answers.send({
+      id,
+      start,
+      count,
+      done,
+      milliseconds: programNow() - began,
+      results,
+      rest,
+    });
   }
   throwIfEnded(context);
 }

@@ -3,8 +3,9 @@
 
 import { closeSync } from "node:fs";
 import { isAnyMoved } from "../../runtime/codec/moves";
+import { programNow } from "../../runtime/thread/alarm";
 import { nextTurn } from "../../runtime/thread/budget";
-import { nextTick, now } from "../../runtime/thread/clock";
+import { nextTick } from "../../runtime/thread/clock";
 import { closeChannel } from "../../runtime/wait/channel";
 import { type Chan, chan, sendingEnd } from "../chan";
 import type { Context } from "../context";
@@ -205,10 +206,13 @@ export class Dealer {
       if (before) this.nextIndex = chan(1);
       const numbering = before && ([before, this.nextIndex] as Chunk["numbering"]);
       const isWhole = !this.mayCut || (isAnyMoved && items !== undefined);
-      const began = now();
+      const began = programNow();
       this.table.chunks.trySend({ id: ++this.lastId, from, to, items, file, numbering, isWhole });
       if (items)
-        this.copiable = Math.min(MOST_ITEMS, (items.length * LONGEST_COPY_MS) / (now() - began));
+        this.copiable = Math.min(
+          MOST_ITEMS,
+          (items.length * LONGEST_COPY_MS) / (programNow() - began),
+        );
       this.dealt.set(this.lastId, { from, to, items, base: from, file });
       run.from = to;
       if (to === run.to) this.runs.shift();
@@ -218,7 +222,7 @@ export class Dealer {
   private take({ id, start, count, done, milliseconds, rest }: Answer): void {
     const run = this.dealt.get(id) as Run;
     this.dealt.delete(id);
-    this.began ??= now();
+    this.began ??= programNow();
     this.done += done;
     if (run.file !== undefined) {
       // A part with no line lies within a long one.

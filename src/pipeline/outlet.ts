@@ -5,8 +5,10 @@
 import { isAnyMoved } from "../../runtime/codec/moves";
 import { putOnTray, seemsToHaveRoom, type Trays } from "../../runtime/codec/trays";
 import { heapLimitBytes, pageBytesUsed } from "../../runtime/memory/pages";
+import { programNow } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
-import { now } from "../../runtime/thread/clock";
+import { ownSimulation } from "../../runtime/thread/inline-hooks";
+
 import { race } from "../../runtime/thread/race-hooks";
 import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
@@ -27,9 +29,11 @@ export const STALE_MS = 30;
 /** A value that is not for a tray has been encoded in vain, so this many more do not try. */
 const SKIPS_AFTER_MISFIT = 64;
 
-/** @internal Whether a new stage may spend memory on speed. */
+/** @internal Whether a new stage may spend memory on speed. Gathering goes by the real clock. */
 export function hasRoomToGather(): boolean {
-  return heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER;
+  return (
+    ownSimulation() === undefined && heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER
+  );
 }
 
 /** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
@@ -59,7 +63,7 @@ export class Lead {
   items = 0;
   private sent = 0;
   private sentAtWait = 0;
-  private waitedAt = now();
+  private waitedAt = programNow();
 
   constructor(
     private readonly most: number,
@@ -76,7 +80,7 @@ export class Lead {
   }
 
   noteWait(): void {
-    const time = now();
+    const time = programNow();
     const fitting = ((this.sent - this.sentAtWait) * this.ms) / (time - this.waitedAt);
     // One slow stretch may only be the system's scheduling.
     const wanted = Math.max(fitting >= 4 ? fitting : 0, this.items / 2);

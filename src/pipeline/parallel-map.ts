@@ -1,6 +1,6 @@
 // parallelMap and parallelReduce: a whole source goes to the workers in chunks, and one result comes of it.
 
-import { clearTimeout, setTimeout } from "../../runtime/thread/clock";
+import { Alarm, timeAfter } from "../../runtime/thread/alarm";
 import { checkFunction } from "../check";
 import { background, withCancel } from "../context";
 import { go } from "../go";
@@ -52,10 +52,10 @@ const goroutines = {
 /** @internal */
 export const chunkGoroutines: Record<string, unknown> = goroutines;
 
-function settledOrLate(promises: Promise<unknown>[]): Promise<unknown> {
+function settledOrLate(promises: Promise<unknown>[]): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, GRACE_MS);
-    Promise.allSettled(promises).then(() => resolve(clearTimeout(timer)));
+    const alarm = new Alarm(timeAfter(GRACE_MS), resolve);
+    Promise.allSettled(promises).then(() => resolve(alarm.clear()));
   });
 }
 

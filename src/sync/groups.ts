@@ -3,6 +3,7 @@ import { enter, leave } from "../../runtime/memory/critical";
 import { Handle, type LocalRef, refAt, refOf, View, viewOf } from "../../runtime/memory/handles";
 import { spawnInGroup } from "../../runtime/sched/spawn";
 import { completed, failed } from "../../runtime/thread/budget";
+import { ownSimulation } from "../../runtime/thread/inline-hooks";
 import { cancelWith } from "../../runtime/wait/context";
 import {
   addToGroup,
@@ -21,6 +22,7 @@ function goIn(group: Handle, fn: unknown, args: unknown[]): void {
   const body = checkFunction(fn, "The first argument of go");
   if (isAnyMoved) moving(() => spawnInGroup(refOf(group), body, args));
   else spawnInGroup(refOf(group), body, args);
+  ownSimulation()?.afterSpawn();
 }
 
 /** Waits for a number of things to finish. */

@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { createWriteStream, readdirSync, renameSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -119,8 +119,9 @@ test("a pipe's line comes as soon as it has ended", async () => {
 
 test("threads read for themselves, through a rename, and the file is closed after", async () => {
   const file = fileOf(range(5000).join("\n"));
+  // `ls` fails if a descriptor is closed as it looks, and still lists the rest.
   const isOpen = () =>
-    execFileSync("ls", ["-l", `/proc/${process.pid}/fd`], { encoding: "utf8" }).includes(file);
+    spawnSync("ls", ["-l", `/proc/${process.pid}/fd`], { encoding: "utf8" }).stdout.includes(file);
   const gathering = gather(lines(file));
   renameSync(file, `${file}.1`);
   expect(readdirSync(join(file, ".."))).toEqual(["text.log.1"]);

@@ -1,0 +1,80 @@
+// What a simulation's code has asked of Node. While some of that is under way, not everything waits on gort.
+
+import { createHook } from "node:async_hooks";
+import { housekeeping } from "../thread/clock";
+import { ownSimulation } from "../thread/inline-hooks";
+
+/** The fields of Node's timers, handles and requests that tell whether one is in use. */
+interface Resource {
+  readonly _destroyed?: boolean;
+  readonly _onTimeout?: object;
+  readonly _onImmediate?: object;
+  readonly ondone?: unknown;
+  /** What zlib is working on. */
+  readonly buffer?: unknown;
+  hasRef?(): boolean;
+}
+
+function isGorts({ _onTimeout, _onImmediate }: Resource): boolean {
+  return housekeeping.has((_onTimeout ?? _onImmediate) as object);
+}
+
+export class Outside {
+  /** Counts the ticks and the answers to requests. */
+  callbacks = 0;
+  private readonly ticks = new Set<number>();
+  private readonly requests = new Map<number, Resource>();
+  private readonly streams = new Set<Resource>();
+  private readonly immediates = new Set<Resource>();
+  private readonly handles = new Set<Resource>();
+
+  private readonly hook = createHook({
+    init: (id, type, _trigger, resource: Resource) => {
+      if (type === "PROMISE" || type === "Microtask" || ownSimulation() === undefined) return;
+      if (type === "TickObject") this.ticks.add(id);
+      else if (type === "Immediate") this.immediates.add(resource);
+      else if (type === "ZLIB") this.streams.add(resource);
+      else if ("hasRef" in resource) this.handles.add(resource);
+      else this.requests.set(id, resource);
+    },
+    before: (id) => {
+      if (this.ticks.delete(id) || this.requests.delete(id)) this.callbacks++;
+    },
+  }).enable();
+
+  stop(): void {
+    this.hook.disable();
+  }
+
+  hasTicks(): boolean {
+    return this.ticks.size > 0;
+  }
+
+  hasImmediates(): boolean {
+    for (const each of this.immediates)
+      if (each._destroyed || isGorts(each)) this.immediates.delete(each);
+    return this.immediates.size > 0;
+  }
+
+  /** Work that ends by itself, such as reading a file. */
+  hasRequests(): boolean {
+    for (const stream of this.streams) if (stream.buffer) return true;
+    if (this.requests.size === 0) return false;
+    const listed = new Set(
+      (process as unknown as { _getActiveRequests(): object[] })._getActiveRequests(),
+    );
+    // Node does not list crypto's jobs.
+    for (const [id, each] of this.requests)
+      if (!listed.has(each) && each.ondone === undefined) this.requests.delete(id);
+    return this.requests.size > 0;
+  }
+
+  /** Timers, sockets and child processes, which may or may not wake a goroutine. */
+  hasHandles(): boolean {
+    for (const each of this.handles) {
+      if (each._destroyed || isGorts(each)) this.handles.delete(each);
+      else if (each.hasRef?.()) return true;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,328 @@
+// One run of `simulate`. The channels, locks and goroutines are the real ones. What differs is that nothing goes
+// on until this gives it a turn, one at a time, and that each turn's promises, ticks and requests run out before
+// the next. So the seed alone decides the order.
+
+import { AsyncResource } from "node:async_hooks";
+import { GortError } from "../errors";
+import { enter, leave } from "../memory/critical";
+import { MAIN } from "../memory/roster";
+import { failGoroutine } from "../sched/finish";
+import { givenName, labelOf } from "../sched/goroutine";
+import { adopt, Exit, onLoading, start } from "../sched/run";
+import { readClockSoon } from "../thread/budget";
+import { nextTick, now, setImmediate, setTimeout } from "../thread/clock";
+import { Counter, readCounter } from "../thread/counters";
+import { hasRecords } from "../thread/inbox";
+import { type SimulationHooks, setSimulation } from "../thread/inline-hooks";
+import { ignore } from "../thread/promises";
+import { catchUp } from "../thread/pump";
+import { isPoolQuiescent } from "../thread/quiescence";
+import { Outside } from "./outside";
+import { refuseBlocking } from "./refusals";
+import { SimulatedClock } from "./simulated-clock";
+import { describeTasks, Outcome, SimulatedTask, type Stage } from "./simulated-task";
+import { currentTask, followTasks, runAs, startAs } from "./task";
+import { seededRandom, Turns } from "./turns";
+
+/** The most turns after the body's end or in one `settled`, and the most jumps of the clock while the body waits. */
+const MOST_TURNS = 100_000;
+/** Past this many turns with no jump, each takes time, or a loop that awaits and polls would never see a timer. */
+const TIMELESS_TURNS = 10_000;
+const TURN_MS = 0.01;
+const EARLY_CHANCE = 0.25;
+
+// The rest are by the real clock.
+/** The event loop gets a turn this often. */
+const SLICE_MS = 5;
+/** A request holds up other goroutines for this long, and immediates for this many turns of the event loop. */
+const REQUEST_MS = 100;
+const IMMEDIATE_TURNS = 8;
+/** A promise that nothing of Node's is seen to be behind holds up the clock for this long, and a verdict for this. */
+const UNSEEN_MS = 50;
+const UNSEEN_VERDICT_MS = 1000;
+/** Node's timers and sockets, and the real pool, get this long to wake a simulation that looks stuck. */
+const VERDICT_MS = 5000;
+
+const realTick = (): Promise<void> => new Promise(nextTick);
+const realTurn = (): Promise<unknown> => new Promise((resolve) => setImmediate(resolve));
+const realMoment = (): Promise<unknown> => new Promise((resolve) => setTimeout(resolve, 1));
+
+export class Simulation<R> implements SimulationHooks, Stage {
+  readonly random: () => number;
+  readonly turns: Turns;
+  readonly away: Set<SimulatedTask> = new Set();
+  isOver = false;
+  letsPass = false;
+  private readonly clock: SimulatedClock;
+  private readonly outside = new Outside();
+  private readonly body: SimulatedTask = new SimulatedTask(this, 0, "");
+  private readonly goroutines = new Map<number, SimulatedTask>();
+  /** Every task that has waited, with those that have ended: a wait may outlive its goroutine. */
+  private readonly tasks = new Set([this.body]);
+  private readonly queued = new Map<SimulatedTask, number>();
+  private readonly rejections = new Map<Outcome, unknown>();
+  private settlers: (() => void)[] = [];
+  private lastSpawned = this.body;
+  private loads = 0;
+  private value: R | undefined;
+  private failure: { readonly error: unknown } | undefined;
+  /** Set once the goroutines that are left are being ended. */
+  private closing: GortError | undefined;
+  private turnCount = 0;
+  private turnsAtJump = 0;
+  /** Counted from the body's last turn. */
+  private readonly sinceBody = { turns: 0, jumps: 0 };
+  private lastTurnAt = now();
+
+  constructor(readonly seed: number) {
+    this.random = seededRandom(seed);
+    this.turns = new Turns(this.random);
+    this.clock = new SimulatedClock(this.turns);
+  }
+
+  get now(): number {
+    return this.clock.now;
+  }
+
+  get date(): number {
+    return runAs(this.body, () => Date.now());
+  }
+
+  private get running(): SimulatedTask {
+    return currentTask() as SimulatedTask;
+  }
+
+  turn(): Promise<void> {
+    return new Promise((resolve) => this.running.resume(resolve));
+  }
+
+  settled(): Promise<void> {
+    const promise = new Promise<void>((resolve) => this.settlers.push(resolve));
+    return this.running.waitFor(promise, { describe: () => "settled()", cancel: ignore });
+  }
+
+  setAlarm(when: number, ring: () => void, isOwn: boolean): () => void {
+    return isOwn
+      ? this.clock.setAlarm(when, this.bind(ring), this.running.runner)
+      : this.clock.setAlarm(when, ring, undefined);
+  }
+
+  bind(callback: () => void): () => void {
+    const scope = new AsyncResource("gort");
+    return () => scope.runInAsyncScope(callback);
+  }
+
+  spawned(g: number): void {
+    this.lastSpawned = new SimulatedTask(this, labelOf(g), givenName(g));
+    this.goroutines.set(g, this.lastSpawned);
+    this.tasks.add(this.lastSpawned);
+  }
+
+  result(promise: Promise<unknown>): Promise<unknown> {
+    const outcome = Outcome.of(promise, this.running, this.lastSpawned);
+    Promise.prototype.then.call(outcome, undefined, (error) => this.rejections.set(outcome, error));
+    return outcome;
+  }
+
+  accept(g: number): void {
+    const task = this.goroutines.get(g);
+    if (task === undefined || this.closing !== undefined) {
+      failGoroutine(g, this.closing);
+      return;
+    }
+    this.queued.set(task, g);
+    task.resume(() => this.start(g, task));
+  }
+
+  afterSpawn(): void {
+    const task = this.lastSpawned;
+    if (this.random() < EARLY_CHANCE) {
+      this.letsPass = false;
+      catchUp();
+      const g = this.queued.get(task);
+      if (g !== undefined) this.start(g, task);
+    }
+    this.letsPass = true;
+  }
+
+  private start(g: number, task: SimulatedTask): void {
+    if (!this.queued.delete(task)) return;
+    enter();
+    try {
+      adopt(g);
+    } finally {
+      leave();
+    }
+    task.hasStarted = true;
+    task.enter();
+    startAs(task, () => start(g));
+  }
+
+  ended(g: number): void {
+    const task = this.goroutines.get(g);
+    if (task === undefined) return;
+    this.goroutines.delete(g);
+    task.hasEnded = true;
+    if (task.waits.size === 0) this.tasks.delete(task);
+  }
+
+  fail(error: unknown): void {
+    if (this.closing === undefined) this.failure ??= { error };
+  }
+
+  /** Loading a module takes no turn, so a seed gives the same run whether or not an earlier one has loaded it. */
+  private awaitLoad(loaded: Promise<unknown>): void {
+    this.loads++;
+    const end = (): unknown => setImmediate(() => this.loads--);
+    runAs(undefined, () => loaded.then(end, end));
+  }
+
+  private activity(): number {
+    return readCounter(MAIN, Counter.Steps) + this.outside.callbacks;
+  }
+
+  /** Settles when all that the last turn set going has run out. */
+  private async runOut(): Promise<void> {
+    const { outside } = this;
+    for (let immediates = 0; ; ) {
+      const before = this.activity();
+      await realTick();
+      if (hasRecords(MAIN)) catchUp();
+      else if (before !== this.activity() || outside.hasTicks()) continue;
+      else if (this.loads > 0) await realTurn();
+      else if (outside.hasImmediates() && immediates++ < IMMEDIATE_TURNS) await realTurn();
+      else if (outside.hasRequests() && now() - this.lastTurnAt < REQUEST_MS) await realTurn();
+      else return;
+    }
+  }
+
+  private takeTurn(): boolean {
+    const [runner, act] = this.turns.take() ?? [];
+    if (act === undefined) return false;
+    const { sinceBody, clock } = this;
+    sinceBody.turns++;
+    if (runner === this.body.runner && !this.body.hasEnded) sinceBody.turns = sinceBody.jumps = 0;
+    if (++this.turnCount - this.turnsAtJump > TIMELESS_TURNS && this.settlers.length === 0)
+      clock.advanceTo(clock.now + TURN_MS);
+    this.letsPass = false;
+    act();
+    this.lastTurnAt = now();
+    return true;
+  }
+
+  /** The least time for which any task has been in none of gort's waits; or Infinity. */
+  private awayMs(): number {
+    let latest = Number.NEGATIVE_INFINITY;
+    for (const task of this.away) {
+      if (task.hasEnded || task.waits.size > 0) this.away.delete(task);
+      else latest = Math.max(latest, task.awaySince);
+    }
+    return now() - latest;
+  }
+
+  /** With nothing ready: whether not everything waits on gort. */
+  private isWaitingOnNode(): boolean {
+    const { outside } = this;
+    const isLate = this.body.hasEnded && now() - this.lastTurnAt >= VERDICT_MS;
+    if (outside.hasRequests() || outside.hasImmediates()) return !isLate;
+    const awayMs = this.awayMs();
+    return awayMs < UNSEEN_MS || (Number.isFinite(awayMs) && outside.hasHandles() && !isLate);
+  }
+
+  private mayYetBeWoken(): boolean {
+    if (this.awayMs() < UNSEEN_VERDICT_MS) return true;
+    const isOpen = this.outside.hasHandles() || !isPoolQuiescent();
+    return isOpen && now() - this.lastTurnAt < VERDICT_MS;
+  }
+
+  private jump(): boolean {
+    this.turnsAtJump = this.turnCount;
+    if (this.settlers.length === 0)
+      return ++this.sinceBody.jumps <= MOST_TURNS && this.clock.jump();
+    for (const settle of this.settlers.splice(0)) settle();
+    return true;
+  }
+
+  private async drive(): Promise<void> {
+    const { body, goroutines, sinceBody } = this;
+    for (let sliceEnd = now() + SLICE_MS; ; ) {
+      await this.runOut();
+      const isBounded = body.hasEnded || this.settlers.length > 0;
+      if (this.failure !== undefined || (isBounded && sinceBody.turns > MOST_TURNS)) return;
+      if (now() >= sliceEnd) {
+        await realTurn();
+        sliceEnd = now() + SLICE_MS;
+      } else if (this.takeTurn()) continue;
+      else if (body.hasEnded && goroutines.size === 0 && this.clock.owned === 0) return;
+      else if (this.isWaitingOnNode()) await realMoment();
+      else if (this.jump()) continue;
+      else if (this.mayYetBeWoken()) await realMoment();
+      else return;
+    }
+  }
+
+  private verdict(): { readonly error: unknown } | undefined {
+    const { body, goroutines, sinceBody } = this;
+    if (this.failure !== undefined) return this.failure;
+    for (const [{ isHeard }, error] of this.rejections) if (!isHeard) return { error };
+    const isEndless = Math.max(sinceBody.turns, sinceBody.jumps) > MOST_TURNS;
+    if (!body.hasEnded) {
+      const message = isEndless
+        ? `The body has waited while timers or other goroutines took ${MOST_TURNS} turns, and is taken to be stuck.`
+        : "all goroutines are asleep - deadlock!";
+      const remedy =
+        "Look for a channel that is never closed, a send with no receiver, or a lock that is never released.";
+      const listed = describeTasks([body, ...goroutines.values()]);
+      return { error: new GortError("ERR_DEADLOCK", `${message} ${remedy}\n${listed}`) };
+    }
+    if (goroutines.size === 0) return undefined;
+    const count = goroutines.size === 1 ? "1 goroutine" : `${goroutines.size} goroutines`;
+    const message =
+      `The body has ended, and left ${count} that ${isEndless ? `went on for ${MOST_TURNS} turns` : "can never end"}. ` +
+      "Give each a way out: a buffer for a result that may not be wanted, a close, or a context that is cancelled.";
+    return {
+      error: new GortError(
+        "ERR_GOROUTINE_LEAK",
+        `${message}\n${describeTasks(goroutines.values())}`,
+      ),
+    };
+  }
+
+  /** Ends the goroutines that are left, without running any more of their code. */
+  private async close(): Promise<void> {
+    this.closing = new GortError("ERR_SHUTDOWN", "The simulation ended before this goroutine did.");
+    for (const task of this.tasks) task.abandon(this.closing);
+    for (const g of this.queued.values()) failGoroutine(g, this.closing);
+    await this.runOut();
+  }
+
+  async run(body: () => R | Promise<R>): Promise<R> {
+    const undoers = [followTasks(), this.clock.install(), ...refuseBlocking(() => this.turnCount)];
+    setSimulation(this);
+    readClockSoon();
+    onLoading((loaded) => this.awaitLoad(loaded));
+    const perform = async (): Promise<void> => {
+      try {
+        this.value = await body();
+      } catch (error) {
+        if (!(error instanceof Exit)) this.fail(error);
+      }
+      this.body.hasEnded = true;
+    };
+    this.body.hasStarted = true;
+    this.body.resume(this.bind(() => runAs(this.body, perform)));
+    try {
+      await this.drive();
+      const failure = this.verdict();
+      if (failure !== undefined) throw failure.error;
+      return this.value as R;
+    } finally {
+      await this.close();
+      this.isOver = true;
+      this.outside.stop();
+      onLoading(ignore);
+      setSimulation(undefined);
+      for (const undo of undoers) undo();
+    }
+  }
+}
