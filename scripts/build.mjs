@@ -178,6 +178,7 @@ await bundle("workers/compile.js", "hooks.mjs", {
   },
 });
 
+await bundle("cli/main.js", "cli.cjs", { banner: { js: "#!/usr/bin/env node" }, sourcemap: false });
 await bundle("compile/register.js", "register.cjs");
 await bundle("compile/hooks.js", "compile-hooks.cjs");
 await bundle("compile/loader.js", "compile-loader.cjs");

@@ -21,10 +21,12 @@ const LAYERS = [
   "runtime/observe/",
   "runtime/race/",
   "runtime/inline/",
+  "runtime/check/",
   "runtime/host/",
   "src/",
   "workers/",
   "compile/",
+  "cli/",
 ];
 
 const root = process.argv[2] ?? fileURLToPath(new URL("..", import.meta.url));

@@ -1,6 +1,8 @@
 // The root of the one bundle that every entry point loads, so that a thread has one runtime whether
 // it is reached by `import`, by `require` or as a pool thread.
 
+import { FOLDER_VARIABLE } from "../runtime/check/format";
+import { startRecording } from "../runtime/check/recorder";
 import { setGortApi } from "../runtime/ship/builtins";
 import { attach } from "../runtime/ship/readers";
 import { ATTACH } from "../runtime/syntax/attachments";
@@ -39,3 +41,4 @@ export const compiled: object = {
 Object.defineProperties(known, Object.getOwnPropertyDescriptors(compiled));
 setGortApi(known, stages);
 if (process.env.GORT_RACE === "1") detectRaces();
+if (process.env[FOLDER_VARIABLE]) startRecording();

@@ -7,6 +7,7 @@ import type { Code } from "../ship/code";
 import { settledOf } from "../ship/kept";
 import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
+import { originals } from "../thread/inline-hooks";
 import { Extra } from "./format";
 import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
 import { classNumbered, registerClass, variablesOf } from "./identity";
@@ -51,7 +52,7 @@ export class FunctionDecoder {
     const parent = this.decoder.value() as AnyFunction | undefined;
     const inheritsStatics = this.decoder.value();
     const closure = new Closure(at, [], true, undefined);
-    let fn = number === 0 ? undefined : classNumbered(number, version);
+    let fn = number > 0 ? classNumbered(number, version) : originals?.find(number);
     const instance = fn === undefined ? instantiate(at) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
       if (early) this.assign(closure, instance, index, this.decoder.value());
@@ -60,13 +61,13 @@ export class FunctionDecoder {
       fn = finish(instance as Instance, code);
       if (parent !== undefined) Object.setPrototypeOf(fn.prototype, parent.prototype);
       if (inheritsStatics) Object.setPrototypeOf(fn, parent as object);
-      if (number !== 0) registerClass(fn, number, { instance: instance as Instance, version });
+      if (number > 0) registerClass(fn, number, { instance: instance as Instance, version });
     }
     const { decoder } = this;
-    const isChecked = decoder.checksCalls && !decoder.isCapturing && number === 0;
+    const isChecked = decoder.checksCalls && !decoder.isCapturing && number <= 0;
     const seen = isChecked ? checkedAfterCalls(fn, () => decoder.watches ?? []) : fn;
     // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
-    const isSealed = decoder.isCapturing || number !== 0;
+    const isSealed = decoder.isCapturing || number > 0;
     this.met.push({
       fn,
       seen,

@@ -15,6 +15,7 @@ import { Narrowed } from "../ship/narrowed";
 import type { AnyFunction } from "../ship/rebuild";
 import { THIS } from "../syntax/attachments";
 import { BASE_CLASS } from "../syntax/function";
+import { originals } from "../thread/inline-hooks";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
 import { isNumbered, numberOfClass } from "./identity";
@@ -161,9 +162,12 @@ export class FunctionEncoder {
     encoder.out.put(Token.Closure, closure.code);
     if (closure.site?.decoratedBy.length) auditDecorators(code, closure.site.decoratedBy);
     const extras = extrasOf(fn, code);
-    const number = isClass || isConstructor || isNumbered(fn) ? numberOfClass(fn) : 0;
+    const number =
+      isClass || isConstructor || isNumbered(fn)
+        ? numberOfClass(fn)
+        : (originals?.numberOf(fn, closure) ?? 0);
     encoder.out.number(number);
-    encoder.out.string(number === 0 ? "" : versionOf(closure, extras));
+    encoder.out.string(number <= 0 ? "" : versionOf(closure, extras));
     const parent = parentOf(fn, code);
     encoder.value(parent);
     encoder.value(Object.getPrototypeOf(fn) === parent);

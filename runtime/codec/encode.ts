@@ -73,6 +73,13 @@ function isDense(array: unknown[]): boolean {
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1));
 }
 
+let seeKey: ((key: unknown) => void) | undefined;
+
+/** `see` is called before each key of a Map, or member of a Set, is written. */
+export function onKey(see: (key: unknown) => void): void {
+  seeKey = see;
+}
+
 export class Encoder {
   readonly out = new Writer();
   readonly moves = new Moves();
@@ -345,11 +352,13 @@ export class Encoder {
       const entries = [...Map.prototype.entries.call(value)];
       out.put(Token.Map, entries.length);
       entries.forEach(([key, entry], index) => {
+        seeKey?.(key);
         this.member(`key ${index}`, key);
         this.member(typeof key === "string" ? key : index, entry);
       });
     } else if (types.isSet(value)) {
       const members = [...Set.prototype.values.call(value)];
+      if (seeKey !== undefined) members.forEach(seeKey);
       out.put(Token.Set, members.length);
       for (const [index, member] of members.entries()) this.member(index, member);
     } else if (types.isDate(value)) {

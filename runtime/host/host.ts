@@ -1,5 +1,6 @@
 // The main thread: it makes the heap, starts the other threads, and hears of what no promise awaits.
 
+import { prepareInlineRun } from "../check/oracle";
 import { GortError } from "../errors";
 import { runInline } from "../inline/runner";
 import { setDeathCheck } from "../memory/lock";
@@ -127,7 +128,10 @@ function createRuntime(): void {
   setCoreCount(detectCores());
   beforeSpawning(noteProcess);
   const isInline = switchInEnvironment("GORT_INLINE", false);
-  runHost(Math.min(defaultProcs(), threadsThatFit()), isInline ? runInline(role, false) : role);
+  runHost(
+    Math.min(defaultProcs(), threadsThatFit()),
+    isInline ? runInline(role, prepareInlineRun()) : role,
+  );
   if (!isInline) startMonitor();
 }
 

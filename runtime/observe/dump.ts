@@ -12,9 +12,11 @@ import { givenName, labelOf, waitingOf } from "../sched/goroutine";
 import { allQueues, queueLength, visitQueue } from "../sched/queues";
 import type { Label } from "../ship/code";
 import { placeOf } from "../ship/stacks";
+import { now } from "../thread/clock";
 import { Counter, liveGoroutines, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
-import { describeWait, stackOf } from "../wait/waits";
+import { isDebugging } from "../thread/observer";
+import { beganAt, describeWait, detailsOf, stackOf } from "../wait/waits";
 
 const MOST_GROUPS = 200;
 const MOST_NAMES = 3;
@@ -26,23 +28,37 @@ interface Group {
   /** The ways in which its members differ: their given names, or the ids of what they wait on. */
   readonly variants: Set<string>;
   readonly lines: () => string[];
+  /** For waits: how long the newest and the oldest have lasted. */
+  shortest: number;
+  longest: number;
+}
+
+function durationText(ms: number): string {
+  return ms < 1000
+    ? `${ms} ms`
+    : ms < 120_000
+      ? `${(ms / 1000).toFixed(1)} s`
+      : `${Math.round(ms / 60_000)} min`;
 }
 
 class Groups {
   private readonly groups = new Map<string, Group>();
 
-  add(key: string, thread: number | undefined, variant: string, lines: () => string[]): void {
+  add(key: string, thread: number | undefined, variant: string, lines: () => string[]): Group {
     const group = this.groups.get(key) ?? {
       count: 0,
       threads: new Map(),
       variants: new Set(),
       lines,
+      shortest: Number.POSITIVE_INFINITY,
+      longest: -1,
     };
     this.groups.set(key, group);
     group.count++;
     if (variant !== "" && group.variants.size <= MOST_NAMES) group.variants.add(variant);
-    if (thread === undefined) return;
-    group.threads.set(threadName(thread), (group.threads.get(threadName(thread)) ?? 0) + 1);
+    if (thread !== undefined)
+      group.threads.set(threadName(thread), (group.threads.get(threadName(thread)) ?? 0) + 1);
+    return group;
   }
 
   get total(): number {
@@ -51,16 +67,22 @@ class Groups {
 
   format(): string[] {
     const sorted = [...this.groups.values()].sort((a, b) => b.count - a.count);
-    const lines = sorted.slice(0, MOST_GROUPS).flatMap(({ count, threads, variants, lines }) => {
-      const [first, ...rest] = lines();
-      const shown = [...variants].slice(0, MOST_NAMES).join(", ");
-      const names = shown && ` ${shown}${variants.size > MOST_NAMES ? ", ..." : ""}`;
-      const shares = [...threads].map(([name, share]) =>
-        share < count ? `${name}: ${share}` : name,
-      );
-      const where = shares.length === 0 ? "" : ` [${shares.join(", ")}]`;
-      return [`  ${count} x ${first.replace("\0", () => names)}${where}`, ...rest];
-    });
+    const lines = sorted
+      .slice(0, MOST_GROUPS)
+      .flatMap(({ count, threads, variants, lines, shortest, longest }) => {
+        const [first, ...rest] = lines();
+        const shown = [...variants].slice(0, MOST_NAMES).join(", ");
+        const names = shown && ` ${shown}${variants.size > MOST_NAMES ? ", ..." : ""}`;
+        const shares = [...threads].map(([name, share]) =>
+          share < count ? `${name}: ${share}` : name,
+        );
+        const where = shares.length === 0 ? "" : ` [${shares.join(", ")}]`;
+        const ages =
+          longest < 0
+            ? ""
+            : ` for ${[...new Set([shortest, longest].map(durationText))].join(" to ")}`;
+        return [`  ${count} x ${first.replace("\0", () => names)}${where}${ages}`, ...rest];
+      });
     if (sorted.length > MOST_GROUPS) lines.push(`  and ${sorted.length - MOST_GROUPS} more kinds`);
     return lines;
   }
@@ -138,10 +160,15 @@ class Census {
     const stack = thread === MAIN ? waitStack(wait) : [];
     const general = what.replace(ID, "");
     const ids = what.match(ID)?.join("").trim() ?? "";
-    this.waits.add(`${this.hasFewWaits ? what : general} ${stack}`, thread, ids, () => [
+    const details = detailsOf(wait).map((line) => `      ${line}`);
+    const key = `${this.hasFewWaits ? what : general} ${stack} ${details}`;
+    const group = this.waits.add(key, thread, ids, () => [
       `${general}\0`,
+      ...details,
       ...stackLines("waiting", stack),
     ]);
+    const age = beganAt(wait) === 0 ? 0 : Math.max(0, (now() - beganAt(wait)) | 0);
+    [group.shortest, group.longest] = [Math.min(group.shortest, age), Math.max(group.longest, age)];
   }
 }
 
@@ -164,7 +191,7 @@ export function dumpText(stacks: ReadonlyMap<number, string[]> = new Map()): str
 }
 
 export function deadlockReport(): string {
-  const hint = process.env.GORT_DEBUG === "1" ? "" : " GORT_DEBUG=1 adds the stack of each wait.";
+  const hint = isDebugging ? "" : " GORT_DEBUG=1 adds the stack of each wait.";
   return (
     "all goroutines are asleep - deadlock! Look for a channel that is never closed, a send with " +
     `no receiver, or a lock that is never released.${hint}\n${dumpText()}`

@@ -1,12 +1,14 @@
 // Turns observation on and off, on every thread.
 
 import { MAIN, self } from "../memory/roster";
+import { liveGoroutines } from "../thread/counters";
 import { Signal, signalAll } from "../thread/inbox";
 import { inlineTask } from "../thread/inline-hooks";
-import { setObserver } from "../thread/observer";
+import { isDebugging, setObserver } from "../thread/observer";
 import { onSignal } from "../thread/pump";
+import { dumpText } from "./dump";
 import { beginTrace, isTracing } from "./trace";
-import { followPromises, isDebugging, tracker } from "./tracker";
+import { followPromises, tracker } from "./tracker";
 import { startWatchdog } from "./watchdog";
 
 let stopFollowing: (() => void) | undefined;
@@ -45,10 +47,19 @@ export function startTracing(path: string): () => void {
   return stop;
 }
 
+/** A program that fails has said why, perhaps with this very list. */
+function listThoseLeft(code: number): void {
+  if (code === 0 && liveGoroutines() > 0)
+    process.stderr.write(`GORT_DEBUG: the program is ending before these have.\n${dumpText()}\n`);
+}
+
 export function startObserving(): void {
   onSignal(Signal.Trace, updateObserver);
   updateObserver();
   if (self !== MAIN) return;
-  if (isDebugging) startWatchdog();
+  if (isDebugging) {
+    startWatchdog();
+    process.on("exit", listThoseLeft);
+  }
   if (process.env.GORT_TRACE) startTracing(process.env.GORT_TRACE);
 }

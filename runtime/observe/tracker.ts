@@ -1,15 +1,17 @@
 // Follows each goroutine through its awaits, with V8's promise hooks. They slow every await on the
 // thread, so this is on only during a trace or under GORT_DEBUG.
 
-import { self, slotOf } from "../memory/roster";
+import { attempt } from "../errors";
+import { self, slotOf, threadName } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { givenName, labelOf, setLabel, setWaiting, waitingOf } from "../sched/goroutine";
 import type { Label } from "../ship/code";
-import { userStack } from "../ship/stacks";
+import { placeOf, userStack } from "../ship/stacks";
 import { now } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
-import type { Observer } from "../thread/observer";
+import { type Caller, isDebugging, type Observer } from "../thread/observer";
 import { setStack } from "../wait/waits";
+import { functionName } from "./dump";
 import { EventType, isTracing, record } from "./trace";
 
 interface Tracked {
@@ -21,8 +23,6 @@ interface Tracked {
 
 /** Each given name becomes a shared text for good, so only this many are shown in traces. */
 const MOST_NAMES = 1000;
-
-export const isDebugging: boolean = process.env.GORT_DEBUG === "1";
 
 const ofPromise = new WeakMap<Promise<unknown>, Tracked>();
 const ofGoroutine = new Map<number, Tracked>();
@@ -61,6 +61,12 @@ function placeOnly(at: number): Label {
 }
 
 export const tracker: Observer = {
+  caller() {
+    if (!isDebugging) return 0;
+    const label = current && readJson<Label>(current.label);
+    const who = label ? `${functionName(label)} (${placeOf(label)})` : threadName(self);
+    return attempt(() => storeJson({ who, at: userStack()[0] ?? "in gort" } satisfies Caller)) ?? 0;
+  },
   spawned(g) {
     if (isDebugging) setLabel(g, storeJson({ ...placeOnly(labelOf(g)), spawnedAt: userStack() }));
   },

@@ -1,13 +1,13 @@
 // GORT_THREAD_HELD, for a polling loop that keeps its thread from other work.
 
 import { LedgerOf, readLedger } from "../memory/ledger";
-import { self, threadName } from "../memory/roster";
+import { MAIN, self, threadName } from "../memory/roster";
 import { readJson } from "../memory/texts";
 import type { Label } from "../ship/code";
 import { placeOf, userStack } from "../ship/stacks";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
-import { advise } from "../thread/warnings";
+import { advise, adviseAtOnce } from "../thread/warnings";
 import { waiterCount } from "../wait/park";
 import { labelOf } from "./goroutine";
 import { runningLabel } from "./sampling";
@@ -38,11 +38,10 @@ function say(
   const [loop = "in gort"] = userStack();
   const others = [...new Set(othersThan(own))].slice(0, MOST_NAMED).map(nameOf);
   const goroutine = own === 0 ? "A goroutine" : `The goroutine ${nameOf(own)}`;
-  advise(
-    "GORT_THREAD_HELD",
-    `${kind} ${loop.replace(/:\d+\)?$/, "")}`,
-    message(goroutine, loop, others.join(", ") || "its own callbacks"),
-  );
+  const text = message(goroutine, loop, others.join(", ") || "its own callbacks");
+  const place = `${kind} ${loop.replace(/:\d+\)?$/, "")}`;
+  if (self === MAIN) adviseAtOnce("GORT_THREAD_HELD", place, text);
+  else advise("GORT_THREAD_HELD", place, text);
 }
 
 /** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */

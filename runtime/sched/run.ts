@@ -17,6 +17,7 @@ import { Signal } from "../thread/inbox";
 import { observer } from "../thread/observer";
 import { handleSignal, kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
+import { recorder } from "../thread/recorder";
 import { followZone } from "../thread/zone";
 import { withCarried } from "./carriers";
 import { noteEnd, noteStart } from "./durations";
@@ -242,6 +243,7 @@ function call(g: number, mayMove: boolean): Start {
   try {
     fn = readFunction(valueCell(g), watches);
     args = readArguments(g);
+    if (recorder !== undefined) fn = recorder(fn);
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);
     emptyCells(g);

@@ -21,11 +21,18 @@ import type { Label } from "../ship/code";
 import { liftOf } from "../ship/lifting";
 import type { AnyFunction } from "../ship/rebuild";
 import { Counter, count } from "../thread/counters";
-import { inlineTask, notSimulated, ownSimulation, simulation } from "../thread/inline-hooks";
+import {
+  inlineTask,
+  notSimulated,
+  originals,
+  ownSimulation,
+  simulation,
+} from "../thread/inline-hooks";
 import { observer } from "../thread/observer";
 import { pending, takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { race } from "../thread/race-hooks";
+import { recorder } from "../thread/recorder";
 import { censusOf, joinGroup, takeTurnIn } from "../wait/group";
 import { awaited, keepPromise } from "./awaited";
 import { captureCarried } from "./carriers";
@@ -86,7 +93,7 @@ function packArguments(args: readonly unknown[], cell: number): void {
 
 /** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
 function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name: string): number {
-  const lifted = liftOf(fn, given);
+  const lifted = (originals ?? recorder) === undefined ? liftOf(fn, given) : undefined;
   const args = lifted?.args ?? given;
   lookBeforeSpawn(flags);
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.

@@ -14,7 +14,10 @@ interface EvaluatedModule {
 
 interface VitestWorker {
   readonly filepath?: string;
-  readonly config?: { readonly root?: string };
+  readonly config?: {
+    readonly root?: string;
+    readonly coverage?: { readonly enabled?: boolean; readonly provider?: string };
+  };
   readonly evaluatedModules?: { readonly idToModuleMap?: ReadonlyMap<string, EvaluatedModule> };
 }
 

@@ -44,12 +44,20 @@ export interface SimulationHooks {
   fail(error: unknown): void;
 }
 
+/** Lets a closure that is sent arrive as itself. */
+export interface Originals {
+  /** A negative number, or 0 for one that must be copied. */
+  numberOf(fn: object, closure: object): number;
+  find(number: number): ((...args: unknown[]) => unknown) | undefined;
+}
+
+export let originals: Originals | undefined;
 export let inlineTask: (() => InlineTask | undefined) | undefined;
 /** The one under way. Other code on the main thread goes on beside it, with the real pool and clock. */
 export let simulation: SimulationHooks | undefined;
 
-export function setInlineTask(find: typeof inlineTask): void {
-  inlineTask = find;
+export function setInlineTask(find: typeof inlineTask, own?: Originals): void {
+  [inlineTask, originals] = [find, own];
 }
 
 export function setSimulation(next: SimulationHooks | undefined): void {

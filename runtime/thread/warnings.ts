@@ -1,5 +1,6 @@
 // Warnings of what may give a wrong answer. The main thread emits each, once for each place in the source.
 
+import { writeSync } from "node:fs";
 import { GortError, type GortWarningCode } from "../errors";
 import { onNote, Topic, tellMain } from "./notes";
 
@@ -19,6 +20,11 @@ function isStrict(): boolean {
 /** For what costs only time. */
 export function advise(...warning: Warning): void {
   if (isNew(told, warning)) tellMain(Topic.Warning, warning);
+}
+
+/** For the main thread, where its event loop may never run again. */
+export function adviseAtOnce(...warning: Warning): void {
+  if (isNew(emitted, warning)) writeSync(2, `GortWarning: ${warning[0]}: ${warning[2]}\n`);
 }
 
 /** Throws under GORT_STRICT. */

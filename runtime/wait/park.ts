@@ -8,6 +8,8 @@ import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { MAIN, self } from "../memory/roster";
 import { offAbort, onAbort } from "../thread/abort";
+import { isQuick, lastReading } from "../thread/budget";
+import { now } from "../thread/clock";
 import { Bell, bellAt, moveBell } from "../thread/inbox";
 import { type InlineTask, inlineTask, simulation } from "../thread/inline-hooks";
 import { observer } from "../thread/observer";
@@ -19,10 +21,12 @@ import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
 import {
   createWait,
   describeWait,
+  detailsOf,
   freeWait,
   type Outcome,
   outcomeOf,
   overtake,
+  setBeginning,
   setSlot,
   slotOfWait,
   tellTargets,
@@ -82,6 +86,7 @@ export function register<S>(wait: number, finish: Finish<S>, subject: S): Waiter
   const waiter = new Waiter(wait, finish, subject);
   waiters.set(slot, waiter);
   kick();
+  setBeginning(wait, isQuick() ? lastReading : now());
   return waiter;
 }
 
@@ -107,7 +112,10 @@ function parkInline<T>(task: InlineTask, waiter: Waiter, promise: Promise<T>): P
   (waiter.extras as Extras).isInline = true;
   inlineCount++;
   return task.waitFor(promise, {
-    describe: () => (waiter.wait !== 0 && describeWait(waiter.wait)) || "its turn",
+    describe(): string {
+      const what = waiter.wait === 0 ? undefined : describeWait(waiter.wait);
+      return what === undefined ? "its turn" : [what, ...detailsOf(waiter.wait)].join(", ");
+    },
     cancel: () => void retract(waiter),
     overtake: () => overtake(waiter.wait),
   });

@@ -13,7 +13,9 @@ import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
 import { self } from "../memory/roster";
+import { isText, readJson } from "../memory/texts";
 import { ownSimulation } from "../thread/inline-hooks";
+import { type Caller, observer } from "../thread/observer";
 import { beginWait, park } from "./park";
 import {
   amountOf,
@@ -38,6 +40,9 @@ const enum Semaphore {
   Shares,
   /** For Once. */
   IsDone,
+  /** Under GORT_DEBUG: the texts that hold the Callers who made it, and who last got permits. */
+  Maker,
+  Taker,
   Waiters,
   Words = Waiters + Queue.Words,
 }
@@ -55,6 +60,7 @@ export function createSemaphore(size: number): LocalRef {
   return refToNew(() => {
     const semaphore = createRecord(Kind.Semaphore, Semaphore.Words);
     words[semaphore + Semaphore.Size] = size;
+    words[semaphore + Semaphore.Maker] = observer?.caller() ?? 0;
     return semaphore;
   });
 }
@@ -123,6 +129,13 @@ function checkGranted(outcome: Outcome): void {
   );
 }
 
+function notingTaker(semaphore: number, caller: number): typeof checkGranted {
+  return (outcome) => {
+    checkGranted(outcome);
+    store(semaphore + Semaphore.Taker, caller);
+  };
+}
+
 /** In a critical section. If it is Blocked and there is a `wait`, that is enqueued. */
 function request(semaphore: number, permits: number, wait: number): Outcome {
   const waiters = semaphore + Semaphore.Waiters;
@@ -138,7 +151,9 @@ export function tryAcquire(semaphore: number, permits: number): boolean {
   enter();
   try {
     ensureShare(semaphore);
-    return request(semaphore, permits, 0) === Outcome.Done;
+    const isGranted = request(semaphore, permits, 0) === Outcome.Done;
+    if (isGranted && observer) store(semaphore + Semaphore.Taker, observer.caller());
+    return isGranted;
   } finally {
     leave();
   }
@@ -168,9 +183,10 @@ function acquireNow(
     ensureShare(ref.at);
     const wait = beginWait(1);
     const outcome = request(ref.at, permits, wait);
-    if (outcome === Outcome.Blocked) return park(wait, checkGranted, ref, signal);
+    const finish = observer === undefined ? checkGranted : notingTaker(ref.at, observer.caller());
+    if (outcome === Outcome.Blocked) return park(wait, finish, ref, signal);
     freeWait(wait);
-    checkGranted(outcome);
+    finish(outcome);
     return undefined;
   } finally {
     leave();
@@ -233,5 +249,14 @@ defineTarget(Kind.Semaphore, {
     if (permits === sizeOf(semaphore)) return `lock ${id}`;
     if (sizeOf(semaphore) === MOST_PERMITS) return `lock ${id}, for reading`;
     return `${permits} of the ${sizeOf(semaphore)} permits of semaphore ${id}`;
+  },
+  details(semaphore): string[] {
+    const [maker, taker] = [Semaphore.Maker, Semaphore.Taker]
+      .map((field) => words[semaphore + field])
+      .map((text) => (isText(text) ? readJson<Caller>(text) : undefined));
+    return [
+      ...(taker ? [`last taken by ${taker.who} ${taker.at}`] : []),
+      ...(maker ? [`made ${maker.at}`] : []),
+    ];
   },
 });

@@ -15,16 +15,18 @@ import { Head, Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { self } from "../memory/roster";
 import { post } from "../thread/inbox";
+import { isDebugging } from "../thread/observer";
 
 const enum Wait {
-  /** Under GORT_DEBUG, the text that holds the stack of the call; else 0. */
-  Stack = Head.Refs,
+  /** When it began, in whole milliseconds; or 0. */
+  Since = Head.Refs,
   Thread = Head.Link + 1,
   Slot,
   /** The node through which it was claimed, or 0. */
   Winner,
   Outcome,
   NodeCount,
+  /** Under GORT_DEBUG, one more word follows these: the text that holds the stack of the call, or 0. */
   Nodes,
 }
 
@@ -70,6 +72,8 @@ export interface Target {
   isUnordered?(at: number, queue: number): boolean;
   /** For dumps. It reads without the lock. */
   describe(at: number, queue: number, amount: number): string;
+  /** The same, for lines that say more. */
+  details?(at: number): string[];
 }
 
 const targets: Target[] = [];
@@ -80,11 +84,12 @@ export function defineTarget(kind: Kind, target: Target): void {
 
 /** In a critical section. */
 export function createWait(nodeCount: number): number {
-  const wait = allocate(Wait.Nodes + nodeCount * Node.Words, true);
+  const wait = allocate(Wait.Nodes + nodeCount * Node.Words + (isDebugging ? 1 : 0), true);
   words[wait + Head.Kind] = Kind.Wait;
   words[wait + Wait.Thread] = self;
-  words[wait + Wait.Winner] = words[wait + Wait.Stack] = 0;
+  words[wait + Wait.Winner] = words[wait + Wait.Since] = 0;
   words[wait + Wait.NodeCount] = nodeCount;
+  if (isDebugging) setStack(wait, 0);
   for (let index = 0; index < nodeCount; index++) {
     const node = nodeOf(wait, index);
     words[node + Node.Wait] = wait;
@@ -135,11 +140,19 @@ export function setSlot(wait: number, slot: number): void {
 }
 
 export function stackOf(wait: number): number {
-  return words[wait + Wait.Stack];
+  return isDebugging ? words[nodeOf(wait, words[wait + Wait.NodeCount])] : 0;
 }
 
 export function setStack(wait: number, text: number): void {
-  words[wait + Wait.Stack] = text;
+  words[nodeOf(wait, words[wait + Wait.NodeCount])] = text;
+}
+
+export function beganAt(wait: number): number {
+  return words[wait + Wait.Since];
+}
+
+export function setBeginning(wait: number, time: number): void {
+  words[wait + Wait.Since] = time;
 }
 
 export function winnerOf(wait: number): number {
@@ -285,4 +298,10 @@ export function describeWait(wait: number): string | undefined {
   }
   if (count > MOST_DESCRIBED) parts.push(`${count - MOST_DESCRIBED} more`);
   return count === 1 ? parts[0] : `select { ${parts.join("; ") || "no cases"} }`;
+}
+
+/** For a wait that `describeWait` has described. */
+export function detailsOf(wait: number): string[] {
+  const at = words[nodeOf(wait, 0) + Node.Target];
+  return targets[kindOf(at)]?.details?.(at) ?? [];
 }

@@ -36,6 +36,7 @@ import {
   type FanOptions,
   forEachItem,
   isAsyncSource,
+  recorded,
   type Source,
 } from "./source";
 
@@ -79,14 +80,14 @@ function closeWith(channel: Chan<unknown>, error: unknown): void {
 /** The goroutines of a stage. Every thread has them, so they are never copied. */
 const goroutines = {
   fanOutWorker(
-    fn: Mapper,
+    mapper: Mapper,
     input: RecvChan<unknown>,
     out: Chan<unknown>,
     ahead: number,
     context: Context,
     trays?: Trays,
   ) {
-    const outlet = new Outlet(out, context.signal, ahead, trays);
+    const [fn, outlet] = [recorded(mapper), new Outlet(out, context.signal, ahead, trays)];
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
     const each = (item: unknown): Promise<unknown> | undefined => whenDone(fn(item), put);
     return forEachValue(input, context, (got) =>
@@ -94,8 +95,14 @@ const goroutines = {
     );
   },
 
-  fanOutChunkWorker(fn: Mapper, table: Table, out: Chan<unknown>, ahead: number, trays?: Trays) {
-    const outlet = new Outlet(out, table.context.signal, ahead, trays);
+  fanOutChunkWorker(
+    mapper: Mapper,
+    table: Table,
+    out: Chan<unknown>,
+    ahead: number,
+    trays?: Trays,
+  ) {
+    const [fn, outlet] = [recorded(mapper), new Outlet(out, table.context.signal, ahead, trays)];
     const put = (result: unknown): Promise<void> | undefined => outlet.put(result);
     return takeChunks(table, { each: (item) => whenDone(fn(item), put), longestStride: 1 });
   },
@@ -110,7 +117,8 @@ const goroutines = {
     await numbering.closeAfter(forEachValue(input, context, (item) => numbering.put(item)));
   },
 
-  fanOutOrderedWorker(fn: Mapper, { jobs, results }: Line, context: Context) {
+  fanOutOrderedWorker(mapper: Mapper, { jobs, results }: Line, context: Context) {
+    const fn = recorded(mapper);
     const send = (result: Numbered): Promise<void> | undefined => putIn(results, result);
     return forEachValue(jobs, context, ({ index, value: item }) => {
       const fail = (error: unknown): Promise<void> | undefined =>

@@ -1,6 +1,7 @@
 // parallelMap and parallelReduce: a whole source goes to the workers in chunks, and one result comes of it.
 
 import { Alarm, timeAfter } from "../../runtime/thread/alarm";
+import { recorder } from "../../runtime/thread/recorder";
 import { checkFunction } from "../check";
 import { background, withCancel } from "../context";
 import { go } from "../go";
@@ -11,6 +12,7 @@ import {
   concurrencyFor,
   type FanOptions,
   isAsyncSource,
+  recorded,
   type Source,
 } from "./source";
 
@@ -24,7 +26,8 @@ const REDUCE_STRIDE = 64;
 
 /** Every thread has these, so they are never copied. */
 const goroutines = {
-  parallelMapWorker(table: Table, fn: Fn): Promise<void> {
+  parallelMapWorker(table: Table, mapper: Fn): Promise<void> {
+    const fn = recorded(mapper);
     const results: unknown[] = [];
     const keep = (result: unknown): undefined => void results.push(result);
     return takeChunks(table, {
@@ -145,5 +148,6 @@ export async function parallelReduce<T, A>(
   const startWorker = (table: Table): Promise<unknown[]> =>
     go(goroutines.parallelReduceWorker, table, adder, starter);
   const totals = (await spread(source, adder, options, startWorker)).flat() as A[];
-  return totals.length === 0 ? start() : totals.reduce((a, b) => merge(a, b));
+  const join = (): A => (totals.length === 0 ? start() : totals.reduce((a, b) => merge(a, b)));
+  return (recorder?.(join, adder) ?? join)();
 }

@@ -2,6 +2,7 @@
 
 import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
+import { recorder } from "../../runtime/thread/recorder";
 import { checkInteger, checkOptions } from "../check";
 import type { Context } from "../context";
 import { gomaxprocs } from "../runtime";
@@ -78,4 +79,9 @@ export async function forEachItem<T>(
   } finally {
     signal.removeEventListener("abort", stop);
   }
+}
+
+/** @internal For a worker: `gort check` takes each item for a call of its own. */
+export function recorded<F extends object>(fn: F): F {
+  return recorder?.(fn) ?? fn;
 }

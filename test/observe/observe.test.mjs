@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { chan, go, gosched, startTrace, stats } from "gort";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import {
   expectCode,
   outputOf,
@@ -84,7 +84,7 @@ test("GORT_DEBUG adds the stack of each spawn and each wait", async () => {
     /1 x outer .*, waiting: lock \[M\d\]\n +waiting\n +at inner \(.*main\.mjs:3:/,
   );
   expect(stderr).toMatch(/spawned\n +at launch \(.*main\.mjs:4:\d+\)\n +at .*main\.mjs:6:/);
-  expect(stderr).toMatch(/\[main\]\n +waiting\n +at .*main\.mjs:7:/);
+  expect(stderr).toMatch(/\[main\] for .*\n +waiting\n +at .*main\.mjs:7:/);
 });
 
 test("GORT_DEBUG names a goroutine that holds its thread while others are ready", async () => {
@@ -149,4 +149,49 @@ test("GORT_TRACE records a whole run, in bounded memory", async () => {
   const { traceEvents, otherData, named } = readTrace(file);
   expect(traceEvents.filter((event) => event.ph !== "M")).toHaveLength(2 ** 22 / 8 / 32);
   expect(named("step").length + otherData.droppedEvents).toBeGreaterThanOrEqual(20_000);
+});
+
+describe("blocked goroutines", () => {
+  const crossed = `import { parked } from "../../test/support/threads.mjs";
+    const [accounts, audit, met] = [new Mutex(),
+      new Mutex(), new WaitGroup()];
+    async function cross(first, second) {
+      await first.lock();
+      met.done();
+      await met.wait();
+      await second.lock();
+    }
+    met.add(2);
+    go(function pay() { return cross(accounts, audit); });
+    go(function report() { return cross(audit, accounts); });
+    await parked("lock #", 2);
+    await sleep(120);`;
+
+  test("a dump says how long each wait has lasted", async () => {
+    const source = `${crossed} chan().recv().catch(() => {}); console.log(await dump());`;
+    const text = await outputOf(source);
+    expect(
+      text.match(/x lock #\w+ \[M\d\] for (1[2-9]\d ms|[2-9]\d\d ms|[\d.]+ s)$/gm),
+    ).toHaveLength(2);
+    expect(text).toMatch(/receive from .* \[main\] for \d+ ms/);
+  });
+
+  test("GORT_DEBUG says who took a lock last and where it was made, and lists those left at the exit", async () => {
+    const { code, stderr } = await program(crossed, { env: { GORT_DEBUG: "1" } });
+    expect(code).toBe(0);
+    expect(stderr).toMatch(/^GORT_DEBUG: the program is ending before these have/);
+    for (const [who, line] of [
+      ["pay", 2],
+      ["report", 3],
+    ])
+      expect(stderr).toMatch(
+        new RegExp(
+          `last taken by ${who} .* at cross .*main.mjs:5:.*\\n +made at .*main.mjs:${line}:`,
+        ),
+      );
+  });
+
+  test("GORT_DEBUG says nothing at an exit that leaves none", async () => {
+    expect(await outputOf("await go(() => {});", { env: { GORT_DEBUG: "1" } })).toBe("");
+  });
 });

@@ -1,0 +1,34 @@
+// How an inline run of `gort check` differs from any other.
+
+import { types } from "node:util";
+import { onKey } from "../codec/encode";
+import { attempt } from "../errors";
+import { pause } from "../memory/critical";
+import { findScriptId } from "../ship/inspector";
+import { Kept, keep, keptOf, Way } from "../ship/kept";
+import { scriptOf } from "../ship/script";
+import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "./format";
+
+/** About what threads take to start. A time that the program prints then differs between the inline runs too. */
+const DELAY_MS = 150;
+
+/**
+ * A library may look a key up by an object of which it keeps the one instance. A copy is then another key, so
+ * the run would agree with the threads' wrong answer.
+ */
+function keepIdentity(key: unknown): void {
+  if (typeof key !== "object" || key === null || types.isProxy(key) || keptOf(key)) return;
+  const type = Object.getPrototypeOf(key)?.constructor;
+  if (typeof type !== "function" || !attempt(() => scriptOf(type, findScriptId(type)).isInPackage))
+    return;
+  keep(new Kept(Way.Copy, () => key, { file: "", line: 0 }), key, true);
+}
+
+/** Returns whether goroutines are to go in the opposite order. */
+export function prepareInlineRun(): boolean {
+  if (!process.env[FOLDER_VARIABLE]) return false;
+  onKey(keepIdentity);
+  if (process.env[REVERSED_VARIABLE] !== "1") return false;
+  pause(DELAY_MS);
+  return true;
+}
