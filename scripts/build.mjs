@@ -92,7 +92,7 @@ function writeEntry(name, file, path, types) {
   const refuse = `throw Object.assign(new Error(${JSON.stringify(BUNDLED)}), { name: "GortError", code: "ERR_THREAD_START" });`;
   write(
     `${name}.cjs`,
-    `if (!require("node:fs").existsSync(__dirname + "/machine.cjs")) ${refuse}`,
+    `if (!(process.getBuiltinModule ?? require)("node:fs").existsSync(__dirname + "/machine.cjs")) ${refuse}`,
     `const api = require("./${file}")${path};`,
     ...names.map((key) => `exports.${key} = api.${key};`),
   );

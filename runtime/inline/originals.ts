@@ -8,6 +8,7 @@ import { usesOf } from "../observe/uses";
 import { Closure } from "../ship/closure";
 import { describe } from "../ship/describe";
 import type { AnyFunction } from "../ship/rebuild";
+import { jestRequire } from "../ship/runners";
 import { vitestWorker } from "../ship/vitest";
 import { type Originals, ownSimulation } from "../thread/inline-hooks";
 
@@ -23,12 +24,17 @@ const MOST_KEPT = 10_000;
 const kept = new Map<number, Original>();
 let count = 0;
 
-export function isCovered(): boolean {
+function isCovered(): boolean {
   const coverage = vitestWorker()?.config?.coverage;
   return (
     Boolean(process.env.NODE_V8_COVERAGE) ||
     (coverage?.enabled === true && coverage.provider === "v8")
   );
+}
+
+/** jest does not say which coverage it is taking. */
+export function mayBeCovered(): boolean {
+  return isCovered() || jestRequire() !== undefined;
 }
 
 function isStable({ stable, values }: Closure, seen: Set<unknown>): boolean {
@@ -48,7 +54,7 @@ export const originals: Originals = {
     if (!isStable(closure, new Set())) return 0;
     const copied = usesOf("", closure).filter(({ travel }) => travel === "copied");
     const data = copied.map(({ value }) => value).filter((value) => Object(value) === value);
-    if (data.length > 0 && ownSimulation() !== undefined) return 0;
+    if (data.length > 0 && (ownSimulation() !== undefined || !isCovered())) return 0;
     kept.set(--count, { fn: fn as AnyFunction, data, hash: fingerprintOf(data).hash });
     kept.delete(count + MOST_KEPT);
     return count;

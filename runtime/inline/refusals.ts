@@ -1,6 +1,5 @@
 // What would hold a simulation's one thread for ever.
 
-import { runInThisContext } from "node:vm";
 import { depth } from "../memory/critical";
 import { Hold } from "../sched/polling";
 import { userStack } from "../ship/stacks";
@@ -31,21 +30,15 @@ function refusePolling(turnCount: () => number): () => void {
 }
 
 function refuseEndlessWaits(): () => void {
-  const all = new Set<Atomics>([Atomics, runInThisContext("Atomics")]);
-  const reals = [...all].map((atomics) => {
-    const real = atomics.wait as (...args: unknown[]) => string;
-    const wait = (words: unknown, index: unknown, value: unknown, timeout?: number): string => {
-      if (ownSimulation() === undefined || Number.isFinite(timeout) || depth !== 0)
-        return real(words, index, value, timeout);
-      if (real(words, index, value, 0) === "not-equal") return "not-equal";
-      throw notSimulated("Atomics.wait() with no timeout", "Wait on a channel or a Cond.");
-    };
-    Reflect.set(atomics, "wait", wait);
-    return [atomics, real] as const;
-  });
-  return () => {
-    for (const [atomics, real] of reals) Reflect.set(atomics, "wait", real);
+  const real = Atomics.wait as (...args: unknown[]) => string;
+  const wait = (words: unknown, index: unknown, value: unknown, timeout?: number): string => {
+    if (ownSimulation() === undefined || Number.isFinite(timeout) || depth !== 0)
+      return real(words, index, value, timeout);
+    if (real(words, index, value, 0) === "not-equal") return "not-equal";
+    throw notSimulated("Atomics.wait() with no timeout", "Wait on a channel or a Cond.");
   };
+  Reflect.set(Atomics, "wait", wait);
+  return () => void Reflect.set(Atomics, "wait", real);
 }
 
 /** Returns the functions that undo it. */

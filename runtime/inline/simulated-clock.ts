@@ -1,6 +1,5 @@
 // A simulation's clock. An alarm that is due does not ring: it becomes ready, and waits for a turn like a goroutine.
 
-import { runInThisContext } from "node:vm";
 import { SIMULATED_START } from "../thread/alarm";
 import { ownSimulation } from "../thread/inline-hooks";
 import { Runner, type Turns } from "./turns";
@@ -74,10 +73,7 @@ export class SimulatedClock {
 
   /** Has `Date.now` and `performance.now` follow it inside the simulation. Returns what undoes that. */
   install(): () => void {
-    // Under jest, a function that was copied has other globals than the test.
-    const realms: (typeof globalThis)[] = [globalThis, runInThisContext("globalThis")];
-    const clocks = new Set(realms.flatMap((realm) => [realm.Date, realm.performance]));
-    const undoers = [...clocks].map((clock) => {
+    const undoers = [Date, performance].map((clock) => {
       const [own, real] = [Object.getOwnPropertyDescriptor(clock, "now"), clock.now];
       const start = Math.ceil(real.call(clock));
       const round = typeof clock === "function" ? Math.floor : Number;

@@ -4,7 +4,7 @@ import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { callGoroutinesBy } from "../sched/run";
 import type { AnyFunction } from "../ship/rebuild";
 import { type InlineTask, type Pending, setInlineTask } from "../thread/inline-hooks";
-import { isCovered, originals } from "./originals";
+import { mayBeCovered, originals } from "./originals";
 
 export class Task implements InlineTask {
   readonly isSimulated: boolean = false;
@@ -77,7 +77,7 @@ export function startAs<R>(task: Task, call: () => R): R {
 export function followTasks(): () => void {
   storage ??= new AsyncLocalStorage();
   users++;
-  setInlineTask(currentTask, isCovered() ? originals : undefined);
+  setInlineTask(currentTask, mayBeCovered() ? originals : undefined);
   callGoroutinesBy((fn, args) => (currentTask() as Task).call(fn, args));
   return () => {
     if (--users > 0) return;

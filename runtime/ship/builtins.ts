@@ -2,8 +2,10 @@
 
 import { builtinModules } from "node:module";
 import { runInThisContext } from "node:vm";
+import { attempt } from "../errors";
 import type { Source } from "./code";
 import { isBuiltinLoaded } from "./inspector";
+import { mockSource } from "./mocks";
 import { jestRequire } from "./runners";
 
 let gortApi: Record<string, unknown> = {};
@@ -128,15 +130,17 @@ function indexModules(): void {
 let modulesSeen = -1;
 
 export function builtinSource(value: object): Source | undefined {
-  const { name } = value as { name?: unknown };
-  if (typeof value === "function" && typeof name === "string") {
+  const mock = mockSource(value);
+  if (mock !== undefined) return mock;
+  const name = typeof value === "function" ? value.name : undefined;
+  if (typeof name === "string") {
     const global = Object.getOwnPropertyDescriptor(globalThis, name);
     // Most are found at once, by their own name.
     if (global && !global.enumerable && Reflect.get(globalThis, name) === value) {
       return source("global", undefined, [name]);
     }
   }
-  const tag = typeof value === "object" ? value.constructor?.name : undefined;
+  const tag = typeof value === "object" ? attempt(() => value.constructor?.name) : undefined;
   if (tag === "SubtleCrypto") return source("global", undefined, ["crypto", "subtle"]);
   if (tag === "Crypto") return source("global", undefined, ["crypto"]);
   if ("_isStdio" in value)

@@ -45,6 +45,7 @@ export interface Source extends Label {
     | "gort"
     | "global"
     | "counters"
+    | "mock"
     /** The file's own `require`, `import()` and `import.meta`. */
     | "file-require"
     | "file-import"

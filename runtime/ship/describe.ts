@@ -23,6 +23,7 @@ import {
 import { learnLift } from "./lifting";
 import { linkTo, rememberLink } from "./load";
 import { pollingOfExport } from "./loops";
+import { mockSource } from "./mocks";
 import { withModuleList } from "./modules";
 import { offsetOf, scriptIdOf } from "./natives";
 import { namesReadBy, readerOf, readScope } from "./readers";
@@ -239,7 +240,7 @@ function blindSite(fn: AnyFunction, text: string): Site {
 }
 
 function describeAfresh(fn: AnyFunction, text: string): Description {
-  const own = gortSource(fn);
+  const own = gortSource(fn) ?? mockSource(fn);
   if (own !== undefined) return new Link(own);
   if (MADE_BY in fn) return closureOver(fn.name, "$0($1)", fn[MADE_BY] as unknown[]);
   if (isNativeText(text)) return describeBuiltIn(fn);

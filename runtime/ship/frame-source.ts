@@ -15,13 +15,13 @@ const rebuilt = new Map<string, Tree | undefined>();
 /** Those of the `limit` frames above `callee` that have a source, and are not gort's. */
 export function framesWithSource(callee: object, limit: number): NodeJS.CallSite[] {
   return framesAbove(callee, limit).filter((frame) => {
-    const file = frame.getFileName();
+    const file = frame.getFileName() ?? frame.getScriptNameOrSourceURL();
     return !!file && !file.startsWith(OWN_FOLDER);
   });
 }
 
 function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
-  const file = frame.getFileName() as string;
+  const file = (frame.getFileName() ?? frame.getScriptNameOrSourceURL()) as string;
   const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
   const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
   const own = { fileName: file, lineNumber: line, columnNumber: column };

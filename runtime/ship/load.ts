@@ -12,6 +12,7 @@ import { getGortApi } from "./builtins";
 import { Link, type Source } from "./code";
 import { countersFor } from "./coverage";
 import { variableAround } from "./inspector";
+import { mockAt } from "./mocks";
 import { loadedModules, resolveLocal } from "./modules";
 import { whileLoading } from "./own-handles";
 import { remake } from "./recipes";
@@ -172,6 +173,8 @@ function rootOf(source: Source, mayWait: boolean): unknown {
       return specifier === "remake" ? remake : getGortApi();
     case "global":
       return globalThis;
+    case "mock":
+      return mockAt(source);
     case "counters":
       return countersFor(source);
     case "import":

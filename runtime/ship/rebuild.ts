@@ -1,9 +1,10 @@
 // Turns a Code back into a function. The text is compiled once on each thread, at its original
 // line and column, inside a factory that declares its variables afresh for every instance.
 
-import { Script } from "node:vm";
+import { runInThisContext, Script } from "node:vm";
 import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
+import { urlOf } from "../syntax/files";
 import type { Code } from "./code";
 import { mappedFileName } from "./stacks";
 
@@ -27,6 +28,16 @@ function fileNameFor(code: Code): string {
   return process.env.NODE_V8_COVERAGE ? `gort:${code.file}` : code.file;
 }
 
+/** Under jest, only `eval` gives the test's own globals and classes. It takes no offsets, and no space in a name. */
+function compileInSandbox(code: Code, before: string, after: string): Unit {
+  const name = fileNameFor(code);
+  const filename = /[\s"']/.test(name) ? urlOf(name).replaceAll("'", "%27") : name;
+  const padding = "\n".repeat(code.line) + " ".repeat(code.column);
+  const source = `${before}${padding}${after}\n//# sourceURL=${filename}`;
+  const factory = Reflect.get(globalThis, "eval")(source);
+  return { factory, instances: 0, source, options: { filename, lineOffset: 0, columnOffset: 0 } };
+}
+
 function compile(at: number): Unit {
   const code = readJson<Code>(at);
   const names = code.variables.map(({ name }) => name);
@@ -40,22 +51,22 @@ function compile(at: number): Unit {
     `${MARK}${at}*/(function(){${names.map((name) => `let ${name};`).join("")}` +
     `return[($gortAt,$gortValue)=>{switch($gortAt){${cases.join("")}}},` +
     `()=>{${code.strict ? '"use strict";' : ""}${open}`;
-  const source = `${before}${code.text}\n${close}}]})`;
+  const after = `${code.text}\n${close}}]})`;
+  if (runInThisContext("globalThis") !== globalThis) return compileInSandbox(code, before, after);
+  const source = before + after;
   const options = {
     filename: fileNameFor(code),
     lineOffset: code.line,
     columnOffset: code.column - before.length,
   };
   const factory = new Script(source, options).runInThisContext();
-  const unit = { factory, instances: 0, source, options };
-  units.set(at, unit);
-  return unit;
+  return { factory, instances: 0, source, options };
 }
 
 /** A fresh set of variables for the Code at `at`. Set the early ones, then call `finish`. */
 export function instantiate(at: number): Instance {
   const unit = units.get(at) ?? compile(at);
-  unit.instances++;
+  if (unit.instances++ === 0) units.set(at, unit);
   return unit.factory();
 }
 
@@ -83,7 +94,10 @@ export function unitOfSource(source: string): number {
 /** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
 export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
   return [...units.values()].find(({ source, options }) => {
-    if (options.filename !== frame.getFileName() || source.length <= frame.getPosition())
+    if (
+      options.filename !== frame.getScriptNameOrSourceURL() ||
+      source.length <= frame.getPosition()
+    )
       return false;
     const lines = source.slice(0, frame.getPosition()).split(/\r\n|[\n\r\u2028\u2029]/);
     const column = (lines.length === 1 ? options.columnOffset : 0) + (lines.at(-1)?.length ?? 0);

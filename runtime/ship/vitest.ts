@@ -8,6 +8,7 @@ interface EvaluatedModule {
   readonly id: string;
   readonly file: string;
   readonly exports?: object;
+  readonly mockedExports?: object;
   /** The ids of the modules that it imports. */
   readonly imports: ReadonlySet<string>;
 }
@@ -37,6 +38,13 @@ function targetOf(module: EvaluatedModule): string | undefined {
 
 export function vitestModuleAt(path: string): EvaluatedModule | undefined {
   return modules().find((module) => module.exports !== undefined && targetOf(module) === path);
+}
+
+export function isVitestMock(value: object): boolean {
+  return modules().some(
+    ({ id, exports, mockedExports }) =>
+      id.startsWith("mock:") && (exports ?? mockedExports) === value,
+  );
 }
 
 /** The path and the exports of each file. */

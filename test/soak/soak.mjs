@@ -167,6 +167,7 @@ const MEASURES = [
 ];
 /** Live JavaScript grows as V8 compiles code that turns hot late. The rest may grow by this much. */
 const MOST_DATA_KIB = 64;
+const STRETCHES = 3;
 /** With fewer rounds the warm-up is too short, and the table is only printed. */
 const IS_LONG_ENOUGH = ROUNDS >= 10;
 const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
@@ -207,13 +208,22 @@ assert.ok(stats().preemptions > 0, "nothing was preempted");
 await liveData();
 watchdog.refresh();
 await round(0, SETTINGS.at(-1));
-const before = await liveData();
-for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
+// A leak grows in every stretch. An M that loads the parser, at its first loop that polls for long, does so in one.
+const sizes = [await liveData()];
+for (let stretch = 0; stretch < STRETCHES; stretch++) {
+  for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
+    watchdog.refresh();
+    await round(number, SETTINGS.at(-1));
+  }
   watchdog.refresh();
-  await round(number, SETTINGS.at(-1));
+  sizes.push(await liveData());
 }
-watchdog.refresh();
-const growth = Math.round((await liveData()) - before);
-console.log(`\nLive JavaScript, less compiled code, grew by ${growth} KiB in the last rounds.`);
-assert.ok(growth < MOST_DATA_KIB, "Live JavaScript, less compiled code: it is growing");
+const growths = sizes.slice(1).map((size, index) => Math.round(size - sizes[index]));
+console.log(
+  `\nLive JavaScript, less compiled code, grew by ${growths.join(", ")} KiB in the last stretches.`,
+);
+assert.ok(
+  Math.min(...growths) < MOST_DATA_KIB,
+  "Live JavaScript, less compiled code: it is growing",
+);
 clearTimeout(watchdog);
