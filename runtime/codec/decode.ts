@@ -266,7 +266,7 @@ export class Decoder {
       case Token.Again:
         return this.again(payload);
       case Token.Link:
-        noteRead(payload);
+        noteRead(payload, this.mayWait);
         return loadLink(payload, this.mayWait);
       case Token.Kept:
         return readKept(this.mention(payload), this.mayWait);

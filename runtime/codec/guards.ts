@@ -8,18 +8,19 @@ const targets = new WeakMap<object, object>();
 const handlers = new WeakMap<Subject, ProxyHandler<object>>();
 
 function handlerFor(variable: Subject): ProxyHandler<object> {
-  const refuse = (verb: string, key: string | symbol): never => {
-    throw capturedWrite(variable, `${verb} property "${String(key)}" of an object in`);
+  const refuse = (verb: string, target: object, key: string | symbol): never => {
+    const isNewKey = !Array.isArray(target) && (verb !== "sets" || !Object.hasOwn(target, key));
+    throw capturedWrite(variable, `${verb} property "${String(key)}" of an object in`, isNewKey);
   };
   return {
     set(target, key, value, receiver): boolean {
       // An object that merely inherits from the copy is the goroutine's own.
       if (targets.get(receiver) !== target) return Reflect.set(target, key, value, receiver);
-      return refuse("sets", key);
+      return refuse("sets", target, key);
     },
-    defineProperty: (_, key) => refuse("defines", key),
-    deleteProperty: (_, key) => refuse("deletes", key),
-    setPrototypeOf: () => refuse("sets", "__proto__"),
+    defineProperty: (target, key) => refuse("defines", target, key),
+    deleteProperty: (target, key) => refuse("deletes", target, key),
+    setPrototypeOf: (target) => refuse("sets", target, "__proto__"),
   };
 }
 

@@ -9,6 +9,7 @@ import { refToNew } from "../memory/handles";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { selfSerial } from "../memory/roster";
+import { watchConstant } from "../ship/changes";
 import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../ship/kept";
 import { NotLoaded } from "../ship/load";
 import { Signal, signalAll } from "../thread/inbox";
@@ -21,6 +22,8 @@ const enum Record {
   /** With the next, tells this record from a later one at its address. 0 once it is freed. */
   Sender = Head.Link,
   Number,
+  /** As in Kept. */
+  Watched,
   Source,
   Words = Source + 2,
 }
@@ -60,6 +63,7 @@ function packed(kept: Kept): Kept {
   kept.ref = refToNew(() => createRecord(Kind.Kept, Record.Words));
   words[kept.ref.at + Record.Sender] = selfSerial;
   words[kept.ref.at + Record.Number] = ++recordCount;
+  words[kept.ref.at + Record.Watched] = kept.watched;
   try {
     codec.pack(kept, kept.ref.at + Record.Source);
     return kept;
@@ -108,8 +112,12 @@ export function setLater(mention: Mention, assign: (value: unknown) => void): bo
 }
 
 function hold(mention: Mention, source: unknown, value: unknown): unknown {
-  keep(new Kept(mention.way, () => source, mention.born, mention.id), value, true);
   const { at, id } = mention;
+  const kept = new Kept(mention.way, () => source, mention.born, id);
+  // What an awaited constant's maker gives first is its promise.
+  kept.watched = mention.way === Way.Make ? 0 : words[at + Record.Watched];
+  keep(kept, value, true);
+  if (kept.watched !== 0 && Object(value) === value) watchConstant(value as object, kept.watched);
   sources.set(id, { at, sender: words[at + Record.Sender], number: words[at + Record.Number] });
   return value;
 }

@@ -4,7 +4,7 @@
 import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
-import { checkAudits, noteRead, noteSpawning, withAudits } from "../ship/audit";
+import { checkAudits, dropAudits, noteRead, noteSpawning, withAudits } from "../ship/audit";
 import { callerMark, forgetCaller } from "../ship/caller";
 import { Closure, type Snapshot } from "../ship/closure";
 import { type Label, Link } from "../ship/code";
@@ -114,10 +114,14 @@ const snapshots = new Map<number, AnyFunction>();
 
 function readSnapshot(at: number): AnyFunction {
   if (at < 0) {
-    const fn = loadLink(-at, true) as AnyFunction;
-    noteRead(-at);
-    checkAudits();
-    return fn;
+    try {
+      noteRead(-at, true);
+      const fn = loadLink(-at, true) as AnyFunction;
+      checkAudits();
+      return fn;
+    } finally {
+      dropAudits();
+    }
   }
   const fn = readMessage(at, true) as AnyFunction;
   const description = describe(fn);

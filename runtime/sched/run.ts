@@ -7,6 +7,7 @@ import { readFunction } from "../codec/pack-function";
 import { enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
 import { MAIN, self } from "../memory/roster";
+import { lookAtConstants, noteConstants } from "../ship/changes";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
@@ -141,6 +142,7 @@ function packError(g: number, error: unknown): Phase {
 
 function returned(g: number, result: unknown, brief: boolean): void {
   let outcome = Phase.Returned;
+  lookAtConstants();
   try {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
     if (watched !== undefined) for (const watch of watched) watch(result);
@@ -254,6 +256,7 @@ function call(g: number, mayMove: boolean): Start {
     started.set(runnerSlotOf(g), watches);
     watches = [];
   }
+  noteConstants();
   let result: unknown;
   const timed = beginTiming(g);
   setCounter(Counter.RunningSince, lastReading);

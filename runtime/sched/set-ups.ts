@@ -11,6 +11,7 @@ import { Region } from "../memory/map";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { forgetAudits } from "../ship/audit";
+import { excuseConstants } from "../ship/changes";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
 import { mayLoadAgain } from "../ship/reloading";
@@ -85,6 +86,7 @@ function append(fn: AnyFunction, { key, module }: CallPlace, subject: string): v
 }
 
 function run(fn: AnyFunction): unknown {
+  excuseConstants();
   depth++;
   try {
     return fn();

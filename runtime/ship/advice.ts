@@ -3,11 +3,14 @@
 import { GortError } from "../errors";
 import { THIS } from "../syntax/attachments";
 import { isInPackage, pathOf } from "../syntax/files";
-import { adviceOn } from "../syntax/mend";
+import { adviceOn, Change } from "../syntax/mend";
 import { warn } from "../thread/warnings";
 import { bundleAdvice } from "./bundles";
 import type { Label } from "./code";
-import { originalOf, placeOf } from "./stacks";
+import { originalOf, pathAt, placeOf, usersFrames } from "./stacks";
+
+/** Enough to reach past a guard to the code that wrote. */
+const WRITER_FRAMES = 8;
 
 const areUsers = new Map<string, boolean>();
 
@@ -30,11 +33,17 @@ export function subjectIn(label: Label, name: string, outer: Subject | undefined
     : outer;
 }
 
+/** The lines that give each thread its own, if there are any. */
+export function mendingFor({ name, label }: Subject): string {
+  const where = label && bundleAdvice(label.file) === "" ? originalOf(label) : undefined;
+  return (where && adviceOn(where.path, where.line, name, Change.None)?.mended) ?? "";
+}
+
 /** Begins with a space, or is empty. */
-export function adviceFor({ name, label }: Subject, isChanged = false): string {
+export function adviceFor({ name, label }: Subject, change = Change.None): string {
   if (bundleAdvice(label?.file) !== "") return bundleAdvice(label?.file);
   const where = label && originalOf(label);
-  const advice = where && adviceOn(where.path, where.line, name, isChanged);
+  const advice = where && adviceOn(where.path, where.line, name, change);
   if (advice === undefined) return "";
   const declared = ` "${name}" is declared at ${advice.place}.`;
   if (advice.remedy === undefined) return declared;
@@ -46,13 +55,17 @@ export function adviceFor({ name, label }: Subject, isChanged = false): string {
   return `${declared} ${aim}, import the calls below from "gort".${caveat}${advice.mended}`;
 }
 
-export function capturedWrite(subject: Subject, how: string): GortError {
+export function capturedWrite(subject: Subject, how: string, isNewKey = false): GortError {
+  const [writer] = usersFrames(WRITER_FRAMES);
+  // What a library adds to an object is its own business, such as a cache.
+  const isLibrarys = writer !== undefined && isInPackage(pathAt(writer));
+  const change = !isNewKey ? Change.Value : isLibrarys ? Change.None : Change.Keys;
   return new GortError(
     "ERR_CAPTURED_WRITE",
     `The goroutine ${how} the captured variable "${subject.name}". A capture is a read-only copy, so ` +
       "the change would be lost. Make it shared(), with a Mutex around `+=`; or return a result, send on " +
       "a channel, or use an AtomicInt or a SharedMap. For scratch data that the caller need not see, " +
-      `use perThread() or pass it as an argument.${adviceFor(subject, true)}`,
+      `use perThread() or pass it as an argument.${adviceFor(subject, change)}`,
   );
 }
 
@@ -65,6 +78,6 @@ export function warnOfStaleCapture(
     placeOf(subject.label),
     `A loop in the function at ${placeOf(subject.label)} waits for "${subject.name}" to change. A goroutine ` +
       `has a copy, and never sees the assignment at ${placeOf(assigned)}. Make it shared(), or use a ` +
-      `context or a channel.${adviceFor(subject, true)}`,
+      `context or a channel.${adviceFor(subject, Change.Value)}`,
   );
 }

@@ -1,20 +1,27 @@
 // GORT_SET_UP_NOT_SEEN. Where a statement may have set up a module that a goroutine uses, the link to
 // that module carries an audit: the suspects, and the module's state on the main thread. Each thread
-// compares that with its own, once, before it runs the goroutine. Nothing is ever run again by guess.
+// compares that with its own, once, before it runs the goroutine. No statement is ever run again by guess.
+// The link also names the bare imports that extend the module, which the thread loads first.
 
 import { isBuiltin } from "node:module";
 import { isAbsolute } from "node:path";
 import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
+import { showMended } from "../syntax/mend";
+import { sourceFileAt } from "../syntax/source-file";
+import { namesOfUse } from "../syntax/writes";
 import { warn } from "../thread/warnings";
 import { bundleAdvice } from "./bundles";
 import { type Label, Link, type Source } from "./code";
+import { extensionsOf } from "./extensions";
+import { homesReachedBy, isUpcoming, type Position } from "./homes";
 import { aliasLink } from "./load";
 import { loadedModules, withModuleList } from "./modules";
-import { pathAt, placeOf, usersFrames } from "./stacks";
-import { type Difference, differences, LEFT_BEHIND, readState, type State } from "./state";
-import { homeOfPath, homesReachedBy, type Suspect, suspectsFor } from "./suspects";
+import { loadPreludes, preludesOf } from "./preludes";
+import { placeOf, usersFrames } from "./stacks";
+import { type Difference, differences, LEFT_BEHIND, type State, stateOfHome } from "./state";
+import { type Suspect, suspectsFor } from "./suspects";
 
 interface Audit {
   readonly home: string;
@@ -25,7 +32,7 @@ interface Audit {
 interface Audited {
   readonly link: Link;
   /** The set-ups that the program has yet to come to. */
-  readonly upcoming: readonly Suspect[];
+  readonly upcoming: readonly Position[];
   readonly homes: readonly string[];
 }
 
@@ -39,25 +46,10 @@ let spawning = 0;
 let due: number[] = [];
 
 function stateOf(home: string, suspects: readonly Suspect[]): State {
-  const modules = [...loadedModules().values()].filter(
-    (module) => homeOfPath(module.path) === home,
-  );
-  const exports = Object.fromEntries(modules.map((module) => [module.path, module.exports]));
-  return readState(
-    exports,
+  return stateOfHome(
+    home,
     suspects.flatMap((suspect) => suspect.words),
-    !isAbsolute(home),
   );
-}
-
-/** Whether the code that holds the statement is running now, and is above it. */
-function isUpcoming(
-  { path, line, within, isSetUp }: Suspect,
-  frames: readonly NodeJS.CallSite[],
-): boolean {
-  const own = frames.filter((frame) => pathAt(frame) === path);
-  const frame = own.findLast((each) => each.getEnclosingLineNumber() === (within?.[0] ?? 1));
-  return isSetUp && frame !== undefined && (frame.getLineNumber() ?? line) < line;
 }
 
 function auditOf(home: string, suspects: readonly Suspect[]): number {
@@ -78,15 +70,22 @@ function audit(link: Link): Audited {
     return { link, upcoming: [], homes: [] };
   const homes = homesReachedBy(file, specifier);
   const frames = usersFrames();
-  const upcoming: Suspect[] = [];
+  const extensions = extensionsOf(homes);
+  const upcoming: Position[] = extensions.filter(
+    (each) => !each.isLoaded && isUpcoming(each, frames),
+  );
+  const preludes = preludesOf(extensions.filter((each) => each.isLoaded));
   const found = [...homes].flatMap((home) => {
     const suspects = suspectsFor(home, homes);
-    const past = suspects.filter((suspect) => !isUpcoming(suspect, frames));
+    const past = suspects.filter((suspect) => !suspect.isSetUp || !isUpcoming(suspect, frames));
     upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });
   return {
-    link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
+    link:
+      found.length + preludes.length === 0
+        ? link
+        : aliasLink(link, new Link({ ...source, audits: found, preludes })),
     upcoming,
     homes: [...homes],
   };
@@ -123,42 +122,35 @@ export function auditDecorators(label: Label, homes: readonly string[]): void {
   );
 }
 
-/** Notes a link that has been read. It is checked once all that came with it has loaded. */
-export function noteRead(link: number): void {
-  const { audits: found } = readJson<Source>(link);
-  if (found !== undefined && self !== MAIN) due.push(...found);
+/** Before a link is loaded. It is checked once all that came with it has. May throw NotLoaded. */
+export function noteRead(link: number, mayWait: boolean): void {
+  const { audits: found, preludes = [] } = readJson<Source>(link);
+  if (found === undefined || self === MAIN) return;
+  loadPreludes(preludes, mayWait);
+  due.push(...found);
 }
 
-function isToBlame(
-  { isSetUp, literals }: Suspect,
-  found: readonly Difference[],
-  isOwnFile: boolean,
-): boolean {
-  if (isSetUp) return found.length > 0;
-  const isMentioned = found.some(({ mentions }) =>
-    mentions.some((each) => literals.includes(each)),
-  );
-  // A module of the program's own has few caches. What it counts and times does not set it up.
-  return (
-    isMentioned ||
-    (isOwnFile &&
-      found.some(
-        ({ key, isReassigned }) =>
-          isReassigned && !/count|total|calls|last|time|id$|^\W|^\d/i.test(key),
-      ))
-  );
-}
-
-function blamedIn({ home, suspects }: Audit, found: readonly Difference[]): readonly Suspect[] {
+function blamedIn({ home, suspects }: Audit, all: readonly Difference[]): readonly Suspect[] {
+  const own = isAbsolute(home) && all.length > 0 ? sourceFileAt(home) : undefined;
+  const ofUse = own ? namesOfUse(own) : [];
+  const found = all.filter(({ trail }) => !trail.some((key) => ofUse.includes(key)));
+  const isToBlame = ({ isSetUp, literals }: Suspect): boolean =>
+    found.some(({ mentions }) => isSetUp || mentions.some((each) => literals.includes(each)));
   // A preload has run here too. The entry file is listed, but with no exports.
   const hasRunHere = ({ path, runsOnLoad }: Suspect): boolean =>
     runsOnLoad && loadedModules().get(path)?.exports !== undefined;
-  const blamed = suspects.filter(
-    (suspect) =>
-      suspect.mended !== "" && isToBlame(suspect, found, isAbsolute(home)) && !hasRunHere(suspect),
-  );
-  const certain = blamed.filter((suspect) => suspect.isSetUp || isToBlame(suspect, found, false));
-  return certain.length > 0 ? certain : blamed;
+  return suspects.filter((each) => each.edits.length > 0 && isToBlame(each) && !hasRunHere(each));
+}
+
+/** Each line once, however many of the statements are on it. */
+function mendedLines(blamed: readonly Suspect[]): string {
+  const shown = [...new Set(blamed.map(({ path }) => path))].map((path) => {
+    const all = blamed.flatMap((each) => (each.path === path ? each.edits : []));
+    const edits = [...new Map(all.map((each) => [each[0].start, each])).values()].flat();
+    const tree = sourceFileAt(path);
+    return tree ? showMended(path, tree, edits) : "";
+  });
+  return shown.join("");
 }
 
 function storeLeftBehind(home: string, key: string): [string, string] {
@@ -188,7 +180,7 @@ function verdictOn(audit: Audit): [string, string] | undefined {
     statements,
     `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
       'give another answer than a direct call. To set up every thread, import setUp from "gort".' +
-      (bundleAdvice(blamed[0].path) || blamed.map(({ mended }) => mended).join("")),
+      (bundleAdvice(blamed[0].path) || mendedLines(blamed)),
   ];
 }
 

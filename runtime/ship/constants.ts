@@ -6,15 +6,19 @@ import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
+import { storeJson } from "../memory/texts";
 import { noted, RUN, Rule, withNotes } from "../syntax/computed";
+import { isActedOn, isMemo } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import { effectsOn } from "../syntax/mend";
 import { covers, type Node, type Span, type Variable } from "../syntax/parse";
 import { Remaking } from "../syntax/remaking";
 import { isSettled, type Settling } from "../syntax/settling";
-import { initialiserOf, type Tree } from "../syntax/tree";
+import { gortCallAt } from "../syntax/travelling";
+import { initialiserOf, type Tree, unwrap } from "../syntax/tree";
 import { warn } from "../thread/warnings";
 import { adviceFor } from "./advice";
+import type { Watched } from "./changes";
 import { type Label, Link } from "./code";
 import { factsOf } from "./facts";
 import { findScriptId, type Inspection } from "./inspector";
@@ -134,11 +138,25 @@ export class Constants {
     if (!this.remaking.mayRemake(variable)) return undefined;
     return this.once(variable, value, () => {
       const remade = (): Kept => this.remade(variable, value);
-      if (content === Content.Functions && !this.remaking.isUnrepeatable(variable)) return remade();
-      return Object.assign(new Kept(Way.Copy, () => value, this.birthplaceOf(variable)), {
-        fallback: remade,
-      });
+      const kept =
+        content === Content.Functions && !this.remaking.isUnrepeatable(variable)
+          ? remade()
+          : Object.assign(new Kept(Way.Copy, () => value, this.birthplaceOf(variable)), {
+              fallback: remade,
+            });
+      kept.watched = this.watchedFor(variable);
+      return kept;
     });
+  }
+
+  private watchedFor(variable: Variable): number {
+    const { tree } = this;
+    const uses = tree.usesOf(variable).filter((use) => tree.functionAround(use) !== undefined);
+    const isMeant = gortCallAt(tree, unwrap(initialiserOf(variable) as Node)) === "perThread";
+    if (isMeant || isMemo(tree, uses)) return 0;
+    const label = this.labelAt(variable.defs[0].node);
+    const watched: Watched = { name: variable.name, label, isActedOn: isActedOn(tree, uses) };
+    return attempt(() => storeJson(watched)) ?? 0;
   }
 
   private settled(variable: Variable, value: object): Kept | undefined {

@@ -35,6 +35,8 @@ export class Kept {
   fallback: (() => Kept) | undefined = undefined;
   /** Whether a thread that loads its module gets another one there. */
   isConstant = false;
+  /** For a constant that a library made: the text that holds its Watched (changes.ts). Otherwise 0. */
+  watched = 0;
 
   constructor(
     public way: Way,

@@ -26,6 +26,7 @@ import { Closure, standIn, type Traits } from "./closure";
 import { type Code, Link } from "./code";
 import { Constants } from "./constants";
 import { countersSource } from "./coverage";
+import { homeOf } from "./homes";
 import { declaredImport, loaderSource, moduleSource } from "./imports";
 import type { Inspection } from "./inspector";
 import { Kept, settledOf } from "./kept";
@@ -36,7 +37,6 @@ import { holdsShared, Narrowed } from "./narrowed";
 import type { AnyFunction } from "./rebuild";
 import { linkIfLoadable } from "./reloading";
 import type { Location, Script } from "./script";
-import { homeOf } from "./suspects";
 
 type Scopes = Inspection["scopes"];
 

@@ -3,12 +3,15 @@
 // a statement's words lead to, through the words of the functions that it calls.
 
 import Module from "node:module";
+import { isAbsolute } from "node:path";
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { builtinSource, gortSource } from "./builtins";
 import { quietly } from "./exports";
+import { homeOfPath } from "./homes";
 import { inspectFunction } from "./inspector";
+import { loadedModules } from "./modules";
 import { isPropagated, isStorage } from "./storages";
 
 /** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */
@@ -21,8 +24,10 @@ export interface Difference {
   readonly key: string;
   /** The keys and primitives that the first state has there. */
   readonly mentions: readonly string[];
-  /** Whether both have the key, with another primitive. */
-  readonly isReassigned: boolean;
+  /** The keys that lead to it, and its own. */
+  readonly trail: readonly string[];
+  /** Whether it is more than another number, which use alone may give. */
+  readonly isLacking: boolean;
 }
 
 const MOST_EDGES = 12_000;
@@ -33,8 +38,10 @@ const MOST_VARIABLES = 40_000;
 /** Stands for an AsyncLocalStorage that has a store, and is not propagated. */
 export const LEFT_BEHIND = "[store]";
 const SCOPE = "[[scope]]";
-/** What mere use changes, and what each function has. */
-const IGNORED = /cache|memo|^(length|name|arguments|caller|lastIndex|_events\w*|_\w+ableState)$/i;
+/** What each function has, and what the language and Node change as things are used. */
+const IGNORED = /^(length|name|arguments|caller|lastIndex|_events\w*|_\w+ableState)$/;
+/** What a library calls its caches. The program's own are told by their code (syntax/writes.ts). */
+const LIBRARY_CACHE = /cache|memo/i;
 
 export function wordsIn(text: string): string[] {
   return text.match(/[A-Za-z_$][\w$]*/g) ?? [];
@@ -60,12 +67,16 @@ function spell(value: unknown): string | undefined {
     : undefined;
 }
 
-function membersOf(object: object, words: ReadonlySet<string>): [string, unknown][] {
+function membersOf(
+  object: object,
+  words: ReadonlySet<string>,
+  isLibrary: boolean,
+): [string, unknown][] {
   const names = Object.getOwnPropertyNames(object);
   const wanted = names.length > MOST_KEYS ? names.filter((key) => words.has(key)) : names;
   const members = wanted.flatMap((key): [string, unknown][] => {
     const setter = attempt(() => Reflect.getOwnPropertyDescriptor(object, key)?.set);
-    return IGNORED.test(key)
+    return IGNORED.test(key) || (isLibrary && LIBRARY_CACHE.test(key))
       ? []
       : [[key, setter && words.has(key) ? setter : quietly(object, key)]];
   });
@@ -79,11 +90,11 @@ function membersOf(object: object, words: ReadonlySet<string>): [string, unknown
   return members;
 }
 
-/** `comparesText` is for code that no compiler has rewritten in another way for each thread. */
-export function readState(
+/** Only a library's code is compared, as a compiler may rewrite the program's in another way for each thread. */
+function readState(
   modules: Record<string, unknown>,
   seeds: readonly string[],
-  comparesText: boolean,
+  isLibrary: boolean,
 ): State {
   const words = new Set(seeds);
   const state: State = [null];
@@ -131,11 +142,9 @@ export function readState(
     const members =
       object === modules
         ? Object.entries(modules)
-        : (attempt(() => membersOf(object, words)) ?? []);
+        : (attempt(() => membersOf(object, words, isLibrary)) ?? []);
     if (typeof object === "function") {
-      vertex["[[code]]"] = comparesText
-        ? String(Function.prototype.toString.call(object).length)
-        : "";
+      vertex["[[code]]"] = isLibrary ? String(Function.prototype.toString.call(object).length) : "";
     }
     for (const [key, value] of members) {
       const isNamed = words.has(key) || (object === modules && words.has("default"));
@@ -159,6 +168,13 @@ export function readState(
   return state;
 }
 
+/** The state of a home's modules on this thread. `words` are those of the statements that act on it. */
+export function stateOfHome(home: string, words: readonly string[]): State {
+  const modules = [...loadedModules().values()].filter(({ path }) => homeOfPath(path) === home);
+  const exports = Object.fromEntries(modules.map((module) => [module.path, module.exports]));
+  return readState(exports, words, !isAbsolute(home));
+}
+
 function mentionsIn(state: State, edge: string | number | undefined, depth: number): string[] {
   if (typeof edge !== "number") return edge === undefined ? [] : [edge];
   const entries =
@@ -169,9 +185,9 @@ function mentionsIn(state: State, edge: string | number | undefined, depth: numb
 /** Walks two states side by side. What either has not read does not count. */
 export function differences(first: State, second: State): Difference[] {
   const found: Difference[] = [];
-  const pairs = [[0, 0]];
+  const pairs: [number, number, string[]][] = [[0, 0, []]];
   const seen = new Set([0]);
-  for (const [left, right] of pairs) {
+  for (const [left, right, trail] of pairs) {
     const [one, other] = [first[left], second[right]];
     if (one === null || other === null) continue;
     for (const key of new Set([...Object.keys(one), ...Object.keys(other)])) {
@@ -180,10 +196,17 @@ export function differences(first: State, second: State): Difference[] {
       );
       if (typeof a === "number" && typeof b === "number") {
         const pair = a * second.length + b;
-        if (seen.size < MOST_EDGES && seen.size !== seen.add(pair).size) pairs.push([a, b]);
+        if (seen.size < MOST_EDGES && seen.size !== seen.add(pair).size)
+          pairs.push([a, b, [...trail, key]]);
       } else if (a !== b && left !== 0 && key !== SCOPE) {
-        const isReassigned = typeof a === "string" && typeof b === "string";
-        found.push({ key, isReassigned, mentions: [key, ...mentionsIn(first, a, 2)] });
+        const isNumber = (edge: unknown): boolean => typeof edge === "string" && /^-?\d/.test(edge);
+        const isLacking = a !== undefined && (key === "[[code]]" || !isNumber(a) || !isNumber(b));
+        found.push({
+          key,
+          isLacking,
+          trail: [...trail, key],
+          mentions: [key, ...mentionsIn(first, a, 2)],
+        });
       }
     }
   }

@@ -1,29 +1,23 @@
-// Finds the statements that may have set a module up on the main thread alone. A "home" is what a
-// statement may act on: a package, by its name, or one of the program's own files, by its path.
+// Finds the statements that may have set a module up on the main thread alone.
 
-import { readFileSync } from "node:fs";
-import { isBuiltin } from "node:module";
-import { parse } from "node:path";
-import { attempt } from "../errors";
-import { effectOf, literalsIn } from "../syntax/effects";
-import { isInPackage, packageOf } from "../syntax/files";
-import { showMended, wrapIn } from "../syntax/mend";
+import { isAbsolute, parse } from "node:path";
+import { type Effect, effectOf, literalsIn } from "../syntax/effects";
+import { isInPackage } from "../syntax/files";
+import type { Edit } from "../syntax/function";
+import { wrapIn } from "../syntax/mend";
 import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
-import { handsOver, travellingIn } from "../syntax/travelling";
-import { chainOf, specifierOf, type Tree } from "../syntax/tree";
-import { type Loaded, loadedModules, resolveLocal } from "./modules";
-import { filesReachedFrom, requestsOf } from "./reloading";
+import { gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
+import { chainOf, type Tree, unwrap } from "../syntax/tree";
+import { makesSetting } from "../syntax/writes";
+import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
+import { type Loaded, loadedModules } from "./modules";
 import { wordsIn } from "./state";
 
-export interface Suspect {
-  readonly path: string;
-  readonly line: number;
-  /** The lines of the function that it is in, if any. */
-  readonly within: readonly [first: number, last: number] | undefined;
+export interface Suspect extends Position {
   readonly text: string;
-  /** Empty if it starts goroutines, and so is no set-up. */
-  readonly mended: string;
+  /** For it and the set-ups that share its lines. None if it starts goroutines, and so is no set-up. */
+  readonly edits: readonly (readonly Edit[])[];
   /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
   readonly isSetUp: boolean;
   /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
@@ -35,47 +29,11 @@ export interface Suspect {
 /** A large program is searched this far, nearest its entry first. */
 const MOST_BYTES = 400_000;
 
-function packageNamed(specifier: string): string | undefined {
-  return isBuiltin(specifier) ? undefined : /^(@[^/]+\/)?[\w][^/:]*(?=\/|$)/.exec(specifier)?.[0];
-}
-
-export function homeOfPath(path: string): string {
-  return packageOf(path) ?? path;
-}
-
-export function homeOf(file: string, specifier: string): string | undefined {
-  const path = resolveLocal(file, specifier);
-  return path === undefined ? packageNamed(specifier) : homeOfPath(path);
-}
-
-/** What loading this gives a thread. */
-export function homesReachedBy(file: string, specifier: string): Set<string> {
-  const path = resolveLocal(file, specifier);
-  const files = path === undefined ? [] : [...filesReachedFrom(path)];
-  const unresolved = files.flatMap((each) =>
-    isInPackage(each) ? [] : requestsOf(each).filter((request) => !request.path),
-  );
-  const names = [specifier, ...unresolved.map((request) => request.specifier)].slice(
-    path === undefined ? 0 : 1,
-  );
-  return new Set([...files.map(homeOfPath), ...names.flatMap((name) => packageNamed(name) ?? [])]);
-}
-
 /** A quick look at the names that it imports. */
 function mayImport(module: Loaded, home: string): boolean {
   const { name, dir } = parse(home);
   const stem = name === "index" ? parse(dir).name : name;
-  return module.requests().some((request) => request.includes(stem) || /[./]$/.test(request));
-}
-
-/** `plugin` is a package, or one of its files. */
-function isPluginOf(plugin: string, home: string): boolean {
-  const modules = [...loadedModules().values()].filter(
-    ({ path }) => path === plugin || packageOf(path) === plugin,
-  );
-  const isHome = (request: string): boolean =>
-    (packageOf(request) ?? packageNamed(request)) === home;
-  return modules.some((module) => module.requests().some(isHome));
+  return specifiersOf(module).some((request) => request.includes(stem) || /[./]$/.test(request));
 }
 
 function dependsOnThread(tree: Tree, node: Node): boolean {
@@ -89,113 +47,134 @@ function dependsOnThread(tree: Tree, node: Node): boolean {
     );
 }
 
+/** The expression, and the set-ups beside it that one mended line has to show with it. */
+function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
+  if (handsOver(tree, expression)) return [];
+  const block = tree.parents.get(node);
+  const statements = block && "body" in block && Array.isArray(block.body) ? block.body : [];
+  const isBeside = (other: Node): boolean =>
+    !tree.text
+      .slice(Math.min(node.end, other.end), Math.max(node.start, other.start))
+      .includes("\n");
+  const beside = statements.flatMap((other: Node) => {
+    const effect = other !== node && isBeside(other) ? effectOf(tree, other) : undefined;
+    const isSetUp = effect?.isSetUp && tree.importAt(effect.subjects[0]) !== undefined;
+    return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
+  });
+  return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
+}
+
+/** The path from a module to what an expression calls, as "render". Empty for the module itself. */
+function memberOf(path: string, tree: Tree, node: Node, home: string): string | undefined {
+  const { root, names } = chainOf(node);
+  const found = tree.importAt(root);
+  if (found === undefined || homeOf(path, found.specifier) !== home) return undefined;
+  return [...found.path, ...names].filter((name) => name !== "default").join(".");
+}
+
+/** What the code that runs on other threads calls in the home. */
+function membersUsedIn(path: string, tree: Tree, home: string, isLoadedThere: boolean): string[] {
+  const travels = travellingIn(tree);
+  return [...tree.parents.keys()].flatMap((node) => {
+    if (node.type !== "CallExpression") return [];
+    const own = isLoadedThere || travels(node) ? [node.callee] : [];
+    const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
+    const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
+    return called.flatMap((each) => memberOf(path, tree, each, home) ?? []);
+  });
+}
+
+/** Whether a statement on the home is a set-up, is mere use (undefined), or may be either (false). */
+function judge(
+  member: string,
+  { expression, isSetUp }: Effect,
+  home: string,
+  isUsedThere: (member: string) => boolean,
+): boolean | undefined {
+  if (unwrap(expression).type !== "CallExpression") return isSetUp;
+  const own = isAbsolute(home) ? sourceFileAt(home) : undefined;
+  const setting = own && makesSetting(own, member.split(".").at(-1) || "default");
+  if (setting === false) return undefined;
+  if (setting === undefined && isSetUp) return true;
+  // A call that goroutines make too is how the module is used.
+  if (isUsedThere(member)) return undefined;
+  return setting ?? member === "";
+}
+
 function suspectAt(
   path: string,
   tree: Tree,
   node: Node,
-  mended: string,
-  isSetUp: boolean,
-  words: string[],
-): Suspect {
-  const around = tree.functionAround(node);
-  const [first] = tree.textOf(node).split("\n");
-  return {
-    path,
-    line: tree.lineOf(node.start),
-    within: around && [tree.lineOf(around.start), tree.lineOf(around.end)],
-    text:
-      first.length > 80 || first.length < node.end - node.start
-        ? `${first.slice(0, 80)}...`
-        : first,
-    mended,
-    isSetUp,
-    runsOnLoad: around === undefined && !dependsOnThread(tree, node),
-    literals: literalsIn(node).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
-    words,
-  };
-}
-
-/** `import "plugin"` or `require("plugin")`, of a package. */
-function bareImportAt(path: string, tree: Tree, node: Node, home: string): Suspect | undefined {
-  const isImport = node.type === "ImportDeclaration" && node.specifiers.length === 0;
-  const specifier = isImport
-    ? String(node.source.value)
-    : node.type === "ExpressionStatement" && specifierOf(node.expression);
-  const target = specifier && homeOf(path, specifier);
-  if (!target || packageNamed(target) !== target || (target !== home && !isPluginOf(target, home)))
-    return undefined;
-  // A plugin that does not import its library expects that to have been loaded.
-  const library = isPluginOf(resolveLocal(path, specifier) ?? target, home)
-    ? undefined
-    : loadedModules()
-        .get(path)
-        ?.requests()
-        .find((each) => packageNamed(each) === home || packageOf(each) === home);
-  const first = library && JSON.stringify(packageNamed(library) ? library : home);
-  const loading = isImport
-    ? `import(${tree.textOf(node.source)})`
-    : tree.textOf(node).replace(/;$/, "");
-  const both = !first
-    ? loading
-    : isImport
-      ? `import(${first}).then(() => ${loading})`
-      : `(require(${first}), ${loading})`;
-  const edits = [
-    { start: node.start, end: node.end, text: `${isImport ? "await " : ""}setUp(() => ${both});` },
-  ];
-  const text = attempt(() => readFileSync(resolveLocal(path, specifier) as string, "latin1")) ?? "";
-  const called = text.slice(0, MOST_BYTES).match(/(?<=\.)[A-Za-z]+(?=\()/g) ?? [];
-  return suspectAt(path, tree, node, showMended(path, tree, edits), true, [...new Set(called)]);
-}
-
-function effectAt(path: string, tree: Tree, node: Node, home: string): Suspect | undefined {
-  const effect = effectOf(tree, node);
-  if (effect === undefined) return undefined;
-  const { expression, subjects, isSetUp } = effect;
+  effect: Effect,
+  home: string,
+  isUsedThere: (member: string) => boolean,
+): Suspect | undefined {
+  const { expression, subjects } = effect;
   const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
-  const isHome = (found: typeof acting): boolean =>
-    !!found && homeOf(path, found.specifier) === home;
   const isWhole =
     chainOf(expression).names.length === 0 && acting?.path.every((name) => name === "default");
   // A plugin is given the library, as in `addFormats(library)` or `plugin(library)`.
-  const isGiven = given.some(isHome) && (isSetUp || isWhole === true);
-  if (!isHome(acting) && !isGiven) return undefined;
+  const isGiven =
+    given.some((found) => found && homeOf(path, found.specifier) === home) &&
+    (effect.isSetUp || isWhole === true);
+  const inner = unwrap(expression);
+  const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
+  const member = memberOf(path, tree, actor, home);
+  const isSetUp =
+    isGiven || (member === undefined ? member : judge(member, effect, home, isUsedThere));
+  if (isSetUp === undefined) return undefined;
   const named = [acting, ...given].flatMap(
     (found) => found?.path.filter((name) => name !== "default") ?? [],
   );
-  const words = [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])];
-  const mended = handsOver(tree, expression)
-    ? ""
-    : showMended(path, tree, wrapIn(tree, "setUp", expression));
-  return suspectAt(path, tree, expression, mended, isSetUp || isGiven, words);
+  const [first] = tree.textOf(expression).split("\n");
+  const isCut = first.length > 80 || first.length < expression.end - expression.start;
+  return {
+    ...positionOf(path, tree, expression),
+    text: isCut ? `${first.slice(0, 80)}...` : first,
+    edits: editsFor(tree, node, expression),
+    isSetUp,
+    runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
+    literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
+    words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],
+  };
+}
+
+/** The program's files that may import the home, with their trees. */
+function filesFor(home: string, isWanted: (path: string) => boolean): [string, Tree][] {
+  const files: [string, Tree][] = [];
+  let bytes = 0;
+  for (const module of loadedModules().values()) {
+    const { path } = module;
+    if (bytes > MOST_BYTES || isInPackage(path) || !isWanted(path) || !mayImport(module, home))
+      continue;
+    const tree = sourceFileAt(path);
+    if (tree !== undefined) files.push([path, tree]);
+    bytes += tree?.text.length ?? 0;
+  }
+  return files;
 }
 
 /** In the files that the main thread has loaded, apart from those in `reached`. */
 export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect[] {
-  const suspects: Suspect[] = [];
-  let bytes = 0;
-  for (const module of loadedModules().values()) {
-    const { path } = module;
-    if (bytes > MOST_BYTES || isInPackage(path) || reached.has(path) || !mayImport(module, home))
-      continue;
-    const tree = sourceFileAt(path);
-    if (tree === undefined) continue;
-    bytes += tree.text.length;
-    const travels = travellingIn(tree);
-    const calls = [...tree.parents.keys()].filter(
-      (node) => node.type === "CallExpression" && travels(node),
+  const files = filesFor(home, (path) => !reached.has(path));
+  let used: string[] | undefined;
+  const isUsedThere = (member: string): boolean => {
+    used ??= [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(([path, tree]) =>
+      membersUsedIn(path, tree, home, reached.has(path)),
     );
+    return used.includes(member);
+  };
+  return files.flatMap(([path, tree]) => {
+    const travels = travellingIn(tree);
+    const nodes = [...tree.parents.keys()];
+    const calls = nodes.filter((node) => node.type === "CallExpression" && travels(node));
     /** What a goroutine does again for itself. */
     const repeated = new Set(calls.map((call) => tree.textOf(call)));
-    for (const node of tree.parents.keys()) {
-      if (
-        !/^(ExpressionStatement|VariableDeclarator|ImportDeclaration)$/.test(node.type) ||
-        travels(node)
-      )
-        continue;
-      const suspect = bareImportAt(path, tree, node, home) ?? effectAt(path, tree, node, home);
-      if (suspect !== undefined && !repeated.has(suspect.text)) suspects.push(suspect);
-    }
-  }
-  return suspects;
+    return nodes.flatMap((node) => {
+      const effect = effectOf(tree, node);
+      if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
+        return [];
+      return suspectAt(path, tree, node, effect, home, isUsedThere) ?? [];
+    });
+  });
 }

@@ -1,8 +1,10 @@
 // Statements that act on something and keep no result: `marked.use(plugin)` or `Big.DP = 2`. Whether one
-// changes state cannot be told from its text, so its verb only says how suspect it is.
+// changes state cannot be told from its text, so its verb only says how suspect it is. A verb is a method or an
+// export, and never the name that the program gave to an import or a variable.
 
-import { childrenOf, keyName, type Node, type Variable } from "./parse";
-import { chainOf, type Tree, unwrap } from "./tree";
+import { childrenOf, keyName, type Node, parentsBelow, type Variable } from "./parse";
+import { functionAt } from "./travelling";
+import { chainOf, isFunction, type Tree, unwrap } from "./tree";
 
 export interface Effect {
   readonly expression: Node;
@@ -16,6 +18,7 @@ const SET_UP_VERB =
   /^(use|set|config|init|register|unregister|extend|add|define|load|enable|disable|install|mixin|plugin|update|change|locale|default|seed|override|reset)(?![a-z])|^(configure|initiali[sz]e|setup|defaults)/;
 const OUTPUT_VERB =
   /^(log|trace|debug|verbose|silly|info|warn|error|fatal|print|write|append|output|emit|send|flush|end|close|listen|empty|ensure|mkdirp?|mkdirs|rm|rimraf|unlink|copy|move|assert|expect|describe|it|test)(?![a-z])/;
+const MUTATORS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
 
 /** As `_.set(object, key, value)` does. */
 function actsOnArgument(tree: Tree, call: Node & { type: "CallExpression" }): boolean {
@@ -28,9 +31,31 @@ function actsOnArgument(tree: Tree, call: Node & { type: "CallExpression" }): bo
   );
 }
 
-function hasSetUpVerb(tree: Tree, call: Node): boolean {
+export function isMutator(method: string): boolean {
+  return MUTATORS.test(method);
+}
+
+/** The exports and the methods along a call's chain. */
+function verbsOf(tree: Tree, call: Node): string[] {
   const { root, names } = chainOf(call);
-  return [tree.calledName(root), ...names].some((name) => SET_UP_VERB.test(name));
+  const exported = tree.importAt(root)?.path.findLast((name) => name !== "default");
+  return [...(exported ? [exported] : []), ...names.filter((name) => name !== "default")];
+}
+
+/** Whether the call is of a function of this file that sets up what it is given. */
+function setsUpArgument(tree: Tree, callee: Node): boolean {
+  const fn = functionAt(tree, callee);
+  const isParameter = (node: Node): boolean => tree.variableAt(node)?.defs[0]?.node === fn;
+  return [...(fn ? parentsBelow(fn).keys() : [])].some((node) => {
+    const inner = node.type === "ExpressionStatement" ? unwrap(node.expression) : undefined;
+    if (inner?.type === "AssignmentExpression")
+      return inner.left.type === "MemberExpression" && isParameter(chainOf(inner.left).root);
+    return (
+      inner?.type === "CallExpression" &&
+      isParameter(chainOf(inner).root) &&
+      verbsOf(tree, inner).some((verb) => SET_UP_VERB.test(verb))
+    );
+  });
 }
 
 /** The effect of an expression statement, or of an initialiser with a verb that sets something up. */
@@ -48,11 +73,13 @@ export function effectOf(tree: Tree, node: Node): Effect | undefined {
   }
   if (inner.type !== "CallExpression") return undefined;
   const { root, names } = chainOf(inner);
-  const isSetUp = hasSetUpVerb(tree, inner) && !actsOnArgument(tree, inner);
-  if (isKept && !/^(config|init|setup|register)/i.test(tree.calledName(inner.callee)))
-    return undefined;
-  const isOutput =
-    OUTPUT_VERB.test(tree.calledName(inner.callee)) || keyName(root, false) === "console";
+  const verbs = verbsOf(tree, inner);
+  const last = verbs.at(-1) ?? "";
+  if (isKept && !/^(config|init|setup|register)/i.test(last)) return undefined;
+  const isSetUp =
+    (verbs.some((verb) => SET_UP_VERB.test(verb)) && !actsOnArgument(tree, inner)) ||
+    setsUpArgument(tree, inner.callee);
+  const isOutput = OUTPUT_VERB.test(last) || keyName(root, false) === "console";
   if (isOutput && !isSetUp) return undefined;
   const given = inner.arguments.map(chainOf).filter(({ calls }) => calls === 0);
   const isMerge = keyName(root, false) === "Object" && /^(assign|define)/.test(names[0] ?? "");
@@ -63,8 +90,36 @@ export function effectOf(tree: Tree, node: Node): Effect | undefined {
   };
 }
 
-/** The strings, numbers and keys that are written in a node. */
+/** Whether any of these uses of a constant is a call that is made for its effect. */
+export function isActedOn(tree: Tree, uses: readonly Node[]): boolean {
+  return uses.some((use) => {
+    const call = [...tree.above(use)].find((node) => node.type === "CallExpression");
+    if (call === undefined) return false;
+    const statement = [...tree.above(call)].find(({ type }) => type !== "AwaitExpression");
+    const verb = chainOf(call).root === use ? (chainOf(call).names.at(-1) ?? "") : "";
+    return (
+      isMutator(verb) ||
+      /^(add|insert|remove)(?![a-z])/.test(verb) ||
+      (statement?.type === "ExpressionStatement" &&
+        effectOf(tree, statement)?.subjects.includes(use) === true)
+    );
+  });
+}
+
+/** Whether it is used as a memo is: each function that calls its `set` has first asked its `get` or `has`. */
+export function isMemo(tree: Tree, uses: readonly Node[]): boolean {
+  const calling = (...methods: string[]): Node[] =>
+    uses.filter((use) => methods.includes(chainOf(tree.parents.get(use) as Node).names[0]));
+  const [writes, reads] = [calling("set"), calling("get", "has")];
+  const functionsAround = (node: Node): Node[] => [...tree.above(node)].filter(isFunction);
+  const follows = (write: Node, read: Node): boolean =>
+    read.start < write.start && functionsAround(write).includes(functionsAround(read)[0]);
+  return writes.length > 0 && writes.every((write) => reads.some((read) => follows(write, read)));
+}
+
+/** The strings, numbers and keys that are written in a node, outside its functions. */
 export function literalsIn(node: Node): string[] {
+  if (isFunction(node)) return [];
   if (node.type === "Literal") return [String(node.value)];
   const key = node.type === "Property" ? keyName(node.key, node.computed) : undefined;
   return [...(key === undefined ? [] : [key]), ...childrenOf(node).flatMap(literalsIn)];

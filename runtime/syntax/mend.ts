@@ -1,6 +1,6 @@
 // Shows the user's own lines as they should be, ready to paste.
 
-import { firstComputedIn, isUsedAsValue } from "./computed";
+import { callsIn, firstComputedIn, isUsedAsValue } from "./computed";
 import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
@@ -113,10 +113,16 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
 function boxEdits(tree: Tree, variable: Variable, name: string): Edit[] {
   const declarator = variable.defs[0].node;
   if (declarator.type !== "VariableDeclarator" || declarator.id.type !== "Identifier") return [];
-  const value = declarator.init ? tree.textOf(declarator.init) : "undefined";
+  const type: Node | undefined = Reflect.get(declarator.id, "typeAnnotation")?.typeAnnotation;
+  const members: Node[] = type ? (Reflect.get(type, "types") ?? [type]) : [];
+  const isOptional = members.some((each) => /^TS(Undefined|Any|Unknown)Keyword$/.test(each.type));
+  // TypeScript lets a variable start with no value, whatever its type, but not a field.
+  const nothing = type && !isOptional ? "undefined!" : "undefined";
+  const value = declarator.init ? tree.textOf(declarator.init) : nothing;
   const box = name === "perThread" ? `() => ({ value: ${value} })` : `{ value: ${value} }`;
+  const call = type ? `${name}<{ value: ${tree.textOf(type)} }>` : name;
   const edits = [
-    { start: declarator.start, end: declarator.end, text: `${variable.name} = ${name}(${box})` },
+    { start: declarator.start, end: declarator.end, text: `${variable.name} = ${call}(${box})` },
   ];
   for (const use of new Set(tree.usesOf(variable))) {
     const parent = tree.parents.get(use);
@@ -144,6 +150,15 @@ function isLazy(tree: Tree, variable: Variable): boolean {
   });
 }
 
+/** What a goroutine does to a variable. */
+export const enum Change {
+  /** Nothing that another thread need see. */
+  None,
+  Value,
+  /** It adds a key or deletes one, which a shared object does not allow. */
+  Keys,
+}
+
 export type Remedy = "perThread" | "shared";
 
 export interface Advice {
@@ -156,12 +171,12 @@ export interface Advice {
   readonly repeated: string | undefined;
 }
 
-/** What to do about `name`, a variable that the code at `line` (from 1) uses. `isChanged`: it is written to. */
+/** What to do about `name`, a variable that the code at `line` (from 1) uses. */
 export function adviceOn(
   path: string,
   line: number,
   name: string,
-  isChanged: boolean,
+  change: Change,
 ): Advice | undefined {
   const tree = sourceFileAt(path);
   if (tree === undefined) return undefined;
@@ -175,8 +190,9 @@ export function adviceOn(
   const definition = variable?.defs[0];
   if (variable === undefined || definition === undefined) return undefined;
   const place = `${path}:${tree.lineOf(definition.name.start)}`;
-  const remedy = isChanged && isSeenOutside(tree, variable) ? "shared" : "perThread";
-  const edits = editsFor(tree, variable, remedy);
+  const remedy = change !== Change.None && isSeenOutside(tree, variable) ? "shared" : "perThread";
+  const isHopeless = remedy === "shared" && (change === Change.Keys || !mayShare(tree, variable));
+  const edits = isHopeless ? [] : editsFor(tree, variable, remedy);
   const init = remedy === "perThread" ? initialiserOf(variable) : undefined;
   return {
     place,
@@ -204,6 +220,17 @@ function isSeenOutside(tree: Tree, variable: Variable): boolean {
     );
   };
   return !tree.usesOf(variable).some(isGiven);
+}
+
+/** Whether it is made with nothing that `shared` refuses. */
+function mayShare(tree: Tree, variable: Variable): boolean {
+  const init = initialiserOf(variable);
+  return (init ? callsIn(init) : []).every(
+    ({ type, callee }) =>
+      type !== "NewExpression" ||
+      tree.variableAt(callee)?.defs[0] !== undefined ||
+      keyName(callee, false) === "Array",
+  );
 }
 
 function editsFor(tree: Tree, variable: Variable, remedy: Remedy): Edit[] {

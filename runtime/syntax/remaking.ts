@@ -10,16 +10,15 @@ import {
   onlyComputes,
   Rule,
 } from "./computed";
-import { effectOf } from "./effects";
+import { effectOf, isMutator } from "./effects";
 import { effectsOn } from "./mend";
-import { covers, type Node, type Span, type Variable } from "./parse";
+import { covers, keyName, type Node, type Span, type Variable } from "./parse";
 import { functionAt, gortCallAt, travellingIn } from "./travelling";
 import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
 import { isTarget } from "./uses";
 
 /** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
 const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
-const MUTATORS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
 
 export interface Surroundings {
   isLibrary(specifier: string): boolean;
@@ -180,18 +179,16 @@ export class Remaking {
     return tree.usesOf(variable).some((use) => {
       if (use.start < since && tree.functionAround(use) === undefined) return false;
       const [member, call, statement] = tree.above(use);
-      const isMutator =
+      const isMutated =
         call?.type === "CallExpression" &&
         call.callee === member &&
-        MUTATORS.test(tree.calledName(member));
-      const isMerged = [call, statement].some(
-        (node) =>
-          node &&
-          effectOf(tree, node)?.isSetUp &&
-          effectOf(tree, node)?.subjects[1] === use &&
-          tree.textOf(node).startsWith("Object."),
-      );
-      return this.isWritten(use) || isMutator || isMerged;
+        isMutator(tree.calledName(member));
+      const isMerged = [call, statement].some((node) => {
+        const effect = node && effectOf(tree, node);
+        const [actor, target] = effect?.isSetUp ? effect.subjects : [];
+        return target === use && keyName(actor, false) === "Object";
+      });
+      return this.isWritten(use) || isMutated || isMerged;
     });
   }
 

@@ -12,7 +12,8 @@ import { besideGo, inOwnModule, programs } from "./harness/programs.mjs";
 import { explain, runProject } from "./harness/run.mjs";
 import { withFolder } from "./harness/scratch.mjs";
 
-const cases = programs.map((program) => [program.name, program]);
+const casesOf = (isWanted) => programs.filter(isWanted).map((program) => [program.name, program]);
+const cases = casesOf(({ checked }) => !checked);
 const verdicts = new Map();
 
 function expectToWork(program, run, note = "") {
@@ -57,29 +58,60 @@ describe.each(Object.keys(WAYS))("in a module of its own, %s", (way) => {
 });
 
 describe("beside go", () => {
-  test.concurrent.each(cases)("%s works, or is told how to", (name, program) => {
-    const { entry, files } = besideGo(program);
-    return withFolder(name, files, async (folder) => {
-      const first = await runProject(folder, entry);
-      verdicts.set(name, first.verdict);
-      const starts = first.stdout.match(/main is starting/g) ?? [];
-      expect(starts.length, "a thread ran main's own statement again").toBeLessThan(2);
-      if (first.verdict === "works") return expectToWork(program, first);
+  test.concurrent.each(casesOf(({ checked }) => checked))(
+    "%s differs, with no warning",
+    (name, program) => {
+      const { entry, files } = besideGo(program);
+      return withFolder(name, files, async (folder) => {
+        const run = await runProject(folder, entry);
+        verdicts.set(name, run.verdict);
+        expect(run.verdict, explain(run)).toBe("silently different");
+      });
+    },
+  );
 
-      expect(["warned", "refused"], explain(first)).toContain(first.verdict);
-      // In these programs main uses the library for its own ends, which is no set-up.
-      if (name.includes("-main-")) expect(first.warnings).toEqual([]);
-      const mends = first.messages.flatMap(({ message }) => mendsIn(message));
-      expect(mends.length, `no mended line in: ${explain(first)}`).toBeGreaterThan(0);
+  test.concurrent.each(casesOf(({ changes }) => changes))(
+    "%s is told that each thread has its own",
+    (name, program) => {
+      const { entry, files } = besideGo(program);
+      return withFolder(name, files, async (folder) => {
+        const first = await runProject(folder, entry, { GORT_STRICT: "1" });
+        verdicts.set(name, first.verdict);
+        expect([first.verdict, first.warnings?.length], explain(first)).toEqual(["advised", 1]);
+        const runs = await mend(folder, entry, first);
+        expect(runs).toHaveLength(1);
+        expectToWork(program, runs[0]);
+      });
+    },
+  );
 
-      const strict = await runProject(folder, entry, { GORT_STRICT: "1" });
-      const codes = first.messages.map(({ code }) => code);
-      expect(codes, `under GORT_STRICT: ${explain(strict)}`).toContain(strict.refusal?.code);
+  test.concurrent.each(casesOf(({ checked, changes }) => !checked && !changes))(
+    "%s works, or is told how to",
+    (name, program) => {
+      const { entry, files } = besideGo(program);
+      return withFolder(name, files, async (folder) => {
+        const first = await runProject(folder, entry);
+        verdicts.set(name, first.verdict);
+        const starts = first.stdout.match(/main is starting/g) ?? [];
+        expect(starts.length, "a thread ran main's own statement again").toBeLessThan(2);
+        if (first.verdict === "works") return expectToWork(program, first);
 
-      const runs = await mend(folder, entry, first);
-      expectToWork(program, runs.at(-1), readFileSync(join(folder, entry), "utf8"));
-    });
-  });
+        expect(name, explain(first)).not.toContain("-bare-");
+        expect(["warned", "refused"], explain(first)).toContain(first.verdict);
+        // In these programs main uses the library for its own ends, which is no set-up.
+        if (name.includes("-main-")) expect(first.warnings).toEqual([]);
+        const mends = first.messages.flatMap(({ message }) => mendsIn(message));
+        expect(mends.length, `no mended line in: ${explain(first)}`).toBeGreaterThan(0);
+
+        const strict = await runProject(folder, entry, { GORT_STRICT: "1" });
+        const codes = first.messages.map(({ code }) => code);
+        expect(codes, `under GORT_STRICT: ${explain(strict)}`).toContain(strict.refusal?.code);
+
+        const runs = await mend(folder, entry, first);
+        expectToWork(program, runs.at(-1), readFileSync(join(folder, entry), "utf8"));
+      });
+    },
+  );
 
   test("at least three in four work unchanged", { timeout: 400_000 }, async () => {
     // A run of this test alone has no verdicts yet.
@@ -88,7 +120,7 @@ describe("beside go", () => {
       const run = await withFolder(program.name, files, (folder) => runProject(folder, entry));
       verdicts.set(program.name, run.verdict);
     }
-    const others = [...verdicts].filter(([, verdict]) => verdict !== "works");
+    const others = [...verdicts].filter(([, verdict]) => !["works", "advised"].includes(verdict));
     const list = others.map((pair) => pair.join(": ")).join("\n");
     expect(others.length, list).toBeLessThanOrEqual(programs.length / 4);
   });
@@ -101,6 +133,7 @@ describe.each(Object.keys(WAYS).slice(1))("beside go, %s", (way) => {
       const { entry, files } = besideGo(program);
       return withFolder(name, files, async (folder) => {
         const run = await WAYS[way](folder, entry);
+        if (program.changes) return expect(run.verdict, explain(run)).toBe("advised");
         if (run.verdict === "works") return expectToWork(program, run);
         expect(run.verdict, explain(run)).toMatch(/^(warned|refused)$/);
         expect(
@@ -112,7 +145,7 @@ describe.each(Object.keys(WAYS).slice(1))("beside go, %s", (way) => {
   );
 });
 
-test("the corpus has at least 48 programs, on at least 26 packages", () => {
-  expect(programs.length).toBeGreaterThanOrEqual(48);
-  expect(new Set(programs.flatMap(({ packages }) => packages)).size).toBeGreaterThanOrEqual(26);
+test("the corpus has at least 85 programs, on at least 50 packages", () => {
+  expect(programs.length).toBeGreaterThanOrEqual(85);
+  expect(new Set(programs.flatMap(({ packages }) => packages)).size).toBeGreaterThanOrEqual(50);
 });

@@ -41,7 +41,6 @@ describe("a constant that a library made", () => {
       `const SECRET = "s", vault = new Vault(SECRET + 1); const work = () => vault.open();`,
       "s1",
     ],
-    ["changes itself", "const counter = new Counter(); const work = () => counter.next();", "1"],
     [
       "is taken apart",
       "const { f, g } = { f: scaler({}), g: scaler({ factor: 2 }) }; const work = () => f(1) + g(1);",
@@ -81,6 +80,13 @@ describe("a constant that a library made", () => {
     expect(message).toContain(`"${name}" is declared at`);
     expect(message).not.toMatch(/variable "?(calls|options)/);
     expect(mendsIn(message).length).toBeGreaterThan(0);
+  });
+
+  test("works if it changes itself, and is told that each thread has its own", async () => {
+    const source = `${KIT} const counter = new Counter(); console.log(await go(() => counter.next()));`;
+    const { stdout, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
+    expect(stdout).toBe("1\n");
+    expect(stderr).toContain("GORT_STATE_PER_THREAD");
   });
 
   test("refuses the user's own write", async () => {
@@ -172,6 +178,48 @@ describe("set-up on the main thread alone", () => {
       "GORT_SET_UP_NOT_SEEN",
     );
   });
+});
+
+describe("whatever a module's variables are called", () => {
+  const sourceWith = (call) =>
+    `import { act, read } from "./own.mjs"; const n = 5;\n${call};\nawait go(read);`;
+
+  test.each([
+    ["let lastId = 0; export const act = (n) => { lastId = n; }, read = () => lastId;"],
+    [
+      "let count = 0; function keep(n) { count = n; } export const act = (n) => keep(n), read = () => count;",
+    ],
+    [
+      "const cache = {}; export function act(n) { cache[n] = true; } export const read = () => cache[5];",
+    ],
+    ["let time = false; export function act() { time = true; } export const read = () => time;"],
+  ])("a setting is reported: %s", async (own) => {
+    expect(await messageOf(sourceWith("act(n)"), { "own.mjs": own })).toContain(
+      "setUp(() => act(n))",
+    );
+  });
+
+  test.each([
+    ["let level = 0; export const act = () => { level += 1; }, read = () => level >= 0;"],
+    [
+      "let mode = 0; export function act() { mode = process.uptime() | 1; } export const read = () => mode >= 0;",
+    ],
+    [
+      `const rules = new Map(); export const read = () => act(5);
+      export function act(n) { if (!rules.has(n)) rules.set(n, n * n); return rules.get(n); }`,
+    ],
+  ])("mere use is not: %s", async (own) => {
+    await outputOf(sourceWith("act(5)"), { files: { "own.mjs": own } });
+  });
+});
+
+test.each([
+  ["a key is added", "const totals = { a: 0 };", "totals.b = 1"],
+  ["it holds a Map", "const totals = { a: 0, seen: new Map() };", "totals.a = totals.seen.size"],
+])("no line with shared is shown if it would throw, as when %s", async (_, head, write) => {
+  const message = await messageOf(`\n${head}\nawait go(() => { ${write}; });`);
+  expect(message).toContain('"totals" is declared at');
+  expect(mendsIn(message)).toEqual([]);
 });
 
 test("an instance keeps a class that its package does not export, both ways", async () => {

@@ -3,9 +3,9 @@
 const { writeFileSync } = require("node:fs");
 const { inspect, isDeepStrictEqual } = require("node:util");
 
-async function outcomeOf(call) {
+async function outcomeOf(call, view) {
   try {
-    return { threw: false, value: await call() };
+    return { threw: false, value: view(await call()) };
   } catch (value) {
     return { threw: true, value };
   }
@@ -29,14 +29,14 @@ function show({ threw, value }) {
 
 const messageOf = ({ code, message }) => ({ code, message });
 
-async function judge(inGoroutine, directly) {
+async function judge(inGoroutine, directly, view = (value) => value) {
   const warnings = [];
   process.on("warning", (warning) => {
     if (/^GORT_/.test(warning.code)) warnings.push(messageOf(warning));
   });
   // The goroutine is first, so that the direct call cannot fill a memo or a lazy variable for it.
-  const there = await outcomeOf(inGoroutine);
-  const here = await outcomeOf(directly);
+  const there = await outcomeOf(inGoroutine, view);
+  const here = await outcomeOf(directly, view);
   const report = {
     agrees: agree(there, here),
     refusal: there.threw && there.value?.name === "GortError" ? messageOf(there.value) : null,

@@ -12,14 +12,25 @@ function packagesIn(text) {
   return [...new Set(Array.from(named, ([, name]) => name))].filter((name) => !isBuiltin(name));
 }
 
-/** Each defines `work` and `input`. `work` is meant to throw only if the name ends in "-throws". */
+/**
+ * Each defines `work` and `input`. It may define `view`, which gives the part of a result to compare, and `later`,
+ * which the main thread calls after a first goroutine. The end of its name says what is special about it:
+ *
+ * - "-throws": `work` is meant to throw.
+ * - "-changes": `work` changes a constant, and is to be told so.
+ * - "-checked": it gives another answer in a goroutine, in a way that only `gort check` finds.
+ */
 export const programs = readdirSync(corpus)
   .sort()
   .map((file) => {
     const text = readFileSync(new URL(file, corpus), "utf8");
     const extension = extname(file);
     const name = file.slice(0, -extension.length);
-    return { name, extension, text, packages: packagesIn(text), throws: name.endsWith("-throws") };
+    const [throws, changes, checked] = ["-throws", "-changes", "-checked"].map((end) =>
+      name.endsWith(end),
+    );
+    const extras = ["view", "later"].filter((each) => text.includes(`\nconst ${each} = `));
+    return { name, extension, text, packages: packagesIn(text), extras, throws, changes, checked };
   });
 
 const SYNTAX = {
@@ -33,7 +44,13 @@ const SYNTAX = {
   },
 };
 
-const COMPARE = "judge(() => go(work, input), () => work(input));\n";
+function comparison({ extras }) {
+  const view = extras.includes("view") ? ", view" : "";
+  const judging = `judge(() => go(work, input), () => work(input)${view})`;
+  return extras.includes("later")
+    ? `go(work, input).then(() => later()).then(() => ${judging});\n`
+    : `${judging};\n`;
+}
 
 function project({ extension }, head, tail, files) {
   const { take } = SYNTAX[extension];
@@ -43,15 +60,16 @@ function project({ extension }, head, tail, files) {
 }
 
 /** The program in the file that calls `go`, with its lines where they were. */
-export function besideGo(program, tail = COMPARE) {
+export function besideGo(program, tail = comparison(program)) {
   return project(program, program.text, tail);
 }
 
 /** The program in a module that the file that calls `go` imports. */
-export function inOwnModule(program, tail = COMPARE) {
+export function inOwnModule(program, tail = comparison(program)) {
   const { take, give } = SYNTAX[program.extension];
   const module = `program${program.extension}`;
-  return project(program, take("work, input", `./${module}`), tail, {
-    [module]: program.text + give("work, input"),
+  const names = ["work", "input", ...program.extras].join(", ");
+  return project(program, take(names, `./${module}`), tail, {
+    [module]: program.text + give(names),
   });
 }

@@ -6,6 +6,12 @@ import { node, run } from "../../support/helpers.mjs";
 
 function verdictOf({ agrees, refusal, warnings }) {
   if (refusal) return "refused";
+  if (
+    agrees &&
+    warnings.length > 0 &&
+    warnings.every(({ code }) => code === "GORT_STATE_PER_THREAD")
+  )
+    return "advised";
   if (warnings.length > 0) return agrees ? "needlessly warned" : "warned";
   return agrees ? "works" : "silently different";
 }

@@ -1,0 +1,52 @@
+// GORT_STATE_PER_THREAD: a constant that each thread has for itself, and that changes as it is used.
+
+import { expect, test } from "vitest";
+import { outputOf, program } from "../support/helpers.mjs";
+
+const files = {
+  "node_modules/kit/package.json": '{ "type": "module", "exports": "./index.js" }',
+  "node_modules/kit/index.js": `
+    export class Serial { n = 0; next() { return ++this.n; } }
+    export class Hidden { #n = 0; next() { return ++this.#n; } }
+    export class Bag { items = new Set(); put(item) { this.items.add(item); } }
+    export function dice(seed) { const state = { seed }; return () => (state.seed = (state.seed * 75) % 65537); }
+    export class Squares { known = new Map(); misses = 0;
+      of(n) { if (!this.known.has(n)) { this.misses++; this.known.set(n, n * n); } return this.known.get(n); } }
+    export class Store { size = 0; all = {}; has(key) { return key in this.all; } get(key) { return this.all[key]; }
+      set(key, value) { this.size++; this.all[key] = value; } }`,
+};
+const KIT = 'import { Bag, Hidden, Serial, Squares, Store, dice } from "kit"; gomaxprocs(2);\n';
+const MANY = "\nawait Promise.all(Array.from({ length: 40 }, (_, n) => go(work, n)));";
+
+test.each([
+  ["counts", "new Serial()", "it.next()"],
+  ["counts in a private field", "new Hidden()", "it.next()"],
+  ["is a seeded function", "dice(7)", "it()"],
+  ["is awaited", "await Promise.resolve(dice(7))", "it()"],
+  ["collects", "new Bag()", "{ it.put(n); }"],
+  ["is only written to", "new Store()", "it.set(n, n)"],
+  ["changes only late", "new Serial()", "n >= 10 && it.next()"],
+])("a constant that %s is told of once, even under GORT_STRICT", async (_, made, body) => {
+  const source = `${KIT}const it = ${made};\nconst work = (n) => ${body};${MANY}`;
+  const { code, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
+  expect(code).toBe(0);
+  expect(
+    stderr.match(/Warning: GORT_STATE_PER_THREAD: Each thread has its own "it"/g),
+  ).toHaveLength(1);
+  expect(stderr).toMatch(/Write line 2 of .*\n\n {4}const it = (await )?perThread\(\(\) => /);
+});
+
+test.each([
+  ["fills a cache of its own", "const it = new Squares(), work = (n) => it.of(n);"],
+  [
+    "is the program's memo",
+    "const it = new Store(), work = (n) => { if (!it.has(n)) it.set(n, n); return it.get(n); };",
+  ],
+  ["is made in perThread", "const it = perThread(() => new Serial()), work = () => it.next();"],
+  [
+    "only a set-up changes",
+    "const it = new Serial(), work = () => it.n; await go(work); setUp(() => it.next());",
+  ],
+])("nothing is said of a constant that %s", async (_, source) => {
+  await outputOf(KIT + source + MANY, { files });
+});
