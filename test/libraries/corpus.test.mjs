@@ -8,7 +8,7 @@ import { describe, expect, test } from "vitest";
 import { REGISTER } from "../support/helpers.mjs";
 import { mend } from "./harness/mend.mjs";
 import { mendsIn } from "./harness/paste.mjs";
-import { besideGo, inOwnModule, programs } from "./harness/programs.mjs";
+import { asChecked, besideGo, inOwnModule, programs } from "./harness/programs.mjs";
 import { explain, runProject } from "./harness/run.mjs";
 import { withFolder } from "./harness/scratch.mjs";
 
@@ -61,7 +61,7 @@ describe("beside go", () => {
   test.concurrent.each(casesOf(({ checked }) => checked))(
     "%s differs, with no warning",
     (name, program) => {
-      const { entry, files } = besideGo(program);
+      const { entry, files } = asChecked(program);
       return withFolder(name, files, async (folder) => {
         const run = await runProject(folder, entry);
         verdicts.set(name, run.verdict);

@@ -73,3 +73,8 @@ export function inOwnModule(program, tail = comparison(program)) {
     [module]: program.text + give(names),
   });
 }
+
+/** The project in which a "-checked" program differs. Beside `go`, what `later` changes would be copied anew. */
+export function asChecked(program) {
+  return program.extras.includes("later") ? inOwnModule(program) : besideGo(program);
+}
