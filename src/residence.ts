@@ -24,6 +24,8 @@ import { checkFunction } from "./check";
  * goroutines reject with that error.
  *
  *     setUp(() => marked.use(plugin));
+ *
+ * A warning tells of a missing `setUp` in common cases only. `gort check` finds the rest.
  */
 export function setUp<R>(fn: () => R): R {
   const body = checkFunction(fn, "The argument of setUp");
@@ -59,6 +61,9 @@ export function perThread<T extends object>(make: () => T): T {
  * every thread gets that value: the same handles, and other data frozen.
  *
  *     export const jobs = perProcess(() => chan(64));
+ *
+ * The types allow two things that throw. A write to the data is a `TypeError`, at any depth. An async `make` is
+ * `ERR_INVALID_ARGUMENT`: await what it needs first.
  */
 export function perProcess<T>(make: () => T): T {
   checkFunction(make, "The argument of perProcess");
@@ -87,6 +92,9 @@ export function perProcess<T>(make: () => T): T {
  * sent, each thread copies it once, and reads it at full speed.
  *
  *     const prices = frozen(await loadPrices());
+ *
+ * The type is read-only at its top level alone. A deeper write, such as `prices.list.push(1)` or a Map's `set`,
+ * compiles and then throws.
  */
 export function frozen<T extends object>(value: T): Readonly<T> {
   if (typeof value !== "object" || value === null)
@@ -121,6 +129,9 @@ export function move<T extends ArrayBuffer | ArrayBufferView>(buffer: T): T {
  * shared ones. Each read and each write is whole, and `+=` needs a lock.
  *
  *     const account = shared({ mu: new Mutex(), balance: 0 });
+ *
+ * A field that holds a Map, a Set, a Date or unshared binary data compiles, and throws `ERR_NOT_SENDABLE`. For
+ * `{ m: new Map() }`, write `{ m: new SharedMap() }`.
  *
  * The value of an assignment is the original and not the copy, so `(s.list ??= []).push(1)` does not change
  * `s`. Write `s.list ??= []; s.list.push(1)`.
