@@ -1,9 +1,10 @@
 // How an inline run of `gort check` differs from any other.
 
 import { types } from "node:util";
-import { onKey } from "../codec/encode";
+import { beforeEncoding } from "../codec/encode";
 import { attempt } from "../errors";
 import { pause } from "../memory/critical";
+import { partsOf } from "../observe/fingerprint";
 import { findScriptId } from "../ship/inspector";
 import { Kept, keep, keptOf, Way } from "../ship/kept";
 import { scriptOf } from "../ship/script";
@@ -24,10 +25,21 @@ function keepIdentity(key: unknown): void {
   keep(new Kept(Way.Copy, () => key, { file: "", line: 0 }), key, true);
 }
 
+function keepKeys(root: object): void {
+  const objects = new Set([root]);
+  for (const object of objects) {
+    if (types.isProxy(object) || ArrayBuffer.isView(object) || keptOf(object)) continue;
+    if (types.isMap(object) || types.isSet(object))
+      for (const key of object.keys()) keepIdentity(key);
+    for (const part of partsOf(object))
+      if (typeof part === "object" && part !== null) objects.add(part);
+  }
+}
+
 /** Returns whether goroutines are to go in the opposite order. */
 export function prepareInlineRun(): boolean {
   if (!process.env[FOLDER_VARIABLE]) return false;
-  onKey(keepIdentity);
+  beforeEncoding(keepKeys);
   if (process.env[REVERSED_VARIABLE] !== "1") return false;
   pause(DELAY_MS);
   return true;

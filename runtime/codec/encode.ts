@@ -73,11 +73,11 @@ function isDense(array: unknown[]): boolean {
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1));
 }
 
-let seeKey: ((key: unknown) => void) | undefined;
+let seeRoot: ((root: object) => void) | undefined;
 
-/** `see` is called before each key of a Map, or member of a Set, is written. */
-export function onKey(see: (key: unknown) => void): void {
-  seeKey = see;
+/** `see` is called before each object that is in no other is written. */
+export function beforeEncoding(see: (root: object) => void): void {
+  seeRoot = see;
 }
 
 export class Encoder {
@@ -166,6 +166,7 @@ export class Encoder {
   }
 
   private object(given: object): void {
+    if (seeRoot !== undefined && this.depth === 0) seeRoot(given);
     if (isAnyKept && this.wroteKept(given)) return;
     const value = isProxy(given) ? unguard(given) : given;
     if (value === undefined) {
@@ -352,13 +353,11 @@ export class Encoder {
       const entries = [...Map.prototype.entries.call(value)];
       out.put(Token.Map, entries.length);
       entries.forEach(([key, entry], index) => {
-        seeKey?.(key);
         this.member(`key ${index}`, key);
         this.member(typeof key === "string" ? key : index, entry);
       });
     } else if (types.isSet(value)) {
       const members = [...Set.prototype.values.call(value)];
-      if (seeKey !== undefined) members.forEach(seeKey);
       out.put(Token.Set, members.length);
       for (const [index, member] of members.entries()) this.member(index, member);
     } else if (types.isDate(value)) {

@@ -19,7 +19,7 @@ function textOf(value: unknown): string {
 }
 
 /** What an object is made of. It runs none of the program's code. */
-function partsOf(object: object): unknown[] {
+export function partsOf(object: object): unknown[] {
   // Its stack differs, and it may have lost members that cannot travel.
   if (types.isNativeError(object))
     return [object.name, object.message, Reflect.get(object, "code")];
