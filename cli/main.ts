@@ -14,7 +14,7 @@ Runs a program with its goroutines on the main thread, then on threads, then on 
 in another order. It compares what the goroutines of each place gave, the output and the exit
 code. What differs between the two runs on one thread is listed, and not judged.
 
-The program runs three times, side effects and all.
+The program runs several times, side effects and all.
 
 Options:
   --verbose            Show every place, and how each thing that its function uses travels
@@ -75,7 +75,7 @@ function parse([verb, ...rest]: string[]): Request | undefined {
   return { command: isCommand ? rest.slice(1) : [process.execPath, ...rest], isVerbose, seconds };
 }
 
-function findingsIn(runs: readonly Run[]): Finding[] {
+function wholeOf(runs: readonly Run[]): Finding[] {
   const whole: Finding[] = [
     { title: "the output", verdict: judgeOutput(runs, "stdout") },
     { title: "the exit code", verdict: judgeExit(runs) },
@@ -83,6 +83,26 @@ function findingsIn(runs: readonly Run[]): Finding[] {
   // Node prints an uncaught error with a line of the source that threw it, which on threads is gort's.
   if (runs.every(({ code }) => code === 0))
     whole.push({ title: "stderr", verdict: judgeOutput(runs, "stderr") });
+  return whole;
+}
+
+/** A time or an order may be the same twice by chance. A difference stands if `again` shows the very same. */
+function confirmed(whole: Finding[], again: Finding[]): Finding[] {
+  return whole.map((finding) => {
+    const other = again.find(({ title }) => title === finding.title)?.verdict;
+    const isAgain =
+      other?.kind === "differs" &&
+      finding.verdict.kind === "differs" &&
+      other.inline === finding.verdict.inline;
+    if (finding.verdict.kind !== "differs" || isAgain) return finding;
+    return {
+      ...finding,
+      verdict: { kind: "unjudged", why: "it does not differ in the same way each time" },
+    };
+  });
+}
+
+function findingsIn(runs: readonly Run[], whole: Finding[]): Finding[] {
   const mayBeOrder = whole.every(({ verdict }) => verdict.kind !== "differs");
   const [first, threads, second] = runs.map(({ places }) => places);
   const places = [...new Map([...first, ...second, ...threads])].map(([key, { record }]) => ({
@@ -105,16 +125,27 @@ function endOf({ code, stderr }: Run): string {
 }
 
 async function check({ command, isVerbose, seconds }: Request): Promise<Exit> {
-  console.log("gort check runs the program three times, side effects and all.");
+  console.log("gort check runs the program several times, side effects and all.");
   const folder = mkdtempSync(join(tmpdir(), "gort-check-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const runs: Run[] = [];
-  for (const [mode, description] of MODES) {
-    console.log(`  ${runs.length + 1}. ${description}`);
-    runs.push(await runOnce(command, mode, join(folder, mode), seconds));
+  const runEach = async (modes: typeof MODES): Promise<void> => {
+    for (const [mode, description] of modes) {
+      console.log(`  ${runs.length + 1}. ${description}`);
+      runs.push(await runOnce(command, mode, join(folder, String(runs.length)), seconds));
+    }
+  };
+  const isDifferent = ({ verdict }: Finding): boolean => verdict.kind === "differs";
+  await runEach(MODES);
+  let whole = wholeOf(runs);
+  if (whole.some(isDifferent) && !findingsIn(runs, []).some(isDifferent)) {
+    await runEach(MODES.slice(1));
+    whole = confirmed(whole, wholeOf([runs[0], ...runs.splice(MODES.length)]));
   }
-  const findings = findingsIn(runs);
-  const differs = findings.some(({ verdict }) => verdict.kind === "differs");
+  const findings = findingsIn(runs, whole);
+  const differs = findings.some(isDifferent);
+  if (!differs && runs[1].hasCrashed && runs[1].code !== 0)
+    throw new CannotCheck(`The program fails on one thread too. It ${endOf(runs[1])}`);
   if (!differs && runs.every(({ places }) => places.size === 0))
     throw new CannotCheck(
       `No goroutine ran, so there is nothing to compare. The program ${endOf(runs[0])}`,

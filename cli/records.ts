@@ -3,11 +3,11 @@
 import { createReadStream, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import type { CallRecord, PlaceRecord } from "../runtime/check/format";
+import { type CallRecord, CRASHED, type PlaceRecord } from "../runtime/check/format";
 
 /** All the calls of one place in one run. */
 export interface Calls {
-  readonly record: PlaceRecord;
+  record: PlaceRecord;
   count: number;
   isShared: boolean;
   /** By input: the outputs. */
@@ -16,7 +16,10 @@ export interface Calls {
   readonly shown: Map<string, string>;
 }
 
-export type Places = Map<string, Calls>;
+export interface Records {
+  readonly places: Map<string, Calls>;
+  readonly hasCrashed: boolean;
+}
 
 function add(calls: Calls, [, input, output, isShared, shownInput, shownOutput]: CallRecord): void {
   calls.count++;
@@ -26,11 +29,13 @@ function add(calls: Calls, [, input, output, isShared, shownInput, shownOutput]:
     calls.shown.set(input, shownInput).set(output, shownOutput as string);
 }
 
-export async function readPlaces(folder: string): Promise<Places> {
-  const places: Places = new Map();
+export async function readRecords(folder: string): Promise<Records> {
+  const places = new Map<string, Calls>();
+  let hasCrashed = false;
   for (const name of readdirSync(folder)) {
     const numbered: Calls[] = [];
     for await (const line of createInterface({ input: createReadStream(join(folder, name)) })) {
+      hasCrashed ||= line === JSON.stringify(CRASHED);
       // A thread may have been stopped in the middle of a line.
       if (!/[\]}]$/.test(line)) continue;
       const record: PlaceRecord | CallRecord = JSON.parse(line);
@@ -44,10 +49,12 @@ export async function readPlaces(folder: string): Promise<Places> {
           outputs: new Map(),
           shown: new Map(),
         };
+        // Two functions may be on one line.
+        calls.record = { ...record, uses: [...calls.record.uses, ...record.uses] };
         places.set(key, calls);
         numbered.push(calls);
       }
     }
   }
-  return places;
+  return { places, hasCrashed };
 }

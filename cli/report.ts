@@ -98,7 +98,8 @@ export function report(findings: readonly Finding[], isVerbose: boolean): string
   });
   if (differing.length > 0 && differing.every(({ uses }) => uses === undefined))
     lines.push(
-      `No goroutine's result was seen to differ, so look at what was sent. ${COPY_REMEDY}`,
+      "No goroutine's result was seen to differ. Look at what they send or print, at the order in which they end, " +
+        `and at what is copied. ${COPY_REMEDY}`,
     );
   const places = findings.filter(({ uses }) => uses !== undefined);
   const count = (kind: Verdict["kind"]): number =>

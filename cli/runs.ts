@@ -3,10 +3,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "../runtime/check/format";
-import { type Places, readPlaces } from "./records";
+import { type Records, readRecords } from "./records";
 
-export interface Run {
-  readonly places: Places;
+export interface Run extends Records {
   readonly stdout: string;
   readonly stderr: string;
   /** The exit code, or the name of a signal. */
@@ -57,11 +56,15 @@ export function stopRun(): void {
   stopRunning();
 }
 
-function finish(child: ChildProcess, mode: Mode, seconds: number): Promise<Omit<Run, "places">> {
+function finish(
+  child: ChildProcess,
+  mode: Mode,
+  seconds: number,
+): Promise<Omit<Run, keyof Records>> {
   const output = { stdout: "", stderr: "" };
   const timers: NodeJS.Timeout[] = [];
   const where = mode === "threads" ? "on threads" : "on one thread";
-  return new Promise<Omit<Run, "places">>((resolve, reject) => {
+  return new Promise<Omit<Run, keyof Records>>((resolve, reject) => {
     const giveUp = (why: string): void => {
       stopRunning();
       reject(new CannotCheck(why));
@@ -117,5 +120,5 @@ export async function runOnce(
   input ??= new Input();
   input.giveTo(child);
   const ended = await finish(child, mode, seconds);
-  return { ...ended, places: await readPlaces(folder) };
+  return { ...ended, ...(await readRecords(folder)) };
 }

@@ -5,7 +5,7 @@ import { node, root, run, scratchFolder } from "./support/helpers.mjs";
 
 function checkWith(file, line) {
   const copy = scratchFolder();
-  for (const folder of ["runtime", "src", "workers", "compile"]) {
+  for (const folder of ["runtime", "src", "workers", "compile", "cli"]) {
     cpSync(join(root, folder), join(copy, folder), { recursive: true });
   }
   appendFileSync(join(copy, file), line);

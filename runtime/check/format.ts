@@ -27,3 +27,6 @@ export type CallRecord = [
   shownInput?: string,
   shownOutput?: string,
 ];
+
+/** The record of an error that nothing caught. */
+export const CRASHED = "crashed";

@@ -3,15 +3,11 @@
 import { types } from "node:util";
 import { beforeEncoding } from "../codec/encode";
 import { attempt } from "../errors";
-import { pause } from "../memory/critical";
 import { partsOf } from "../observe/fingerprint";
 import { findScriptId } from "../ship/inspector";
 import { Kept, keep, keptOf, Way } from "../ship/kept";
 import { scriptOf } from "../ship/script";
 import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "./format";
-
-/** About what threads take to start. A time that the program prints then differs between the inline runs too. */
-const DELAY_MS = 150;
 
 /**
  * A library may look a key up by an object of which it keeps the one instance. A copy is then another key, so
@@ -40,7 +36,5 @@ function keepKeys(root: object): void {
 export function prepareInlineRun(): boolean {
   if (!process.env[FOLDER_VARIABLE]) return false;
   beforeEncoding(keepKeys);
-  if (process.env[REVERSED_VARIABLE] !== "1") return false;
-  pause(DELAY_MS);
-  return true;
+  return process.env[REVERSED_VARIABLE] === "1";
 }

@@ -15,14 +15,27 @@ import { inspectFunction } from "../ship/inspector";
 import type { AnyFunction } from "../ship/rebuild";
 import { scriptOf } from "../ship/script";
 import { placeOf } from "../ship/stacks";
+import { setTimeout } from "../thread/clock";
+import { ownSimulation } from "../thread/inline-hooks";
 import { type Recorder, setRecorder } from "../thread/recorder";
-import { type CallRecord, FOLDER_VARIABLE, type PlaceRecord } from "./format";
+import {
+  type CallRecord,
+  CRASHED,
+  FOLDER_VARIABLE,
+  type PlaceRecord,
+  REVERSED_VARIABLE,
+} from "./format";
 
 interface Place {
   readonly number: number;
   calls: number;
 }
 
+/**
+ * In the second inline run each place's first call takes this much longer, as it may on a thread that has yet to
+ * start. What depends on a time, or on which call ends first, then differs between the inline runs too.
+ */
+const LATE_MS = 120;
 const MOST_SHOWN = 1000;
 const LONGEST_SHOWN = 2000;
 
@@ -31,7 +44,7 @@ const places = new Map<number, Place | undefined>();
 let placeCount = 0;
 let descriptor: number | undefined;
 
-function write(record: PlaceRecord | CallRecord): void {
+function write(record: PlaceRecord | CallRecord | typeof CRASHED): void {
   const name = `${process.pid}-${threadId}`;
   descriptor ??= openSync(join(process.env[FOLDER_VARIABLE] as string, name), "a");
   writeSync(descriptor, `${JSON.stringify(record)}\n`);
@@ -74,6 +87,15 @@ function show(value: unknown): string {
   return text.slice(0, LONGEST_SHOWN);
 }
 
+function isReversed(): boolean {
+  return process.env[REVERSED_VARIABLE] === "1" && ownSimulation() === undefined;
+}
+
+function late(call: () => unknown): Promise<unknown> {
+  const delay = (): Promise<unknown> => new Promise((resolve) => setTimeout(resolve, LATE_MS));
+  return new Promise((resolve) => resolve(call())).finally(delay);
+}
+
 const recorder: Recorder = (given, as = given) => {
   const [fn, written] = [given as AnyFunction, as as AnyFunction];
   const description = attempt(() => describe(written));
@@ -86,6 +108,7 @@ const recorder: Recorder = (given, as = given) => {
   const primitives = captured.filter((value) => Object(value) !== value);
   const recorded = (...args: unknown[]): unknown => {
     const input = fingerprintOf([args, primitives]);
+    const isLate = place.calls === 0 && as === given && isReversed();
     const shownInput = place.calls++ < MOST_SHOWN ? args.map(show).join(", ") : undefined;
     const note = (verb: string, value: unknown): void => {
       const shown = shownInput === undefined ? [] : [shownInput, verb + show(value)];
@@ -108,7 +131,7 @@ const recorder: Recorder = (given, as = given) => {
     };
     let result: unknown;
     try {
-      result = fn(...args);
+      result = isLate ? late(() => fn(...args)) : fn(...args);
     } catch (error) {
       threw(error);
     }
@@ -120,4 +143,7 @@ const recorder: Recorder = (given, as = given) => {
 
 export function startRecording(): void {
   setRecorder(recorder);
+  process.on("uncaughtExceptionMonitor", () => {
+    if (process.listenerCount("uncaughtException") === 0) write(CRASHED);
+  });
 }

@@ -8,6 +8,8 @@ import { ownSimulation } from "../thread/inline-hooks";
 interface Resource {
   readonly _destroyed?: boolean;
   readonly _onTimeout?: object;
+  readonly _idleTimeout?: number;
+  readonly _repeat?: number | null;
   readonly _onImmediate?: object;
   readonly ondone?: unknown;
   /** What zlib is working on. */
@@ -22,6 +24,8 @@ function isGorts({ _onTimeout, _onImmediate }: Resource): boolean {
 export class Outside {
   /** Counts the ticks and the answers to requests. */
   callbacks = 0;
+  /** Counts all callbacks and continuations. */
+  resumptions = 0;
   private readonly ticks = new Set<number>();
   private readonly requests = new Map<number, Resource>();
   private readonly streams = new Set<Resource>();
@@ -38,6 +42,7 @@ export class Outside {
       else this.requests.set(id, resource);
     },
     before: (id) => {
+      this.resumptions++;
       if (this.ticks.delete(id) || this.requests.delete(id)) this.callbacks++;
     },
   }).enable();
@@ -69,12 +74,43 @@ export class Outside {
     return this.requests.size > 0;
   }
 
-  /** Timers, sockets and child processes, which may or may not wake a goroutine. */
-  hasHandles(): boolean {
+  private hasHandle(test: (handle: Resource) => boolean): boolean {
     for (const each of this.handles) {
       if (each._destroyed || isGorts(each)) this.handles.delete(each);
-      else if (each.hasRef?.()) return true;
+      else if (test(each)) return true;
     }
     return false;
   }
+
+  /** Timers, sockets and child processes, which may or may not wake a goroutine. */
+  hasHandles(): boolean {
+    return this.hasHandle((each) => each.hasRef?.() === true);
+  }
+
+  /** Whether a timer that rings once was set for no longer than this. AbortSignal.timeout's is not referenced. */
+  hasTimeoutWithin(ms: number, mustBeReferenced: boolean): boolean {
+    return this.hasHandle(
+      (each) =>
+        each._repeat === null &&
+        (each._idleTimeout as number) <= ms &&
+        (!mustBeReferenced || each.hasRef?.() === true),
+    );
+  }
+}
+
+/** Keeps the rejections of a simulation's promises that nothing has handled. Returns the function that stops. */
+export function catchRejections(unhandled: Map<unknown, unknown>): () => void {
+  const [own, emit] = [Object.getOwnPropertyDescriptor(process, "emit"), process.emit];
+  // A listener would not keep a test runner's from hearing of it.
+  Reflect.set(process, "emit", (event: string, ...args: unknown[]): unknown => {
+    if (event === "rejectionHandled" && unhandled.delete(args[0])) return true;
+    if (event !== "unhandledRejection" || ownSimulation() === undefined)
+      return Reflect.apply(emit, process, [event, ...args]);
+    unhandled.set(args[1], args[0]);
+    return true;
+  });
+  return () =>
+    void (own
+      ? Object.defineProperty(process, "emit", own)
+      : Reflect.deleteProperty(process, "emit"));
 }

@@ -12,11 +12,11 @@ const STUCK_MS = 100;
 /** For a loop that has other ways out. */
 const DOUBTFUL_MS = 2000;
 
-function refusePolling(turnCount: () => number): () => void {
+function refusePolling(progress: () => number): () => void {
   let hold = new Hold(-1, 0);
   const before = whilePolling((time, answer) => {
     if (ownSimulation() === undefined) return before(time, answer);
-    if (hold.progress !== turnCount()) hold = new Hold(turnCount(), time);
+    if (hold.progress !== progress()) hold = new Hold(progress(), time);
     const loop = depth === 0 && time - hold.since >= STUCK_MS ? waitingLoop(answer) : undefined;
     if (loop === undefined) return;
     if (hold.isNews(loop, answer)) hold.stuckSince = time;
@@ -42,6 +42,6 @@ function refuseEndlessWaits(): () => void {
 }
 
 /** Returns the functions that undo it. */
-export function refuseBlocking(turnCount: () => number): (() => void)[] {
-  return [refusePolling(turnCount), refuseEndlessWaits()];
+export function refuseBlocking(progress: () => number): (() => void)[] {
+  return [refusePolling(progress), refuseEndlessWaits()];
 }

@@ -15,17 +15,22 @@ interface Entry {
 const CLOSE_MS = 2;
 /** As many of those as a jump chooses among. */
 const MOST_CLOSE = 16;
+const FREE_READS = 100_000;
+const READ_MS = 1e-8;
 
 export class SimulatedClock {
   now: number = SIMULATED_START;
   /** How many alarms that have owners are yet to ring. */
   owned = 0;
+  readsInTurn = 0;
   /** The soonest is last. */
   private readonly entries: Entry[] = [];
 
   constructor(private readonly turns: Turns) {}
 
-  get elapsed(): number {
+  /** A loop that reads the time until it has passed would never end, so that takes more and more of it. */
+  private read(): number {
+    if (++this.readsInTurn > FREE_READS) this.advanceTo(this.now + this.readsInTurn * READ_MS);
     return this.now - SIMULATED_START;
   }
 
@@ -60,11 +65,17 @@ export class SimulatedClock {
     }
   }
 
+  /** Infinity if no alarm is set. */
+  untilNext(): number {
+    const { entries } = this;
+    while (entries.length > 0 && entries[entries.length - 1].ring === undefined) entries.pop();
+    return (entries.at(-1)?.when ?? Number.POSITIVE_INFINITY) - this.now;
+  }
+
   /** Returns false if no alarm is set. */
   jump(): boolean {
     const { entries } = this;
-    while (entries.length > 0 && entries[entries.length - 1].ring === undefined) entries.pop();
-    if (entries.length === 0) return false;
+    if (!Number.isFinite(this.untilNext())) return false;
     const latest = entries[entries.length - 1].when + CLOSE_MS;
     const close = entries.slice(-MOST_CLOSE).filter(({ when, ring }) => ring && when <= latest);
     this.advanceTo(this.turns.oneOf(close).when);
@@ -78,7 +89,7 @@ export class SimulatedClock {
       const start = Math.ceil(real.call(clock));
       const round = typeof clock === "function" ? Math.floor : Number;
       const value = (): number =>
-        ownSimulation() === undefined ? real.call(clock) : start + round(this.elapsed);
+        ownSimulation() === undefined ? real.call(clock) : start + round(this.read());
       Object.defineProperty(clock, "now", { value, configurable: true, writable: true });
       return () =>
         own ? Object.defineProperty(clock, "now", own) : Reflect.deleteProperty(clock, "now");

@@ -101,9 +101,8 @@ export function describeTasks(tasks: Iterable<SimulatedTask>): string {
   return lines.join("\n");
 }
 
-/** The promise of `go`. Only by its `then` is it known who waits for the goroutine, and who hears of its error. */
+/** The promise of `go`. Only by its `then` is it known who waits for the goroutine. */
 export class Outcome extends Promise<unknown> {
-  isHeard = false;
   private source: [inner: Promise<unknown>, goroutine: SimulatedTask] | undefined;
 
   static override get [Symbol.species](): PromiseConstructor {
@@ -117,7 +116,6 @@ export class Outcome extends Promise<unknown> {
         (error: unknown) => spawner.resume(() => reject(error)),
       );
     });
-    Promise.prototype.then.call(outcome, undefined, ignore);
     outcome.source = [inner, goroutine];
     return outcome;
   }
@@ -131,7 +129,6 @@ export class Outcome extends Promise<unknown> {
     const pending = { describe: () => `the result of ${goroutine.title}`, cancel: ignore };
     const waits = currentTask()?.waits.add(pending);
     const end = (): unknown => waits?.delete(pending);
-    this.isHeard = true;
     inner.then(end, end);
     return super.then(onValue, onError);
   }

@@ -17,15 +17,16 @@ import { type SimulationHooks, setSimulation } from "../thread/inline-hooks";
 import { ignore } from "../thread/promises";
 import { catchUp } from "../thread/pump";
 import { isPoolQuiescent } from "../thread/quiescence";
-import { Outside } from "./outside";
+import { catchRejections, Outside } from "./outside";
 import { refuseBlocking } from "./refusals";
 import { SimulatedClock } from "./simulated-clock";
 import { describeTasks, Outcome, SimulatedTask, type Stage } from "./simulated-task";
 import { currentTask, followTasks, runAs, startAs } from "./task";
 import { seededRandom, Turns } from "./turns";
 
-/** The most turns after the body's end or in one `settled`, and the most jumps of the clock while the body waits. */
-const MOST_TURNS = 100_000;
+const MOST_TURNS = 1_000_000;
+const MOST_TURNS_AFTER_BODY = 100_000;
+const MOST_JUMPS = 100_000;
 /** Past this many turns with no jump, each takes time, or a loop that awaits and polls would never see a timer. */
 const TIMELESS_TURNS = 10_000;
 const TURN_MS = 0.01;
@@ -40,7 +41,9 @@ const IMMEDIATE_TURNS = 8;
 /** A promise that nothing of Node's is seen to be behind holds up the clock for this long, and a verdict for this. */
 const UNSEEN_MS = 50;
 const UNSEEN_VERDICT_MS = 1000;
-/** Node's timers and sockets, and the real pool, get this long to wake a simulation that looks stuck. */
+/** Node's timers and sockets hold up the clock until its next alarm would really be due, but for at least this long. */
+const HANDLE_MS = 250;
+/** And for at most this long, which is also what they and the real pool get to wake a simulation that looks stuck. */
 const VERDICT_MS = 5000;
 
 const realTick = (): Promise<void> => new Promise(nextTick);
@@ -60,7 +63,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
   /** Every task that has waited, with those that have ended: a wait may outlive its goroutine. */
   private readonly tasks = new Set([this.body]);
   private readonly queued = new Map<SimulatedTask, number>();
-  private readonly rejections = new Map<Outcome, unknown>();
+  private readonly rejections = new Map<unknown, unknown>();
   private settlers: (() => void)[] = [];
   private lastSpawned = this.body;
   private loads = 0;
@@ -70,8 +73,8 @@ export class Simulation<R> implements SimulationHooks, Stage {
   private closing: GortError | undefined;
   private turnCount = 0;
   private turnsAtJump = 0;
-  /** Counted from the body's last turn. */
-  private readonly sinceBody = { turns: 0, jumps: 0 };
+  private jumps = 0;
+  private mostTurns = MOST_TURNS;
   private lastTurnAt = now();
 
   constructor(readonly seed: number) {
@@ -119,9 +122,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
   }
 
   result(promise: Promise<unknown>): Promise<unknown> {
-    const outcome = Outcome.of(promise, this.running, this.lastSpawned);
-    Promise.prototype.then.call(outcome, undefined, (error) => this.rejections.set(outcome, error));
-    return outcome;
+    return Outcome.of(promise, this.running, this.lastSpawned);
   }
 
   accept(g: number): void {
@@ -197,11 +198,10 @@ export class Simulation<R> implements SimulationHooks, Stage {
   }
 
   private takeTurn(): boolean {
-    const [runner, act] = this.turns.take() ?? [];
+    const act = this.turns.take();
     if (act === undefined) return false;
-    const { sinceBody, clock } = this;
-    sinceBody.turns++;
-    if (runner === this.body.runner && !this.body.hasEnded) sinceBody.turns = sinceBody.jumps = 0;
+    const { clock } = this;
+    clock.readsInTurn = 0;
     if (++this.turnCount - this.turnsAtJump > TIMELESS_TURNS && this.settlers.length === 0)
       clock.advanceTo(clock.now + TURN_MS);
     this.letsPass = false;
@@ -223,32 +223,45 @@ export class Simulation<R> implements SimulationHooks, Stage {
   /** With nothing ready: whether not everything waits on gort. */
   private isWaitingOnNode(): boolean {
     const { outside } = this;
-    const isLate = this.body.hasEnded && now() - this.lastTurnAt >= VERDICT_MS;
-    if (outside.hasRequests() || outside.hasImmediates()) return !isLate;
+    const [waited, untilNext] = [now() - this.lastTurnAt, this.clock.untilNext()];
+    // With no alarm to jump to, the body may wait for Node as long as it likes.
+    const isUnbounded = !this.body.hasEnded && !Number.isFinite(untilNext);
+    if (outside.hasRequests() || outside.hasImmediates()) return isUnbounded || waited < VERDICT_MS;
     const awayMs = this.awayMs();
-    return awayMs < UNSEEN_MS || (Number.isFinite(awayMs) && outside.hasHandles() && !isLate);
+    if (awayMs < UNSEEN_MS) return true;
+    const patience = Math.min(Math.max(untilNext, HANDLE_MS), VERDICT_MS);
+    if (Number.isFinite(awayMs) && outside.hasHandles()) return isUnbounded || waited < patience;
+    return (
+      this.settlers.length === 0 &&
+      waited < patience &&
+      outside.hasTimeoutWithin(Math.min(untilNext, VERDICT_MS), true)
+    );
   }
 
   private mayYetBeWoken(): boolean {
+    const { outside } = this;
     if (this.awayMs() < UNSEEN_VERDICT_MS) return true;
-    const isOpen = this.outside.hasHandles() || !isPoolQuiescent();
+    const isOpen =
+      outside.hasHandles() || outside.hasTimeoutWithin(VERDICT_MS, false) || !isPoolQuiescent();
     return isOpen && now() - this.lastTurnAt < VERDICT_MS;
+  }
+
+  private get isEndless(): boolean {
+    return this.turnCount > this.mostTurns || this.jumps > MOST_JUMPS;
   }
 
   private jump(): boolean {
     this.turnsAtJump = this.turnCount;
-    if (this.settlers.length === 0)
-      return ++this.sinceBody.jumps <= MOST_TURNS && this.clock.jump();
+    if (this.settlers.length === 0) return this.clock.jump() && ++this.jumps > 0;
     for (const settle of this.settlers.splice(0)) settle();
     return true;
   }
 
   private async drive(): Promise<void> {
-    const { body, goroutines, sinceBody } = this;
+    const { body, goroutines } = this;
     for (let sliceEnd = now() + SLICE_MS; ; ) {
       await this.runOut();
-      const isBounded = body.hasEnded || this.settlers.length > 0;
-      if (this.failure !== undefined || (isBounded && sinceBody.turns > MOST_TURNS)) return;
+      if (this.failure !== undefined || this.isEndless) return;
       if (now() >= sliceEnd) {
         await realTurn();
         sliceEnd = now() + SLICE_MS;
@@ -262,13 +275,14 @@ export class Simulation<R> implements SimulationHooks, Stage {
   }
 
   private verdict(): { readonly error: unknown } | undefined {
-    const { body, goroutines, sinceBody } = this;
+    const { body, goroutines } = this;
     if (this.failure !== undefined) return this.failure;
-    for (const [{ isHeard }, error] of this.rejections) if (!isHeard) return { error };
-    const isEndless = Math.max(sinceBody.turns, sinceBody.jumps) > MOST_TURNS;
+    for (const error of this.rejections.values()) return { error };
+    const { isEndless } = this;
+    const length = `${this.turnCount} turns and ${this.jumps} jumps of the clock`;
     if (!body.hasEnded) {
       const message = isEndless
-        ? `The body has waited while timers or other goroutines took ${MOST_TURNS} turns, and is taken to be stuck.`
+        ? `The body has not ended in ${length}, and is taken to be stuck.`
         : "all goroutines are asleep - deadlock!";
       const remedy =
         "Look for a channel that is never closed, a send with no receiver, or a lock that is never released.";
@@ -278,7 +292,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
     if (goroutines.size === 0) return undefined;
     const count = goroutines.size === 1 ? "1 goroutine" : `${goroutines.size} goroutines`;
     const message =
-      `The body has ended, and left ${count} that ${isEndless ? `went on for ${MOST_TURNS} turns` : "can never end"}. ` +
+      `The body has ended, and left ${count} that ${isEndless ? `still went on after ${length}` : "can never end"}. ` +
       "Give each a way out: a buffer for a result that may not be wanted, a close, or a context that is cancelled.";
     return {
       error: new GortError(
@@ -294,10 +308,16 @@ export class Simulation<R> implements SimulationHooks, Stage {
     for (const task of this.tasks) task.abandon(this.closing);
     for (const g of this.queued.values()) failGoroutine(g, this.closing);
     await this.runOut();
+    await realTurn();
   }
 
   async run(body: () => R | Promise<R>): Promise<R> {
-    const undoers = [followTasks(), this.clock.install(), ...refuseBlocking(() => this.turnCount)];
+    const undoers = [
+      followTasks(),
+      this.clock.install(),
+      catchRejections(this.rejections),
+      ...refuseBlocking(() => this.outside.resumptions),
+    ];
     setSimulation(this);
     readClockSoon();
     onLoading((loaded) => this.awaitLoad(loaded));
@@ -308,11 +328,14 @@ export class Simulation<R> implements SimulationHooks, Stage {
         if (!(error instanceof Exit)) this.fail(error);
       }
       this.body.hasEnded = true;
+      this.mostTurns = this.turnCount + MOST_TURNS_AFTER_BODY;
     };
     this.body.hasStarted = true;
     this.body.resume(this.bind(() => runAs(this.body, perform)));
     try {
       await this.drive();
+      // Node tells of unhandled rejections only between turns of the event loop.
+      await realTurn();
       const failure = this.verdict();
       if (failure !== undefined) throw failure.error;
       return this.value as R;

@@ -54,7 +54,7 @@ export class Turns {
   }
 
   /** Undefined if nothing is ready. */
-  take(): [Runner, act: () => void] | undefined {
+  take(): (() => void) | undefined {
     const { ready } = this;
     if (ready.length === 0) return undefined;
     const index = this.choose();
@@ -65,6 +65,6 @@ export class Turns {
       ready.pop();
     }
     if (this.random() < this.changeChance) runner.speed = undefined;
-    return [runner, act];
+    return act;
   }
 }

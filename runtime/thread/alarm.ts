@@ -23,6 +23,11 @@ export function timeSince(when: number): number {
   return (when < 0 ? (simulation?.now ?? SIMULATED_START) : now()) - when;
 }
 
+/** In a simulation, a real time becomes one that is as far off. */
+export function onOwnClock(when: number): number {
+  return when >= 0 && ownSimulation() !== undefined ? timeAfter(when - now()) : when;
+}
+
 /** As Date.now() was at `when`, which is `since` ago. */
 export function dateOf(when: number, since: number): number {
   return (when < 0 ? (simulation?.date ?? 0) : Date.now()) - Math.floor(since);

@@ -10,7 +10,7 @@ import { type LocalRef, refToNew } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
-import { timeAfter, timeSince } from "../thread/alarm";
+import { onOwnClock, timeAfter, timeSince } from "../thread/alarm";
 import { catchUp } from "../thread/pump";
 import { race } from "../thread/race-hooks";
 import { destroyChannel, laneOf, poke, watched } from "./channel";
@@ -111,7 +111,7 @@ export function createContext(parent: number, timeout: number, deadline: number)
     const context = createRecord(Kind.Context, Context.Words);
     initChannel(context, 0);
     const inherits = parent !== 0 && deadlineOf(parent) <= deadline;
-    const when = inherits ? floats[(parent + Chan.When) >> 1] : timeAfter(timeout);
+    const when = inherits ? onOwnClock(floats[(parent + Chan.When) >> 1]) : timeAfter(timeout);
     floats[(context + Context.Deadline) >> 1] = inherits ? deadlineOf(parent) : deadline;
     setClock(context, when === Number.POSITIVE_INFINITY ? Clock.None : Clock.Deadline, when, 0);
     words[context + Context.Root] = context;

@@ -33,7 +33,7 @@ test("it finds a module that only the main thread set up, with the place, both v
       await go(function total(net) { return library.price(net) + fee; }, 10);
       await go(function sound(n) { return n; }, 1);`);
   expect(code).toBe(1);
-  expect(stdout).toMatch(/^gort check runs the program three times, side effects and all/);
+  expect(stdout).toMatch(/^gort check runs the program several times, side effects and all/);
   expect(stdout).toMatch(
     /DIFFERS {2}app.mjs:3 total\n {2}given: +10\n {2}one thread: 31\n {2}threads: +11\n/,
   );
@@ -122,6 +122,15 @@ test("there is no alarm for times, chance, order, or work that is cut short", as
   ]);
 });
 
+test("nor for which call ends first", async () => {
+  const { code, stdout } = await check(`const order = [];
+    for await (const n of fanOut([0, 1, 2, 3, 4, 5, 6, 7], (n) => n)) order.push(n);
+    console.log(String(order));
+    console.log(await parallelMap([0, 1], (n) => { throw new Error("item " + n); }).catch((error) => error.message));
+    await parallelMap(range(20), (n) => n, { onProgress: (done) => console.log("done", done) });`);
+  expect(code, stdout).toBe(0);
+});
+
 test("--verbose shows how everything travels; arguments and input reach each run of any command", async () => {
   const app = `${HEAD} import { readFileSync, appendFileSync } from "node:fs";
     const table = [1, 2], cache = perThread(() => new Map()), out = chan(1), text = readFileSync(0, "utf8") + process.argv[2];
@@ -162,11 +171,16 @@ test.each([
   [["check", "none.mjs"], "no file none.mjs"],
   [["check", "--", "no-such-command"], "did not start"],
   [["check", "broken.mjs"], "SyntaxError"],
+  [["check", "crashing.mjs"], "fails on one thread too"],
   [["check", "--timeout=0.5", "endless.mjs"], "did not end within 0.5 s"],
 ])("it cannot check %j", async (args, phrase) => {
   const { code, stderr } = await gort(
     args,
-    { "broken.mjs": "const = 1;", "endless.mjs": "for (;;);" },
+    {
+      "broken.mjs": "const = 1;",
+      "endless.mjs": "for (;;);",
+      "crashing.mjs": 'import { go } from "gort"; await go(() => null.name);',
+    },
     () => {},
   );
   expect([code, stderr]).toEqual([2, expect.stringContaining(phrase)]);

@@ -205,7 +205,7 @@ describe("the clock", () => {
     await simulate(
       async () => {
         const [began, done] = [Date.now(), chan(1)];
-        go(() => sleep(1));
+        go(() => sleep(2000));
         await settled();
         for (const work of works) {
           go(() => work().then(() => done.send()));
@@ -230,6 +230,38 @@ describe("the clock", () => {
       },
       { runs: 1 },
     ));
+
+  test("reaches a deadline that ends a wait on Node, and waits for a real timer that comes sooner", () =>
+    simulate(
+      async () => {
+        const [[ctx], sent] = [withTimeout(background(), 100), chan(1)];
+        expect((await failureOf(realSleep(1e6, 0, { signal: ctx.signal }))).name).toBe(
+          "AbortError",
+        );
+        setTimeout(() => sent.trySend(), 5);
+        expect((await select({ sent, late: after(5000) })).case).toBe("sent");
+        expect((await failureOf(sent.recv({ signal: AbortSignal.timeout(20) }))).name).toBe(
+          "TimeoutError",
+        );
+        const flag = new AtomicInt();
+        setTimeout(() => flag.store(1), 300);
+        while (flag.load() === 0) await realSleep(1);
+      },
+      { runs: 1 },
+    ));
+
+  test("passes for a loop that reads it, and for a deadline from outside", async () => {
+    const [outer, cancel] = withTimeout(background(), 600_000);
+    await simulate(
+      async () => {
+        for (const end = Date.now() + 20; Date.now() < end; );
+        await withTimeout(outer, 3_600_000)[0].done.recv();
+      },
+      { runs: 2 },
+    );
+    expect(outer.err()).toBeUndefined();
+    cancel();
+  });
 
   test("goes on under a test's fake timers", async () => {
     vi.useFakeTimers();
@@ -257,9 +289,20 @@ describe("a failure", () => {
 
   test("is a goroutine's error that nobody handles", async () => {
     const fail = () => Promise.reject(new Error("lost"));
-    for (const spawn of [() => void go(fail), () => new WaitGroup().go(fail)])
+    for (const spawn of [
+      () => void go(fail),
+      () => void go(fail).then(String),
+      () => new WaitGroup().go(fail),
+    ])
       expect((await failureOf(simulate(spawn))).message).toMatch(/^lost\n.*seed 1/);
   });
+
+  test("is not an error that is handled late", () =>
+    simulate(async () => {
+      const failing = go(() => Promise.reject(new Error("late")));
+      await realSleep(2);
+      await failing.catch(String);
+    }));
 
   test("lists each goroutine that is left, where it was spawned and what it waits on", async () => {
     const one = go.with({ concurrency: 1, name: "limited" });
