@@ -1,18 +1,15 @@
 // GORT_STATE_PER_THREAD. A thread notes the numbers and sizes in a constant that it has made for itself, and
-// looks at them again as goroutines end, ever less often. It runs none of the constant's code.
+// looks at them again as goroutines end, ever less often.
 //
 // A cache grows as it is used, and so does an index. Where the program only asks the constant for values,
 // growth is taken for a cache, and only numbers that move with no growth count, as a generator's do.
 
-import { EventEmitter } from "node:events";
-import { types } from "node:util";
 import { attempt } from "../errors";
-import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import { advise } from "../thread/warnings";
 import { mendingFor } from "./advice";
 import type { Label } from "./code";
-import { inspectFunction, privateFieldsOf } from "./inspector";
+import { type Changes, type Probe, probesOf } from "./probes";
 import { placeOf } from "./stacks";
 
 /** What the sender says of the constant. */
@@ -23,26 +20,12 @@ export interface Watched {
   readonly isActedOn: boolean;
 }
 
-interface Changes {
-  hasMoved: boolean;
-  /** A collection has another size. */
-  hasGrown: boolean;
-  /** An object has a member where it had none. */
-  isFilled: boolean;
-}
-
-/** Adds what has changed in one object since it was noted. */
-type Probe = (changes: Changes) => void;
-
 interface Watch {
   readonly value: WeakRef<object>;
   /** The text that holds its Watched. */
   readonly facts: number;
 }
 
-const DEEPEST = 5;
-const MOST_OBJECTS = 60;
-const MOST_KEYS = 64;
 /** Each wait for a look is this much longer than the last, in goroutines. */
 const BACK_OFF = 1.25;
 
@@ -50,79 +33,6 @@ const BACK_OFF = 1.25;
 let fresh: Watch[] = [];
 const noted = new Map<Watch, WeakMap<object, Probe[]>>();
 let [interval, untilLook] = [0, 0];
-
-/** What changes in these is traffic, or is not this thread's alone. */
-function isOpaque(object: object): boolean {
-  return (
-    types.isProxy(object) ||
-    types.isRegExp(object) ||
-    ArrayBuffer.isView(object) ||
-    object === globalThis ||
-    object instanceof EventEmitter ||
-    handleInfoOf(object) !== undefined
-  );
-}
-
-function sizeOf(object: object): number | undefined {
-  if (types.isMap(object)) return Reflect.get(Map.prototype, "size", object);
-  if (types.isSet(object)) return Reflect.get(Set.prototype, "size", object);
-  return Array.isArray(object) ? object.length : undefined;
-}
-
-function fieldsOf(object: object): unknown[] {
-  const keys = (sizeOf(object) ?? 0) > MOST_KEYS ? [] : Object.keys(object);
-  return keys.map((key) => Reflect.getOwnPropertyDescriptor(object, key)?.value);
-}
-
-function hasPrivateFields(object: object): boolean {
-  const type = Object.getPrototypeOf(object)?.constructor;
-  return typeof type === "function" && Function.prototype.toString.call(type).includes("#");
-}
-
-/** The variables of the call that made a function. Those of its module are not the constant's. */
-function variablesOf(fn: object): unknown[] {
-  const scopes = inspectFunction(fn)?.scopes ?? [];
-  return scopes.length > 1 ? Object.values(scopes[0]) : [];
-}
-
-function probeOf(object: object, read: (object: object) => unknown[]): [Probe, unknown[]] {
-  const [size, before] = [sizeOf(object), read(object)];
-  const probe: Probe = (changes) => {
-    const after = read(object);
-    const hasOtherKeys = after.length !== before.length;
-    changes.hasGrown ||= sizeOf(object) !== size || (hasOtherKeys && before.length === 0);
-    changes.isFilled ||= hasOtherKeys;
-    for (const [index, old] of before.entries()) {
-      if (Object.is(old, after[index])) continue;
-      const isNumber = typeof old === "number" || typeof old === "bigint";
-      changes.hasMoved ||= isNumber && !hasOtherKeys;
-      changes.isFilled ||= old === undefined || old === null;
-    }
-  };
-  return [probe, before];
-}
-
-function probesOf(root: object): Probe[] {
-  const probes: Probe[] = [];
-  const depths = new Map([[root, 0]]);
-  for (const [object, depth] of depths) {
-    if (isOpaque(object)) continue;
-    const isRoot = object === root;
-    const [probe, fields] = probeOf(
-      object,
-      isRoot && hasPrivateFields(root)
-        ? () => [...privateFieldsOf(root).map(([, value]) => value), ...fieldsOf(root)]
-        : fieldsOf,
-    );
-    if (fields.length <= MOST_KEYS) probes.push(probe);
-    const hidden = isRoot && typeof root === "function" ? variablesOf(root) : [];
-    for (const part of depth < DEEPEST ? [...fields, ...hidden] : []) {
-      if (typeof part !== "object" || part === null || depths.size >= MOST_OBJECTS) continue;
-      if (!depths.has(part)) depths.set(part, depth + 1);
-    }
-  }
-  return probes;
-}
 
 function tell({ name, label }: Watched): void {
   const place = placeOf(label);

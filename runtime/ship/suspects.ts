@@ -9,7 +9,7 @@ import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, type Tree, unwrap } from "../syntax/tree";
-import { makesSetting } from "../syntax/writes";
+import { Act, actOfCall } from "../syntax/writes";
 import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
 import { type Loaded, loadedModules } from "./modules";
 import { wordsIn } from "./state";
@@ -72,15 +72,23 @@ function memberOf(path: string, tree: Tree, node: Node, home: string): string | 
   return [...found.path, ...names].filter((name) => name !== "default").join(".");
 }
 
-/** What the code that runs on other threads calls in the home. */
-function membersUsedIn(path: string, tree: Tree, home: string, isLoadedThere: boolean): string[] {
+/** A call that other threads make in the home. */
+interface Use {
+  readonly member: string;
+  readonly mayHaveArguments: boolean;
+}
+
+function usesIn(path: string, tree: Tree, home: string, isLoadedThere: boolean): Use[] {
   const travels = travellingIn(tree);
   return [...tree.parents.keys()].flatMap((node) => {
     if (node.type !== "CallExpression") return [];
     const own = isLoadedThere || travels(node) ? [node.callee] : [];
     const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
     const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
-    return called.flatMap((each) => memberOf(path, tree, each, home) ?? []);
+    return called.flatMap((each) => {
+      const member = memberOf(path, tree, each, home);
+      return member === undefined ? [] : [{ member, mayHaveArguments: node.arguments.length > 0 }];
+    });
   });
 }
 
@@ -89,16 +97,21 @@ function judge(
   member: string,
   { expression, isSetUp }: Effect,
   home: string,
-  isUsedThere: (member: string) => boolean,
+  uses: () => readonly Use[],
 ): boolean | undefined {
-  if (unwrap(expression).type !== "CallExpression") return isSetUp;
+  const call = unwrap(expression);
+  if (call.type !== "CallExpression") return isSetUp;
   const own = isAbsolute(home) ? sourceFileAt(home) : undefined;
-  const setting = own && makesSetting(own, member.split(".").at(-1) || "default");
-  if (setting === false) return undefined;
-  if (setting === undefined && isSetUp) return true;
-  // A call that goroutines make too is how the module is used.
-  if (isUsedThere(member)) return undefined;
-  return setting ?? member === "";
+  const nameOf = (path: string): string => path.split(".").at(-1) || "default";
+  const used = own ? uses().map((use) => nameOf(use.member)) : [];
+  const act = own ? actOfCall(own, nameOf(member), used) : Act.Unknown;
+  if (act === Act.Use) return undefined;
+  if (isSetUp) return true;
+  // A call that goroutines make too is how the module is used, unless they only ask what it has set.
+  const isAlike = (use: Use): boolean =>
+    use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
+  if (act === Act.Doubt || uses().some(isAlike)) return undefined;
+  return act === Act.Setting || member === "";
 }
 
 function suspectAt(
@@ -107,7 +120,7 @@ function suspectAt(
   node: Node,
   effect: Effect,
   home: string,
-  isUsedThere: (member: string) => boolean,
+  uses: () => readonly Use[],
 ): Suspect | undefined {
   const { expression, subjects } = effect;
   const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
@@ -120,8 +133,7 @@ function suspectAt(
   const inner = unwrap(expression);
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
   const member = memberOf(path, tree, actor, home);
-  const isSetUp =
-    isGiven || (member === undefined ? member : judge(member, effect, home, isUsedThere));
+  const isSetUp = isGiven || (member === undefined ? member : judge(member, effect, home, uses));
   if (isSetUp === undefined) return undefined;
   const named = [acting, ...given].flatMap(
     (found) => found?.path.filter((name) => name !== "default") ?? [],
@@ -157,12 +169,12 @@ function filesFor(home: string, isWanted: (path: string) => boolean): [string, T
 /** In the files that the main thread has loaded, apart from those in `reached`. */
 export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect[] {
   const files = filesFor(home, (path) => !reached.has(path));
-  let used: string[] | undefined;
-  const isUsedThere = (member: string): boolean => {
+  let used: Use[] | undefined;
+  const uses = (): Use[] => {
     used ??= [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(([path, tree]) =>
-      membersUsedIn(path, tree, home, reached.has(path)),
+      usesIn(path, tree, home, reached.has(path)),
     );
-    return used.includes(member);
+    return used;
   };
   return files.flatMap(([path, tree]) => {
     const travels = travellingIn(tree);
@@ -174,7 +186,7 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
       const effect = effectOf(tree, node);
       if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
         return [];
-      return suspectAt(path, tree, node, effect, home, isUsedThere) ?? [];
+      return suspectAt(path, tree, node, effect, home, uses) ?? [];
     });
   });
 }

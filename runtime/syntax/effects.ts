@@ -117,9 +117,17 @@ export function isMemo(tree: Tree, uses: readonly Node[]): boolean {
   return writes.length > 0 && writes.every((write) => reads.some((read) => follows(write, read)));
 }
 
-/** The strings, numbers and keys that are written in a node, outside its functions. */
+/**
+ * The strings, numbers and keys that are written in a node, outside its functions. A call that ends in a function
+ * either registers that under a name, or does some work and calls back, so only names count.
+ */
 export function literalsIn(node: Node): string[] {
   if (isFunction(node)) return [];
+  if (node.type === "CallExpression" && isFunction(node.arguments.at(-1) ?? node))
+    return node.arguments
+      .filter(({ type }) => type !== "ObjectExpression")
+      .flatMap(literalsIn)
+      .filter((each) => /^[\w$./:-]+$/.test(each));
   if (node.type === "Literal") return [String(node.value)];
   const key = node.type === "Property" ? keyName(node.key, node.computed) : undefined;
   return [...(key === undefined ? [] : [key]), ...childrenOf(node).flatMap(literalsIn)];

@@ -1,17 +1,32 @@
-// What the functions of one of the program's own files do to that file's state. A write is a setting, unless
+// What functions do to the state around them. A write is a setting, unless
 // it comes of mere use: a count, a reading of the clock, or the filling of a cache.
 
 import { callsIn, isVarying } from "./computed";
 import { effectOf, isMutator } from "./effects";
 import { covers, keyName, type Node, parentsBelow } from "./parse";
+import { treeOf } from "./source-file";
 import { functionAt } from "./travelling";
-import { chainOf, isFunction, type Tree } from "./tree";
+import { chainOf, isFunction, type Tree, unwrap } from "./tree";
 
 interface Write {
   readonly node: Node;
   /** The variable or the property that is assigned, or the container that is changed. */
   readonly target: Node;
+  readonly isThroughLocal: boolean;
 }
+
+/** What a write or a call amounts to. Of several, the greatest counts. */
+export const enum Act {
+  Use,
+  /** Either, for all that the code shows. */
+  Doubt,
+  /** It is up to code in another file. */
+  Unknown,
+  Setting,
+}
+
+/** What empties a container, or only measures it. */
+const UPKEEP = new Set(["clear", "delete", "size", "length"]);
 
 function nodesIn(node: Node): Node[] {
   return [node, ...parentsBelow(node).keys()];
@@ -32,11 +47,14 @@ function isLocal(tree: Tree, fn: Node, node: Node): boolean {
   return declared !== undefined && covers(fn, declared);
 }
 
+/** With those to a member of one of its own variables, which may stand for anything. */
 function writesIn(tree: Tree, fn: Node): Write[] {
   return nodesIn(fn).flatMap((node) => {
     const target = tree.functionAround(node) === fn ? targetOf(tree, node) : undefined;
-    const outermost = [fn, ...tree.above(fn)].findLast(isFunction) as Node;
-    return target && !isLocal(tree, outermost, target) ? [{ node, target }] : [];
+    if (target === undefined) return [];
+    const isThroughLocal = isLocal(tree, fn, target);
+    const isOwn = isThroughLocal && target.type === "Identifier" && node.type !== "CallExpression";
+    return isOwn ? [] : [{ node, target, isThroughLocal }];
   });
 }
 
@@ -70,27 +88,53 @@ function fillsCache(tree: Tree, fn: Node, writes: readonly Write[]): boolean {
   return givesValue && looks.some((look) => writes.some(({ target }) => isReadIn(look, target)));
 }
 
-function isTally(tree: Tree, { node, target }: Write): boolean {
-  if (node.type !== "AssignmentExpression") return node.type === "UpdateExpression";
-  const isSum = node.right.type === "BinaryExpression" && isReadIn(node.right, target);
-  return (
-    isSum ||
-    ["+=", "-="].includes(node.operator) ||
-    callsIn(node.right).some((call) => isVarying(tree, call))
-  );
+/** Whether other functions take values from it, and so would miss those that only `fn` puts there. */
+function isReadOutside(tree: Tree, fn: Node, target: Node): boolean {
+  return [...tree.parents].some(([node, parent]) => {
+    if (keyName(node, false) !== nameOf(target) || covers(fn, node)) return false;
+    const place = parent.type === "MemberExpression" && parent.property === node ? parent : node;
+    const above = tree.parents.get(place) as Node;
+    const isUpkeep = above.type === "MemberExpression" && UPKEEP.has(nameOf(above));
+    const isWrite = above.type === "AssignmentExpression" && above.left === place;
+    return tree.functionAround(node) !== undefined && !isUpkeep && !isWrite;
+  });
 }
 
-function settingsIn(tree: Tree, fn: Node): Write[] {
+function actOf(tree: Tree, { node, target }: Write): Act {
+  if (node.type === "UpdateExpression") return Act.Use;
+  if (node.type !== "AssignmentExpression") return Act.Setting;
+  const isSum =
+    ["+=", "-="].includes(node.operator) ||
+    (node.right.type === "BinaryExpression" && isReadIn(node.right, target));
+  if (isSum) return node.right.type === "Literal" ? Act.Use : Act.Doubt;
+  return callsIn(node.right).some((call) => isVarying(tree, call)) ? Act.Doubt : Act.Setting;
+}
+
+function actsIn(tree: Tree, fn: Node): [Write, Act][] {
   const writes = writesIn(tree, fn);
-  return fillsCache(tree, fn, writes) ? [] : writes.filter((write) => !isTally(tree, write));
+  const isFilling = fillsCache(
+    tree,
+    fn,
+    writes.filter((write) => !write.isThroughLocal),
+  );
+  return writes.map((write) => {
+    const act = actOf(tree, write);
+    if (act === Act.Use) return [write, act];
+    if (write.isThroughLocal) return [write, Act.Doubt];
+    if (!isFilling) return [write, act];
+    return [write, isReadOutside(tree, fn, write.target) ? Act.Doubt : Act.Use];
+  });
 }
 
 /** The names under which the file keeps only what comes of use. */
 export function namesOfUse(tree: Tree): string[] {
-  const functions = [...tree.parents.keys()].filter(isFunction);
-  const names = (writes: Write[]): string[] => writes.map(({ target }) => nameOf(target));
-  const settings = new Set(functions.flatMap((fn) => names(settingsIn(tree, fn))));
-  return functions.flatMap((fn) => names(writesIn(tree, fn))).filter((name) => !settings.has(name));
+  const acts = [...tree.parents.keys()].filter(isFunction).flatMap((fn) => actsIn(tree, fn));
+  const [ofUse, others] = [new Set<string>(), new Set<string>()];
+  for (const [{ node, target }, act] of acts) {
+    const isUpkeep = node.type === "CallExpression" && UPKEEP.has(tree.calledName(node.callee));
+    if (!isUpkeep) (act === Act.Use ? ofUse : others).add(nameOf(target));
+  }
+  return [...ofUse].filter((name) => !others.has(name));
 }
 
 /** The functions and methods that the file declares, assigns or exports under a name. */
@@ -115,25 +159,55 @@ function functionsNamed(tree: Tree, name: string): Node[] {
   });
 }
 
-/** Whether a call of the file's function of this name makes a setting. Undefined if the file does not tell. */
-export function makesSetting(tree: Tree, name: string): boolean | undefined {
-  const reached = new Set(functionsNamed(tree, name));
-  let isKnown = reached.size > 0;
-  for (const outer of reached) {
-    for (const node of nodesIn(outer)) {
-      if (isFunction(node) && settingsIn(tree, node).length > 0) return true;
-      if (node.type !== "CallExpression" || targetOf(tree, node) !== undefined) continue;
-      const isOwnMethod = chainOf(node).root.type === "ThisExpression";
-      const called = isOwnMethod
-        ? functionsNamed(tree, tree.calledName(node.callee))
-        : [functionAt(tree, node.callee) ?? []].flat();
-      for (const each of called) reached.add(each);
-      const statement = [...tree.above(node)].find(({ type }) => type !== "AwaitExpression");
-      const effect = statement && effectOf(tree, statement);
-      if (called.length > 0 || effect === undefined || isLocal(tree, outer, node)) continue;
-      if (effect.isSetUp) return true;
-      isKnown = false;
-    }
-  }
-  return isKnown ? false : undefined;
+function calledBy(tree: Tree, node: Node): Node[] {
+  if (node.type !== "CallExpression") return [];
+  const { root, names } = chainOf(node);
+  const isOwnObject =
+    root.type === "ThisExpression" || (tree.variableAt(root) !== undefined && !tree.importAt(root));
+  return names.length > 0 && isOwnObject
+    ? functionsNamed(tree, tree.calledName(node.callee))
+    : [functionAt(tree, node.callee) ?? []].flat();
+}
+
+/** The functions of these names, and those of the file that they call. */
+function reachedFrom(tree: Tree, names: readonly string[]): Node[] {
+  const reached = new Set(names.flatMap((name) => functionsNamed(tree, name)));
+  for (const fn of reached)
+    for (const called of nodesIn(fn).flatMap((node) => calledBy(tree, node))) reached.add(called);
+  return [...reached];
+}
+
+/** What a call of the file's function `name` amounts to, for goroutines that call its functions `used`. */
+export function actOfCall(tree: Tree, name: string, used: readonly string[]): Act {
+  const reached = reachedFrom(tree, [name]);
+  const readers = reachedFrom(tree, used);
+  const isSeen = (target: Node): boolean =>
+    target.type === "ObjectPattern" ||
+    readers.some((fn) => isReadIn(fn, target) || isReadIn(fn, chainOf(target).root));
+  const actAt = (fn: Node, node: Node): Act[] => {
+    if (isFunction(node))
+      return actsIn(tree, node).map(([{ target }, act]) =>
+        act === Act.Setting && !isSeen(target) ? Act.Doubt : act,
+      );
+    const effect = node.type === "ExpressionStatement" ? effectOf(tree, node) : undefined;
+    const call = effect && unwrap(effect.expression);
+    if (call?.type !== "CallExpression" || targetOf(tree, call) || isLocal(tree, fn, call))
+      return [];
+    return calledBy(tree, call).length > 0 ? [] : [effect?.isSetUp ? Act.Setting : Act.Unknown];
+  };
+  const acts = reached.flatMap((fn) => nodesIn(fn).flatMap((node) => actAt(fn, node)));
+  return reached.length === 0 ? Act.Unknown : Math.max(Act.Use, ...acts);
+}
+
+/** Whether the function or method with this text reads a variable, other than to add to it. */
+export function usesValueOf(text: string, name: string): boolean {
+  const tree = treeOf(`(${text})`, false) ?? treeOf(`({${text}})`, false);
+  return [...(tree?.references.values() ?? [])].some(({ identifier, resolved }) => {
+    if (identifier.name !== name || resolved !== null) return false;
+    const [change, above] = (tree as Tree).above(identifier);
+    const isDropped =
+      above.type === "ExpressionStatement" ||
+      (above.type === "SequenceExpression" && above.expressions.at(-1) !== change);
+    return !isDropped || targetOf(tree as Tree, change) !== identifier;
+  });
 }

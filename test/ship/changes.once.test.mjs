@@ -10,18 +10,22 @@ const files = {
     export class Hidden { #n = 0; next() { return ++this.#n; } }
     export class Bag { items = new Set(); put(item) { this.items.add(item); } }
     export function dice(seed) { const state = { seed }; return () => (state.seed = (state.seed * 75) % 65537); }
+    export function ids() { let n = 0; return { next() { n++; return "id" + n; } }; }
+    export function timed(fn) { let calls = 0; return (n) => { calls++; return fn(n); }; }
     export class Squares { known = new Map(); misses = 0;
       of(n) { if (!this.known.has(n)) { this.misses++; this.known.set(n, n * n); } return this.known.get(n); } }
     export class Store { size = 0; all = {}; has(key) { return key in this.all; } get(key) { return this.all[key]; }
       set(key, value) { this.size++; this.all[key] = value; } }`,
 };
-const KIT = 'import { Bag, Hidden, Serial, Squares, Store, dice } from "kit"; gomaxprocs(2);\n';
+const KIT =
+  'import { Bag, Hidden, Serial, Squares, Store, dice, ids, timed } from "kit"; gomaxprocs(2);\n';
 const MANY = "\nawait Promise.all(Array.from({ length: 40 }, (_, n) => go(work, n)));";
 
 test.each([
   ["counts", "new Serial()", "it.next()"],
   ["counts in a private field", "new Hidden()", "it.next()"],
   ["is a seeded function", "dice(7)", "it()"],
+  ["counts in a closure", "ids()", "it.next()"],
   ["is awaited", "await Promise.resolve(dice(7))", "it()"],
   ["collects", "new Bag()", "{ it.put(n); }"],
   ["is only written to", "new Store()", "it.set(n, n)"],
@@ -42,6 +46,7 @@ test.each([
     "is the program's memo",
     "const it = new Store(), work = (n) => { if (!it.has(n)) it.set(n, n); return it.get(n); };",
   ],
+  ["only counts its calls", "const it = timed(Math.abs), work = (n) => it(n);"],
   ["is made in perThread", "const it = perThread(() => new Serial()), work = () => it.next();"],
   [
     "only a set-up changes",

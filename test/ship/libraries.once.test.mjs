@@ -180,6 +180,16 @@ describe("set-up on the main thread alone", () => {
   });
 });
 
+test.each([
+  ["gives what it has kept", "if (kept) return kept; kept = { n }; return kept;"],
+  ["adds its argument", "kept.n += n;", "{ n: 0 }"],
+  ["writes through a variable", "const all = kept; all.n = n;", "{ n: 0 }"],
+])("an init of one's own is reported if it %s", async (_, body, first = "null") => {
+  const own = `let kept = ${first}; export function init(n) { ${body} } export const read = () => kept?.n;`;
+  const source = 'import { init, read } from "./own.mjs"; init(5); await go(read);';
+  expect(await messageOf(source, { "own.mjs": own })).toContain("`init(5)`");
+});
+
 describe("whatever a module's variables are called", () => {
   const sourceWith = (call) =>
     `import { act, read } from "./own.mjs"; const n = 5;\n${call};\nawait go(read);`;
@@ -193,6 +203,9 @@ describe("whatever a module's variables are called", () => {
       "const cache = {}; export function act(n) { cache[n] = true; } export const read = () => cache[5];",
     ],
     ["let time = false; export function act() { time = true; } export const read = () => time;"],
+    [
+      "function make() { let id = 0; return { act(n) { id = n; }, read: () => id }; } export const { act, read } = make();",
+    ],
   ])("a setting is reported: %s", async (own) => {
     expect(await messageOf(sourceWith("act(n)"), { "own.mjs": own })).toContain(
       "setUp(() => act(n))",
@@ -207,6 +220,9 @@ describe("whatever a module's variables are called", () => {
     [
       `const rules = new Map(); export const read = () => act(5);
       export function act(n) { if (!rules.has(n)) rules.set(n, n * n); return rules.get(n); }`,
+    ],
+    [
+      "const seen = []; export const act = (n) => { seen.push(n); }, all = () => seen, read = () => 1;",
     ],
   ])("mere use is not: %s", async (own) => {
     await outputOf(sourceWith("act(5)"), { files: { "own.mjs": own } });

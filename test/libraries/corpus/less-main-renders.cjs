@@ -4,6 +4,9 @@ less.render(".banner { width: (1px + 1px) }", { compress: true }, (error, output
   if (error) throw error;
   console.log("main is starting", output.css);
 });
+less.parse(".footer { width: 2px }", { compress: true }, (error) => {
+  if (error) throw error;
+});
 
 async function work(source) {
   const { css } = await less.render(source);
