@@ -7,7 +7,7 @@ import type { Edit } from "../syntax/function";
 import { wrapIn } from "../syntax/mend";
 import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
-import { gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
+import { functionAt, gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, type Tree, unwrap } from "../syntax/tree";
 import { Act, actOfCall } from "../syntax/writes";
 import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
@@ -16,7 +16,7 @@ import { wordsIn } from "./state";
 
 export interface Suspect extends Position {
   readonly text: string;
-  /** For it and the set-ups that share its lines. None if it starts goroutines, and so is no set-up. */
+  /** For it and the set-ups that share its lines. None if it is no set-up, as one that starts goroutines is not. */
   readonly edits: readonly (readonly Edit[])[];
   /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
   readonly isSetUp: boolean;
@@ -133,8 +133,12 @@ function suspectAt(
   const inner = unwrap(expression);
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
   const member = memberOf(path, tree, actor, home);
-  const isSetUp = isGiven || (member === undefined ? member : judge(member, effect, home, uses));
-  if (isSetUp === undefined) return undefined;
+  if (member === undefined && !isGiven) return undefined;
+  const verdict = isGiven || judge(member as string, effect, home, uses);
+  // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
+  const runsFunction =
+    inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
+  if (verdict === undefined && !runsFunction) return undefined;
   const named = [acting, ...given].flatMap(
     (found) => found?.path.filter((name) => name !== "default") ?? [],
   );
@@ -143,8 +147,8 @@ function suspectAt(
   return {
     ...positionOf(path, tree, expression),
     text: isCut ? `${first.slice(0, 80)}...` : first,
-    edits: editsFor(tree, node, expression),
-    isSetUp,
+    edits: verdict === undefined ? [] : editsFor(tree, node, expression),
+    isSetUp: verdict === true,
     runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
     literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
     words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],

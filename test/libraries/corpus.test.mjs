@@ -64,7 +64,6 @@ describe("beside go", () => {
       const { entry, files } = asChecked(program);
       return withFolder(name, files, async (folder) => {
         const run = await runProject(folder, entry);
-        verdicts.set(name, run.verdict);
         expect(run.verdict, explain(run)).toBe("silently different");
       });
     },
@@ -115,14 +114,14 @@ describe("beside go", () => {
 
   test("at least three in four work unchanged", { timeout: 400_000 }, async () => {
     // A run of this test alone has no verdicts yet.
-    for (const program of programs.filter(({ name }) => !verdicts.has(name))) {
+    for (const program of programs.filter(({ name, checked }) => !checked && !verdicts.has(name))) {
       const { entry, files } = besideGo(program);
       const run = await withFolder(program.name, files, (folder) => runProject(folder, entry));
       verdicts.set(program.name, run.verdict);
     }
     const others = [...verdicts].filter(([, verdict]) => !["works", "advised"].includes(verdict));
     const list = others.map((pair) => pair.join(": ")).join("\n");
-    expect(others.length, list).toBeLessThanOrEqual(programs.length / 4);
+    expect(others.length, list).toBeLessThanOrEqual(cases.length / 4);
   });
 });
 

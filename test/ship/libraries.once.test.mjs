@@ -204,7 +204,7 @@ describe("whatever a module's variables are called", () => {
     ],
     ["let time = false; export function act() { time = true; } export const read = () => time;"],
     [
-      "function make() { let id = 0; return { act(n) { id = n; }, read: () => id }; } export const { act, read } = make();",
+      "function make() { let id = 0; return { act(n) { id = n; }, read: () => id }; } const it = make(); export const act = (n) => it.act(n), read = () => it.read();",
     ],
   ])("a setting is reported: %s", async (own) => {
     expect(await messageOf(sourceWith("act(n)"), { "own.mjs": own })).toContain(
