@@ -36,6 +36,7 @@ const SWEPT = [
 /** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
+  "test/inline/{bugs,check}.once.test.mjs",
   "test/memory/full-heap.once.test.mjs",
   "test/ship/{internals,libraries}.once.test.mjs",
 ];

@@ -45,6 +45,8 @@ const UNSEEN_VERDICT_MS = 1000;
 const HANDLE_MS = 250;
 /** And for at most this long, which is also what they and the real pool get to wake a simulation that looks stuck. */
 const VERDICT_MS = 5000;
+/** Past this long in one wait on Node, the clock goes at the real pace. */
+const STILL_MS = 2000;
 
 const realTick = (): Promise<void> => new Promise(nextTick);
 const realTurn = (): Promise<unknown> => new Promise((resolve) => setImmediate(resolve));
@@ -238,6 +240,15 @@ export class Simulation<R> implements SimulationHooks, Stage {
     );
   }
 
+  /** A deadline that is only polled has no alarm to jump to. */
+  private async waitOnNode(): Promise<void> {
+    const { clock } = this;
+    const began = now();
+    await realMoment();
+    if (began - this.lastTurnAt > STILL_MS && !Number.isFinite(clock.untilNext()))
+      clock.advanceTo(clock.now + now() - began);
+  }
+
   private mayYetBeWoken(): boolean {
     const { outside } = this;
     if (this.awayMs() < UNSEEN_VERDICT_MS) return true;
@@ -267,7 +278,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
         sliceEnd = now() + SLICE_MS;
       } else if (this.takeTurn()) continue;
       else if (body.hasEnded && goroutines.size === 0 && this.clock.owned === 0) return;
-      else if (this.isWaitingOnNode()) await realMoment();
+      else if (this.isWaitingOnNode()) await this.waitOnNode();
       else if (this.jump()) continue;
       else if (this.mayYetBeWoken()) await realMoment();
       else return;

@@ -246,6 +246,7 @@ describe("the clock", () => {
         const flag = new AtomicInt();
         setTimeout(() => flag.store(1), 300);
         while (flag.load() === 0) await realSleep(1);
+        for (const [polled] = withTimeout(background(), 50); !polled.err(); ) await realSleep(1);
       },
       { runs: 1 },
     ));
