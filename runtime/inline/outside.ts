@@ -26,6 +26,7 @@ export class Outside {
   callbacks = 0;
   /** Counts all callbacks and continuations. */
   resumptions = 0;
+  readonly promises: WeakSet<object> = new WeakSet();
   private readonly ticks = new Set<number>();
   private readonly requests = new Map<number, Resource>();
   private readonly streams = new Set<Resource>();
@@ -34,8 +35,9 @@ export class Outside {
 
   private readonly hook = createHook({
     init: (id, type, _trigger, resource: Resource) => {
-      if (type === "PROMISE" || type === "Microtask" || ownSimulation() === undefined) return;
-      if (type === "TickObject") this.ticks.add(id);
+      if (type === "Microtask" || ownSimulation() === undefined) return;
+      if (type === "PROMISE") this.promises.add(resource);
+      else if (type === "TickObject") this.ticks.add(id);
       else if (type === "Immediate") this.immediates.add(resource);
       else if (type === "ZLIB") this.streams.add(resource);
       else if ("hasRef" in resource) this.handles.add(resource);
@@ -98,13 +100,16 @@ export class Outside {
   }
 }
 
-/** Keeps the rejections of a simulation's promises that nothing has handled. Returns the function that stops. */
-export function catchRejections(unhandled: Map<unknown, unknown>): () => void {
+/** Keeps the rejections of these promises that nothing has handled. Returns the function that stops. */
+export function catchRejections(
+  promises: WeakSet<object>,
+  unhandled: Map<unknown, unknown>,
+): () => void {
   const [own, emit] = [Object.getOwnPropertyDescriptor(process, "emit"), process.emit];
   // A listener would not keep a test runner's from hearing of it.
   Reflect.set(process, "emit", (event: string, ...args: unknown[]): unknown => {
     if (event === "rejectionHandled" && unhandled.delete(args[0])) return true;
-    if (event !== "unhandledRejection" || ownSimulation() === undefined)
+    if (event !== "unhandledRejection" || !promises.has(args[1] as object))
       return Reflect.apply(emit, process, [event, ...args]);
     unhandled.set(args[1], args[0]);
     return true;

@@ -326,7 +326,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
     const undoers = [
       followTasks(),
       this.clock.install(),
-      catchRejections(this.rejections),
+      catchRejections(this.outside.promises, this.rejections),
       ...refuseBlocking(() => this.outside.resumptions),
     ];
     setSimulation(this);

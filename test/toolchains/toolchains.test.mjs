@@ -85,6 +85,13 @@ describe("plain Node", () => {
     expect(files.filter((name) => readFileSync(join(dist, name)).includes(0))).toEqual([]);
   });
 
+  test("installs the gort command", async () => {
+    const source = 'import { go } from "gort"; console.log(await go((n) => n * 2, 21));';
+    const cwd = project("bin", "module", { "app.js": source });
+    const output = await succeed(join(home, "node_modules/.bin/gort"), ["check", "app.js"], cwd);
+    expect(output).toContain("Places: 1 agree");
+  });
+
   test("runs CommonJS", async () => {
     const library = `exports.state = { loads: 1 }; exports.bump = () => ++exports.state.loads;`;
     const cwd = project("cjs", "commonjs", { "app.js": COMMONJS_APP, "library.js": library });
