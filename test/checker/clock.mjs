@@ -14,6 +14,10 @@ class Timer {
     timers.add(this);
   }
 
+  hasRef() {
+    return this.isReferenced;
+  }
+
   ref() {
     return Object.assign(this, { isReferenced: true });
   }
