@@ -36,9 +36,11 @@ const SWEPT = [
 /** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
+  "test/host/{process,servers,settings,start}.once.test.mjs",
   "test/inline/{bugs,check}.once.test.mjs",
-  "test/memory/full-heap.once.test.mjs",
-  "test/ship/{internals,libraries}.once.test.mjs",
+  "test/memory/{collections,full-heap}.once.test.mjs",
+  "test/sched/switches.once.test.mjs",
+  "test/ship/{ids,internals,libraries}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
