@@ -9,6 +9,7 @@ import type { LoadScope } from "../runtime/ship/load";
 import { now, setImmediate, setTimeout } from "../runtime/thread/clock";
 import { Counter, readCounter } from "../runtime/thread/counters";
 import { ignore } from "../runtime/thread/promises";
+import { activeRequests } from "../runtime/thread/requests";
 import { hasOwnBackground, setBackground } from "../runtime/thread/wake-sources";
 import { waiterCount } from "../runtime/wait/park";
 import {
@@ -56,10 +57,6 @@ function isOpen(handle: Handle): boolean {
   const isAlive = handle.hasRef();
   handle.unref();
   return isAlive;
-}
-
-export function activeRequests(): object[] {
-  return (process as unknown as { _getActiveRequests(): object[] })._getActiveRequests();
 }
 
 function forgetFinished(): void {

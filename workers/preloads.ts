@@ -6,7 +6,8 @@ import type { Boot } from "../runtime/host/boot";
 import { hasInspector, inspectFunction } from "../runtime/ship/inspector";
 import { clearTimeout, setTimeout } from "../runtime/thread/clock";
 import { ignore } from "../runtime/thread/promises";
-import { activeRequests, addToBackground, type Handle } from "./background";
+import { activeRequests } from "../runtime/thread/requests";
+import { addToBackground, type Handle } from "./background";
 import { markPreloaded } from "./ownership";
 
 /** Undefined on the main thread, and in the program's own Workers. */

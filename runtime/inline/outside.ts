@@ -3,6 +3,7 @@
 import { createHook } from "node:async_hooks";
 import { housekeeping } from "../thread/clock";
 import { ownSimulation } from "../thread/inline-hooks";
+import { activeRequests } from "../thread/requests";
 
 /** The fields of Node's timers, handles and requests that tell whether one is in use. */
 interface Resource {
@@ -67,9 +68,7 @@ export class Outside {
   hasRequests(): boolean {
     for (const stream of this.streams) if (stream.buffer) return true;
     if (this.requests.size === 0) return false;
-    const listed = new Set(
-      (process as unknown as { _getActiveRequests(): object[] })._getActiveRequests(),
-    );
+    const listed = new Set(activeRequests());
     // Node does not list crypto's jobs.
     for (const [id, each] of this.requests)
       if (!listed.has(each) && each.ondone === undefined) this.requests.delete(id);

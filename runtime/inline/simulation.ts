@@ -263,8 +263,9 @@ export class Simulation<R> implements SimulationHooks, Stage {
 
   private jump(): boolean {
     this.turnsAtJump = this.turnCount;
-    if (this.settlers.length === 0) return this.clock.jump() && ++this.jumps > 0;
-    for (const settle of this.settlers.splice(0)) settle();
+    if (this.settlers.length > 0) for (const settle of this.settlers.splice(0)) settle();
+    else if (this.clock.jump()) this.jumps++;
+    else return false;
     return true;
   }
 

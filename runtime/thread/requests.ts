@@ -1,0 +1,4 @@
+/** Node's requests that are under way on this thread, such as reads of files. It does not list crypto's jobs. */
+export function activeRequests(): object[] {
+  return (process as unknown as { _getActiveRequests(): object[] })._getActiveRequests();
+}
