@@ -22,10 +22,10 @@ const enum Record {
   /** With the next, tells this record from a later one at its address. 0 once it is freed. */
   Sender = Head.Link,
   Number,
-  /** As in Kept. */
-  Watched,
   Source,
-  Words = Source + 2,
+  /** As in Kept. */
+  Watched = Source + 2,
+  Words,
 }
 
 /** The codec's own front door, which is above this file. */

@@ -157,6 +157,16 @@ function isFreed({ at, id }: Name): boolean {
   return idOf(at) !== id;
 }
 
+/** Whether the send under way will give any buffer away. */
+export function isGivingAway(): boolean {
+  return held !== undefined && held.length > 0;
+}
+
+/** For a send that returns, though it has failed. */
+export function keepMoved(): void {
+  held?.splice(0);
+}
+
 /** Whether the send under way transfers any buffer. */
 export function isTransferring(): boolean {
   return held?.some(({ name }) => name !== undefined) === true;

@@ -1,6 +1,6 @@
 // The codec's front door: values into cells, and out again.
 
-import { Refusal } from "../errors";
+import { attempt, Refusal } from "../errors";
 import { floats } from "../memory/atomics";
 import {
   clearCell,
@@ -13,7 +13,14 @@ import {
   tagOf,
 } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
-import { handleInfoOf, type LocalRef, type View } from "../memory/handles";
+import {
+  dropRef,
+  handleInfoOf,
+  hasLocalRef,
+  type LocalRef,
+  refAt,
+  type View,
+} from "../memory/handles";
 import { allocate, tryAllocate } from "../memory/heap";
 import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
@@ -212,12 +219,19 @@ function takeMessage(message: number, mayWait: boolean): unknown {
 }
 
 async function takeWhenLoaded(message: number, loaded: Promise<unknown>): Promise<unknown> {
+  // A local ref is given back if this thread is stopped meanwhile.
+  const ref = hasLocalRef(message) ? undefined : attempt(() => refAt(message));
+  if (ref !== undefined) release(message);
   const failure = await loaded.then(
     () => undefined,
     (error: unknown) => ({ error }),
   );
   enter();
   try {
+    if (ref !== undefined) {
+      retain(message);
+      dropRef(ref);
+    }
     if (failure === undefined) return takeMessage(message, true);
     release(message);
     throw failure.error;

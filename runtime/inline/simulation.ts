@@ -6,6 +6,7 @@ import { AsyncResource } from "node:async_hooks";
 import { GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { MAIN } from "../memory/roster";
+import { DEADLOCK, DEADLOCK_REMEDY } from "../observe/dump";
 import { failGoroutine } from "../sched/finish";
 import { givenName, labelOf } from "../sched/goroutine";
 import { adopt, Exit, onLoading, start } from "../sched/run";
@@ -295,11 +296,9 @@ export class Simulation<R> implements SimulationHooks, Stage {
     if (!body.hasEnded) {
       const message = isEndless
         ? `The body has not ended in ${length}, and is taken to be stuck.`
-        : "all goroutines are asleep - deadlock!";
-      const remedy =
-        "Look for a channel that is never closed, a send with no receiver, or a lock that is never released.";
+        : DEADLOCK;
       const listed = describeTasks([body, ...goroutines.values()]);
-      return { error: new GortError("ERR_DEADLOCK", `${message} ${remedy}\n${listed}`) };
+      return { error: new GortError("ERR_DEADLOCK", `${message} ${DEADLOCK_REMEDY}\n${listed}`) };
     }
     if (goroutines.size === 0) return undefined;
     const count = goroutines.size === 1 ? "1 goroutine" : `${goroutines.size} goroutines`;

@@ -190,10 +190,11 @@ export function dumpText(stacks: ReadonlyMap<number, string[]> = new Map()): str
   ].join("\n");
 }
 
+export const DEADLOCK = "all goroutines are asleep - deadlock!";
+export const DEADLOCK_REMEDY =
+  "Look for a channel that is never closed, a send with no receiver, or a lock that is never released.";
+
 export function deadlockReport(): string {
   const hint = isDebugging ? "" : " GORT_DEBUG=1 adds the stack of each wait.";
-  return (
-    "all goroutines are asleep - deadlock! Look for a channel that is never closed, a send with " +
-    `no receiver, or a lock that is never released.${hint}\n${dumpText()}`
-  );
+  return `${DEADLOCK} ${DEADLOCK_REMEDY}${hint}\n${dumpText()}`;
 }

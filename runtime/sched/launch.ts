@@ -34,6 +34,15 @@ export function announce(): void {
   wakeOne();
 }
 
+/** Both of those. Returns false if the heap is full. */
+export function makeRunnable(g: number, isGlobal: boolean): boolean {
+  const isUnqueued = hasFlag(g, Flag.Unqueued);
+  if (!enqueue(g, isGlobal)) return false;
+  if (isUnqueued) kick();
+  else announce();
+  return true;
+}
+
 /**
  * Counts a goroutine out of `group`, which may be 0, and lets the next one start. Returns that one if
  * there is no room to queue it: it must then leave too.
@@ -41,9 +50,5 @@ export function announce(): void {
 export function passTurnIn(group: number, hasTurn: boolean): number {
   const next = group === 0 ? 0 : leaveGroup(group, hasTurn);
   // In this M's own queue it would overtake those that had their turns before it.
-  const isUnqueued = next !== 0 && hasFlag(next, Flag.Unqueued);
-  if (next === 0 || !enqueue(next, true)) return next;
-  if (isUnqueued) kick();
-  else announce();
-  return 0;
+  return next === 0 || makeRunnable(next, true) ? 0 : next;
 }

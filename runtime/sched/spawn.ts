@@ -1,6 +1,6 @@
 // Spawning: building a goroutine's record, and making it runnable.
 
-import { addressMoves, isAnyMoved, isTransferring } from "../codec/moves";
+import { addressMoves, isAnyMoved, isGivingAway, isTransferring, keepMoved } from "../codec/moves";
 import {
   commit,
   fitsCell,
@@ -14,6 +14,7 @@ import { packFunction } from "../codec/pack-function";
 import { attempt, GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
 import { type Handle, type LocalRef, refOf } from "../memory/handles";
+import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
@@ -56,7 +57,7 @@ import {
   valueCell,
 } from "./goroutine";
 import { giveToEmpty, giveToSpinner } from "./idle";
-import { announce, enqueue, passTurnIn } from "./launch";
+import { makeRunnable, passTurnIn } from "./launch";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
 import { admit, awaitRoom, dropParcels, fill, hasParcels, isAwaitingRoom, NO_RECORD } from "./room";
@@ -119,6 +120,8 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
     else
       for (let index = 0; index < args.length; index++)
         pack(args[index], argumentCell(g, index), "");
+    // A call that waits for room may yet be refused, when its buffers would be gone.
+    if (hasParcels(g) && isGivingAway()) throw heapFull();
     observer?.spawned(g);
     race?.spawned(g);
     return g;
@@ -138,15 +141,13 @@ function give(g: number): boolean {
 
 /** Returns false if the heap is full. */
 function launch(g: number): boolean {
-  const isUnqueued = hasFlag(g, Flag.Unqueued);
-  const isGiven = !isUnqueued && self === MAIN && give(g);
-  if (!isGiven && !enqueue(g)) return false;
-  if (isGiven || isUnqueued) kick();
-  else announce();
+  if (self !== MAIN || hasFlag(g, Flag.Unqueued) || !give(g)) return makeRunnable(g, false);
+  kick();
   return true;
 }
 
 function refuse(g: number, hasTurn: boolean): void {
+  keepMoved();
   emptyCells(g);
   deliverOutcome(g, Phase.HeapFull, hasTurn);
   kick();

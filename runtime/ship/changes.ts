@@ -1,11 +1,12 @@
 // GORT_STATE_PER_THREAD. A thread notes the numbers and sizes in a constant that it has made for itself, and
-// looks at them again as goroutines end, ever less often.
+// looks at them again as goroutines end and as time passes, ever less often.
 //
 // A cache grows as it is used, and so does an index. Where the program only asks the constant for values,
 // growth is taken for a cache, and only numbers that move with no growth count, as a generator's do.
 
 import { attempt } from "../errors";
 import { readJson } from "../memory/texts";
+import { setTimeout } from "../thread/clock";
 import { advise } from "../thread/warnings";
 import { mendingFor } from "./advice";
 import type { Label } from "./code";
@@ -29,6 +30,11 @@ interface Watch {
 /** Each wait for a look is this much longer than the last, in goroutines. */
 const BACK_OFF = 1.25;
 
+/** For a worker that never ends. Each wait is twice the last. */
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 600_000;
+
+let isLookDue = false;
 /** Those that have yet to be noted. */
 let fresh: Watch[] = [];
 const noted = new Map<Watch, WeakMap<object, Probe[]>>();
@@ -61,6 +67,15 @@ function look(): void {
   }
 }
 
+function lookAfter(milliseconds: number): void {
+  isLookDue = noted.size > 0;
+  if (!isLookDue) return;
+  setTimeout(() => {
+    look();
+    lookAfter(Math.min(milliseconds * 2, LONGEST_WAIT_MS));
+  }, milliseconds).unref();
+}
+
 /** `facts` is the text that holds its Watched. */
 export function watchConstant(value: object, facts: number): void {
   fresh.push({ value: new WeakRef(value), facts });
@@ -76,6 +91,7 @@ export function noteConstants(): void {
   }
   fresh = [];
   [interval, untilLook] = [1, 1];
+  if (!isLookDue) lookAfter(FIRST_WAIT_MS);
 }
 
 /** As a goroutine ends. */

@@ -1,7 +1,7 @@
 // Finds the statements that may have set a module up on the main thread alone.
 
-import { isAbsolute, parse } from "node:path";
-import { type Effect, effectOf, literalsIn } from "../syntax/effects";
+import { parse } from "node:path";
+import { type Effect, effectOf, literalsIn, setsUpArgument } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import type { Edit } from "../syntax/function";
 import { wrapIn } from "../syntax/mend";
@@ -9,7 +9,8 @@ import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { functionAt, gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, type Tree, unwrap } from "../syntax/tree";
-import { Act, actOfCall } from "../syntax/writes";
+import { Act, actOfCall, functionsNamed } from "../syntax/writes";
+import { definerOf, reexportsOf } from "./definer";
 import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
 import { type Loaded, loadedModules } from "./modules";
 import { wordsIn } from "./state";
@@ -25,6 +26,9 @@ export interface Suspect extends Position {
   readonly literals: readonly string[];
   readonly words: readonly string[];
 }
+
+/** A home, and the program's files that export it again. */
+type Faces = ReadonlySet<string | undefined>;
 
 /** A large program is searched this far, nearest its entry first. */
 const MOST_BYTES = 400_000;
@@ -47,6 +51,22 @@ function dependsOnThread(tree: Tree, node: Node): boolean {
     );
 }
 
+function effectIn(tree: Tree, node: Node): Effect | undefined {
+  return effectOf(tree, node, (call) => definerOf(tree, call) !== undefined);
+}
+
+/** For a call, and for goroutines that use these names. */
+function actOf(tree: Tree, { expression }: Effect, used: readonly string[]): Act {
+  const own = definerOf(tree, unwrap(expression));
+  return own ? actOfCall(own.file, own.name, used, definerOf) : Act.Unknown;
+}
+
+/** Whether it calls a function in another of the program's files that sets up what it is given. */
+function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
+  const own = definerOf(tree, unwrap(expression));
+  return !!own && functionsNamed(own.file, own.name).some((fn) => setsUpArgument(own.file, fn));
+}
+
 /** The expression, and the set-ups beside it that one mended line has to show with it. */
 function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
   if (handsOver(tree, expression)) return [];
@@ -57,60 +77,69 @@ function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
       .slice(Math.min(node.end, other.end), Math.max(node.start, other.start))
       .includes("\n");
   const beside = statements.flatMap((other: Node) => {
-    const effect = other !== node && isBeside(other) ? effectOf(tree, other) : undefined;
-    const isSetUp = effect?.isSetUp && tree.importAt(effect.subjects[0]) !== undefined;
+    const effect = other !== node && isBeside(other) ? effectIn(tree, other) : undefined;
+    if (effect === undefined || tree.importAt(effect.subjects[0]) === undefined) return [];
+    const isSetUp = effect.isSetUp || actOf(tree, effect, []) === Act.Setting;
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
   return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
 }
 
 /** The path from a module to what an expression calls, as "render". Empty for the module itself. */
-function memberOf(path: string, tree: Tree, node: Node, home: string): string | undefined {
+function memberOf(path: string, tree: Tree, node: Node, faces: Faces): string | undefined {
   const { root, names } = chainOf(node);
   const found = tree.importAt(root);
-  if (found === undefined || homeOf(path, found.specifier) !== home) return undefined;
+  if (found === undefined || !faces.has(homeOf(path, found.specifier))) return undefined;
   return [...found.path, ...names].filter((name) => name !== "default").join(".");
 }
 
-/** A call that other threads make in the home. */
+/** What other threads call in the home, or only read there. */
 interface Use {
   readonly member: string;
+  readonly isCall: boolean;
   readonly mayHaveArguments: boolean;
 }
 
-function usesIn(path: string, tree: Tree, home: string, isLoadedThere: boolean): Use[] {
+function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
   const travels = travellingIn(tree);
-  return [...tree.parents.keys()].flatMap((node) => {
-    if (node.type !== "CallExpression") return [];
+  return [...tree.parents.keys()].flatMap((node): Use[] => {
+    if (node.type !== "CallExpression") {
+      const isRead =
+        (node.type === "MemberExpression" || tree.variableAt(node) !== undefined) &&
+        (isLoadedThere || travels(node));
+      const member = isRead ? memberOf(path, tree, node, faces) : undefined;
+      return member ? [{ member, isCall: false, mayHaveArguments: false }] : [];
+    }
     const own = isLoadedThere || travels(node) ? [node.callee] : [];
     const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
     const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
     return called.flatMap((each) => {
-      const member = memberOf(path, tree, each, home);
-      return member === undefined ? [] : [{ member, mayHaveArguments: node.arguments.length > 0 }];
+      const member = memberOf(path, tree, each, faces);
+      return member === undefined
+        ? []
+        : [{ member, isCall: true, mayHaveArguments: node.arguments.length > 0 }];
     });
   });
 }
 
 /** Whether a statement on the home is a set-up, is mere use (undefined), or may be either (false). */
 function judge(
+  tree: Tree,
   member: string,
-  { expression, isSetUp }: Effect,
-  home: string,
+  effect: Effect,
   uses: () => readonly Use[],
 ): boolean | undefined {
+  const { expression, isSetUp } = effect;
   const call = unwrap(expression);
   if (call.type !== "CallExpression") return isSetUp;
-  const own = isAbsolute(home) ? sourceFileAt(home) : undefined;
-  const nameOf = (path: string): string => path.split(".").at(-1) || "default";
-  const used = own ? uses().map((use) => nameOf(use.member)) : [];
-  const act = own ? actOfCall(own, nameOf(member), used) : Act.Unknown;
+  const nameOf = (use: Use): string => use.member.split(".").at(-1) || "default";
+  const act = definerOf(tree, call) ? actOf(tree, effect, uses().map(nameOf)) : Act.Unknown;
   if (act === Act.Use) return undefined;
   if (isSetUp) return true;
   // A call that goroutines make too is how the module is used, unless they only ask what it has set.
   const isAlike = (use: Use): boolean =>
-    use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
-  if (act === Act.Doubt || uses().some(isAlike)) return undefined;
+    use.isCall && use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
+  if (uses().some(isAlike)) return undefined;
   return act === Act.Setting || member === "";
 }
 
@@ -119,7 +148,7 @@ function suspectAt(
   tree: Tree,
   node: Node,
   effect: Effect,
-  home: string,
+  faces: Faces,
   uses: () => readonly Use[],
 ): Suspect | undefined {
   const { expression, subjects } = effect;
@@ -128,13 +157,13 @@ function suspectAt(
     chainOf(expression).names.length === 0 && acting?.path.every((name) => name === "default");
   // A plugin is given the library, as in `addFormats(library)` or `plugin(library)`.
   const isGiven =
-    given.some((found) => found && homeOf(path, found.specifier) === home) &&
-    (effect.isSetUp || isWhole === true);
+    given.some((found) => found && faces.has(homeOf(path, found.specifier))) &&
+    (effect.isSetUp || isWhole === true || setsUpGiven(tree, effect));
   const inner = unwrap(expression);
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
-  const member = memberOf(path, tree, actor, home);
+  const member = memberOf(path, tree, actor, faces);
   if (member === undefined && !isGiven) return undefined;
-  const verdict = isGiven || judge(member as string, effect, home, uses);
+  const verdict = isGiven || judge(tree, member as string, effect, uses);
   // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
   const runsFunction =
     inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
@@ -172,11 +201,19 @@ function filesFor(home: string, isWanted: (path: string) => boolean): [string, T
 
 /** In the files that the main thread has loaded, apart from those in `reached`. */
 export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect[] {
-  const files = filesFor(home, (path) => !reached.has(path));
+  const faces = new Set([home]);
+  const files: [string, Tree][] = [];
+  const isNew = (path: string): boolean =>
+    !reached.has(path) && !files.some(([known]) => known === path);
+  for (const face of faces) {
+    files.push(...filesFor(face, isNew));
+    for (const [path, tree] of files)
+      if (reexportsOf(tree).some((each) => homeOf(path, each) === face)) faces.add(path);
+  }
   let used: Use[] | undefined;
   const uses = (): Use[] => {
     used ??= [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(([path, tree]) =>
-      usesIn(path, tree, home, reached.has(path)),
+      usesIn(path, tree, faces, reached.has(path)),
     );
     return used;
   };
@@ -187,10 +224,10 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     /** What a goroutine does again for itself. */
     const repeated = new Set(calls.map((call) => tree.textOf(call)));
     return nodes.flatMap((node) => {
-      const effect = effectOf(tree, node);
+      const effect = effectIn(tree, node);
       if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
         return [];
-      return suspectAt(path, tree, node, effect, home, uses) ?? [];
+      return suspectAt(path, tree, node, effect, faces, uses) ?? [];
     });
   });
 }

@@ -1,6 +1,6 @@
 // Statements that act on something and keep no result: `marked.use(plugin)` or `Big.DP = 2`. Whether one
 // changes state cannot be told from its text, so its verb only says how suspect it is. A verb is a method or an
-// export, and never the name that the program gave to an import or a variable.
+// export of a library's, and never a name that the program chose. The program's own functions are read instead.
 
 import { childrenOf, keyName, type Node, parentsBelow, type Variable } from "./parse";
 import { functionAt } from "./travelling";
@@ -42,9 +42,8 @@ function verbsOf(tree: Tree, call: Node): string[] {
   return [...(exported ? [exported] : []), ...names.filter((name) => name !== "default")];
 }
 
-/** Whether the call is of a function of this file that sets up what it is given. */
-function setsUpArgument(tree: Tree, callee: Node): boolean {
-  const fn = functionAt(tree, callee);
+/** Whether the function sets up what it is given. */
+export function setsUpArgument(tree: Tree, fn: Node | undefined): boolean {
   const isParameter = (node: Node): boolean => tree.variableAt(node)?.defs[0]?.node === fn;
   return [...(fn ? parentsBelow(fn).keys() : [])].some((node) => {
     const inner = node.type === "ExpressionStatement" ? unwrap(node.expression) : undefined;
@@ -58,8 +57,15 @@ function setsUpArgument(tree: Tree, callee: Node): boolean {
   });
 }
 
-/** The effect of an expression statement, or of an initialiser with a verb that sets something up. */
-export function effectOf(tree: Tree, node: Node): Effect | undefined {
+/**
+ * The effect of an expression statement, or of an initialiser that may set something up. `isOwn` says whether a
+ * call is of a function that the program has written in another file.
+ */
+export function effectOf(
+  tree: Tree,
+  node: Node,
+  isOwn: (call: Node) => boolean = () => false,
+): Effect | undefined {
   const isKept = node.type === "VariableDeclarator";
   const expression = isKept
     ? node.init
@@ -73,12 +79,13 @@ export function effectOf(tree: Tree, node: Node): Effect | undefined {
   }
   if (inner.type !== "CallExpression") return undefined;
   const { root, names } = chainOf(inner);
-  const verbs = verbsOf(tree, inner);
+  const isOwnCall = isOwn(inner);
+  const verbs = isOwnCall ? [] : verbsOf(tree, inner);
   const last = verbs.at(-1) ?? "";
-  if (isKept && !/^(config|init|setup|register)/i.test(last)) return undefined;
+  if (isKept && !isOwnCall && !/^(config|init|setup|register)/i.test(last)) return undefined;
   const isSetUp =
     (verbs.some((verb) => SET_UP_VERB.test(verb)) && !actsOnArgument(tree, inner)) ||
-    setsUpArgument(tree, inner.callee);
+    setsUpArgument(tree, functionAt(tree, inner.callee));
   const isOutput = OUTPUT_VERB.test(last) || keyName(root, false) === "console";
   if (isOutput && !isSetUp) return undefined;
   const given = inner.arguments.map(chainOf).filter(({ calls }) => calls === 0);

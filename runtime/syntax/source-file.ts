@@ -7,6 +7,7 @@ import { Tree } from "./tree";
 const LONGEST_FILE = 1 << 20;
 
 const trees = new Map<string, Tree | undefined>();
+const paths = new WeakMap<Tree, string>();
 
 export function isTypeScript(path: string): boolean {
   return /\.[cm]?tsx?$/.test(path);
@@ -35,5 +36,12 @@ function read(path: string): Tree | undefined {
 /** Undefined if the file cannot be read or parsed. */
 export function sourceFileAt(path: string): Tree | undefined {
   if (!trees.has(path)) trees.set(path, read(path));
-  return trees.get(path);
+  const tree = trees.get(path);
+  if (tree !== undefined) paths.set(tree, path);
+  return tree;
+}
+
+/** For a tree from `sourceFileAt`. */
+export function pathOfTree(tree: Tree): string {
+  return paths.get(tree) as string;
 }

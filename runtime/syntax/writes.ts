@@ -3,10 +3,10 @@
 
 import { callsIn, isVarying } from "./computed";
 import { effectOf, isMutator } from "./effects";
-import { covers, keyName, type Node, parentsBelow } from "./parse";
+import { covers, keyName, type Node, parentsBelow, type Variable } from "./parse";
 import { treeOf } from "./source-file";
 import { functionAt } from "./travelling";
-import { chainOf, isFunction, type Tree, unwrap } from "./tree";
+import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
 
 interface Write {
   readonly node: Node;
@@ -18,9 +18,7 @@ interface Write {
 /** What a write or a call amounts to. Of several, the greatest counts. */
 export const enum Act {
   Use,
-  /** Either, for all that the code shows. */
-  Doubt,
-  /** It is up to code in another file. */
+  /** It is up to a library's code. */
   Unknown,
   Setting,
 }
@@ -53,7 +51,10 @@ function writesIn(tree: Tree, fn: Node): Write[] {
     const target = tree.functionAround(node) === fn ? targetOf(tree, node) : undefined;
     if (target === undefined) return [];
     const isThroughLocal = isLocal(tree, fn, target);
-    const isOwn = isThroughLocal && target.type === "Identifier" && node.type !== "CallExpression";
+    const { root } = chainOf(target);
+    const init = isThroughLocal && initialiserOf(tree.variableAt(root) as Variable);
+    const isNew = init && /^(Object|Array|New)Expression$/.test(unwrap(init).type);
+    const isOwn = isNew || (isThroughLocal && target === root && node.type !== "CallExpression");
     return isOwn ? [] : [{ node, target, isThroughLocal }];
   });
 }
@@ -96,18 +97,32 @@ function isReadOutside(tree: Tree, fn: Node, target: Node): boolean {
     const above = tree.parents.get(place) as Node;
     const isUpkeep = above.type === "MemberExpression" && UPKEEP.has(nameOf(above));
     const isWrite = above.type === "AssignmentExpression" && above.left === place;
-    return tree.functionAround(node) !== undefined && !isUpkeep && !isWrite;
+    const around = tree.functionAround(node);
+    if (around === undefined || isUpkeep || isWrite) return false;
+    const alike = writesIn(tree, around).filter((each) => nameOf(each.target) === nameOf(target));
+    return !fillsCache(tree, around, alike);
   });
 }
 
-function actOf(tree: Tree, { node, target }: Write): Act {
-  if (node.type === "UpdateExpression") return Act.Use;
-  if (node.type !== "AssignmentExpression") return Act.Setting;
-  const isSum =
-    ["+=", "-="].includes(node.operator) ||
-    (node.right.type === "BinaryExpression" && isReadIn(node.right, target));
-  if (isSum) return node.right.type === "Literal" ? Act.Use : Act.Doubt;
-  return callsIn(node.right).some((call) => isVarying(tree, call)) ? Act.Doubt : Act.Setting;
+function isSum({ node, target }: Write): boolean {
+  return (
+    node.type === "AssignmentExpression" &&
+    (["+=", "-="].includes(node.operator) ||
+      (node.right.type === "BinaryExpression" && isReadIn(node.right, target)))
+  );
+}
+
+function isAppend(tree: Tree, { node }: Write): boolean {
+  return (
+    node.type === "CallExpression" && ["push", "unshift"].includes(tree.calledName(node.callee))
+  );
+}
+
+function isCountOrTime(tree: Tree, write: Write): boolean {
+  const { node } = write;
+  if (node.type !== "AssignmentExpression") return node.type === "UpdateExpression";
+  if (isSum(write)) return node.right.type === "Literal";
+  return callsIn(node.right).some((call) => isVarying(tree, call));
 }
 
 function actsIn(tree: Tree, fn: Node): [Write, Act][] {
@@ -118,11 +133,8 @@ function actsIn(tree: Tree, fn: Node): [Write, Act][] {
     writes.filter((write) => !write.isThroughLocal),
   );
   return writes.map((write) => {
-    const act = actOf(tree, write);
-    if (act === Act.Use) return [write, act];
-    if (write.isThroughLocal) return [write, Act.Doubt];
-    if (!isFilling) return [write, act];
-    return [write, isReadOutside(tree, fn, write.target) ? Act.Doubt : Act.Use];
+    const isCached = isFilling && !write.isThroughLocal && !isReadOutside(tree, fn, write.target);
+    return [write, isCached || isCountOrTime(tree, write) ? Act.Use : Act.Setting];
   });
 }
 
@@ -138,9 +150,10 @@ export function namesOfUse(tree: Tree): string[] {
 }
 
 /** The functions and methods that the file declares, assigns or exports under a name. */
-function functionsNamed(tree: Tree, name: string): Node[] {
+export function functionsNamed(tree: Tree, name: string): Node[] {
   const definitionAt = (node: Node): Node | null | undefined => {
-    if (node.type === "FunctionDeclaration") return node.id?.name === name ? node : undefined;
+    if (node.type === "FunctionDeclaration" || node.type === "ClassDeclaration")
+      return node.id?.name === name ? node : undefined;
     if (node.type === "ExportDefaultDeclaration")
       return name === "default" ? node.declaration : undefined;
     if (node.type === "ExportSpecifier")
@@ -177,23 +190,49 @@ function reachedFrom(tree: Tree, names: readonly string[]): Node[] {
   return [...reached];
 }
 
-/** What a call of the file's function `name` amounts to, for goroutines that call its functions `used`. */
-export function actOfCall(tree: Tree, name: string, used: readonly string[]): Act {
+/** Finds the function that a call names in another file of the program. */
+export type Definer = (tree: Tree, call: Node) => { file: Tree; name: string } | undefined;
+
+const MOST_DEPTH = 3;
+
+/**
+ * What a call of the file's function `name` amounts to, for goroutines that use its exports and methods `used`.
+ * With none of those, any may be used.
+ */
+export function actOfCall(
+  tree: Tree,
+  name: string,
+  used: readonly string[],
+  definer: Definer,
+  depth = 0,
+): Act {
   const reached = reachedFrom(tree, [name]);
   const readers = reachedFrom(tree, used);
+  // Such as a log, to which goroutines add too.
+  const gathered = readers
+    .flatMap((fn) => actsIn(tree, fn))
+    .filter(([write, act]) => act === Act.Setting && (isSum(write) || isAppend(tree, write)))
+    .map(([{ target }]) => nameOf(target));
   const isSeen = (target: Node): boolean =>
-    target.type === "ObjectPattern" ||
-    readers.some((fn) => isReadIn(fn, target) || isReadIn(fn, chainOf(target).root));
+    !gathered.includes(nameOf(target)) &&
+    (target.type === "ObjectPattern" ||
+      used.length === 0 ||
+      [target, chainOf(target).root].some(
+        (each) => used.includes(nameOf(each)) || readers.some((fn) => isReadIn(fn, each)),
+      ));
   const actAt = (fn: Node, node: Node): Act[] => {
     if (isFunction(node))
-      return actsIn(tree, node).map(([{ target }, act]) =>
-        act === Act.Setting && !isSeen(target) ? Act.Doubt : act,
-      );
-    const effect = node.type === "ExpressionStatement" ? effectOf(tree, node) : undefined;
+      return actsIn(tree, node).map(([{ target }, act]) => (isSeen(target) ? act : Act.Use));
+    const isOwn = (call: Node): boolean => definer(tree, call) !== undefined;
+    const effect = node.type === "ExpressionStatement" ? effectOf(tree, node, isOwn) : undefined;
     const call = effect && unwrap(effect.expression);
     if (call?.type !== "CallExpression" || targetOf(tree, call) || isLocal(tree, fn, call))
       return [];
-    return calledBy(tree, call).length > 0 ? [] : [effect?.isSetUp ? Act.Setting : Act.Unknown];
+    if (calledBy(tree, call).length > 0) return [];
+    const other = depth < MOST_DEPTH ? definer(tree, call) : undefined;
+    if (other === undefined) return [effect?.isSetUp ? Act.Setting : Act.Unknown];
+    const usedThere = readers.flatMap(nodesIn).flatMap((each) => keyName(each, false) ?? []);
+    return [actOfCall(other.file, other.name, [...used, ...usedThere], definer, depth + 1)];
   };
   const acts = reached.flatMap((fn) => nodesIn(fn).flatMap((node) => actAt(fn, node)));
   return reached.length === 0 ? Act.Unknown : Math.max(Act.Use, ...acts);

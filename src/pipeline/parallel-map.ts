@@ -89,7 +89,10 @@ async function spread<W>(
     while (workers.length < dealer.workerCount) workers.push(startWorker(dealer.table).catch(fail));
     const onAnswer = (answer: Answer): void => {
       onResults?.(answer);
-      if (answer.done > 0) onProgress?.(dealer.done);
+      if (answer.done === 0 || onProgress === undefined) return;
+      // The sizes of chunks follow the clock, and `gort check` compares what its runs print.
+      const first = recorder === undefined ? dealer.done : dealer.done - answer.done + 1;
+      for (let done = first; done <= dealer.done; done++) onProgress(done);
     };
     await dealer.run(onAnswer);
   } catch (error) {

@@ -122,12 +122,19 @@ test("there is no alarm for times, chance, order, or work that is cut short", as
   ]);
 });
 
+test("nor for the sizes of chunks", async () => {
+  const { code, stdout } = await check(
+    `await parallelMap(range(200), (n) => n, { onProgress: (done) => console.log("done", done) });`,
+    ["--verbose"],
+  );
+  expect([code, stdout]).toEqual([0, expect.stringContaining("agrees   the output")]);
+});
+
 test("nor for which call ends first", async () => {
   const { code, stdout } = await check(`const order = [];
     for await (const n of fanOut([0, 1, 2, 3, 4, 5, 6, 7], (n) => n)) order.push(n);
     console.log(String(order));
-    console.log(await parallelMap([0, 1], (n) => { throw new Error("item " + n); }).catch((error) => error.message));
-    await parallelMap(range(20), (n) => n, { onProgress: (done) => console.log("done", done) });`);
+    console.log(await parallelMap([0, 1], (n) => { throw new Error("item " + n); }).catch((error) => error.message));`);
   expect(code, stdout).toBe(0);
 });
 

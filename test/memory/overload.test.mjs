@@ -97,6 +97,35 @@ test("a go that finds the heap full of values is refused without waiting, and le
   expect(await run(source)).toBe("0 ERR_HEAP_FULL 0 1\n4000000");
 });
 
+test("a go that is refused for room keeps the buffers that it was to move", async () => {
+  const source = `
+    const queue = chan(1), buffers = [1e3, 1e6].map((size) => new ArrayBuffer(size));
+    await go(() => {});
+    queue.trySend(new Uint8Array(28e6));
+    for (const buffer of buffers)
+      console.log(await go(() => {}, move(buffer), new Uint8Array(4e6)).catch(codeOf), buffer.byteLength, queue.len);`;
+  expect(await run(source)).toBe("ERR_HEAP_FULL 1000 1\nERR_HEAP_FULL 1000000 1");
+});
+
+test("a thread that is stopped while it imports a module for a value gives the value's room back", async () => {
+  const source = `
+    import { Box } from "./box.mjs";
+    const [inbox, controller] = [chan(1), new AbortController()];
+    const reader = go.with({ dedicated: true, signal: controller.signal })(async (from, flags) => {
+      globalThis.flags = flags;
+      await from.recv();
+    }, inbox, flags).catch(String);
+    await inbox.send(new Box(new Uint8Array(8e6)));
+    await until(() => Atomics.load(flags, 0) === 1);
+    controller.abort("stopped");
+    console.log(await reader, inbox.len);
+    await until(() => stats().heap.usedBytes < 4e6);`;
+  const box = `export class Box { constructor(data) { this.data = data; } }
+    if (globalThis.flags) { Atomics.store(flags, 0, 1); await new Promise(() => setInterval(() => {}, 1000)); }`;
+  const options = { limit: 30_000, files: { "box.mjs": box } };
+  expect(await outputOf(prelude + source, options)).toBe("stopped 0");
+});
+
 test("a limit's call does not pass an earlier one that waits for room", async () => {
   const source = `
     const [queue, one, order] = [chan(1), go.with({ concurrency: 1 }), chan(2)];

@@ -89,6 +89,13 @@ describe("a constant that a library made", () => {
     expect(stderr).toContain("GORT_STATE_PER_THREAD");
   });
 
+  test("is told so too in a worker that never ends", async () => {
+    const source = `${KIT} const f = scaler({}), jobs = chan(1), keep = setInterval(() => {}, 1000);
+      process.on("warning", ({ code }) => { console.log(code); process.exit(0); });
+      go(async () => { for await (const n of jobs) f.add(n); }); await jobs.send(1);`;
+    expect((await program(source, { files })).stdout).toContain("GORT_STATE_PER_THREAD");
+  });
+
   test("refuses the user's own write", async () => {
     const source = `${KIT} const counter = new Counter(); await go(() => { counter.n = 5; });`;
     expect(await messageOf(source)).toContain("ERR_CAPTURED_WRITE");
@@ -188,6 +195,32 @@ test.each([
   const own = `let kept = ${first}; export function init(n) { ${body} } export const read = () => kept?.n;`;
   const source = 'import { init, read } from "./own.mjs"; init(5); await go(read);';
   expect(await messageOf(source, { "own.mjs": own })).toContain("`init(5)`");
+});
+
+describe.each(["setRate", "writeRate", "zork"])("a function of one's own called %s", (name) => {
+  const index = 'export * from "./own.mjs";';
+  const sourceWith = (line, from = "own") =>
+    `import { ${name}, read, table } from "./${from}.mjs"; const n = 5;\n${line};\nawait go(() => [read(), table.n]);`;
+
+  test.each([
+    ["(n) => { kept = n; }", `${name}(n)`],
+    ["(n) => { kept = n; }", `${name}(n)`, "index"],
+    ["(n) => (kept = n)", `const rate = ${name}(n)`],
+    ["(n) => { table.n = n; }", `${name}(n)`],
+    ["(n) => { kept += n; }", `${name}(n)`],
+  ])("is reported for what it does: %s in %s", async (body, line, from) => {
+    const own = `let kept = 0; export const table = {}, read = () => kept, ${name} = ${body};`;
+    const message = await messageOf(sourceWith(line, from), { "own.mjs": own, "index.mjs": index });
+    expect(message).toContain(`setUp(() => ${name}(n))`);
+  });
+
+  test.each([
+    ["(n) => { other = n; }", "() => 1"],
+    ["(n) => { log.push(n); }", "() => log.push(0) > 0"],
+  ])("and is not if goroutines do not depend on it: %s", async (body, read) => {
+    const own = `let other = 0; const log = []; export const table = {}, read = ${read}, ${name} = ${body};`;
+    await outputOf(sourceWith(`${name}(n)`), { files: { "own.mjs": own } });
+  });
 });
 
 describe("whatever a module's variables are called", () => {

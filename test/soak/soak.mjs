@@ -167,7 +167,6 @@ const MEASURES = [
 ];
 /** Live JavaScript grows as V8 compiles code that turns hot late. The rest may grow by this much. */
 const MOST_DATA_KIB = 64;
-const STRETCHES = 3;
 /** With fewer rounds the warm-up is too short, and the table is only printed. */
 const IS_LONG_ENOUGH = ROUNDS >= 10;
 const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
@@ -206,24 +205,20 @@ assert.ok(stats().preemptions > 0, "nothing was preempted");
 // This comes last, as a snapshot leaves resident memory behind. The first also loads what it needs.
 // Each that counts follows a round, as V8 drops what it knows of functions that have not run lately.
 await liveData();
+// An M loads the parser at its first loop that polls for long, which may otherwise be in the last stretch.
+await onEveryThread(() => {
+  const until = performance.now() + 200;
+  while (Atomics.load(victimSent, 0) >= 0 && performance.now() < until);
+});
 watchdog.refresh();
 await round(0, SETTINGS.at(-1));
-// A leak grows in every stretch. An M that loads the parser, at its first loop that polls for long, does so in one.
-const sizes = [await liveData()];
-for (let stretch = 0; stretch < STRETCHES; stretch++) {
-  for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
-    watchdog.refresh();
-    await round(number, SETTINGS.at(-1));
-  }
+const before = await liveData();
+for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
   watchdog.refresh();
-  sizes.push(await liveData());
+  await round(number, SETTINGS.at(-1));
 }
-const growths = sizes.slice(1).map((size, index) => Math.round(size - sizes[index]));
-console.log(
-  `\nLive JavaScript, less compiled code, grew by ${growths.join(", ")} KiB in the last stretches.`,
-);
-assert.ok(
-  Math.min(...growths) < MOST_DATA_KIB,
-  "Live JavaScript, less compiled code: it is growing",
-);
+watchdog.refresh();
+const growth = Math.round((await liveData()) - before);
+console.log(`\nLive JavaScript, less compiled code, grew by ${growth} KiB in the last rounds.`);
+assert.ok(growth < MOST_DATA_KIB, "Live JavaScript, less compiled code: it is growing");
 clearTimeout(watchdog);
