@@ -47,7 +47,7 @@ function tell({ name, label }: Watched): void {
     `${place} ${name}`,
     `Each thread has its own "${name}" (${place}), and a goroutine has changed one. No other thread sees ` +
       "that: what is added to one is missing from the rest, and a seeded sequence repeats on each. For " +
-      "a single one, use it on the main thread or in one goroutine alone. If one for each thread is what " +
+      "a single one, use it on the main thread, or make it inside one goroutine. If one for each thread is what " +
       `you want, make it in perThread, from "gort".${mendingFor({ name, label })}`,
   );
 }

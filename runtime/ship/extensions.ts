@@ -3,20 +3,20 @@
 //
 // A file of the library's own package is sure to be one. Another package that imports the library may only
 // use it, and must not be run again then. It counts if the main thread's library holds something that the
-// package spells out, and the thread's does not.
+// package defines, and the thread's does not.
 
 import { extname, parse } from "node:path";
 import { isInPackage, packageOf } from "../syntax/files";
 import { keyName, type Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { travellingIn } from "../syntax/travelling";
-import { specifierOf, type Tree, unwrap } from "../syntax/tree";
+import { chainOf, isFunction, specifierOf, type Tree, unwrap } from "../syntax/tree";
 import type { Source } from "./code";
 import { homeOf, type Position, packageNamed, positionOf, specifiersOf } from "./homes";
 import { type Loaded, loadedModules, resolveLocal } from "./modules";
 import { requestsOf } from "./reloading";
 
-/** What a package spells out where it imports the library, and the functions that it calls there. */
+/** The names and strings that a package defines where it imports the library, and the functions that it calls there. */
 export interface Marks {
   readonly spelled: readonly string[];
   readonly called: readonly string[];
@@ -52,12 +52,27 @@ function importersOf(home: string, among: ReadonlySet<unknown>): Map<string, str
   return importers;
 }
 
+/** Whether it is a string, a key or a name that is assigned, other than in a call that is made for its value. */
+function isDefined(tree: Tree, node: Node): boolean {
+  const [parent, above] = tree.above(node);
+  const isAssigned = above?.type === "AssignmentExpression" && above.left === parent;
+  if (node.type !== "Literal" && Reflect.get(parent, "key") !== node && !isAssigned) return false;
+  const call = [...tree.above(node)].find(
+    (each) => isFunction(each) || each.type === "CallExpression",
+  );
+  if (call?.type !== "CallExpression") return true;
+  const user = tree.parents.get(call)?.type ?? "";
+  return /^(ExpressionStatement|ReturnStatement|(Sequence|Logical|Assignment)Expression)$/.test(
+    user,
+  );
+}
+
 function marksIn(paths: readonly string[]): Marks {
   const [spelled, called] = [new Set<string>(), new Set<string>()];
   for (const tree of paths.flatMap((path) => sourceFileAt(path) ?? [])) {
     for (const node of tree.parents.keys()) {
       const name = keyName(node, false);
-      if (name !== undefined && name.length <= 100) spelled.add(name);
+      if (name !== undefined && name.length <= 100 && isDefined(tree, node)) spelled.add(name);
       if (node.type === "CallExpression") called.add(tree.calledName(node.callee));
     }
   }
@@ -78,12 +93,21 @@ function sourceAt({ path, via }: Loaded, node: Node): Source | undefined {
 
 function isBare(tree: Tree, node: Node): boolean {
   if (node.type === "ImportDeclaration") return node.specifiers.length === 0;
-  const statement = [...tree.above(node)].find((each) => each.type === "ExpressionStatement");
-  return statement?.type === "ExpressionStatement" && unwrap(statement.expression) === node;
+  // As in `await Promise.all([import("a"), import("b")])`.
+  const isPassedOn = (each: Node): boolean =>
+    unwrap(each) !== each ||
+    each.type === "ArrayExpression" ||
+    (each.type === "CallExpression" &&
+      keyName(chainOf(each).root, false) === "Promise" &&
+      chainOf(each).calls === 1);
+  return [...tree.above(node)].find((each) => !isPassedOn(each))?.type === "ExpressionStatement";
 }
 
-function hasLoaded({ file, specifier = "", via }: Source): boolean {
+function hasLoaded(module: Loaded, { file, specifier = "", via }: Source): boolean {
   const path = resolveLocal(file, specifier);
+  // The library may have required it too, for reasons of its own.
+  const required = via === "require" && module.via === "require" ? module.requests() : [];
+  if (required.length > 0) return required.includes(path ?? "");
   if (via === "require" || loadedModules().has(path ?? "")) return loadedModules().has(path ?? "");
   // A package may give `import` another file than `require`, which is all that can be asked.
   const stem = parse(path ?? specifier).name;
@@ -106,7 +130,7 @@ function extensionsIn(module: Loaded, home: string, importers: Map<string, strin
     const target = homeOf(module.path, source.specifier) ?? "";
     if (ASSETS.has(extname(source.specifier)) || (target !== home && !importers.has(target)))
       continue;
-    const isLoaded = node.type === "ImportDeclaration" || hasLoaded(source);
+    const isLoaded = node.type === "ImportDeclaration" || hasLoaded(module, source);
     if (isBare(tree, node)) {
       const marks = target === home ? undefined : marksIn(importers.get(target) ?? []);
       const position = positionOf(module.path, tree, node);
@@ -118,9 +142,9 @@ function extensionsIn(module: Loaded, home: string, importers: Map<string, strin
 
 /** In the order in which the program's files have asked for them. */
 function inOrder(found: readonly Extension[], files: readonly Loaded[]): Extension[] {
-  if (found.every(({ path }) => path === found[0].path)) {
-    return found.toSorted((a, b) => a.line - b.line);
-  }
+  const listed = [...loadedModules().keys()];
+  const rank = ({ source }: Extension): number =>
+    listed.indexOf(resolveLocal(source.file, source.specifier ?? "") ?? "");
   const [ordered, seen] = [new Set<Extension>(), new Set<string>()];
   const visit = (file: string): void => {
     if (isInPackage(file) || seen.size === seen.add(file).size) return;
@@ -132,27 +156,39 @@ function inOrder(found: readonly Extension[], files: readonly Loaded[]): Extensi
       if (extension !== undefined) ordered.add(extension);
       else if (path !== undefined) visit(path);
     }
-    for (const extension of own) ordered.add(extension);
+    // Node lists no `import()` for a file, but has its modules in the order of their loading.
+    const isRanked = own.every((each) => ordered.has(each) || rank(each) >= 0);
+    for (const each of isRanked ? own.toSorted((a, b) => rank(a) - rank(b)) : own)
+      ordered.add(each);
   };
   for (const { path } of files) visit(path);
   return [...ordered];
 }
 
-/** Those of the packages among `homes`, in files other than its own, which a thread loads in any case. */
-export function extensionsOf(homes: ReadonlySet<string>): Extension[] {
-  const libraries = [...homes].filter((home) => packageNamed(home) === home);
-  if (libraries.length === 0) return [];
-  const files = [...loadedModules().values()].filter(
-    ({ path }) => !isInPackage(path) && !homes.has(path),
-  );
+function extensionsAmong(files: readonly Loaded[], libraries: readonly string[]): Extension[] {
   const requested = files.map((file) => specifiersOf(file).map(packageRequested));
   const all = new Set(requested.flat());
-  const found = libraries.flatMap((home) => {
+  return libraries.flatMap((home) => {
     const importers = importersOf(home, all);
     const isRelevant = (name = ""): boolean => name === home || importers.has(name);
     return files.flatMap((file, index) =>
       requested[index].some(isRelevant) ? extensionsIn(file, home, importers) : [],
     );
   });
-  return inOrder(found, files);
+}
+
+/** Those of the packages among `homes`. A thread loads the files among `homes` in any case, but too late for the order. */
+export function extensionsOf(homes: ReadonlySet<string>): Extension[] {
+  const libraries = [...homes].filter((home) => packageNamed(home) === home);
+  if (libraries.length === 0) return [];
+  const own = [...loadedModules().values()].filter(({ path }) => !isInPackage(path));
+  const [reached, others] = [true, false].map((is) =>
+    own.filter(({ path }) => homes.has(path) === is),
+  );
+  const found = extensionsAmong(others, libraries);
+  if (found.length === 0) return found;
+  const sure = extensionsAmong(reached, [...new Set(found.map(({ home }) => home))]).flatMap(
+    (each) => (each.isLoaded ? [{ ...each, marks: undefined }] : []),
+  );
+  return inOrder([...found, ...sure], [...others, ...reached]);
 }

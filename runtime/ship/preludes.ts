@@ -2,11 +2,13 @@
 
 import { attempt, messageOf } from "../errors";
 import { readJson, storeJson } from "../memory/texts";
+import { isInPackage } from "../syntax/files";
 import { advise } from "../thread/warnings";
 import { Link, type Prelude, type Source } from "./code";
 import type { Extension, Marks } from "./extensions";
 import { loadLink, NotLoaded } from "./load";
 import { resolveLocal, withModuleList } from "./modules";
+import { pathAt, usersFrames } from "./stacks";
 import { differences, type State, stateOfHome } from "./state";
 
 interface Evidence {
@@ -67,17 +69,46 @@ function giveUp(link: number, error: unknown): void {
   );
 }
 
+/**
+ * Threads have one `process.env`, in which the main thread has made a prelude's changes already, and perhaps later
+ * ones. Until the result is called, a change is dropped unless a goroutine's own code makes it meanwhile.
+ */
+function shieldEnv(isWaiting: () => boolean): () => void {
+  const real = process.env;
+  let isShielded = true;
+  const isDropped = (): boolean =>
+    isShielded &&
+    !(isWaiting() && usersFrames().some((frame) => !isInPackage(pathAt(frame) ?? "")));
+  const shield = new Proxy(real, {
+    set: (_, key, value) => isDropped() || Reflect.set(real, key, value),
+    deleteProperty: (_, key) => isDropped() || Reflect.deleteProperty(real, key),
+  });
+  process.env = shield;
+  return () => {
+    isShielded = false;
+    if (process.env === shield) process.env = real;
+  };
+}
+
 /** May throw NotLoaded. */
 export function loadPreludes(preludes: readonly Prelude[], mayWait: boolean): void {
   for (const { link, evidence } of preludes) {
     if (!due.has(link)) due.set(link, evidence === undefined || isMissed(readJson(evidence)));
     if (!due.get(link)) continue;
+    let isWaiting = false;
+    const unshield = shieldEnv(() => isWaiting);
     try {
       loadLink(link, mayWait);
       due.set(link, false);
     } catch (error) {
+      isWaiting = error instanceof NotLoaded;
       if (!(error instanceof NotLoaded)) giveUp(link, error);
-      else throw new NotLoaded(error.loaded.catch((failure) => giveUp(link, failure)));
+      else
+        throw new NotLoaded(
+          error.loaded.catch((failure) => giveUp(link, failure)).finally(unshield),
+        );
+    } finally {
+      if (!isWaiting) unshield();
     }
   }
 }

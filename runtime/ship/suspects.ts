@@ -36,8 +36,10 @@ const MOST_BYTES = 400_000;
 /** A quick look at the names that it imports. */
 function mayImport(module: Loaded, home: string): boolean {
   const { name, dir } = parse(home);
-  const stem = name === "index" ? parse(dir).name : name;
-  return specifiersOf(module).some((request) => request.includes(stem) || /[./]$/.test(request));
+  const stems = name === "index" ? [name, parse(dir).name] : [name];
+  return specifiersOf(module).some(
+    (request) => stems.some((stem) => request.includes(stem)) || /[./]$/.test(request),
+  );
 }
 
 function dependsOnThread(tree: Tree, node: Node): boolean {

@@ -5,7 +5,7 @@ import { type Effect, effectOf } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
-import { gortCallAt, handsOver, travellingIn } from "./travelling";
+import { functionAt, gortCallAt, handsOver, travellingIn } from "./travelling";
 import { chainOf, findVariable, initialiserOf, type Tree, unwrap } from "./tree";
 
 /** A longer line is generated code, which nobody mends by hand. */
@@ -79,6 +79,21 @@ export function effectsOn(tree: Tree, variable: Variable): Effect[] {
   });
 }
 
+/** Whether it calls a function of this file that only prints what it is given. */
+function onlyPrints(tree: Tree, expression: Node): boolean {
+  const call = unwrap(expression);
+  const fn = call.type === "CallExpression" ? functionAt(tree, call.callee) : undefined;
+  if (fn === undefined || Reflect.get(fn, "expression") === true) return false;
+  const isParameter = (node: Node): boolean => tree.variableAt(node)?.defs[0]?.node === fn;
+  const isPrinted = (use: Node): boolean => {
+    const statement = [...tree.above(use)].find(({ type }) => /Statement$|Declaration$/.test(type));
+    return statement?.type === "ExpressionStatement" && effectOf(tree, statement) === undefined;
+  };
+  return tree
+    .referencesIn(fn)
+    .every(({ identifier }) => !isParameter(identifier) || isPrinted(identifier));
+}
+
 /** Gives the variable, and what it is made from, to each thread, with what is done to them. */
 function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
   const edits: Edit[] = [];
@@ -101,7 +116,8 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
     const isMade = /Call|New|Await/.test(init.type) && !isUsedAsValue(tree, each);
     if (each === variable || (isMade && effects.length > 0)) {
       wrap("perThread", init);
-      for (const { expression } of effects) wrap("setUp", expression);
+      for (const { expression } of effects)
+        if (!onlyPrints(tree, expression)) wrap("setUp", expression);
     }
     for (const { resolved } of tree.referencesIn(init))
       if (resolved && !covers(init, resolved.defs[0]?.node ?? init)) needed.add(resolved);

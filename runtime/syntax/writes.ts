@@ -65,8 +65,9 @@ function nameOf(target: Node): string {
   return names.findLast((name) => name !== "") ?? keyName(root, false) ?? "";
 }
 
-function isReadIn(node: Node, target: Node): boolean {
-  return nodesIn(node).some((each) => keyName(each, false) === nameOf(target));
+function isReadIn(node: Node, target: Node | string): boolean {
+  const name = typeof target === "string" ? target : nameOf(target);
+  return nodesIn(node).some((each) => keyName(each, false) === name);
 }
 
 /** Whether the function gives a value, and looks at what it has kept before it keeps more. */
@@ -182,12 +183,30 @@ function calledBy(tree: Tree, node: Node): Node[] {
     : [functionAt(tree, node.callee) ?? []].flat();
 }
 
-/** The functions of these names, and those of the file that they call. */
-function reachedFrom(tree: Tree, names: readonly string[]): Node[] {
-  const reached = new Set(names.flatMap((name) => functionsNamed(tree, name)));
+/** These functions, and those of the file that they call other than through `skipped`. */
+function reachedFrom(tree: Tree, first: readonly Node[], skipped: readonly Node[] = []): Node[] {
+  const reached = new Set(first);
   for (const fn of reached)
-    for (const called of nodesIn(fn).flatMap((node) => calledBy(tree, node))) reached.add(called);
+    for (const called of nodesIn(fn).flatMap((node) => calledBy(tree, node)))
+      if (!skipped.includes(called)) reached.add(called);
   return [...reached];
+}
+
+/** What the functions only add to, or add to and empty, as they would a log or its buffer. */
+function gatheredBy(tree: Tree, fns: readonly Node[]): string[] {
+  const writes = fns
+    .flatMap(nodesIn)
+    .filter(isFunction)
+    .flatMap((fn) => writesIn(tree, fn));
+  const adds = writes.filter((write) => isSum(write) || isAppend(tree, write));
+  const isAdded = (node: Node): boolean => adds.some(({ target }) => covers(target, node));
+  const isEmptied = (name: string): boolean =>
+    writes.some((write) => !adds.includes(write) && isReadIn(write.target, name));
+  const isRead = (name: string): boolean =>
+    fns.flatMap(nodesIn).some((node) => keyName(node, false) === name && !isAdded(node));
+  return adds
+    .map(({ target }) => nameOf(target))
+    .filter((name) => isEmptied(name) || !isRead(name));
 }
 
 /** Finds the function that a call names in another file of the program. */
@@ -206,13 +225,16 @@ export function actOfCall(
   definer: Definer,
   depth = 0,
 ): Act {
-  const reached = reachedFrom(tree, [name]);
-  const readers = reachedFrom(tree, used);
-  // Such as a log, to which goroutines add too.
-  const gathered = readers
-    .flatMap((fn) => actsIn(tree, fn))
-    .filter(([write, act]) => act === Act.Setting && (isSum(write) || isAppend(tree, write)))
-    .map(([{ target }]) => nameOf(target));
+  const [called, entries] = [[name], used].map((names) =>
+    names.flatMap((each) => functionsNamed(tree, each)),
+  );
+  const readers = reachedFrom(tree, entries);
+  // Goroutines see to it themselves, as with a table that is made at its first use.
+  const isEarly = (fn: Node): boolean =>
+    readers.includes(fn) && Reflect.get(fn, "params")?.length === 0;
+  if (called.length > 0 && called.every(isEarly)) return Act.Use;
+  const reached = reachedFrom(tree, called, [...entries, ...readers.filter(isEarly)]);
+  const gathered = gatheredBy(tree, readers);
   const isSeen = (target: Node): boolean =>
     !gathered.includes(nameOf(target)) &&
     (target.type === "ObjectPattern" ||

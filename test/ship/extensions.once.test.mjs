@@ -17,9 +17,24 @@ const files = {
   "node_modules/nautical/index.js": 'import { size } from "units"; size("league", 5556);',
   "node_modules/agent/package.json": manifest,
   "node_modules/agent/index.js": 'import { list } from "units"; list(); console.log("agent");',
-  "node_modules/old/index.js": "exports.names = [];",
+  "node_modules/old/index.js": 'exports.names = []; exports.load = (name) => require("./" + name);',
   "node_modules/old/a.js": 'require("./index.js").names.push("a");',
   "node_modules/old/b.js": 'require("./index.js").names.push("b");',
+  "node_modules/units/env.js": 'process.env.UNIT = "ft";',
+  "node_modules/units/env.cjs": 'process.env.UNIT = "ft";',
+  "node_modules/talker/package.json": manifest,
+  "node_modules/talker/index.js":
+    'import { sizeOf } from "units"; console.log("talker", sizeOf("league"), {}.league);',
+  "show-yards.mjs":
+    'import { list } from "units"; import "units/yards.js"; export const show = () => list();',
+  "late.cjs": `const { go } = require("gort"), old = require("old");
+    const a = () => { require("old/a"); }, b = () => { require("old/b"); };
+    b(); a();
+    exports.names = go(() => String(old.names));`,
+  "skipped.cjs": `const { go } = require("gort"), old = require("old");
+    if (!process.pid) require("old/a");
+    old.load("a"); old.names.pop();
+    exports.names = go(() => String(old.names));`,
   "yards.mjs": 'import "units/yards.js";',
   "show.mjs": 'import { list } from "units"; export const show = () => list();',
 };
@@ -47,6 +62,25 @@ test.each([
     "show",
     "m,ft",
   ],
+  [
+    "after that module's own",
+    'import { show } from "./show-yards.mjs"; import "units/feet.js";',
+    "show",
+    "m,yd,ft",
+  ],
+  [
+    "before that module's own",
+    'import "units/feet.js"; import { show } from "./show-yards.mjs";',
+    "show",
+    "m,ft,yd",
+  ],
+  [
+    "after the static ones",
+    `${UNITS} await import("units/feet.js");\nimport "units/yards.js";`,
+    "() => list()",
+    "m,yd,ft",
+  ],
+  ["from a list", `${UNITS} await Promise.all([import("units/feet.js")]);`, "() => list()", "m,ft"],
   ["when it is awaited", `${UNITS} await import("units/feet.js");`, "() => list()", "m,ft"],
   [
     "for a nested goroutine",
@@ -77,4 +111,23 @@ test("one that cannot load on a thread is told of, and the goroutine goes on", a
   const { stdout, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
   expect(stdout).toBe("m,ft\n");
   expect(stderr).toMatch(/could not load "units\/picky.js".*main only/);
+});
+
+test.each([
+  ["late.cjs", "b,a"],
+  ["skipped.cjs", ""],
+])("the requires of %s are made as they ran, not as they are written", async (file, expected) => {
+  const source = `import { names } from "./${file}"; console.log(await names);`;
+  expect((await program(source, { files })).stdout).toBe(`${expected}\n`);
+});
+
+test("a package that only mentions what the program has added is not run again", async () => {
+  const source = `import { size, list } from "units"; import "talker"; size("league", 1); await go(list);`;
+  expect((await program(source, { files })).stdout).toBe("talker undefined undefined\n");
+});
+
+test.each(["env.js", "env.cjs"])("%s does not change process.env a second time", async (file) => {
+  const source = `${UNITS} import "units/${file}"; process.env.UNIT = "m"; await go(list);
+    console.log(process.env.UNIT, await go(() => (process.env.UNIT = "yd")), process.env.UNIT);`;
+  expect(await outputOf(source, { files })).toBe("m yd yd");
 });

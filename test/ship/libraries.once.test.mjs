@@ -223,6 +223,45 @@ describe.each(["setRate", "writeRate", "zork"])("a function of one's own called 
   });
 });
 
+test.each([
+  [
+    "makes early what goroutines make",
+    "let all; export function act() { all ??= [1]; } export const read = () => (act(), all[0]);",
+    "act()",
+  ],
+  [
+    "warms what goroutines call",
+    "const all = [0]; export function read(n) { all[0] = n; return 1; } export function act() { read(7); }",
+    "act()",
+  ],
+  [
+    "fills a buffer that goroutines empty",
+    `const all = []; export function act(n) { all.push(n); }
+    export function read() { all.push(1); if (all.length > 9) { console.log(all.join()); all.length = 0; } }`,
+    "act(5)",
+  ],
+])("a call is no set-up if it %s", async (_, own, line) => {
+  const source = `import { act, read } from "./own.mjs"; ${line}; await go(() => read(1));`;
+  await outputOf(source, { files: { "own.mjs": own } });
+});
+
+test("one that adds to a list is, if goroutines add to it and read it", async () => {
+  const own = `const all = []; export function act(n) { all.push(n); }
+    export function read(n) { if (!all.includes(n)) act(n); return all.length; }`;
+  const source = 'import { act, read } from "./own.mjs";\nact(5);\nawait go(read, 1);';
+  expect(await messageOf(source, { "own.mjs": own })).toContain("setUp(() => act(5))");
+});
+
+test("a mended line does not print on every thread", async () => {
+  const message = await messageOf(`${KIT}
+    const counter = new Counter();
+    function report(it) { console.log(it.n); }
+    report(counter);
+    await go(() => counter.next());`);
+  expect(message).toContain("perThread(() => new Counter())");
+  expect(message).not.toContain("setUp(() => report");
+});
+
 describe("whatever a module's variables are called", () => {
   const sourceWith = (call) =>
     `import { act, read } from "./own.mjs"; const n = 5;\n${call};\nawait go(read);`;
