@@ -10,9 +10,11 @@ import { lendSpares, wakeOne } from "../sched/idle";
 import {
   hasMoreMachinesThanProcs,
   lentCount,
+  machineCount,
   machineLimit,
   procCount,
   setMachineLimit,
+  wantThread,
 } from "../sched/procs";
 import { isPolling, isReserved } from "../sched/reserved";
 import {
@@ -138,6 +140,9 @@ function tick(): void {
   for (const machine of held)
     if (machine.held === Held.Computing && isStraggling(machine)) machine.markStraggling();
   lendSpares(machinesNeeded(all) - procCount());
+  // Stragglers come in bursts, and a thread that boots among them holds short work up for 150 ms.
+  if (lentCount() > 0 && machineCount() < mostMachines() && held.some(isStraggling))
+    wantThread(threadOfProc(machineCount()));
   if (hasMoreMachinesThanProcs()) rotate(held);
   // An interrupt that came late may have taken a turn for an M that had gone idle. A step ends it.
   for (const { thread } of all)

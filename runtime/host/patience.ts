@@ -16,7 +16,7 @@ import { wakeOne } from "../sched/idle";
 import { procCount } from "../sched/procs";
 import { allQueues, findIn } from "../sched/queues";
 import { isPollingExpected } from "../sched/reserved";
-import { stamp } from "../sched/supervision";
+import { hasStraggledWithin, stamp } from "../sched/supervision";
 import { Counter, total } from "../thread/counters";
 import { hasQueuedWork } from "./pool";
 import type { Watched } from "./watched";
@@ -49,10 +49,11 @@ export function noteArrivals(): void {
   if (!hasQueuedWork()) emptyAt = lookedAt;
 }
 
-/** A batch has all come before any of it holds a thread. A server's requests go on coming. */
+/** A batch has all come before any of it holds a thread. A server's requests go on coming, or did for other stragglers. */
 export function isStraggling({ label, since, heldFor }: Watched): boolean {
   const hasNewcomers = ((spawnedAt - since) | 0) >= HOLD_MS;
-  return hasNewcomers && label !== 0 && heldFor >= STRAGGLING_TIMES * usualMsOf(label);
+  const isServing = hasNewcomers || hasStraggledWithin(DOUBTFUL_MS);
+  return isServing && label !== 0 && heldFor >= STRAGGLING_TIMES * usualMsOf(label);
 }
 
 /** Whether it is likely to end soon, going by its function. */

@@ -238,7 +238,8 @@ const role: Role = {
   },
 
   idle(): boolean {
-    endTurn(self);
+    // An import has many short waits, and each would put it behind all the stragglers.
+    if (loads === 0 || !mayKeepTurn()) endTurn(self);
     forgetFinishes();
     if (isAvailable()) {
       beginSearch();

@@ -97,8 +97,15 @@ test("a request passes stragglers of its own function", async () => {
     let ended = 0;
     // The queue is never seen empty, as on a busy server.
     while (ended < 20) { short.push(go(handle, flags, false).then(() => flags[1] === 2 && ended++)); await sleep(20); }
+    // One more thread stands by for the next straggler, which may start after the last request has come.
+    assert.ok(stats().spareThreads >= 2);
+    await Promise.all(short);
+    long.push(go(handle, flags, true));
+    await go(handle, flags, false);
+    while (flags[1] < 3) await sleep(1);
+    await go(handle, flags, false);
     Atomics.store(flags, 0, 1);
-    await Promise.all([...long, ...short]);`;
+    await Promise.all(long);`;
   expect(await outputOf(source, { limit: 25_000 })).toBe("");
 });
 
