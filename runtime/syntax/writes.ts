@@ -209,6 +209,18 @@ function gatheredBy(tree: Tree, fns: readonly Node[]): string[] {
     .filter((name) => isEmptied(name) || !isRead(name));
 }
 
+/** The tables that the functions fill by key, as they need them. What else fills one may only be warming it. */
+function cachedBy(tree: Tree, fns: readonly Node[]): string[] {
+  const isKeyed = ({ node, target }: Write): boolean =>
+    node.type === "CallExpression" || (target.type === "MemberExpression" && target.computed);
+  return fns.flatMap((fn) => {
+    const writes = writesIn(tree, fn).filter(isKeyed);
+    return writes
+      .filter((write) => fillsCache(tree, fn, [write]))
+      .map(({ target }) => nameOf(target));
+  });
+}
+
 /** Finds the function that a call names in another file of the program. */
 export type Definer = (tree: Tree, call: Node) => { file: Tree; name: string } | undefined;
 
@@ -234,9 +246,9 @@ export function actOfCall(
     readers.includes(fn) && Reflect.get(fn, "params")?.length === 0;
   if (called.length > 0 && called.every(isEarly)) return Act.Use;
   const reached = reachedFrom(tree, called, [...entries, ...readers.filter(isEarly)]);
-  const gathered = gatheredBy(tree, readers);
+  const working = [...gatheredBy(tree, readers), ...cachedBy(tree, readers)];
   const isSeen = (target: Node): boolean =>
-    !gathered.includes(nameOf(target)) &&
+    !working.includes(nameOf(target)) &&
     (target.type === "ObjectPattern" ||
       used.length === 0 ||
       [target, chainOf(target).root].some(

@@ -240,6 +240,12 @@ test.each([
     export function read() { all.push(1); if (all.length > 9) { console.log(all.join()); all.length = 0; } }`,
     "act(5)",
   ],
+  [
+    "warms a table that goroutines fill",
+    `const all = new Map(); export function act(n) { all.set(n, n * n); }
+    export function read(n) { if (!all.has(n)) all.set(n, n * n); return all.get(n); }`,
+    "act(5)",
+  ],
 ])("a call is no set-up if it %s", async (_, own, line) => {
   const source = `import { act, read } from "./own.mjs"; ${line}; await go(() => read(1));`;
   await outputOf(source, { files: { "own.mjs": own } });
