@@ -6,7 +6,7 @@
 
 import { attempt } from "../errors";
 import { readJson } from "../memory/texts";
-import { setTimeout } from "../thread/clock";
+import { housekeeping, setTimeout } from "../thread/clock";
 import { advise } from "../thread/warnings";
 import { mendingFor } from "./advice";
 import type { Label } from "./code";
@@ -70,10 +70,13 @@ function look(): void {
 function lookAfter(milliseconds: number): void {
   isLookDue = noted.size > 0;
   if (!isLookDue) return;
-  setTimeout(() => {
-    look();
-    lookAfter(Math.min(milliseconds * 2, LONGEST_WAIT_MS));
-  }, milliseconds).unref();
+  housekeeping.add(lookAndWait);
+  setTimeout(lookAndWait, milliseconds, milliseconds).unref();
+}
+
+function lookAndWait(waited: number): void {
+  look();
+  lookAfter(Math.min(waited * 2, LONGEST_WAIT_MS));
 }
 
 /** `facts` is the text that holds its Watched. */
