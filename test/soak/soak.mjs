@@ -3,6 +3,7 @@
 
 import assert from "node:assert/strict";
 import { getHeapStatistics } from "node:v8";
+import { threadId } from "node:worker_threads";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
 import { holdUntil, raise } from "../support/threads.mjs";
 import { liveDataBytes } from "./live-data.mjs";
@@ -137,9 +138,9 @@ async function onEveryThread(read) {
   return [...all, await read()];
 }
 
+/** In KiB, by thread. */
 async function liveData() {
-  const all = await onEveryThread(liveDataBytes);
-  return all.reduce((sum, bytes) => sum + bytes) / 1024;
+  return new Map(await onEveryThread(async () => [threadId, (await liveDataBytes()) / 1024]));
 }
 
 /** After a collection on every thread. */
@@ -205,11 +206,6 @@ assert.ok(stats().preemptions > 0, "nothing was preempted");
 // This comes last, as a snapshot leaves resident memory behind. The first also loads what it needs.
 // Each that counts follows a round, as V8 drops what it knows of functions that have not run lately.
 await liveData();
-// An M loads the parser at its first loop that polls for long, which may otherwise be in the last stretch.
-await onEveryThread(() => {
-  const until = performance.now() + 200;
-  while (Atomics.load(victimSent, 0) >= 0 && performance.now() < until);
-});
 watchdog.refresh();
 await round(0, SETTINGS.at(-1));
 const before = await liveData();
@@ -218,7 +214,14 @@ for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
   await round(number, SETTINGS.at(-1));
 }
 watchdog.refresh();
-const growth = Math.round((await liveData()) - before);
-console.log(`\nLive JavaScript, less compiled code, grew by ${growth} KiB in the last rounds.`);
+const growths = [...(await liveData())].map(([thread, size]) => size - before.get(thread));
+const [onMain, onMs] = [growths.pop(), growths.sort((a, b) => a - b)];
+// All Ms do the same work, and so would all leak. One also takes a megabyte for the parser, once, at whatever
+// moment it first looks at the code around a trySend or a tryRecv.
+const growth = onMain + onMs[onMs.length >> 1] * onMs.length;
+console.log(
+  `\nLive JavaScript, less compiled code, grew by ${Math.round(onMain)} KiB on the main thread in the last rounds, ` +
+    `and on the Ms by ${onMs.map(Math.round).join(", ")}.`,
+);
 assert.ok(growth < MOST_DATA_KIB, "Live JavaScript, less compiled code: it is growing");
 clearTimeout(watchdog);
