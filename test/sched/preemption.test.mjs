@@ -244,16 +244,28 @@ test.runIf(procs === 2)(
     const source = `import { threadId } from "node:worker_threads";
     function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); }
     ${["a", "b", "c", "d"].map((name, index) => stage(name, index % 2 ? 0.8 : 0.1)).join("\n")}
+    let longestStart = 0;
     async function run(order, items) {
       const links = [chan(items), chan(4), chan(4), chan(4), chan(items)], started = new WaitGroup(), threads = [];
-      for (const at of order) { started.add(1); threads[at] = go([a, b, c, d][at], links[at], links[at + 1], started); await started.wait(); }
+      for (const at of order) {
+        const began = performance.now();
+        started.add(1);
+        threads[at] = go([a, b, c, d][at], links[at], links[at + 1], started);
+        await started.wait();
+        longestStart = Math.max(longestStart, performance.now() - began);
+      }
       await links[0].sendMany(Array(items).fill(0));
       links[0].close();
       return Promise.all(threads);
     }
     const orders = (left) => (left.length === 0 ? [[]] : left.flatMap((one) => orders(left.filter((other) => other !== one)).map((rest) => [one, ...rest])));
     await run([0, 1, 2, 3], 600);
-    for (const order of orders([0, 1, 2, 3])) { const threads = await run(order, 1); assert.notEqual(threads[1], threads[3], order.join()); }`;
+    longestStart = 0;
+    for (const order of orders([0, 1, 2, 3])) {
+      const threads = await run(order, 1);
+      // Any M may take a goroutine whose own M the system has kept waiting for 100 ms.
+      assert.ok(threads[1] !== threads[3] || longestStart >= 99, order + " after " + longestStart + " ms");
+    }`;
     expect(await outputOf(source, { limit })).toBe("");
   },
 );

@@ -138,9 +138,14 @@ async function onEveryThread(read) {
   return [...all, await read()];
 }
 
-/** In KiB, by thread. */
+/** In KiB, by thread, once the handles that it has dropped are swept. */
 async function liveData() {
-  return new Map(await onEveryThread(async () => [threadId, (await liveDataBytes()) / 1024]));
+  const read = async () => {
+    gc();
+    await sleep(100);
+    return [threadId, (await liveDataBytes()) / 1024];
+  };
+  return new Map(await onEveryThread(read));
 }
 
 /** After a collection on every thread. */
@@ -205,6 +210,11 @@ assert.ok(stats().preemptions > 0, "nothing was preempted");
 
 // This comes last, as a snapshot leaves resident memory behind. The first also loads what it needs.
 // Each that counts follows a round, as V8 drops what it knows of functions that have not run lately.
+// A thread makes two V8 contexts, of 250 KiB together, for the first collection that gort forces. This brings one on.
+await onEveryThread(() => {
+  for (let count = 0; count < 300_000; count++) chan();
+});
+watchdog.refresh();
 await liveData();
 watchdog.refresh();
 await round(0, SETTINGS.at(-1));
@@ -216,9 +226,9 @@ for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
 watchdog.refresh();
 const growths = [...(await liveData())].map(([thread, size]) => size - before.get(thread));
 const [onMain, onMs] = [growths.pop(), growths.sort((a, b) => a - b)];
-// All Ms do the same work, and so would all leak. One also takes a megabyte for the parser, once, at whatever
-// moment it first looks at the code around a trySend or a tryRecv.
-const growth = onMain + onMs[onMs.length >> 1] * onMs.length;
+// All Ms do the same work, so a leak is in the least of their growths. Some also load the parser and keep a
+// syntax tree, once, at whatever moment they first look at the code around a trySend or a tryRecv.
+const growth = onMain + onMs[0] * onMs.length;
 console.log(
   `\nLive JavaScript, less compiled code, grew by ${Math.round(onMain)} KiB on the main thread in the last rounds, ` +
     `and on the Ms by ${onMs.map(Math.round).join(", ")}.`,
