@@ -33,6 +33,14 @@ const SWEPT = [
   "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
   "test/wait/model.test.mjs",
 ];
+/** Those of them that `npm test` leaves to the sweeps at 2 as well. */
+const LONGEST = [
+  "test/codec/speed-paths.test.mjs",
+  "test/host/lifecycle.test.mjs",
+  "test/memory/overload.test.mjs",
+  "test/observe/observe.test.mjs",
+  "test/src/{lines,propagate}.test.mjs",
+];
 /** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
@@ -52,11 +60,12 @@ export default defineConfig({
     projects: [
       ...[1, 2, 4].flatMap((procs) => {
         const env = { GOMAXPROCS: String(procs) };
-        const exclude = [...ONCE, ...PROGRAMS, ...slowFiles, ...(procs === 2 ? [] : SWEPT)];
+        const swept = procs === 2 ? LONGEST : SWEPT;
+        const exclude = [...ONCE, ...PROGRAMS, ...slowFiles, ...swept];
         return [
           project(`GOMAXPROCS=${procs}`, { include: ["test/*/*.test.mjs"], exclude, env }),
           project(`programs:${procs}`, { include: PROGRAMS, env }),
-          ...(procs === 2 ? [] : [project(`sweeps:${procs}`, { include: SWEPT, env })]),
+          project(`sweeps:${procs}`, { include: swept, env }),
         ];
       }),
       project("once", { include: ONCE, exclude: [...slowFiles, ...SWEPT_ONCE] }),

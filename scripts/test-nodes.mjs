@@ -6,7 +6,15 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { nodeBinary } from "./node-binary.mjs";
 
-const PROJECTS = ["GOMAXPROCS=2", "programs:2", "once", "sweeps:once", "compiled", "toolchains"];
+const PROJECTS = [
+  "GOMAXPROCS=2",
+  "sweeps:2",
+  "programs:2",
+  "once",
+  "sweeps:once",
+  "compiled",
+  "toolchains",
+];
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values, positionals } = parseArgs({
