@@ -133,9 +133,12 @@ export function noteRead(link: number, mayWait: boolean): void {
 function blamedIn({ home, suspects }: Audit, all: readonly Difference[]): readonly Suspect[] {
   const own = isAbsolute(home) && all.length > 0 ? sourceFileAt(home) : undefined;
   const ofUse = own ? namesOfUse(own) : [];
-  const found = all.filter(({ trail }) => !trail.some((key) => ofUse.includes(key)));
-  const isToBlame = ({ isSetUp, literals }: Suspect): boolean =>
-    found.some(({ mentions }) => isSetUp || mentions.some((each) => literals.includes(each)));
+  const isToBlame = ({ isSetUp, literals, act }: Suspect): boolean =>
+    all.some(
+      ({ trail, mentions }) =>
+        !trail.some((key) => ofUse.includes(key) && !act.sets.includes(key)) &&
+        (isSetUp || mentions.some((each) => literals.includes(each))),
+    );
   // A preload has run here too. The entry file is listed, but with no exports.
   const hasRunHere = ({ path, runsOnLoad }: Suspect): boolean =>
     runsOnLoad && loadedModules().get(path)?.exports !== undefined;
@@ -151,6 +154,16 @@ function mendedLines(blamed: readonly Suspect[]): string {
     return tree ? showMended(path, tree, edits) : "";
   });
   return shown.join("");
+}
+
+function remedyFor(blamed: readonly Suspect[]): string {
+  if (blamed.some(({ act }) => act.varies))
+    return (
+      "It keeps a time or a random number, which would be another on each thread. Make that value on the main " +
+      'thread, and pass it to the function inside setUp, from "gort".'
+    );
+  const lines = bundleAdvice(blamed[0].path) || mendedLines(blamed);
+  return `To set up every thread, import setUp from "gort".${lines}`;
 }
 
 function storeLeftBehind(home: string, key: string): [string, string] {
@@ -179,8 +192,7 @@ function verdictOn(audit: Audit): [string, string] | undefined {
   return [
     statements,
     `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
-      'give another answer than a direct call. To set up every thread, import setUp from "gort".' +
-      (bundleAdvice(blamed[0].path) || mendedLines(blamed)),
+      `give another answer than a direct call. ${remedyFor(blamed)}`,
   ];
 }
 

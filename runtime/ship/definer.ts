@@ -1,9 +1,10 @@
 // Finds the function that a call names in another of the program's own files.
 
 import { isAbsolute } from "node:path";
+import { type Definer, functionsNamed } from "../syntax/acts";
+import type { Node } from "../syntax/parse";
 import { pathOfTree, sourceFileAt } from "../syntax/source-file";
 import { chainOf, type Tree } from "../syntax/tree";
-import { type Definer, functionsNamed } from "../syntax/writes";
 import { homeOf } from "./homes";
 
 function ownFile(from: Tree, specifier: string): Tree | undefined {
@@ -18,7 +19,7 @@ export function reexportsOf(tree: Tree): string[] {
   );
 }
 
-export const definerOf: Definer = (tree, call) => {
+const search: Definer = (tree, call) => {
   const { root, names } = chainOf(call);
   const found = tree.importAt(root);
   const first = found && ownFile(tree, found.specifier);
@@ -33,4 +34,11 @@ export const definerOf: Definer = (tree, call) => {
     }
   }
   return undefined;
+};
+
+const known = new WeakMap<Node, ReturnType<Definer>>();
+
+export const definerOf: Definer = (tree, call) => {
+  if (!known.has(call)) known.set(call, search(tree, call));
+  return known.get(call);
 };

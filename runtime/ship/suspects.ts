@@ -1,6 +1,7 @@
 // Finds the statements that may have set a module up on the main thread alone.
 
 import { parse } from "node:path";
+import { type Act, actOfCall, functionsNamed, UNKNOWN } from "../syntax/acts";
 import { type Effect, effectOf, literalsIn, setsUpArgument } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import type { Edit } from "../syntax/function";
@@ -9,7 +10,6 @@ import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { functionAt, gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, type Tree, unwrap } from "../syntax/tree";
-import { Act, actOfCall, functionsNamed } from "../syntax/writes";
 import { definerOf, reexportsOf } from "./definer";
 import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
 import { type Loaded, loadedModules } from "./modules";
@@ -21,6 +21,7 @@ export interface Suspect extends Position {
   readonly edits: readonly (readonly Edit[])[];
   /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
   readonly isSetUp: boolean;
+  readonly act: Act;
   /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
   readonly runsOnLoad: boolean;
   readonly literals: readonly string[];
@@ -53,14 +54,11 @@ function dependsOnThread(tree: Tree, node: Node): boolean {
     );
 }
 
-function effectIn(tree: Tree, node: Node): Effect | undefined {
-  return effectOf(tree, node, (call) => definerOf(tree, call) !== undefined);
-}
-
-/** For a call, and for goroutines that use these names. */
-function actOf(tree: Tree, { expression }: Effect, used: readonly string[]): Act {
-  const own = definerOf(tree, unwrap(expression));
-  return own ? actOfCall(own.file, own.name, used, definerOf) : Act.Unknown;
+function actOf(tree: Tree, { expression }: Effect, uses: () => readonly Use[] = () => []): Act {
+  const call = unwrap(expression);
+  const own = call.type === "CallExpression" && definerOf(tree, call);
+  const nameOf = (use: Use): string => use.member.split(".").at(-1) || "default";
+  return own ? actOfCall(own.file, own.name, uses().map(nameOf), definerOf) : UNKNOWN;
 }
 
 /** Whether it calls a function in another of the program's files that sets up what it is given. */
@@ -79,9 +77,9 @@ function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
       .slice(Math.min(node.end, other.end), Math.max(node.start, other.start))
       .includes("\n");
   const beside = statements.flatMap((other: Node) => {
-    const effect = other !== node && isBeside(other) ? effectIn(tree, other) : undefined;
+    const effect = other !== node && isBeside(other) ? effectOf(tree, other, definerOf) : undefined;
     if (effect === undefined || tree.importAt(effect.subjects[0]) === undefined) return [];
-    const isSetUp = effect.isSetUp || actOf(tree, effect, []) === Act.Setting;
+    const isSetUp = effect.isSetUp || actOf(tree, effect).sets.length > 0;
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
   return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
@@ -126,23 +124,21 @@ function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean):
 
 /** Whether a statement on the home is a set-up, is mere use (undefined), or may be either (false). */
 function judge(
-  tree: Tree,
   member: string,
   effect: Effect,
+  act: Act,
   uses: () => readonly Use[],
 ): boolean | undefined {
   const { expression, isSetUp } = effect;
   const call = unwrap(expression);
   if (call.type !== "CallExpression") return isSetUp;
-  const nameOf = (use: Use): string => use.member.split(".").at(-1) || "default";
-  const act = definerOf(tree, call) ? actOf(tree, effect, uses().map(nameOf)) : Act.Unknown;
-  if (act === Act.Use) return undefined;
+  if (act.sets.length === 0 && !act.isOpen) return undefined;
   if (isSetUp) return true;
   // A call that goroutines make too is how the module is used, unless they only ask what it has set.
   const isAlike = (use: Use): boolean =>
     use.isCall && use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
   if (uses().some(isAlike)) return undefined;
-  return act === Act.Setting || member === "";
+  return act.sets.length > 0 || member === "";
 }
 
 function suspectAt(
@@ -165,7 +161,8 @@ function suspectAt(
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
   const member = memberOf(path, tree, actor, faces);
   if (member === undefined && !isGiven) return undefined;
-  const verdict = isGiven || judge(tree, member as string, effect, uses);
+  const act = actOf(tree, effect, uses);
+  const verdict = isGiven || judge(member as string, effect, act, uses);
   // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
   const runsFunction =
     inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
@@ -180,6 +177,7 @@ function suspectAt(
     text: isCut ? `${first.slice(0, 80)}...` : first,
     edits: verdict === undefined ? [] : editsFor(tree, node, expression),
     isSetUp: verdict === true,
+    act,
     runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
     literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
     words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],
@@ -226,7 +224,7 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     /** What a goroutine does again for itself. */
     const repeated = new Set(calls.map((call) => tree.textOf(call)));
     return nodes.flatMap((node) => {
-      const effect = effectIn(tree, node);
+      const effect = effectOf(tree, node, definerOf);
       if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
         return [];
       return suspectAt(path, tree, node, effect, faces, uses) ?? [];

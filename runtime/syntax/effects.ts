@@ -44,27 +44,28 @@ function verbsOf(tree: Tree, call: Node): string[] {
 
 /** Whether the function sets up what it is given. */
 export function setsUpArgument(tree: Tree, fn: Node | undefined): boolean {
-  const isParameter = (node: Node): boolean => tree.variableAt(node)?.defs[0]?.node === fn;
   return [...(fn ? parentsBelow(fn).keys() : [])].some((node) => {
     const inner = node.type === "ExpressionStatement" ? unwrap(node.expression) : undefined;
     if (inner?.type === "AssignmentExpression")
-      return inner.left.type === "MemberExpression" && isParameter(chainOf(inner.left).root);
+      return (
+        inner.left.type === "MemberExpression" && tree.isParameterOf(fn, chainOf(inner.left).root)
+      );
     return (
       inner?.type === "CallExpression" &&
-      isParameter(chainOf(inner).root) &&
+      tree.isParameterOf(fn, chainOf(inner).root) &&
       verbsOf(tree, inner).some((verb) => SET_UP_VERB.test(verb))
     );
   });
 }
 
 /**
- * The effect of an expression statement, or of an initialiser that may set something up. `isOwn` says whether a
- * call is of a function that the program has written in another file.
+ * The effect of an expression statement, or of an initialiser that may set something up. `definer` gives something
+ * for a call of a function that the program has written in another file.
  */
 export function effectOf(
   tree: Tree,
   node: Node,
-  isOwn: (call: Node) => boolean = () => false,
+  definer?: (tree: Tree, call: Node) => unknown,
 ): Effect | undefined {
   const isKept = node.type === "VariableDeclarator";
   const expression = isKept
@@ -79,7 +80,7 @@ export function effectOf(
   }
   if (inner.type !== "CallExpression") return undefined;
   const { root, names } = chainOf(inner);
-  const isOwnCall = isOwn(inner);
+  const isOwnCall = definer?.(tree, inner) !== undefined;
   const verbs = isOwnCall ? [] : verbsOf(tree, inner);
   const last = verbs.at(-1) ?? "";
   if (isKept && !isOwnCall && !/^(config|init|setup|register)/i.test(last)) return undefined;

@@ -84,14 +84,13 @@ function onlyPrints(tree: Tree, expression: Node): boolean {
   const call = unwrap(expression);
   const fn = call.type === "CallExpression" ? functionAt(tree, call.callee) : undefined;
   if (fn === undefined || Reflect.get(fn, "expression") === true) return false;
-  const isParameter = (node: Node): boolean => tree.variableAt(node)?.defs[0]?.node === fn;
   const isPrinted = (use: Node): boolean => {
     const statement = [...tree.above(use)].find(({ type }) => /Statement$|Declaration$/.test(type));
     return statement?.type === "ExpressionStatement" && effectOf(tree, statement) === undefined;
   };
   return tree
     .referencesIn(fn)
-    .every(({ identifier }) => !isParameter(identifier) || isPrinted(identifier));
+    .every(({ identifier }) => !tree.isParameterOf(fn, identifier) || isPrinted(identifier));
 }
 
 /** Gives the variable, and what it is made from, to each thread, with what is done to them. */

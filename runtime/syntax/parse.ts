@@ -8,6 +8,7 @@ export type Node = AnyNode;
 
 /** The parts of eslint-scope's model that gort reads. */
 export interface Reference {
+  readonly writeExpr?: Node | null;
   readonly identifier: Node & { type: "Identifier" };
   readonly init?: boolean;
   readonly resolved: Variable | null;

@@ -35,8 +35,9 @@ function read(path: string): Tree | undefined {
 
 /** Undefined if the file cannot be read or parsed. */
 export function sourceFileAt(path: string): Tree | undefined {
-  if (!trees.has(path)) trees.set(path, read(path));
-  const tree = trees.get(path);
+  if (trees.has(path)) return trees.get(path);
+  const tree = read(path);
+  trees.set(path, tree);
   if (tree !== undefined) paths.set(tree, path);
   return tree;
 }

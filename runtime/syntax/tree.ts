@@ -158,6 +158,11 @@ export class Tree {
     return this.references.get(node)?.resolved ?? undefined;
   }
 
+  isParameterOf(fn: Node | undefined, use: Node): boolean {
+    const definition = this.variableAt(use)?.defs[0];
+    return definition?.type === "Parameter" && definition.node === fn;
+  }
+
   /** The variable that a function's parameter declares. */
   parameterAt(node: Node): Variable | undefined {
     const variable = findVariable(this.scopeAround(node), keyName(node, false) ?? "");

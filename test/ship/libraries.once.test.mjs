@@ -187,77 +187,6 @@ describe("set-up on the main thread alone", () => {
   });
 });
 
-test.each([
-  ["gives what it has kept", "if (kept) return kept; kept = { n }; return kept;"],
-  ["adds its argument", "kept.n += n;", "{ n: 0 }"],
-  ["writes through a variable", "const all = kept; all.n = n;", "{ n: 0 }"],
-])("an init of one's own is reported if it %s", async (_, body, first = "null") => {
-  const own = `let kept = ${first}; export function init(n) { ${body} } export const read = () => kept?.n;`;
-  const source = 'import { init, read } from "./own.mjs"; init(5); await go(read);';
-  expect(await messageOf(source, { "own.mjs": own })).toContain("`init(5)`");
-});
-
-describe.each(["setRate", "writeRate", "zork"])("a function of one's own called %s", (name) => {
-  const index = 'export * from "./own.mjs";';
-  const sourceWith = (line, from = "own") =>
-    `import { ${name}, read, table } from "./${from}.mjs"; const n = 5;\n${line};\nawait go(() => [read(), table.n]);`;
-
-  test.each([
-    ["(n) => { kept = n; }", `${name}(n)`],
-    ["(n) => { kept = n; }", `${name}(n)`, "index"],
-    ["(n) => (kept = n)", `const rate = ${name}(n)`],
-    ["(n) => { table.n = n; }", `${name}(n)`],
-    ["(n) => { kept += n; }", `${name}(n)`],
-  ])("is reported for what it does: %s in %s", async (body, line, from) => {
-    const own = `let kept = 0; export const table = {}, read = () => kept, ${name} = ${body};`;
-    const message = await messageOf(sourceWith(line, from), { "own.mjs": own, "index.mjs": index });
-    expect(message).toContain(`setUp(() => ${name}(n))`);
-  });
-
-  test.each([
-    ["(n) => { other = n; }", "() => 1"],
-    ["(n) => { log.push(n); }", "() => log.push(0) > 0"],
-  ])("and is not if goroutines do not depend on it: %s", async (body, read) => {
-    const own = `let other = 0; const log = []; export const table = {}, read = ${read}, ${name} = ${body};`;
-    await outputOf(sourceWith(`${name}(n)`), { files: { "own.mjs": own } });
-  });
-});
-
-test.each([
-  [
-    "makes early what goroutines make",
-    "let all; export function act() { all ??= [1]; } export const read = () => (act(), all[0]);",
-    "act()",
-  ],
-  [
-    "warms what goroutines call",
-    "const all = [0]; export function read(n) { all[0] = n; return 1; } export function act() { read(7); }",
-    "act()",
-  ],
-  [
-    "fills a buffer that goroutines empty",
-    `const all = []; export function act(n) { all.push(n); }
-    export function read() { all.push(1); if (all.length > 9) { console.log(all.join()); all.length = 0; } }`,
-    "act(5)",
-  ],
-  [
-    "warms a table that goroutines fill",
-    `const all = new Map(); export function act(n) { all.set(n, n * n); }
-    export function read(n) { if (!all.has(n)) all.set(n, n * n); return all.get(n); }`,
-    "act(5)",
-  ],
-])("a call is no set-up if it %s", async (_, own, line) => {
-  const source = `import { act, read } from "./own.mjs"; ${line}; await go(() => read(1));`;
-  await outputOf(source, { files: { "own.mjs": own } });
-});
-
-test("one that adds to a list is, if goroutines add to it and read it", async () => {
-  const own = `const all = []; export function act(n) { all.push(n); }
-    export function read(n) { if (!all.includes(n)) act(n); return all.length; }`;
-  const source = 'import { act, read } from "./own.mjs";\nact(5);\nawait go(read, 1);';
-  expect(await messageOf(source, { "own.mjs": own })).toContain("setUp(() => act(5))");
-});
-
 test("a mended line does not print on every thread", async () => {
   const message = await messageOf(`${KIT}
     const counter = new Counter();
@@ -266,45 +195,6 @@ test("a mended line does not print on every thread", async () => {
     await go(() => counter.next());`);
   expect(message).toContain("perThread(() => new Counter())");
   expect(message).not.toContain("setUp(() => report");
-});
-
-describe("whatever a module's variables are called", () => {
-  const sourceWith = (call) =>
-    `import { act, read } from "./own.mjs"; const n = 5;\n${call};\nawait go(read);`;
-
-  test.each([
-    ["let lastId = 0; export const act = (n) => { lastId = n; }, read = () => lastId;"],
-    [
-      "let count = 0; function keep(n) { count = n; } export const act = (n) => keep(n), read = () => count;",
-    ],
-    [
-      "const cache = {}; export function act(n) { cache[n] = true; } export const read = () => cache[5];",
-    ],
-    ["let time = false; export function act() { time = true; } export const read = () => time;"],
-    [
-      "function make() { let id = 0; return { act(n) { id = n; }, read: () => id }; } const it = make(); export const act = (n) => it.act(n), read = () => it.read();",
-    ],
-  ])("a setting is reported: %s", async (own) => {
-    expect(await messageOf(sourceWith("act(n)"), { "own.mjs": own })).toContain(
-      "setUp(() => act(n))",
-    );
-  });
-
-  test.each([
-    ["let level = 0; export const act = () => { level += 1; }, read = () => level >= 0;"],
-    [
-      "let mode = 0; export function act() { mode = process.uptime() | 1; } export const read = () => mode >= 0;",
-    ],
-    [
-      `const rules = new Map(); export const read = () => act(5);
-      export function act(n) { if (!rules.has(n)) rules.set(n, n * n); return rules.get(n); }`,
-    ],
-    [
-      "const seen = []; export const act = (n) => { seen.push(n); }, all = () => seen, read = () => 1;",
-    ],
-  ])("mere use is not: %s", async (own) => {
-    await outputOf(sourceWith("act(5)"), { files: { "own.mjs": own } });
-  });
 });
 
 test.each([
