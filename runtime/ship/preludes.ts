@@ -10,6 +10,7 @@ import { loadLink, NotLoaded } from "./load";
 import { resolveLocal, withModuleList } from "./modules";
 import { pathAt, usersFrames } from "./stacks";
 import { differences, type State, stateOfHome } from "./state";
+import { topLevelFrame } from "./top-level";
 
 interface Evidence {
   readonly home: string;
@@ -69,25 +70,46 @@ function giveUp(link: number, error: unknown): void {
   );
 }
 
+let realEnv = process.env;
+/** The preludes that are being loaded, and those of them that have gone on to wait. */
+let [loading, waiting] = [0, 0];
+
+/** While an import waits, goroutines run too. Its own code runs from the top level of a package's file. */
+function isLoadingPrelude(): boolean {
+  if (loading === 0 || loading > waiting) return loading > 0;
+  const top = topLevelFrame(
+    usersFrames()
+      .filter((frame) => !frame.isAsync())
+      .slice(-1),
+  );
+  return top !== undefined && isInPackage(pathAt(top));
+}
+
 /**
  * Threads have one `process.env`, in which the main thread has made a prelude's changes already, and perhaps later
- * ones. Until the result is called, a change is dropped unless a goroutine's own code makes it meanwhile.
+ * ones. So a prelude's are dropped.
  */
-function shieldEnv(isWaiting: () => boolean): () => void {
-  const real = process.env;
-  let isShielded = true;
-  const isDropped = (): boolean =>
-    isShielded &&
-    !(isWaiting() && usersFrames().some((frame) => !isInPackage(pathAt(frame) ?? "")));
-  const shield = new Proxy(real, {
-    set: (_, key, value) => isDropped() || Reflect.set(real, key, value),
-    deleteProperty: (_, key) => isDropped() || Reflect.deleteProperty(real, key),
+function shieldEnv(): void {
+  if (loading++ > 0) return;
+  realEnv = process.env;
+  process.env = new Proxy(realEnv, {
+    set: (env, key, value) => isLoadingPrelude() || Reflect.set(env, key, value),
+    deleteProperty: (env, key) => isLoadingPrelude() || Reflect.deleteProperty(env, key),
   });
-  process.env = shield;
-  return () => {
-    isShielded = false;
-    if (process.env === shield) process.env = real;
-  };
+}
+
+function unshieldEnv(): void {
+  if (--loading === 0) process.env = realEnv;
+}
+
+async function finishLoading(link: number, loaded: Promise<unknown>): Promise<void> {
+  waiting++;
+  await loaded
+    .catch((failure) => giveUp(link, failure))
+    .finally(() => {
+      waiting--;
+      unshieldEnv();
+    });
 }
 
 /** May throw NotLoaded. */
@@ -95,20 +117,14 @@ export function loadPreludes(preludes: readonly Prelude[], mayWait: boolean): vo
   for (const { link, evidence } of preludes) {
     if (!due.has(link)) due.set(link, evidence === undefined || isMissed(readJson(evidence)));
     if (!due.get(link)) continue;
-    let isWaiting = false;
-    const unshield = shieldEnv(() => isWaiting);
+    shieldEnv();
     try {
       loadLink(link, mayWait);
       due.set(link, false);
     } catch (error) {
-      isWaiting = error instanceof NotLoaded;
-      if (!(error instanceof NotLoaded)) giveUp(link, error);
-      else
-        throw new NotLoaded(
-          error.loaded.catch((failure) => giveUp(link, failure)).finally(unshield),
-        );
-    } finally {
-      if (!isWaiting) unshield();
+      if (error instanceof NotLoaded) throw new NotLoaded(finishLoading(link, error.loaded));
+      giveUp(link, error);
     }
+    unshieldEnv();
   }
 }

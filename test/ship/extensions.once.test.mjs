@@ -131,3 +131,29 @@ test.each(["env.js", "env.cjs"])("%s does not change process.env a second time",
     console.log(process.env.UNIT, await go(() => (process.env.UNIT = "yd")), process.env.UNIT);`;
   expect(await outputOf(source, { files })).toBe("m yd yd");
 });
+
+test("a goroutine's library writes to process.env while two imports wait, and the real one is put back", async () => {
+  const waits = (flag) => `import { isMainThread } from "node:worker_threads";
+    if (!isMainThread) { globalThis.${flag} = true; while (!process.env.DONE) await new Promise(setImmediate); }
+    process.env.UNIT = "ft";`;
+  const more = {
+    "node_modules/units/waits.js": waits("hasFirst"),
+    "node_modules/other/package.json": manifest,
+    "node_modules/other/index.js": "export const one = () => 1;",
+    "node_modules/other/waits.js": waits("hasSecond"),
+    "node_modules/writer/package.json": manifest,
+    "node_modules/writer/index.js": `export function watch() {
+      const timer = setInterval(function look() {
+        if (globalThis.hasFirst && globalThis.hasSecond) { process.env.DONE = "yes"; clearInterval(timer); }
+      }, 1);
+    }`,
+  };
+  const source = `${UNITS} import "units/waits.js"; import { one } from "other"; import "other/waits.js";
+    import { watch } from "writer"; import { types } from "node:util";
+    process.env.UNIT = "m";
+    await go(watch);
+    await Promise.all([go(list), go(one)]);
+    console.log(process.env.UNIT, process.env.DONE, await go(() => types.isProxy(process.env)));`;
+  const env = { GOMAXPROCS: "1" };
+  expect(await outputOf(source, { files: { ...files, ...more }, env })).toBe("m yes false");
+});
