@@ -130,7 +130,9 @@ function isUsable(thread: number): boolean {
   if (lifeOf(thread) === Life.Dead || isReserved(thread)) return false;
   // This M was lent because that one is held.
   if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
-  return stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps);
+  if (stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps)) return true;
+  // It was rung, so if it is idle again, it has gone on with the step in which the system stopped it.
+  return bellOf(thread) < Bell.Awake;
 }
 
 function emptyThread(mayBeSpare: boolean): number {

@@ -8,6 +8,10 @@ import { addWeight, bucketOf } from "./functions";
 import { liveLabels } from "./placement";
 
 const MOST_FRAMES = 20;
+const FIRST_MOST_MS = 4;
+
+/** By function: its last sample. The next counts for at most twice that, as the system may have stopped the thread. */
+const lastSamples = new Map<number, number>();
 
 /** The function, of this M's goroutines, that is running now; or 0. */
 export function runningLabel(): number {
@@ -26,5 +30,11 @@ export function runningLabel(): number {
 
 export function sample(milliseconds: number): void {
   const label = liveLabels().length === 0 ? 0 : runningLabel();
-  if (label !== 0) addWeight(bucketOf(label), milliseconds);
+  if (label === 0) return;
+  const counted = Math.min(
+    milliseconds,
+    Math.max(FIRST_MOST_MS, 2 * (lastSamples.get(label) ?? 0)),
+  );
+  lastSamples.set(label, counted);
+  addWeight(bucketOf(label), counted);
 }

@@ -260,8 +260,8 @@ test.runIf(procs === 2)(
     }
     const orders = (left) => (left.length === 0 ? [[]] : left.flatMap((one) => orders(left.filter((other) => other !== one)).map((rest) => [one, ...rest])));
     await run([0, 1, 2, 3], 600);
-    longestStart = 0;
     for (const order of orders([0, 1, 2, 3])) {
+      longestStart = 0;
       const threads = await run(order, 1);
       // Any M may take a goroutine whose own M the system has kept waiting for 100 ms.
       assert.ok(threads[1] !== threads[3] || longestStart >= 99, order + " after " + longestStart + " ms");
