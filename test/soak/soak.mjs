@@ -226,9 +226,7 @@ for (let number = 0; number < Math.ceil(ROUNDS / 5); number++) {
 watchdog.refresh();
 const growths = [...(await liveData())].map(([thread, size]) => size - before.get(thread));
 const [onMain, onMs] = [growths.pop(), growths.sort((a, b) => a - b)];
-// All Ms do the same work, so a leak is in the median of their growths. A few may load the parser and keep a
-// syntax tree, once, at whatever moment they first look at the code around a trySend or a tryRecv.
-const growth = onMain + onMs[onMs.length >> 1] * onMs.length;
+const growth = onMs.reduce((sum, each) => sum + each, onMain);
 console.log(
   `\nLive JavaScript, less compiled code, grew by ${Math.round(onMain)} KiB on the main thread in the last rounds, ` +
     `and on the Ms by ${onMs.map(Math.round).join(", ")}.`,
