@@ -1,10 +1,10 @@
 // Finds the function that a call names in another of the program's own files.
 
 import { isAbsolute } from "node:path";
-import { type Definer, functionsNamed } from "../syntax/acts";
-import type { Node } from "../syntax/parse";
+import type { Definer } from "../syntax/acts";
+import { functionsNamed } from "../syntax/calls";
 import { pathOfTree, sourceFileAt } from "../syntax/source-file";
-import { chainOf, type Tree } from "../syntax/tree";
+import { chainOf, remembered, type Tree } from "../syntax/tree";
 import { homeOf } from "./homes";
 
 function ownFile(from: Tree, specifier: string): Tree | undefined {
@@ -14,12 +14,12 @@ function ownFile(from: Tree, specifier: string): Tree | undefined {
 
 /** The specifiers in its `export ... from`. */
 export function reexportsOf(tree: Tree): string[] {
-  return [...tree.parents.keys()].flatMap(
+  return tree.program.body.flatMap(
     (node) => (node.type.startsWith("Export") && Reflect.get(node, "source")?.value) || [],
   );
 }
 
-const search: Definer = (tree, call) => {
+export const definerOf: Definer = remembered((tree, call) => {
   const { root, names } = chainOf(call);
   const found = tree.importAt(root);
   const first = found && ownFile(tree, found.specifier);
@@ -34,11 +34,4 @@ const search: Definer = (tree, call) => {
     }
   }
   return undefined;
-};
-
-const known = new WeakMap<Node, ReturnType<Definer>>();
-
-export const definerOf: Definer = (tree, call) => {
-  if (!known.has(call)) known.set(call, search(tree, call));
-  return known.get(call);
-};
+});

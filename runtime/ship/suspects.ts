@@ -1,7 +1,8 @@
 // Finds the statements that may have set a module up on the main thread alone.
 
 import { parse } from "node:path";
-import { type Act, actOfCall, functionsNamed, UNKNOWN } from "../syntax/acts";
+import { type Act, Acts, UNKNOWN } from "../syntax/acts";
+import { functionsNamed } from "../syntax/calls";
 import { type Effect, effectOf, literalsIn, setsUpArgument } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import type { Edit } from "../syntax/function";
@@ -54,12 +55,8 @@ function dependsOnThread(tree: Tree, node: Node): boolean {
     );
 }
 
-function actOf(tree: Tree, { expression }: Effect, uses: () => readonly Use[] = () => []): Act {
-  const call = unwrap(expression);
-  const own = call.type === "CallExpression" && definerOf(tree, call);
-  const nameOf = (use: Use): string => use.member.split(".").at(-1) || "default";
-  return own ? actOfCall(own.file, own.name, uses().map(nameOf), definerOf) : UNKNOWN;
-}
+/** For goroutines of which nothing is known. */
+const anyActs = new Acts(new Set(), definerOf);
 
 /** Whether it calls a function in another of the program's files that sets up what it is given. */
 function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
@@ -79,7 +76,8 @@ function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
   const beside = statements.flatMap((other: Node) => {
     const effect = other !== node && isBeside(other) ? effectOf(tree, other, definerOf) : undefined;
     if (effect === undefined || tree.importAt(effect.subjects[0]) === undefined) return [];
-    const isSetUp = effect.isSetUp || actOf(tree, effect).sets.length > 0;
+    const isSetUp =
+      effect.isSetUp || anyActs.ofCall(tree, unwrap(effect.expression)).sets.length > 0;
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
   return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
@@ -98,6 +96,11 @@ interface Use {
   readonly member: string;
   readonly isCall: boolean;
   readonly mayHaveArguments: boolean;
+}
+
+interface Usage {
+  readonly uses: readonly Use[];
+  readonly acts: Acts;
 }
 
 function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
@@ -123,12 +126,7 @@ function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean):
 }
 
 /** Whether a statement on the home is a set-up, is mere use (undefined), or may be either (false). */
-function judge(
-  member: string,
-  effect: Effect,
-  act: Act,
-  uses: () => readonly Use[],
-): boolean | undefined {
+function judge(member: string, effect: Effect, act: Act, usage: () => Usage): boolean | undefined {
   const { expression, isSetUp } = effect;
   const call = unwrap(expression);
   if (call.type !== "CallExpression") return isSetUp;
@@ -137,7 +135,7 @@ function judge(
   // A call that goroutines make too is how the module is used, unless they only ask what it has set.
   const isAlike = (use: Use): boolean =>
     use.isCall && use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
-  if (uses().some(isAlike)) return undefined;
+  if (usage().uses.some(isAlike)) return undefined;
   return act.sets.length > 0 || member === "";
 }
 
@@ -147,7 +145,7 @@ function suspectAt(
   node: Node,
   effect: Effect,
   faces: Faces,
-  uses: () => readonly Use[],
+  usage: () => Usage,
 ): Suspect | undefined {
   const { expression, subjects } = effect;
   const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
@@ -161,8 +159,8 @@ function suspectAt(
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
   const member = memberOf(path, tree, actor, faces);
   if (member === undefined && !isGiven) return undefined;
-  const act = actOf(tree, effect, uses);
-  const verdict = isGiven || judge(member as string, effect, act, uses);
+  const act = definerOf(tree, inner) ? usage().acts.ofCall(tree, inner) : UNKNOWN;
+  const verdict = isGiven || judge(member as string, effect, act, usage);
   // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
   const runsFunction =
     inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
@@ -210,12 +208,15 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     for (const [path, tree] of files)
       if (reexportsOf(tree).some((each) => homeOf(path, each) === face)) faces.add(path);
   }
-  let used: Use[] | undefined;
-  const uses = (): Use[] => {
-    used ??= [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(([path, tree]) =>
-      usesIn(path, tree, faces, reached.has(path)),
+  let known: Usage | undefined;
+  const usage = (): Usage => {
+    if (known !== undefined) return known;
+    const uses = [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(
+      ([path, tree]) => usesIn(path, tree, faces, reached.has(path)),
     );
-    return used;
+    const names = uses.map(({ member }) => member.split(".").at(-1) || "default");
+    known = { uses, acts: new Acts(new Set(names), definerOf) };
+    return known;
   };
   return files.flatMap(([path, tree]) => {
     const travels = travellingIn(tree);
@@ -227,7 +228,7 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
       const effect = effectOf(tree, node, definerOf);
       if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
         return [];
-      return suspectAt(path, tree, node, effect, faces, uses) ?? [];
+      return suspectAt(path, tree, node, effect, faces, usage) ?? [];
     });
   });
 }

@@ -267,3 +267,20 @@ export function initialiserOf(variable: Variable): Node | undefined {
   const node = variable.defs[0]?.node;
   return (node?.type === "VariableDeclarator" && node.init) || undefined;
 }
+
+/** Asks a question once for each node, or other part of a tree. */
+export function remembered<Key extends object, Answer>(
+  ask: (tree: Tree, key: Key) => Answer,
+): (tree: Tree, key: Key) => Answer {
+  const known = new WeakMap<Key, Answer>();
+  return (tree, key) => {
+    if (!known.has(key)) known.set(key, ask(tree, key));
+    return known.get(key) as Answer;
+  };
+}
+
+export function grouped<Key, Value>(pairs: Iterable<readonly [Key, Value]>): Map<Key, Value[]> {
+  const groups = new Map<Key, Value[]>();
+  for (const [key, value] of pairs) groups.get(key)?.push(value) ?? groups.set(key, [value]);
+  return groups;
+}

@@ -1,11 +1,11 @@
 // What one function writes to the state around it, and whether that comes of mere use: a count, a reading of
 // the clock, or the filling of a cache.
 
-import { callsIn, isVarying } from "./computed";
+import { type Call, isVarying } from "./computed";
 import { isMutator } from "./effects";
-import { covers, keyName, type Node, parentsBelow, type Variable } from "./parse";
+import { childrenOf, covers, keyName, type Node, type Variable } from "./parse";
 import { treeOf } from "./source-file";
-import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
+import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
 export interface Write {
   readonly fn: Node;
@@ -15,8 +15,12 @@ export interface Write {
   readonly name: string;
 }
 
+/** The node and those below it, down to the functions that are written there, but not into them. */
 export function nodesIn(node: Node): Node[] {
-  return [node, ...parentsBelow(node).keys()];
+  const nodes = [node];
+  for (const each of nodes)
+    if (each === node || !isFunction(each)) for (const child of childrenOf(each)) nodes.push(child);
+  return nodes;
 }
 
 export function targetOf(tree: Tree, node: Node): Node | undefined {
@@ -35,9 +39,9 @@ export function isLocal(tree: Tree, fn: Node, node: Node): boolean {
 }
 
 /** With those to a member of one of its own variables, which may stand for anything. */
-export function writesIn(tree: Tree, fn: Node): Write[] {
+export const writesIn = remembered((tree, fn: Node): Write[] => {
   return nodesIn(fn).flatMap((node) => {
-    const target = tree.functionAround(node) === fn ? targetOf(tree, node) : undefined;
+    const target = isFunction(fn) ? targetOf(tree, node) : undefined;
     if (target === undefined) return [];
     const isThroughLocal = isLocal(tree, fn, target);
     const { root } = chainOf(target);
@@ -46,7 +50,7 @@ export function writesIn(tree: Tree, fn: Node): Write[] {
     const isOwn = isNew || (isThroughLocal && target === root && node.type !== "CallExpression");
     return isOwn ? [] : [{ fn, node, target, name: nameOf(target) }];
   });
-}
+});
 
 /** The last key that is spelled out, or else the variable. */
 export function nameOf(target: Node): string {
@@ -58,10 +62,9 @@ export function mentions(node: Node, name: string): boolean {
   return nodesIn(node).some((each) => keyName(each, false) === name);
 }
 
-export function givesValue(tree: Tree, fn: Node): boolean {
+export function givesValue(fn: Node): boolean {
   const gives = (node: Node): boolean =>
     node.type === "ReturnStatement" &&
-    tree.functionAround(node) === fn &&
     (node.argument?.type ?? "ThisExpression") !== "ThisExpression";
   return Reflect.get(fn, "expression") === true || nodesIn(fn).some(gives);
 }
@@ -80,12 +83,16 @@ function sourcesOf(
   first: readonly Node[],
   isFollowed: (use: Node, value: Node) => boolean = () => true,
 ): Node[] {
-  const found = new Set(first.flatMap(nodesIn));
+  const evaluated = (node: Node): Node[] => (isFunction(node) ? [node] : nodesIn(node));
+  const found = new Set(first.flatMap(evaluated));
+  const followed = new Set<Variable>();
   for (const use of found) {
     const variable = use.type === "Identifier" && isLocal(tree, fn, use) && tree.variableAt(use);
-    for (const { writeExpr } of variable ? variable.references : [])
+    if (!variable || followed.has(variable)) continue;
+    followed.add(variable);
+    for (const { writeExpr } of variable.references)
       if (writeExpr && isFollowed(use, writeExpr))
-        for (const node of nodesIn(writeExpr)) found.add(node);
+        for (const node of evaluated(writeExpr)) found.add(node);
   }
   return [...found];
 }
@@ -102,20 +109,22 @@ function keyAndValueOf({ node, target }: Write): [key: Node[], value: Node[]] {
 }
 
 /** What goes into the value that is stored, apart from its key and the value that was there. */
-function makingsOf(tree: Tree, write: Write): Node[] {
+const makingsOf = remembered((tree, write: Write): Node[] => {
   const [key, value] = keyAndValueOf(write);
   const ofKey = sourcesOf(tree, write.fn, key).flatMap((node) => tree.variableAt(node) ?? []);
   const isOfKey = (node: Node): boolean => ofKey.includes(tree.variableAt(node) as Variable);
   const isFollowed = (use: Node, from: Node): boolean =>
     !isOfKey(use) && !mentions(from, write.name);
   return sourcesOf(tree, write.fn, value, isFollowed).filter((node) => !isOfKey(node));
+});
+
+function isCall(node: Node): node is Call {
+  return node.type === "CallExpression" || node.type === "NewExpression";
 }
 
 /** Whether it stores a time or a random number. */
 export function varies(tree: Tree, write: Write): boolean {
-  return makingsOf(tree, write)
-    .flatMap(callsIn)
-    .some((call) => isVarying(tree, call));
+  return makingsOf(tree, write).some((node) => isCall(node) && isVarying(tree, node));
 }
 
 /** The same for two writes that make a key's value in the same way. Undefined if an argument goes into it. */
@@ -133,27 +142,27 @@ export function recipeOf(tree: Tree, write: Write): string | undefined {
  * How the function keeps what it could make again, if it does. It looks first, and stores no argument that it has
  * not looked for, unless it works out a value from that for a key.
  */
-export function cacheIn(tree: Tree, fn: Node): "by key" | "once" | undefined {
+export const cacheIn = remembered((tree, fn: Node): "by key" | "once" | undefined => {
   const writes = writesIn(tree, fn).filter(({ target }) => !isLocal(tree, fn, target));
-  const tests = nodesIn(fn).flatMap((node) => testOf(node) ?? []);
+  const names = new Set<string | undefined>(writes.map(({ name }) => name));
+  const tests = names.size === 0 ? [] : nodesIn(fn).flatMap((node) => testOf(node) ?? []);
   const looks = tests
-    .map((test) => sourcesOf(tree, fn, [test], (use, from) => from.end <= use.start))
-    .filter((look) => writes.some(({ name }) => look.some((node) => keyName(node, false) === name)))
+    .map((test) => sourcesOf(tree, fn, [test], (_, from) => from.end <= test.start))
+    .filter((look) => look.some((node) => names.has(keyName(node, false))))
     .flat();
   if (looks.length === 0) return undefined;
   const keys = parametersAmong(tree, fn, looks);
-  const hasCall = (nodes: readonly Node[]): boolean =>
-    nodes.some(({ type }) => type === "CallExpression" || type === "NewExpression");
+  const mayAskTime = looks.some(isCall);
   const isRemade = (write: Write): boolean => {
     const makings = makingsOf(tree, write);
     const isGiven = parametersAmong(tree, fn, makings).some((each) => !keys.includes(each));
-    if (keys.length > 0) return !isGiven || hasCall(makings);
+    if (keys.length > 0) return !isGiven || makings.some(isCall);
     // A look that makes a call may be asking the time, to see whether the value is stale.
-    return !isGiven && (hasCall(looks) || !varies(tree, write));
+    return !isGiven && (mayAskTime || !varies(tree, write));
   };
   if (!writes.every(isRemade)) return undefined;
   return keys.length > 0 ? "by key" : "once";
-}
+});
 
 /** Whether it adds to a number or a list. */
 export function isTally(tree: Tree, { node, name }: Write): boolean {
@@ -169,12 +178,16 @@ export function isEviction(tree: Tree, { node }: Write): boolean {
     : node.type === "UnaryExpression";
 }
 
+function isTested({ fn, name }: Write): boolean {
+  const tests = nodesIn(fn).flatMap((each) => testOf(each) ?? []);
+  return tests.some((test) => mentions(test, name));
+}
+
 /** Whether it counts, or notes the time whenever it runs. */
 export function isStamp(tree: Tree, write: Write): boolean {
   if (recipeOf(tree, write) === undefined) return false;
   if (write.node.type !== "CallExpression" && isTally(tree, write)) return true;
-  const isTested = (node: Node): boolean => mentions(testOf(node) ?? write.fn, write.name);
-  return varies(tree, write) && !nodesIn(write.fn).filter(testOf).some(isTested);
+  return varies(tree, write) && !isTested(write);
 }
 
 /** The names under which the file keeps only what comes of use. */

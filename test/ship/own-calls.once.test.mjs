@@ -239,3 +239,11 @@ test.each([
 ])("and is not if it %s", async (_, own, line) => {
   expect(await outputOf(comparing(line), { files: { "own.mjs": own } })).toBe("true");
 });
+
+test("a module of thousands of functions that call each other is judged within the time limit", async () => {
+  const step = (n) => `const t${n} = new Map(), o${n} = { m${n}(k) { count++; f${n + 1}(k); } };
+    function f${n}(k) { if (!t${n}.has(k)) t${n}.set(k, ${n}); if (t${n}.size > 5) o${n}.m${n}(k); }`;
+  const own = `let count = 0, rate = 1; ${Array.from({ length: 1500 }, (_, n) => step(n)).join("\n")}
+    function f1500() {} export function act() { rate = 2; f1(0); } export function read(k) { f0(k); return rate; }`;
+  expect(await messageOf(comparing("act()"), { "own.mjs": own })).toContain("setUp(() => act())");
+});
