@@ -42,14 +42,20 @@ export class Acts {
   ofCall(tree: Tree, call: Node): Act {
     const own =
       call.type === "CallExpression" && this.depth <= MOST_DEPTH && this.definer(tree, call);
-    return own ? this.ofFunctions(own.file, functionsNamed(own.file, own.name)) : UNKNOWN;
+    if (!own) return UNKNOWN;
+    const act = this.ofFunctions(own.file, functionsNamed(own.file, own.name));
+    const user = [...tree.above(call)].find((node) => unwrap(node) !== call);
+    if (user?.type === "ExpressionStatement") return act;
+    // A call that is made for its value is work, and may leave scratch state behind.
+    const dependence = this.dependenceIn(own.file, own.file);
+    return { ...act, sets: act.sets.filter((name) => !dependence.overwrites(name)) };
   }
 
   private readonly ofFunctions = remembered((tree, called: Node[]): Act => {
     const dependence = this.dependenceIn(tree, tree);
-    const { entries, prepared } = dependence;
+    const { working, prepared } = dependence;
     const first = called.filter((fn) => !prepared.has(fn));
-    const reached = [...reachedFrom(tree, first, new Set([...entries, ...prepared]))];
+    const reached = [...reachedFrom(tree, first, new Set([...working, ...prepared]))];
     const writes = reached
       .flatMap((fn) => writesIn(tree, fn))
       .filter((write) => dependence.isOn(write));

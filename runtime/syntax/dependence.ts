@@ -9,6 +9,7 @@ import {
   isEviction,
   isStamp,
   isTally,
+  isTested,
   mentions,
   nameOf,
   nodesIn,
@@ -20,7 +21,8 @@ import {
 } from "./writes";
 
 export class Dependence {
-  readonly entries: Node[];
+  /** The functions that they use, and those that they call for a value. What these write is their working state. */
+  readonly working: Set<Node>;
   /** The functions with no parameters that they call always, or when they find that those have not run. */
   readonly prepared = new Set<Node>();
   /** By name: the functions that take a value from it, and do not only add to it or empty it. */
@@ -32,8 +34,12 @@ export class Dependence {
     private readonly tree: Tree,
     private readonly used: ReadonlySet<string>,
   ) {
-    this.entries = [...used].flatMap((name) => functionsNamed(tree, name));
-    const functions = [...reachedFrom(tree, this.entries)];
+    const entries = [...used].flatMap((name) => functionsNamed(tree, name));
+    const functions = [...reachedFrom(tree, entries)];
+    const keepsFirst = (fn: Node): boolean =>
+      !cacheIn(tree, fn) && writesIn(tree, fn).some(isTested);
+    const giving = functions.filter((fn) => givesValue(fn) && !keepsFirst(fn));
+    this.working = new Set([...entries, ...giving]);
     const writes = functions.flatMap((fn) => writesIn(tree, fn));
     this.writes = grouped(writes.map((write) => [write.name, write]));
     this.takers = grouped(
@@ -73,6 +79,11 @@ export class Dependence {
       if (cacheIn(tree, fn) && writesIn(tree, fn).some((write) => write.name === name)) return true;
     const around = tree.functionAround(taker);
     return around !== undefined && cacheIn(tree, around) !== undefined;
+  }
+
+  /** Whether they write to it without a look at what is there, as they would to scratch state. */
+  overwrites(name: string): boolean {
+    return this.writes.get(name)?.some((write) => !isTested(write)) === true;
   }
 
   /** Whether they could give another answer for want of a write. */

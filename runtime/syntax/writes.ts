@@ -178,9 +178,10 @@ export function isEviction(tree: Tree, { node }: Write): boolean {
     : node.type === "UnaryExpression";
 }
 
-function isTested({ fn, name }: Write): boolean {
+/** Whether the function looks at what is there before it writes. */
+export function isTested({ fn, node, name }: Write): boolean {
   const tests = nodesIn(fn).flatMap((each) => testOf(each) ?? []);
-  return tests.some((test) => mentions(test, name));
+  return tests.some((test) => test.start < node.end && mentions(test, name));
 }
 
 /** Whether it counts, or notes the time whenever it runs. */

@@ -121,6 +121,9 @@ describe("whatever a module's variables are called", () => {
 const comparing = (line) => `import { act, read } from "./own.mjs";\n${line};
   console.log((await go(read, "a")) === read("a"));`;
 const MAP = "const all = new Map();";
+const PARSER = `let text, at; function next() { if (at < text.length) at++; }
+  function parse(given) { text = given; at = 0; next(); if (at > text.length) throw 0; return at; }
+  export const read = (key) => parse(key);`;
 const FILLS = `${MAP} export function read(key) { if (!all.has(key)) all.set(key, key + key); return all.get(key); }`;
 
 test.each([
@@ -220,6 +223,30 @@ test.each([
     }
     export const read = (key) => act(key);`,
     'act("b"); act("b")',
+  ],
+  [
+    "parses with variables that are reset each time",
+    `${PARSER} export const act = parse;`,
+    'const tree = act("abc")',
+  ],
+  [
+    "has such a parser called",
+    `${PARSER} export function act(text) { console.assert(parse(text)); }`,
+    'act("abc")',
+  ],
+  [
+    "fills a cache from a callback",
+    `${MAP} export function act(key) {
+      if (all.has(key)) return all.get(key);
+      return Promise.resolve(key + key).then((value) => { all.set(key, value); return value; });
+    }
+    export const read = (key) => (act(key), 1);`,
+    'const value = await act("b")',
+  ],
+  [
+    "shares those with another function",
+    `${PARSER} export function act(n) { text = ""; at = n; return at; }`,
+    "const size = act(7)",
   ],
   [
     "empties a cache",
