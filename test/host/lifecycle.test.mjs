@@ -327,3 +327,16 @@ describe("output", () => {
     expect(order).toMatch(/^0[abcm]{20}yz$/);
   });
 });
+
+test.each(["go", "go.with({ dedicated: true })"])(
+  "a shutdown gives its own error to a goroutine that a getter holds inside a spawn: %s",
+  async (spawn) => {
+    const source = `const inside = new Int32Array(new SharedArrayBuffer(4));
+    const held = ${spawn}(() => go(() => {}, { get field() { for (;;) Atomics.store(inside, 0, 1); } }));
+    const code = held.catch((error) => error.code);
+    while (Atomics.load(inside, 0) === 0) await sleep(1);
+    await shutdown({ timeout: 0 });
+    console.log(await code, await go(() => 1));`;
+    expect(await outputOf(source)).toBe("ERR_SHUTDOWN 1");
+  },
+);
