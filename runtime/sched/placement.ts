@@ -132,7 +132,7 @@ function isUsable(thread: number): boolean {
   if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
   if (stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps)) return true;
   // It was rung, so if it is idle again, it has gone on with the step in which the system stopped it.
-  return bellOf(thread) < Bell.Awake;
+  return lifeOf(thread) === Life.Running && bellOf(thread) < Bell.Awake;
 }
 
 function emptyThread(mayBeSpare: boolean): number {
