@@ -46,11 +46,14 @@ const VARYING =
 /** The parts of the platform that only compute. */
 const COMPUTING = /^(Date|Math|Number|JSON|Buffer|crypto|os|path)\b/;
 
+export function isCall(node: Node): node is Call {
+  return node.type === "CallExpression" || node.type === "NewExpression";
+}
+
 /** The calls that evaluating a node makes itself. */
 export function callsIn(node: Node): Call[] {
   if (isFunction(node)) return [];
-  const isCall = node.type === "CallExpression" || node.type === "NewExpression";
-  const own = isCall && specifierOf(node) === undefined ? [node] : [];
+  const own = isCall(node) && specifierOf(node) === undefined ? [node] : [];
   return [...own, ...childrenOf(node).flatMap(callsIn)];
 }
 

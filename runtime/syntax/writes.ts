@@ -1,7 +1,7 @@
 // What one function writes to the state around it, and whether that comes of mere use: a count, a reading of
 // the clock, or the filling of a cache.
 
-import { type Call, isVarying } from "./computed";
+import { isCall, isVarying } from "./computed";
 import { isMutator } from "./effects";
 import { childrenOf, covers, keyName, type Node, type Variable } from "./parse";
 import { treeOf } from "./source-file";
@@ -40,8 +40,9 @@ export function isLocal(tree: Tree, fn: Node, node: Node): boolean {
 
 /** With those to a member of one of its own variables, which may stand for anything. */
 export const writesIn = remembered((tree, fn: Node): Write[] => {
+  if (!isFunction(fn)) return [];
   return nodesIn(fn).flatMap((node) => {
-    const target = isFunction(fn) ? targetOf(tree, node) : undefined;
+    const target = targetOf(tree, node);
     if (target === undefined) return [];
     const isThroughLocal = isLocal(tree, fn, target);
     const { root } = chainOf(target);
@@ -117,10 +118,6 @@ const makingsOf = remembered((tree, write: Write): Node[] => {
     !isOfKey(use) && !mentions(from, write.name);
   return sourcesOf(tree, write.fn, value, isFollowed).filter((node) => !isOfKey(node));
 });
-
-function isCall(node: Node): node is Call {
-  return node.type === "CallExpression" || node.type === "NewExpression";
-}
 
 /** Whether it stores a time or a random number. */
 export function varies(tree: Tree, write: Write): boolean {
