@@ -3,7 +3,7 @@
 import { GortError } from "../errors";
 import { THIS } from "../syntax/attachments";
 import { isInPackage, pathOf } from "../syntax/files";
-import { adviceOn, Change } from "../syntax/mend";
+import { type Advice, adviceOn, Change } from "../syntax/mend";
 import { warn } from "../thread/warnings";
 import { bundleAdvice } from "./bundles";
 import type { Label } from "./code";
@@ -33,10 +33,19 @@ export function subjectIn(label: Label, name: string, outer: Subject | undefined
     : outer;
 }
 
-/** The lines that give each thread its own, if there are any. */
+function gatheringAdvice({ reader }: Advice): string {
+  if (reader === undefined) return "";
+  return (
+    ` It is read at ${reader}, where what each thread added to its own would be missing. Have the ` +
+    "goroutines return what is to be added, and add that there."
+  );
+}
+
+/** The lines that give each thread its own, if there are any and they would do. */
 export function mendingFor({ name, label }: Subject): string {
   const where = label && bundleAdvice(label.file) === "" ? originalOf(label) : undefined;
-  return (where && adviceOn(where.path, where.line, name, Change.None)?.mended) ?? "";
+  const advice = where && adviceOn(where.path, where.line, name, Change.None);
+  return advice ? gatheringAdvice(advice) + advice.mended : "";
 }
 
 /** Begins with a space, or is empty. */
@@ -46,7 +55,7 @@ export function adviceFor({ name, label }: Subject, change = Change.None): strin
   const advice = where && adviceOn(where.path, where.line, name, change);
   if (advice === undefined) return "";
   const declared = ` "${name}" is declared at ${advice.place}.`;
-  if (advice.remedy === undefined) return declared;
+  if (advice.remedy === undefined) return declared + gatheringAdvice(advice);
   const aim =
     advice.remedy === "shared" ? "To have one for all threads" : "To give each thread its own";
   const caveat = advice.repeated

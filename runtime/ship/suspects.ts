@@ -11,6 +11,7 @@ import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
 import { functionAt, gortCallAt, handsOver, travellingIn } from "../syntax/travelling";
 import { chainOf, type Tree, unwrap } from "../syntax/tree";
+import { isAlwaysRun } from "../syntax/writes";
 import { definerOf, reexportsOf } from "./definer";
 import { homeOf, type Position, positionOf, specifiersOf } from "./homes";
 import { type Loaded, loadedModules } from "./modules";
@@ -56,7 +57,7 @@ function dependsOnThread(tree: Tree, node: Node): boolean {
 }
 
 /** For goroutines of which nothing is known. */
-const anyActs = new Acts(new Set(), definerOf);
+const anyActs = new Acts(new Map(), definerOf);
 
 /** Whether it calls a function in another of the program's files that sets up what it is given. */
 function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
@@ -96,6 +97,7 @@ interface Use {
   readonly member: string;
   readonly isCall: boolean;
   readonly mayHaveArguments: boolean;
+  readonly isAlways: boolean;
 }
 
 interface Usage {
@@ -111,16 +113,17 @@ function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean):
         (node.type === "MemberExpression" || tree.variableAt(node) !== undefined) &&
         (isLoadedThere || travels(node));
       const member = isRead ? memberOf(path, tree, node, faces) : undefined;
-      return member ? [{ member, isCall: false, mayHaveArguments: false }] : [];
+      return member ? [{ member, isCall: false, mayHaveArguments: false, isAlways: false }] : [];
     }
     const own = isLoadedThere || travels(node) ? [node.callee] : [];
     const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
     const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
     return called.flatMap((each) => {
       const member = memberOf(path, tree, each, faces);
-      return member === undefined
-        ? []
-        : [{ member, isCall: true, mayHaveArguments: node.arguments.length > 0 }];
+      if (member === undefined) return [];
+      // Of the functions that are handed over, one is not called before another.
+      const isAlways = each === node.callee && isAlwaysRun(tree, node);
+      return [{ member, isCall: true, mayHaveArguments: node.arguments.length > 0, isAlways }];
     });
   });
 }
@@ -131,7 +134,7 @@ function judge(member: string, effect: Effect, act: Act, usage: () => Usage): bo
   const call = unwrap(expression);
   if (call.type !== "CallExpression") return isSetUp;
   if (act.sets.length === 0 && !act.isOpen) return undefined;
-  if (isSetUp) return true;
+  if (isSetUp || act.isReadApart) return true;
   // A call that goroutines make too is how the module is used, unless they only ask what it has set.
   const isAlike = (use: Use): boolean =>
     use.isCall && use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
@@ -214,8 +217,12 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     const uses = [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(
       ([path, tree]) => usesIn(path, tree, faces, reached.has(path)),
     );
-    const names = uses.map(({ member }) => member.split(".").at(-1) || "default");
-    known = { uses, acts: new Acts(new Set(names), definerOf) };
+    const used = new Map<string, boolean>();
+    for (const { member, isAlways } of uses) {
+      const name = member.split(".").at(-1) || "default";
+      used.set(name, isAlways || used.get(name) === true);
+    }
+    known = { uses, acts: new Acts(used, definerOf) };
     return known;
   };
   return files.flatMap(([path, tree]) => {

@@ -114,15 +114,32 @@ export function isActedOn(tree: Tree, uses: readonly Node[]): boolean {
   });
 }
 
-/** Whether it is used as a memo is: each function that calls its `set` has first asked its `get` or `has`. */
+/** The places that call the function around a node. */
+function callsAround(tree: Tree, node: Node): Node[] {
+  const fn = tree.functionAround(node);
+  return [...tree.parents.keys()].filter(
+    (each) => each.type === "CallExpression" && fn && functionAt(tree, each.callee) === fn,
+  );
+}
+
+/** Whether it is used as a memo is: each call of its `set` follows one of its `get` or `has`, perhaps in helpers. */
 export function isMemo(tree: Tree, uses: readonly Node[]): boolean {
   const calling = (...methods: string[]): Node[] =>
     uses.filter((use) => methods.includes(chainOf(tree.parents.get(use) as Node).names[0]));
-  const [writes, reads] = [calling("set"), calling("get", "has")];
-  const functionsAround = (node: Node): Node[] => [...tree.above(node)].filter(isFunction);
-  const follows = (write: Node, read: Node): boolean =>
-    read.start < write.start && functionsAround(write).includes(functionsAround(read)[0]);
-  return writes.length > 0 && writes.every((write) => reads.some((read) => follows(write, read)));
+  const [writes, reads] = [calling("set"), new Set(calling("get", "has"))];
+  if (writes.length === 0) return false;
+  for (const read of reads) for (const call of callsAround(tree, read)) reads.add(call);
+  const seen = new Set<Node>();
+  const followsRead = (write: Node): boolean => {
+    const above: unknown[] = [...tree.above(write)];
+    const isEarlier = (read: Node): boolean =>
+      read.start < write.start && above.includes(tree.functionAround(read));
+    if (seen.has(write) || [...reads].some(isEarlier)) return true;
+    seen.add(write);
+    const calls = callsAround(tree, write);
+    return calls.length > 0 && calls.every(followsRead);
+  };
+  return writes.every(followsRead);
 }
 
 /**

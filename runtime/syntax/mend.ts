@@ -1,11 +1,11 @@
 // Shows the user's own lines as they should be, ready to paste.
 
 import { callsIn, firstComputedIn, isUsedAsValue } from "./computed";
-import { type Effect, effectOf } from "./effects";
+import { type Effect, effectOf, isActedOn, isMemo } from "./effects";
 import { applyEdits, type Edit } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
-import { functionAt, gortCallAt, handsOver, travellingIn } from "./travelling";
+import { functionAt, gortCallAt, handsOver, isSpawnAt, travellingIn } from "./travelling";
 import { chainOf, findVariable, initialiserOf, type Tree, unwrap } from "./tree";
 
 /** A longer line is generated code, which nobody mends by hand. */
@@ -184,6 +184,8 @@ export interface Advice {
   readonly mended: string;
   /** An expression that each thread would then evaluate for itself. */
   readonly repeated: string | undefined;
+  /** "file:line" of a use on the spawning thread, which would miss what goroutines added to their own. */
+  readonly reader: string | undefined;
 }
 
 /** What to do about `name`, a variable that the code at `line` (from 1) uses. */
@@ -206,15 +208,41 @@ export function adviceOn(
   if (variable === undefined || definition === undefined) return undefined;
   const place = `${path}:${tree.lineOf(definition.name.start)}`;
   const remedy = change !== Change.None && isSeenOutside(tree, variable) ? "shared" : "perThread";
-  const isHopeless = remedy === "shared" && (change === Change.Keys || !mayShare(tree, variable));
+  const reader = remedy === "perThread" ? readerOfGathered(tree, variable) : undefined;
+  const isHopeless =
+    remedy === "shared"
+      ? change === Change.Keys || !mayShare(tree, variable)
+      : reader !== undefined;
   const edits = isHopeless ? [] : editsFor(tree, variable, remedy);
   const init = remedy === "perThread" ? initialiserOf(variable) : undefined;
   return {
     place,
     repeated: init && firstComputedIn(tree, init),
+    reader: reader && `${path}:${tree.lineOf(reader.start)}`,
     remedy: edits.length > 0 ? remedy : undefined,
     mended: showMended(path, tree, edits),
   };
+}
+
+/** If goroutines add to it: a use by which the thread that starts them looks for what they have added. */
+function readerOfGathered(tree: Tree, variable: Variable): Node | undefined {
+  const travels = travellingIn(tree);
+  const uses = tree.usesOf(variable);
+  const theirs = uses.filter(travels);
+  if (!isActedOn(tree, theirs) || isMemo(tree, theirs)) return undefined;
+  const starts = [...tree.parents.keys()].filter((node) => isSpawnAt(tree, node));
+  const own = uses.filter((use) => !travels(use));
+  return own.find((use) => {
+    const level = tree.functionAround(use);
+    // The top level may call a function that starts them, once that is written.
+    const since = level ? starts.find((start) => covers(level, start)) : theirs[0];
+    if (since !== undefined) return use.start >= since.end && !isActedOn(tree, [use]);
+    // A function that changes it as well has it for scratch.
+    return !isActedOn(
+      tree,
+      own.filter((each) => tree.functionAround(each) === level),
+    );
+  });
 }
 
 /** Whether it is plain data that more than one thread cares about, and no scratch or cache. */

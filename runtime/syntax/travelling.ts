@@ -2,7 +2,7 @@
 // name.
 
 import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
-import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
+import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
 const TAKES_FUNCTIONS = new Set(
   "go parallelMap parallelReduce fanOut compare afterFunc setUp perThread perProcess propagate".split(
@@ -31,6 +31,11 @@ export function gortCallAt(tree: Tree, node: Node): string | undefined {
   return TAKES_FUNCTIONS.has(name) ? name : undefined;
 }
 
+/** Whether it is a call that starts goroutines. */
+export function isSpawnAt(tree: Tree, node: Node): boolean {
+  return SPAWNS.test(gortCallAt(tree, node) ?? "");
+}
+
 /** The function or class that an expression is, or names. */
 export function functionAt(tree: Tree, given: Node): Node | undefined {
   const isDefinition = (node: Node): boolean => isFunction(node) || node.type.startsWith("Class");
@@ -45,25 +50,20 @@ export function functionAt(tree: Tree, given: Node): Node | undefined {
   return found && isDefinition(found) ? found : undefined;
 }
 
-const named = new WeakMap<Variable, Node[]>();
-
 /** The function that it is, and those written in its initialiser, which go wherever its value does. */
-function functionsOf(tree: Tree, variable: Variable, use: Node): Node[] {
-  if (!named.has(variable)) {
-    const init = initialiserOf(variable);
-    const inside = init ? [init, ...parentsBelow(init).keys()].filter(isFunction) : [];
-    named.set(variable, [functionAt(tree, use) ?? [], inside].flat());
-  }
-  return named.get(variable) as Node[];
-}
+const functionsOf = remembered((tree, variable: Variable): Node[] => {
+  const init = initialiserOf(variable);
+  const inside = init ? [init, ...parentsBelow(init).keys()].filter(isFunction) : [];
+  return [functionAt(tree, tree.usesOf(variable)[0]) ?? [], inside].flat();
+});
 
 function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
   const spans = new Set(seeds);
   const seen = new Set<Variable>();
   for (const span of spans) {
-    for (const { identifier, resolved } of tree.referencesIn(span)) {
+    for (const { resolved } of tree.referencesIn(span)) {
       if (resolved === null || seen.size === seen.add(resolved).size) continue;
-      for (const found of functionsOf(tree, resolved, identifier)) spans.add(found);
+      for (const found of functionsOf(tree, resolved)) spans.add(found);
     }
   }
   return [...spans];
@@ -80,21 +80,17 @@ export function handsOver(tree: Tree, node: Node): boolean {
   return [node, ...parentsBelow(node).keys()].some((each) => gortCallAt(tree, each) !== undefined);
 }
 
-const handed = new WeakMap<Tree, Span[]>();
+const handedIn = remembered((tree): Span[] => {
+  const calls = [...tree.parents.keys()].filter((node) => gortCallAt(tree, node) !== undefined);
+  const given = calls.flatMap((call) => (call as Node & { type: "CallExpression" }).arguments);
+  return withNamed(
+    tree,
+    given.flatMap(membersOrSelf).flatMap((node) => functionAt(tree, node) ?? []),
+  );
+});
 
 /** Gives the test of whether a node runs on other threads. `also` is a function that is on its way. */
 export function travellingIn(tree: Tree, also?: Span): (node: Span) => boolean {
-  if (!handed.has(tree)) {
-    const calls = [...tree.parents.keys()].filter((node) => gortCallAt(tree, node) !== undefined);
-    const given = calls.flatMap((call) => (call as Node & { type: "CallExpression" }).arguments);
-    handed.set(
-      tree,
-      withNamed(
-        tree,
-        given.flatMap(membersOrSelf).flatMap((node) => functionAt(tree, node) ?? []),
-      ),
-    );
-  }
-  const spans = [...(handed.get(tree) as Span[]), ...(also ? withNamed(tree, [also]) : [])];
+  const spans = [...handedIn(tree, tree), ...(also ? withNamed(tree, [also]) : [])];
   return (node) => spans.some((span) => covers(span, node));
 }

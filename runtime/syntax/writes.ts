@@ -77,6 +77,17 @@ export function testOf(node: Node): Node | undefined {
   return isFilling || node.type === "LogicalExpression" ? node.left : undefined;
 }
 
+/** Whether no test in its function decides if it runs. */
+export function isAlwaysRun(tree: Tree, node: Node): boolean {
+  for (const above of tree.above(node)) {
+    if (isFunction(above)) return true;
+    const test = testOf(above);
+    if ((test && !covers(test, node)) || /^(SwitchCase|CatchClause)$/.test(above.type))
+      return false;
+  }
+  return true;
+}
+
 /** The nodes, and all that goes into those of the function's variables that they name and `isFollowed` takes. */
 function sourcesOf(
   tree: Tree,
@@ -173,6 +184,18 @@ export function isEviction(tree: Tree, { node }: Write): boolean {
   return node.type === "CallExpression"
     ? /^(clear|delete)$/.test(tree.calledName(node.callee))
     : node.type === "UnaryExpression";
+}
+
+/** Whether it leaves nothing of what was there: it assigns, fills or clears, and not at a key that it was given. */
+export function isOverwrite(tree: Tree, write: Write): boolean {
+  const { fn, node } = write;
+  if (node.type === "CallExpression") return /^(clear|fill)$/.test(tree.calledName(node.callee));
+  const [key] = keyAndValueOf(write);
+  return (
+    node.type === "AssignmentExpression" &&
+    node.operator === "=" &&
+    parametersAmong(tree, fn, sourcesOf(tree, fn, key)).length === 0
+  );
 }
 
 /** Whether the function looks at what is there before it writes. */

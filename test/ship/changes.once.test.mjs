@@ -29,6 +29,7 @@ test.each([
   ["is awaited", "await Promise.resolve(dice(7))", "it()"],
   ["collects", "new Bag()", "{ it.put(n); }"],
   ["is only written to", "new Store()", "it.set(n, n)"],
+  ["is written to by a helper", "new Store(), keep = (n) => it.set(n, n)", "(keep(n), it.get(0))"],
   ["changes only late", "new Serial()", "n >= 10 && it.next()"],
 ])("a constant that %s is told of once, even under GORT_STRICT", async (_, made, body) => {
   const source = `${KIT}const it = ${made};\nconst work = (n) => ${body};${MANY}`;
@@ -46,6 +47,12 @@ test.each([
     "is the program's memo",
     "const it = new Store(), work = (n) => { if (!it.has(n)) it.set(n, n); return it.get(n); };",
   ],
+  [
+    "is a memo that helpers read and write",
+    `const it = new Store(), recall = (n) => it.get(n), isKnown = (n) => recall(n) !== undefined;
+    function keep(n) { it.set(n, n); }
+    const work = (n) => { if (!isKnown(n)) keep(n); return recall(n); };`,
+  ],
   ["only counts its calls", "const it = timed(Math.abs), work = (n) => it(n);"],
   ["is made in perThread", "const it = perThread(() => new Serial()), work = () => it.next();"],
   [
@@ -54,4 +61,23 @@ test.each([
   ],
 ])("nothing is said of a constant that %s", async (_, source) => {
   await outputOf(KIT + source + MANY, { files });
+});
+
+test.each([
+  ["a library's object", "new Bag()", "{ it.put(n); }", "console.log(it.items.size);"],
+  ["a Map", "new Map()", "it.set(n, n)", "console.log(it.size);"],
+  ["a Set, in a function", "new Set()", "it.add(n)", "const show = () => it.size; show();"],
+])("no perThread line is offered for %s that main gathers in", async (_, made, body, reading) => {
+  const source = `${KIT}const it = ${made};\nconst work = (n) => ${body};${MANY}\n${reading}`;
+  const { stderr } = await program(source, { files });
+  expect(stderr).toMatch(/It is read at \S+main\.mjs:5, .* return what is to be added/);
+  expect(stderr).not.toContain("Write line");
+});
+
+test.each([
+  ["a memo", "it.get(n) ?? it.set(n, n).get(n)", "console.log(it.size);"],
+  ["scratch", "(it.clear(), it.set(n, n).size)", "const own = () => (it.clear(), it.size); own();"],
+])("one is for %s that main uses too", async (_, body, use) => {
+  const source = `${KIT}const it = new Map();\nconst work = (n) => ${body};${MANY}\n${use}`;
+  expect((await program(source, { files })).stderr).toContain("perThread(() => new Map())");
 });

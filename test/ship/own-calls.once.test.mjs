@@ -173,6 +173,30 @@ test.each([
     "let all = []; export function act(one) { all.push(one); } export function read(key) { all.push(key); const text = all.join(); all = []; return text; }",
     'act("z")',
   ],
+  [
+    "has a function called that goroutines sometimes call for its value",
+    `const all = []; function add(n) { return all.push(n); } export function act() { add(5); }
+    export function read(key) { return key === "x" ? add(1) : all.length; }`,
+    "act()",
+  ],
+  [
+    "has a setter called that gives its value",
+    `let n = 0; const set = (to) => (n = to); export function act() { set(5); }
+    export function read(key) { if (key === "x") set(1); return n; }`,
+    "act()",
+  ],
+  [
+    "is made for a value, and assigns what goroutines sometimes assign",
+    `let all = { n: 0 }; export function act(given) { all = given; return true; }
+    export function read(key) { if (key === "x") all = { n: 1 }; return all.n; }`,
+    "const isSet = act({ n: 5 })",
+  ],
+  [
+    "assigns what goroutines assign only after they have read it",
+    `let n = 0; const peek = () => n; export const act = (to) => (n = to);
+    export function read() { const old = peek(); n = 0; return old; }`,
+    "const old = act(5)",
+  ],
 ])("a call is reported if it %s", async (_, own, line) => {
   const { stdout, stderr } = await program(comparing(line), { files: { "own.mjs": own } });
   expect(stdout).toBe("false\n");
@@ -249,6 +273,18 @@ test.each([
     "const size = act(7)",
   ],
   [
+    "sets what goroutines always set first, by a helper",
+    `let n = 0; const set = (to) => { n = to; }; export function act() { set(5); }
+    export function read() { set(1); return n; }`,
+    "act()",
+  ],
+  [
+    "fills a row that goroutines fill before they read it",
+    `const row = []; export function act(n) { for (let i = 0; i < n; i++) row[i] = -i; return row[1]; }
+    export function read() { for (let i = 0; i < 3; i++) row[i] = i; return row[2]; }`,
+    "const second = act(9)",
+  ],
+  [
     "empties a cache",
     `${FILLS} all.set("q", "qq"); export function act() { all.clear(); }`,
     "act()",
@@ -265,6 +301,18 @@ test.each([
   ],
 ])("and is not if it %s", async (_, own, line) => {
   expect(await outputOf(comparing(line), { files: { "own.mjs": own } })).toBe("true");
+});
+
+test.each([
+  ['if (key === "x") act(1);', "false\n", true],
+  ["act(1);", "true\n", false],
+])("a setter that goroutines call too, by %s", async (line, stdout, isReported) => {
+  const own = "let n = 0; export const act = (to) => { n = to; }, read = () => n;";
+  const source = `import { act, read } from "./own.mjs";\nact(5);
+    const work = (key) => { ${line} return read(); };
+    console.log((await go(work, "a")) === work("a"));`;
+  const run = await program(source, { files: { "own.mjs": own } });
+  expect([run.stdout, run.stderr.includes("setUp(() => act(5))")]).toEqual([stdout, isReported]);
 });
 
 test("a module of thousands of functions that call each other is judged within the time limit", async () => {
