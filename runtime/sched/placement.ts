@@ -42,6 +42,8 @@ export const OVERDUE_MS = 100;
 const OVERDUE_WHILE_LOADING_MS = 1000;
 /** And for a stage's worker, whose M is busy with a stage. Taken from there, it would leave that M idle later. */
 const STAGE_OVERDUE_MS = 3000;
+/** The last part of each of those runs from another M's look, as the system may have stopped the whole process. */
+const WATCHED_MS = 50;
 /** Two Ms that decide at the same moment may pass a goroutine back and forth, but not for long. */
 const MOST_PLACINGS = 4;
 /** A function that finishes this often while its M never idles makes tasks, not workers. */
@@ -130,9 +132,7 @@ function isUsable(thread: number): boolean {
   if (lifeOf(thread) === Life.Dead || isReserved(thread)) return false;
   // This M was lent because that one is held.
   if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
-  if (stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps)) return true;
-  // It was rung, so if it is idle again, it has gone on with the step in which the system stopped it.
-  return lifeOf(thread) === Life.Running && bellOf(thread) < Bell.Awake;
+  return stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps);
 }
 
 function emptyThread(mayBeSpare: boolean): number {
@@ -158,12 +158,15 @@ function threadWithNoneParked(): number {
   return best;
 }
 
-/** Counts a goroutine of the same weight as 1, and one of an eighth or eight times of it as 1/8. */
+/**
+ * Counts a goroutine of the same weight as 1, one of a quarter of it as 1/8, and one of four times it as 1/2. Weights
+ * can be out by a factor of two on busy cores, and two heavy ones together is the error that costs most.
+ */
 function alikeOn(thread: number, weight: number): number {
   let alike = 0;
   for (let bucket = 0; bucket < Limit.Buckets; bucket++) {
-    const other = Math.max(1, weightOf(bucket));
-    alike += sameOn(thread, bucket) * Math.min(weight / other, other / weight);
+    const ratio = Math.max(1, weightOf(bucket)) / weight;
+    alike += sameOn(thread, bucket) * Math.min(ratio, 1 / ratio) * Math.sqrt(ratio);
   }
   return alike;
 }
@@ -264,19 +267,22 @@ export function passOnPlaced(): void {
   if (hasStealableWork()) wakeOne();
 }
 
-let dueBefore = 0;
+/** By M: since when this one has found a goroutine late there at every look. */
+const overdueSince = new Map<number, number>();
 
-function isOverdue(g: number): boolean {
-  return ((dueBefore - placedAt(g)) | 0) >= 0;
-}
-
-function isOverdueAmongStages(g: number): boolean {
-  return ((dueBefore - placedAt(g)) | 0) >= (isStage(labelOf(g)) ? STAGE_OVERDUE_MS : 0);
-}
-
-function takeOverdueOf(thread: number): number {
-  if (!labelsOn(thread).some(isStage)) return takePlaced(thread, isOverdue);
-  const g = findIn(placedQueue(thread), isOverdueAmongStages, true);
+/** Takes one that was placed on `thread` before `dueBefore`, once it has been watched for long enough. */
+function takeOverdueOf(thread: number, dueBefore: number): number {
+  const hasStage = labelsOn(thread).some(isStage);
+  const since = overdueSince.get(thread) ?? now();
+  overdueSince.delete(thread);
+  const mayTake = (g: number): boolean => {
+    const more = hasStage && isStage(labelOf(g)) ? STAGE_OVERDUE_MS : 0;
+    if (((dueBefore - placedAt(g)) | 0) < more) return false;
+    overdueSince.set(thread, since);
+    return now() - since >= WATCHED_MS;
+  };
+  if (!hasStage) return takePlaced(thread, mayTake);
+  const g = findIn(placedQueue(thread), mayTake, true);
   if (g !== 0) uncountPlaced(thread, g);
   return g;
 }
@@ -284,12 +290,16 @@ function takeOverdueOf(thread: number): number {
 export function takeOverdue(): number {
   for (let proc = procsUsed() - 1; proc >= 0; proc--) {
     const thread = threadOfProc(proc);
-    if (thread === self || queueLength(placedQueue(thread)) === 0) continue;
+    if (thread === self || queueLength(placedQueue(thread)) === 0) {
+      if (overdueSince.size > 0) overdueSince.delete(thread);
+      continue;
+    }
     const isBusyLoading = isLoading(thread);
-    dueBefore = (now() - (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS)) | 0;
+    const dueBefore =
+      (now() + WATCHED_MS - (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS)) | 0;
     const readyAt = load(thread + Placement.ReadyAt);
     if (!isBusyLoading && readyAt !== 0 && ((dueBefore - readyAt) | 0) < 0) continue;
-    const g = takeOverdueOf(thread);
+    const g = takeOverdueOf(thread, dueBefore);
     if (g === 0) continue;
     stuckAt.set(thread, readCounter(thread, Counter.Steps));
     return g;

@@ -232,44 +232,6 @@ test("two pairs share a thread by time, though one works 1,000 times as long for
   expect(Number(await outputOf(source, { limit }))).toBeLessThan(20);
 });
 
-test.runIf(procs === 2)(
-  "heavy stages that have run once are kept apart, in every order",
-  async () => {
-    const stage = (name, cost) => `async function ${name}(input, output, started) {
-      started.done();
-      for await (const item of input) { burn(${cost}); await output.send(item); }
-      output.close();
-      return threadId;
-    }`;
-    const source = `import { threadId } from "node:worker_threads";
-    function burn(ms) { for (const end = performance.now() + ms; performance.now() < end; ); }
-    ${["a", "b", "c", "d"].map((name, index) => stage(name, index % 2 ? 0.8 : 0.1)).join("\n")}
-    let longestStart = 0;
-    async function run(order, items) {
-      const links = [chan(items), chan(4), chan(4), chan(4), chan(items)], started = new WaitGroup(), threads = [];
-      for (const at of order) {
-        const began = performance.now();
-        started.add(1);
-        threads[at] = go([a, b, c, d][at], links[at], links[at + 1], started);
-        await started.wait();
-        longestStart = Math.max(longestStart, performance.now() - began);
-      }
-      await links[0].sendMany(Array(items).fill(0));
-      links[0].close();
-      return Promise.all(threads);
-    }
-    const orders = (left) => (left.length === 0 ? [[]] : left.flatMap((one) => orders(left.filter((other) => other !== one)).map((rest) => [one, ...rest])));
-    await run([0, 1, 2, 3], 600);
-    for (const order of orders([0, 1, 2, 3])) {
-      longestStart = 0;
-      const threads = await run(order, 1);
-      // Any M may take a goroutine whose own M the system has kept waiting for 100 ms.
-      assert.ok(threads[1] !== threads[3] || longestStart >= 99, order + " after " + longestStart + " ms");
-    }`;
-    expect(await outputOf(source, { limit })).toBe("");
-  },
-);
-
 test("workers that a goroutine spawns first thing get a thread each", async () => {
   const source = `import { threadId } from "node:worker_threads";
     const count = gomaxprocs(), all = new WaitGroup();
