@@ -21,8 +21,8 @@ const unsaved: Compiled[] = [];
 
 interface Compiled {
   readonly script: vm.Script;
-  readonly source: Buffer;
-  readonly file: string | undefined;
+  readonly filename: string;
+  readonly content: Buffer;
   /** What the script was made from, if V8 took it. */
   readonly data: Uint8Array | undefined;
 }
@@ -40,16 +40,21 @@ function cacheFile(filename: string): string | undefined {
 }
 
 /** A file starts with the source and its path, since V8 compares only the length, and keeps the old path. */
-function readCache(file: string, source: Buffer): Uint8Array | undefined {
+function readCache(filename: string, content: Buffer): Uint8Array | undefined {
+  const file = cacheFile(filename);
+  if (file === undefined) return undefined;
   let descriptor: number | undefined;
   try {
     descriptor = fs.openSync(file, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
     const { uid, mode } = fs.fstatSync(descriptor);
     if (user !== undefined && (uid !== user || (mode & 0o022) !== 0)) return undefined;
-    const content = fs.readFileSync(descriptor);
-    const data = content.subarray(source.length + HEAD_BYTES);
-    const isWhole = content.readDoubleLE(source.length) === checksum(data);
-    return isWhole && source.equals(content.subarray(0, source.length)) ? data : undefined;
+    const kept = fs.readFileSync(descriptor);
+    const end = content.length + Buffer.byteLength(filename);
+    const data = kept.subarray(end + HEAD_BYTES);
+    const isSame =
+      content.equals(kept.subarray(0, content.length)) &&
+      kept.toString("utf8", content.length, end) === filename;
+    return isSame && kept.readDoubleLE(end) === checksum(data) ? data : undefined;
   } catch {
     return undefined;
   } finally {
@@ -71,14 +76,16 @@ function cachedDataOf(script: vm.Script): Buffer {
 }
 
 function save(): void {
-  for (const { script, source, file } of unsaved.splice(0)) {
+  for (const { script, filename, content } of unsaved.splice(0)) {
+    const file = cacheFile(filename);
     if (file === undefined) continue;
     const draft = `${file}-${process.pid}-${threads.threadId}`;
     try {
       const [data, head] = [cachedDataOf(script), Buffer.alloc(HEAD_BYTES)];
       head.writeDoubleLE(checksum(data));
       fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
-      fs.writeFileSync(draft, Buffer.concat([source, head, data]), { flag: "wx", mode: 0o600 });
+      const whole = Buffer.concat([content, Buffer.from(filename), head, data]);
+      fs.writeFileSync(draft, whole, { flag: "wx", mode: 0o600 });
       fs.renameSync(draft, file);
     } catch {
       fs.rm(draft, () => {});
@@ -92,16 +99,14 @@ function run(
   local: (id: string) => unknown,
 ): [unknown, Compiled] {
   const content = fs.readFileSync(filename);
-  const source = Buffer.concat([content, Buffer.from(filename)]);
-  const file = cacheFile(filename);
-  const cachedData = given ?? (file === undefined ? undefined : readCache(file, source));
+  const cachedData = given ?? readCache(filename, content);
   const body = content.toString(buffers.isAscii(content) ? "latin1" : "utf8");
   const text = `(function (exports, require, module, __filename, __dirname) {${body}\n})`;
   const script = new vm.Script(text, { filename, cachedData });
   const compiled = {
     script,
-    source,
-    file,
+    filename,
+    content,
     data: script.cachedDataRejected ? undefined : cachedData,
   };
   if (compiled.data === undefined) unsaved.push(compiled);
@@ -150,13 +155,13 @@ function load(): Core {
   // Only Node's own loader knows of source maps, and only jest's of its sandbox.
   if (process.sourceMapsEnabled || vm.runInThisContext("process") !== process)
     return require("./core");
-  const [core, { script, source, data }] = run(
+  const [core, { script, content, data }] = run(
     path.join(__dirname, "core.cjs"),
     fromMainThread(),
     rememberingRequire(),
   );
   (core as Core).useCompiledCode({
-    bytes: 2 * source.length,
+    bytes: 2 * content.length,
     fill: (memory, isAfresh) => publish((!isAfresh && data) || cachedDataOf(script), memory),
     save,
     load: (id) => loadPackage(id, __filename),

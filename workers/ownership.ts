@@ -119,11 +119,14 @@ function isEvaluating(): boolean {
   return framesAbove(isEvaluating, Number.POSITIVE_INFINITY).some((frame) => {
     const where = frame as typeof frame &
       Record<`getEnclosing${"Line" | "Column"}Number`, () => number>;
+    const file = frame.getFileName() ?? "node:";
+    // The position comes last: for that V8 finds every line's end, which takes 3 ms in gort's own file.
     return (
-      where.getEnclosingLineNumber() === 1 &&
-      where.getEnclosingColumnNumber() === 1 &&
       !frame.getFunctionName() &&
-      !(frame.getFileName() ?? "node:").startsWith("node:")
+      !file.startsWith("node:") &&
+      file !== __filename &&
+      where.getEnclosingLineNumber() === 1 &&
+      where.getEnclosingColumnNumber() === 1
     );
   });
 }

@@ -36,9 +36,9 @@ export const CLASS_WORDS: Int32Array = Int32Array.from([
 ]);
 export const LARGEST_SMALL = 4096;
 
-const classByEighths = Uint8Array.from({ length: LARGEST_SMALL / 8 + 1 }, (_, eighths) =>
-  CLASS_WORDS.findIndex((size) => size >= eighths * 8),
-);
+const classByEighths = new Uint8Array(LARGEST_SMALL / 8 + 1);
+for (let sizeClass = 1; sizeClass < CLASS_WORDS.length; sizeClass++)
+  classByEighths.fill(sizeClass, CLASS_WORDS[sizeClass - 1] / 8 + 1);
 
 export function classFor(size: number): number {
   return classByEighths[(size + 7) >> 3];

@@ -119,6 +119,12 @@ export function setInline(): void {
   store(Procs.IsInline, 1);
 }
 
+/** For a job that will keep `count` Ms busy: they boot while its function is inspected. Never under a lock. */
+export function wantThreads(count: number): void {
+  if (load(Procs.IsInline) === 1) return;
+  for (let proc = 0; proc < Math.min(count, procCount()); proc++) wantThread(threadOfProc(proc));
+}
+
 export function wantAnotherThread(): void {
   if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
   if (load(Procs.IsInline) === 1) {

@@ -72,62 +72,73 @@ const LAZY_GLOBALS = ["Buffer", "process", "performance", "AbortController", "at
 /** Objects below a module or a global that hold functions. */
 const NESTED = new Set(["prototype", "promises", "types", "posix", "win32", "strict", "env"]);
 
-const known = new WeakMap<object, Source>();
-const indexedModules = new Set<string>();
-
-function index(value: unknown, at: Source, levels: number): void {
-  if (Object(value) !== value || known.has(value as object)) return;
-  known.set(value as object, at);
-  if (levels === 0) return;
-  for (const key of Object.getOwnPropertyNames(value)) {
-    const property = Object.getOwnPropertyDescriptor(value, key)?.value;
-    if (key === "constructor" || (typeof property !== "function" && !NESTED.has(key))) continue;
-    const below = source(at.via, at.specifier, [...(at.path ?? []), key]);
-    index(property, below, NESTED.has(key) ? levels : levels - 1);
-    // A deprecated class is exported as a wrapper around the real one.
-    const real = property?.prototype?.constructor;
-    index(
-      real,
-      source(at.via, at.specifier, [...(below.path ?? []), "prototype", "constructor"]),
-      0,
-    );
-  }
-}
-
 /** On Node 22 even their descriptors load undici, whose WebAssembly reserves 10 GiB of address space. */
 const UNDICI = /^(FormData|Headers|Request|Response|WebSocket|EventSource|(Message|Close)Event)$/;
 
 /** Those that are no classes. To look at a class's descriptor may load a part of Node. */
 const NO_CLASS = /^([a-z]|(Atomics|Intl|JSON|Math|Reflect|Temporal|WebAssembly)$)/;
-/** For each kind that has been indexed: whether it is the classes. */
-const indexedGlobals = new Set<boolean>();
 
-function indexGlobals(classes: boolean): void {
-  if (indexedGlobals.has(classes)) return;
-  indexedGlobals.add(classes);
-  known.set(globalThis, source("global", undefined, []));
-  for (const name of Object.getOwnPropertyNames(globalThis)) {
-    if (UNDICI.test(name) || NO_CLASS.test(name) === classes) continue;
-    const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
-    const isLazy = LAZY_GLOBALS.includes(name);
-    if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name)))) {
-      index(Reflect.get(globalThis, name), source("global", undefined, [name]), 1);
+class Index {
+  private readonly known = new WeakMap<object, Source>();
+  private readonly modules = new Set<string>();
+  private modulesSeen = -1;
+
+  /** Without functions and prototypes, it is made in a tenth of the time. */
+  constructor(private readonly hasFunctions: boolean) {
+    this.known.set(globalThis, source("global", undefined, []));
+    const names = Object.getOwnPropertyNames(globalThis).filter((name) => !UNDICI.test(name));
+    for (const name of names) if (NO_CLASS.test(name)) this.addGlobal(name);
+    for (const name of names) if (hasFunctions && !NO_CLASS.test(name)) this.addGlobal(name);
+  }
+
+  private add(value: unknown, at: Source, levels: number): void {
+    if (Object(value) !== value || this.known.has(value as object)) return;
+    this.known.set(value as object, at);
+    if (levels === 0) return;
+    for (const key of this.hasFunctions ? Object.getOwnPropertyNames(value) : NESTED) {
+      const property = Object.getOwnPropertyDescriptor(value, key)?.value;
+      if (key === "constructor" || (typeof property !== "function" && !NESTED.has(key))) continue;
+      if (property === undefined || (key === "prototype" && !this.hasFunctions)) continue;
+      const below = source(at.via, at.specifier, [...(at.path ?? []), key]);
+      this.add(property, below, NESTED.has(key) ? levels : levels - 1);
+      // A deprecated class is exported as a wrapper around the real one.
+      const real = property?.prototype?.constructor;
+      if (real === property || real === undefined) continue;
+      this.add(
+        real,
+        source(at.via, at.specifier, [...(below.path ?? []), "prototype", "constructor"]),
+        0,
+      );
     }
   }
-}
 
-/** Looks only at modules that are loaded: a value cannot come from any other. */
-function indexModules(): void {
-  for (const name of builtinModules) {
-    if (indexedModules.has(name) || name.startsWith("_")) continue;
-    if (!isBuiltinLoaded(name) || name === "punycode") continue;
-    indexedModules.add(name);
-    const specifier = `node:${name}`;
-    index(require(specifier), source("require", specifier, []), 1);
+  private addGlobal(name: string): void {
+    const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
+    const isLazy = LAZY_GLOBALS.includes(name);
+    if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name))))
+      this.add(Reflect.get(globalThis, name), source("global", undefined, [name]), 1);
+  }
+
+  /** Looks only at modules that are loaded: a value cannot come from any other. */
+  private addModules(): void {
+    for (const name of builtinModules) {
+      if (this.modules.has(name) || name.startsWith("_")) continue;
+      if (!isBuiltinLoaded(name) || name === "punycode") continue;
+      this.modules.add(name);
+      const specifier = `node:${name}`;
+      this.add(require(specifier), source("require", specifier, []), 1);
+    }
+  }
+
+  find(value: object): Source | undefined {
+    const loadedCount = (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
+    if (this.modulesSeen !== loadedCount) this.addModules();
+    this.modulesSeen = loadedCount;
+    return this.known.get(value);
   }
 }
 
-let modulesSeen = -1;
+const indexes: Index[] = [];
 
 export function builtinSource(value: object): Source | undefined {
   const mock = mockSource(value);
@@ -148,10 +159,7 @@ export function builtinSource(value: object): Source | undefined {
       "process",
       Reflect.get(value, "fd") === 1 ? "stdout" : "stderr",
     ]);
-  const loadedCount = (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
-  indexGlobals(false);
-  if (typeof value === "function" || Object.hasOwn(value, "constructor")) indexGlobals(true);
-  if (modulesSeen !== loadedCount) indexModules();
-  modulesSeen = loadedCount;
-  return known.get(value);
+  const needsFunctions = typeof value === "function" || Object.hasOwn(value, "constructor");
+  indexes[Number(needsFunctions)] ??= new Index(needsFunctions);
+  return indexes[Number(needsFunctions)].find(value);
 }

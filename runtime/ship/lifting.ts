@@ -81,9 +81,16 @@ export function liftOf(
   const lift = reader && lifts.get(scriptIdOf(fn))?.get(offsetOf(fn));
   const values = reader && lift && readValues(reader);
   if (lift === undefined || values === undefined) return undefined;
-  for (const [index, value] of lift.kept) if (values[index] !== value) return undefined;
-  const all =
-    lift.lifted.length === 0 ? args : [...lift.lifted.map((index) => values[index]), ...args];
-  // A message about an argument would count the lifted ones too.
-  return all === args || all.every(isInert) ? { lift, args: all } : undefined;
+  // Plain loops, as a program's first thousands of calls come before V8 has optimised this.
+  const { kept, lifted } = lift;
+  for (let at = 0; at < kept.length; at++)
+    if (values[kept[at][0]] !== kept[at][1]) return undefined;
+  if (lifted.length === 0) return { lift, args };
+  const all = new Array(lifted.length + args.length);
+  for (let at = 0; at < all.length; at++) {
+    all[at] = at < lifted.length ? values[lifted[at]] : args[at - lifted.length];
+    // A message about an argument would count the lifted ones too.
+    if (!isInert(all[at])) return undefined;
+  }
+  return { lift, args: all };
 }

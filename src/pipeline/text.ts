@@ -101,11 +101,14 @@ function asUtf8(bytes: Buffer, { encoding }: Text): Buffer | undefined {
 /** Each line is decoded apart. As a slice of one string, a line that is kept would keep all the others. */
 function split(utf8: Buffer): string[] {
   const [all, encoding] = [utf8.toString("latin1"), isAscii(utf8) ? "latin1" : "utf8"] as const;
+  // This is what `toString` calls, after checks that take as long as a short line does.
+  const slice: (this: Buffer, from: number, to: number) => string =
+    Reflect.get(utf8, `${encoding}Slice`) ?? ((from, to) => utf8.toString(encoding, from, to));
   const find = (end: string, from: number): number => all.indexOf(end, from) >>> 0;
   const lines: string[] = [];
   for (let at = 0, lf = find("\n", 0), cr = find("\r", 0); at < all.length; ) {
     const end = Math.min(lf, cr, all.length);
-    lines.push(utf8.toString(encoding, at, end));
+    lines.push(slice.call(utf8, at, end));
     at = end + (end === cr && lf === cr + 1 ? 2 : 1);
     if (lf < at) lf = find("\n", at);
     if (cr < at) cr = find("\r", at);
