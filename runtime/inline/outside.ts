@@ -3,7 +3,30 @@
 import { createHook } from "node:async_hooks";
 import { housekeeping } from "../thread/clock";
 import { ownSimulation } from "../thread/inline-hooks";
+import { isPoolQuiescent } from "../thread/quiescence";
 import { activeRequests } from "../thread/requests";
+
+// These are by the real clock.
+/** A promise that nothing of Node's is seen to be behind holds up the clock for this long, and a verdict for this. */
+const UNSEEN_MS = 50;
+const UNSEEN_VERDICT_MS = 1000;
+/** Node's timers and sockets hold up the clock until its next alarm would really be due, but for at least this long. */
+const HANDLE_MS = 250;
+/** And for at most this long, which is also what they and the real pool get to wake a simulation that looks stuck. */
+const VERDICT_MS = 5000;
+
+/** A simulation in which nothing is ready. */
+export interface Standstill {
+  /** Since its last turn. */
+  readonly waited: number;
+  /** The least time for which any task has been in none of gort's waits; or Infinity. */
+  readonly awayMs: number;
+  /** Until its next alarm, by its own clock; or Infinity. */
+  readonly untilNext: number;
+  /** Whether the body has yet to end, and whether a task is in `settled`. */
+  readonly hasBody: boolean;
+  readonly isSettling: boolean;
+}
 
 /** The fields of Node's timers, handles and requests that tell whether one is in use. */
 interface Resource {
@@ -84,18 +107,41 @@ export class Outside {
   }
 
   /** Timers, sockets and child processes, which may or may not wake a goroutine. */
-  hasHandles(): boolean {
+  private hasHandles(): boolean {
     return this.hasHandle((each) => each.hasRef?.() === true);
   }
 
   /** Whether a timer that rings once was set for no longer than this. AbortSignal.timeout's is not referenced. */
-  hasTimeoutWithin(ms: number, mustBeReferenced: boolean): boolean {
+  private hasTimeoutWithin(ms: number, mustBeReferenced: boolean): boolean {
     return this.hasHandle(
       (each) =>
         each._repeat === null &&
         (each._idleTimeout as number) <= ms &&
         (!mustBeReferenced || each.hasRef?.() === true),
     );
+  }
+
+  /** Whether not everything waits on gort, so that the clock may not jump. */
+  holdsUpClock({ waited, awayMs, untilNext, hasBody, isSettling }: Standstill): boolean {
+    // With no alarm to jump to, the body may wait for Node as long as it likes.
+    const isUnbounded = hasBody && !Number.isFinite(untilNext);
+    if (this.hasRequests() || this.hasImmediates()) return isUnbounded || waited < VERDICT_MS;
+    if (awayMs < UNSEEN_MS) return true;
+    const patience = Math.min(Math.max(untilNext, HANDLE_MS), VERDICT_MS);
+    if (Number.isFinite(awayMs) && this.hasHandles()) return isUnbounded || waited < patience;
+    return (
+      !isSettling &&
+      waited < patience &&
+      this.hasTimeoutWithin(Math.min(untilNext, VERDICT_MS), true)
+    );
+  }
+
+  /** Whether one that looks stuck may yet be woken. */
+  holdsUpVerdict({ waited, awayMs }: Standstill): boolean {
+    if (awayMs < UNSEEN_VERDICT_MS) return true;
+    const isOpen =
+      this.hasHandles() || this.hasTimeoutWithin(VERDICT_MS, false) || !isPoolQuiescent();
+    return isOpen && waited < VERDICT_MS;
   }
 }
 

@@ -17,8 +17,7 @@ import { hasRecords } from "../thread/inbox";
 import { type SimulationHooks, setSimulation } from "../thread/inline-hooks";
 import { ignore } from "../thread/promises";
 import { catchUp } from "../thread/pump";
-import { isPoolQuiescent } from "../thread/quiescence";
-import { catchRejections, Outside } from "./outside";
+import { catchRejections, Outside, type Standstill } from "./outside";
 import { refuseBlocking } from "./refusals";
 import { SimulatedClock } from "./simulated-clock";
 import { describeTasks, Outcome, SimulatedTask, type Stage } from "./simulated-task";
@@ -39,13 +38,6 @@ const SLICE_MS = 5;
 /** A request holds up other goroutines for this long, and immediates for this many turns of the event loop. */
 const REQUEST_MS = 100;
 const IMMEDIATE_TURNS = 8;
-/** A promise that nothing of Node's is seen to be behind holds up the clock for this long, and a verdict for this. */
-const UNSEEN_MS = 50;
-const UNSEEN_VERDICT_MS = 1000;
-/** Node's timers and sockets hold up the clock until its next alarm would really be due, but for at least this long. */
-const HANDLE_MS = 250;
-/** And for at most this long, which is also what they and the real pool get to wake a simulation that looks stuck. */
-const VERDICT_MS = 5000;
 /** Past this long in one wait on Node, the clock goes at the real pace. */
 const STILL_MS = 2000;
 
@@ -213,7 +205,6 @@ export class Simulation<R> implements SimulationHooks, Stage {
     return true;
   }
 
-  /** The least time for which any task has been in none of gort's waits; or Infinity. */
   private awayMs(): number {
     let latest = Number.NEGATIVE_INFINITY;
     for (const task of this.away) {
@@ -223,22 +214,15 @@ export class Simulation<R> implements SimulationHooks, Stage {
     return now() - latest;
   }
 
-  /** With nothing ready: whether not everything waits on gort. */
-  private isWaitingOnNode(): boolean {
-    const { outside } = this;
-    const [waited, untilNext] = [now() - this.lastTurnAt, this.clock.untilNext()];
-    // With no alarm to jump to, the body may wait for Node as long as it likes.
-    const isUnbounded = !this.body.hasEnded && !Number.isFinite(untilNext);
-    if (outside.hasRequests() || outside.hasImmediates()) return isUnbounded || waited < VERDICT_MS;
-    const awayMs = this.awayMs();
-    if (awayMs < UNSEEN_MS) return true;
-    const patience = Math.min(Math.max(untilNext, HANDLE_MS), VERDICT_MS);
-    if (Number.isFinite(awayMs) && outside.hasHandles()) return isUnbounded || waited < patience;
-    return (
-      this.settlers.length === 0 &&
-      waited < patience &&
-      outside.hasTimeoutWithin(Math.min(untilNext, VERDICT_MS), true)
-    );
+  /** For when nothing is ready. */
+  private standstill(): Standstill {
+    return {
+      waited: now() - this.lastTurnAt,
+      awayMs: this.awayMs(),
+      untilNext: this.clock.untilNext(),
+      hasBody: !this.body.hasEnded,
+      isSettling: this.settlers.length > 0,
+    };
   }
 
   /** A deadline that is only polled has no alarm to jump to. */
@@ -248,14 +232,6 @@ export class Simulation<R> implements SimulationHooks, Stage {
     await realMoment();
     if (began - this.lastTurnAt > STILL_MS && !Number.isFinite(clock.untilNext()))
       clock.advanceTo(clock.now + now() - began);
-  }
-
-  private mayYetBeWoken(): boolean {
-    const { outside } = this;
-    if (this.awayMs() < UNSEEN_VERDICT_MS) return true;
-    const isOpen =
-      outside.hasHandles() || outside.hasTimeoutWithin(VERDICT_MS, false) || !isPoolQuiescent();
-    return isOpen && now() - this.lastTurnAt < VERDICT_MS;
   }
 
   private get isEndless(): boolean {
@@ -271,7 +247,7 @@ export class Simulation<R> implements SimulationHooks, Stage {
   }
 
   private async drive(): Promise<void> {
-    const { body, goroutines } = this;
+    const { body, goroutines, outside } = this;
     for (let sliceEnd = now() + SLICE_MS; ; ) {
       await this.runOut();
       if (this.failure !== undefined || this.isEndless) return;
@@ -280,9 +256,9 @@ export class Simulation<R> implements SimulationHooks, Stage {
         sliceEnd = now() + SLICE_MS;
       } else if (this.takeTurn()) continue;
       else if (body.hasEnded && goroutines.size === 0 && this.clock.owned === 0) return;
-      else if (this.isWaitingOnNode()) await this.waitOnNode();
+      else if (outside.holdsUpClock(this.standstill())) await this.waitOnNode();
       else if (this.jump()) continue;
-      else if (this.mayYetBeWoken()) await realMoment();
+      else if (outside.holdsUpVerdict(this.standstill())) await realMoment();
       else return;
     }
   }
