@@ -3,13 +3,16 @@
 //
 // Every read of a record here is a hint: a wrong one adds a collection, or puts one off.
 
-import { words } from "../memory/atomics";
+import { readRacily, words } from "../memory/atomics";
 import { hasLocalRef, refsSinceSweep, someHeld } from "../memory/handles";
 import { LedgerOf, readLedger } from "../memory/ledger";
 import { Kind } from "../memory/map";
 import { pageBytesUsed } from "../memory/pages";
 import { kindOf } from "../memory/refs";
+import { stageOf } from "../wait/channel";
 import { Chan, lengthOf } from "../wait/channel-record";
+import { wasClosed } from "../wait/channel-rules";
+import { holdsValues } from "../wait/context";
 import { tableSize } from "../wait/table";
 
 /** This many records may be the garbage themselves, whatever they hold. */
@@ -32,6 +35,13 @@ function isHolder(at: number): boolean {
   return kind === Kind.Channel ? lengthOf(at) > 0 : kind === Kind.Table || kind === Kind.Context;
 }
 
+/** For a record that this thread holds. A stage's own goroutines keep its channels until it ends. */
+function couldFreeMuch(at: number): boolean {
+  if (kindOf(at) === Kind.Context) return readRacily(() => holdsValues(at));
+  const stage = kindOf(at) === Kind.Channel ? stageOf(at) : 0;
+  return isHolder(at) && (stage === 0 || wasClosed(stage));
+}
+
 /** Changes as a holder takes values in. */
 function stampOf(at: number): number {
   return kindOf(at) === Kind.Table ? tableSize(at) : words[at + Chan.Tail];
@@ -47,7 +57,7 @@ export function findSuspects(): boolean {
   const areMany =
     refsSinceSweep() > MANY_RECORDS ||
     someHeld((at, key) => {
-      if (!isHolder(at)) return false;
+      if (!couldFreeMuch(at)) return false;
       const [stamp, last] = [stampOf(at), looks.get(key)];
       if (last?.stamp === stamp) {
         if (!last.isCleared) still.push(last);

@@ -34,7 +34,7 @@ export const enum Chan {
   Period = 10,
   /** A cell with the error that receivers get in place of the close. */
   Failure = 12,
-  /** The context of the pipeline stage that fills this channel, or 0. */
+  /** The context of the pipeline stage that made this channel, or 0. */
   Stage = 14,
   LaneCount,
 

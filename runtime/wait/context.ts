@@ -101,6 +101,13 @@ function adopt(parent: number, child: number): void {
   unlockTree(parent);
 }
 
+/** Whether it keeps a value or a cause of any size alive, its own or an ancestor's. */
+export function holdsValues(context: number): boolean {
+  for (let at = context; at !== 0; at = words[at + Context.Parent])
+    if (ownsRecord(at + Context.Value) || ownsRecord(at + Context.Cause)) return true;
+  return false;
+}
+
 export function deadlineOf(context: number): number {
   return floats[(context + Context.Deadline) >> 1];
 }

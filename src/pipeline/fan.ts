@@ -248,6 +248,11 @@ function openLine(slack: number, ahead: number): Line {
   return { jobs: chan(slack + ahead), results: chan(slack + ahead + 1), window };
 }
 
+/** A reader that leaves the channel then stops the stage. */
+function markAsOf(group: ErrGroup, channel: Chan<unknown>): void {
+  setStage(sendingEnd(channel).at, refOf(group.ctx as unknown as Handle).at);
+}
+
 function openStage(
   group: ErrGroup,
   inputs: RecvChan<unknown>[],
@@ -255,7 +260,7 @@ function openStage(
   startWorkers: () => void,
   gatherer?: Gatherer,
 ): RecvChan<unknown> {
-  setStage(sendingEnd(out).at, refOf(group.ctx as unknown as Handle).at);
+  markAsOf(group, out);
   try {
     startWorkers();
   } catch (error) {
@@ -331,6 +336,7 @@ export function fanOut<T, R>(
     return fanOutChunks(dealer, group, open) as RecvChan<Awaited<R>>;
   }
   const input = source instanceof Channel ? source : chan<unknown>(slack);
+  if (input !== source) markAsOf(group, input);
   const line = ordered ? openLine(slack, ahead) : undefined;
   const startWorkers = (): void => {
     for (let left = concurrency; left > 0; left--) {

@@ -54,6 +54,19 @@ test("queued messages, arguments and results make no thread collect", async () =
   expect(JSON.parse(await run(source))).toEqual([none, none]);
 });
 
+test("large items in a pipeline make no thread collect", async () => {
+  const source = `
+    await go(watch);
+    const made = fanOut(range(40), () => "x".repeat(4 << 20), { buffer: 16 });
+    const listed = fanOut(Array(40).fill(4 << 20), (size) => "x".repeat(size), { buffer: 16 });
+    for (const stage of [made, listed]) {
+      while (stage.len < 16) await sleep(1);
+      for await (const size of fanOut(stage, (text) => text.length)) assert.equal(size, 4 << 20);
+    }
+    console.log((await go(seen)).forced);`;
+  expect(await run(source)).toBe("0");
+});
+
 test.each([
   ["channels", "chan(1).trySend(text)"],
   ["maps", "new SharedMap().set(1, text)"],
