@@ -23,8 +23,8 @@ const enum Access {
 /** The write comes first. A further read that is ordered with none of these takes one's place. */
 const READS = 4;
 const FIELD_WORDS = Access.Words * (1 + READS);
-/** The detector's and the accessor's own, and a few of the program's. */
-const KEY_FRAMES = 9;
+/** The accessor's own, and a few of the program's. Each costs about a twentieth of a checked access. */
+const KEY_FRAMES = 7;
 
 export interface Origin {
   readonly name: string;
@@ -42,10 +42,13 @@ export interface Target {
 
 const stacks = new Map<string, number>();
 
-/** The text that holds the present stack. Formatting one costs several times as much as knowing it again. */
-export function presentStack(): number {
+/**
+ * The text that holds the present stack, in which `entry` is the detector's outermost function.
+ * Formatting one costs several times as much as knowing it again.
+ */
+export function presentStack(entry: object): number {
   let key = "";
-  for (const frame of framesAbove(presentStack, KEY_FRAMES))
+  for (const frame of framesAbove(entry, KEY_FRAMES))
     key += `${frame.getFileName()}:${frame.getLineNumber()}:${frame.getColumnNumber()} `;
   if (!stacks.has(key)) stacks.set(key, storeJson(userStack()));
   return stacks.get(key) as number;
@@ -128,13 +131,19 @@ export function checkAccess(
     write: "write",
     remedy: "Hold a Mutex around both, or order them by a channel or a WaitGroup.",
   };
-  checkUse(record, field, target, isWrite);
+  checkUse(record, field, target, isWrite, checkAccess);
 }
 
-export function checkUse(record: number, field: number, target: Target, isWrite: boolean): void {
+export function checkUse(
+  record: number,
+  field: number,
+  target: Target,
+  isWrite: boolean,
+  entry: object,
+): void {
   const task = currentTask();
   if (task === undefined) return;
-  const own = [task.epoch, task.slot, task.number, task.origin, presentStack()];
+  const own = [task.epoch, task.slot, task.number, task.origin, presentStack(entry)];
   const unordered: [access: number[], wasWrite: boolean][] = [];
   withBlock(record, field, FIELD_WORDS, (block) => {
     let vacant = block + Access.Words * (1 + (task.number % READS));

@@ -62,7 +62,7 @@ class Result extends Promise<unknown> {
 }
 
 function spawned(g: number): void {
-  const stack = presentStack();
+  const stack = presentStack(spawned);
   currentTask()?.release(g);
   withBlock(g, SPAWN_STACK, 1, (block) => {
     words[block] = stack;

@@ -31,7 +31,7 @@ const GROUP: Target = {
 };
 
 export function checkSend(channel: number): void {
-  checkUse(channel, Part.Uses, CHANNEL, false);
+  checkUse(channel, Part.Uses, CHANNEL, false, checkSend);
 }
 
 /** A second close throws, and is no use of the channel. */
@@ -39,7 +39,7 @@ export function checkClose(channel: number): void {
   lockChannel(channel);
   const isOpen = !isClosed(channel);
   unlockChannel(channel);
-  if (isOpen) checkUse(channel, Part.Uses, CHANNEL, true);
+  if (isOpen) checkUse(channel, Part.Uses, CHANNEL, true, checkClose);
 }
 
 /** Returns whether the group had a waiter. */
@@ -56,10 +56,11 @@ function setHasWaiter(group: number, has: boolean): boolean {
 export function checkAdd(group: number): void {
   if (countOf(group) > 0) return;
   setHasWaiter(group, false);
-  checkUse(group, Part.Uses, GROUP, false);
+  checkUse(group, Part.Uses, GROUP, false, checkAdd);
 }
 
 /** Only the first wait that has to wait counts, or waiters would race with each other. */
 export function checkWait(group: number): void {
-  if (countOf(group) > 0 && !setHasWaiter(group, true)) checkUse(group, Part.Uses, GROUP, true);
+  if (countOf(group) > 0 && !setHasWaiter(group, true))
+    checkUse(group, Part.Uses, GROUP, true, checkWait);
 }
