@@ -121,13 +121,17 @@ export async function parallelMap<T, R>(
   options?: FanOptions & { onProgress?: (done: number) => void },
 ): Promise<Awaited<R>[]> {
   const mapper = checkFunction(fn, "The second argument of parallelMap") as Fn;
-  const all: unknown[] = [];
+  // To grow it costs a quarter of the time that tiny items take.
+  const all: unknown[] = Array.isArray(source) ? new Array(source.length) : [];
+  let count = 0;
   const startWorker = (table: Table): Promise<void> =>
     go(goroutines.parallelMapWorker, table, mapper);
   await spread(source, mapper, options, startWorker, ({ start, done, results = [] }) => {
     while (all.length < start) all.push(undefined);
     for (let at = 0; at < done; at++) all[start + at] = results[at];
+    count += done;
   });
+  all.length = count;
   return all as Awaited<R>[];
 }
 
