@@ -15,7 +15,7 @@ interface Timer extends NodeJS.Timeout {
   readonly _idlePrev: Timer;
   readonly _idleStart: number;
   readonly _idleTimeout: number;
-  readonly _timerArgs: unknown[] | undefined;
+  _timerArgs: unknown[] | undefined;
   readonly _repeat: number | null;
   readonly _destroyed: boolean;
   _onTimeout: Callback;
@@ -59,18 +59,19 @@ function dueTimers(read: Reader): Timer[] {
 }
 
 function fire(timer: Timer): void {
-  const callback = timer._onTimeout;
+  // Clearing it drops the callback, and on Node 26 the arguments too.
+  const { _onTimeout: callback, _timerArgs: args } = timer;
   if (timer._repeat === null) clearTimeout(timer);
   else timer.refresh();
   // It may yet be refreshed.
-  timer._onTimeout = callback;
-  Reflect.apply(callback, timer, timer._timerArgs ?? []);
+  [timer._onTimeout, timer._timerArgs] = [callback, args];
+  Reflect.apply(callback, timer, args ?? []);
 }
 
 function fireImmediate(immediate: Immediate): void {
-  const callback = immediate._onImmediate;
+  const { _onImmediate: callback, _argv: args } = immediate;
   clearImmediate(immediate);
-  Reflect.apply(callback, immediate, immediate._argv ?? []);
+  Reflect.apply(callback, immediate, args ?? []);
 }
 
 /** The callbacks that are due, in Node's order. Each does nothing if an earlier one has cleared it. */
