@@ -44,6 +44,12 @@ function say(
   else advise("GORT_THREAD_HELD", place, text);
 }
 
+export function awaitsInput(): boolean {
+  return process
+    .getActiveResourcesInfo()
+    .some((kind) => kind !== "Timeout" && kind !== "Immediate");
+}
+
 /** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */
 export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
   const pending = process.getActiveResourcesInfo();
@@ -51,9 +57,7 @@ export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
   const areAllParked =
     waiterCount() >= others && bellOf(self) <= Bell.Rung && !pending.includes("Timeout");
   const isKept =
-    hasServedAll === undefined
-      ? others > 0 && !areAllParked
-      : !hasServedAll || pending.some((kind) => kind !== "Timeout" && kind !== "Immediate");
+    hasServedAll === undefined ? others > 0 && !areAllParked : !hasServedAll || awaitsInput();
   if (!isKept) return;
   say(
     "held",

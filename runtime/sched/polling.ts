@@ -5,10 +5,11 @@
 import { depth, pause } from "../memory/critical";
 import { isDedicated, self } from "../memory/roster";
 import { variableAround } from "../ship/inspector";
+import { isAnyResumable } from "../ship/resumable";
 import { type WaitingLoop, waitingLoop } from "../ship/waiting-loop";
 import { YIELD } from "../syntax/loops";
 import { nextTurn } from "../thread/budget";
-import { loopIdleTime } from "../thread/clock";
+import { loopIdleTime, now } from "../thread/clock";
 import { Counter, readCounter, setCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
 import { dueCallbacks, takeNestedTurn } from "../thread/nested";
@@ -18,7 +19,7 @@ import { hasOwnWakeSources } from "../thread/wake-sources";
 import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
-import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
+import { awaitsInput, warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
 import {
   hasMoreMachinesThanProcs,
   machineCount,
@@ -39,7 +40,7 @@ const LONGEST_NAP_MS = 20;
 /** A look takes a fifth of this, so that however many poll, they leave most of each core to others. */
 const NAP_FOR_EACH_MS = 1;
 const FEW_POLLERS = 4;
-/** How long a loop that does work keeps its own goroutine's callbacks waiting. */
+/** How long a loop that does work, or that is in a plain function, keeps its own goroutine's callbacks waiting. */
 const WORK_MS = 100;
 /** How long a loop keeps other goroutines waiting, unless it is sure to do nothing else. */
 const LAST_RESORT_MS = 2000;
@@ -55,6 +56,8 @@ export class Hold {
   lastWait: number;
   nextLook = 0;
   hasTriedPromises = false;
+  /** Whether a loop in a plain function is to yield, in case it waits for what cannot run inside it. */
+  mustYield = false;
   nextWarning: number;
   /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
   hasServedAll: boolean | undefined;
@@ -82,6 +85,8 @@ export class Hold {
 let hold = new Hold(-1, 0);
 /** Set for a loop in an async function, which takes it at its next round. */
 let isYieldDue = false;
+/** When a loop in a plain function last yielded. Input takes several turns, so the next need not wait as long. */
+let yieldedAt = Number.NEGATIVE_INFINITY;
 let startQueued = (): void => {};
 
 function presentProgress(): number {
@@ -137,6 +142,8 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   if (mustStart || (isDue && isAnythingDue())) runInside(mustStart);
   else if (isDue && !loop.works) runPromisesOnce();
   if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
+  const isFollowUp = hold.since - yieldedAt < WORK_MS && awaitsInput();
+  hold.mustYield = isDue && !loop.works && (stuckFor >= WORK_MS || isFollowUp);
   shareProcs(loop, stuckFor);
 }
 
@@ -162,11 +169,12 @@ function look(time: number, answer: unknown): void {
   if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
   hold.nextLook = time + (time - hold.lastWait) * SHARE;
   const isAlone = started.count <= 1 && !hasMoreMachinesThanProcs() && !isAnyUnstarted();
-  // Node does not list a timer that is not referenced.
-  const mayHaveTimers = hasOwnWakeSources() || time - hold.since >= LAST_RESORT_MS;
+  // Node does not list a timer that is not referenced, or all input.
+  const mayHaveMore =
+    hasOwnWakeSources() || isAnyResumable() || time - hold.since >= LAST_RESORT_MS;
   if (
     isAlone &&
-    !mayHaveTimers &&
+    !mayHaveMore &&
     bellOf(self) <= Bell.Rung &&
     process.getActiveResourcesInfo().length === 0
   )
@@ -191,8 +199,15 @@ export function watchPolls(start = startQueued): void {
     isYieldDue = false;
     return wasDue;
   };
+  const isStuck = (): boolean => {
+    if (!hold.mustYield) return false;
+    hold.mustYield = false;
+    if (hold.progress !== presentProgress()) return false;
+    yieldedAt = now();
+    return true;
+  };
   Object.defineProperty(globalThis, YIELD, {
-    value: { isDue, turn: nextTurn },
+    value: { isDue, isStuck, turn: nextTurn },
     configurable: true,
   });
 }

@@ -11,6 +11,7 @@ import { lookAtConstants, noteConstants } from "../ship/changes";
 import { reportCoverage } from "../ship/coverage";
 import { NotLoaded } from "../ship/load";
 import type { AnyFunction } from "../ship/rebuild";
+import { resuming } from "../ship/resumable";
 import { lastReading } from "../thread/budget";
 import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
@@ -243,7 +244,7 @@ function call(g: number, mayMove: boolean): Start {
   }
   enter();
   try {
-    fn = readFunction(valueCell(g), watches);
+    fn = resuming(readFunction(valueCell(g), watches));
     args = readArguments(g);
     if (recorder !== undefined) fn = recorder(fn);
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));

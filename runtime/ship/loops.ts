@@ -9,7 +9,9 @@ import { ATTACHED, IS_REGISTERED } from "../syntax/attachments";
 import { vitePath } from "../syntax/files";
 import type { Edit, FreeVariable, Syntax } from "../syntax/function";
 import { waitingNamesAt, waitsFrom } from "../syntax/imported-waits";
-import { gatesIn, importedNames, mayHold, pollingIn } from "../syntax/polling";
+import { covers } from "../syntax/parse";
+import { importedNames, mayHold, pollingIn } from "../syntax/polling";
+import { editsOf, type Wrap } from "../syntax/resumable";
 import { findVariable } from "../syntax/tree";
 import { awaitedAssignment } from "../syntax/waiting";
 import { warnOfStaleCapture } from "./advice";
@@ -39,20 +41,24 @@ function namesFromElsewhere(script: Script): readonly string[] {
   );
 }
 
-/** For a function that is copied: the edits that let its loops yield, and what its Code says of them. */
+/** For a function that is copied: what its Code says of its loops, and the edits that let them yield. */
 export function pollingOfCopy(
   script: Script,
   location: Location,
   syntax: Syntax,
-): [Edit[], Pick<Code, "polls" | "pollers">] {
-  if (script.tree === undefined) return [[], {}];
+): [Pick<Code, "polls" | "pollers">, gates: Edit[], resumable?: Edit[] | undefined] {
+  if (script.tree === undefined) return [{}, []];
   const polling = pollingIn(script.tree, () => namesFromElsewhere(script), true);
-  const gates = gatesIn(polling, location).filter(
-    (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
-  );
+  const editsWith = (own: readonly Wrap[]): Edit[] =>
+    editsOf([...own, ...polling.gates], location).filter(
+      (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
+    );
+  const [, resumable] =
+    [...polling.resumable].find(([fn]) => covers(fn, location) && covers(location, fn)) ?? [];
   if (polling.hasWaits) store(Region.Polling, 1);
   const polls = pollsIf(mayHold(polling, location));
-  return [gates, polls.polls ? { ...polls, pollers: polling.names } : {}];
+  const said = polls.polls ? { ...polls, pollers: polling.names } : {};
+  return [said, editsWith([]), resumable && editsWith(resumable)];
 }
 
 /** For a function that each thread imports from one of the program's modules. */

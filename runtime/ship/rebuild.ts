@@ -5,7 +5,9 @@ import { runInThisContext, Script } from "node:vm";
 import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
 import { urlOf } from "../syntax/files";
+import { RESUME } from "../syntax/resumable";
 import type { Code } from "./code";
+import { allowResuming, setResumable } from "./resumable";
 import { mappedFileName } from "./stacks";
 
 export type AnyFunction = (...args: unknown[]) => unknown;
@@ -40,6 +42,7 @@ function compileInSandbox(code: Code, before: string, after: string): Unit {
 
 function compile(at: number): Unit {
   const code = readJson<Code>(at);
+  if (code.text.includes(RESUME)) allowResuming();
   const names = code.variables.map(({ name }) => name);
   const cases = names.map((name, index) => `case ${index}:${name}=$gortValue;break;`);
   // The inspector does not show a function expression's own name to the closures inside it.
@@ -67,7 +70,22 @@ function compile(at: number): Unit {
 export function instantiate(at: number): Instance {
   const unit = units.get(at) ?? compile(at);
   if (unit.instances++ === 0) units.set(at, unit);
-  return unit.factory();
+  const { resumable } = readJson<Code>(at);
+  return resumable ? paired(unit.factory(), instantiate(resumable)) : unit.factory();
+}
+
+/** The function, and beside it its generator, with the same values in their variables. */
+function paired([set, make]: Instance, [setOther, makeOther]: Instance): Instance {
+  const setBoth = (index: number, value: unknown): void => {
+    set(index, value);
+    setOther(index, value);
+  };
+  const makeBoth = (): unknown => {
+    const fn = make() as object;
+    setResumable(fn, makeOther());
+    return fn;
+  };
+  return [setBoth, makeBoth];
 }
 
 export function finish([, make]: Instance, code: Code): AnyFunction {
@@ -93,7 +111,7 @@ export function unitOfSource(source: string): number {
 
 /** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
 export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
-  return [...units.values()].find(({ source, options }) => {
+  const fitting = [...units.values()].filter(({ source, options }) => {
     if (
       options.filename !== frame.getScriptNameOrSourceURL() ||
       source.length <= frame.getPosition()
@@ -105,5 +123,12 @@ export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
       options.lineOffset + lines.length === frame.getLineNumber() &&
       column + 1 === frame.getColumnNumber()
     );
-  })?.source;
+  });
+  // A function and its generator begin at one place.
+  const isHashed = ({ source }: Unit): boolean =>
+    (require("node:crypto") as typeof import("node:crypto"))
+      .createHash("sha256")
+      .update(source)
+      .digest("hex") === frame.getScriptHash();
+  return ((fitting.length > 1 && fitting.find(isHashed)) || fitting[0])?.source;
 }

@@ -291,6 +291,7 @@ function siteOf(
   syntax: Syntax,
   { captures, stable, uniform }: Pick<Site, "captures" | "stable" | "uniform">,
   isOpen: (variable: FreeVariable) => boolean,
+  resumableText?: string,
 ): Site {
   const variables = captures.map(({ variable }) => ({
     name: variable.name,
@@ -300,8 +301,10 @@ function siteOf(
   // A class may have methods that the goroutine never calls, so its writes are refused as they happen.
   const copied =
     syntax.form === "class" ? [] : captures.flatMap((each) => (each.fixed ? [] : [each.variable]));
+  const code: Code = { ...label, form: syntax.form, variables };
+  const resumable = resumableText && storeJson({ ...code, text: resumableText });
   return {
-    code: storeJson({ ...label, form: syntax.form, variables } satisfies Code),
+    code: storeJson(resumable ? { ...code, resumable } : code),
     captures,
     stable,
     uniform: stable && uniform,
@@ -328,7 +331,7 @@ export function createSite(name: string, written: string, origin: Origin): Site 
   const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
   const syntax = checkedSyntax(text);
   const built = new SiteBuilder(syntax, origin);
-  const [gates, polling] = pollingOfCopy(script, location, syntax);
+  const [polling, gates, resumable] = pollingOfCopy(script, location, syntax);
   const label = {
     ...polling,
     name,
@@ -337,7 +340,7 @@ export function createSite(name: string, written: string, origin: Origin): Site 
     column: location.column,
     map: script.map,
     strict: script.info.isModule || (script.tree?.scopeAround(location).isStrict ?? true),
-    text: applyEdits(text, [...gates, ...built.edits]),
+    text: applyEdits(text, [...built.edits, ...gates]),
   };
   // A library may change the options that a constant is made from, and nothing else sees that copy.
   const isOpen = (variable: FreeVariable): boolean =>
@@ -355,7 +358,13 @@ export function createSite(name: string, written: string, origin: Origin): Site 
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];
   return {
-    ...siteOf(label, syntax, built, isOpen),
+    ...siteOf(
+      label,
+      syntax,
+      built,
+      isOpen,
+      resumable && applyEdits(text, [...built.edits, ...resumable]),
+    ),
     decoratedBy: decorators.flatMap((each) => homeOf(script.file, each) ?? []),
   };
 }

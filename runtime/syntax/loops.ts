@@ -4,7 +4,7 @@
 import { childrenOf, covers, keyName, type Node } from "./parse";
 import { chainOf, isFunction, type Tree, unwrap } from "./tree";
 
-/** The global, on gort's own threads, that a loop in an async function yields through. */
+/** The global, on gort's own threads, that a loop in a copied function yields through. */
 export const YIELD = "$gortYield";
 
 export type Loop = Node & { type: "WhileStatement" | "DoWhileStatement" | "ForStatement" };
@@ -183,6 +183,10 @@ class Reading {
 
   private isHarmless(call: Node): boolean {
     if (this.callsGlobal(call, PURE) || this.callsGlobal(call, CLOCK)) return true;
+    // What a loop returns is worked out once, on the way out.
+    const isReturned = (node: Node): boolean =>
+      node.type === "ReturnStatement" && covers(this.region, node);
+    if (isLoop(this.region) && [...this.tree.above(call)].some(isReturned)) return true;
     return pathOf(call).includes(YIELD) || this.tree.parents.get(call)?.type === "ThrowStatement";
   }
 
@@ -305,11 +309,18 @@ class Reading {
   }
 }
 
+/** A yield of the program's own, and not of a gate. */
+function isYield(node: Node): boolean {
+  return (
+    node.type === "YieldExpression" && !(node.argument && pathOf(node.argument).includes(YIELD))
+  );
+}
+
 /** Where a loop does no work, a throw is only what ends a wait that has taken too long. */
 function leaves(node: Node, loop: Loop, tree: Tree, works: boolean): boolean {
   if (node.type === "ThrowStatement") return works;
   if (node.type !== "BreakStatement" && node.type !== "ContinueStatement")
-    return node.type === "ReturnStatement" || node.type === "YieldExpression";
+    return node.type === "ReturnStatement" || isYield(node);
   const { label } = node;
   if (!label && node.type === "ContinueStatement") return false;
   const target = [...tree.above(node)].find((each) =>
@@ -342,7 +353,7 @@ export function waitOf(
   const bars = guards.map((each) => reading.barOf(each));
   const on = bars.reduce((all, bar) => all | bar);
   if (bars.includes(On.Nothing) || (seen !== undefined && (on & On.SeenPoll) === 0)) {
-    const isIdle = seen && !reading.works && !exits.some(({ type }) => type === "YieldExpression");
+    const isIdle = seen && !reading.works && !exits.some(isYield);
     return isIdle ? { works: false, isSure: false, mayEnd: true } : undefined;
   }
   return { works: reading.works, isSure: (on & On.SureAnswer) !== 0 };

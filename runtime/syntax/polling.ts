@@ -1,7 +1,6 @@
 // What can be told before it runs of code that may wait by polling. It only chooses a goroutine's thread,
-// and gives an async function's loop a way to yield. Whether a loop waits is seen as it runs.
+// and gives a copied function's loop a way to yield. Whether a loop waits is seen as it runs.
 
-import type { Edit } from "./function";
 import {
   calleeName,
   isLoop,
@@ -12,23 +11,21 @@ import {
   passesPollOn,
   type Wait,
   waitOf,
-  YIELD,
 } from "./loops";
 import { covers, keyName, type Node, type Span } from "./parse";
+import { asAwaiting, asGenerator, callsOf, canResume, type Wrap, type Written } from "./resumable";
 import { chainOf, isFunction, type Tree } from "./tree";
-
-const GATE = `globalThis.${YIELD}?.isDue()&&await globalThis.${YIELD}.turn();`;
 
 /** A module without any of these is not parsed to look for such a loop, which is then seen only as it runs. */
 const MAY_POLL = new RegExp(
   String.raw`\b(${POLL_NAMES.join("|")}|compareExchange)\)?\(|\bwhile\s*\(.*\)\s*\{?\s*(;|\}|\/[*/].*\s*\}|continue|\w+\+\+;?\s*[;}])`,
 );
 
-type Written = Node & { body: Node; async: boolean; id?: Node | null };
-
 interface Polling {
-  /** The loops that can yield. */
-  readonly gated: readonly Loop[];
+  /** What lets async functions yield. */
+  readonly gates: readonly Wrap[];
+  /** By plain function that may do nothing but wait: what makes a generator of it. */
+  readonly resumable: ReadonlyMap<Node, readonly Wrap[]>;
   /** The functions that may keep their thread while they wait, and the names by which they are called. */
   readonly holders: ReadonlySet<Node>;
   readonly names: readonly string[];
@@ -36,7 +33,13 @@ interface Polling {
   readonly hasWaits: boolean;
 }
 
-const NONE: Polling = { gated: [], holders: new Set(), names: [], hasWaits: false };
+const NONE: Polling = {
+  gates: [],
+  resumable: new Map(),
+  holders: new Set(),
+  names: [],
+  hasWaits: false,
+};
 const known = new WeakMap<Tree, Polling>();
 
 export function mayPoll(text: string): boolean {
@@ -84,6 +87,32 @@ function waitOnMap(tree: Tree, loop: Loop): Wait | undefined {
   return wait?.works ? undefined : wait;
 }
 
+/** `names` gains those of the plain functions that have gated loops, or that call such a function. */
+function yieldingOf(
+  tree: Tree,
+  gated: ReadonlyMap<Written, Loop[]>,
+  names: Set<string | undefined>,
+): Pick<Polling, "gates" | "resumable"> {
+  const plain = new Map<Written, Loop[]>();
+  for (let size = -1; size !== plain.size; ) {
+    size = plain.size;
+    for (const [fn, loops] of gated) {
+      if (plain.has(fn) || loops.length + callsOf(tree, fn, names).length === 0) continue;
+      if (!canResume(tree, fn, nameOf(fn, tree))) continue;
+      plain.set(fn, loops);
+      names.add(nameOf(fn, tree));
+    }
+  }
+  return {
+    gates: [...gated].flatMap(([fn, loops]) =>
+      fn.async ? asAwaiting(loops, callsOf(tree, fn, names)) : [],
+    ),
+    resumable: new Map(
+      [...plain].map(([fn, loops]) => [fn, asGenerator(fn, loops, callsOf(tree, fn, names))]),
+    ),
+  };
+}
+
 function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boolean): Polling {
   const all = [...tree.parents.keys()];
   if (names.size === 0 && !all.some(isLoop)) return NONE;
@@ -97,18 +126,20 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
       .flatMap((fn) => nameOf(fn, tree) ?? []),
   );
   const isPoller = (call: Node): boolean => predicates.has(calleeName(call) as string);
-  const [gated, holders] = [[] as Loop[], new Set<Written>()];
-  let isOnAtomics = false;
+  const holders = new Set<Written>();
+  const gated = new Map(functions.map((fn): [Written, Loop[]] => [fn, []]));
+  const waiting = new Set(names);
+  let hasWaits = false;
   for (const [fn, nodes] of bodies) {
     for (const loop of nodes.filter(isLoop)) {
       const isPaused = ownNodes(loop).some(({ type }) => /^(Await|Yield)Expression$/.test(type));
       const wait = isPaused
         ? undefined
         : (waitOf(tree, loop, undefined, isPoller) ?? waitOnMap(tree, loop));
-      isOnAtomics ||= !isPaused && waitOf(tree, loop, undefined, isAtomics) !== undefined;
+      hasWaits ||= !isPaused && (wait ?? waitOf(tree, loop, undefined, isAtomics)) !== undefined;
       if (wait === undefined) continue;
-      if (fn.async && isCopied) gated.push(loop);
-      if (wait.works || !gated.includes(loop)) holders.add(fn);
+      if (isCopied && (fn.async || !wait.works)) gated.get(fn)?.push(loop);
+      if (wait.works || !(isCopied && fn.async)) holders.add(fn);
     }
   }
   for (let size = -1; size !== holders.size; ) {
@@ -118,8 +149,9 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
     for (const [fn, nodes] of bodies)
       if (nodes.some((node) => names.has(calleeName(node)))) holders.add(fn);
   }
-  const hasWaits = isOnAtomics || gated.length > 0 || holders.size > 0;
-  return { gated, holders, names: [...names] as string[], hasWaits };
+  hasWaits ||= holders.size > 0;
+  const yielding = isCopied && hasWaits ? yieldingOf(tree, gated, waiting) : NONE;
+  return { ...yielding, holders, names: [...names] as string[], hasWaits };
 }
 
 /**
@@ -133,17 +165,6 @@ export function pollingIn(tree: Tree, given: () => readonly string[], isCopied: 
     known.set(tree, isWorthALook ? findPolling(tree, new Set(names), isCopied) : NONE);
   }
   return known.get(tree) as Polling;
-}
-
-/** For the function at `span`, and those inside it. Offsets count from its start. */
-export function gatesIn({ gated }: Polling, span: Span): Edit[] {
-  const at = (offset: number, text: string): Edit => {
-    const start = offset - span.start;
-    return { start, end: start, text };
-  };
-  return gated
-    .filter((loop) => covers(span, loop))
-    .flatMap(({ body }) => [at(body.start, `{${GATE}`), at(body.end, "}")]);
 }
 
 export function mayHold({ holders }: Polling, span: Span): boolean {

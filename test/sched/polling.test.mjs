@@ -115,6 +115,18 @@ test("a loop that works while only its own timer can end it is interrupted, and 
   expect(stderr).toMatch(/GORT_THREAD_HELD.*works in a loop.*main\.mjs:4.*gosched/);
 });
 
+test("timers and immediates that run inside a loop get their arguments", async () => {
+  const source = `console.log(String(await go(() => {
+      const got = chan(2), send = (value) => got.trySend(value);
+      const waiter = { next() { for (;;) { const one = got.tryRecv(); if (one) return one.value; } } };
+      setImmediate(send, "immediate");
+      const first = waiter.next();
+      setTimeout(send, 1, "timer");
+      return [first, waiter.next()];
+    })));`;
+  expect(await outputOf(source, { limit })).toBe("immediate,timer");
+});
+
 test("loops that follow an await end, though nothing in them has the name of a poll", async () => {
   const source = `const [map, state] = [new SharedMap(), shared({ turn: 0 })];
     function waitKey(key) { while (!map.has(key)) { /* spin */ } }
@@ -134,8 +146,8 @@ test.each([
     /^ended\n$/,
   ],
   [
-    "for its own input says that it may never end",
-    "readFile('main.mjs').then(() => quit.close()); while (!quit.tryRecv());",
+    "in a method, for its own input, says that it may never end",
+    "readFile('main.mjs').then(() => quit.close()); ({ wait() { while (!quit.tryRecv()); } }).wait();",
     /^$/,
   ],
 ])("a loop %s", async (_, body, printed) => {
@@ -154,14 +166,18 @@ describe("a loop in an imported module", () => {
   };
 
   test("warns, and names both goroutines", async () => {
-    const source = `import { spin } from "./spin.mjs";
+    const source = `import { spin } from "./spin.mjs"; import { threadId } from "node:worker_threads";
       process.on("warning", ({ message }) => { console.log(message); process.exit(); });
-      const [quit, asleep] = [chan(1), chan()];
+      const [quit, asleep, started, homes] = [chan(1), chan(), chan(), chan(1)];
       gomaxprocs(1);
-      go(async function poller() { await asleep.recv(); spin(quit); });
-      await go(async function stopper() { await asleep.send(); await sleep(50); await quit.send(); });`;
-    const { stdout } = await program(source, { files, limit });
-    expect(stdout).toMatch(/^GORT_THREAD_HELD: The goroutine poller .*spin\.mjs:1.* from stopper/);
+      go(async function poller() { homes.trySend(threadId); await asleep.recv(); spin(quit, started); });
+      // It is started until it is on the poller's thread.
+      async function stopper(home) { if (threadId !== home) return sleep(10); await asleep.send(); await started.recv(); await quit.send(); process.exit(); }
+      for (const home = await homes.recv(); ; ) await go(stopper, home);`;
+    const { stdout, stderr } = await program(source, { files, limit });
+    expect(stdout, stderr).toMatch(
+      /^GORT_THREAD_HELD: The goroutine poller .*spin\.mjs:1.* from stopper/,
+    );
   });
 
   test("lets a goroutine start that waited for the same slow module", async () => {
