@@ -7,6 +7,8 @@ import type { Code } from "../ship/code";
 import { settledOf } from "../ship/kept";
 import { linkTo } from "../ship/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
+import { allowResuming } from "../ship/resumable";
+import { followed } from "../ship/twins";
 import { originals } from "../thread/inline-hooks";
 import { Extra } from "./format";
 import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
@@ -36,6 +38,12 @@ interface Met {
   readonly instance: Instance | undefined;
 }
 
+function instanceOf(at: number, code: Code): Instance {
+  if (!code.polls) return instantiate(at);
+  allowResuming();
+  return followed(instantiate(at), code);
+}
+
 export class FunctionDecoder {
   private readonly met: Met[] = [];
 
@@ -53,7 +61,7 @@ export class FunctionDecoder {
     const inheritsStatics = this.decoder.value();
     const closure = new Closure(at, [], true, undefined);
     let fn = number > 0 ? classNumbered(number, version) : originals?.find(number);
-    const instance = fn === undefined ? instantiate(at) : variablesOf(fn);
+    const instance = fn === undefined ? instanceOf(at, code) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
       if (early) this.assign(closure, instance, index, this.decoder.value());
     });

@@ -44,10 +44,8 @@ function say(
   else advise("GORT_THREAD_HELD", place, text);
 }
 
-export function awaitsInput(): boolean {
-  return process
-    .getActiveResourcesInfo()
-    .some((kind) => kind !== "Timeout" && kind !== "Immediate");
+export function awaitsInput(pending: string[] = process.getActiveResourcesInfo()): boolean {
+  return pending.some((kind) => kind !== "Timeout" && kind !== "Immediate");
 }
 
 /** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */
@@ -57,7 +55,9 @@ export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
   const areAllParked =
     waiterCount() >= others && bellOf(self) <= Bell.Rung && !pending.includes("Timeout");
   const isKept =
-    hasServedAll === undefined ? others > 0 && !areAllParked : !hasServedAll || awaitsInput();
+    hasServedAll === undefined
+      ? others > 0 && !areAllParked
+      : !hasServedAll || awaitsInput(pending);
   if (!isKept) return;
   say(
     "held",

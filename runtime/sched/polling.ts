@@ -56,8 +56,8 @@ export class Hold {
   lastWait: number;
   nextLook = 0;
   hasTriedPromises = false;
-  /** Whether a loop in a plain function is to yield, in case it waits for what cannot run inside it. */
-  mustYield = false;
+  /** A loop that is to yield if it is in a twin, in case it waits for what cannot run inside it. */
+  mustYield: WaitingLoop | undefined;
   nextWarning: number;
   /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
   hasServedAll: boolean | undefined;
@@ -143,7 +143,9 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   else if (isDue && !loop.works) runPromisesOnce();
   if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
   const isFollowUp = hold.since - yieldedAt < WORK_MS && awaitsInput();
-  hold.mustYield = isDue && !loop.works && (stuckFor >= WORK_MS || isFollowUp);
+  const isStuck =
+    stuckFor >= WORK_MS && (!loop.works || awaitsInput() || hold.hasServedAll === false);
+  hold.mustYield = isDue && (isStuck || isFollowUp) ? loop : undefined;
   shareProcs(loop, stuckFor);
 }
 
@@ -200,9 +202,11 @@ export function watchPolls(start = startQueued): void {
     return wasDue;
   };
   const isStuck = (): boolean => {
-    if (!hold.mustYield) return false;
-    hold.mustYield = false;
+    const loop = hold.mustYield;
+    if (loop === undefined) return false;
+    hold.mustYield = undefined;
     if (hold.progress !== presentProgress()) return false;
+    if (loop.works) warnOfInterruptedWork();
     yieldedAt = now();
     return true;
   };

@@ -42,6 +42,7 @@ import {
 import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart, uncountStart } from "./placement";
 import { GLOBAL_QUEUE, pushBack } from "./queues";
+import { mayPoll } from "./reserved";
 import { awaitRoom, fill, hasParcels } from "./room";
 import { runSetUps } from "./set-ups";
 import { beginTiming, endTiming } from "./timing";
@@ -244,7 +245,8 @@ function call(g: number, mayMove: boolean): Start {
   }
   enter();
   try {
-    fn = resuming(readFunction(valueCell(g), watches));
+    fn = readFunction(valueCell(g), watches);
+    if (mayPoll(labelOf(g))) fn = resuming(fn);
     args = readArguments(g);
     if (recorder !== undefined) fn = recorder(fn);
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));

@@ -29,8 +29,6 @@ export interface Code extends Label {
   readonly strict: boolean;
   /** If it polls: the names of the functions around it that do, for the closures inside it. */
   readonly pollers?: readonly string[];
-  /** The Code of the same function as a generator. See syntax/resumable.ts. */
-  readonly resumable?: number | undefined;
   readonly variables: readonly {
     readonly name: string;
     /** As in FreeVariable. */

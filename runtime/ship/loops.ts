@@ -9,10 +9,10 @@ import { ATTACHED, IS_REGISTERED } from "../syntax/attachments";
 import { vitePath } from "../syntax/files";
 import type { Edit, FreeVariable, Syntax } from "../syntax/function";
 import { waitingNamesAt, waitsFrom } from "../syntax/imported-waits";
-import { covers } from "../syntax/parse";
-import { importedNames, mayHold, pollingIn } from "../syntax/polling";
-import { editsOf, type Wrap } from "../syntax/resumable";
-import { findVariable } from "../syntax/tree";
+import { RESUME } from "../syntax/loops";
+import { importedNames, mayHold, type Polling, pollingIn } from "../syntax/polling";
+import { gatesIn } from "../syntax/resumable";
+import { findVariable, type Tree } from "../syntax/tree";
 import { awaitedAssignment } from "../syntax/waiting";
 import { warnOfStaleCapture } from "./advice";
 import type { Code, Label } from "./code";
@@ -41,24 +41,28 @@ function namesFromElsewhere(script: Script): readonly string[] {
   );
 }
 
+/** For a script that has a tree. */
+export function pollingOfScript(script: Script, isCopied: boolean): Polling {
+  return pollingIn(script.tree as Tree, () => namesFromElsewhere(script), isCopied);
+}
+
 /** For a function that is copied: what its Code says of its loops, and the edits that let them yield. */
 export function pollingOfCopy(
   script: Script,
   location: Location,
   syntax: Syntax,
-): [Pick<Code, "polls" | "pollers">, gates: Edit[], resumable?: Edit[] | undefined] {
+): [Pick<Code, "polls" | "pollers">, gates: Edit[]] {
   if (script.tree === undefined) return [{}, []];
-  const polling = pollingIn(script.tree, () => namesFromElsewhere(script), true);
-  const editsWith = (own: readonly Wrap[]): Edit[] =>
-    editsOf([...own, ...polling.gates], location).filter(
-      (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
-    );
-  const [, resumable] =
-    [...polling.resumable].find(([fn]) => covers(fn, location) && covers(location, fn)) ?? [];
+  const polling = pollingOfScript(script, true);
+  const gates = gatesIn(script.tree, polling, location).filter(
+    (edit) => !syntax.edits.some(({ start, end }) => start < edit.start && edit.end < end),
+  );
   if (polling.hasWaits) store(Region.Polling, 1);
-  const polls = pollsIf(mayHold(polling, location));
-  const said = polls.polls ? { ...polls, pollers: polling.names } : {};
-  return [said, editsWith([]), resumable && editsWith(resumable)];
+  // A closure in a copy may have been given its gates already.
+  const polls = pollsIf(
+    mayHold(polling, location) || script.tree.textOf(location).includes(RESUME),
+  );
+  return [polls.polls ? { ...polls, pollers: polling.names } : {}, gates];
 }
 
 /** For a function that each thread imports from one of the program's modules. */

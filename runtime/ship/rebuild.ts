@@ -5,9 +5,7 @@ import { runInThisContext, Script } from "node:vm";
 import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
 import { urlOf } from "../syntax/files";
-import { RESUME } from "../syntax/resumable";
 import type { Code } from "./code";
-import { allowResuming, setResumable } from "./resumable";
 import { mappedFileName } from "./stacks";
 
 export type AnyFunction = (...args: unknown[]) => unknown;
@@ -18,7 +16,7 @@ interface Unit {
   readonly factory: () => Instance;
   instances: number;
   readonly source: string;
-  readonly options: { filename: string; lineOffset: number; columnOffset: number };
+  readonly filename: string;
 }
 
 const MARK = "/*gort unit ";
@@ -37,12 +35,11 @@ function compileInSandbox(code: Code, before: string, after: string): Unit {
   const padding = "\n".repeat(code.line) + " ".repeat(code.column);
   const source = `${before}${padding}${after}\n//# sourceURL=${filename}`;
   const factory = Reflect.get(globalThis, "eval")(source);
-  return { factory, instances: 0, source, options: { filename, lineOffset: 0, columnOffset: 0 } };
+  return { factory, instances: 0, source, filename };
 }
 
 function compile(at: number): Unit {
   const code = readJson<Code>(at);
-  if (code.text.includes(RESUME)) allowResuming();
   const names = code.variables.map(({ name }) => name);
   const cases = names.map((name, index) => `case ${index}:${name}=$gortValue;break;`);
   // The inspector does not show a function expression's own name to the closures inside it.
@@ -63,29 +60,14 @@ function compile(at: number): Unit {
     columnOffset: code.column - before.length,
   };
   const factory = new Script(source, options).runInThisContext();
-  return { factory, instances: 0, source, options };
+  return { factory, instances: 0, source, filename: options.filename };
 }
 
 /** A fresh set of variables for the Code at `at`. Set the early ones, then call `finish`. */
 export function instantiate(at: number): Instance {
   const unit = units.get(at) ?? compile(at);
   if (unit.instances++ === 0) units.set(at, unit);
-  const { resumable } = readJson<Code>(at);
-  return resumable ? paired(unit.factory(), instantiate(resumable)) : unit.factory();
-}
-
-/** The function, and beside it its generator, with the same values in their variables. */
-function paired([set, make]: Instance, [setOther, makeOther]: Instance): Instance {
-  const setBoth = (index: number, value: unknown): void => {
-    set(index, value);
-    setOther(index, value);
-  };
-  const makeBoth = (): unknown => {
-    const fn = make() as object;
-    setResumable(fn, makeOther());
-    return fn;
-  };
-  return [setBoth, makeBoth];
+  return unit.factory();
 }
 
 export function finish([, make]: Instance, code: Code): AnyFunction {
@@ -111,24 +93,9 @@ export function unitOfSource(source: string): number {
 
 /** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
 export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
-  const fitting = [...units.values()].filter(({ source, options }) => {
-    if (
-      options.filename !== frame.getScriptNameOrSourceURL() ||
-      source.length <= frame.getPosition()
-    )
-      return false;
-    const lines = source.slice(0, frame.getPosition()).split(/\r\n|[\n\r\u2028\u2029]/);
-    const column = (lines.length === 1 ? options.columnOffset : 0) + (lines.at(-1)?.length ?? 0);
-    return (
-      options.lineOffset + lines.length === frame.getLineNumber() &&
-      column + 1 === frame.getColumnNumber()
-    );
-  });
-  // A function and its generator begin at one place.
-  const isHashed = ({ source }: Unit): boolean =>
-    (require("node:crypto") as typeof import("node:crypto"))
-      .createHash("sha256")
-      .update(source)
-      .digest("hex") === frame.getScriptHash();
-  return ((fitting.length > 1 && fitting.find(isHashed)) || fitting[0])?.source;
+  const { createHash } = require("node:crypto") as typeof import("node:crypto");
+  const isOfFrame = ({ source, filename }: Unit): boolean =>
+    filename === frame.getScriptNameOrSourceURL() &&
+    createHash("sha256").update(source).digest("hex") === frame.getScriptHash();
+  return [...units.values()].find(isOfFrame)?.source;
 }

@@ -59,7 +59,10 @@ export function entryFile(): string | undefined {
 
 function isSpawner(path: string): boolean {
   if (!spawners.has(path)) {
-    const source = attempt(() => readFileSync(path, "latin1")) ?? "";
+    const bytes = attempt(() => readFileSync(path));
+    // A library may be megabytes long, and bytes are far quicker to search than text.
+    const source =
+      bytes?.includes("gort") || !isInPackage(path) ? `${bytes?.toString("latin1")}` : "";
     spawners.set(path, (!isInPackage(path) || /["']gort["']/.test(source)) && maySpawn(source));
   }
   return spawners.get(path) as boolean;

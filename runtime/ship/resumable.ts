@@ -1,64 +1,106 @@
-// Runs the generator that stands for a plain function which may wait by polling (syntax/resumable.ts). It runs
-// straight through, as the function would, unless sched/polling.ts finds that it has waited for long.
+// The calls that the edits of syntax/resumable.ts make. A function's twin runs straight through, as the function
+// would, unless sched/polling.ts finds that it has waited for long.
 
-import { RESUME } from "../syntax/resumable";
+import { RESUME } from "../syntax/loops";
+import type { AnyFunction } from "./rebuild";
+import { type Form, formOf, twinOf } from "./twins";
 
-type Plain = (...args: unknown[]) => unknown;
 type Steps = Generator<unknown, unknown>;
-type Resumable = (...args: unknown[]) => Steps;
 
-/** A result is in an array, so that one that is a promise is not awaited. */
-type Outcome = [unknown] | Promise<[unknown]>;
+/**
+ * A twin is slower to call than its function, and slow to make. So a function that recurses, or that is a new
+ * closure each time, runs as it is written after this many such calls in which it has not had to yield.
+ */
+const MOST_IDLE_CALLS = 100;
 
-let forms: WeakMap<object, Resumable> | undefined;
-let outcome: Outcome | undefined;
+/** What a twin gives while it waits. The result is in an array, so that one that is a promise is not awaited. */
+class Waiting {
+  readonly #rest: Promise<[unknown]>;
 
-async function finish(steps: Steps, step: IteratorResult<unknown>): Promise<[unknown]> {
-  for (; !step.done; step = steps.next()) await step.value;
+  constructor(rest: Promise<[unknown]>) {
+    this.#rest = rest;
+  }
+
+  /** Unlike `instanceof`, it sets off no trap of a proxy. */
+  static restOf(value: unknown): Promise<[unknown]> | undefined {
+    return typeof value === "object" && value !== null && #rest in value ? value.#rest : undefined;
+  }
+}
+
+const standIns = new WeakMap<object, AnyFunction>();
+let isAllowed = false;
+let given: unknown;
+
+async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[unknown]> {
+  let step = first;
+  while (!step.done)
+    step = await (step.value as Promise<unknown>).then(
+      (value) => steps.next(value),
+      (error) => steps.throw(error),
+    );
   return [step.value];
 }
 
-const calls = {
-  of: (fn: Plain): Resumable =>
-    forms?.get(fn) ??
-    // biome-ignore lint/correctness/useYield: it stands in for one that may yield
-    function* (...args) {
-      return fn(...args);
-    },
-  /** Returns whether `take` will give a promise. */
-  begin(steps: Steps): boolean {
-    const step = steps.next();
-    outcome = step.done ? [step.value] : finish(steps, step);
-    return !step.done;
-  },
-  take(): Outcome {
-    const taken = outcome as Outcome;
-    outcome = undefined;
-    return taken;
-  },
-  first: ([value]: [unknown]): unknown => value,
-};
-
-/** For a thread that is about to compile text with such edits. */
-export function allowResuming(): void {
-  Object.defineProperty(globalThis, RESUME, { value: calls, configurable: true });
+function driving(twin: AnyFunction, fn: AnyFunction, form: Form): AnyFunction {
+  return function (this: unknown, ...args) {
+    if (form.running > 0 && form.idleCalls++ >= MOST_IDLE_CALLS) return fn.apply(this, args);
+    form.running++;
+    try {
+      const steps = twin.apply(this, args) as Steps;
+      const step = steps.next();
+      if (step.done) return step.value;
+      form.idleCalls = 0;
+      return new Waiting(finish(steps, step));
+    } finally {
+      form.running--;
+    }
+  };
 }
 
-export function setResumable(fn: object, form: unknown): void {
-  forms ??= new WeakMap();
-  forms.set(fn, form as Resumable);
+function standInFor(fn: AnyFunction): AnyFunction {
+  const form = formOf(fn);
+  const twin = form && twinOf(fn, form, () => form.idleCalls++ < MOST_IDLE_CALLS);
+  const standIn = twin && form.isGenerator ? driving(twin, fn, form) : (twin ?? fn);
+  standIns.set(fn, standIn);
+  return standIn;
+}
+
+function take(): unknown {
+  const taken = given;
+  given = undefined;
+  return taken;
+}
+
+const calls = {
+  of: (fn: AnyFunction): AnyFunction =>
+    typeof fn === "function" ? (standIns.get(fn) ?? standInFor(fn)) : fn,
+  on(object: unknown, read: (object: unknown) => AnyFunction): AnyFunction {
+    const method = calls.of(read(object));
+    return typeof method === "function" ? (...args) => Reflect.apply(method, object, args) : method;
+  },
+  waits(value: unknown): boolean {
+    given = value;
+    return Waiting.restOf(value) !== undefined;
+  },
+  rest: (): Promise<[unknown]> | undefined => Waiting.restOf(take()),
+  result: (awaited: [unknown] | false): unknown => (awaited ? awaited[0] : take()),
+};
+
+/** For a thread that is about to run code which may poll. */
+export function allowResuming(): void {
+  if (!isAllowed) Object.defineProperty(globalThis, RESUME, { value: calls, configurable: true });
+  isAllowed = true;
 }
 
 export function isAnyResumable(): boolean {
-  return forms !== undefined;
+  return isAllowed;
 }
 
 /** What to call in place of a goroutine's function. It may give a promise where that gave none. */
-export function resuming(fn: Plain): Plain {
-  const form = forms?.get(fn);
-  if (form === undefined) return fn;
-  return (...args) =>
-    calls.begin(form(...args))
-      ? (calls.take() as Promise<[unknown]>).then(calls.first)
-      : calls.first(calls.take() as [unknown]);
+export function resuming(fn: AnyFunction): AnyFunction {
+  allowResuming();
+  return (...args) => {
+    const result = calls.of(fn)(...args);
+    return Waiting.restOf(result)?.then(calls.result) ?? result;
+  };
 }

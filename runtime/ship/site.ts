@@ -291,7 +291,6 @@ function siteOf(
   syntax: Syntax,
   { captures, stable, uniform }: Pick<Site, "captures" | "stable" | "uniform">,
   isOpen: (variable: FreeVariable) => boolean,
-  resumableText?: string,
 ): Site {
   const variables = captures.map(({ variable }) => ({
     name: variable.name,
@@ -302,9 +301,8 @@ function siteOf(
   const copied =
     syntax.form === "class" ? [] : captures.flatMap((each) => (each.fixed ? [] : [each.variable]));
   const code: Code = { ...label, form: syntax.form, variables };
-  const resumable = resumableText && storeJson({ ...code, text: resumableText });
   return {
-    code: storeJson(resumable ? { ...code, resumable } : code),
+    code: storeJson(code),
     captures,
     stable,
     uniform: stable && uniform,
@@ -331,7 +329,7 @@ export function createSite(name: string, written: string, origin: Origin): Site 
   const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
   const syntax = checkedSyntax(text);
   const built = new SiteBuilder(syntax, origin);
-  const [polling, gates, resumable] = pollingOfCopy(script, location, syntax);
+  const [polling, gates] = pollingOfCopy(script, location, syntax);
   const label = {
     ...polling,
     name,
@@ -358,13 +356,7 @@ export function createSite(name: string, written: string, origin: Origin): Site 
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];
   return {
-    ...siteOf(
-      label,
-      syntax,
-      built,
-      isOpen,
-      resumable && applyEdits(text, [...built.edits, ...resumable]),
-    ),
+    ...siteOf(label, syntax, built, isOpen),
     decoratedBy: decorators.flatMap((each) => homeOf(script.file, each) ?? []),
   };
 }

@@ -6,6 +6,8 @@ import { chainOf, isFunction, type Tree, unwrap } from "./tree";
 
 /** The global, on gort's own threads, that a loop in a copied function yields through. */
 export const YIELD = "$gortYield";
+/** The global that a call of a function which may wait goes through. See ship/resumable.ts. */
+export const RESUME = "$gortResume";
 
 export type Loop = Node & { type: "WhileStatement" | "DoWhileStatement" | "ForStatement" };
 
@@ -309,11 +311,11 @@ class Reading {
   }
 }
 
-/** A yield of the program's own, and not of a gate. */
+/** A yield of the program's own, and not of gort's edits. */
 function isYield(node: Node): boolean {
-  return (
-    node.type === "YieldExpression" && !(node.argument && pathOf(node.argument).includes(YIELD))
-  );
+  if (node.type !== "YieldExpression") return false;
+  const names = node.argument ? chainOf(node.argument).names : [];
+  return !names.includes(YIELD) && !names.includes(RESUME);
 }
 
 /** Where a loop does no work, a throw is only what ends a wait that has taken too long. */

@@ -1,5 +1,5 @@
 // What can be told before it runs of code that may wait by polling. It only chooses a goroutine's thread,
-// and gives a copied function's loop a way to yield. Whether a loop waits is seen as it runs.
+// and gives a loop a way to yield. Whether a loop waits is seen as it runs.
 
 import {
   calleeName,
@@ -13,7 +13,6 @@ import {
   waitOf,
 } from "./loops";
 import { covers, keyName, type Node, type Span } from "./parse";
-import { asAwaiting, asGenerator, callsOf, canResume, type Wrap, type Written } from "./resumable";
 import { chainOf, isFunction, type Tree } from "./tree";
 
 /** A module without any of these is not parsed to look for such a loop, which is then seen only as it runs. */
@@ -21,26 +20,20 @@ const MAY_POLL = new RegExp(
   String.raw`\b(${POLL_NAMES.join("|")}|compareExchange)\)?\(|\bwhile\s*\(.*\)\s*\{?\s*(;|\}|\/[*/].*\s*\}|continue|\w+\+\+;?\s*[;}])`,
 );
 
-interface Polling {
-  /** What lets async functions yield. */
-  readonly gates: readonly Wrap[];
-  /** By plain function that may do nothing but wait: what makes a generator of it. */
-  readonly resumable: ReadonlyMap<Node, readonly Wrap[]>;
+export type Written = Node & { body: Node; async: boolean; generator: boolean; id?: Node | null };
+
+export interface Polling {
+  /** For each function, its loops that look like waits. */
+  readonly loops: ReadonlyMap<Written, readonly Loop[]>;
   /** The functions that may keep their thread while they wait, and the names by which they are called. */
-  readonly holders: ReadonlySet<Node>;
+  readonly holders: ReadonlySet<Written>;
   readonly names: readonly string[];
   /** Whether any loop waits, on gort's polls or on `Atomics`. */
   readonly hasWaits: boolean;
 }
 
-const NONE: Polling = {
-  gates: [],
-  resumable: new Map(),
-  holders: new Set(),
-  names: [],
-  hasWaits: false,
-};
-const known = new WeakMap<Tree, Polling>();
+const NONE: Polling = { loops: new Map(), holders: new Set(), names: [], hasWaits: false };
+const known = { copied: new WeakMap<Tree, Polling>(), asWritten: new WeakMap<Tree, Polling>() };
 
 export function mayPoll(text: string): boolean {
   return MAY_POLL.test(text) && /\b(while|for)\b/.test(text);
@@ -87,32 +80,6 @@ function waitOnMap(tree: Tree, loop: Loop): Wait | undefined {
   return wait?.works ? undefined : wait;
 }
 
-/** `names` gains those of the plain functions that have gated loops, or that call such a function. */
-function yieldingOf(
-  tree: Tree,
-  gated: ReadonlyMap<Written, Loop[]>,
-  names: Set<string | undefined>,
-): Pick<Polling, "gates" | "resumable"> {
-  const plain = new Map<Written, Loop[]>();
-  for (let size = -1; size !== plain.size; ) {
-    size = plain.size;
-    for (const [fn, loops] of gated) {
-      if (plain.has(fn) || loops.length + callsOf(tree, fn, names).length === 0) continue;
-      if (!canResume(tree, fn, nameOf(fn, tree))) continue;
-      plain.set(fn, loops);
-      names.add(nameOf(fn, tree));
-    }
-  }
-  return {
-    gates: [...gated].flatMap(([fn, loops]) =>
-      fn.async ? asAwaiting(loops, callsOf(tree, fn, names)) : [],
-    ),
-    resumable: new Map(
-      [...plain].map(([fn, loops]) => [fn, asGenerator(fn, loops, callsOf(tree, fn, names))]),
-    ),
-  };
-}
-
 function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boolean): Polling {
   const all = [...tree.parents.keys()];
   if (names.size === 0 && !all.some(isLoop)) return NONE;
@@ -127,8 +94,7 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
   );
   const isPoller = (call: Node): boolean => predicates.has(calleeName(call) as string);
   const holders = new Set<Written>();
-  const gated = new Map(functions.map((fn): [Written, Loop[]] => [fn, []]));
-  const waiting = new Set(names);
+  const loops = new Map(functions.map((fn): [Written, Loop[]] => [fn, []]));
   let hasWaits = false;
   for (const [fn, nodes] of bodies) {
     for (const loop of nodes.filter(isLoop)) {
@@ -138,7 +104,7 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
         : (waitOf(tree, loop, undefined, isPoller) ?? waitOnMap(tree, loop));
       hasWaits ||= !isPaused && (wait ?? waitOf(tree, loop, undefined, isAtomics)) !== undefined;
       if (wait === undefined) continue;
-      if (isCopied && (fn.async || !wait.works)) gated.get(fn)?.push(loop);
+      loops.get(fn)?.push(loop);
       if (wait.works || !(isCopied && fn.async)) holders.add(fn);
     }
   }
@@ -150,21 +116,21 @@ function findPolling(tree: Tree, names: Set<string | undefined>, isCopied: boole
       if (nodes.some((node) => names.has(calleeName(node)))) holders.add(fn);
   }
   hasWaits ||= holders.size > 0;
-  const yielding = isCopied && hasWaits ? yieldingOf(tree, gated, waiting) : NONE;
-  return { ...yielding, holders, names: [...names] as string[], hasWaits };
+  return hasWaits ? { loops, holders, names: [...names] as string[], hasWaits } : NONE;
 }
 
 /**
- * `given` gives the names of the functions from elsewhere that may wait. Only code that `isCopied` to
- * another thread can be given gates.
+ * `given` gives the names of the functions from elsewhere that may wait. In code that `isCopied` to
+ * another thread, an async function is given gates, and so need not hold its thread.
  */
 export function pollingIn(tree: Tree, given: () => readonly string[], isCopied: boolean): Polling {
-  if (!known.has(tree)) {
+  const answers = isCopied ? known.copied : known.asWritten;
+  if (!answers.has(tree)) {
     const names = given();
     const isWorthALook = isCopied || names.length > 0 || mayPoll(tree.text);
-    known.set(tree, isWorthALook ? findPolling(tree, new Set(names), isCopied) : NONE);
+    answers.set(tree, isWorthALook ? findPolling(tree, new Set(names), isCopied) : NONE);
   }
-  return known.get(tree) as Polling;
+  return answers.get(tree) as Polling;
 }
 
 export function mayHold({ holders }: Polling, span: Span): boolean {

@@ -1,101 +1,117 @@
-// A loop in a plain function cannot give its thread to the event loop, so it would never see the input that it waits
-// for. Such a function is copied as it is, and once more as a generator, which goroutines call in its place.
-// These are the edits; ship/resumable.ts has the calls that they make.
+// The edits that let a waiting loop give its thread to the event loop, so that it sees the input that it waits
+// for. An async function awaits. A plain one has a twin, a generator, which ship/resumable.ts calls in its place.
 
 import type { Edit } from "./function";
-import { type Loop, ownNodes, YIELD } from "./loops";
+import { calleeName, type Loop, ownNodes, RESUME, YIELD } from "./loops";
 import { covers, keyName, type Node, parentsBelow, type Span } from "./parse";
+import type { Polling, Written } from "./polling";
 import type { Tree } from "./tree";
-
-/** The global that the edits reach ship/resumable.ts through. */
-export const RESUME = "$gortResume";
 
 const AT = `globalThis.${RESUME}`;
 const GATE = `globalThis.${YIELD}?.isDue()&&await globalThis.${YIELD}.turn();`;
 const LAST_GATE = `globalThis.${YIELD}?.isStuck()&&(yield globalThis.${YIELD}.turn());`;
+/** What may stand between an object and the dot after it. */
+const BEFORE_DOT = /(?:[\s)]|\/\/.*|\/\*[\s\S]*?\*\/)*/y;
 
-export type Written = Node & { body: Node; async: boolean; generator: boolean; id?: Node | null };
-
-type Call = Node & { callee: Node };
+type Call = Node & { type: "CallExpression" };
 
 /** Text to put around a part of the source. */
-export type Wrap = [span: Span, before: string, after: string];
+type Wrap = [span: Span, before: string, after: string];
 
-/** Whether its body means the same in a generator, and it does not call itself, which would be slower there. */
-export function canResume(tree: Tree, fn: Written, name: string | undefined): boolean {
-  const parent = tree.parents.get(fn) as Node;
-  const isMethod = parent.type === "MethodDefinition" || Reflect.get(parent, "method") === true;
-  if (fn.async || fn.generator || isMethod) return false;
-  const { set } = tree.scopeAround({ start: fn.body.start, end: fn.body.start });
-  if ([...set.values()].some(({ defs }) => defs.length > 1 && defs[0].type === "Parameter"))
-    return false;
-  const own = [name, fn.id && keyName(fn.id, false)];
-  return ![...parentsBelow(fn.body).keys()].some(
-    (node) =>
-      node.type === "Identifier" &&
-      (node.name === "yield" || (own.includes(node.name) && tree.references.has(node))),
-  );
+export interface Twin {
+  readonly edits: Edit[];
+  readonly isGenerator: boolean;
+  /** The name by which the function knows itself. The twin has it as a free variable. */
+  readonly ownName: string | undefined;
+  readonly fn: Written;
 }
 
-/** An imported function is not copied, and so has no generator. */
-export function callsOf(tree: Tree, fn: Written, names: ReadonlySet<unknown>): Call[] {
-  const isCopied = (callee: Node): boolean => {
-    const variable = tree.variableAt(callee);
-    return variable !== undefined && tree.importOf(variable) === undefined;
-  };
-  return ownNodes(fn.body).flatMap((node) =>
-    node.type === "CallExpression" &&
-    !node.optional &&
-    node.callee.type === "Identifier" &&
-    names.has(node.callee.name) &&
-    isCopied(node.callee)
-      ? [node]
-      : [],
-  );
+function point(offset: number): Span {
+  return { start: offset, end: offset };
 }
 
-function aroundCalls(calls: Call[], before: string, after: string): Wrap[] {
-  return calls.flatMap((call): Wrap[] => [
-    [call, ` ${AT}.first(${before}`, `${after})`],
-    [call.callee, `${AT}.of(`, ")"],
-  ]);
-}
-
-/** For an async function, which awaits only once one of `loops`, or of `calls`, has to wait. */
-export function asAwaiting(loops: Loop[], calls: Call[]): Wrap[] {
+/** What turns the callee into its twin. Nothing, for a call that would mean something else then. */
+function aroundCallee(tree: Tree, call: Call): Wrap[] {
+  const { callee } = call;
+  if ([call, ...ownNodes(callee)].some((node) => Reflect.get(node, "optional"))) return [];
+  if (callee.type !== "MemberExpression") return [[callee, `${AT}.of((`, "))"]];
+  const { object, property } = callee;
+  if (object.type === "Super" || property.type === "PrivateIdentifier") return [];
+  BEFORE_DOT.lastIndex = object.end;
+  BEFORE_DOT.test(tree.text);
   return [
-    ...loops.map(({ body }): Wrap => [body, `{${GATE}`, "}"]),
-    ...aroundCalls(calls, `${AT}.begin(`, `)?await ${AT}.take():${AT}.take()`),
+    [callee, `${AT}.on(`, ")"],
+    [point(BEFORE_DOT.lastIndex), ",$=>$", ""],
   ];
 }
 
-/** For a plain function, which then gives a generator. */
-export function asGenerator(fn: Written, loops: Loop[], calls: Call[]): Wrap[] {
-  const keywordEnd = fn.start + "function".length;
-  const head: Wrap =
-    fn.type !== "ArrowFunctionExpression"
-      ? [{ start: keywordEnd, end: keywordEnd }, "*", ""]
-      : fn.body.type === "BlockStatement"
-        ? [fn.body, "function*()", "()"]
-        : [fn.body, "function*(){return ", "}()"];
+function aroundWaits(tree: Tree, { loops, names }: Polling, fn: Written): Wrap[] {
+  const [gate, pause] = fn.async ? [GATE, "await"] : [LAST_GATE, "yield"];
+  const calls = ownNodes(fn.body).filter((node) => names.includes(calleeName(node) as string));
   return [
-    head,
-    ...loops.map(({ body }): Wrap => [body, `{${LAST_GATE}`, "}"]),
-    ...aroundCalls(calls, "[yield*", "]"),
+    ...(loops.get(fn) as Loop[]).map(({ body }): Wrap => [body, `{${gate}`, "}"]),
+    ...calls.flatMap((call): Wrap[] => {
+      const inner = aroundCallee(tree, call as Call);
+      const outer: Wrap = [call, ` ${AT}.result(${AT}.waits(`, `)&&(${pause} ${AT}.rest()))`];
+      return inner.length === 0 ? [] : [outer, ...inner];
+    }),
   ];
 }
 
-/** Those within `span`, with offsets from its start. Of two wraps of one part, the earlier is the outer. */
-export function editsOf(wraps: readonly Wrap[], span: Span): Edit[] {
-  const at = (offset: number, text: string): Edit => {
-    const start = offset - span.start;
-    return { start, end: start, text };
-  };
-  const outerFirst = wraps
-    .filter(([part]) => covers(span, part))
-    .sort(([a], [b]) => a.start - b.start || b.end - a.end);
+function asyncWraps(tree: Tree, polling: Polling, span: Span): Wrap[] {
+  return [...polling.loops.keys()].flatMap((fn) =>
+    fn.async && covers(span, fn) ? aroundWaits(tree, polling, fn) : [],
+  );
+}
+
+/** With offsets from the start of `span`. Of two wraps of one part, the earlier is the outer. */
+function editsOf(wraps: Wrap[], span: Span): Edit[] {
+  const at = (offset: number, text: string): Edit => ({ ...point(offset - span.start), text });
+  const outerFirst = wraps.toSorted(([a], [b]) => a.start - b.start || b.end - a.end);
   return [
     ...outerFirst.map(([{ end }, , after]) => at(end, after)).reverse(),
     ...outerFirst.map(([{ start }, before]) => at(start, before)),
   ];
+}
+
+/** For the async functions within `span`, which await only once a loop or a call has to wait. */
+export function gatesIn(tree: Tree, polling: Polling, span: Span): Edit[] {
+  return editsOf(asyncWraps(tree, polling, span), span);
+}
+
+function asGenerator(fn: Written, span: Span): Wrap {
+  if (fn.type !== "ArrowFunctionExpression")
+    return [point(span.start < fn.start ? span.start : fn.start + "function".length), "*", ""];
+  return fn.body.type === "BlockStatement"
+    ? [fn.body, "function*()", "()"]
+    : [fn.body, "function*(){return ", "}()"];
+}
+
+/** Whether its body means the same in a generator. */
+function canYield(tree: Tree, fn: Written): boolean {
+  const { set } = tree.scopeAround(point(fn.body.start));
+  return (
+    ![...set.values()].some(({ defs }) => defs.length > 1 && defs[0].type === "Parameter") &&
+    ![...parentsBelow(fn).keys()].some(
+      (node) =>
+        (node.type === "Identifier" && node.name === "yield") || node.type === "MetaProperty",
+    )
+  );
+}
+
+/** For the function or method that `span` is, unless it has nothing to wait for or cannot be made to. */
+export function twinAt(tree: Tree, polling: Polling, span: Span): Twin | undefined {
+  const fn = [...polling.holders].find((each) => each.end === span.end && covers(span, each));
+  if (fn === undefined || fn.generator || aroundWaits(tree, polling, fn).length === 0) return;
+  const parent = tree.parents.get(fn) as Node;
+  const isOdd = /^(get|set|constructor)$/.test(Reflect.get(parent, "kind"));
+  if (isOdd || Reflect.get(parent, "computed") || !(fn.async || canYield(tree, fn))) return;
+  const own = fn.async ? [] : [asGenerator(fn, span), ...aroundWaits(tree, polling, fn)];
+  if (fn.id) own.push([fn.id, "/*", "*/"]);
+  return {
+    edits: editsOf([...own, ...asyncWraps(tree, polling, span)], span),
+    isGenerator: !fn.async,
+    ownName: fn.id ? keyName(fn.id, false) : undefined,
+    fn,
+  };
 }

@@ -71,8 +71,7 @@ test("a loop that polls lets the others run, in a goroutine or in the main code"
 
 test("one that cannot be served says so, though the event loop never runs again", async () => {
   const source = `import { readFile } from "node:fs/promises"; const flag = new AtomicInt();
-    const waiter = { wait() { while (flag.load() === 0); } };
-    go(async () => { await null; readFile("main.mjs").then(() => flag.store(1)); waiter.wait(); });`;
+    go(async () => { await null; readFile("main.mjs").then(() => flag.store(1)); [flag].forEach((f) => { while (f.load() === 0); }); });`;
   const started = (child) => child.stderr.once("data", () => child.kill("SIGKILL"));
   expect((await program(source, { env, started, limit: 30_000 })).stderr).toMatch(
     /GORT_THREAD_HELD.*never end/,

@@ -1,7 +1,7 @@
 // Plain functions that poll for what only their own thread's event loop can bring.
 
 import { describe, expect, test } from "vitest";
-import { outputOf } from "../support/helpers.mjs";
+import { outputOf, program } from "../support/helpers.mjs";
 
 const limit = 60_000;
 const files = { "data.txt": "12345" };
@@ -59,4 +59,94 @@ test("a helper that need not wait runs to its end, and keeps its text", async ()
       return [waitFor(c), isInterrupted, String(waitFor) === text];
     }, String(waitFor))));`;
   expect(await outputOf(helpers + source, { files, limit })).toBe("3,false,true");
+});
+
+describe("a wait for input ends wherever it is written", () => {
+  const ask = `import { readFile } from "node:fs/promises";
+    function ask() { const c = chan(1); readFile("data.txt").then((data) => c.trySend(data.length)); return c; }
+  `;
+  const own = `
+    const port = { extra: 1, read() { const c = ask(); for (;;) { const got = c.tryRecv(); if (got) return got.value + this.extra; } } };
+    class Port {
+      extra = 2;
+      static open() { return new Port().twice(); }
+      once(c) { let got; while (!(got = c.tryRecv())); return got.value + this.extra; }
+      twice() { return (this /* . */) // .
+        .once(ask()) + this["once"](ask()); }
+    }
+    function down(n) { if (n > 0) return down(n - 1) + 1; const c = ask(); while (!c.tryRecv()); return 0; }
+    function even(n) { return n === 0 ? down(0) : odd(n - 1) + 1; }
+    function odd(n) { return even(n - 1) + 1; }
+    function inner(extra) { const c = ask(); const wait = () => { for (;;) if (c.tryRecv()) return extra; }; return wait(); }
+    async function later() { await null; const c = ask(); while (!c.tryRecv()); return "later"; }
+  `;
+  const calls = `console.log(String([
+    await go(() => port.read()), await go(async () => Port.open()), await go(down, 3), await go(() => even(4)),
+    await go(() => inner(7) + inner(8)), await go(() => inner()), await go(later), await go(async () => await later()),
+  ]));`;
+  const expected = "6,14,3,4,15,,later,later";
+
+  test.each([[[]], [["--import", "gort/register"]]])("in a copy, with %j", async (flags) => {
+    expect(await outputOf(ask + own + calls, { files, limit, flags })).toBe(expected);
+  });
+
+  test("in an imported module, with the compile step", async () => {
+    const names = "{ port, Port, down, even, inner, later }";
+    const lib = `import { chan } from "gort"; ${ask} ${own} export ${names};`;
+    const options = {
+      files: { ...files, "lib.mjs": lib },
+      limit,
+      flags: ["--import", "gort/register"],
+    };
+    expect(await outputOf(`import ${names} from "./lib.mjs"; ${calls}`, options)).toBe(expected);
+  });
+
+  test("in a loop that also works, which is warned of", async () => {
+    const source = `${ask}
+      console.log(await go(() => { const [c, done] = [ask(), []]; while (!c.tryRecv()) done.push(done.pop()); return done.length; }));`;
+    const { stdout, stderr } = await program(source, { files, limit });
+    expect(stdout).toBe("1\n");
+    expect(stderr).toMatch(/GORT_THREAD_HELD.*works in a loop.*main\.mjs:4/);
+  });
+});
+
+test("functions that recurse through a wait keep their depth", async () => {
+  const source = `const mu = new Mutex();
+    function locked() { while (!mu.tryLock()); mu.unlock(); return 0; }
+    function even(n) { return n === 0 ? locked() : odd(n - 1) + 1; }
+    function odd(n) { return even(n - 1) + 1; }
+    function deepest(n) { try { return deepest(n + 1); } catch { return n; } }
+    const depth = 2 * Math.floor((await go(deepest, 0)) / 3);
+    console.log((await go(() => even(depth))) === depth);`;
+  expect(await outputOf(source, { limit })).toBe("true");
+});
+
+test("a function that may wait sees its variables change", async () => {
+  const files = {
+    "state.mjs": `export let level = 1; export let read = () => 1; export function raise() { level++; read = () => 2; }`,
+    "lib.mjs": `import { level, read } from "./state.mjs";
+      let calls = 0;
+      export function counted(c) { while (!c.tryRecv()); return ++calls; }
+      export const count = () => calls;
+      export function levelled(c) { while (!c.tryRecv()); return level; }
+      export function reading(c) { while (!c.tryRecv()); return read(); }`,
+  };
+  const source = `import { count, counted, levelled, reading } from "./lib.mjs";
+    import { raise } from "./state.mjs";
+    const closed = chan(); closed.close();
+    console.log(String(await go(() => {
+      const before = [counted(closed), levelled(closed), reading(closed)];
+      raise();
+      const early = () => { while (!closed.tryRecv()); return late; };
+      var first = early(), late = "late";
+      return [before, counted(closed), count(), levelled(closed), reading(closed), first, early()];
+    })));
+    let label = "one";
+    class Labelled { get(c) { while (!c.tryRecv()); return label; } }
+    gomaxprocs(1);
+    const first = await go(() => new Labelled().get(closed));
+    label = "two";
+    console.log(first, await go(() => new Labelled().get(closed)));`;
+  const flags = ["--import", "gort/register"];
+  expect(await outputOf(source, { files, limit, flags })).toBe("1,1,1,2,2,2,2,,late\none two");
 });

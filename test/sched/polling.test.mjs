@@ -146,8 +146,8 @@ test.each([
     /^ended\n$/,
   ],
   [
-    "in a method, for its own input, says that it may never end",
-    "readFile('main.mjs').then(() => quit.close()); ({ wait() { while (!quit.tryRecv()); } }).wait();",
+    "that uses a private field, for its own input, says that it may never end",
+    "readFile('main.mjs').then(() => quit.close()); new (class { #quit = quit; wait() { while (!this.#quit.tryRecv()); } })().wait();",
     /^$/,
   ],
 ])("a loop %s", async (_, body, printed) => {

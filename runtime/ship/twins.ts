@@ -1,0 +1,176 @@
+// Makes the twin of a function that may wait by polling: its text with the edits of syntax/resumable.ts, around
+// the same values. The function itself is left as it is. There is none where the two could come to differ.
+
+import { attempt } from "../errors";
+import { handleInfoOf } from "../memory/handles";
+import { readJson, storeJson } from "../memory/texts";
+import { applyEdits, IMPORTER, syntaxOf } from "../syntax/function";
+import { keepsValue } from "../syntax/imported-waits";
+import type { Variable } from "../syntax/parse";
+import { type Twin, twinAt } from "../syntax/resumable";
+import type { Tree } from "../syntax/tree";
+import { builtinSource, gortSource } from "./builtins";
+import type { Code } from "./code";
+import { findScriptId, type Inspection, inspectFunction } from "./inspector";
+import { pollingOfScript } from "./loops";
+import { hasIntrinsics, offsetOf } from "./natives";
+import { type AnyFunction, finish, type Instance, instantiate } from "./rebuild";
+import { type Script, scriptOf } from "./script";
+
+type Scopes = Inspection["scopes"];
+
+/** What the twins of one place in a script have in common. */
+export interface Form {
+  /** The address of the Code. Its last variable is for the function itself. */
+  readonly code: number;
+  readonly variables: readonly Shared[];
+  readonly isGenerator: boolean;
+  /** Counts that ship/resumable.ts keeps. */
+  running: number;
+  idleCalls: number;
+}
+
+interface Shared {
+  readonly name: string;
+  /** Its index among the variables of the copy that the function is in, or -1. */
+  readonly index: number;
+  readonly isParameter: boolean;
+}
+
+/** The variables of a copy. A class's are set again whenever it arrives. */
+interface Copy {
+  readonly values: unknown[];
+  readonly followers: ((index: number) => void)[];
+}
+
+const forms = new Map<string, Form | undefined>();
+const copies = new WeakMap<object, Copy>();
+
+function methodsOf(made: object): unknown[] {
+  return [made, Reflect.get(made, "prototype") ?? {}].flatMap((home) =>
+    Object.values(Object.getOwnPropertyDescriptors(home)).map(({ value }) => value),
+  );
+}
+
+/** For the instance of a copy that may poll, whose twins then need no inspection. */
+export function followed([set, make]: Instance, { form }: Code): Instance {
+  const copy: Copy = { values: [], followers: [] };
+  const setAll = (index: number, value: unknown): void => {
+    set(index, value);
+    copy.values[index] = value;
+    for (const follow of copy.followers) follow(index);
+  };
+  const makeNoted = (): unknown => {
+    const made = make() as object;
+    for (const fn of form === "function" ? [made] : methodsOf(made))
+      if (typeof fn === "function") copies.set(fn, copy);
+    return made;
+  };
+  return [setAll, makeNoted];
+}
+
+function valueIn(scopes: Scopes, name: string): unknown {
+  return attempt(() => scopes.find((scope) => Object.hasOwn(scope, name))?.[name]);
+}
+
+/** A closure in a twin travels as one in a copy does, with no knowledge of the module around it. */
+function travelsAlike(value: unknown): boolean {
+  const object = value as object;
+  return (
+    Object(value) !== value ||
+    (handleInfoOf(object) ?? gortSource(object) ?? builtinSource(object)) !== undefined
+  );
+}
+
+function canShare(script: Script, { fn }: Twin, variable: Variable, value: unknown): boolean {
+  if (!script.isStable(variable)) return false;
+  if (script.unit !== 0 || !script.isTopLevel(variable)) return true;
+  const tree = script.tree as Tree;
+  const isInClosure = tree
+    .referencesIn(fn)
+    .some((use) => use.resolved === variable && tree.functionAround(use.identifier) !== fn);
+  return (!isInClosure || travelsAlike(value)) && keepsValue(script.file, tree, variable, value);
+}
+
+function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {
+  const script = scriptOf(fn, inspection.scriptId);
+  const { tree } = script.isBuiltIn || (script.isInPackage && script.unit === 0) ? {} : script;
+  if (tree === undefined) return undefined;
+  const text = Function.prototype.toString.call(fn);
+  const location = script.locate(fn, text, inspection);
+  const polling = pollingOfScript(script, false);
+  const twin = twinAt(tree, polling, location);
+  if (twin === undefined) return undefined;
+  const { free, form, refusal } = syntaxOf(text);
+  const around = tree.declaredAround(location, twin.ownName);
+  const isRenamed = twin.fn.type === "FunctionDeclaration" && around && !script.isStable(around);
+  if (refusal !== undefined || isRenamed) return undefined;
+  const copied = script.unit === 0 ? [] : readJson<Code>(script.unit).variables;
+  const variables: Shared[] = [];
+  for (const { name } of free) {
+    const declared = tree.declaredAround(location, name);
+    const value = valueIn(inspection.scopes, name);
+    if (declared ? !canShare(script, twin, declared, value) : name === IMPORTER) return undefined;
+    // What the script does not declare is a global, or a parameter of CommonJS's wrapper.
+    if (declared === undefined && value === undefined) continue;
+    const isCopied = declared !== undefined && script.isTopLevel(declared);
+    const index = isCopied ? copied.findIndex((each) => each.name === name) : -1;
+    variables.push({ name, index, isParameter: declared?.defs[0]?.type === "Parameter" });
+  }
+  const names = [...variables.map(({ name }) => name), twin.ownName ?? "$gortOwn"];
+  const code: Code = {
+    name: fn.name,
+    file: script.file,
+    line: location.line,
+    column: location.column,
+    map: script.map,
+    polls: true,
+    pollers: polling.names,
+    form,
+    strict: script.info.isModule || tree.scopeAround(location).isStrict,
+    text: applyEdits(text, twin.edits),
+    variables: names.map((name) => ({ name, depth: 0, early: false })),
+  };
+  const { isGenerator } = twin;
+  return { code: storeJson(code), variables, isGenerator, running: 0, idleCalls: 0 };
+}
+
+/** Undefined for a function that has no twin. */
+export function formOf(fn: AnyFunction): Form | undefined {
+  const scriptId = findScriptId(fn);
+  if (scriptId < 0 || scriptId === findScriptId(formOf)) return undefined;
+  const { line, column } = hasIntrinsics() ? { line: offsetOf(fn) } : (inspectFunction(fn) ?? {});
+  const place = `${scriptId}:${line}:${column}`;
+  if (!forms.has(place)) {
+    const inspection = inspectFunction(fn);
+    forms.set(place, inspection && attempt(() => readForm(fn, inspection)));
+  }
+  return forms.get(place);
+}
+
+/** `mayInspect` is asked for any function but a copy. */
+export function twinOf(
+  fn: AnyFunction,
+  { code, variables }: Form,
+  mayInspect: () => boolean,
+): AnyFunction | undefined {
+  const copy = copies.get(fn);
+  if (copy === undefined && !mayInspect()) return undefined;
+  const instance = instantiate(code);
+  const [set] = instance;
+  let scopes: Scopes | undefined;
+  for (const [at, { name, index, isParameter }] of variables.entries()) {
+    if (copy !== undefined && index >= 0) {
+      set(at, copy.values[index]);
+      copy.followers.push((changed) => changed === index && set(at, copy.values[index]));
+      continue;
+    }
+    scopes ??= inspectFunction(fn)?.scopes ?? [];
+    const value = valueIn(scopes, name);
+    // Its declaration may be yet to run.
+    if (value === undefined && !isParameter) return undefined;
+    set(at, value);
+  }
+  set(variables.length, fn);
+  return finish(instance, readJson<Code>(code));
+}
