@@ -5,6 +5,7 @@ import { enter, leave } from "../memory/critical";
 import { Limit, Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
 import { ring, Signal, signal } from "../thread/inbox";
+import { ownSimulation } from "../thread/inline-hooks";
 import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
@@ -121,7 +122,7 @@ export function setInline(): void {
 
 /** For a job that will keep `count` Ms busy: they boot while its function is inspected. Never under a lock. */
 export function wantThreads(count: number): void {
-  if (load(Procs.IsInline) === 1) return;
+  if (load(Procs.IsInline) === 1 || ownSimulation() !== undefined) return;
   for (let proc = 0; proc < Math.min(count, procCount()); proc++) wantThread(threadOfProc(proc));
 }
 

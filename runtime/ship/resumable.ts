@@ -2,6 +2,7 @@
 // would, unless sched/polling.ts finds that it has waited for long.
 
 import { RESUME } from "../syntax/loops";
+import { hasIntrinsics } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import { type Form, formOf, twinOf } from "./twins";
 
@@ -30,6 +31,7 @@ class Waiting {
 const standIns = new WeakMap<object, AnyFunction>();
 let isAllowed = false;
 let given: unknown;
+let lastPlain: AnyFunction | undefined;
 
 async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[unknown]> {
   let step = first;
@@ -61,7 +63,9 @@ function standInFor(fn: AnyFunction): AnyFunction {
   const form = formOf(fn);
   const twin = form && twinOf(fn, form, () => form.idleCalls++ < MOST_IDLE_CALLS);
   const standIn = twin && form.isGenerator ? driving(twin, fn, form) : (twin ?? fn);
-  standIns.set(fn, standIn);
+  // An entry for each of a million closures would cost more than looking again.
+  if (twin || !hasIntrinsics()) standIns.set(fn, standIn);
+  else lastPlain = fn;
   return standIn;
 }
 
@@ -73,7 +77,7 @@ function take(): unknown {
 
 const calls = {
   of: (fn: AnyFunction): AnyFunction =>
-    typeof fn === "function" ? (standIns.get(fn) ?? standInFor(fn)) : fn,
+    fn !== lastPlain && typeof fn === "function" ? (standIns.get(fn) ?? standInFor(fn)) : fn,
   on(object: unknown, read: (object: unknown) => AnyFunction): AnyFunction {
     const method = calls.of(read(object));
     return typeof method === "function" ? (...args) => Reflect.apply(method, object, args) : method;

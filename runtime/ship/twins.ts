@@ -43,7 +43,8 @@ interface Copy {
   readonly followers: ((index: number) => void)[];
 }
 
-const forms = new Map<string, Form | undefined>();
+/** By script, and then by the place in it. */
+const forms = new Map<number, Map<number | string, Form | null>>();
 const copies = new WeakMap<object, Copy>();
 
 function methodsOf(made: object): unknown[] {
@@ -135,17 +136,24 @@ function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {
   return { code: storeJson(code), variables, isGenerator, running: 0, idleCalls: 0 };
 }
 
-/** Undefined for a function that has no twin. */
-export function formOf(fn: AnyFunction): Form | undefined {
+function placeOf(fn: AnyFunction): number | string {
+  if (hasIntrinsics()) return offsetOf(fn);
+  const { line, column } = inspectFunction(fn) ?? {};
+  return `${line}:${column}`;
+}
+
+/** Null for a function that has no twin. */
+export function formOf(fn: AnyFunction): Form | null {
   const scriptId = findScriptId(fn);
-  if (scriptId < 0 || scriptId === findScriptId(formOf)) return undefined;
-  const { line, column } = hasIntrinsics() ? { line: offsetOf(fn) } : (inspectFunction(fn) ?? {});
-  const place = `${scriptId}:${line}:${column}`;
-  if (!forms.has(place)) {
-    const inspection = inspectFunction(fn);
-    forms.set(place, inspection && attempt(() => readForm(fn, inspection)));
+  if (scriptId < 0) return null;
+  const place = placeOf(fn);
+  let form = forms.get(scriptId)?.get(place);
+  if (form === undefined) {
+    const inspection = scriptId === findScriptId(formOf) ? undefined : inspectFunction(fn);
+    form = (inspection && attempt(() => readForm(fn, inspection))) ?? null;
+    forms.set(scriptId, (forms.get(scriptId) ?? new Map()).set(place, form));
   }
-  return forms.get(place);
+  return form;
 }
 
 /** `mayInspect` is asked for any function but a copy. */

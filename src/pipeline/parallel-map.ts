@@ -2,7 +2,6 @@
 
 import { wantThreads } from "../../runtime/sched/procs";
 import { Alarm, timeAfter } from "../../runtime/thread/alarm";
-import { ownSimulation } from "../../runtime/thread/inline-hooks";
 import { recorder } from "../../runtime/thread/recorder";
 import { checkFunction } from "../check";
 import { background, withCancel } from "../context";
@@ -87,7 +86,7 @@ async function spread<W>(
   try {
     context.signal.throwIfAborted();
     if (onResults !== undefined) dealer.numberLines();
-    if (ownSimulation() === undefined) wantThreads(dealer.workerCount);
+    wantThreads(dealer.workerCount);
     // All at once, so that each has the captures as they are now.
     while (workers.length < dealer.workerCount) workers.push(startWorker(dealer.table).catch(fail));
     const onAnswer = (answer: Answer): void => {
@@ -123,15 +122,12 @@ export async function parallelMap<T, R>(
   const mapper = checkFunction(fn, "The second argument of parallelMap") as Fn;
   // To grow it costs a quarter of the time that tiny items take.
   const all: unknown[] = Array.isArray(source) ? new Array(source.length) : [];
-  let count = 0;
   const startWorker = (table: Table): Promise<void> =>
     go(goroutines.parallelMapWorker, table, mapper);
   await spread(source, mapper, options, startWorker, ({ start, done, results = [] }) => {
     while (all.length < start) all.push(undefined);
     for (let at = 0; at < done; at++) all[start + at] = results[at];
-    count += done;
   });
-  all.length = count;
   return all as Awaited<R>[];
 }
 
