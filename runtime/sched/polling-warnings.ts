@@ -7,6 +7,7 @@ import type { Label } from "../ship/code";
 import { placeOf, userStack } from "../ship/stacks";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
+import { awaitsInput } from "../thread/wake-sources";
 import { advise, adviseAtOnce } from "../thread/warnings";
 import { waiterCount } from "../wait/park";
 import { labelOf } from "./goroutine";
@@ -42,10 +43,6 @@ function say(
   const place = `${kind} ${loop.replace(/:\d+\)?$/, "")}`;
   if (self === MAIN) adviseAtOnce("GORT_THREAD_HELD", place, text);
   else advise("GORT_THREAD_HELD", place, text);
-}
-
-export function awaitsInput(pending: string[] = process.getActiveResourcesInfo()): boolean {
-  return pending.some((kind) => kind !== "Timeout" && kind !== "Immediate");
 }
 
 /** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */

@@ -5,7 +5,7 @@
 import { depth, pause } from "../memory/critical";
 import { isDedicated, self } from "../memory/roster";
 import { variableAround } from "../ship/inspector";
-import { isAnyResumable } from "../ship/resumable";
+import { isAnyResumable, noteYield } from "../ship/resumable";
 import { type WaitingLoop, waitingLoop } from "../ship/waiting-loop";
 import { YIELD } from "../syntax/loops";
 import { nextTurn } from "../thread/budget";
@@ -15,11 +15,11 @@ import { Bell, bellOf } from "../thread/inbox";
 import { dueCallbacks, takeNestedTurn } from "../thread/nested";
 import { whilePolling } from "../thread/polls";
 import { isAnyReady } from "../thread/ready";
-import { hasOwnWakeSources } from "../thread/wake-sources";
+import { awaitsInput, hasOwnWakeSources } from "../thread/wake-sources";
 import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
-import { awaitsInput, warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
+import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
 import {
   hasMoreMachinesThanProcs,
   machineCount,
@@ -208,6 +208,7 @@ export function watchPolls(start = startQueued): void {
     if (hold.progress !== presentProgress()) return false;
     if (loop.works) warnOfInterruptedWork();
     yieldedAt = now();
+    noteYield();
     return true;
   };
   Object.defineProperty(globalThis, YIELD, {

@@ -2,17 +2,15 @@
 // would, unless sched/polling.ts finds that it has waited for long.
 
 import { RESUME } from "../syntax/loops";
+import { awaitsInput } from "../thread/wake-sources";
 import { hasIntrinsics } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import { type Form, formOf, twinOf } from "./twins";
 
 type Steps = Generator<unknown, unknown>;
 
-/**
- * A twin is slower to call than its function, and slow to make. So a function that recurses, or that is a new
- * closure each time, runs as it is written after this many such calls in which it has not had to yield.
- */
-const MOST_IDLE_CALLS = 100;
+/** A twin is slow to make, and slower to call than its function. Each is done this often without a yield. */
+const MOST_IN_VAIN = 100;
 
 /** What a twin gives while it waits. The result is in an array, so that one that is a promise is not awaited. */
 class Waiting {
@@ -29,6 +27,11 @@ class Waiting {
 }
 
 const standIns = new WeakMap<object, AnyFunction>();
+/** The functions that are called as they are written until the next goroutine starts, and their stand-ins. */
+const resting = new Map<AnyFunction, AnyFunction>();
+const inspections = new Map<Form, number>();
+/** Changes with each goroutine that may poll, and with each yield. */
+let period = 0;
 let isAllowed = false;
 let given: unknown;
 let lastPlain: AnyFunction | undefined;
@@ -43,30 +46,58 @@ async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[un
   return [step.value];
 }
 
-function driving(twin: AnyFunction, fn: AnyFunction, form: Form): AnyFunction {
-  return function (this: unknown, ...args) {
-    if (form.running > 0 && form.idleCalls++ >= MOST_IDLE_CALLS) return fn.apply(this, args);
-    form.running++;
+function driving(twin: AnyFunction, fn: AnyFunction): AnyFunction {
+  let [depth, count, countedIn] = [0, 0, period];
+  return function standIn(this: unknown, ...args) {
+    if (countedIn !== period) [count, countedIn] = [0, period];
+    // While input is on its way, any call may be the one that waits for it.
+    if (++count % MOST_IN_VAIN === 0 && (depth > 0 || !awaitsInput())) {
+      resting.set(fn, standIn);
+      standIns.set(fn, fn);
+    }
+    depth++;
     try {
       const steps = twin.apply(this, args) as Steps;
       const step = steps.next();
-      if (step.done) return step.value;
-      form.idleCalls = 0;
-      return new Waiting(finish(steps, step));
+      return step.done ? step.value : new Waiting(finish(steps, step));
     } finally {
-      form.running--;
+      depth--;
     }
   };
 }
 
+function mayInspect(form: Form): boolean {
+  const count = inspections.get(form) ?? 0;
+  if (count < MOST_IN_VAIN) inspections.set(form, count + 1);
+  return count < MOST_IN_VAIN;
+}
+
 function standInFor(fn: AnyFunction): AnyFunction {
   const form = formOf(fn);
-  const twin = form && twinOf(fn, form, () => form.idleCalls++ < MOST_IDLE_CALLS);
-  const standIn = twin && form.isGenerator ? driving(twin, fn, form) : (twin ?? fn);
+  const twin = form && twinOf(fn, form, mayInspect);
+  const standIn = twin && form.isGenerator ? driving(twin, fn) : (twin ?? fn);
   // An entry for each of a million closures would cost more than looking again.
   if (twin || !hasIntrinsics()) standIns.set(fn, standIn);
-  else lastPlain = fn;
   return standIn;
+}
+
+function standInOf(fn: AnyFunction): AnyFunction {
+  const standIn = standIns.get(fn) ?? standInFor(fn);
+  if (standIn === fn) lastPlain = fn;
+  return standIn;
+}
+
+function beginPeriod(): void {
+  period++;
+  lastPlain = undefined;
+  for (const [fn, standIn] of resting) standIns.set(fn, standIn);
+  if (resting.size > 0) resting.clear();
+}
+
+/** A twin has had to yield, so they are worth their cost on this thread. */
+export function noteYield(): void {
+  inspections.clear();
+  beginPeriod();
 }
 
 function take(): unknown {
@@ -77,7 +108,7 @@ function take(): unknown {
 
 const calls = {
   of: (fn: AnyFunction): AnyFunction =>
-    fn !== lastPlain && typeof fn === "function" ? (standIns.get(fn) ?? standInFor(fn)) : fn,
+    fn !== lastPlain && typeof fn === "function" ? standInOf(fn) : fn,
   on(object: unknown, read: (object: unknown) => AnyFunction): AnyFunction {
     const method = calls.of(read(object));
     return typeof method === "function" ? (...args) => Reflect.apply(method, object, args) : method;
@@ -103,6 +134,7 @@ export function isAnyResumable(): boolean {
 /** What to call in place of a goroutine's function. It may give a promise where that gave none. */
 export function resuming(fn: AnyFunction): AnyFunction {
   allowResuming();
+  beginPeriod();
   return (...args) => {
     const result = calls.of(fn)(...args);
     return Waiting.restOf(result)?.then(calls.result) ?? result;

@@ -1,18 +1,20 @@
 // Makes the twin of a function that may wait by polling: its text with the edits of syntax/resumable.ts, around
 // the same values. The function itself is left as it is. There is none where the two could come to differ.
 
+import { isBuiltin } from "node:module";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson, storeJson } from "../memory/texts";
 import { applyEdits, IMPORTER, syntaxOf } from "../syntax/function";
-import { keepsValue } from "../syntax/imported-waits";
-import type { Variable } from "../syntax/parse";
-import { type Twin, twinAt } from "../syntax/resumable";
+import type { Node, Reference, Variable } from "../syntax/parse";
+import { twinAt } from "../syntax/resumable";
+import { sourceFileAt } from "../syntax/source-file";
 import type { Tree } from "../syntax/tree";
 import { builtinSource, gortSource } from "./builtins";
 import type { Code } from "./code";
 import { findScriptId, type Inspection, inspectFunction } from "./inspector";
 import { pollingOfScript } from "./loops";
+import { loadedModules, resolveLocal } from "./modules";
 import { hasIntrinsics, offsetOf } from "./natives";
 import { type AnyFunction, finish, type Instance, instantiate } from "./rebuild";
 import { type Script, scriptOf } from "./script";
@@ -25,9 +27,6 @@ export interface Form {
   readonly code: number;
   readonly variables: readonly Shared[];
   readonly isGenerator: boolean;
-  /** Counts that ship/resumable.ts keeps. */
-  running: number;
-  idleCalls: number;
 }
 
 interface Shared {
@@ -83,14 +82,36 @@ function travelsAlike(value: unknown): boolean {
   );
 }
 
-function canShare(script: Script, { fn }: Twin, variable: Variable, value: unknown): boolean {
-  if (!script.isStable(variable)) return false;
-  if (script.unit !== 0 || !script.isTopLevel(variable)) return true;
+/** Whether what an import names keeps its value. An ES module may assign it again, or pass on another's. */
+function hasConstantExports(importer: string, specifier: string): boolean {
+  if (specifier === "gort" || isBuiltin(specifier)) return true;
+  const module = loadedModules().get(resolveLocal(importer, specifier) ?? "");
+  if (module?.isModule === false) return true;
+  const tree = module && sourceFileAt(module.path);
+  if (tree === undefined) return false;
+  const passesOn = (node: Node): boolean =>
+    /^Export/.test(node.type) && !!Reflect.get(node, "source");
+  const mayChange = (each: Variable): boolean =>
+    tree.isExported(each) && (!tree.isStable(each) || each.defs[0].type === "ImportBinding");
+  const [{ set }] = tree.globalScope.childScopes;
+  return !tree.program.body.some(passesOn) && ![...set.values()].some(mayChange);
+}
+
+/** Whether a twin that is given the variable's present value does what `fn` would. */
+function canShare(script: Script, fn: Node, name: string, value: unknown): boolean {
   const tree = script.tree as Tree;
-  const isInClosure = tree
-    .referencesIn(fn)
-    .some((use) => use.resolved === variable && tree.functionAround(use.identifier) !== fn);
-  return (!isInClosure || travelsAlike(value)) && keepsValue(script.file, tree, variable, value);
+  const declared = tree.declaredAround(fn, name);
+  const isStable = declared
+    ? script.isStable(declared) && declared.scope.type !== "function-expression-name"
+    : !tree.globalScope.through.some((use) => use.identifier.name === name && use.isWrite());
+  if (!isStable || script.unit !== 0) return isStable;
+  const imported = declared && tree.importOf(declared);
+  const isLive = declared?.defs[0]?.type === "ImportBinding" && imported?.path.length === 1;
+  if (isLive && !hasConstantExports(script.file, imported.specifier)) return false;
+  if (declared && !imported && !script.isTopLevel(declared)) return true;
+  const isInClosure = ({ identifier }: Reference): boolean =>
+    identifier.name === name && tree.functionAround(identifier) !== fn;
+  return travelsAlike(value) || !tree.referencesIn(fn).some(isInClosure);
 }
 
 function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {
@@ -111,9 +132,10 @@ function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {
   for (const { name } of free) {
     const declared = tree.declaredAround(location, name);
     const value = valueIn(inspection.scopes, name);
-    if (declared ? !canShare(script, twin, declared, value) : name === IMPORTER) return undefined;
     // What the script does not declare is a global, or a parameter of CommonJS's wrapper.
-    if (declared === undefined && value === undefined) continue;
+    if (declared === undefined && value === undefined && name !== IMPORTER) continue;
+    if ((name === IMPORTER && !declared) || !canShare(script, twin.fn, name, value))
+      return undefined;
     const isCopied = declared !== undefined && script.isTopLevel(declared);
     const index = isCopied ? copied.findIndex((each) => each.name === name) : -1;
     variables.push({ name, index, isParameter: declared?.defs[0]?.type === "Parameter" });
@@ -132,8 +154,7 @@ function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {
     text: applyEdits(text, twin.edits),
     variables: names.map((name) => ({ name, depth: 0, early: false })),
   };
-  const { isGenerator } = twin;
-  return { code: storeJson(code), variables, isGenerator, running: 0, idleCalls: 0 };
+  return { code: storeJson(code), variables, isGenerator: !twin.fn.async };
 }
 
 function placeOf(fn: AnyFunction): number | string {
@@ -159,11 +180,12 @@ export function formOf(fn: AnyFunction): Form | null {
 /** `mayInspect` is asked for any function but a copy. */
 export function twinOf(
   fn: AnyFunction,
-  { code, variables }: Form,
-  mayInspect: () => boolean,
+  form: Form,
+  mayInspect: (form: Form) => boolean,
 ): AnyFunction | undefined {
+  const { code, variables } = form;
   const copy = copies.get(fn);
-  if (copy === undefined && !mayInspect()) return undefined;
+  if (copy === undefined && !mayInspect(form)) return undefined;
   const instance = instantiate(code);
   const [set] = instance;
   let scopes: Scopes | undefined;

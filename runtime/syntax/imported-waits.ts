@@ -2,10 +2,8 @@
 
 import { readFileSync } from "node:fs";
 import { isInPackage, pathOf, requireFrom, urlOf } from "./files";
-import type { Variable } from "./parse";
 import { importedNames, mayPoll, pollingIn } from "./polling";
-import { isTypeScript, sourceFileAt, treeOf } from "./source-file";
-import type { Tree } from "./tree";
+import { isTypeScript, treeOf } from "./source-file";
 
 const ENDINGS = ["", ".ts", ".js", "/index.ts", "/index.js"];
 const SPECIFIER = /\b(?:from|require\s*\()\s*["'](\.[^"']*)["']/g;
@@ -46,15 +44,4 @@ export function waitsFrom(importer: string): (specifier: string) => readonly str
     const path = ownFile(importer, specifier);
     return path === undefined ? [] : waitingNamesAt(path, true);
   };
-}
-
-/** False for an import that its module may assign again. A package's, or a function from further off, counts as constant. */
-export function keepsValue(file: string, tree: Tree, variable: Variable, value: unknown): boolean {
-  const found = variable.defs[0]?.type === "ImportBinding" ? tree.importOf(variable) : undefined;
-  const path = found?.path[0] && ownFile(pathOf(file) ?? file, found.specifier);
-  if (!path) return true;
-  const from = sourceFileAt(path);
-  const declared = from?.declaredAround({ start: 0, end: 0 }, found.path[0]);
-  const isOwn = from && declared && from.importOf(declared) === undefined;
-  return isOwn ? from.isStable(declared) : typeof value === "function";
 }

@@ -311,11 +311,14 @@ class Reading {
   }
 }
 
-/** A yield of the program's own, and not of gort's edits. */
+/** Whether it is a call that gort's edits make. */
+export function isEdit(node: Node): boolean {
+  return chainOf(node).names.some((name) => name === YIELD || name === RESUME);
+}
+
+/** A yield of the program's own. */
 function isYield(node: Node): boolean {
-  if (node.type !== "YieldExpression") return false;
-  const names = node.argument ? chainOf(node.argument).names : [];
-  return !names.includes(YIELD) && !names.includes(RESUME);
+  return node.type === "YieldExpression" && !(node.argument && isEdit(node.argument));
 }
 
 /** Where a loop does no work, a throw is only what ends a wait that has taken too long. */

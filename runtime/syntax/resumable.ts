@@ -2,25 +2,26 @@
 // for. An async function awaits. A plain one has a twin, a generator, which ship/resumable.ts calls in its place.
 
 import type { Edit } from "./function";
-import { calleeName, type Loop, ownNodes, RESUME, YIELD } from "./loops";
+import { calleeName, isEdit, type Loop, ownNodes, RESUME, YIELD } from "./loops";
 import { covers, keyName, type Node, parentsBelow, type Span } from "./parse";
 import type { Polling, Written } from "./polling";
 import type { Tree } from "./tree";
 
 const AT = `globalThis.${RESUME}`;
-const GATE = `globalThis.${YIELD}?.isDue()&&await globalThis.${YIELD}.turn();`;
-const LAST_GATE = `globalThis.${YIELD}?.isStuck()&&(yield globalThis.${YIELD}.turn());`;
+const GATE = `globalThis.${YIELD}`;
 /** What may stand between an object and the dot after it. */
 const BEFORE_DOT = /(?:[\s)]|\/\/.*|\/\*[\s\S]*?\*\/)*/y;
 
 type Call = Node & { type: "CallExpression" };
+
+/** What a loop asks of sched/polling.ts. A twin has a thread to itself, and yields only as a last resort. */
+type Question = "isDue" | "isStuck";
 
 /** Text to put around a part of the source. */
 type Wrap = [span: Span, before: string, after: string];
 
 export interface Twin {
   readonly edits: Edit[];
-  readonly isGenerator: boolean;
   /** The name by which the function knows itself. The twin has it as a free variable. */
   readonly ownName: string | undefined;
   readonly fn: Written;
@@ -45,9 +46,12 @@ function aroundCallee(tree: Tree, call: Call): Wrap[] {
   ];
 }
 
-function aroundWaits(tree: Tree, { loops, names }: Polling, fn: Written): Wrap[] {
-  const [gate, pause] = fn.async ? [GATE, "await"] : [LAST_GATE, "yield"];
-  const calls = ownNodes(fn.body).filter((node) => names.includes(calleeName(node) as string));
+function aroundWaits(tree: Tree, { loops, names }: Polling, fn: Written, ask: Question): Wrap[] {
+  const pause = fn.async ? "await" : "yield";
+  const gate = `${GATE}?.${ask}()&&(${pause} ${GATE}.turn());`;
+  const calls = ownNodes(fn.body).filter(
+    (node) => names.includes(calleeName(node) as string) && !isEdit(node),
+  );
   return [
     ...(loops.get(fn) as Loop[]).map(({ body }): Wrap => [body, `{${gate}`, "}"]),
     ...calls.flatMap((call): Wrap[] => {
@@ -56,12 +60,6 @@ function aroundWaits(tree: Tree, { loops, names }: Polling, fn: Written): Wrap[]
       return inner.length === 0 ? [] : [outer, ...inner];
     }),
   ];
-}
-
-function asyncWraps(tree: Tree, polling: Polling, span: Span): Wrap[] {
-  return [...polling.loops.keys()].flatMap((fn) =>
-    fn.async && covers(span, fn) ? aroundWaits(tree, polling, fn) : [],
-  );
 }
 
 /** With offsets from the start of `span`. Of two wraps of one part, the earlier is the outer. */
@@ -76,7 +74,10 @@ function editsOf(wraps: Wrap[], span: Span): Edit[] {
 
 /** For the async functions within `span`, which await only once a loop or a call has to wait. */
 export function gatesIn(tree: Tree, polling: Polling, span: Span): Edit[] {
-  return editsOf(asyncWraps(tree, polling, span), span);
+  const wraps = [...polling.loops.keys()].flatMap((fn) =>
+    fn.async && covers(span, fn) ? aroundWaits(tree, polling, fn, "isDue") : [],
+  );
+  return editsOf(wraps, span);
 }
 
 function asGenerator(fn: Written, span: Span): Wrap {
@@ -87,31 +88,30 @@ function asGenerator(fn: Written, span: Span): Wrap {
     : [fn.body, "function*(){return ", "}()"];
 }
 
-/** Whether its body means the same in a generator. */
-function canYield(tree: Tree, fn: Written): boolean {
+/** Whether its text means the same in a twin. */
+function isPortable(tree: Tree, fn: Written): boolean {
+  const parent = tree.parents.get(fn) as Node;
   const { set } = tree.scopeAround(point(fn.body.start));
+  const isBound = (node: Node): boolean =>
+    node.type === "Identifier"
+      ? node.name === "yield" || node.name === "callee"
+      : node.type === "MetaProperty" || node.type === "WithStatement";
   return (
+    !fn.generator &&
+    !/^(get|set|constructor)$/.test(Reflect.get(parent, "kind")) &&
+    !Reflect.get(parent, "computed") &&
     ![...set.values()].some(({ defs }) => defs.length > 1 && defs[0].type === "Parameter") &&
-    ![...parentsBelow(fn).keys()].some(
-      (node) =>
-        (node.type === "Identifier" && node.name === "yield") || node.type === "MetaProperty",
-    )
+    ![...parentsBelow(fn).keys()].some(isBound)
   );
 }
 
 /** For the function or method that `span` is, unless it has nothing to wait for or cannot be made to. */
 export function twinAt(tree: Tree, polling: Polling, span: Span): Twin | undefined {
-  const fn = [...polling.holders].find((each) => each.end === span.end && covers(span, each));
-  if (fn === undefined || fn.generator || aroundWaits(tree, polling, fn).length === 0) return;
-  const parent = tree.parents.get(fn) as Node;
-  const isOdd = /^(get|set|constructor)$/.test(Reflect.get(parent, "kind"));
-  if (isOdd || Reflect.get(parent, "computed") || !(fn.async || canYield(tree, fn))) return;
-  const own = fn.async ? [] : [asGenerator(fn, span), ...aroundWaits(tree, polling, fn)];
-  if (fn.id) own.push([fn.id, "/*", "*/"]);
-  return {
-    edits: editsOf([...own, ...asyncWraps(tree, polling, span)], span),
-    isGenerator: !fn.async,
-    ownName: fn.id ? keyName(fn.id, false) : undefined,
-    fn,
-  };
+  // Outer functions come first.
+  const fn = [...polling.loops.keys()].find((each) => each.end === span.end && covers(span, each));
+  const wraps = fn && isPortable(tree, fn) ? aroundWaits(tree, polling, fn, "isStuck") : [];
+  if (fn === undefined || wraps.length === 0) return undefined;
+  if (!fn.async) wraps.unshift(asGenerator(fn, span));
+  if (fn.id) wraps.push([fn.id, "/*", "*/"]);
+  return { edits: editsOf(wraps, span), ownName: fn.id ? keyName(fn.id, false) : undefined, fn };
 }

@@ -121,32 +121,82 @@ test("functions that recurse through a wait keep their depth", async () => {
   expect(await outputOf(source, { limit })).toBe("true");
 });
 
-test("a function that may wait sees its variables change", async () => {
-  const files = {
-    "state.mjs": `export let level = 1; export let read = () => 1; export function raise() { level++; read = () => 2; }`,
-    "lib.mjs": `import { level, read } from "./state.mjs";
-      let calls = 0;
-      export function counted(c) { while (!c.tryRecv()); return ++calls; }
-      export const count = () => calls;
-      export function levelled(c) { while (!c.tryRecv()); return level; }
-      export function reading(c) { while (!c.tryRecv()); return read(); }`,
-  };
-  const source = `import { count, counted, levelled, reading } from "./lib.mjs";
-    import { raise } from "./state.mjs";
-    const closed = chan(); closed.close();
-    console.log(String(await go(() => {
-      const before = [counted(closed), levelled(closed), reading(closed)];
-      raise();
-      const early = () => { while (!closed.tryRecv()); return late; };
-      var first = early(), late = "late";
-      return [before, counted(closed), count(), levelled(closed), reading(closed), first, early()];
-    })));
-    let label = "one";
-    class Labelled { get(c) { while (!c.tryRecv()); return label; } }
+test("so it does in a function that was called often before, and in many closures", async () => {
+  const source = `const closed = chan(); closed.close();
     gomaxprocs(1);
-    const first = await go(() => new Labelled().get(closed));
-    label = "two";
-    console.log(first, await go(() => new Labelled().get(closed)));`;
+    await go(() => { for (let i = 0; i < 1000; i++) waitFor(closed); });
+    console.log(await go(read), await go(() => {
+      const c = ask();
+      for (let i = 0; i < 1000; i++) waitFor(closed);
+      let sum = waitFor(c);
+      for (let i = 0; i < 120; i++) { const d = ask(), wait = () => waitFor(d); sum += wait(); }
+      return sum;
+    }));`;
+  expect(await outputOf(helpers + source, { files, limit })).toBe("5 605");
+});
+
+describe("a function that might wait, and does not, gives what a direct call does", () => {
+  const WAIT = "while (!c.tryRecv());";
   const flags = ["--import", "gort/register"];
-  expect(await outputOf(source, { files, limit, flags })).toBe("1,1,1,2,2,2,2,,late\none two");
+  const start = "const c = chan(); c.close();";
+
+  test("when what it imports is assigned again", async () => {
+    const uses = (from, name, value = name) =>
+      `import { ${name} } from "${from}"; export function ${name}Now(c) { ${WAIT} return ${value}; }`;
+    const files = {
+      "state.mjs": `function first(level) {} export let level = 1; let inner = () => 1; export { inner as aliased };
+        export let read = () => 1; export function raise() { level++; read = inner = () => 2; }`,
+      "barrel.mjs": `export * from "./state.mjs";`,
+      "node_modules/kept/package.json": `{ "type": "module", "main": "index.js" }`,
+      "node_modules/kept/index.js": "export let kept = 1; export function keep() { kept++; }",
+      "lib.mjs": `${uses("./state.mjs", "level")} ${uses("./state.mjs", "aliased", "aliased()")}
+        ${uses("./barrel.mjs", "read", "read()")} ${uses("kept", "kept")}
+        let calls = 0; export function callsNow(c) { ${WAIT} return ++calls; } export const count = () => calls;`,
+    };
+    const source = `import { aliasedNow, callsNow, count, keptNow, levelNow, readNow } from "./lib.mjs";
+      import { raise } from "./state.mjs"; import { keep } from "kept"; ${start}
+      function all() { return [levelNow(c), aliasedNow(c), readNow(c), keptNow(c), callsNow(c), count()].join(""); }
+      console.log(await go(() => { const before = all(); raise(); keep(); return before + " " + all(); }));`;
+    expect(await outputOf(source, { files, limit, flags })).toBe("111111 222222");
+  });
+
+  test("when it uses the variables of a CommonJS module", async () => {
+    const files = {
+      "other.cjs": "exports.x = 8;",
+      "lib.cjs": `const { go } = require("gort"); exports.k = 5;
+        function spawns(c) { ${WAIT} return go(() => require("./other.cjs").x); }
+        function reads(c) { ${WAIT} return exports.k; }
+        function swap() { exports = { k: 7 }; }
+        exports.spawns = spawns; exports.reads = reads; exports.swap = swap;`,
+    };
+    const source = `import { reads, spawns, swap } from "./lib.cjs"; ${start}
+      console.log(await go(spawns, c), await go(() => [reads(c), swap(), reads(c)].join("")));`;
+    expect(await outputOf(source, { files, limit, flags })).toBe("8 57");
+  });
+
+  test("when it is a method of a class whose captures change", async () => {
+    const source = `${start} let label = "one";
+      class Labelled { get(c) { ${WAIT} return label; } }
+      gomaxprocs(1);
+      const first = await go(() => new Labelled().get(c));
+      label = "two";
+      console.log(first, await go(() => new Labelled().get(c)));`;
+    expect(await outputOf(source, { limit })).toBe("one two");
+  });
+
+  test("in closures of every shape", async () => {
+    const bodies = [
+      `const wait = (c) => () => { ${WAIT} return 2; }; return wait(c)();`,
+      `const early = () => { ${WAIT} return late; }; var first = early(), late = 1; return [first, early()];`,
+      `const w = 5, keep = () => w, make = function w() { return function z() { ${WAIT} return typeof w; }; }; const z = make(); return z();`,
+      `function waits(c) { ${WAIT} return 7; } waits(c); return (async () => waits(c))();`,
+      `const o = { n: 1, result(a = this.n) { ${WAIT} return [a, arguments.length]; } }; return (o.result)().concat(o?.result(3));`,
+    ];
+    const source = `${start}
+      for (const fn of [${bodies.map((body) => `() => { ${body} }`)}])
+        console.log(String(await go(fn)) === String(await fn()));
+      const curried = (c) => () => { ${WAIT} return 2; };
+      console.log((await go(curried, c))() === 2);`;
+    expect((await outputOf(source, { limit })).split("\n")).toEqual(Array(6).fill("true"));
+  });
 });
