@@ -40,10 +40,8 @@ function aroundCallee(tree: Tree, call: Call): Wrap[] {
   if (object.type === "Super" || property.type === "PrivateIdentifier") return [];
   BEFORE_DOT.lastIndex = object.end;
   BEFORE_DOT.test(tree.text);
-  return [
-    [callee, `${AT}.on(`, ")"],
-    [point(BEFORE_DOT.lastIndex), ",$=>$", ""],
-  ];
+  const owner = { start: callee.start, end: BEFORE_DOT.lastIndex };
+  return [[owner, `${AT}.on(`, `,${JSON.stringify(calleeName(call))})`]];
 }
 
 function aroundWaits(tree: Tree, { loops, names }: Polling, fn: Written, ask: Question): Wrap[] {
