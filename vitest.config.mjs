@@ -47,7 +47,7 @@ const SWEPT_ONCE = [
   "test/host/{process,servers,settings,start}.once.test.mjs",
   "test/inline/{bugs,check}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",
-  "test/sched/switches.once.test.mjs",
+  "test/sched/{own-input,switches}.once.test.mjs",
   "test/ship/{ids,internals,libraries}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);

@@ -42,7 +42,7 @@ const NAP_FOR_EACH_MS = 1;
 const FEW_POLLERS = 4;
 /** How long a loop that does work, or that is in a plain function, keeps its own goroutine's callbacks waiting. */
 const WORK_MS = 100;
-/** How long a loop keeps other goroutines waiting, unless it is sure to do nothing else. */
+/** How long a loop keeps other goroutines, or its thread's input, waiting, unless it is sure to do nothing else. */
 const LAST_RESORT_MS = 2000;
 /** Node does not list all the input that a thread waits for. A loop that only waits is warned of after this long. */
 const UNSEEN_INPUT_MS = 10_000;
@@ -143,8 +143,9 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   else if (isDue && !loop.works) runPromisesOnce();
   if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
   const isFollowUp = hold.since - yieldedAt < WORK_MS && awaitsInput();
-  const isStuck =
-    stuckFor >= WORK_MS && (!loop.works || awaitsInput() || hold.hasServedAll === false);
+  const isStuck = loop.works
+    ? stuckFor >= LAST_RESORT_MS && (awaitsInput() || hold.hasServedAll === false)
+    : stuckFor >= WORK_MS;
   hold.mustYield = isDue && (isStuck || isFollowUp) ? loop : undefined;
   shareProcs(loop, stuckFor);
 }

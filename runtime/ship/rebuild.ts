@@ -91,11 +91,14 @@ export function unitOfSource(source: string): number {
   return source.startsWith(MARK) ? Number.parseInt(source.slice(MARK.length, 30), 10) : 0;
 }
 
+function hashOf(source: string): string {
+  const { createHash } = require("node:crypto") as typeof import("node:crypto");
+  return createHash("sha256").update(source).digest("hex");
+}
+
 /** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
 export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
-  const { createHash } = require("node:crypto") as typeof import("node:crypto");
   const isOfFrame = ({ source, filename }: Unit): boolean =>
-    filename === frame.getScriptNameOrSourceURL() &&
-    createHash("sha256").update(source).digest("hex") === frame.getScriptHash();
+    filename === frame.getScriptNameOrSourceURL() && hashOf(source) === frame.getScriptHash();
   return [...units.values()].find(isOfFrame)?.source;
 }

@@ -59,11 +59,10 @@ export function entryFile(): string | undefined {
 
 function isSpawner(path: string): boolean {
   if (!spawners.has(path)) {
-    const bytes = attempt(() => readFileSync(path));
-    // A library may be megabytes long, and bytes are far quicker to search than text.
-    const source =
-      bytes?.includes("gort") || !isInPackage(path) ? `${bytes?.toString("latin1")}` : "";
-    spawners.set(path, (!isInPackage(path) || /["']gort["']/.test(source)) && maySpawn(source));
+    // A library may be megabytes long, and bytes are quicker to search than to decode.
+    const bytes = attempt(() => readFileSync(path)) ?? Buffer.alloc(0);
+    const mayImport = !isInPackage(path) || bytes.includes('"gort"') || bytes.includes("'gort'");
+    spawners.set(path, mayImport && maySpawn(bytes.toString("latin1")));
   }
   return spawners.get(path) as boolean;
 }
