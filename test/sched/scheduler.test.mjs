@@ -240,8 +240,10 @@ test("goexit unwinds through finally blocks", async () => {
 });
 
 test("an abort before the start means that it never starts, and later means nothing", async () => {
-  const [flags, controller] = [sharedWords(3), new AbortController()];
-  const abortable = go.with({ signal: controller.signal });
+  const [flags, controller] = [sharedWords(4), new AbortController()];
+  const { signal } = controller;
+  // Only a limit is sure to keep a goroutine from starting: a spare M takes over from one that is blocked.
+  const abortable = go.with({ signal, concurrency: procs });
   const running = range(procs).map(() =>
     abortable(() => {
       raise(flags, 1);
@@ -250,13 +252,19 @@ test("an abort before the start means that it never starts, and later means noth
     }),
   );
   await until(() => flags[1] === procs);
-  const queued = failureOf(abortable(raise, flags, 2));
+  const held = failureOf(abortable(raise, flags, 2));
+  const queued = go
+    .with({ signal })(raise, flags, 3)
+    .then(() => "ran", String);
   controller.abort("stop");
-  expect([await queued, await failureOf(abortable(raise, flags, 2))]).toEqual(["stop", "stop"]);
-  raise(flags);
+  try {
+    expect([await held, await failureOf(abortable(raise, flags, 2))]).toEqual(["stop", "stop"]);
+  } finally {
+    raise(flags);
+  }
   expect(await Promise.all(running)).toEqual(range(procs).map(() => "done"));
   await until(() => numGoroutine() === 1);
-  expect(flags[2]).toBe(0);
+  expect([flags[2], await queued]).toEqual([0, flags[3] === 0 ? "stop" : "ran"]);
 });
 
 test("gomaxprocs goes up and down under load, from any thread", async () => {
