@@ -35,20 +35,22 @@ const SWEPT = [
 ];
 /** Those of them that `npm test` leaves to the sweeps at 2 as well. */
 const LONGEST = [
-  "test/codec/speed-paths.test.mjs",
-  "test/host/lifecycle.test.mjs",
+  "test/codec/{move,speed-paths}.test.mjs",
+  "test/host/{failures,lifecycle}.test.mjs",
   "test/memory/overload.test.mjs",
   "test/observe/observe.test.mjs",
-  "test/src/{lines,propagate}.test.mjs",
+  "test/sched/{limits,polling,preemption}.test.mjs",
+  "test/shared/shared.test.mjs",
+  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
 ];
-/** Sweeps over Node's flags, loaders and limits, which do not depend on GOMAXPROCS. */
+/** Sweeps over Node's flags, loaders and limits, and over many programs, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
   "test/host/{process,servers,settings,start}.once.test.mjs",
-  "test/inline/{bugs,check}.once.test.mjs",
+  "test/inline/{bugs,check,simulate}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",
   "test/sched/{own-input,switches}.once.test.mjs",
-  "test/ship/{ids,internals,libraries}.once.test.mjs",
+  "test/ship/{changes,extensions,ids,internals,libraries,own-calls}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
