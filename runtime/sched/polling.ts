@@ -125,6 +125,10 @@ function shareProcs(loop: WaitingLoop, waited: number): void {
   } else if (turnOf(self) !== Turn.Taken || ageOfTurn(self) >= HOLD_MS) takeTurn(Turn.Awaited);
 }
 
+function isAnythingKeptOut(): boolean {
+  return awaitsInput() || hold.hasServedAll === false;
+}
+
 function giveWay(loop: WaitingLoop, stuckFor: number): void {
   const wasPassedBy = isYieldDue;
   const isAlone = started.count <= 1;
@@ -143,8 +147,9 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   else if (isDue && !loop.works) runPromisesOnce();
   if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
   const isFollowUp = hold.since - yieldedAt < WORK_MS && awaitsInput();
+  // Node does not list all input. A loop that is alone yields in case, as only its own callbacks can run then.
   const isStuck = loop.works
-    ? stuckFor >= LAST_RESORT_MS && (awaitsInput() || hold.hasServedAll === false)
+    ? stuckFor >= LAST_RESORT_MS && (isAnythingKeptOut() || (isAlone && !isAnyUnstarted()))
     : stuckFor >= WORK_MS;
   hold.mustYield = isDue && (isStuck || isFollowUp) ? loop : undefined;
   shareProcs(loop, stuckFor);
@@ -207,7 +212,7 @@ export function watchPolls(start = startQueued): void {
     if (loop === undefined) return false;
     hold.mustYield = undefined;
     if (hold.progress !== presentProgress()) return false;
-    if (loop.works) warnOfInterruptedWork();
+    if (loop.works && isAnythingKeptOut()) warnOfInterruptedWork();
     yieldedAt = now();
     noteYield();
     return true;

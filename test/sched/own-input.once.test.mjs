@@ -101,12 +101,20 @@ describe("a wait for input ends wherever it is written", () => {
     expect(await outputOf(`import ${names} from "./lib.mjs"; ${calls}`, options)).toBe(expected);
   });
 
-  test("in a loop that also works, which is warned of", async () => {
-    const source = `${ask}
-      console.log(await go(() => { const [c, done] = [ask(), []]; while (!c.tryRecv()) done.push(done.pop()); return done.length; }));`;
+  test.each([
+    [
+      "lists, with a warning",
+      'stat("data.txt", done)',
+      /GORT_THREAD_HELD.*works in a loop.*main\.mjs:3/,
+    ],
+    ["does not list", 'pbkdf2("a", "b", 1, 8, "sha1", done)', /^$/],
+  ])("in a loop that also works, for input that Node %s", async (_, request, said) => {
+    const source = `import { pbkdf2 } from "node:crypto"; import { stat } from "node:fs";
+      console.log(await go(() => { const [c, list] = [chan(), []], done = () => c.close(); ${request};
+        while (!c.tryRecv()) list.push(list.pop()); return list.length; }));`;
     const { stdout, stderr } = await program(source, { files, limit });
     expect(stdout).toBe("1\n");
-    expect(stderr).toMatch(/GORT_THREAD_HELD.*works in a loop.*main\.mjs:4/);
+    expect(stderr).toMatch(said);
   });
 });
 
@@ -122,14 +130,17 @@ test("functions that recurse through a wait keep their depth", async () => {
 });
 
 test("so it does in a function that was called often before, and in many closures", async () => {
-  const source = `const closed = chan(); closed.close();
+  // Node 26 does not list the request of `readFile`, and does list this one.
+  const source = `import { stat } from "node:fs/promises";
+    function size() { const c = chan(1); stat("data.txt").then((file) => c.trySend(file.size)); return c; }
+    const closed = chan(); closed.close();
     gomaxprocs(1);
     await go(() => { for (let i = 0; i < 1000; i++) waitFor(closed); });
     console.log(await go(read), await go(() => {
-      const c = ask();
+      const c = size();
       for (let i = 0; i < 1000; i++) waitFor(closed);
       let sum = waitFor(c);
-      for (let i = 0; i < 120; i++) { const d = ask(), wait = () => waitFor(d); sum += wait(); }
+      for (let i = 0; i < 120; i++) { const d = size(), wait = () => waitFor(d); sum += wait(); }
       return sum;
     }));`;
   expect(await outputOf(helpers + source, { files, limit })).toBe("5 605");
