@@ -80,6 +80,7 @@ export function effectOf(
   }
   if (inner.type !== "CallExpression") return undefined;
   const { root, names } = chainOf(inner);
+  if (keyName(root, false) === "Atomics") return undefined;
   const isOwnCall = definer?.(tree, inner) !== undefined;
   const verbs = isOwnCall ? [] : verbsOf(tree, inner);
   const last = verbs.at(-1) ?? "";

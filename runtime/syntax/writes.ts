@@ -15,6 +15,13 @@ export interface Write {
   readonly name: string;
 }
 
+/** The language's own functions that write to their first argument. Every thread sees what `Atomics` writes. */
+const WRITERS = new Map<string | undefined, string[]>([
+  ["Object", ["assign"]],
+  ["Reflect", ["set", "deleteProperty"]],
+  ["Atomics", []],
+]);
+
 /** The node and those below it, down to the functions that are written there, but not into them. */
 export function nodesIn(node: Node): Node[] {
   const nodes = [node];
@@ -28,9 +35,10 @@ export function targetOf(tree: Tree, node: Node): Node | undefined {
   if (node.type === "UpdateExpression") return node.argument;
   if (node.type === "UnaryExpression" && node.operator === "delete") return node.argument;
   if (node.type !== "CallExpression" || node.callee.type !== "MemberExpression") return undefined;
-  const isMerge = keyName(node.callee.object, false) === "Object";
-  if (isMerge) return tree.calledName(node.callee) === "assign" ? node.arguments[0] : undefined;
-  return isMutator(tree.calledName(node.callee)) ? node.callee.object : undefined;
+  const verb = tree.calledName(node.callee);
+  const writers = WRITERS.get(keyName(node.callee.object, false));
+  if (writers !== undefined) return writers.includes(verb) ? node.arguments[0] : undefined;
+  return isMutator(verb) ? node.callee.object : undefined;
 }
 
 export function isLocal(tree: Tree, fn: Node, node: Node): boolean {

@@ -177,6 +177,14 @@ describe("set-up on the main thread alone", () => {
     expect(await outputOf(source, { files })).toBe(expected);
   });
 
+  test("is reported when it is written by Reflect", async () => {
+    const rates = `const own = { rate: 1 };
+      export function setRate(rate) { Reflect.set(own, "rate", rate); }
+      export function rate() { return own.rate; }`;
+    const source = 'import { rate, setRate } from "./own.mjs"; setRate(2); await go(rate);';
+    expect(await messageOf(source, { "own.mjs": rates })).toContain("GORT_SET_UP_NOT_SEEN");
+  });
+
   test("rejects every such goroutine under GORT_STRICT", async () => {
     const source = `${RATES} init({ rate: 2 });
       const all = await Promise.allSettled([1, 2, 3, 4].flatMap((n) => [go(charge, n), go(() => charge(n))]));
@@ -228,8 +236,7 @@ test.each([
     "pool,main,main,pool",
   ],
 ])("how a function travels depends on that call alone: %s", async (calls, expected) => {
-  const view = `import { isMainThread } from "node:worker_threads"; import { go } from "gort";
-    const where = isMainThread ? "main" : "pool";
+  const view = `import { isMainThread } from "node:worker_threads";     const where = isMainThread ? "main" : "pool";
     export const render = () => where, renderAsync = () => go(render), run = (fn) => go(fn);`;
   const source = `import { render, renderAsync, run } from "./view.mjs"; const viaImport = () => render(); console.log(String(${calls}));`;
   expect(await outputOf(source, { files: { "view.mjs": view } })).toBe(expected);

@@ -24,6 +24,9 @@ import { holdUntil, parked, raise } from "../support/threads.mjs";
 
 const DAYS_40 = 40 * 24 * 3600 * 1000;
 
+const warnings = [];
+process.on("warning", ({ code }) => warnings.push(code));
+
 describe("context", () => {
   test("a cancel reaches a tree that spans threads before it returns", async () => {
     const [top, cancel] = withCancel(background());
@@ -240,4 +243,8 @@ describe("time", () => {
     ticker.reset(DAYS_40);
     expect(ticker.c.tryRecv()).toBeUndefined();
   });
+});
+
+test("the writes by Atomics in this file are not taken for set-up", () => {
+  expect(warnings).not.toContain("GORT_SET_UP_NOT_SEEN");
 });
