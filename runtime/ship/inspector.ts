@@ -207,11 +207,14 @@ export function findScriptId(fn: object): number {
   return scriptIds.get(fn) as number;
 }
 
+export function valueIn(scopes: Inspection["scopes"], name: string): unknown {
+  // Newer versions of V8 throw for a variable that is not initialised.
+  return attempt(() => scopes.find((each) => Object.hasOwn(each, name))?.[name]);
+}
+
 /** The value of a variable around a function, or undefined. */
 export function variableAround(fn: object, name: string): unknown {
-  const scope = inspectFunction(fn)?.scopes.find((each) => Object.hasOwn(each, name));
-  // Newer versions of V8 throw for a variable that is not initialised.
-  return attempt(() => scope?.[name]);
+  return valueIn(inspectFunction(fn)?.scopes ?? [], name);
 }
 
 function scriptFromDebugger(scriptId: number): ScriptInfo {

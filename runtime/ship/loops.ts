@@ -9,7 +9,7 @@ import { ATTACHED, IS_REGISTERED } from "../syntax/attachments";
 import { vitePath } from "../syntax/files";
 import type { Edit, FreeVariable, Syntax } from "../syntax/function";
 import { waitingNamesAt, waitsFrom } from "../syntax/imported-waits";
-import { RESUME } from "../syntax/loops";
+import { hasEdits } from "../syntax/loops";
 import { importedNames, mayHold, type Polling, pollingIn } from "../syntax/polling";
 import { gatesIn } from "../syntax/resumable";
 import { findVariable, type Tree } from "../syntax/tree";
@@ -60,7 +60,7 @@ export function pollingOfCopy(
   if (polling.hasWaits) store(Region.Polling, 1);
   // A closure in a copy may have been given its gates already.
   const polls = pollsIf(
-    mayHold(polling, location) || script.tree.textOf(location).includes(RESUME),
+    mayHold(polling, location) || (script.unit !== 0 && hasEdits(script.tree, location)),
   );
   return [polls.polls ? { ...polls, pollers: polling.names } : {}, gates];
 }

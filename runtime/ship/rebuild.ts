@@ -16,7 +16,7 @@ interface Unit {
   readonly factory: () => Instance;
   instances: number;
   readonly source: string;
-  readonly filename: string;
+  readonly options: { filename: string; lineOffset: number; columnOffset: number };
 }
 
 const MARK = "/*gort unit ";
@@ -35,7 +35,7 @@ function compileInSandbox(code: Code, before: string, after: string): Unit {
   const padding = "\n".repeat(code.line) + " ".repeat(code.column);
   const source = `${before}${padding}${after}\n//# sourceURL=${filename}`;
   const factory = Reflect.get(globalThis, "eval")(source);
-  return { factory, instances: 0, source, filename };
+  return { factory, instances: 0, source, options: { filename, lineOffset: 0, columnOffset: 0 } };
 }
 
 function compile(at: number): Unit {
@@ -60,7 +60,7 @@ function compile(at: number): Unit {
     columnOffset: code.column - before.length,
   };
   const factory = new Script(source, options).runInThisContext();
-  return { factory, instances: 0, source, filename: options.filename };
+  return { factory, instances: 0, source, options };
 }
 
 /** A fresh set of variables for the Code at `at`. Set the early ones, then call `finish`. */
@@ -96,9 +96,24 @@ function hashOf(source: string): string {
   return createHash("sha256").update(source).digest("hex");
 }
 
+/** Whether the frame's offset, in this unit, is at the frame's line and column. */
+function fits({ source, options }: Unit, frame: NodeJS.CallSite): boolean {
+  const offset = frame.getPosition();
+  if (options.filename !== frame.getScriptNameOrSourceURL() || source.length <= offset)
+    return false;
+  const lines = source.slice(0, offset).split(/\r\n|[\n\r\u2028\u2029]/);
+  const column = (lines.length === 1 ? options.columnOffset : 0) + (lines.at(-1) as string).length;
+  return (
+    options.lineOffset + lines.length === frame.getLineNumber() &&
+    column + 1 === frame.getColumnNumber()
+  );
+}
+
 /** The source of the script that a frame is in, if gort made that. Several may have one file's name. */
 export function rebuiltSourceAt(frame: NodeJS.CallSite): string | undefined {
-  const isOfFrame = ({ source, filename }: Unit): boolean =>
-    filename === frame.getScriptNameOrSourceURL() && hashOf(source) === frame.getScriptHash();
-  return [...units.values()].find(isOfFrame)?.source;
+  const sources = [...units.values()].flatMap((unit) => (fits(unit, frame) ? unit.source : []));
+  // The hash only breaks a tie, since a thread takes 35 ms to load crypto.
+  return sources.length > 1
+    ? sources.find((source) => hashOf(source) === frame.getScriptHash())
+    : sources[0];
 }

@@ -1,23 +1,17 @@
 // Makes the twin of a function that may wait by polling: its text with the edits of syntax/resumable.ts, around
 // the same values. The function itself is left as it is. There is none where the two could come to differ.
 
-import { isBuiltin } from "node:module";
 import { attempt } from "../errors";
-import { handleInfoOf } from "../memory/handles";
 import { readJson, storeJson } from "../memory/texts";
 import { applyEdits, IMPORTER, syntaxOf } from "../syntax/function";
-import type { Node, Reference, Variable } from "../syntax/parse";
 import { twinAt } from "../syntax/resumable";
-import { sourceFileAt } from "../syntax/source-file";
-import type { Tree } from "../syntax/tree";
-import { builtinSource, gortSource } from "./builtins";
 import type { Code } from "./code";
-import { findScriptId, type Inspection, inspectFunction } from "./inspector";
+import { findScriptId, type Inspection, inspectFunction, valueIn } from "./inspector";
 import { pollingOfScript } from "./loops";
-import { loadedModules, resolveLocal } from "./modules";
 import { hasIntrinsics, offsetOf } from "./natives";
 import { type AnyFunction, finish, type Instance, instantiate } from "./rebuild";
-import { type Script, scriptOf } from "./script";
+import { scriptOf } from "./script";
+import { canShare } from "./twin-variables";
 
 type Scopes = Inspection["scopes"];
 
@@ -67,51 +61,6 @@ export function followed([set, make]: Instance, { form }: Code): Instance {
     return made;
   };
   return [setAll, makeNoted];
-}
-
-function valueIn(scopes: Scopes, name: string): unknown {
-  return attempt(() => scopes.find((scope) => Object.hasOwn(scope, name))?.[name]);
-}
-
-/** A closure in a twin travels as one in a copy does, with no knowledge of the module around it. */
-function travelsAlike(value: unknown): boolean {
-  const object = value as object;
-  return (
-    Object(value) !== value ||
-    (handleInfoOf(object) ?? gortSource(object) ?? builtinSource(object)) !== undefined
-  );
-}
-
-/** Whether what an import names keeps its value. An ES module may assign it again, or pass on another's. */
-function hasConstantExports(importer: string, specifier: string): boolean {
-  if (specifier === "gort" || isBuiltin(specifier)) return true;
-  const module = loadedModules().get(resolveLocal(importer, specifier) ?? "");
-  if (module?.isModule === false) return true;
-  const tree = module && sourceFileAt(module.path);
-  if (tree === undefined) return false;
-  const passesOn = (node: Node): boolean =>
-    /^Export/.test(node.type) && !!Reflect.get(node, "source");
-  const mayChange = (each: Variable): boolean =>
-    tree.isExported(each) && (!tree.isStable(each) || each.defs[0].type === "ImportBinding");
-  const [{ set }] = tree.globalScope.childScopes;
-  return !tree.program.body.some(passesOn) && ![...set.values()].some(mayChange);
-}
-
-/** Whether a twin that is given the variable's present value does what `fn` would. */
-function canShare(script: Script, fn: Node, name: string, value: unknown): boolean {
-  const tree = script.tree as Tree;
-  const declared = tree.declaredAround(fn, name);
-  const isStable = declared
-    ? script.isStable(declared) && declared.scope.type !== "function-expression-name"
-    : !tree.globalScope.through.some((use) => use.identifier.name === name && use.isWrite());
-  if (!isStable || script.unit !== 0) return isStable;
-  const imported = declared && tree.importOf(declared);
-  const isLive = declared?.defs[0]?.type === "ImportBinding" && imported?.path.length === 1;
-  if (isLive && !hasConstantExports(script.file, imported.specifier)) return false;
-  if (declared && !imported && !script.isTopLevel(declared)) return true;
-  const isInClosure = ({ identifier }: Reference): boolean =>
-    identifier.name === name && tree.functionAround(identifier) !== fn;
-  return travelsAlike(value) || !tree.referencesIn(fn).some(isInClosure);
 }
 
 function readForm(fn: AnyFunction, inspection: Inspection): Form | undefined {

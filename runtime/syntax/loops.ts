@@ -1,7 +1,7 @@
 // Tells a loop that waits for another goroutine from one that ends by itself. A loop waits if every way
 // out of it is barred by a poll, and by nothing that the loop itself moves on.
 
-import { childrenOf, covers, keyName, type Node } from "./parse";
+import { childrenOf, covers, keyName, type Node, type Span } from "./parse";
 import { chainOf, isFunction, type Tree, unwrap } from "./tree";
 
 /** The global, on gort's own threads, that a loop in a copied function yields through. */
@@ -314,6 +314,13 @@ class Reading {
 /** Whether it is a call that gort's edits make. */
 export function isEdit(node: Node): boolean {
   return chainOf(node).names.some((name) => name === YIELD || name === RESUME);
+}
+
+/** Whether a call within `span` has been given the edits that let it wait. */
+export function hasEdits(tree: Tree, span: Span): boolean {
+  return [...tree.parents.keys()].some(
+    (node) => node.type === "Identifier" && node.name === RESUME && covers(span, node),
+  );
 }
 
 /** A yield of the program's own. */
