@@ -7,7 +7,6 @@ import type { Label } from "../ship/code";
 import { placeOf, userStack } from "../ship/stacks";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
-import { awaitsInput } from "../thread/wake-sources";
 import { advise, adviseAtOnce } from "../thread/warnings";
 import { waiterCount } from "../wait/park";
 import { labelOf } from "./goroutine";
@@ -45,17 +44,15 @@ function say(
   else advise("GORT_THREAD_HELD", place, text);
 }
 
-/** `hasServedAll` is undefined unless the loop is known to wait, and false if promises could not run inside it. */
-export function warnOfHeldThread(hasServedAll: boolean | undefined): void {
-  const pending = process.getActiveResourcesInfo();
+/** Whether this thread has other goroutines that could go on. */
+export function keepsOthersWaiting(): boolean {
   const others = othersThan(ownLabel()).length;
-  const areAllParked =
-    waiterCount() >= others && bellOf(self) <= Bell.Rung && !pending.includes("Timeout");
-  const isKept =
-    hasServedAll === undefined
-      ? others > 0 && !areAllParked
-      : !hasServedAll || awaitsInput(pending);
-  if (!isKept) return;
+  const mayBeWoken =
+    bellOf(self) > Bell.Rung || process.getActiveResourcesInfo().includes("Timeout");
+  return others > 0 && (waiterCount() < others || mayBeWoken);
+}
+
+export function warnOfHeldThread(): void {
   say(
     "held",
     (goroutine, loop, kept) =>

@@ -12,14 +12,15 @@ import { nextTurn } from "../thread/budget";
 import { loopIdleTime, now } from "../thread/clock";
 import { Counter, readCounter, setCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
-import { dueCallbacks, takeNestedTurn } from "../thread/nested";
+import { dueCallbacks, pendingTimers, takeNestedTurn } from "../thread/nested";
 import { whilePolling } from "../thread/polls";
 import { isAnyReady } from "../thread/ready";
-import { awaitsInput, hasOwnWakeSources } from "../thread/wake-sources";
+import { awaitsInput, awaitsUnlistedInput } from "../thread/requests";
+import { hasOwnWakeSources } from "../thread/wake-sources";
 import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
 import { isAnyUnstarted, passOnPlaced } from "./placement";
-import { warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
+import { keepsOthersWaiting, warnOfHeldThread, warnOfInterruptedWork } from "./polling-warnings";
 import {
   hasMoreMachinesThanProcs,
   machineCount,
@@ -44,7 +45,9 @@ const FEW_POLLERS = 4;
 const WORK_MS = 100;
 /** How long a loop keeps other goroutines, or its thread's input, waiting, unless it is sure to do nothing else. */
 const LAST_RESORT_MS = 2000;
-/** Node does not list all the input that a thread waits for. A loop that only waits is warned of after this long. */
+/** Later than the last resort, which may make the warning needless. */
+const WARNING_MS = 3000;
+/** Nothing shows V8's own tasks, or handles that are not referenced. A loop that only waits is warned of after this. */
 const UNSEEN_INPUT_MS = 10_000;
 const MOST_ANSWERS = 64;
 
@@ -61,13 +64,15 @@ export class Hold {
   nextWarning: number;
   /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
   hasServedAll: boolean | undefined;
+  /** Asked only for a loop that works, and again each time that a warning is due. */
+  hasUnlistedInput: boolean | undefined;
 
   constructor(
     public progress: number,
     readonly since: number,
   ) {
     this.stuckSince = this.lastWait = since;
-    this.nextWarning = since + LAST_RESORT_MS;
+    this.nextWarning = since + WARNING_MS;
   }
 
   isNews({ poll }: WaitingLoop, answer: unknown): boolean {
@@ -126,7 +131,17 @@ function shareProcs(loop: WaitingLoop, waited: number): void {
 }
 
 function isAnythingKeptOut(): boolean {
-  return awaitsInput() || hold.hasServedAll === false;
+  return hold.hasServedAll === false || hold.hasUnlistedInput === true || awaitsInput();
+}
+
+function mustYield(loop: WaitingLoop, stuckFor: number): boolean {
+  const isFollowUp = hold.since - yieldedAt < WORK_MS;
+  if (!loop.works) return stuckFor >= WORK_MS || (isFollowUp && awaitsInput());
+  if (stuckFor < LAST_RESORT_MS && !isFollowUp) return false;
+  hold.hasUnlistedInput ??= awaitsUnlistedInput(pendingTimers(variableAround));
+  // A loop that is alone yields in case of unseen input, as only its own callbacks can run then.
+  const isHarmless = started.count <= 1 && !isAnyUnstarted();
+  return isAnythingKeptOut() || (stuckFor >= LAST_RESORT_MS && isHarmless);
 }
 
 function giveWay(loop: WaitingLoop, stuckFor: number): void {
@@ -146,12 +161,7 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   if (mustStart || (isDue && isAnythingDue())) runInside(mustStart);
   else if (isDue && !loop.works) runPromisesOnce();
   if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
-  const isFollowUp = hold.since - yieldedAt < WORK_MS && awaitsInput();
-  // Node does not list all input. A loop that is alone yields in case, as only its own callbacks can run then.
-  const isStuck = loop.works
-    ? stuckFor >= LAST_RESORT_MS && (isAnythingKeptOut() || (isAlone && !isAnyUnstarted()))
-    : stuckFor >= WORK_MS;
-  hold.mustYield = isDue && (isStuck || isFollowUp) ? loop : undefined;
+  hold.mustYield = isDue && mustYield(loop, stuckFor) ? loop : undefined;
   shareProcs(loop, stuckFor);
 }
 
@@ -170,9 +180,10 @@ function look(time: number, answer: unknown): void {
     return;
   }
   if (time >= hold.nextWarning) {
-    hold.nextWarning = time + LAST_RESORT_MS;
-    const isWaiting = time - hold.lastWait < LAST_RESORT_MS / 2;
-    warnOfHeldThread(hold.hasServedAll ?? (isWaiting || undefined));
+    const isWaiting = hold.hasServedAll !== undefined || time - hold.lastWait < WARNING_MS / 2;
+    if (isWaiting ? isAnythingKeptOut() : keepsOthersWaiting()) warnOfHeldThread();
+    hold.nextWarning = time + WARNING_MS;
+    hold.hasUnlistedInput = undefined;
   }
   if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
   hold.nextLook = time + (time - hold.lastWait) * SHARE;

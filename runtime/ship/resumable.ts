@@ -2,7 +2,7 @@
 // would, unless sched/polling.ts finds that it has waited for long.
 
 import { RESUME } from "../syntax/loops";
-import { awaitsInput } from "../thread/wake-sources";
+import { awaitsInput } from "../thread/requests";
 import { hasIntrinsics } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import { type Form, formOf, twinOf } from "./twins";

@@ -73,8 +73,3 @@ export function wakeSourceOf(signal: AbortSignal): WakeSource | undefined {
 export function markOwnSignal(signal: AbortSignal): void {
   ofSignal.set(signal, undefined);
 }
-
-/** Whether Node lists anything but timers that this thread is waiting for. */
-export function awaitsInput(pending: string[] = process.getActiveResourcesInfo()): boolean {
-  return pending.some((kind) => kind !== "Timeout" && kind !== "Immediate");
-}

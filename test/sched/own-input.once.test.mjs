@@ -100,21 +100,50 @@ describe("a wait for input ends wherever it is written", () => {
     };
     expect(await outputOf(`import ${names} from "./lib.mjs"; ${calls}`, options)).toBe(expected);
   });
+});
 
-  test.each([
-    [
-      "lists, with a warning",
-      'stat("data.txt", done)',
-      /GORT_THREAD_HELD.*works in a loop.*main\.mjs:3/,
-    ],
-    ["does not list", 'pbkdf2("a", "b", 1, 8, "sha1", done)', /^$/],
-  ])("in a loop that also works, for input that Node %s", async (_, request, said) => {
-    const source = `import { pbkdf2 } from "node:crypto"; import { stat } from "node:fs";
-      console.log(await go(() => { const [c, list] = [chan(), []], done = () => c.close(); ${request};
-        while (!c.tryRecv()) list.push(list.pop()); return list.length; }));`;
-    const { stdout, stderr } = await program(source, { files, limit });
+describe("a loop that also works", () => {
+  const programOf = (
+    request,
+    first = "",
+  ) => `import { pbkdf2 } from "node:crypto"; import { stat } from "node:fs"; import { gzip } from "node:zlib";
+    class Job { #list = []; run() { const c = chan(), done = () => c.close(), list = []; ${first}; ${request};
+      while (!c.tryRecv()) list.push(list.pop()); return list.length; } }
+    console.log(await go(() => new Job().run()));`;
+  const REQUESTS = [
+    'stat("data.txt", done)',
+    'pbkdf2("a", "b", 1, 8, "sha1", done)',
+    'gzip("a", done); setTimeout(() => {}, 3500)',
+  ];
+  const kindsOf = (stderr) => stderr.match(/works in a loop|never end/g);
+
+  test.each(REQUESTS)("ends, with a warning, when it waits for %s", async (request) => {
+    const { stdout, stderr } = await program(programOf(request), { files, limit });
     expect(stdout).toBe("1\n");
-    expect(stderr).toMatch(said);
+    expect(stderr).toMatch(/GORT_THREAD_HELD.*main\.mjs:3/);
+    expect(kindsOf(stderr)).toEqual(["works in a loop"]);
+  });
+
+  test("ends when it waits for a task of V8's, which nothing shows", async () => {
+    const request = "WebAssembly.compile(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)).then(done)";
+    expect(await outputOf(programOf(request), { files, limit })).toBe("1");
+  });
+
+  const NO_TWIN = "this.#list";
+  const UNTIL_WARNED =
+    'process.on("warning", ({ message }) => { console.log(message); process.exit(); });';
+
+  test.each(REQUESTS)("speaks if it cannot yield for %s", async (request) => {
+    const { stdout } = await program(UNTIL_WARNED + programOf(request, NO_TWIN), { files, limit });
+    expect(stdout).toMatch(/main\.mjs:3.*never end/);
+  });
+
+  test("says nothing if it only waits for another thread", async () => {
+    const source = `class Job { #steps = []; run(ctx) { while (!ctx.err()) this.#steps.push(this.#steps.pop()); } }
+      const run = (ctx, steps = []) => { while (!ctx.err()) steps.push(steps.pop()); };
+      const [ctx] = withTimeout(background(), 4000);
+      await Promise.all([go(() => new Job().run(ctx)), go(async () => { await sleep(1); run(ctx); })]);`;
+    expect(await program(source, { limit })).toMatchObject({ stdout: "", stderr: "" });
   });
 });
 
