@@ -22,8 +22,8 @@ function checkNow(answer: unknown): void {
   const time = now();
   stride = time - lastCheck < SOON_MS ? Math.min(stride * 2, LONGEST_STRIDE) : (stride + 1) >> 1;
   lastCheck = time;
-  // An even stride would always meet the same one of a loop's several polls.
-  left = stride + (Math.trunc(time * 1000) % 3);
+  // An even stride would always meet the same one of a loop's several polls. As a double, `left` would slow each.
+  left = stride + (((time * 1000) % 3) | 0);
   check(time, answer);
 }
 
