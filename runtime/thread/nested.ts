@@ -42,8 +42,7 @@ let hasLooked = false;
 /** How many of these turns are under way. */
 export let nesting = 0;
 
-/** Returns the present time, as Node's timers have it. */
-function findLists(read: Reader): number {
+function dueTimers(read: Reader): Timer[] {
   const present = setTimeout(ignore, 1) as Timer;
   clearTimeout(present);
   if (!hasLooked) {
@@ -51,27 +50,12 @@ function findLists(read: Reader): number {
     immediates = read(present.refresh, "immediateQueue") as typeof immediates;
     hasLooked = true;
   }
-  return present._idleStart;
-}
-
-function timersDueBy(time: number): Timer[] {
   const dueAt = (timer: Timer): number => timer._idleStart + timer._idleTimeout;
   const due: Timer[] = [];
   for (const list of Object.values(lists ?? {}))
-    for (let at = list._idlePrev; at !== list && dueAt(at) <= time; at = at._idlePrev) due.push(at);
+    for (let at = list._idlePrev; at !== list && dueAt(at) <= present._idleStart; at = at._idlePrev)
+      if (!housekeeping.has(at._onTimeout)) due.push(at);
   return due.sort((a, b) => dueAt(a) - dueAt(b));
-}
-
-function queuedImmediates(): Immediate[] {
-  const queued: Immediate[] = [];
-  for (let at = immediates?.head; at; at = at._idleNext) queued.push(at);
-  return queued;
-}
-
-/** All of this thread's timers and immediates that have yet to run. */
-export function pendingTimers(read: Reader): (NodeJS.Timeout | NodeJS.Immediate)[] {
-  findLists(read);
-  return [...timersDueBy(Number.POSITIVE_INFINITY), ...queuedImmediates()];
 }
 
 function fire(timer: Timer): void {
@@ -92,14 +76,13 @@ function fireImmediate(immediate: Immediate): void {
 
 /** The callbacks that are due, in Node's order. Each does nothing if an earlier one has cleared it. */
 export function dueCallbacks(read: Reader): (() => void)[] {
-  return [
-    ...timersDueBy(findLists(read))
-      .filter((timer) => !housekeeping.has(timer._onTimeout))
-      .map((timer) => () => timer._destroyed || fire(timer)),
-    ...queuedImmediates()
-      .filter((immediate) => !housekeeping.has(immediate._onImmediate))
-      .map((immediate) => () => immediate._destroyed || fireImmediate(immediate)),
-  ];
+  const due = dueTimers(read).map((timer) => () => timer._destroyed || fire(timer));
+  for (let at = immediates?.head; at; at = at._idleNext) {
+    const immediate = at;
+    if (housekeeping.has(at._onImmediate)) continue;
+    due.push(() => immediate._destroyed || fireImmediate(immediate));
+  }
+  return due;
 }
 
 /** Runs the callbacks, and whatever has come in. Returns whether promises could run too. */

@@ -236,7 +236,8 @@ test.each([
     "pool,main,main,pool",
   ],
 ])("how a function travels depends on that call alone: %s", async (calls, expected) => {
-  const view = `import { isMainThread } from "node:worker_threads";     const where = isMainThread ? "main" : "pool";
+  const view = `import { isMainThread } from "node:worker_threads"; import { go } from "gort";
+    const where = isMainThread ? "main" : "pool";
     export const render = () => where, renderAsync = () => go(render), run = (fn) => go(fn);`;
   const source = `import { render, renderAsync, run } from "./view.mjs"; const viaImport = () => render(); console.log(String(${calls}));`;
   expect(await outputOf(source, { files: { "view.mjs": view } })).toBe(expected);
