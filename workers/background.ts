@@ -6,7 +6,7 @@ import { self } from "../runtime/memory/roster";
 import { awaited } from "../runtime/sched/awaited";
 import { started } from "../runtime/sched/run";
 import type { LoadScope } from "../runtime/ship/load";
-import { now, setImmediate, setTimeout } from "../runtime/thread/clock";
+import { housekeeping, now, setImmediate, setTimeout } from "../runtime/thread/clock";
 import { Counter, readCounter } from "../runtime/thread/counters";
 import { ignore } from "../runtime/thread/promises";
 import { activeRequests } from "../runtime/thread/requests";
@@ -90,6 +90,7 @@ function review(): void {
 function reviewSoon(): void {
   if (isReviewDue || isImporting()) return;
   isReviewDue = true;
+  housekeeping.add(review);
   runAs(false, () => setImmediate(review));
 }
 

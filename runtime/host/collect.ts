@@ -20,7 +20,7 @@ import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
 import { forceCollection, inviteCollection } from "../memory/v8-gc";
 import { isInSpawn, mayBeGarbage } from "../sched/room";
-import { now, setTimeout } from "../thread/clock";
+import { housekeeping, now, setTimeout } from "../thread/clock";
 import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { findSuspects, mayHoldGarbage } from "./suspects";
@@ -115,10 +115,13 @@ function collectWhenDue(): void {
   isOwed = true;
   if (hasReminder) return;
   hasReminder = true;
-  setTimeout(() => {
-    hasReminder = false;
-    signal(self, Signal.Collect);
-  }, notBefore - now()).unref();
+  housekeeping.add(remind);
+  setTimeout(remind, notBefore - now()).unref();
+}
+
+function remind(): void {
+  hasReminder = false;
+  signal(self, Signal.Collect);
 }
 
 function onGrowth(): void {

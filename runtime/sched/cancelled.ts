@@ -3,7 +3,7 @@
 
 import { enter, leave } from "../memory/critical";
 import { procsUsed, threadOfProc } from "../memory/roster";
-import { now, setTimeout } from "../thread/clock";
+import { housekeeping, now, setTimeout } from "../thread/clock";
 import { kick } from "../thread/pump";
 import { takeHeld } from "../wait/group";
 import { deliverOutcome } from "./finish";
@@ -70,6 +70,7 @@ export function dropCancelled(g: number, group: number): void {
   kick();
   if (wasHeld || isSweepDue) return;
   isSweepDue = true;
+  housekeeping.add(sweep);
   if (now() < notBefore) setTimeout(sweep, notBefore - now()).unref();
   else DONE.then(sweep);
 }

@@ -12,10 +12,10 @@ import { nextTurn } from "../thread/budget";
 import { loopIdleTime, now } from "../thread/clock";
 import { Counter, readCounter, setCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
-import { dueCallbacks, pendingTimers, takeNestedTurn } from "../thread/nested";
+import { dueCallbacks, takeNestedTurn } from "../thread/nested";
 import { whilePolling } from "../thread/polls";
 import { isAnyReady } from "../thread/ready";
-import { awaitsInput, awaitsUnlistedInput } from "../thread/requests";
+import { awaitsInput, listsInput } from "../thread/requests";
 import { hasOwnWakeSources } from "../thread/wake-sources";
 import { HOLD_MS } from "./functions";
 import { progressOf } from "./holding";
@@ -47,8 +47,9 @@ const WORK_MS = 100;
 const LAST_RESORT_MS = 2000;
 /** Later than the last resort, which may make the warning needless. */
 const WARNING_MS = 3000;
-/** Nothing shows V8's own tasks, or handles that are not referenced. A loop that only waits is warned of after this. */
+/** Nothing shows promises, V8's own tasks, or handles that are not referenced. After this, a loop may be waiting for one. */
 const UNSEEN_INPUT_MS = 10_000;
+const UNSEEN_BY_WORK_MS = 60_000;
 const MOST_ANSWERS = 64;
 
 /** One stretch of the program's code, with no await in it. */
@@ -64,8 +65,8 @@ export class Hold {
   nextWarning: number;
   /** Undefined until the thread's callbacks have run inside it; then whether promises could too. */
   hasServedAll: boolean | undefined;
-  /** Asked only for a loop that works, and again each time that a warning is due. */
-  hasUnlistedInput: boolean | undefined;
+  /** Asking is slow, so the answer stands until the next warning is due. */
+  hasInput: boolean | undefined;
 
   constructor(
     public progress: number,
@@ -131,14 +132,15 @@ function shareProcs(loop: WaitingLoop, waited: number): void {
 }
 
 function isAnythingKeptOut(): boolean {
-  return hold.hasServedAll === false || hold.hasUnlistedInput === true || awaitsInput();
+  if (hold.hasServedAll === false) return true;
+  hold.hasInput ??= awaitsInput(variableAround);
+  return hold.hasInput;
 }
 
 function mustYield(loop: WaitingLoop, stuckFor: number): boolean {
   const isFollowUp = hold.since - yieldedAt < WORK_MS;
-  if (!loop.works) return stuckFor >= WORK_MS || (isFollowUp && awaitsInput());
+  if (!loop.works) return stuckFor >= WORK_MS || (isFollowUp && listsInput());
   if (stuckFor < LAST_RESORT_MS && !isFollowUp) return false;
-  hold.hasUnlistedInput ??= awaitsUnlistedInput(pendingTimers(variableAround));
   // A loop that is alone yields in case of unseen input, as only its own callbacks can run then.
   const isHarmless = started.count <= 1 && !isAnyUnstarted();
   return isAnythingKeptOut() || (stuckFor >= LAST_RESORT_MS && isHarmless);
@@ -160,7 +162,7 @@ function giveWay(loop: WaitingLoop, stuckFor: number): void {
   }
   if (mustStart || (isDue && isAnythingDue())) runInside(mustStart);
   else if (isDue && !loop.works) runPromisesOnce();
-  if (!loop.works && stuckFor >= UNSEEN_INPUT_MS) hold.hasServedAll = false;
+  if (stuckFor >= (loop.works ? UNSEEN_BY_WORK_MS : UNSEEN_INPUT_MS)) hold.hasServedAll = false;
   hold.mustYield = isDue && mustYield(loop, stuckFor) ? loop : undefined;
   shareProcs(loop, stuckFor);
 }
@@ -183,7 +185,7 @@ function look(time: number, answer: unknown): void {
     const isWaiting = hold.hasServedAll !== undefined || time - hold.lastWait < WARNING_MS / 2;
     if (isWaiting ? isAnythingKeptOut() : keepsOthersWaiting()) warnOfHeldThread();
     hold.nextWarning = time + WARNING_MS;
-    hold.hasUnlistedInput = undefined;
+    hold.hasInput = undefined;
   }
   if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
   hold.nextLook = time + (time - hold.lastWait) * SHARE;

@@ -1,8 +1,9 @@
 // The calls that the edits of syntax/resumable.ts make. A function's twin runs straight through, as the function
 // would, unless sched/polling.ts finds that it has waited for long.
 
+import { types } from "node:util";
 import { RESUME } from "../syntax/loops";
-import { awaitsInput } from "../thread/requests";
+import { listsInput } from "../thread/requests";
 import { hasIntrinsics } from "./natives";
 import type { AnyFunction } from "./rebuild";
 import { type Form, formOf, twinOf } from "./twins";
@@ -35,6 +36,8 @@ let period = 0;
 let isAllowed = false;
 let given: unknown;
 let lastPlain: AnyFunction | undefined;
+/** One that has no twin, and that no getter gave. */
+let lastPlainMethod: AnyFunction | undefined;
 
 async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[unknown]> {
   let step = first;
@@ -51,7 +54,7 @@ function driving(twin: AnyFunction, fn: AnyFunction): AnyFunction {
   return function standIn(this: unknown, ...args) {
     if (countedIn !== period) [count, countedIn] = [0, period];
     // While input is on its way, any call may be the one that waits for it.
-    if (++count % MOST_IN_VAIN === 0 && (depth > 0 || !awaitsInput())) {
+    if (++count % MOST_IN_VAIN === 0 && (depth > 0 || !listsInput())) {
       resting.set(fn, standIn);
       standIns.set(fn, fn);
     }
@@ -89,7 +92,7 @@ function standInOf(fn: AnyFunction): AnyFunction {
 
 function beginPeriod(): void {
   period++;
-  lastPlain = undefined;
+  lastPlain = lastPlainMethod = undefined;
   for (const [fn, standIn] of resting) standIns.set(fn, standIn);
   if (resting.size > 0) resting.clear();
 }
@@ -98,6 +101,11 @@ function beginPeriod(): void {
 export function noteYield(): void {
   inspections.clear();
   beginPeriod();
+}
+
+function mayHaveGetter(object: object, key: string): boolean {
+  const lookUp = Reflect.get(Object.prototype, "__lookupGetter__");
+  return types.isProxy(object) || lookUp.call(object, key) !== undefined;
 }
 
 function take(): unknown {
@@ -112,8 +120,9 @@ const calls = {
   /** What to call the method on. To give the object itself, which is then read again, is five times as quick. */
   on(object: Record<string, AnyFunction>, key: string): object {
     const method = object[key];
-    if (method === lastPlain || typeof method !== "function") return object;
+    if (method === lastPlainMethod || typeof method !== "function") return object;
     const standIn = standInOf(method);
+    if (standIn === method && !mayHaveGetter(object, key)) lastPlainMethod = method;
     return { [key]: (...args: unknown[]) => Reflect.apply(standIn, object, args) };
   },
   waits(value: unknown): boolean {

@@ -33,7 +33,7 @@ interface Internals {
 }
 
 /** Reads a variable of Node's timers, given one of their functions. */
-type Reader = (fn: object, name: string) => unknown;
+export type Reader = (fn: object, name: string) => unknown;
 
 let lists: Record<string, Timer> | undefined;
 let immediates: { readonly head: Immediate | null } | undefined;

@@ -138,11 +138,34 @@ describe("a loop that also works", () => {
     expect(stdout).toMatch(/main\.mjs:3.*never end/);
   });
 
+  test.each(["setTimeout", "setImmediate"])("speaks in a callback of %s", async (later) => {
+    const source = programOf(REQUESTS[1], NO_TWIN).replace(
+      "go(() => new Job().run())",
+      `go(() => new Promise((done) => { ${later}(() => done(new Job().run())); }))`,
+    );
+    expect((await program(UNTIL_WARNED + source, { limit })).stdout).toMatch(/never end/);
+  });
+
+  test("speaks after a minute if it cannot yield for a promise, which nothing shows", async () => {
+    const fast =
+      "const { bigint } = process.hrtime; process.hrtime = () => [0, Number(bigint()) * 30];";
+    const source = UNTIL_WARNED + programOf("Promise.resolve().then(done)", NO_TWIN);
+    const options = { files: { "fast.cjs": fast }, limit, flags: ["--require", "./fast.cjs"] };
+    expect((await program(source, options)).stdout).toMatch(/main\.mjs:3.*never end/);
+  });
+
   test("says nothing if it only waits for another thread", async () => {
-    const source = `class Job { #steps = []; run(ctx) { while (!ctx.err()) this.#steps.push(this.#steps.pop()); } }
+    const source = `import { stat } from "node:fs/promises";
+      class Job { #steps = []; run(ctx) { while (!ctx.err()) this.#steps.push(this.#steps.pop()); } }
       const run = (ctx, steps = []) => { while (!ctx.err()) steps.push(steps.pop()); };
       const [ctx] = withTimeout(background(), 4000);
-      await Promise.all([go(() => new Job().run(ctx)), go(async () => { await sleep(1); run(ctx); })]);`;
+      const alone = go.with({ dedicated: true });
+      await Promise.all([
+        go(() => new Job().run(ctx)),
+        go(async () => { await sleep(1); run(ctx); }),
+        alone(async () => { await stat("."); run(ctx); }),
+        alone(async () => { await stat("."); new Job().run(ctx); }),
+      ]);`;
     expect(await program(source, { limit })).toMatchObject({ stdout: "", stderr: "" });
   });
 });
@@ -230,6 +253,9 @@ describe("a function that might wait, and does not, gives what a direct call doe
       `const early = () => { ${WAIT} return late; }; var first = early(), late = 1; return [first, early()];`,
       `const w = 5, keep = () => w, make = function w() { return function z() { ${WAIT} return typeof w; }; }; const z = make(); return z();`,
       `function waits(c) { ${WAIT} return 7; } waits(c); return (async () => waits(c))();`,
+      `let reads = 0; const plain = () => 1, wait = () => { ${WAIT} }, got = { get wait() { reads++; return plain; } };
+       const proxy = new Proxy({}, { get() { reads++; return plain; } });
+       for (const o of [got, got, proxy, proxy]) o.wait(); wait(); return reads;`,
       `const o = { n: 1, result(a = this.n) { ${WAIT} return [a, arguments.length]; } }; return (o.result)().concat(o?.result(3));`,
     ];
     const source = `${start}
@@ -237,6 +263,6 @@ describe("a function that might wait, and does not, gives what a direct call doe
         console.log(String(await go(fn)) === String(await fn()));
       const curried = (c) => () => { ${WAIT} return 2; };
       console.log((await go(curried, c))() === 2);`;
-    expect((await outputOf(source, { limit })).split("\n")).toEqual(Array(6).fill("true"));
+    expect((await outputOf(source, { limit })).split("\n")).toEqual(Array(7).fill("true"));
   });
 });
