@@ -20,7 +20,7 @@ import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
 import { forceCollection, inviteCollection } from "../memory/v8-gc";
 import { isInSpawn, mayBeGarbage } from "../sched/room";
-import { housekeeping, now, setTimeout } from "../thread/clock";
+import { delayUntil, housekeeping, now, setTimeout } from "../thread/clock";
 import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { findSuspects, mayHoldGarbage } from "./suspects";
@@ -116,7 +116,7 @@ function collectWhenDue(): void {
   if (hasReminder) return;
   hasReminder = true;
   housekeeping.add(remind);
-  setTimeout(remind, notBefore - now()).unref();
+  setTimeout(remind, delayUntil(notBefore)).unref();
 }
 
 function remind(): void {

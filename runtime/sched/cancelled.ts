@@ -3,7 +3,7 @@
 
 import { enter, leave } from "../memory/critical";
 import { procsUsed, threadOfProc } from "../memory/roster";
-import { housekeeping, now, setTimeout } from "../thread/clock";
+import { delayUntil, housekeeping, now, setTimeout } from "../thread/clock";
 import { kick } from "../thread/pump";
 import { takeHeld } from "../wait/group";
 import { deliverOutcome } from "./finish";
@@ -71,6 +71,6 @@ export function dropCancelled(g: number, group: number): void {
   if (wasHeld || isSweepDue) return;
   isSweepDue = true;
   housekeeping.add(sweep);
-  if (now() < notBefore) setTimeout(sweep, notBefore - now()).unref();
+  if (now() < notBefore) setTimeout(sweep, delayUntil(notBefore)).unref();
   else DONE.then(sweep);
 }
