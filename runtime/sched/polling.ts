@@ -174,6 +174,14 @@ function serveOwnCallbacks(stuckFor: number): void {
   runInside(false);
 }
 
+function mayHang(time: number): boolean {
+  const isWaiting = hold.hasServedAll !== undefined || time - hold.lastWait < WARNING_MS / 2;
+  if (!isWaiting) return keepsOthersWaiting();
+  // A loop whose answers keep changing has not been told to yield, and may do so when it is.
+  const mayYetYield = hold.lastWait > hold.since && hold.mustYield === undefined;
+  return !mayYetYield && isAnythingKeptOut();
+}
+
 function look(time: number, answer: unknown): void {
   if (depth !== 0) return;
   if (hold.progress !== presentProgress()) {
@@ -182,8 +190,7 @@ function look(time: number, answer: unknown): void {
     return;
   }
   if (time >= hold.nextWarning) {
-    const isWaiting = hold.hasServedAll !== undefined || time - hold.lastWait < WARNING_MS / 2;
-    if (isWaiting ? isAnythingKeptOut() : keepsOthersWaiting()) warnOfHeldThread();
+    if (mayHang(time)) warnOfHeldThread();
     hold.nextWarning = time + WARNING_MS;
     hold.hasInput = undefined;
   }

@@ -170,6 +170,15 @@ describe("a loop that also works", () => {
   });
 });
 
+test("a loop that can yield is not warned of while its answers keep changing", async () => {
+  const source = `import { pbkdf2 } from "node:crypto"; const count = new AtomicInt();
+    const waited = go(() => { count.add(1); pbkdf2("a", "b", 1, 8, "sha1", () => {}); while (count.load() >= 0); });
+    while (count.load() === 0) await sleep(1);
+    for (const end = Date.now() + 4000; Date.now() < end; await sleep(10)) count.add(1);
+    count.store(-1); await waited;`;
+  expect(await outputOf(source, { limit })).toBe("");
+});
+
 test("functions that recurse through a wait keep their depth", async () => {
   const source = `const mu = new Mutex();
     function locked() { while (!mu.tryLock()); mu.unlock(); return 0; }
