@@ -100,6 +100,11 @@ function presentProgress(): number {
   return progressOf(self) + loopIdleTime();
 }
 
+/** Whether this thread has no other goroutine, begun or not. */
+function isAlone(): boolean {
+  return started.count <= 1 && !isAnyUnstarted();
+}
+
 function isAnythingDue(): boolean {
   return bellOf(self) > Bell.Rung || isAnyReady() || dueCallbacks(variableAround).length > 0;
 }
@@ -142,15 +147,15 @@ function mustYield(loop: WaitingLoop, stuckFor: number): boolean {
   if (!loop.works) return stuckFor >= WORK_MS || (isFollowUp && listsInput());
   if (stuckFor < LAST_RESORT_MS && !isFollowUp) return false;
   // A loop that is alone yields in case of unseen input, as only its own callbacks can run then.
-  const isHarmless = started.count <= 1 && !isAnyUnstarted();
-  return isAnythingKeptOut() || (stuckFor >= LAST_RESORT_MS && isHarmless);
+  return isAnythingKeptOut() || (stuckFor >= LAST_RESORT_MS && isAlone());
 }
 
 function giveWay(loop: WaitingLoop, stuckFor: number): void {
   const wasPassedBy = isYieldDue;
-  const isAlone = started.count <= 1;
+  const isOnlyBegun = started.count <= 1;
   const patience = loop.works ? WORK_MS : 0;
-  const isDue = stuckFor >= (isAlone || (loop.isSure && !loop.works) ? patience : LAST_RESORT_MS);
+  const isDue =
+    stuckFor >= (isOnlyBegun || (loop.isSure && !loop.works) ? patience : LAST_RESORT_MS);
   if (isDue && loop.works && isAnythingDue()) warnOfInterruptedWork();
   isYieldDue = isDue || !loop.works;
   if (isYieldDue && !wasPassedBy) return;
@@ -196,12 +201,12 @@ function look(time: number, answer: unknown): void {
   }
   if (time < hold.nextLook || (time - hold.since < FIRST_LOOK_MS && !isPollingExpected())) return;
   hold.nextLook = time + (time - hold.lastWait) * SHARE;
-  const isAlone = started.count <= 1 && !hasMoreMachinesThanProcs() && !isAnyUnstarted();
   // Node does not list a timer that is not referenced, or all input.
   const mayHaveMore =
     hasOwnWakeSources() || isAnyResumable() || time - hold.since >= LAST_RESORT_MS;
   if (
-    isAlone &&
+    isAlone() &&
+    !hasMoreMachinesThanProcs() &&
     !mayHaveMore &&
     bellOf(self) <= Bell.Rung &&
     process.getActiveResourcesInfo().length === 0

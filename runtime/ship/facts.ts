@@ -4,7 +4,7 @@
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
-import { inspectFunction, privateFieldsOf } from "./inspector";
+import { inspectFunction, privateFieldsOf, valueIn } from "./inspector";
 
 export type Facts = Record<string, string>;
 
@@ -65,10 +65,9 @@ function hiddenMembersOf(object: object): [string, unknown][] | undefined {
   const scopes = inspectFunction(object)?.scopes;
   return (
     scopes &&
-    [...new Set(textOf(object).match(/[\w$]+/g))].flatMap((name): [string, unknown][] => {
-      const scope = scopes.find((each) => Object.hasOwn(each, name));
-      return scope ? [[`(${name})`, attempt(() => scope[name])]] : [];
-    })
+    [...new Set(textOf(object).match(/[\w$]+/g))]
+      .map((name): [string, unknown] => [`(${name})`, valueIn(scopes, name)])
+      .filter(([, value]) => value !== undefined)
   );
 }
 

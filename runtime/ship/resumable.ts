@@ -122,8 +122,10 @@ const calls = {
     const method = object[key];
     if (method === lastPlainMethod || typeof method !== "function") return object;
     const standIn = standInOf(method);
-    if (standIn === method && !mayHaveGetter(object, key)) lastPlainMethod = method;
-    return { [key]: (...args: unknown[]) => Reflect.apply(standIn, object, args) };
+    if (standIn !== method || mayHaveGetter(object, key))
+      return { [key]: (...args: unknown[]) => Reflect.apply(standIn, object, args) };
+    lastPlainMethod = method;
+    return object;
   },
   waits(value: unknown): boolean {
     given = value;

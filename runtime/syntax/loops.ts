@@ -2,7 +2,7 @@
 // out of it is barred by a poll, and by nothing that the loop itself moves on.
 
 import { childrenOf, covers, keyName, type Node, type Span } from "./parse";
-import { chainOf, isFunction, type Tree, unwrap } from "./tree";
+import { chainOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
 /** The global, on gort's own threads, that a loop in a copied function yields through. */
 export const YIELD = "$gortYield";
@@ -316,11 +316,13 @@ export function isEdit(node: Node): boolean {
   return chainOf(node).names.some((name) => name === YIELD || name === RESUME);
 }
 
+const editsOf = remembered((_: Tree, tree: Tree): Node[] =>
+  [...tree.parents.keys()].filter((node) => node.type === "Identifier" && node.name === RESUME),
+);
+
 /** Whether a call within `span` has been given the edits that let it wait. */
 export function hasEdits(tree: Tree, span: Span): boolean {
-  return [...tree.parents.keys()].some(
-    (node) => node.type === "Identifier" && node.name === RESUME && covers(span, node),
-  );
+  return editsOf(tree, tree).some((node) => covers(span, node));
 }
 
 /** A yield of the program's own. */

@@ -42,9 +42,15 @@ let hasLooked = false;
 /** How many of these turns are under way. */
 export let nesting = 0;
 
+/** A timer that never fires. It holds the timers' own time, and its methods lead to their variables. */
+export function probeTimer(): Timer {
+  const timer = setTimeout(ignore, 1) as Timer;
+  clearTimeout(timer);
+  return timer;
+}
+
 function dueTimers(read: Reader): Timer[] {
-  const present = setTimeout(ignore, 1) as Timer;
-  clearTimeout(present);
+  const present = probeTimer();
   if (!hasLooked) {
     lists = read(present.refresh, "timerListMap") as typeof lists;
     immediates = read(present.refresh, "immediateQueue") as typeof immediates;

@@ -1,9 +1,7 @@
 // What Node has under way for this thread.
 
 import { attempt } from "../errors";
-import { clearTimeout, setTimeout } from "./clock";
-import type { Reader } from "./nested";
-import { ignore } from "./promises";
+import { probeTimer, type Reader } from "./nested";
 
 /** The switches by which Node's timers keep the event loop alive, and the counts that they follow. */
 interface TimerBinding {
@@ -39,9 +37,7 @@ function isLoopAlive(): boolean | undefined {
 
 /** Whether anything but timers keeps this thread's event loop alive. It takes 2 to 10 ms. */
 export function awaitsInput(read: Reader): boolean {
-  const timer = setTimeout(ignore, 1);
-  clearTimeout(timer);
-  binding ??= read(timer.refresh, "binding") as TimerBinding | undefined;
+  binding ??= read(probeTimer().refresh, "binding") as TimerBinding | undefined;
   if (binding?.timeoutInfo === undefined) return listsInput();
   binding.toggleTimerRef(false);
   binding.toggleImmediateRef(false);

@@ -113,7 +113,7 @@ describe("a loop that also works", () => {
   const REQUESTS = [
     'stat("data.txt", done)',
     'pbkdf2("a", "b", 1, 8, "sha1", done)',
-    'gzip("a", done); setTimeout(() => {}, 3500)',
+    'const hour = setTimeout(() => {}, 3_600_000); gzip("a", () => { clearTimeout(hour); done(); })',
   ];
   const kindsOf = (stderr) => stderr.match(/works in a loop|never end/g);
 
