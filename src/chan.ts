@@ -6,12 +6,11 @@ import {
   Handle,
   type HandleInfo,
   handleInfoOf,
-  LocalRef,
+  type LocalRef,
   refOf,
   View,
   viewOf,
 } from "../runtime/memory/handles";
-import { keepHiddenClasses } from "../runtime/memory/hidden-classes";
 import { isDedicated, self } from "../runtime/memory/roster";
 import { noteNewHandle } from "../runtime/ship/own-handles";
 import { failed } from "../runtime/thread/budget";
@@ -296,10 +295,3 @@ export function chan<T = void>(capacity = 0): Chan<T> {
   noteNewHandle();
   return new Channel(createChannel(size), View.Chan) as Chan<T>;
 }
-
-const sample = new Channel(new LocalRef(0), View.Chan);
-keepHiddenClasses(
-  sample,
-  new ChannelIterator(sample, refOf(sample)),
-  new Sending(refOf(sample), {}),
-);

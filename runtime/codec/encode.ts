@@ -26,7 +26,7 @@ type Data = Record<string, unknown>;
 
 /** Past this length, listing an array's keys costs more than asking `inspect` for the odd ones. */
 const LONG_ARRAY = 256;
-/** From this length, an array that begins with a number is tried as one of numbers alone. */
+/** From this length, an array that begins with a number is tried as all numbers. Without it: doubles take 3x. */
 const MANY_NUMBERS = 16;
 const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxStringLength: 0 };
 const { isProxy } = types;

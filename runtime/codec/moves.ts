@@ -1,6 +1,6 @@
 // Buffers that are given away. The encoder notes each that it meets, and they are detached once the send has
 // succeeded. An argument or a result is not copied: Node transfers it, which needs a port to the thread
-// that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked,
+// that is to have it. So the main thread keeps the buffer until it is asked,
 // by the buffer's record in its inbox. It takes from a port only what it needs at once: V8 answers 64 MB of new
 // buffers on one thread with a full collection.
 // A goroutine is queued before its buffers are posted, so its sender can die between the two. The main thread
@@ -8,7 +8,7 @@
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
 import { GortError, Refusal } from "../errors";
-import { add, load, notify, store, wait, words } from "../memory/atomics";
+import { add, load, notify, store, wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Head, Kind, Section } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
@@ -24,8 +24,6 @@ const enum Moved {
   /** With the next, tells this record from a later one at its address. 0 once it is freed. */
   Sender = Head.Link + 1,
   Number,
-  /** The M that it is sent to unasked, or 0. */
-  Addressee,
   /** Node's id of the sender's thread. */
   SenderId,
   /** The thread that has asked for it, or 0; and Node's id of that. */
@@ -59,12 +57,11 @@ interface Move {
   readonly root: unknown;
   /** Undefined if it was copied. */
   readonly name: Name | undefined;
-  addressee: number;
 }
 
 /** A transfer costs as much as copying this many bytes. */
 const LEAST_TRANSFER = 64 << 10;
-/** A main thread that is free answers sooner than this thread could go to sleep and wake. */
+/** A main thread that is free answers sooner than this thread could sleep and wake. Without the wait: a move takes 1.2x. */
 const ANSWER_MS = 1;
 const ANSWER_LOADS = 4000;
 
@@ -114,7 +111,7 @@ export class Moves {
     const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
     const hasWay = mayTransfer && (self === MAIN || portTo(nodeIdOf(MAIN)) !== undefined);
     if (!hasWay || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
-      this.list.push({ buffer, root, name: undefined, addressee: 0 });
+      this.list.push({ buffer, root, name: undefined });
       return undefined;
     }
     const at = createRecord(Kind.Moved, Moved.Words);
@@ -122,7 +119,7 @@ export class Moves {
     store(at + Moved.Sender, selfSerial);
     store(at + Moved.Number, ++count);
     store(at + Moved.SenderId, nodeIdOf(self));
-    this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
+    this.list.push({ buffer, root, name: { at, id: idOf(at) } });
     return at;
   }
 
@@ -167,19 +164,6 @@ export function keepMoved(): void {
   held?.splice(0);
 }
 
-/** Whether the send under way transfers any buffer. */
-export function isTransferring(): boolean {
-  return held?.some(({ name }) => name !== undefined) === true;
-}
-
-/** For the main thread, while the message is its own: this M will read it. 0 if that is not known. */
-export function addressMoves(thread: number): void {
-  for (const move of held ?? []) {
-    move.addressee = thread;
-    if (move.name !== undefined) words[move.name.at + Moved.Addressee] = thread;
-  }
-}
-
 /** Some buffers cannot be detached, such as WebAssembly's memory. Those are copied. */
 function transfer<T>(buffer: ArrayBuffer, clone: (list: ArrayBuffer[]) => T): T {
   marked.delete(buffer);
@@ -219,13 +203,12 @@ function unshelve(): void {
 }
 
 function giveAway(moves: readonly Move[], isResult = false): void {
-  for (const { buffer, name, addressee } of moves) {
+  for (const { buffer, name } of moves) {
     if (name === undefined) continue;
-    const thread = addressee || MAIN;
-    if (thread === self) shelve(name, buffer);
-    else post(portTo(nodeIdOf(thread)) as MessagePort, { at: name.at, id: name.id, buffer });
+    if (self === MAIN) shelve(name, buffer);
+    else post(portTo(nodeIdOf(MAIN)) as MessagePort, { at: name.at, id: name.id, buffer });
     // The reader of a result looks for it; one of an argument may be waiting already.
-    if (thread !== self && !isResult) alert(thread);
+    if (self !== MAIN && !isResult) alert(MAIN);
   }
   // A second send of the same buffer may have ended first.
   for (const { buffer } of moves) if (marked.has(buffer)) detach(buffer);
@@ -281,7 +264,7 @@ function awaitAnswer(posted: number): void {
 /** For a pool thread. */
 function fetch(at: number, id: number): void {
   const posted = load(self + POSTED);
-  if (words[at + Moved.Addressee] !== self && load(at + Moved.Asker) === 0) {
+  if (load(at + Moved.Asker) === 0) {
     store(at + Moved.Asker, self);
     store(at + Moved.AskerId, nodeIdOf(self));
     retain(at);

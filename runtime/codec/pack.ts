@@ -22,7 +22,6 @@ import {
   type View,
 } from "../memory/handles";
 import { allocate, tryAllocate } from "../memory/heap";
-import { keepHiddenClasses } from "../memory/hidden-classes";
 import { release, retain } from "../memory/refs";
 import { checkAudits, dropAudits } from "../ship/audit";
 import { forgetCaller } from "../ship/caller";
@@ -261,5 +260,3 @@ useCodec({
     }
   },
 });
-
-keepHiddenClasses(new Decoder(0, false, false, false));

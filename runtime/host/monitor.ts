@@ -4,7 +4,7 @@
 import { Limit } from "../memory/map";
 import { threadsThatFit } from "../memory/reserve";
 import { Life, lifeOf, procOf, threadOfProc } from "../memory/roster";
-import { HOLD_MS, isHolder } from "../sched/functions";
+import { HOLD_MS } from "../sched/functions";
 import { Held } from "../sched/holding";
 import { lendSpares, wakeOne } from "../sched/idle";
 import {
@@ -38,8 +38,6 @@ import { Watched } from "./watched";
 import { membersOf } from "./workers";
 
 const TICK_MS = 5;
-/** Each tick takes a core from an M, so they are rarer while nothing is about to change. */
-const CALM_TICK_MS = 15;
 /** While there can be no interrupts, since a debugger's port may close again. */
 const DEBUGGER_TICK_MS = 1000;
 /** For blocked goroutines and for distinct functions. A machine with more Ps gets one for each. */
@@ -102,10 +100,6 @@ function rotate(held: readonly Watched[]): void {
   }
 }
 
-function isSettled({ label, mayBeBlocked }: Watched): boolean {
-  return !mayBeBlocked && label !== 0 && isHolder(label);
-}
-
 function isNeeded(): boolean {
   return hasQueuedWork() || machinesWaiting() > 0 || lentCount() > 0 || dumps > 0;
 }
@@ -151,10 +145,7 @@ function tick(): void {
     if (machine.isObscure && turnOf(machine.thread) === Turn.None) machine.suspend();
   if (hasQueuedWork() && held.some((machine) => machine.held === Held.Blocked)) wakeOne();
   if (isNeeded() || (held.length > 0 && hasMoreMachinesThanProcs()))
-    setTimeout(
-      tick,
-      held.every(isSettled) && !hasMoreMachinesThanProcs() ? CALM_TICK_MS : TICK_MS,
-    ).unref();
+    setTimeout(tick, TICK_MS).unref();
   else fallAsleep();
 }
 

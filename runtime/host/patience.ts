@@ -27,7 +27,10 @@ const DOUBTFUL_MS = 100;
 const LAST_RESORT_MS = 2000;
 /** The same where no code has been seen that could wait so. */
 const UNSEEN_WAIT_MS = 30_000;
-/** A goroutine that has taken this many times as long as is usual says nothing about the next. */
+/**
+ * A goroutine that has taken this many times as long as is usual says nothing about the next.
+ * Without it: the mixed server's short requests take 2.5x.
+ */
 const STRAGGLING_TIMES = 4;
 const NEVER = Number.POSITIVE_INFINITY;
 

@@ -27,7 +27,10 @@ const enum Log {
 const CONTENDED = 1;
 /** Added to the holder's address, so that a token is unlike any data that reuses the word. */
 const TOKEN_BASE = 0x6b400000;
-/** About two microseconds: enough to outlast a running holder, little if it was descheduled. */
+/**
+ * About two microseconds: enough to outlast a running holder, little if it was descheduled.
+ * Without it: a contended channel takes 1.3x, and tiny tasks 1.2x.
+ */
 const SPINS = SPINNING_WORKS ? 300 : 0;
 
 const PATIENCE_MS = 2000;

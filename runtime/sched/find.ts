@@ -12,9 +12,6 @@ import { placeElsewhere, takeOverdue, takePlaced } from "./placement";
 import { procCount } from "./procs";
 import { findIn, GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
 import { mayPoll } from "./reserved";
-import { hasStraggledWithin } from "./supervision";
-
-const STRAGGLING_MS = 100;
 
 let nextVictim = 0;
 let neglected = 0;
@@ -27,10 +24,7 @@ function takeStolen(stolen: number): number {
 
 function steal(): number {
   const own = ownQueue(self);
-  // What a straggler's M has taken is older than the rest, and this M's next may be one too.
-  const fromGlobal = hasStraggledWithin(STRAGGLING_MS)
-    ? 0
-    : stealInto(own, GLOBAL_QUEUE, procCount());
+  const fromGlobal = stealInto(own, GLOBAL_QUEUE, procCount());
   if (fromGlobal > 0) return takeStolen(fromGlobal);
   for (let left = procsUsed(), procs = left; left > 0; left--) {
     nextVictim = (nextVictim + 1) % procs;

@@ -12,13 +12,11 @@
 // from blocked to sleeping.
 
 import { add, exchange, load, store, words } from "../memory/atomics";
-import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
-import { Bell, bellOf, postIf, publishTo, ring, ringIfSpinning } from "../thread/inbox";
+import { Bell, bellOf, postIfSpinning, publishTo, ring } from "../thread/inbox";
 import { kick } from "../thread/pump";
-import { mayRunCallbacks } from "../thread/quiescence";
 import {
   addReserved,
   hasMoreMachinesThanProcs,
@@ -35,6 +33,7 @@ import { summonMonitor } from "./supervision";
 const MARKED_COUNT = Region.Idle;
 const IS_MARKED = Section.Idle;
 
+/** Whether work was left for a blocked M to find. Without that: one task at a time takes 1.3x. */
 let leftBlocked = false;
 let lastSpinner = 0;
 
@@ -67,9 +66,6 @@ function idleBellOf(thread: number): Bell {
 
 /** Returns true if the work is sure to be seen by an M that has nothing else to do. */
 function ringIdle(): boolean {
-  // Trying the likeliest M blind fetches its doorbell's cache line once, where looking first takes two.
-  if (lastSpinner !== 0 && load(lastSpinner + IS_MARKED) === 1 && ringIfSpinning(lastSpinner))
-    return true;
   lastSpinner = 0;
   let blocked = 0;
   let quiescent = 0;
@@ -99,26 +95,14 @@ function ringIdle(): boolean {
   return false;
 }
 
-/** Puts a goroutine in the inbox of an M that is spinning, which saves both threads the queue's cache lines. */
+/**
+ * Puts a goroutine in the inbox of an M that is spinning, which saves both threads the queue's cache lines.
+ * Without it: one task at a time takes 1.2x on Node 20.
+ */
 export function giveToSpinner(g: number): boolean {
   if (lastSpinner === 0 || load(lastSpinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())
     return false;
-  return queueLength(GLOBAL_QUEUE) === 0 && postIf(lastSpinner, Bell.Spinning, g);
-}
-
-/** The same for any M that has nothing at all, not even a callback. `address` hears of each before it is tried. */
-export function giveToEmpty(g: number, address: (thread: number) => void): boolean {
-  for (const bell of [Bell.Spinning, Bell.Blocked, Bell.Resting, Bell.Quiescent]) {
-    for (let proc = 0; proc < procCount() && !hasMoreMachinesThanProcs(); proc++) {
-      const thread = threadOfProc(proc);
-      if (idleBellOf(thread) !== bell || ledgerCount(thread, LedgerOf.Started) > 0) continue;
-      if (bell === Bell.Quiescent && mayRunCallbacks(thread)) continue;
-      address(thread);
-      if (postIf(thread, bell, g)) return true;
-    }
-  }
-  address(0);
-  return false;
+  return queueLength(GLOBAL_QUEUE) === 0 && postIfSpinning(lastSpinner, g);
 }
 
 /** Never under a lock. */

@@ -24,7 +24,7 @@ import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { wakeMainEarly } from "./coalesce";
 import { findBrief, takeNext, takeOwnPlaced } from "./find";
 import { failGoroutine, reportExitCode } from "./finish";
-import { Flag, hasFlag, labelOf } from "./goroutine";
+import { labelOf } from "./goroutine";
 import { isCrowded } from "./holding";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
@@ -68,11 +68,17 @@ const enum Loop {
 
 /** How long an import holds up new goroutines. One that awaits a goroutine must not wait for ever. */
 const LONGEST_LOAD_MS = 500;
-/** A blocked M looks at the queues this often, this many times, before it goes to sleep. */
+/**
+ * A blocked M looks at the queues this often, this many times, before it goes to sleep.
+ * Without blocking: one task at a time takes 2.8x.
+ */
 const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
-/** While spawns go on there are more stragglers to come, and a new thread takes 200 ms to load and compile its code. */
+/**
+ * While spawns go on there are more stragglers to come, and a new thread takes 200 ms to load and compile its code.
+ * Without spare Ms that start ahead and stay: the mixed server's short requests take 1.5x.
+ */
 const KEPT_WARM_MS = 60_000;
 
 let mustStay = (): boolean => false;
@@ -153,7 +159,7 @@ export function acceptGiven(g: number): (() => void) | undefined {
   const mayStart = started.count === 0 && isAvailable() && !hasMoreMachinesThanProcs();
   let isQueued = false;
   try {
-    isQueued = (!mayStart || started.isFull) && !hasFlag(g, Flag.Addressed) && enqueue(g);
+    isQueued = (!mayStart || started.isFull) && enqueue(g);
     if (!isQueued) adopt(g);
   } catch (error) {
     failGoroutine(g, error);

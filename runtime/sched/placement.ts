@@ -46,7 +46,7 @@ const STAGE_OVERDUE_MS = 3000;
 const WATCHED_MS = 50;
 /** Two Ms that decide at the same moment may pass a goroutine back and forth, but not for long. */
 const MOST_PLACINGS = 4;
-/** A function that finishes this often while its M never idles makes tasks, not workers. */
+/** A function that finishes this often while its M never idles makes tasks, not workers. Without it: Skynet takes 1.2x. */
 const TASK_FINISHES = 32;
 /** Among more than this many on an M, one function's weight makes no difference. */
 const FEW_GOROUTINES = 16;

@@ -5,7 +5,6 @@ import { enter, leave } from "../memory/critical";
 import { Limit, Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
 import { ring, Signal, signal } from "../thread/inbox";
-import { ownSimulation } from "../thread/inline-hooks";
 import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
@@ -118,12 +117,6 @@ function areEnoughStarting(): boolean {
 /** Before any other thread starts. */
 export function setInline(): void {
   store(Procs.IsInline, 1);
-}
-
-/** For a job that will keep `count` Ms busy: they boot while its function is inspected. Never under a lock. */
-export function wantThreads(count: number): void {
-  if (load(Procs.IsInline) === 1 || ownSimulation() !== undefined) return;
-  for (let proc = 0; proc < Math.min(count, procCount()); proc++) wantThread(threadOfProc(proc));
 }
 
 export function wantAnotherThread(): void {

@@ -208,7 +208,7 @@ export function handBackUnbegun(): void {
 }
 
 function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
-  const isPinned = !mayMove || hasFlag(g, Flag.Addressed) || hasFlag(g, Flag.Dedicated);
+  const isPinned = !mayMove || hasFlag(g, Flag.Dedicated);
   const ticket = {};
   if (!isPinned) unbegun.set(g, ticket);
   const ifStillHere = (act: () => unknown): void => {

@@ -1,6 +1,6 @@
 // Spawning: building a goroutine's record, and making it runnable.
 
-import { addressMoves, isAnyMoved, isGivingAway, isTransferring, keepMoved } from "../codec/moves";
+import { isGivingAway, keepMoved } from "../codec/moves";
 import {
   commit,
   fitsCell,
@@ -50,13 +50,12 @@ import {
   labelOf,
   MOST_ARGUMENT_CELLS,
   Phase,
-  setFlag,
   setGroup,
   setLabel,
   timeCell,
   valueCell,
 } from "./goroutine";
-import { giveToEmpty, giveToSpinner } from "./idle";
+import { giveToSpinner } from "./idle";
 import { makeRunnable, passTurnIn } from "./launch";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
@@ -132,16 +131,10 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   }
 }
 
-/** Returns whether an M has been given the goroutine, with no queue between. */
-function give(g: number): boolean {
-  if (!isAnyMoved || !isTransferring()) return giveToSpinner(g);
-  setFlag(g, Flag.Addressed);
-  return giveToEmpty(g, addressMoves);
-}
-
 /** Returns false if the heap is full. */
 function launch(g: number): boolean {
-  if (self !== MAIN || hasFlag(g, Flag.Unqueued) || !give(g)) return makeRunnable(g, false);
+  if (self !== MAIN || hasFlag(g, Flag.Unqueued) || !giveToSpinner(g))
+    return makeRunnable(g, false);
   kick();
   return true;
 }

@@ -47,6 +47,7 @@ const STATE = Section.Turns;
 const TAKEN_AT = Section.Turns + 1;
 /** A change of gomaxprocs is noticed this soon even if its notify came a moment too early. */
 const RECHECK_MS = 20;
+/** How long an M keeps its turn ahead of stragglers. Without it: the mixed server's short requests take 2.5x. */
 const KEPT_MS = 80;
 
 /** While the main thread is busy, nobody can make a held M give way. Turns that end by themselves need nobody. */

@@ -107,12 +107,10 @@ export function post(thread: number, record: number): void {
   }
 }
 
-/** As `post`, but only while the bell says `idle`. The record is then the first thing that the thread handles. */
-export function postIf(thread: number, idle: Bell, record: number): boolean {
+/** As `post`, but only while the bell says Spinning. The record is then the first thing that the thread handles. */
+export function postIfSpinning(thread: number, record: number): boolean {
   words[record + Head.Link] = 0;
-  const isPosted = compareExchange(thread + Inbox.Bell, idle, record) === idle;
-  if (isPosted) woke(thread, idle);
-  return isPosted;
+  return compareExchange(thread + Inbox.Bell, Bell.Spinning, record) === Bell.Spinning;
 }
 
 /** Makes the thread take another step. Returns whether it was idle. */
@@ -126,10 +124,6 @@ export function ring(thread: number): boolean {
     leave();
     if (rung) return seen < Bell.Awake;
   }
-}
-
-export function ringIfSpinning(thread: number): boolean {
-  return compareExchange(thread + Inbox.Bell, Bell.Spinning, Bell.Rung) === Bell.Spinning;
 }
 
 /**

@@ -210,7 +210,7 @@ function step(): void {
   else run(false);
 }
 
-/** The inbox goes first however long the waking took, as `postIf` promises. */
+/** The inbox goes first however long the waking took, as `postIfSpinning` promises. */
 function stepOnWaking(): void {
   run(false);
 }

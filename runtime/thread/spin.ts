@@ -1,5 +1,6 @@
 // When to spin. A sleep and its wake-up cost as much as thirty round trips between spinning threads,
 // but a thread that spins without a core to itself takes the time of the one that it waits for.
+// Without spinning: one task at a time takes 10x, and ping-pong 14x.
 
 import { load, SPINNING_WORKS } from "../memory/atomics";
 import { isDedicated, self } from "../memory/roster";
@@ -10,12 +11,14 @@ import { Bell, bellAt } from "./inbox";
 
 /** In rounds of 32 loads, about a quarter of a microsecond each. The most outlasts a wake-up. */
 const MOST_ROUNDS = 400;
+/** Each failure halves the spin, down to this. Without that and the probes: ping-pong takes 1.1x on Node 20. */
 const FEWEST_ROUNDS = 12;
 /** Two threads that both spin briefly would never meet, so every so often one spins its longest. */
 const PROBE_EVERY = 16;
 
 // A spin that succeeds saves more than this many rounds, so they are put by. They carry two threads that are
 // in step over a collection or a third thread's moment awake, after which it takes long to get back in step.
+// Without it: one task at a time takes 1.4x.
 const CREDIT_ROUNDS = 48;
 const MOST_CREDIT = 6000;
 
@@ -24,17 +27,23 @@ const PATIENCE = 32;
 
 // The system may leave two threads that take turns on one core, while another core is idle. Then no
 // spin succeeds, and each is followed at once by a wake-up. One spin that outlasts the system's tick
-// keeps the other thread waiting for long enough to be moved.
+// keeps the other thread waiting for long enough to be moved. Without it: ping-pong takes 1.2x on Node 20.
 const SEPARATING_ROUNDS = 20_000;
 const AT_ONCE_MS = 0.15;
 /** How many such wake-ups in a row call for it. The number doubles while it does not help. */
 const FEWEST_SIGNS = 8;
 const MOST_SIGNS = 4096;
 
-/** After an idle time longer than this, work is coming seldom, and the next spin would not pay either. */
+/**
+ * After an idle time longer than this, work is coming seldom, and the next spin would not pay either.
+ * Without it: 200 tasks a second take 1.3x the CPU.
+ */
 const SELDOM_MS = 0.4;
 
-/** Work trickles in if this many idle times in a row were seldom, and shorter than this. */
+/**
+ * Work trickles in if this many idle times in a row were seldom, and shorter than the next. An M then rests.
+ * Without it: 200 tasks a second take 1.3x the CPU.
+ */
 const TRICKLES = 3;
 export const LONGEST_TRICKLE_MS = 25;
 

@@ -6,16 +6,7 @@
 
 import { load, peekRacy, store, words } from "../memory/atomics";
 import { Capacity } from "../memory/capacities";
-import {
-  Cell,
-  clearCell,
-  discardCell,
-  isImmediate,
-  ownsRecord,
-  payloadOf,
-  tagOf,
-  transferCell,
-} from "../memory/cell";
+import { Cell, discardCell, isImmediate, transferCell } from "../memory/cell";
 import { free, tryAllocate } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Size } from "../memory/map";
@@ -53,8 +44,6 @@ export const enum Chan {
   Front,
   TailSeen,
   ReceiveSlow,
-  /** Never read. Writing it keeps the compiler from dropping the loads that fetch lines. */
-  Fetched,
   FirstRing = ReceiveLock + 8,
   Words = 3 * Size.Line,
 }
@@ -96,36 +85,6 @@ function roomOf(channel: number, extra = 0): number {
   return Math.min(capacityOf(channel) + extra, words[channel + Chan.Mask] + 1);
 }
 
-// Each line of the ring comes from the other core, and an atomic operation between two of them makes
-// the second wait for the first. Touched together, ahead of their use, they come side by side.
-
-const CELLS_PER_LINE = Size.Line / Cell.Words;
-const MOST_AHEAD = 1024;
-
-function claimLines(channel: number, vacant: number): void {
-  const tail = words[channel + Chan.Tail];
-  for (let index = 0; index < Math.min(vacant, MOST_AHEAD); index += CELLS_PER_LINE) {
-    clearCell(cellAt(channel, tail + index));
-  }
-}
-
-function fetchLines(channel: number, ready: number): void {
-  const front = words[channel + Chan.Front];
-  let sum = 0;
-  for (let index = 0; index < Math.min(ready, MOST_AHEAD); index += CELLS_PER_LINE) {
-    sum ^= tagOf(cellAt(channel, front + index));
-  }
-  // The same for the messages that the cells point to, if they do. What is read is not used.
-  if (ownsRecord(cellAt(channel, front))) {
-    for (let index = 0; index < Math.min(ready, MOST_AHEAD); index++) {
-      const cell = cellAt(channel, front + index);
-      if (ownsRecord(cell))
-        sum ^= peekRacy(payloadOf(cell)) ^ peekRacy(payloadOf(cell) + Size.Line);
-    }
-  }
-  words[channel + Chan.Fetched] = sum;
-}
-
 /** Under the send lock alone: how many values can go straight into the ring, up to `wanted`. */
 function vacancies(channel: number, wanted: number, extra: number): number {
   if (words[channel + Chan.SendSlow] !== 0) return 0;
@@ -133,7 +92,6 @@ function vacancies(channel: number, wanted: number, extra: number): number {
   if (((limit + words[channel + Chan.FrontSeen]) | 0) >= wanted) return wanted;
   words[channel + Chan.FrontSeen] = load(channel + Chan.Front);
   const room = (limit + words[channel + Chan.FrontSeen]) | 0;
-  if (room > CELLS_PER_LINE) claimLines(channel, room);
   return Math.max(0, Math.min(wanted, room));
 }
 
@@ -146,7 +104,6 @@ function arrivals(channel: number, wanted: number): number {
   if (((words[channel + Chan.TailSeen] - head) | 0) >= wanted) return wanted;
   words[channel + Chan.TailSeen] = load(channel + Chan.Tail);
   const ready = (words[channel + Chan.TailSeen] - head) | 0;
-  if (ready > CELLS_PER_LINE) fetchLines(channel, ready);
   return Math.min(wanted, ready);
 }
 

@@ -56,7 +56,7 @@ import {
 
 /** A sender's amount; no receiver has this ticket. */
 const SENDER = 1;
-/** Enough values to leave some for the other threads. */
+/** Enough values to leave some for the other threads. Without `serveFromPlenty`: four to four takes 3.4x. */
 const PLENTY = 16;
 
 export function lockChannel(channel: number): void {

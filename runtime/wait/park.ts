@@ -2,7 +2,6 @@
 
 import { wait as waitOnWord } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
-import { keepHiddenClasses } from "../memory/hidden-classes";
 import { Ledger, LedgerOf } from "../memory/ledger";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
@@ -226,5 +225,3 @@ export function block(isDone: () => boolean, tend: () => number): void {
   }
   kick();
 }
-
-keepHiddenClasses(new Waiter(0, ignore, {}));

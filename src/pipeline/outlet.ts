@@ -14,10 +14,14 @@ import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
 import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } from "../chan";
 
+/** Without running ahead: fanOut of small items takes 4x. */
 const AHEAD_MS = 4;
 /** @internal */
 export const MOST_AHEAD = 1024;
-/** Items that are gathered must last a worker while the system has the caller's thread off its core. */
+/**
+ * Items that are gathered must last a worker while the system has the caller's thread off its core.
+ * The log through fanOut takes 1.3x without lots, and 1.4x without trays.
+ */
 const GATHERED_MS = 12;
 const MOST_GATHERED = 4096;
 /** Trays take 256 KiB for each thread, and thousands of items are under way. */

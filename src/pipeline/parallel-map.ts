@@ -1,6 +1,5 @@
 // parallelMap and parallelReduce: a whole source goes to the workers in chunks, and one result comes of it.
 
-import { wantThreads } from "../../runtime/sched/procs";
 import { Alarm, timeAfter } from "../../runtime/thread/alarm";
 import { recorder } from "../../runtime/thread/recorder";
 import { checkFunction } from "../check";
@@ -86,7 +85,6 @@ async function spread<W>(
   try {
     context.signal.throwIfAborted();
     if (onResults !== undefined) dealer.numberLines();
-    wantThreads(dealer.workerCount);
     // All at once, so that each has the captures as they are now.
     while (workers.length < dealer.workerCount) workers.push(startWorker(dealer.table).catch(fail));
     const onAnswer = (answer: Answer): void => {

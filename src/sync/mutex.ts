@@ -1,6 +1,5 @@
 import { invalidArgument } from "../../runtime/errors";
 import { Handle, type LocalRef, refOf, View } from "../../runtime/memory/handles";
-import { keepHiddenClasses } from "../../runtime/memory/hidden-classes";
 import { completedWith, failed } from "../../runtime/thread/budget";
 import { polled } from "../../runtime/thread/polls";
 import {
@@ -150,5 +149,3 @@ export class Cond extends Handle {
 defineClass(View.Mutex, Mutex);
 defineClass(View.RWMutex, RWMutex);
 defineClass(View.Cond, Cond);
-
-keepHiddenClasses(new Held(undefined, false));

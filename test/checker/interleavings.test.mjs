@@ -142,8 +142,6 @@ test.each([
   ["a ledger that grows", "ledger", /(?<=if \(old !== 0\)\s*)free\(old\)/],
   ["a ledger that grows", "ledger", /closeLedger\(self/],
   ["a ring is given back", "channel-record", /(?<=return;\s*)freeRing\(/],
-  ["fetched ahead", "channel-record", /(?<=CELLS_PER_LINE\)\s*)fetchLines\(/],
-  ["claimed ahead", "channel-record", /(?<=CELLS_PER_LINE\)\s*)claimLines\(/],
   ["a table grows", "table", /zero\(buckets/],
   ["blocks and pages", "heap", /count >>= 1/],
   ["blocks and pages", "blocks", /freePages\(entry\)/],

@@ -114,7 +114,7 @@ const programs = {
     ],
     check: ([, got]) => assert.equal(got.join(""), "abcde"),
   },
-  "runs of values, paced and fetched ahead": {
+  "runs of values, paced": {
     channels: [16],
     threads: [
       (c) => sendMany(c, ["a", ...upTo(11)], undefined),
@@ -126,7 +126,7 @@ const programs = {
     ],
     check: ([, got]) => assert.deepEqual(got, ["a", ...upTo(11)]),
   },
-  "room in a full ring, claimed ahead": {
+  "room in a full ring": {
     make() {
       const channel = createChannel(16);
       for (const value of upTo(16)) trySend(channel, value);
