@@ -1,6 +1,9 @@
 import gort from "gort/vite";
 import { defineConfig } from "vitest/config";
 
+// The tests, and the programs that they start, check the scheduler's invariants.
+process.env.GORT_ASSERT ??= "1";
+
 const common = {
   testTimeout: 180_000,
   maxConcurrency: 2,
@@ -18,28 +21,34 @@ const PROGRAMS = [
   "test/examples.test.mjs",
   "test/host/modules.test.mjs",
   "test/memory/memory.test.mjs",
-  "test/sched/many-pollers.test.mjs",
+  "test/polling/many-pollers.test.mjs",
 ];
 /** These take long. `npm test` runs them at 2, and `npm run test:sweeps` at 1 and 4. */
 const SWEPT = [
-  "test/codec/{move,speed-paths,values}.test.mjs",
+  "test/codec/{speed-paths,values}.test.mjs",
+  "test/move/move.test.mjs",
   "test/host/{failures,lifecycle}.test.mjs",
   "test/memory/overload.test.mjs",
-  "test/observe/observe.test.mjs",
+  "test/trace/observe.test.mjs",
   "test/race/race.test.mjs",
-  "test/sched/{as-written,limits,polling,preemption}.test.mjs",
+  "test/polling/{as-written,polling}.test.mjs",
+  "test/preemption/preemption.test.mjs",
+  "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
-  "test/ship/functions.test.mjs",
+  "test/closures/functions.test.mjs",
   "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
   "test/wait/model.test.mjs",
 ];
 /** Those of them that `npm test` leaves to the sweeps at 2 as well. */
 const LONGEST = [
-  "test/codec/{move,speed-paths}.test.mjs",
+  "test/codec/speed-paths.test.mjs",
+  "test/move/move.test.mjs",
   "test/host/{failures,lifecycle}.test.mjs",
   "test/memory/overload.test.mjs",
-  "test/observe/observe.test.mjs",
-  "test/sched/{limits,polling,preemption}.test.mjs",
+  "test/trace/observe.test.mjs",
+  "test/polling/polling.test.mjs",
+  "test/preemption/preemption.test.mjs",
+  "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
   "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
 ];
@@ -47,10 +56,13 @@ const LONGEST = [
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
   "test/host/{process,servers,settings,start}.once.test.mjs",
-  "test/inline/{bugs,check,simulate}.once.test.mjs",
+  "test/check/check.once.test.mjs",
+  "test/inline/{bugs,simulate}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",
-  "test/sched/{own-input,switches}.once.test.mjs",
-  "test/ship/{changes,extensions,ids,internals,libraries,own-calls}.once.test.mjs",
+  "test/polling/own-input.once.test.mjs",
+  "test/preemption/switches.once.test.mjs",
+  "test/closures/{changes,ids,internals}.once.test.mjs",
+  "test/set-up/{extensions,libraries,own-calls}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 
@@ -76,7 +88,7 @@ export default defineConfig({
         // The tests' own files go through the plugin, and the programs that they start through the loader.
         ...project("compiled", {
           include: [
-            "test/ship/functions.test.mjs",
+            "test/closures/functions.test.mjs",
             "test/codec/values.test.mjs",
             "test/src/residence.test.mjs",
           ],

@@ -1,9 +1,9 @@
-// Reads what the threads of one run wrote down (runtime/check/format.ts).
+// Reads what the threads of one run wrote down (features/check/format.ts).
 
 import { createReadStream, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { type CallRecord, CRASHED, type PlaceRecord } from "../runtime/check/format";
+import { type CallRecord, CRASHED, type PlaceRecord } from "../features/check/format";
 
 /** All the calls of one place in one run. */
 export interface Calls {

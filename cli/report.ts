@@ -1,7 +1,7 @@
 // What `gort check` prints.
 
 import { isAbsolute, relative } from "node:path";
-import type { PlaceRecord } from "../runtime/check/format";
+import type { PlaceRecord } from "../features/check/format";
 import type { Difference, Verdict } from "./judge";
 
 export interface Finding {

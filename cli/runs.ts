@@ -2,7 +2,7 @@
 
 import { type ChildProcess, spawn } from "node:child_process";
 import { mkdirSync } from "node:fs";
-import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "../runtime/check/format";
+import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "../features/check/format";
 import { type Records, readRecords } from "./records";
 
 export interface Run extends Records {

@@ -7,9 +7,9 @@ import type { OutputFile } from "esbuild";
 import { createUnplugin, type UnpluginOptions, type WebpackCompiler } from "unplugin";
 import { isInPackage } from "../runtime/syntax/files";
 import { isTypeScript } from "../runtime/syntax/source-file";
-import { HELPERS, KeptModules } from "./kept";
 import { SCRIPT, type Settings } from "./survey";
 import { transform } from "./transform";
+import { HELPERS, KeptModules } from "./unbundled";
 
 interface Build {
   settings: Settings;

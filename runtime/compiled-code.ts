@@ -10,8 +10,8 @@ export interface CompiledCode {
   load(id: string): unknown;
 }
 
-export let compiledCode: CompiledCode | undefined;
-
-export function useCompiledCode(offer: CompiledCode): void {
-  compiledCode = offer;
+class LoaderHooks {
+  code?: CompiledCode;
 }
+
+export const loaderHooks: LoaderHooks = new LoaderHooks();

@@ -196,6 +196,6 @@ for (const [name, type] of PLUGINS) writePlugin(name, type);
 write("machine.cjs", 'require("./load.cjs").bootMachine();');
 write("dedicated.cjs", 'module.exports = require("./load.cjs").runDedicated;');
 writeEntry("index", "load.cjs", ".api", "src/index");
-writeEntry("test", "load.cjs", ".testing", "src/test");
+writeEntry("test", "load.cjs", ".testing", "features/inline/simulate");
 writeEntry("compiled", "load.cjs", ".compiled", "");
 writeEntry("bench", "compare.cjs", "", "src/bench/index");

@@ -5,26 +5,42 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { fileURLToPath } from "node:url";
 
-/** A file may import from its own layer and from those before it. */
+/** A file may import from its own layer and from those before it. It is in the last that it begins with. */
 const LAYERS = [
   "runtime/errors.ts",
+  "runtime/hooks.ts",
+  "runtime/invariants.ts",
   "runtime/compiled-code.ts",
   "runtime/frames.ts",
   "runtime/syntax/",
   "runtime/memory/",
   "runtime/thread/",
-  "runtime/ship/",
+  "runtime/v8/",
+  "runtime/code.ts",
+  "runtime/toolchains/",
+  "runtime/scripts/",
+  "runtime/modules/",
+  "runtime/closures/",
   "runtime/codec/",
   "runtime/shared/",
   "runtime/wait/",
   "runtime/sched/",
-  "runtime/observe/",
-  "runtime/race/",
-  "runtime/inline/",
-  "runtime/check/",
+  "runtime/report/",
   "runtime/host/",
   "src/",
   "workers/",
+  "features/move/",
+  "features/set-up/",
+  "features/preemption/",
+  "features/polling/",
+  "features/trace/",
+  "features/inline/",
+  "features/check/",
+  "features/race/",
+  "src/index.ts",
+  "src/bench/",
+  "workers/core.ts",
+  "workers/load.cts",
   "compile/",
   "cli/",
 ];
@@ -33,7 +49,7 @@ const root = process.argv[2] ?? fileURLToPath(new URL("..", import.meta.url));
 
 /** @param {string} file */
 function layerOf(file) {
-  return LAYERS.findIndex((layer) => file.startsWith(layer));
+  return LAYERS.findLastIndex((layer) => file.startsWith(layer));
 }
 
 /** @param {string} file */

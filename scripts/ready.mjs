@@ -22,10 +22,11 @@ if (changed("node_modules/.package-lock.json") === 0 || changed("node_modules/ty
   execSync("npm ci --include=dev --ignore-scripts", { cwd, stdio });
 }
 
-const sources = ["src", "runtime", "workers", "compile", "scripts"].flatMap((folder) =>
-  readdirSync(join(cwd, folder), { recursive: true, encoding: "utf8" }).map((file) =>
-    join(folder, file),
-  ),
+const sources = ["runtime", "src", "features", "workers", "compile", "cli", "scripts"].flatMap(
+  (folder) =>
+    readdirSync(join(cwd, folder), { recursive: true, encoding: "utf8" }).map((file) =>
+      join(folder, file),
+    ),
 );
 const built = Math.min(changed("dist/bench.d.mts"), changed("build/workers/core.js"));
 if (sources.some((file) => changed(file) > built)) {

@@ -12,7 +12,7 @@ import {
   viewOf,
 } from "../runtime/memory/handles";
 import { isDedicated, self } from "../runtime/memory/roster";
-import { noteNewHandle } from "../runtime/ship/own-handles";
+import { noteNewHandle } from "../runtime/modules/own-handles";
 import { failed } from "../runtime/thread/budget";
 import { polled } from "../runtime/thread/polls";
 import {

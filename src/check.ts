@@ -1,7 +1,7 @@
 // Checks of arguments. Each returns what it was given, or throws ERR_INVALID_ARGUMENT.
 
 import { invalidArgument } from "../runtime/errors";
-import type { AnyFunction } from "../runtime/ship/rebuild";
+import type { AnyFunction } from "../runtime/scripts/rebuild";
 
 /** An aborted wait rejects with the signal's reason, and has sent, taken or locked nothing. */
 export interface WaitOptions {

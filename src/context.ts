@@ -11,7 +11,7 @@ import {
   View,
   viewOf,
 } from "../runtime/memory/handles";
-import { noteNewHandle } from "../runtime/ship/own-handles";
+import { noteNewHandle } from "../runtime/modules/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
 import { polled } from "../runtime/thread/polls";
 import {

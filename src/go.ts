@@ -1,4 +1,5 @@
-import { isAnyMoved, moving } from "../runtime/codec/moves";
+import { MADE_BY } from "../runtime/closures/closure";
+import { codecHooks } from "../runtime/codec/hooks";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { exitAtTheEnd } from "../runtime/host/ending";
 import { ensureRuntime } from "../runtime/host/host";
@@ -7,11 +8,11 @@ import { MAIN, self } from "../runtime/memory/roster";
 import { procCount } from "../runtime/sched/procs";
 import { Exit } from "../runtime/sched/run";
 import { spawn } from "../runtime/sched/spawn";
-import { MADE_BY } from "../runtime/ship/closure";
 import { failed, nextTurn } from "../runtime/thread/budget";
 import { setImmediate } from "../runtime/thread/clock";
-import { inlineTask, notSimulated, ownSimulation } from "../runtime/thread/inline-hooks";
+import { threadHooks } from "../runtime/thread/hooks";
 import { kick } from "../runtime/thread/pump";
+import { notSimulated, ownSimulation } from "../runtime/thread/simulation";
 import { censusOf, createGroup, MOST_COUNT } from "../runtime/wait/group";
 import { checkFunction, checkInteger, checkOptions, checkSignal } from "./check";
 import { arrivingOr, defineClass } from "./handle";
@@ -123,8 +124,9 @@ export function makeGo(options: Settings | undefined): Go {
       const body = checkFunction(fn, "The first argument of go");
       options?.signal?.throwIfAborted();
       ensureRuntime();
-      const result = isAnyMoved
-        ? moving(() => spawn(body, args, options))
+      const { mover } = codecHooks;
+      const result = mover
+        ? mover.transferring(() => spawn(body, args, options))
         : spawn(body, args, options);
       ownSimulation()?.afterSpawn();
       return result;
@@ -158,7 +160,7 @@ export function goexit(): never {
 /** @internal */
 export function requireMainThread(name: string): void {
   if (ownSimulation() !== undefined) throw notSimulated(name, "Call it outside simulate().");
-  if ((self === 0 || self === MAIN) && inlineTask?.() === undefined) return;
+  if ((self === 0 || self === MAIN) && threadHooks.inlineTask?.() === undefined) return;
   throw new GortError(
     "ERR_INVALID_ARGUMENT",
     `${name} works only on the main thread. Call it there, outside any goroutine.`,

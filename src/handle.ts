@@ -2,7 +2,7 @@
 
 import { ensureRuntime } from "../runtime/host/host";
 import { defineView, handleClasses, type LocalRef, type View } from "../runtime/memory/handles";
-import { noteNewHandle } from "../runtime/ship/own-handles";
+import { noteNewHandle } from "../runtime/modules/own-handles";
 
 let arriving: LocalRef | undefined;
 

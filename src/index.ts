@@ -1,5 +1,7 @@
+export { move } from "../features/move/api";
+export { startTrace } from "../features/trace/api";
 export { GortError, type GortErrorCode, type GortWarningCode } from "../runtime/errors";
-export type { Stats } from "../runtime/observe/stats";
+export type { Stats } from "../runtime/report/stats";
 export type { Percentiles } from "../runtime/sched/durations";
 export {
   type Chan,
@@ -23,14 +25,14 @@ export {
   withValue,
 } from "./context";
 export { type Go, type GoOptions, go, goexit, gosched, main } from "./go";
-export { dump, startTrace, stats } from "./observe";
+export { dump, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
 export { lines } from "./pipeline/lines";
 export { parallelMap, parallelReduce } from "./pipeline/parallel-map";
 export { range } from "./pipeline/range";
 export type { FanOptions, Source } from "./pipeline/source";
 export { propagate } from "./propagate";
-export { frozen, move, perProcess, perThread, setUp, shared } from "./residence";
+export { frozen, perProcess, perThread, setUp, shared } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";
 export { type Case, type Selected, select, trySelect } from "./select";
 export { AtomicInt } from "./sync/atomic-int";

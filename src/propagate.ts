@@ -1,12 +1,10 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { threadId } from "node:worker_threads";
+import { closureOver, standIn } from "../runtime/closures/closure";
+import { Kept, keep, Way } from "../runtime/closures/sent-once";
 import { invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { storeJson } from "../runtime/memory/texts";
-import { type Carrier, hasCarrier, NOTHING, setCarrier } from "../runtime/sched/carriers";
-import { isReplayingSetUp, setUpElsewhere } from "../runtime/sched/set-ups";
-import { closureOver, standIn } from "../runtime/ship/closure";
-import { Kept, keep, Way } from "../runtime/ship/kept";
 import {
   type Home,
   homesOf,
@@ -15,8 +13,10 @@ import {
   notePropagated,
   noteTwin,
   type Storage,
-} from "../runtime/ship/storages";
-import { placeOfCall } from "../runtime/ship/top-level";
+} from "../runtime/modules/storages";
+import { type Carrier, hasCarrier, NOTHING, setCarrier } from "../runtime/sched/carriers";
+import { isReplayingSetUp, setUpElsewhere } from "../runtime/sched/set-ups";
+import { placeOfCall } from "../runtime/scripts/top-level";
 
 const storages = new Map<number, Storage>();
 const given = new WeakSet<object>();

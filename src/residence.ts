@@ -3,7 +3,6 @@
 import { types } from "node:util";
 import { freezeAll, partsOf } from "../runtime/codec/freeze";
 import { notPerThread } from "../runtime/codec/kept-values";
-import { markForMove } from "../runtime/codec/moves";
 import { GortError, invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { handleInfoOf, refToNew, viewOf } from "../runtime/memory/handles";
@@ -11,10 +10,10 @@ import { buildShared, viewFor } from "../runtime/shared/build";
 import { isHeldWhole } from "../runtime/shared/survey";
 import "../runtime/shared/slice";
 import "../runtime/shared/struct";
+import { Kept, keep, keptOf, valueWithId, Way } from "../runtime/closures/sent-once";
+import { noteNewHandle, withHandlesExcused } from "../runtime/modules/own-handles";
 import { setUpEverywhere } from "../runtime/sched/set-ups";
-import { Kept, keep, keptOf, valueWithId, Way } from "../runtime/ship/kept";
-import { noteNewHandle, withHandlesExcused } from "../runtime/ship/own-handles";
-import { placeOfCall } from "../runtime/ship/top-level";
+import { placeOfCall } from "../runtime/scripts/top-level";
 import { onceInProcess } from "../runtime/wait/per-process";
 import { checkFunction } from "./check";
 
@@ -105,21 +104,6 @@ export function frozen<T extends object>(value: T): Readonly<T> {
   if (parts.has(value))
     keep(new Kept(Way.Frozen, () => value, { file: "", line: 0 }), value, false);
   return value;
-}
-
-/**
- * Marks a buffer to be given away by its next send, which detaches it unless the send fails. As an
- * argument or a result it is not copied. A view of a part of its buffer, such as a small Buffer, is copied
- * and stays.
- *
- *     const packed = await go(compress, move(pixels));
- */
-export function move<T extends ArrayBuffer | ArrayBufferView>(buffer: T): T {
-  const whole = ArrayBuffer.isView(buffer) ? buffer.buffer : buffer;
-  if (!types.isAnyArrayBuffer(whole))
-    throw invalidArgument("The argument of move", "an ArrayBuffer or a view of one", buffer);
-  if (types.isArrayBuffer(whole) && whole.byteLength === buffer.byteLength) markForMove(whole);
-  return buffer;
 }
 
 /**

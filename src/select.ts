@@ -12,6 +12,7 @@ import {
   Sending,
 } from "./chan";
 import { signalOf, type WaitOptions } from "./check";
+import { apiHooks } from "./hooks";
 
 /** null and undefined are Go's nil channel: a case that is never ready. */
 export type Case = RecvChan<unknown> | SendCase | null | undefined;
@@ -25,15 +26,6 @@ type Outcome<K, C> =
 export type Selected<C> = C extends readonly (infer E)[]
   ? Outcome<number, E>
   : { [K in keyof C]: Outcome<K, C[K]> }[keyof C];
-
-type Around = (arms: readonly Arm[], perform: (arms: readonly Arm[]) => unknown) => unknown;
-
-let around: Around | undefined;
-
-/** @internal For the race detector. */
-export function aroundSelect(next: Around): void {
-  around = next;
-}
 
 function addArm(arms: Arm[], key: string | number, given: unknown): void {
   if (given instanceof Channel) {
@@ -77,6 +69,7 @@ export function select<C extends Record<string, Case> | readonly Case[]>(
 ): Promise<Selected<C>> {
   try {
     const [arms, signal] = [armsOf(cases), signalOf(options)];
+    const around = apiHooks.select;
     return (
       around ? around(arms, (own) => selectArms(own, signal)) : selectArms(arms, signal)
     ) as Promise<Selected<C>>;
@@ -89,6 +82,7 @@ export function select<C extends Record<string, Case> | readonly Case[]>(
 export function trySelect<C extends Record<string, Case> | readonly Case[]>(
   cases: C,
 ): Selected<C> | undefined {
+  const around = apiHooks.select;
   const chosen = around ? around(armsOf(cases), tryArms) : tryArms(armsOf(cases));
   return polled(chosen as Selected<C> | undefined);
 }

@@ -5,7 +5,7 @@ import { ensureRuntime } from "../runtime/host/host";
 import { Handle, refOf, View, viewOf } from "../runtime/memory/handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
 import { Alarm, timeAfter } from "../runtime/thread/alarm";
-import { inlineTask } from "../runtime/thread/inline-hooks";
+import { threadHooks } from "../runtime/thread/hooks";
 import { createTimer, setTimer } from "../runtime/wait/timer";
 import type { RecvChan } from "./chan";
 import { checkDuration, checkFunction, signalOf, type WaitOptions } from "./check";
@@ -32,7 +32,7 @@ export function sleep(duration: number, options?: WaitOptions): Promise<void> {
       onAbort(signal, abort);
     }
   });
-  const task = alarm && inlineTask?.();
+  const task = alarm && threadHooks.inlineTask?.();
   return (
     task?.waitFor(promise, {
       describe: () => `sleep(${duration})`,

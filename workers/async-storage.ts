@@ -2,7 +2,8 @@
 // have set. From the first use of AsyncLocalStorage on this thread, each gets an empty one instead.
 
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
-import { callGoroutinesBy } from "../runtime/sched/run";
+import { addHooks } from "../runtime/hooks";
+import { schedHooks } from "../runtime/sched/hooks";
 
 export function isolateAsyncStorage(): void {
   const empty = new AsyncResource("gort");
@@ -12,9 +13,12 @@ export function isolateAsyncStorage(): void {
   let isIsolated = false;
   const isolate = (): void => {
     isIsolated = true;
-    callGoroutinesBy((fn, args) =>
-      empty.runInAsyncScope(fresh).runInAsyncScope(fn, undefined, ...args),
-    );
+    addHooks(schedHooks, {
+      calling(call) {
+        const { fn } = call;
+        call.fn = (...args) => empty.runInAsyncScope(fresh).runInAsyncScope(fn, undefined, ...args);
+      },
+    });
   };
   for (const [name, method] of Object.entries({ run, enterWith })) {
     Reflect.set(prototype, name, function (this: unknown, ...args: unknown[]): unknown {

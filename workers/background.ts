@@ -3,9 +3,9 @@
 // In their place, the thread is held for as long as a goroutine may be waiting for one of them.
 
 import { self } from "../runtime/memory/roster";
-import { awaited } from "../runtime/sched/awaited";
+import type { moduleHooks } from "../runtime/modules/hooks";
+import { awaited } from "../runtime/sched/pending-results";
 import { started } from "../runtime/sched/run";
-import type { LoadScope } from "../runtime/ship/load";
 import { housekeeping, now, setImmediate, setTimeout } from "../runtime/thread/clock";
 import { Counter, readCounter } from "../runtime/thread/counters";
 import { ignore } from "../runtime/thread/promises";
@@ -122,7 +122,7 @@ export function addToBackground(handles: Iterable<[id: number, Handle]>, request
   reviewSoon();
 }
 
-export const loadInBackground: LoadScope = {
+export const loadInBackground: typeof moduleHooks = {
   require(load) {
     startFollowing(follower);
     reviewSoon();

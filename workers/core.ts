@@ -1,11 +1,22 @@
 // The root of the one bundle that every entry point loads, so that a thread has one runtime whether
 // it is reached by `import`, by `require` or as a pool thread.
 
-import { FOLDER_VARIABLE } from "../runtime/check/format";
-import { startRecording } from "../runtime/check/recorder";
-import { setGortApi } from "../runtime/ship/builtins";
-import { attach } from "../runtime/ship/readers";
+import { installCheck } from "../features/check/install";
+import { installInline } from "../features/inline/install";
+import { settled } from "../features/inline/simulate";
+import { installMove } from "../features/move/install";
+import { compiledPolling } from "../features/polling/compiled";
+import { installPolling } from "../features/polling/install";
+import { installPreemption } from "../features/preemption/install";
+import { installRaceDetector } from "../features/race/install";
+import { installSetUpChecks } from "../features/set-up/install";
+import { installTrace } from "../features/trace/install";
+import { remake } from "../runtime/closures/constants/recipes";
+import { type CompiledCode, loaderHooks } from "../runtime/compiled-code";
+import { addHooks } from "../runtime/hooks";
+import { setGortApi } from "../runtime/modules/builtins";
 import { ATTACH } from "../runtime/syntax/attachments";
+import { attach } from "../runtime/toolchains/readers";
 import { makeGo } from "../src/go";
 import * as exported from "../src/index";
 import { stageGoroutines } from "../src/pipeline/fan";
@@ -13,16 +24,17 @@ import { Lines } from "../src/pipeline/lines";
 import { chunkGoroutines } from "../src/pipeline/parallel-map";
 import { Range } from "../src/pipeline/range";
 import { addCarrier, makeStorage } from "../src/propagate";
-import { detectRaces } from "../src/race";
-import { settled } from "../src/test";
 import { afterFuncGoroutine } from "../src/time";
-import { compiledPolling } from "./compiled-polling";
 
 export const api: Record<string, unknown> = { ...exported };
-export { useCompiledCode } from "../runtime/compiled-code";
-export * as testing from "../src/test";
+export * as testing from "../features/inline/simulate";
 export { runDedicated } from "./dedicated";
 export { bootMachine } from "./machine";
+
+/** For workers/load.cts. */
+export function useCompiledCode(code: CompiledCode): void {
+  addHooks(loaderHooks, { code });
+}
 
 // The bundler renames what would clash.
 for (const [name, value] of Object.entries(api))
@@ -30,7 +42,16 @@ for (const [name, value] of Object.entries(api))
 
 const known = { ...api };
 const stages = { ...stageGoroutines, ...chunkGoroutines };
-const parts = { settled, afterFuncGoroutine, Lines, Range, makeGo, addCarrier, makeStorage };
+const parts = {
+  settled,
+  afterFuncGoroutine,
+  Lines,
+  Range,
+  makeGo,
+  addCarrier,
+  makeStorage,
+  remake,
+};
 for (const [name, value] of Object.entries({ ...stages, ...parts }))
   Object.defineProperty(known, name, { value });
 /** What compiled code imports, from gort/compiled. */
@@ -40,5 +61,13 @@ export const compiled: object = {
 };
 Object.defineProperties(known, Object.getOwnPropertyDescriptors(compiled));
 setGortApi(known, stages);
-if (process.env.GORT_RACE === "1") detectRaces();
-if (process.env[FOLDER_VARIABLE]) startRecording();
+
+// Nothing else refers to a feature, but for the exports of src/index.ts and this file.
+installMove();
+installSetUpChecks();
+installPreemption();
+installPolling();
+installTrace();
+installInline();
+installCheck();
+installRaceDetector();

@@ -4,9 +4,10 @@
 import { MessagePort } from "node:worker_threads";
 import { addPort } from "../runtime/codec/out-of-band";
 import { GortError } from "../runtime/errors";
+import { addHooks } from "../runtime/hooks";
 import { type Boot, GUARD_REMEDY } from "../runtime/host/boot";
 import type { DedicatedTask } from "../runtime/host/dedicated";
-import { joinOnFirstUse } from "../runtime/host/host";
+import { hostHooks } from "../runtime/host/hooks";
 import { enter, freeze, leave } from "../runtime/memory/critical";
 import {
   claimDedicatedSlot,
@@ -16,12 +17,10 @@ import {
   self,
   setLife,
 } from "../runtime/memory/roster";
-import { updateObserver } from "../runtime/observe/switches";
 import { reportExitCode } from "../runtime/sched/finish";
 import { claimRunner, Flag } from "../runtime/sched/goroutine";
-import { watchPolls } from "../runtime/sched/polling";
+import { schedHooks } from "../runtime/sched/hooks";
 import { adopt, start, started } from "../runtime/sched/run";
-import { beforeSpawning } from "../runtime/sched/spawn";
 import { hasTies } from "../runtime/sched/ties";
 import { Bell, openInbox } from "../runtime/thread/inbox";
 import { ignore } from "../runtime/thread/promises";
@@ -32,6 +31,7 @@ import { leaveModuleCode } from "./ownership";
 import { activeHandles, adoptPreloads, boot } from "./preloads";
 import { standInForProcess, whenLoopIsEmpty } from "./process";
 
+let endRefusal: (() => void) | undefined;
 let endTask: (() => void) | undefined;
 
 function onLoopEmpty(): void {
@@ -57,7 +57,7 @@ function join(): void {
   openInbox(self);
   leave();
   whenLoopIsEmpty(onLoopEmpty);
-  watchPolls();
+  schedHooks.runsGoroutines?.(ignore);
   startPump(PASSIVE);
 }
 
@@ -71,9 +71,11 @@ function refuseDedicated(flags: number): void {
 }
 
 if (boot !== undefined && !("thread" in boot)) {
-  joinOnFirstUse(() => {
-    join();
-    beforeSpawning(refuseDedicated);
+  addHooks(hostHooks, {
+    join() {
+      join();
+      endRefusal = addHooks(schedHooks, { spawning: refuseDedicated });
+    },
   });
 }
 
@@ -81,7 +83,7 @@ function finishBooting(): void {
   // While piscina's ports are referenced, the event loop is never empty.
   for (const handle of activeHandles()) if (handle instanceof MessagePort) handle.unref();
   if (self === 0) join();
-  beforeSpawning(ignore);
+  endRefusal?.();
   // The pump's own timer must not be taken for a preload's.
   kick();
   adoptPreloads();
@@ -89,7 +91,7 @@ function finishBooting(): void {
   enter();
   setLife(self, Life.Running);
   leave();
-  updateObserver();
+  hostHooks.booted?.();
 }
 
 /** Returns false if the main thread has given the goroutine up. */

@@ -3,14 +3,16 @@
 import Module from "node:module";
 import { joinBroadcast } from "../runtime/codec/out-of-band";
 import { copyOf } from "../runtime/codec/pack";
+import { addHooks } from "../runtime/hooks";
 import type { Boot } from "../runtime/host/boot";
 import { startCollecting } from "../runtime/host/collect";
+import { hostHooks } from "../runtime/host/hooks";
 import { setListens, stayForGood } from "../runtime/host/process";
 import { useMemory } from "../runtime/memory/atomics";
 import { becomeThread } from "../runtime/memory/roster";
-import { startObserving } from "../runtime/observe/switches";
-import { aroundLoading, beforeLoading, forbidLoading } from "../runtime/ship/load";
-import { setSharedLines } from "../runtime/ship/top-level";
+import { moduleHooks } from "../runtime/modules/hooks";
+import { forbidLoading } from "../runtime/modules/load";
+import { setSharedLines } from "../runtime/scripts/top-level";
 import { setBackground } from "../runtime/thread/wake-sources";
 import { watchAddons } from "./addons";
 import { isolateAsyncStorage } from "./async-storage";
@@ -58,9 +60,9 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   cloneCapturesToo();
   isolateAsyncStorage();
   forbidLoading(boot.entry);
-  aroundLoading(loadInBackground);
+  addHooks(moduleHooks, loadInBackground);
   if (boot.sourceMaps) process.setSourceMapsEnabled(true);
-  if (boot.compilesTypeScript) beforeLoading(prepareTypeScript);
+  if (boot.compilesTypeScript) addHooks(moduleHooks, { prepare: prepareTypeScript });
   setSharedLines(boot.lines);
-  startObserving();
+  hostHooks.joined?.();
 }

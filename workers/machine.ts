@@ -1,15 +1,14 @@
 // The entry point of an M.
 
 import { addPort } from "../runtime/codec/out-of-band";
-import { joinOnFirstUse } from "../runtime/host/host";
+import { addHooks } from "../runtime/hooks";
+import { hostHooks } from "../runtime/host/hooks";
 import type { MachineBoot } from "../runtime/host/pool";
 import { staysForGood } from "../runtime/host/process";
 import { enter, leave } from "../runtime/memory/critical";
 import { Life, self, setLife } from "../runtime/memory/roster";
-import { updateObserver } from "../runtime/observe/switches";
 import { pauseUntil, runMachine } from "../runtime/sched/machine";
 import { setLoading } from "../runtime/sched/placement";
-import { acceptInterrupts } from "../runtime/sched/suspend";
 import { ignore } from "../runtime/thread/promises";
 import { kick } from "../runtime/thread/pump";
 import { joinRuntime } from "./join";
@@ -28,17 +27,17 @@ function join(): void {
   whenLoopIsEmpty(runMachine(() => isListening() || staysForGood(self)));
 }
 
-if (boot !== undefined && "thread" in boot) {
-  joinOnFirstUse(() => {
-    join();
-    // Goroutines wait for the preloads as they do for an import, which may itself await one.
-    pauseUntil(
-      new Promise<void>((resolve) => {
-        endPreloads = resolve;
-      }),
-    );
-  });
+function joinEarly(): void {
+  join();
+  // Goroutines wait for the preloads as they do for an import, which may itself await one.
+  pauseUntil(
+    new Promise<void>((resolve) => {
+      endPreloads = resolve;
+    }),
+  );
 }
+
+if (boot !== undefined && "thread" in boot) addHooks(hostHooks, { join: joinEarly });
 
 export function bootMachine(): void {
   if (self === 0) join();
@@ -46,11 +45,11 @@ export function bootMachine(): void {
   kick();
   adoptPreloads();
   standInForProcess(boot as MachineBoot);
-  acceptInterrupts();
+  hostHooks.bootingMachine?.();
   setLoading(endPreloads !== ignore);
   enter();
   setLife(self, Life.Running);
   leave();
-  updateObserver();
+  hostHooks.booted?.();
   endPreloads();
 }

@@ -3,10 +3,10 @@
 import { AsyncResource } from "node:async_hooks";
 import { workerData } from "node:worker_threads";
 import type { Boot } from "../runtime/host/boot";
-import { hasInspector, inspectFunction } from "../runtime/ship/inspector";
 import { clearTimeout, setTimeout } from "../runtime/thread/clock";
 import { ignore } from "../runtime/thread/promises";
 import { activeRequests } from "../runtime/thread/requests";
+import { hasInspector, inspectFunction } from "../runtime/v8/inspector";
 import { addToBackground, type Handle } from "./background";
 import { markPreloaded } from "./ownership";
 

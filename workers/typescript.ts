@@ -4,7 +4,7 @@
 import Module from "node:module";
 import { pathToFileURL } from "node:url";
 import { entryPoint } from "../runtime/host/boot";
-import { compiledSourceOf } from "../runtime/ship/load";
+import { compiledSourceOf } from "../runtime/modules/load";
 import { isInPackage } from "../runtime/syntax/files";
 import { compile, loadSync, resolveLoosely, resolveSync } from "./compile";
 

@@ -1,17 +1,16 @@
 // Reads the functions in a message: the mirror of encode-function.ts.
 
+import { type Subject, subjectIn } from "../closures/advice";
+import { Closure, rememberClosure } from "../closures/closure";
+import { settledOf } from "../closures/sent-once";
+import type { Code } from "../code";
 import { readJson } from "../memory/texts";
-import { type Subject, subjectIn } from "../ship/advice";
-import { Closure, rememberClosure } from "../ship/closure";
-import type { Code } from "../ship/code";
-import { settledOf } from "../ship/kept";
-import { linkTo } from "../ship/load";
-import { type AnyFunction, finish, type Instance, instantiate } from "../ship/rebuild";
-import { allowResuming } from "../ship/resumable";
-import { followed } from "../ship/twins";
-import { originals } from "../thread/inline-hooks";
+import { linkTo } from "../modules/load";
+import { type AnyFunction, finish, type Instance, instantiate } from "../scripts/rebuild";
+import { threadHooks } from "../thread/hooks";
 import { Extra } from "./format";
 import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
+import { codecHooks } from "./hooks";
 import { classNumbered, registerClass, variablesOf } from "./identity";
 import type { Member } from "./members";
 
@@ -39,9 +38,8 @@ interface Met {
 }
 
 function instanceOf(at: number, code: Code): Instance {
-  if (!code.polls) return instantiate(at);
-  allowResuming();
-  return followed(instantiate(at), code);
+  const instance = instantiate(at);
+  return (code.polls && codecHooks.madePoller?.(instance, code)) || instance;
 }
 
 export class FunctionDecoder {
@@ -60,7 +58,7 @@ export class FunctionDecoder {
     const parent = this.decoder.value() as AnyFunction | undefined;
     const inheritsStatics = this.decoder.value();
     const closure = new Closure(at, [], true, undefined);
-    let fn = number > 0 ? classNumbered(number, version) : originals?.find(number);
+    let fn = number > 0 ? classNumbered(number, version) : threadHooks.originals?.find(number);
     const instance = fn === undefined ? instanceOf(at, code) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
       if (early) this.assign(closure, instance, index, this.decoder.value());

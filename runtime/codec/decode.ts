@@ -1,12 +1,11 @@
 // Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
 
+import type { Subject } from "../closures/advice";
 import { bytes, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
-import type { Subject } from "../ship/advice";
-import { noteRead } from "../ship/audit";
-import { loadLink } from "../ship/load";
-import type { AnyFunction } from "../ship/rebuild";
-import { READING_METHODS } from "../syntax/uses";
+import { loadLink } from "../modules/load";
+import type { AnyFunction } from "../scripts/rebuild";
+import { ARRAY_READERS } from "../syntax/reading-methods";
 import { readBinary } from "./decode-binary";
 import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
 import { emptyContainer } from "./decode-empty";
@@ -22,10 +21,10 @@ import {
   watchBytes,
   watchEntries,
 } from "./guards";
+import { codecHooks } from "./hooks";
 import { type Mention, readKept, setLater } from "./kept-values";
 import { Lot } from "./lot";
 import type { Member } from "./members";
-import { takeMoved } from "./moves";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
 type Data = Record<string, unknown>;
@@ -196,11 +195,7 @@ export class Decoder {
     if (keys === undefined) this.properties(target);
     else for (let index = 0; index < keys.length; index++) target[keys[index]] = this.value();
     // A call of `x.map()` was taken for an array's, which only reads.
-    if (
-      ++this.open > 0 &&
-      this.openness &&
-      Object.keys(target).some((k) => READING_METHODS.has(k))
-    ) {
+    if (++this.open > 0 && this.openness && Object.keys(target).some((k) => ARRAY_READERS.has(k))) {
       throw GUARD_ALL;
     }
     return seen;
@@ -246,7 +241,10 @@ export class Decoder {
       case Token.Lot:
         return this.lot(payload);
       case Token.Moved:
-        return this.made(withPrototype(takeMoved(payload), prototype), false);
+        return this.made(
+          withPrototype(codecHooks.takeMoved?.(payload) as ArrayBuffer, prototype),
+          false,
+        );
       case Token.Numbers:
         return this.made(withPrototype(this.numbers(payload), prototype));
       case Token.NarrowString: {
@@ -266,7 +264,7 @@ export class Decoder {
       case Token.Again:
         return this.again(payload);
       case Token.Link:
-        noteRead(payload, this.mayWait);
+        codecHooks.readingLink?.(payload, this.mayWait);
         return loadLink(payload, this.mayWait);
       case Token.Kept:
         return readKept(this.mention(payload), this.mayWait);

@@ -1,17 +1,35 @@
 // Writes buffers and their views into a message.
 
 import { types } from "node:util";
+import { Refusal } from "../errors";
 import { Token, VIEWS } from "./format";
-import { detached, isMarked, type Moves } from "./moves";
+import { codecHooks, type Moves } from "./hooks";
 import type { Writer } from "./writer";
 
 /** What this needs of the Encoder that it works for. */
 interface Encoder {
   readonly out: Writer;
-  readonly moves: Moves;
+  moves: Moves | undefined;
   readonly root: unknown;
   readonly capturing: boolean;
   member(step: string, value: unknown): void;
+}
+
+export function detached(): Refusal {
+  return new Refusal(
+    "is a detached ArrayBuffer",
+    "It has been given away, by move() or a transfer. Use the one that came back, or send a copy.",
+  );
+}
+
+function isMarked(buffer: ArrayBufferLike): boolean {
+  return codecHooks.mover?.isMarked(buffer) === true;
+}
+
+/** For a marked buffer. Gives its record if it is to be transferred. */
+function addMove(encoder: Encoder, buffer: ArrayBuffer, mustCopy: boolean): number | undefined {
+  encoder.moves ??= codecHooks.mover?.forMessage();
+  return encoder.moves?.add(buffer, encoder.root, mustCopy);
 }
 
 function writeBytes(out: Writer, data: Uint8Array): void {
@@ -20,14 +38,14 @@ function writeBytes(out: Writer, data: Uint8Array): void {
 }
 
 export function writeArrayBuffer(encoder: Encoder, value: ArrayBuffer): void {
-  const { out, moves, root, capturing } = encoder;
+  const { out, capturing } = encoder;
   let data: Uint8Array;
   try {
     data = new Uint8Array(value);
   } catch {
     throw detached();
   }
-  const moved = isMarked(value) ? moves.add(value, root, capturing) : undefined;
+  const moved = isMarked(value) ? addMove(encoder, value, capturing) : undefined;
   if (moved !== undefined) {
     out.record(Token.Moved, { at: moved });
     return;
@@ -58,7 +76,7 @@ export function writeView(encoder: Encoder, value: ArrayBufferView): void {
   } else if (buffer.resizable) {
     // Only V8 knows whether such a view follows its buffer's length.
     const serializer = new (require("node:v8") as typeof import("node:v8")).Serializer();
-    if (isMarked(buffer)) encoder.moves.add(buffer, encoder.root, true);
+    if (isMarked(buffer)) addMove(encoder, buffer, true);
     serializer.writeHeader();
     serializer.writeValue(value);
     out.put(Token.Serialized, 0);

@@ -1,7 +1,7 @@
 // Writes an error into a message, with as much of its class and fields as can travel.
 
-import { attempt } from "../ship/modules";
-import type { AnyFunction } from "../ship/rebuild";
+import { attempt } from "../scripts/loaded-modules";
+import type { AnyFunction } from "../scripts/rebuild";
 import type { FunctionEncoder } from "./encode-function";
 import { Token } from "./format";
 import { gettersOf, lateMembersOf, type Member } from "./members";

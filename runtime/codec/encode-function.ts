@@ -2,22 +2,22 @@
 // list, so that functions may refer to each other in any order.
 
 import { types } from "node:util";
+import { adviceFor, capturedWrite, type Subject, subjectIn } from "../closures/advice";
+import type { Closure, Description } from "../closures/closure";
+import { describe } from "../closures/describe";
+import { Kept, keptOf } from "../closures/sent-once";
+import { Narrowed } from "../closures/used-members";
+import { type Code, Link } from "../code";
 import { Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
-import { adviceFor, capturedWrite, type Subject, subjectIn } from "../ship/advice";
-import { auditDecorators, withAudits } from "../ship/audit";
-import type { Closure, Description } from "../ship/closure";
-import { type Code, Link } from "../ship/code";
-import { describe } from "../ship/describe";
-import { Kept, keptOf } from "../ship/kept";
-import { Narrowed } from "../ship/narrowed";
-import type { AnyFunction } from "../ship/rebuild";
+import type { AnyFunction } from "../scripts/rebuild";
 import { THIS } from "../syntax/attachments";
 import { BASE_CLASS } from "../syntax/function";
-import { originals } from "../thread/inline-hooks";
+import { threadHooks } from "../thread/hooks";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
+import { codecHooks } from "./hooks";
 import { isNumbered, numberOfClass } from "./identity";
 import { writeKept } from "./kept-values";
 import { extrasOf, type Member } from "./members";
@@ -145,7 +145,7 @@ export class FunctionEncoder {
   }
 
   private link(given: Link): void {
-    const [link, isSettled] = withAudits(given);
+    const [link, isSettled] = codecHooks.sendingLink?.(given) ?? [given, true];
     this.encoder.out.put(Token.Link, link.at);
     this.changing ||= !isSettled;
   }
@@ -160,12 +160,13 @@ export class FunctionEncoder {
     const code = readJson<Code>(closure.code);
     const isConstructor = closure.site?.isConstructor && fn.prototype !== undefined;
     encoder.out.put(Token.Closure, closure.code);
-    if (closure.site?.decoratedBy.length) auditDecorators(code, closure.site.decoratedBy);
+    if (closure.site?.decoratedBy.length)
+      codecHooks.sendingDecorated?.(code, closure.site.decoratedBy);
     const extras = extrasOf(fn, code);
     const number =
       isClass || isConstructor || isNumbered(fn)
         ? numberOfClass(fn)
-        : (originals?.numberOf(fn, closure) ?? 0);
+        : (threadHooks.originals?.numberOf(fn, closure) ?? 0);
     encoder.out.number(number);
     encoder.out.string(number <= 0 ? "" : versionOf(closure, extras));
     const parent = parentOf(fn, code);

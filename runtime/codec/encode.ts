@@ -1,20 +1,20 @@
 // Turns data into a message's stream. Functions, errors and binary data each have a file beside this one.
 
 import { inspect, types } from "node:util";
+import { isAnyKept, keptOf, Way } from "../closures/sent-once";
 import { Refusal } from "../errors";
 import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
-import { isAnyKept, keptOf, Way } from "../ship/kept";
-import type { AnyFunction } from "../ship/rebuild";
+import type { AnyFunction } from "../scripts/rebuild";
 import { passesTrial } from "./derived";
 import { writeArrayBuffer, writeView } from "./encode-binary";
 import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
+import { codecHooks, type Moves } from "./hooks";
 import { Lot } from "./lot";
 import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
-import { Moves } from "./moves";
 import { sendOutOfBand } from "./out-of-band";
 import { planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
@@ -73,16 +73,9 @@ function isDense(array: unknown[]): boolean {
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1));
 }
 
-let seeRoot: ((root: object) => void) | undefined;
-
-/** `see` is called before each object that is in no other is written. */
-export function beforeEncoding(see: (root: object) => void): void {
-  seeRoot = see;
-}
-
 export class Encoder {
   readonly out = new Writer();
-  readonly moves = new Moves();
+  moves: Moves | undefined = undefined;
   /** The value that is being sent, where it is one. */
   root: unknown = undefined;
   readonly functions: FunctionEncoder = new FunctionEncoder(this);
@@ -102,7 +95,7 @@ export class Encoder {
     this.functions.reset();
     this.forgetObjects();
     this.depth = 0;
-    this.moves.reset();
+    this.moves?.reset();
     this.keptRoot = this.root = undefined;
     this.lenient = this.capturing = false;
   }
@@ -166,7 +159,7 @@ export class Encoder {
   }
 
   private object(given: object): void {
-    if (seeRoot !== undefined && this.depth === 0) seeRoot(given);
+    if (this.depth === 0) codecHooks.writingRoot?.(given);
     if (isAnyKept && this.wroteKept(given)) return;
     const value = isProxy(given) ? unguard(given) : given;
     if (value === undefined) {

@@ -1,9 +1,9 @@
 // Makes a value read-only all the way down.
 
 import { types } from "node:util";
+import { keptOf, Way } from "../closures/sent-once";
 import { invalidArgument } from "../errors";
 import { handleInfoOf } from "../memory/handles";
-import { keptOf, Way } from "../ship/kept";
 import { refuseMethods, unguard } from "./guards";
 
 const SLOTTED = [Map, Set, Date, URL, URLSearchParams];

@@ -2,7 +2,7 @@
 // get methods of their own that throw. Binary data can have neither, as native code needs the real
 // thing, so it is compared with the original when the goroutine ends.
 
-import { capturedWrite, type Subject } from "../ship/advice";
+import { capturedWrite, type Subject } from "../closures/advice";
 
 const targets = new WeakMap<object, object>();
 const handlers = new WeakMap<Subject, ProxyHandler<object>>();

@@ -3,7 +3,7 @@
 // again only when a constant that it captures has changed, as goroutines may still be using the old.
 
 import { selfSerial } from "../memory/roster";
-import type { AnyFunction, Instance } from "../ship/rebuild";
+import type { AnyFunction, Instance } from "../scripts/rebuild";
 
 export interface Rebuilt {
   readonly instance: Instance;

@@ -1,7 +1,9 @@
-// Sends and receives the values that a thread gets once (ship/kept.ts). The sender packs the source into a
+// Sends and receives the values that a thread gets once (closures/sent-once.ts). The sender packs the source into a
 // record, the first time, and from then on a message only points to that. A receiver holds its value until
 // the record is freed, which is when the sender has dropped its own and no message has it.
 
+import { watchConstant } from "../closures/constants/changes";
+import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../closures/sent-once";
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
 import { discardCell } from "../memory/cell";
@@ -9,13 +11,12 @@ import { refToNew } from "../memory/handles";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { selfSerial } from "../memory/roster";
-import { watchConstant } from "../ship/changes";
-import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../ship/kept";
-import { NotLoaded } from "../ship/load";
+import { NotLoaded } from "../modules/load";
 import { Signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { Token } from "./format";
 import { freezeAll, partsOf } from "./freeze";
+import { codecHooks } from "./hooks";
 import type { Writer } from "./writer";
 
 const enum Record {
@@ -28,20 +29,9 @@ const enum Record {
   Words,
 }
 
-/** The codec's own front door, which is above this file. */
-interface Codec {
-  pack(kept: Kept, cell: number): void;
-  peek(cell: number, mayWait: boolean): unknown;
-}
-
-let codec: Codec;
 let recordCount = 0;
 /** By id: the record that each held value came from. */
 const sources = new Map<string, { at: number; sender: number; number: number }>();
-
-export function useCodec(next: Codec): void {
-  codec = next;
-}
 
 onDestroy(Kind.Kept, (at) => {
   store(at + Record.Sender, 0);
@@ -65,7 +55,7 @@ function packed(kept: Kept): Kept {
   words[kept.ref.at + Record.Number] = ++recordCount;
   words[kept.ref.at + Record.Watched] = kept.watched;
   try {
-    codec.pack(kept, kept.ref.at + Record.Source);
+    codecHooks.packKept?.(kept, kept.ref.at + Record.Source);
     return kept;
   } catch (error) {
     kept.ref = undefined;
@@ -157,7 +147,7 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
   if (!awaiting.has(id)) {
     making.push(mention);
     try {
-      const source = codec.peek(at + Record.Source, mayWait);
+      const source = codecHooks.peekKept?.(at + Record.Source, mayWait);
       if (way === Way.Frozen) freezeAll(partsOf(source, false));
       if (way <= Way.Settled) return hold(mention, source, source);
       const make = source as () => unknown;

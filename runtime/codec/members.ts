@@ -3,11 +3,11 @@
 import { EventEmitter } from "node:events";
 import { Stats } from "node:fs";
 import { types } from "node:util";
+import { describe } from "../closures/describe";
+import { type Code, Link, type Source } from "../code";
 import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
-import { type Code, Link, type Source } from "../ship/code";
-import { describe } from "../ship/describe";
-import type { AnyFunction } from "../ship/rebuild";
+import type { AnyFunction } from "../scripts/rebuild";
 import { Extra } from "./format";
 import { isGuardMethod, unguardProperty } from "./guards";
 import { isOwnHasInstance } from "./identity";

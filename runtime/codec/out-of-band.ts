@@ -9,11 +9,12 @@ import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from "node:w
 import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { defineView, type LocalRef, refToNew, View } from "../memory/handles";
-import { noteOutsidePressure } from "../memory/heap";
+import { memoryHooks } from "../memory/hooks";
 import { Head, Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy } from "../memory/refs";
 import { MAIN, nodeIdOf, self, selfSerial } from "../memory/roster";
 import { Signal, signal, signalAll } from "../thread/inbox";
+import { codecHooks } from "./hooks";
 
 const enum OutOfBand {
   Sender = Head.Link,
@@ -73,18 +74,10 @@ export function portTo(nodeId: number): MessagePort | undefined {
   return ports.get(nodeId);
 }
 
-let onMoved = (_posting: never): void => {};
-let tidyMoved = (): void => {};
-
-/** For the messages of moves.ts, which use the same ports. */
-export function onPosted<T>(handle: (posting: T) => void, tidy: () => void): void {
-  [onMoved, tidyMoved] = [handle, tidy];
-}
-
 /** Takes in what has been posted, and drops what no value can ask for any more. */
 export function tidyOutOfBand(): void {
   receivePosted();
-  tidyMoved();
+  codecHooks.receivedAll?.();
   for (const { at, id } of clones.values()) {
     // A live record never changes. Of a freed one this is a hint, which can only keep a clone longer.
     if (kindOf(at) !== Kind.OutOfBand || idOf(at) !== id) clones.delete(id);
@@ -95,7 +88,7 @@ export function tidyOutOfBand(): void {
 export function receiveFrom(source: MessagePort | undefined): boolean {
   const got = source && receiveMessageOnPort(source);
   if (got === undefined) return false;
-  if ("moved" in got.message) onMoved(got.message.moved as never);
+  if ("moved" in got.message) codecHooks.receivedMoved?.(got.message.moved as never);
   else keep(got.message);
   return true;
 }
@@ -128,7 +121,7 @@ export function sendOutOfBand(content: object): LocalRef {
   bytesSent += content instanceof SharedArrayBuffer ? content.byteLength : 0;
   if (bytesSent > BYTES_PER_COLLECTION) {
     bytesSent = 0;
-    noteOutsidePressure();
+    memoryHooks.grewOutside?.();
   }
   return ref;
 }

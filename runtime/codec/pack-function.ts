@@ -1,21 +1,21 @@
 // Packs the function that a goroutine runs. One that can never change is written once, as a
 // snapshot; from then on a spawn passes its address, and each thread reads it only once.
 
+import { Closure, type Snapshot } from "../closures/closure";
+import { describe, recognise } from "../closures/describe";
+import { keptOf } from "../closures/sent-once";
+import { noteSlowCapture } from "../closures/slow-captures";
+import { type Label, Link } from "../code";
 import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
-import { checkAudits, dropAudits, noteRead, noteSpawning, withAudits } from "../ship/audit";
-import { callerMark, forgetCaller } from "../ship/caller";
-import { Closure, type Snapshot } from "../ship/closure";
-import { type Label, Link } from "../ship/code";
-import { describe, recognise } from "../ship/describe";
-import { keptOf } from "../ship/kept";
-import { loadLink } from "../ship/load";
-import { readerOf } from "../ship/readers";
-import type { AnyFunction } from "../ship/rebuild";
-import { noteSlowCapture } from "../ship/slow-captures";
+import { loadLink } from "../modules/load";
+import { callerMark, forgetCaller } from "../scripts/caller";
+import type { AnyFunction } from "../scripts/rebuild";
 import { now } from "../thread/clock";
+import { readerOf } from "../toolchains/readers";
 import { unguard, type Watch } from "./guards";
+import { codecHooks } from "./hooks";
 import { commit, pack, packingError, peek, readMessage, returnEncoder, takeEncoder } from "./pack";
 
 /** One for each file that calls gort with it would do, and this is room for a few. */
@@ -70,11 +70,11 @@ function packAfresh(fn: AnyFunction, cell: number): number {
       : now();
   const description = known ?? describe((unguard(fn) as AnyFunction | undefined) ?? fn);
   const label = description instanceof Link ? description.at : description.code;
-  noteSpawning(label);
+  codecHooks.sendingTo?.(label);
   let snapshot: Snapshot | undefined;
   let isLasting = true;
   if (description instanceof Link) {
-    const [link, isSettled] = withAudits(description);
+    const [link, isSettled] = codecHooks.sendingLink?.(description) ?? [description, true];
     // A link's address is negated, to tell it from a message's.
     snapshot = { at: -link.at, functions: NO_FUNCTIONS };
     isLasting = isSettled;
@@ -100,7 +100,7 @@ function packAfresh(fn: AnyFunction, cell: number): number {
 export function packFunction(fn: AnyFunction, cell: number): number {
   if (fn === lastFunction && !hasNewProperty(lastSnapshot)) {
     setCell(cell, Tag.Snapshot, lastSnapshot.at);
-    noteSpawning(lastLabel);
+    codecHooks.sendingTo?.(lastLabel);
     return lastLabel;
   }
   try {
@@ -115,12 +115,12 @@ const snapshots = new Map<number, AnyFunction>();
 function readSnapshot(at: number): AnyFunction {
   if (at < 0) {
     try {
-      noteRead(-at, true);
+      codecHooks.readingLink?.(-at, true);
       const fn = loadLink(-at, true) as AnyFunction;
-      checkAudits();
+      codecHooks.readWhole?.();
       return fn;
     } finally {
-      dropAudits();
+      codecHooks.readingEnded?.();
     }
   }
   const fn = readMessage(at, true) as AnyFunction;

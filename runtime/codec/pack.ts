@@ -1,6 +1,8 @@
 // The codec's front door: values into cells, and out again.
 
+import { Way } from "../closures/sent-once";
 import { attempt, Refusal } from "../errors";
+import { addHooks } from "../hooks";
 import { floats } from "../memory/atomics";
 import {
   clearCell,
@@ -23,17 +25,13 @@ import {
 } from "../memory/handles";
 import { allocate, tryAllocate } from "../memory/heap";
 import { release, retain } from "../memory/refs";
-import { checkAudits, dropAudits } from "../ship/audit";
-import { forgetCaller } from "../ship/caller";
-import { Way } from "../ship/kept";
-import { NotLoaded } from "../ship/load";
+import { NotLoaded } from "../modules/load";
+import { forgetCaller } from "../scripts/caller";
 import { Decoder, GUARD_ALL } from "./decode";
 import { readCell } from "./decode-cells";
 import { Encoder, tooDeep } from "./encode";
 import type { Watch } from "./guards";
-import { useCodec } from "./kept-values";
-import { isAnyMoved } from "./moves";
-import type { Parcel } from "./parcel";
+import { codecHooks } from "./hooks";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
 export function packImmediate(value: unknown, cell: number): boolean {
@@ -77,34 +75,22 @@ export function packingError(error: unknown, subject: string): unknown {
   return error instanceof Refusal ? error.toError(subject) : error;
 }
 
-/** Says whether a message for this cell may become a parcel, and takes the parcels. */
-export interface Overflow {
-  accepts(cell: number, byteLength: number): boolean;
-  add(parcel: Parcel): void;
-}
-
-let overflow: Overflow | undefined;
-
-export function setOverflow(next: Overflow): void {
-  overflow = next;
-}
-
 /** Fills the cell, unless the heap is full and the message becomes a parcel. */
 export function commit(encoder: Encoder, cell: number, essential: boolean): void {
-  if (isAnyMoved) encoder.moves.check();
+  encoder.moves?.check();
   enter();
   try {
     const { out } = encoder;
     const size = out.close();
     let message = tryAllocate(size, essential);
-    if (message === 0 && overflow?.accepts(cell, size * 4))
-      overflow.add(out.parcel(cell, essential));
+    if (message === 0 && codecHooks.mayBeParcel?.(cell, size * 4))
+      codecHooks.madeParcel?.(out.parcel(cell, essential));
     else {
       message ||= allocate(size, essential);
       out.commit(message);
       setCell(cell, Tag.Message, message);
     }
-    encoder.moves.commit();
+    encoder.moves?.commit();
   } finally {
     leave();
   }
@@ -162,13 +148,13 @@ export function readMessage(message: number, mayWait: boolean, watches?: Watch[]
     const decoder = new Decoder(message, mayWait, guardAll, checksCalls);
     try {
       const value = decoder.read();
-      checkAudits();
+      codecHooks.readWhole?.();
       if (decoder.watches === undefined || checksCalls) return value;
       watches?.push(...decoder.watches);
       if (watches !== undefined) return value;
       checksCalls = true;
     } catch (error) {
-      dropAudits();
+      codecHooks.readingEnded?.();
       if (error !== GUARD_ALL) throw error;
       guardAll = true;
     }
@@ -245,9 +231,9 @@ export function copyOf(value: unknown): unknown {
   return unpack(inbound(), false);
 }
 
-useCodec({
-  peek,
-  pack({ way, source }, cell): void {
+addHooks(codecHooks, {
+  peekKept: peek,
+  packKept({ way, source }, cell): void {
     const encoder = takeEncoder();
     try {
       const value = source();

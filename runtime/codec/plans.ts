@@ -1,10 +1,10 @@
 // What to do with an object, decided once for each prototype.
 
+import { hasPrivateMembers, isBuiltIn } from "../closures/describe";
 import { Refusal } from "../errors";
 import { handleClasses } from "../memory/handles";
-import { builtinSource } from "../ship/builtins";
-import { hasPrivateMembers, isBuiltIn } from "../ship/describe";
-import type { AnyFunction } from "../ship/rebuild";
+import { builtinSource } from "../modules/builtins";
+import type { AnyFunction } from "../scripts/rebuild";
 import { VIEWS } from "./format";
 import { RECIPES } from "./rebuilt";
 

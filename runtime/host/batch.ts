@@ -2,7 +2,7 @@
 // core is idle, and when none is, it takes as much time from a short job as the Ms get. So a batch has V8 wait
 // until code is hotter. The flags are the whole process's, which is why this is not the default.
 
-import { compiledCode } from "../compiled-code";
+import { loaderHooks } from "../compiled-code";
 import { setForGood } from "../memory/v8-flags";
 
 /** By the first major version of V8 that has them. */
@@ -18,7 +18,7 @@ export function beginBatch(): void {
   if (hasBatchFlags) return;
   hasBatchFlags = true;
   // The next process starts with the usual flags, and could not use code that was saved under these.
-  compiledCode?.save();
+  loaderHooks.code?.save();
   const version = Number.parseInt(process.versions.v8, 10);
   const [, flags] = FLAGS.find(([first]) => version >= first) as (typeof FLAGS)[number];
   for (const [name, value] of Object.entries(flags)) setForGood(name, value);

@@ -4,11 +4,11 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type ResourceLimits, threadId } from "node:worker_threads";
 import { joinBroadcast } from "../codec/out-of-band";
-import { compiledCode } from "../compiled-code";
+import { loaderHooks } from "../compiled-code";
 import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
-import { entryFile } from "../ship/reloading";
-import { compilesTypeScript, type Lines, sharedLines } from "../ship/top-level";
+import { entryFile } from "../modules/reloading";
+import { compilesTypeScript, type Lines, sharedLines } from "../scripts/top-level";
 import { beginBatch, hasBatchFlags } from "./batch";
 import { shareProcess } from "./process";
 
@@ -79,7 +79,7 @@ let isFilled = false;
 
 /** For the main thread, once it has started another: that one needs the code only after Node's own boot. */
 export function fillCode(): void {
-  if (code !== undefined && !isFilled) compiledCode?.fill(code, hasBatchFlags);
+  if (code !== undefined && !isFilled) loaderHooks.code?.fill(code, hasBatchFlags);
   isFilled = true;
 }
 
@@ -87,7 +87,7 @@ export function fillCode(): void {
 export function prepareBoot(): Boot {
   shareProcess();
   if (settings.batch) beginBatch();
-  code ??= compiledCode && new SharedArrayBuffer(compiledCode.bytes);
+  code ??= loaderHooks.code && new SharedArrayBuffer(loaderHooks.code.bytes);
   joinBroadcast(broadcast);
   return {
     isGortThread: true,

@@ -11,10 +11,12 @@
 //      garbage have answered its request
 
 import { tidyOutOfBand } from "../codec/out-of-band";
+import { addHooks } from "../hooks";
 import { add, load, store } from "../memory/atomics";
 import { enter, isStopRequested, leave, pause } from "../memory/critical";
 import { localRefCount, refsMade, sweep, unpin } from "../memory/handles";
-import { flushCache, heapBytesUsed, setCollector } from "../memory/heap";
+import { flushCache, heapBytesUsed } from "../memory/heap";
+import { memoryHooks } from "../memory/hooks";
 import { Region, Section } from "../memory/map";
 import { heapLimitBytes, pageBytesUsed, resetThreshold } from "../memory/pages";
 import { allThreads, Life, lifeOf, MAIN, self } from "../memory/roster";
@@ -23,7 +25,7 @@ import { isInSpawn, mayBeGarbage } from "../sched/room";
 import { delayUntil, housekeeping, now, setTimeout } from "../thread/clock";
 import { Signal, signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
-import { findSuspects, mayHoldGarbage } from "./suspects";
+import { findSuspects, mayHoldGarbage } from "./garbage";
 
 /** Each counts up. */
 const enum Collect {
@@ -215,17 +217,17 @@ export function startCollecting(): void {
   });
   onSignal(Signal.Collect, onGrowth);
   onSignal(Signal.OutOfBand, tidyOutOfBand);
-  setCollector({
-    onPressure(): void {
+  addHooks(memoryHooks, {
+    grew(): void {
       resetThreshold();
       signalAll(Signal.Collect);
     },
-    onOutsidePressure(): void {
+    grewOutside(): void {
       add(Collect.Outside, 1);
       signalAll(Signal.Collect);
     },
     collect: self === MAIN ? collectOnMain : collectGarbage,
-    onFull,
+    mayRetry: onFull,
     idleDelay,
   });
 }

@@ -3,8 +3,8 @@
 
 import { GortError } from "../errors";
 import { MAIN } from "../memory/roster";
-import { deadlockReport } from "../observe/dump";
-import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/awaited";
+import { deadlockReport } from "../report/dump";
+import { hasAwaited, isAnyAtAnAwait, lookForAwaits, rejectAwaited } from "../sched/pending-results";
 import { clearTimeout, setImmediate, setTimeout } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";

@@ -1,40 +1,37 @@
 // The main thread: it makes the heap, starts the other threads, and hears of what no promise awaits.
 
-import { prepareInlineRun } from "../check/oracle";
 import { GortError } from "../errors";
-import { runInline } from "../inline/runner";
-import { setDeathCheck } from "../memory/lock";
-import { Kind } from "../memory/map";
+import { addHooks } from "../hooks";
+import { memoryHooks } from "../memory/hooks";
+import { Kind, Limit } from "../memory/map";
 import { release } from "../memory/refs";
 import { reserveHeap, threadsThatFit } from "../memory/reserve";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
-import { startObserving } from "../observe/switches";
-import { awaited } from "../sched/awaited";
 import { coalescing } from "../sched/coalesce";
 import { failGoroutine } from "../sched/finish";
 import { Flag, hasFlag, isGiven, isOrphan, Phase, phaseOf } from "../sched/goroutine";
+import { schedHooks } from "../sched/hooks";
 import { hasLeftWork, wakeOne } from "../sched/idle";
 import { acceptGiven } from "../sched/machine";
-import { setProcCount, setThreadStarter } from "../sched/procs";
+import { awaited } from "../sched/pending-results";
+import { setMachineLimit, setProcCount } from "../sched/procs";
 import { rejection, settle } from "../sched/results";
-import { beforeSpawning } from "../sched/spawn";
 import { setImmediate } from "../thread/clock";
 import { setCoreCount } from "../thread/cores";
 import { Counter, readCounter } from "../thread/counters";
+import { threadHooks } from "../thread/hooks";
 import { openInbox, Signal } from "../thread/inbox";
-import { simulation } from "../thread/inline-hooks";
 import { requireNode } from "../thread/platform";
 import { onRecord, onSignal, PASSIVE, type Role, startPump } from "../thread/pump";
 import { spinOnBell } from "../thread/spin";
 import { noteZone } from "../thread/zone";
 import { hasWaiters } from "../wait/park";
-import { setMakerCheck } from "../wait/per-process";
-import { settings, switchInEnvironment } from "./boot";
+import { settings } from "./boot";
 import { startCollecting } from "./collect";
 import { defaultProcs, detectCores } from "./cpu";
 import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
-import { startMonitor } from "./monitor";
+import { hostHooks } from "./hooks";
 import { noteReplacedWrites } from "./output";
 import { startWantedMachines } from "./pool";
 import { succeedEarlierSandbox } from "./sandbox";
@@ -62,7 +59,8 @@ function surface(g: number): void {
     else if (phase === Phase.ExitCode)
       thrown.catch((code) => Reflect.set(process, "exitCode", code));
     else if (phase === Phase.Uncaught) thrown.catch((error) => setImmediate(rethrow, error));
-    else if (hasFlag(g, Flag.Simulated)) thrown.catch((error) => simulation?.fail(error));
+    else if (hasFlag(g, Flag.Simulated))
+      thrown.catch((error) => threadHooks.simulation?.fail(error));
     else thrown.catch(unlessShutDown);
   } finally {
     release(g);
@@ -78,7 +76,7 @@ function unlessShutDown(error: unknown): void {
 }
 
 function acceptSimulated(g: number): void {
-  if (simulation !== undefined) simulation.accept(g);
+  if (threadHooks.simulation !== undefined) threadHooks.simulation.accept(g);
   else
     failGoroutine(
       g,
@@ -109,16 +107,9 @@ function noteProcess(): void {
   lookedAtStep = steps;
 }
 
-let getRuntime = createRuntime;
-
-/** For a pool thread, where a preload may call gort before the thread's entry point runs. */
-export function joinOnFirstUse(join: () => void): void {
-  getRuntime = join;
-}
-
 /** Makes the heap, unless this thread has one. It starts no thread. */
 export function ensureRuntime(): void {
-  if (self === 0) getRuntime();
+  if (self === 0) (hostHooks.join ?? createRuntime)();
 }
 
 function createRuntime(): void {
@@ -126,13 +117,12 @@ function createRuntime(): void {
   succeedEarlierSandbox();
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
-  beforeSpawning(noteProcess);
-  const isInline = switchInEnvironment("GORT_INLINE", false);
-  runHost(
-    Math.min(defaultProcs(), threadsThatFit()),
-    isInline ? runInline(role, prepareInlineRun()) : role,
-  );
-  if (!isInline) startMonitor();
+  addHooks(schedHooks, { spawning: noteProcess });
+  const inline = hostHooks.inlineRole?.(role);
+  runHost(Math.min(defaultProcs(), threadsThatFit()), inline);
+  if (inline !== undefined) return;
+  setMachineLimit(Math.min(Limit.Procs, threadsThatFit()));
+  hostHooks.poolOpened?.();
 }
 
 /** Makes this the main thread of the heap that it has. */
@@ -141,13 +131,12 @@ export function runHost(procs: number, own: Role = role): void {
   setLife(MAIN, Life.Running);
   openInbox(MAIN);
   setProcCount(procs);
-  setThreadStarter(startWantedMachines);
-  setDeathCheck(hasDied);
-  setMakerCheck(hasDied);
+  addHooks(schedHooks, { startThreads: startWantedMachines });
+  addHooks(memoryHooks, { hasDied });
   onSignal(Signal.StartThreads, startWantedMachines);
   onSignal(Signal.StopDedicated, stopAborted);
   startCollecting();
   process.on("beforeExit", onMainLoopEmpty);
   startPump(own);
-  startObserving();
+  hostHooks.joined?.();
 }

@@ -14,12 +14,12 @@ import {
   threadOfProc,
 } from "../memory/roster";
 import { failGoroutine } from "../sched/finish";
+import { schedHooks } from "../sched/hooks";
 import { wakeOne } from "../sched/idle";
 import { takePlaced } from "../sched/placement";
 import { countMachine, noteVacancy, procCount, wantThread } from "../sched/procs";
 import { allQueues, GLOBAL_QUEUE, ownQueue, popFront, queueLength } from "../sched/queues";
 import { firstWaiter, takeWaiter } from "../sched/room";
-import { summonMonitor } from "../sched/supervision";
 import { giveFirstTurn } from "../sched/turns";
 import { nextTick } from "../thread/clock";
 import { openInbox, ring } from "../thread/inbox";
@@ -129,7 +129,7 @@ function startMachine(thread: number): void {
     worker.unref();
     addPort(port1, machine.id);
     // Until its first tick, the Ms do not know that there may be spare ones.
-    summonMonitor();
+    schedHooks.waiting?.();
   } catch (error) {
     port1.close();
     // The goroutine that asked for the thread may not be queued yet.

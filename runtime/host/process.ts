@@ -1,6 +1,6 @@
 // What the other threads need of the main thread's `process`: its end, and the size of its terminal.
 
-import { compiledCode } from "../compiled-code";
+import { loaderHooks } from "../compiled-code";
 import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { Region, Section } from "../memory/map";
@@ -116,7 +116,7 @@ const SAVE_MS = 300;
 let isShared = false;
 
 function saveCode(): void {
-  if (!hasBatchFlags) compiledCode?.save();
+  if (!hasBatchFlags) loaderHooks.code?.save();
 }
 
 /** For the main thread, as it starts another. */

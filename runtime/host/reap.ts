@@ -13,10 +13,11 @@ import { kindOf } from "../memory/refs";
 import { allThreads, isDedicated, Life, lifeOf, setLife, vacateSlot } from "../memory/roster";
 import { deliverOutcome, failGoroutine } from "../sched/finish";
 import { isGiven, Phase, phaseOf } from "../sched/goroutine";
-import { Held, markHeld, setTimedSince } from "../sched/holding";
+import { schedHooks } from "../sched/hooks";
 import { unmark } from "../sched/idle";
 import { resetPlacement } from "../sched/placement";
 import { release } from "../sched/reserved";
+import { setTimedSince } from "../sched/timing";
 import { endTurn } from "../sched/turns";
 import { clearTimeout, now, setInterval, setTimeout } from "../thread/clock";
 import { bellAt, closeInbox, nextRecord } from "../thread/inbox";
@@ -101,7 +102,7 @@ export function reap(thread: number, error: unknown): void {
     release(thread);
     endTurn(thread);
     setTimedSince(thread, 0);
-    markHeld(thread, Held.No, 0);
+    schedHooks.reaping?.(thread);
     resetPlacement(thread);
 
     // Once a wait is off every queue, whoever settled it has also finished posting it.

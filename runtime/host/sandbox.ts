@@ -1,7 +1,7 @@
 // jest gives each test file a runtime of its own, and does not say when it is done with one. So each new
 // runtime shuts down the one before it in the same process.
 
-import { jestRequire } from "../ship/runners";
+import { jestRequire } from "../toolchains/runners";
 import { leaveOutput } from "./output";
 import { shutDown } from "./shutdown";
 

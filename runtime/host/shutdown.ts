@@ -1,9 +1,8 @@
 // Stopping every thread, so that the pool can start anew. For the main thread only.
 
 import { GortError } from "../errors";
-import { abandonInline } from "../inline/runner";
 import { MAIN, self } from "../memory/roster";
-import { silenceAwaited } from "../sched/awaited";
+import { silenceAwaited } from "../sched/pending-results";
 import { now } from "../thread/clock";
 import { liveGoroutines } from "../thread/counters";
 import { Bell, bellOf } from "../thread/inbox";
@@ -11,7 +10,7 @@ import { catchUp } from "../thread/pump";
 import { isPoolQuiescent } from "../thread/quiescence";
 import { rejectWaiters } from "../wait/park";
 import { isDedicatedStarting, stopAllDedicated } from "./dedicated";
-import { endInterrupts } from "./interrupts";
+import { hostHooks } from "./hooks";
 import { failQueued, resumeMachines, stopMachines } from "./pool";
 import { announceExit, announceFlush } from "./process";
 import { delay } from "./reap";
@@ -30,10 +29,10 @@ async function stopEverything(): Promise<void> {
     "gort was shut down before this finished. Await it first, or give shutdown() a longer timeout.",
   );
   const exited: Promise<unknown>[] = [];
-  endInterrupts();
+  hostHooks.stopping?.();
   announceExit(Number(process.exitCode ?? 0));
   silenceAwaited();
-  abandonInline(error);
+  hostHooks.abandoning?.(error);
   await stopMachines(error, exited);
   // Dedicated goroutines may spawn more of their kind until the moment that they stop.
   do {

@@ -10,6 +10,7 @@
 // That picks the moment but orders nothing, so the stopper waits for an M's exit before it reads
 // what the M wrote (host/reap.ts).
 
+import { ASSERTS, invariant } from "../invariants";
 import { load, notify, peekRacy, store, wait, words } from "./atomics";
 import { Capacity } from "./capacities";
 import { Section } from "./map";
@@ -39,6 +40,7 @@ export function enter(): void {
 }
 
 export function leave(): void {
+  if (ASSERTS) invariant(depth > 0, "each critical section is left once");
   if (--depth !== 0) return;
   if (pendingCount !== 0) notifyPending();
   if (isDedicated(self)) store(self + Critical.Busy, 0);

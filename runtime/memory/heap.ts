@@ -16,6 +16,7 @@ import {
   takeLarge,
 } from "./blocks";
 import { Capacity } from "./capacities";
+import { memoryHooks } from "./hooks";
 import { Section } from "./map";
 import { entryOf, freePages, heapLimitBytes, isUnderPressure, pageBytesUsed } from "./pages";
 import { allThreads, self } from "./roster";
@@ -31,42 +32,13 @@ const CACHED = CLASS_WORDS.map((size) =>
   Math.max(2, Math.min(Capacity.CachedBlocks, (4096 / size) & ~1)),
 );
 
-interface Collector {
-  /** The heap has grown: ask the threads to look for garbage. May be called under a lock. */
-  onPressure(): void;
-  /** Much memory outside the heap has been put behind handles. */
-  onOutsidePressure(): void;
-  /** This thread has likely dropped handles. Collects at once, unless it is the main thread. */
-  collect(): void;
-  /** The heap is full. Returns whether it is worth trying again after `attempt` failures. */
-  onFull(attempt: number, wantedBytes: number, blocks: boolean): boolean;
-  /** How long an M with nothing left to run waits before it collects; Infinity for not at all. */
-  idleDelay(): number;
-}
-
-let collector: Collector = {
-  onPressure() {},
-  onOutsidePressure() {},
-  collect() {},
-  onFull: () => false,
-  idleDelay: () => Number.POSITIVE_INFINITY,
-};
-
-export function setCollector(next: Collector): void {
-  collector = next;
-}
-
 /** Never under a lock. */
 export function collectNow(): void {
-  collector.collect();
-}
-
-export function noteOutsidePressure(): void {
-  collector.onOutsidePressure();
+  memoryHooks.collect?.();
 }
 
 export function idleCollectionDelay(): number {
-  return collector.idleDelay();
+  return memoryHooks.idleDelay?.() ?? Number.POSITIVE_INFINITY;
 }
 
 function cacheOf(thread: number, sizeClass: number): number {
@@ -80,7 +52,7 @@ function cacheOf(thread: number, sizeClass: number): number {
 export function tryAllocate(size: number, essential: boolean): number {
   if (size > LARGEST_SMALL) {
     const at = takeLarge(size, essential);
-    if (isUnderPressure()) collector.onPressure();
+    if (isUnderPressure()) memoryHooks.grew?.();
     return at;
   }
   const sizeClass = classFor(size);
@@ -88,7 +60,7 @@ export function tryAllocate(size: number, essential: boolean): number {
   let count = words[cache + Cache.Count];
   if (count === 0) {
     count = takeBlocks(sizeClass, cache + Cache.Blocks, CACHED[sizeClass] >> 1, essential);
-    if (isUnderPressure()) collector.onPressure();
+    if (isUnderPressure()) memoryHooks.grew?.();
     if (count === 0) return 0;
   }
   words[cache + Cache.Count] = --count;
@@ -102,12 +74,12 @@ export function allocate(size: number, essential = false): number {
 
 /** Looks for garbage after `attempt` failures. Returns whether to try again. Never under a lock. */
 export function makeRoom(attempt: number, wantedBytes = 0): boolean {
-  return collector.onFull(attempt, wantedBytes, true);
+  return memoryHooks.mayRetry?.(attempt, wantedBytes, true) ?? false;
 }
 
 /** The same for a caller that waits between its tries by itself. */
 export function seekRoom(attempt: number, wantedBytes: number): boolean {
-  return collector.onFull(attempt, wantedBytes, false);
+  return memoryHooks.mayRetry?.(attempt, wantedBytes, false) ?? false;
 }
 
 function allocateAfterCollecting(size: number, essential: boolean): number {

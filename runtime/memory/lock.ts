@@ -15,6 +15,7 @@ import {
   words,
 } from "./atomics";
 import { depth, enter, isStopRequested, leave } from "./critical";
+import { memoryHooks } from "./hooks";
 import { Section } from "./map";
 import { MAIN, self } from "./roster";
 
@@ -36,12 +37,6 @@ const SPINS = SPINNING_WORKS ? 300 : 0;
 const PATIENCE_MS = 2000;
 
 let taken = 0;
-let hasDied = (_thread: number): boolean => false;
-
-/** How the main thread tells, without its event loop, that a thread will never run again. */
-export function setDeathCheck(check: (thread: number) => boolean): void {
-  hasDied = check;
-}
 
 export function lock(at: number): void {
   enter();
@@ -69,7 +64,7 @@ function lockContended(at: number): void {
       const timeout = self === MAIN ? PATIENCE_MS : Number.POSITIVE_INFINITY;
       const holder = (seen & ~CONTENDED) - TOKEN_BASE;
       if (wait(at, seen | CONTENDED, timeout)) continue;
-      if (isStopRequested(holder) || hasDied(holder)) breakLocks(holder);
+      if (isStopRequested(holder) || memoryHooks.hasDied?.(holder)) breakLocks(holder);
     }
   }
 }

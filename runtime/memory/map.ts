@@ -31,7 +31,7 @@ export const enum Region {
   /** host/output.ts and host/relay.ts, half a line each */
   Output = 1680,
   Relay = 1688,
-  /** observe/trace.ts */
+  /** features/trace/events.ts */
   Trace = 1696,
   /** sched/coalesce.ts */
   Coalescing = 1712,
@@ -45,17 +45,17 @@ export const enum Region {
   SetUps = 1776,
   /** wait/per-process.ts */
   PerProcess = 1792,
-  /** race/shadow.ts */
+  /** features/race/shadow.ts */
   Race = 1808,
-  /** race/tasks.ts */
+  /** features/race/tasks.ts */
   Epochs = 1824,
-  /** sched/supervision.ts */
+  /** features/preemption/pulse.ts */
   Supervision = 1888,
   /** sched/reserved.ts */
   Polling = 1904,
   /** sched/room.ts */
   Room = 1920,
-  /** sched/functions.ts */
+  /** sched/function-habits.ts */
   Functions = 2048,
   /** sched/durations.ts */
   Durations = 2560,
@@ -86,11 +86,13 @@ export const enum Section {
   Quiescent = 432,
   Turns = 434,
   Idle = 436,
-  /** codec/moves.ts */
+  /** features/move/moves.ts */
   Moved = 437,
-  /** sched/holding.ts */
-  Holding = 438,
-  /** sched/reserved.ts and sched/shield.ts, two words each */
+  /** sched/timing.ts */
+  Timing = 438,
+  /** features/preemption/held.ts */
+  Holding = 439,
+  /** sched/reserved.ts and features/preemption/shield.ts, two words each */
   Reservation = 442,
   Shield = 444,
   /** thread/wake-sources.ts and host/process.ts, a word each */

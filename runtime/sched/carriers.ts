@@ -1,6 +1,6 @@
 // What `propagate` carries from a spawn to its goroutine. Each carrier has one id on all threads.
 
-import type { AnyFunction } from "../ship/rebuild";
+import type { AnyFunction } from "../scripts/rebuild";
 
 export interface Carrier<T = unknown> {
   capture(): T;

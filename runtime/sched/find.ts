@@ -2,10 +2,9 @@
 
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { Counter, count } from "../thread/counters";
-import { observer } from "../thread/observer";
-import { isHolder } from "./functions";
+import { isHolder } from "./function-habits";
 import { labelOf } from "./goroutine";
-import { isCrowded } from "./holding";
+import { schedHooks } from "./hooks";
 import { wakeOne } from "./idle";
 import { takeFreshCount } from "./launch";
 import { placeElsewhere, takeOverdue, takePlaced } from "./placement";
@@ -32,7 +31,7 @@ function steal(): number {
     const stolen = victim === self ? 0 : stealInto(own, ownQueue(victim), 2);
     if (stolen === 0) continue;
     count(Counter.Stolen, stolen);
-    observer?.stole(victim, stolen);
+    schedHooks.stole?.(victim, stolen);
     return takeStolen(stolen);
   }
   // With the heap full there may be no room to steal into.
@@ -81,7 +80,7 @@ export function takeNext(firstInSlice: boolean): number {
   for (let first = firstInSlice; ; first = false) {
     const g =
       takePlaced(self) ||
-      (isCrowded()
+      (schedHooks.isCrowded?.()
         ? findBrief(true)
         : (first && takeNeglected()) || popNewest(ownQueue(self), takeFreshCount()) || steal());
     if (g === 0) return takeDue();

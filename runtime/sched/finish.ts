@@ -1,12 +1,13 @@
 // The end of a goroutine, however it came about: its outcome goes to whoever is to hear of it.
 
 import { packThrown } from "../codec/pack";
+import { ASSERTS, invariant } from "../invariants";
 import { enter, leave } from "../memory/critical";
 import { release } from "../memory/refs";
 import { MAIN } from "../memory/roster";
 import { countFinished } from "../thread/counters";
+import { threadHooks } from "../thread/hooks";
 import { post } from "../thread/inbox";
-import { simulation } from "../thread/inline-hooks";
 import { offerError } from "../wait/group";
 import {
   createGoroutine,
@@ -16,6 +17,7 @@ import {
   hasFlag,
   ownerOf,
   Phase,
+  phaseOf,
   setGroup,
   setPhase,
   valueCell,
@@ -24,10 +26,15 @@ import { passTurnIn } from "./launch";
 
 /** Returns the next of its group, if that has its turn and there is no room to queue it. */
 function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
+  if (ASSERTS)
+    invariant(
+      phaseOf(g) < Phase.Returned && outcome >= Phase.Returned,
+      "a goroutine has one outcome",
+    );
   const group = groupOf(g);
   setPhase(g, outcome);
   countFinished();
-  if (hasFlag(g, Flag.Simulated)) simulation?.ended(g);
+  if (hasFlag(g, Flag.Simulated)) threadHooks.simulation?.ended(g);
   if (!hasFlag(g, Flag.Detached)) {
     // In this order, so that whoever awaits it finds its place free.
     const stranded = passTurnIn(group, hasTurn);

@@ -11,12 +11,14 @@
 // then left alone: it looks at the queues by itself within a millisecond, and once more as it goes
 // from blocked to sleeping.
 
+import { ASSERTS, invariant } from "../invariants";
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
 import { Bell, bellOf, postIfSpinning, publishTo, ring } from "../thread/inbox";
 import { kick } from "../thread/pump";
+import { schedHooks } from "./hooks";
 import {
   addReserved,
   hasMoreMachinesThanProcs,
@@ -27,7 +29,6 @@ import {
   wantAnotherThread,
 } from "./procs";
 import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
-import { summonMonitor } from "./supervision";
 
 /** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */
 const MARKED_COUNT = Region.Idle;
@@ -46,7 +47,8 @@ export function mark(): void {
 /** For an M itself, or for the main thread when one has died. */
 export function unmark(thread: number): void {
   if (words[thread + IS_MARKED] === 1 && exchange(thread + IS_MARKED, 0) === 1) {
-    add(MARKED_COUNT, -1);
+    const before = add(MARKED_COUNT, -1);
+    if (ASSERTS) invariant(before > 0 || thread !== self, "each idle M is counted once");
   }
 }
 
@@ -109,7 +111,7 @@ export function giveToSpinner(g: number): boolean {
 export function wakeOne(): void {
   if (load(MARKED_COUNT) !== 0 && ringIdle()) return;
   wantAnotherThread();
-  summonMonitor();
+  schedHooks.waiting?.();
 }
 
 /** Whether this thread left work for a blocked M that could have its core. */

@@ -1,10 +1,12 @@
 // Makes a goroutine runnable.
 
+import { ASSERTS, invariant } from "../invariants";
+import { depth } from "../memory/critical";
 import { isDedicated, MAIN, self } from "../memory/roster";
 import { post } from "../thread/inbox";
 import { kick } from "../thread/pump";
 import { leaveGroup } from "../wait/group";
-import { Flag, hasFlag } from "./goroutine";
+import { Flag, hasFlag, Phase, phaseOf } from "./goroutine";
 import { wakeOne } from "./idle";
 import { GLOBAL_QUEUE, ownQueue, pushBack } from "./queues";
 
@@ -19,6 +21,11 @@ export function takeFreshCount(): number {
 
 /** In a critical section, and not under a lock. Returns false if the heap is full. */
 export function enqueue(g: number, isGlobal = false): boolean {
+  if (ASSERTS)
+    invariant(
+      depth > 0 && phaseOf(g) < Phase.Returned,
+      "only a goroutine that has not ended is queued, in a critical section",
+    );
   if (hasFlag(g, Flag.Unqueued)) {
     post(MAIN, g);
     return true;
@@ -29,7 +36,7 @@ export function enqueue(g: number, isGlobal = false): boolean {
 }
 
 /** Follows `enqueue`, for a goroutine that has gone in a queue. */
-export function announce(): void {
+function announce(): void {
   kick();
   wakeOne();
 }

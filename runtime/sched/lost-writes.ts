@@ -1,6 +1,8 @@
 // GORT_LOST_WRITE. An argument that holds a lock is surely meant to be the caller's own object, and yet
 // it is a copy: only the lock is shared. So such a copy is watched, and a change to it is reported.
 
+import { isShared } from "../closures/used-members";
+import type { Label } from "../code";
 import { Message } from "../codec/format";
 import type { Watch } from "../codec/guards";
 import { words } from "../memory/atomics";
@@ -9,9 +11,7 @@ import { handleInfoOf, View } from "../memory/handles";
 import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { readJson } from "../memory/texts";
-import type { Label } from "../ship/code";
-import { isShared } from "../ship/narrowed";
-import { placeOf } from "../ship/stacks";
+import { placeOf } from "../scripts/stacks";
 import { warn } from "../thread/warnings";
 
 const MOST_WATCHED = 1000;

@@ -4,17 +4,17 @@
 // starts no goroutine while it is importing a module for one. A spare M that has not been lent starts
 // only what is placed on it, and retires when it has long had nothing.
 
+import { addHooks } from "../hooks";
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
 import { procOf, self } from "../memory/roster";
-import { isOverBudget, onSample, usedSliceMs } from "../thread/budget";
+import { isOverBudget, usedSliceMs } from "../thread/budget";
 import { clearTimeout, housekeeping, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
 import { Counter, count, total } from "../thread/counters";
+import { threadHooks } from "../thread/hooks";
 import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
-import { nesting } from "../thread/nested";
-import { observer } from "../thread/observer";
 import { HAS_FINE_TIMERS } from "../thread/platform";
 import { kick, type Role, reviveLoop, setKeepAlive, startPump } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
@@ -25,7 +25,7 @@ import { wakeMainEarly } from "./coalesce";
 import { findBrief, takeNext, takeOwnPlaced } from "./find";
 import { failGoroutine, reportExitCode } from "./finish";
 import { labelOf } from "./goroutine";
-import { isCrowded } from "./holding";
+import { schedHooks } from "./hooks";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
   beginSleep,
@@ -43,15 +43,13 @@ import {
   passOnPlaced,
   setLoading,
 } from "./placement";
-import { watchPolls } from "./polling";
 import { hasMoreMachinesThanProcs, machineCount, procCount } from "./procs";
 import { placedQueue, queueLength } from "./queues";
 import { isReserved, mayPoll, release, reserve } from "./reserved";
-import { adopt, onLoading, Start, start, started } from "./run";
+import { adopt, Start, start, started } from "./run";
 import { sample } from "./sampling";
-import { hasStraggledWithin } from "./supervision";
 import { hasTies } from "./ties";
-import { endTurn, mayKeepTurn, Turn, takeTurn } from "./turns";
+import { endTurn, Turn, takeTurn } from "./turns";
 
 const enum Duty {
   /** From `beginSearch`: those who add work may be counting on this M to see to all of it. */
@@ -75,11 +73,6 @@ const LONGEST_LOAD_MS = 500;
 const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
-/**
- * While spawns go on there are more stragglers to come, and a new thread takes 200 ms to load and compile its code.
- * Without spare Ms that start ahead and stay: the mixed server's short requests take 1.5x.
- */
-const KEPT_WARM_MS = 60_000;
 
 let mustStay = (): boolean => false;
 let duty = Duty.Searching;
@@ -97,7 +90,8 @@ function isAvailable(): boolean {
 }
 
 function isWanted(): boolean {
-  if (isAvailable() && (isCrowded() ? findBrief(false) !== 0 : hasStealableWork())) return true;
+  if (isAvailable() && (schedHooks.isCrowded?.() ? findBrief(false) !== 0 : hasStealableWork()))
+    return true;
   return loads === 0 && queueLength(placedQueue(self)) > 0;
 }
 
@@ -145,7 +139,7 @@ function startHere(g: number): Start {
 /** Returns whether it is still reserved. */
 function staysReserved(): boolean {
   if (!isReserved(self)) return false;
-  if (nesting > 0 || (isKeptForOne && started.count > 0)) {
+  if (schedHooks.isInsideLoop?.() || (isKeptForOne && started.count > 0)) {
     passOnPlaced();
     return true;
   }
@@ -209,7 +203,7 @@ function blockBriefly(): boolean {
   if (isAnyPlaced() || !moveBell(Bell.Spinning, bell)) return true;
   const began = now();
   const isIdle = (): boolean => bellOf(self) === bell && !isWanted();
-  observer?.slept();
+  schedHooks.slept?.();
   if (bell === Bell.Resting && isIdle())
     wait(bellAt(self), bell, isWorkTrickling() ? LONGEST_TRICKLE_MS : BLOCK_MS);
   for (let left = bell === Bell.Blocked ? BLOCKS : 0; left > 0 && isIdle(); left--) {
@@ -226,7 +220,7 @@ const role: Role = {
       noteBusySlice(usedSliceMs);
     }
     endSleep();
-    if (!mayKeepTurn()) takeTurn(Turn.Awaited);
+    if (!schedHooks.keepsTurn?.()) takeTurn(Turn.Awaited);
   },
 
   beforeOtherWork: endSearch,
@@ -245,7 +239,7 @@ const role: Role = {
 
   idle(): boolean {
     // An import has many short waits, and each would put it behind all the stragglers.
-    if (loads === 0 || !mayKeepTurn()) endTurn(self);
+    if (loads === 0 || !schedHooks.keepsTurn?.()) endTurn(self);
     forgetFinishes();
     if (isAvailable()) {
       beginSearch();
@@ -272,7 +266,7 @@ const role: Role = {
     watchForOverdue();
     // An import is work. And the first reading of the idle time loads 4 ms of Node, ahead of the first result.
     if (loads === 0) beginSleep();
-    observer?.slept();
+    schedHooks.slept?.();
     return false;
   },
 
@@ -307,7 +301,7 @@ function onLoopEmpty(): void {
         mayRetire ? RETIRE_MS : Number.POSITIVE_INFINITY,
       );
       if (wait(bellAt(self), Bell.Quiescent, timeout)) continue;
-      if (spawned !== total(Counter.Spawned) && hasStraggledWithin(KEPT_WARM_MS))
+      if (spawned !== total(Counter.Spawned) && schedHooks.keepsSpares?.())
         [spawned, wantedAt] = [total(Counter.Spawned), now()];
       // With an empty loop the thread ends, and the main thread sees to whatever has come for it since.
       if (mayRetire && now() - wantedAt >= RETIRE_MS && !isAvailable()) return;
@@ -322,13 +316,13 @@ function onLoopEmpty(): void {
 export function runMachine(isNeeded: () => boolean): () => void {
   mustStay = isNeeded;
   startIdleTime();
-  onLoading(pauseUntil);
+  addHooks(schedHooks, { loading: pauseUntil });
   housekeeping.add(endWatch).add(collectNow);
-  watchPolls(() => {
+  schedHooks.runsGoroutines?.(() => {
     const g = adoptNext(takeNext, true);
     if (g !== 0) start(g);
   });
-  onSample(sample);
+  addHooks(threadHooks, { sample });
   startPump(role);
   return onLoopEmpty;
 }

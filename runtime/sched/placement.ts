@@ -7,6 +7,7 @@
 // So while a goroutine is placed, some M that is free to take it must be watching the clock. Each M that
 // goes to sleep then does so; and an M that may be about to be held wakes another (machine.ts).
 
+import { ASSERTS, invariant } from "../invariants";
 import { add, load, peekRacy, store, words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
@@ -15,15 +16,14 @@ import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/r
 import { now } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
-import { awaited } from "./awaited";
-import { bucketOf as bucketOfLabel, isHolder, isStage, labelIn, weightOf } from "./functions";
+import { bucketOf as bucketOfLabel, isHolder, isStage, labelIn, weightOf } from "./function-habits";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
-import { Held, heldOf } from "./holding";
+import { schedHooks } from "./hooks";
 import { hasStealableWork, wakeOne } from "./idle";
-import { machineLimit, procCount, wantThread } from "./procs";
+import { awaited } from "./pending-results";
+import { machineLimit, mostMachines, procCount, wantThread } from "./procs";
 import { findIn, GLOBAL_QUEUE, placedQueue, popFront, pushBack, queueLength } from "./queues";
 import { isReserved, mayPoll } from "./reserved";
-import { mostMachines } from "./supervision";
 
 const enum Placement {
   /** 1 while the M is importing a module for a goroutine. */
@@ -93,6 +93,11 @@ export function labelsOn(thread: number): number[] {
 
 export function countFinish(g: number, brief: boolean): void {
   const bucket = bucketOf(g);
+  if (ASSERTS)
+    invariant(
+      words[self + Placement.Live + bucket] > 0,
+      "an M counts out only what it has counted in",
+    );
   words[self + Placement.Live + bucket]--;
   finishes[bucket]++;
   wasBrief[bucket] = brief ? 1 : 0;
@@ -131,7 +136,7 @@ function totalOn(thread: number): number {
 function isUsable(thread: number): boolean {
   if (lifeOf(thread) === Life.Dead || isReserved(thread)) return false;
   // This M was lent because that one is held.
-  if (procOf(self) >= procCount() && heldOf(thread) !== Held.No) return false;
+  if (procOf(self) >= procCount() && schedHooks.isHeld?.(thread)) return false;
   return stuckAt.size === 0 || stuckAt.get(thread) !== readCounter(thread, Counter.Steps);
 }
 

@@ -1,10 +1,12 @@
 // The number of Ps, and asking for an M to serve one. Ms are started by the main thread, on demand.
 
+import { ASSERTS, invariant } from "../invariants";
 import { add, exchange, load, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Limit, Region } from "../memory/map";
 import { claimSlot, Life, lifeOf, MAIN, procsUsed, self, threadOfProc } from "../memory/roster";
 import { ring, Signal, signal } from "../thread/inbox";
+import { schedHooks } from "./hooks";
 import { allQueues, queueLength } from "./queues";
 
 const enum Procs {
@@ -18,19 +20,14 @@ const enum Procs {
   /** How many Ms are kept for goroutines that poll, and how many Ms there can be in all. */
   Reserved,
   Most,
+  /** How many Ms there may be with the spare ones, or 0 if none can be lent. */
+  MostWithSpares,
   /** 1 if the main thread runs the goroutines. */
   IsInline,
 }
 
 /** Each thread takes some 10 MB. */
 const MOST_POLLERS = 128;
-
-let startWanted = (): void => {};
-
-/** How the main thread starts the Ms that were asked for. */
-export function setThreadStarter(start: () => void): void {
-  startWanted = start;
-}
 
 /** It may lag while `resize` runs, which then publishes it through every M's bell. */
 export function procCount(): number {
@@ -52,7 +49,8 @@ export function reservedCount(): number {
 }
 
 export function addReserved(change: 1 | -1): void {
-  add(Procs.Reserved, change);
+  const before = add(Procs.Reserved, change);
+  if (ASSERTS) invariant(before + change >= 0, "each reserved M is released once");
   noteVacancy();
 }
 
@@ -63,6 +61,15 @@ export function machineLimit(): number {
 
 export function setMachineLimit(count: number): void {
   store(Procs.Most, count);
+}
+
+/** A hint: any M can run any goroutine. */
+export function mostMachines(): number {
+  return peekRacy(Procs.MostWithSpares);
+}
+
+export function setMostMachines(count: number): void {
+  store(Procs.MostWithSpares, count);
 }
 
 /** Returns the count before. */
@@ -100,7 +107,7 @@ export function wantThread(thread: number): boolean {
   const claimed = claimSlot(thread, Life.Wanted);
   if (claimed && self !== MAIN) signal(MAIN, Signal.StartThreads);
   leave();
-  if (claimed && self === MAIN) startWanted();
+  if (claimed && self === MAIN) schedHooks.startThreads?.();
   return claimed;
 }
 

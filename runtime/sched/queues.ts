@@ -2,6 +2,7 @@
 // a global one, and two for each P: what its M spawned or took, and what other Ms placed on it.
 // All of these are called in a critical section.
 
+import { ASSERTS, invariant } from "../invariants";
 import { load, peekRacy, words } from "../memory/atomics";
 import { Capacity } from "../memory/capacities";
 import { free, tryAllocate } from "../memory/heap";
@@ -63,6 +64,8 @@ function makeRoom(queue: number, wanted: number): boolean {
 }
 
 function shorten(queue: number, by: number): void {
+  if (ASSERTS)
+    invariant(by > 0 && by <= words[queue + Queue.Length], "a queue gives only what it has");
   words[queue + Queue.Length] -= by;
   if (words[queue + Queue.Length] > 0 || words[queue + Queue.Capacity] <= Capacity.KeptQueue)
     return;
@@ -146,6 +149,8 @@ export function stealInto(into: number, victim: number, parts: number): number {
   unlock(victim + Queue.Lock);
   if (count === 0) return 0;
   lock(into + Queue.Lock);
+  if (ASSERTS)
+    invariant(words[into + Queue.Length] === 0, "an M steals only when its own queue is empty");
   for (let index = 0; index < count; index++) words[slotAt(into, index)] = carried[index];
   words[into + Queue.Length] = count;
   unlock(into + Queue.Lock);

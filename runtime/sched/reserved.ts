@@ -5,10 +5,10 @@ import { exchange, peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region, Section } from "../memory/map";
 import { self } from "../memory/roster";
-import { traitsOf } from "./functions";
+import { millisecondsSince, stamp } from "../thread/stamps";
+import { traitsOf } from "./function-habits";
 import { countReserved, unmark } from "./idle";
 import { machineCount, machineLimit, reservedCount } from "./procs";
-import { millisecondsSince, stamp } from "./supervision";
 
 const enum Reservation {
   IsHeld = Section.Reservation,

@@ -1,25 +1,25 @@
 // The spawner's side of a goroutine's end: settling its promise, or aborting it.
 
+import type { Label } from "../code";
 import { unpack } from "../codec/pack";
+import { ASSERTS, invariant } from "../invariants";
 import { type Handle, refOf } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, self } from "../memory/roster";
 import { readJson } from "../memory/texts";
-import type { Label } from "../ship/code";
-import { placeOf } from "../ship/stacks";
+import { placeOf } from "../scripts/stacks";
 import { offAbort, onAbort } from "../thread/abort";
 import { Signal, signal } from "../thread/inbox";
 import { type Resolve, rejectLike, rejectWith } from "../thread/promises";
 import { catchUp, kick } from "../thread/pump";
-import { race } from "../thread/race-hooks";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
-import { awaited, dropPromise } from "./awaited";
 import { dropCancelled } from "./cancelled";
 import {
   Flag,
   givenName,
   hasFlag,
+  isOrphan,
   labelOf,
   movePhase,
   ownerSlotOf,
@@ -28,6 +28,8 @@ import {
   setOwnerSlot,
   valueCell,
 } from "./goroutine";
+import { schedHooks } from "./hooks";
+import { awaited, dropPromise } from "./pending-results";
 
 /** By ledger slot, for the goroutines that have a signal. */
 const aborts = new Map<number, { readonly signal: AbortSignal; readonly listener: () => void }>();
@@ -67,7 +69,12 @@ export function listenForAbort(
 
 /** Settles the promise of a goroutine that this thread spawned, and frees its record. In a critical section. */
 export function settle(g: number): void {
-  race?.settled(g);
+  if (ASSERTS)
+    invariant(
+      !isOrphan(g) && phaseOf(g) >= Phase.Returned,
+      "a promise is settled by its spawner, with an outcome",
+    );
+  schedHooks.settled?.(g);
   const slot = ownerSlotOf(g);
   const resolve = awaited.get(slot);
   const abort = hasFlag(g, Flag.Abortable) ? aborts.get(slot) : undefined;

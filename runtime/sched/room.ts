@@ -5,8 +5,9 @@
 // - A result that does not fit becomes a parcel, and waits.
 // - So do the arguments of the main thread's `go` where nothing is queueing, as the heap may be full of garbage.
 
-import { setOverflow } from "../codec/pack";
+import { codecHooks } from "../codec/hooks";
 import type { Parcel } from "../codec/parcel";
+import { addHooks } from "../hooks";
 import { peekRacy, store } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { heapFull, seekRoom } from "../memory/heap";
@@ -97,12 +98,12 @@ export function mayBeGarbage(): boolean {
   return waiters.size === 0 && !isQueueing();
 }
 
-setOverflow({
-  accepts(cell, byteLength): boolean {
+addHooks(codecHooks, {
+  mayBeParcel(cell, byteLength): boolean {
     if (filling <= 0 || !hasCell(filling, cell) || byteLength >= heapLimitBytes()) return false;
     return self !== MAIN || (parcelBytes < heapLimitBytes() * PARCEL_SHARE && !isQueueing());
   },
-  add(parcel): void {
+  madeParcel(parcel): void {
     parcelsOf.set(filling, [...(parcelsOf.get(filling) ?? []), parcel]);
     parcelBytes += parcel.byteLength;
   },

@@ -1,26 +1,23 @@
 // Runs a goroutine on this thread, from reading its function to packing its result.
 
+import { lookAtConstants, noteConstants } from "../closures/constants/changes";
 import type { Watch } from "../codec/guards";
-import { isAnyMoved, moving } from "../codec/moves";
+import { codecHooks } from "../codec/hooks";
 import { pack, packImmediate, peek } from "../codec/pack";
 import { readFunction } from "../codec/pack-function";
-import { enter, leave } from "../memory/critical";
+import { ASSERTS, invariant } from "../invariants";
+import { depth, enter, leave } from "../memory/critical";
 import { Ledger, LedgerOf } from "../memory/ledger";
 import { MAIN, self } from "../memory/roster";
-import { lookAtConstants, noteConstants } from "../ship/changes";
-import { reportCoverage } from "../ship/coverage";
-import { NotLoaded } from "../ship/load";
-import type { AnyFunction } from "../ship/rebuild";
-import { resuming } from "../ship/resumable";
+import { NotLoaded } from "../modules/load";
+import type { AnyFunction } from "../scripts/rebuild";
 import { lastReading } from "../thread/budget";
 import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
 import { Signal } from "../thread/inbox";
-import { observer } from "../thread/observer";
 import { handleSignal, kick } from "../thread/pump";
-import { race } from "../thread/race-hooks";
-import { recorder } from "../thread/recorder";
 import { followZone } from "../thread/zone";
+import { reportCoverage } from "../toolchains/coverage";
 import { withCarried } from "./carriers";
 import { noteEnd, noteStart } from "./durations";
 import { deliverOutcome, leaveEarly, packFailure } from "./finish";
@@ -35,10 +32,13 @@ import {
   movePhase,
   noteStarted,
   Phase,
+  phaseOf,
+  runnerOf,
   runnerSlotOf,
   timeCell,
   valueCell,
 } from "./goroutine";
+import { schedHooks } from "./hooks";
 import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart, uncountStart } from "./placement";
 import { GLOBAL_QUEUE, pushBack } from "./queues";
@@ -66,31 +66,20 @@ export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
 const unbegun = new Map<number, object>();
 
 let watches: Watch[] = [];
-let whileLoading = (_loaded: Promise<unknown>): void => {};
-
-type Caller = (fn: AnyFunction, args: unknown[]) => unknown;
-
-let caller: Caller | undefined;
-
-export function callGoroutinesBy(next: Caller): void {
-  caller = next;
-}
 
 function invoke(g: number, fn: AnyFunction, args: unknown[]): unknown {
-  const [by, detector] = [caller, race];
-  const raced = detector
-    ? (...given: unknown[]): unknown => detector.run(g, () => fn(...given))
-    : fn;
-  const body = by === undefined ? raced : (...given: unknown[]): unknown => by(raced, given);
-  return observer === undefined ? body(...args) : observer.run(g, body, args);
-}
-
-export function onLoading(handle: (loaded: Promise<unknown>) => void): void {
-  whileLoading = handle;
+  const call = { g, fn };
+  schedHooks.calling?.(call);
+  return Reflect.apply(call.fn, undefined, args);
 }
 
 /** Takes charge of a goroutine, in the same critical section that took it from its queue. */
 export function adopt(g: number): void {
+  if (ASSERTS)
+    invariant(
+      depth > 0 && phaseOf(g) < Phase.Returned,
+      "a goroutine is adopted before its end, in the section that took it",
+    );
   noteStarted(g, started.add(g, undefined));
   countStart(g);
   count(Counter.Ran);
@@ -99,10 +88,10 @@ export function adopt(g: number): void {
 function end(g: number, outcome: Phase, brief: boolean): void {
   enter();
   try {
+    if (ASSERTS) invariant(runnerOf(g) === self, "a started goroutine ends on its own thread");
     if (hasFlag(g, Flag.Timed)) noteEnd(g);
-    observer?.ended(g);
     if (self !== MAIN) reportCoverage();
-    race?.ended(g, outcome !== Phase.Returned);
+    schedHooks.ended?.(g, outcome !== Phase.Returned);
     started.remove(runnerSlotOf(g));
     countFinish(g, brief);
     deliverOutcome(g, outcome);
@@ -128,7 +117,8 @@ function endWithValue(g: number, outcome: Phase, brief: boolean): void {
 function packResult(g: number, result: unknown): void {
   const before = fill(g);
   try {
-    if (isAnyMoved) moving(() => pack(result, valueCell(g), "the result"), true);
+    const { mover } = codecHooks;
+    if (mover) mover.transferring(() => pack(result, valueCell(g), "the result"), true);
     else pack(result, valueCell(g), "the result");
   } finally {
     fill(before);
@@ -216,9 +206,9 @@ function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
     unbegun.delete(g);
     act();
   };
-  whileLoading(loaded);
+  schedHooks.loading?.(loaded);
   loaded.then(
-    // As ever, it starts outside a microtask, where thread/nested.ts can run others.
+    // As ever, it starts outside a microtask, where features/polling/nested-turn.ts can run others.
     () => nextTick(ifStillHere, () => call(g, mayMove)),
     (failure: unknown) => ifStillHere(() => failToRead(g, failure)),
   );
@@ -246,9 +236,9 @@ function call(g: number, mayMove: boolean): Start {
   enter();
   try {
     fn = readFunction(valueCell(g), watches);
-    if (mayPoll(labelOf(g))) fn = resuming(fn);
+    if (mayPoll(labelOf(g))) fn = schedHooks.callingPoller?.(fn) ?? fn;
     args = readArguments(g);
-    if (recorder !== undefined) fn = recorder(fn);
+    fn = schedHooks.recording?.(fn) ?? fn;
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);
     emptyCells(g);
@@ -262,12 +252,13 @@ function call(g: number, mayMove: boolean): Start {
     watches = [];
   }
   noteConstants();
+  if (ASSERTS) invariant(depth === 0, "the program's code runs outside any critical section");
   let result: unknown;
   const timed = beginTiming(g);
   setCounter(Counter.RunningSince, lastReading);
   setCounter(Counter.Running, g);
   try {
-    result = (observer ?? caller ?? race) === undefined ? fn(...args) : invoke(g, fn, args);
+    result = schedHooks.calling === undefined ? fn(...args) : invoke(g, fn, args);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
       Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
       endTiming(timed, false);
@@ -291,7 +282,7 @@ export function start(g: number): Start {
     end(g, Phase.Aborted, true);
     return Start.Finished;
   }
-  if (observer === undefined && hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
+  if (hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
   followZone();
   return call(g, true);
 }

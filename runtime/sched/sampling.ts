@@ -1,10 +1,10 @@
 // Past its first await, nothing says which goroutine is running, but the stack does. So now and then, an
 // operation looks at who is calling it, and puts the time since the last look down to that function.
 
+import type { Label } from "../code";
 import { readJson } from "../memory/texts";
-import type { Label } from "../ship/code";
-import { usersFrames } from "../ship/stacks";
-import { addWeight, bucketOf } from "./functions";
+import { usersFrames } from "../scripts/stacks";
+import { addWeight, bucketOf } from "./function-habits";
 import { liveLabels } from "./placement";
 
 const MOST_FRAMES = 20;

@@ -1,6 +1,7 @@
 // `setUp`: a list of functions that only grows. Each thread runs those that it has not, in order, before it
 // starts a goroutine.
 
+import { excuseConstants } from "../closures/constants/changes";
 import { commit, packingError, peek, returnEncoder, takeEncoder } from "../codec/pack";
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
@@ -10,12 +11,11 @@ import { lock, unlock } from "../memory/lock";
 import { Region } from "../memory/map";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
-import { forgetAudits } from "../ship/audit";
-import { excuseConstants } from "../ship/changes";
-import { NotLoaded } from "../ship/load";
-import type { AnyFunction } from "../ship/rebuild";
-import { mayLoadAgain } from "../ship/reloading";
-import { type CallPlace, placeOfCall } from "../ship/top-level";
+import { NotLoaded } from "../modules/load";
+import { mayLoadAgain } from "../modules/reloading";
+import type { AnyFunction } from "../scripts/rebuild";
+import { type CallPlace, placeOfCall } from "../scripts/top-level";
+import { schedHooks } from "./hooks";
 
 const enum List {
   Lock = Region.SetUps,
@@ -103,7 +103,7 @@ export function isReplayingSetUp(): boolean {
 /** Has every other thread run it. `subject` names it in an error. */
 export function setUpElsewhere(fn: AnyFunction, place: CallPlace, subject: string): void {
   if (!isListed(place.key)) append(fn, place, subject);
-  forgetAudits();
+  schedHooks.addedSetUp?.();
 }
 
 export function setUpEverywhere(fn: AnyFunction): unknown {

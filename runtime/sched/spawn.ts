@@ -1,6 +1,8 @@
 // Spawning: building a goroutine's record, and making it runnable.
 
-import { isGivingAway, keepMoved } from "../codec/moves";
+import { liftOf } from "../closures/captures-as-arguments";
+import type { Label } from "../code";
+import { codecHooks } from "../codec/hooks";
 import {
   commit,
   fitsCell,
@@ -18,28 +20,17 @@ import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
-import type { Label } from "../ship/code";
-import { liftOf } from "../ship/lifting";
-import type { AnyFunction } from "../ship/rebuild";
+import type { AnyFunction } from "../scripts/rebuild";
 import { Counter, count } from "../thread/counters";
-import {
-  inlineTask,
-  notSimulated,
-  originals,
-  ownSimulation,
-  simulation,
-} from "../thread/inline-hooks";
-import { observer } from "../thread/observer";
+import { threadHooks } from "../thread/hooks";
 import { pending, takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
-import { race } from "../thread/race-hooks";
-import { recorder } from "../thread/recorder";
+import { notSimulated, ownSimulation } from "../thread/simulation";
 import { censusOf, joinGroup, takeTurnIn } from "../wait/group";
-import { awaited, keepPromise } from "./awaited";
 import { captureCarried } from "./carriers";
 import { isToBeTimed, timeOfSpawn } from "./durations";
 import { deliverOutcome } from "./finish";
-import { isStage } from "./functions";
+import { isStage } from "./function-habits";
 import {
   argumentCell,
   carriedCell,
@@ -55,8 +46,10 @@ import {
   timeCell,
   valueCell,
 } from "./goroutine";
+import { schedHooks } from "./hooks";
 import { giveToSpinner } from "./idle";
 import { makeRunnable, passTurnIn } from "./launch";
+import { awaited, keepPromise } from "./pending-results";
 import { wantAnotherThread } from "./procs";
 import { expect, listenForAbort } from "./results";
 import { admit, awaitRoom, dropParcels, fill, hasParcels, isAwaitingRoom, NO_RECORD } from "./room";
@@ -67,13 +60,6 @@ export interface SpawnOptions {
   readonly dedicated?: boolean;
   /** The group that is its limit. */
   readonly limit?: Handle;
-}
-
-let lookBeforeSpawn = (_flags: number): void => {};
-
-/** `look` is called before each of this thread's spawns, and may refuse it by throwing. */
-export function beforeSpawning(look: (flags: number) => void): void {
-  lookBeforeSpawn = look;
 }
 
 function packArguments(args: readonly unknown[], cell: number): void {
@@ -93,9 +79,10 @@ function packArguments(args: readonly unknown[], cell: number): void {
 
 /** In a critical section. Copies everything that the goroutine needs, or throws and leaves nothing. */
 function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name: string): number {
-  const lifted = (originals ?? recorder) === undefined ? liftOf(fn, given) : undefined;
+  const lifted =
+    (threadHooks.originals ?? schedHooks.recording) === undefined ? liftOf(fn, given) : undefined;
   const args = lifted?.args ?? given;
-  lookBeforeSpawn(flags);
+  schedHooks.spawning?.(flags);
   // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
   if (procsUsed() === 0 && (flags & Flag.Unqueued) === 0) wantAnotherThread();
   let spread = args.length > MOST_ARGUMENT_CELLS;
@@ -104,7 +91,6 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   const allFlags =
     flags |
     (spread ? Flag.Spread : 0) |
-    (observer === undefined ? 0 : Flag.Observed) |
     (carried === undefined ? 0 : Flag.Carries) |
     (isToBeTimed() ? Flag.Timed : 0);
   const g = createGoroutine(spread ? 1 : args.length, allFlags, name);
@@ -120,9 +106,8 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
       for (let index = 0; index < args.length; index++)
         pack(args[index], argumentCell(g, index), "");
     // A call that waits for room may yet be refused, when its buffers would be gone.
-    if (hasParcels(g) && isGivingAway()) throw heapFull();
-    observer?.spawned(g);
-    race?.spawned(g);
+    if (hasParcels(g) && codecHooks.mover?.isGivingAway()) throw heapFull();
+    schedHooks.spawned?.(g);
     return g;
   } catch (error) {
     dropParcels(g);
@@ -140,7 +125,7 @@ function launch(g: number): boolean {
 }
 
 function refuse(g: number, hasTurn: boolean): void {
-  keepMoved();
+  codecHooks.mover?.keep();
   emptyCells(g);
   deliverOutcome(g, Phase.HeapFull, hasTurn);
   kick();
@@ -155,7 +140,7 @@ function submit(g: number, group: number): void {
 function accept(g: number, group: number): void {
   setGroup(g, group);
   count(Counter.Spawned);
-  if (hasFlag(g, Flag.Simulated)) simulation?.spawned(g);
+  if (hasFlag(g, Flag.Simulated)) threadHooks.simulation?.spawned(g);
   if (!hasParcels(g) && !isAwaitingRoom(group)) submit(g, group);
   else awaitRoom(g, (hasLanded) => (hasLanded ? submit(g, group) : refuse(g, false)));
 }
@@ -210,10 +195,10 @@ export function spawn(
   enter();
   try {
     const g = prepareIn(group, fn, args, flags, options?.name ?? "");
-    const promise = race === undefined ? pending() : race.result(pending());
+    const promise = schedHooks.promised?.(pending()) ?? pending();
     const slot = expect(g, takeResolve());
     accept(g, group);
-    if (self === MAIN && inlineTask?.() === undefined) keepPromise(slot, promise);
+    if (self === MAIN && threadHooks.inlineTask?.() === undefined) keepPromise(slot, promise);
     if (options?.signal !== undefined) listenForAbort(g, slot, options.signal, options.limit);
     return ownSimulation()?.result(promise) ?? promise;
   } finally {

@@ -1,13 +1,15 @@
 // An M times a function's first few goroutines, and all of one that has been holding its thread.
 
-import { Limit } from "../memory/map";
+import { peekRacy, store } from "../memory/atomics";
+import { Limit, Section } from "../memory/map";
 import { self } from "../memory/roster";
 import { readClockSoon } from "../thread/budget";
-import { bucketOf, HOLD_MS, hasHeld, noteBrief, noteDuration, noteHeld } from "./functions";
+import { millisecondsSince, stamp } from "../thread/stamps";
+import { bucketOf, HOLD_MS, hasHeld, noteBrief, noteDuration, noteHeld } from "./function-habits";
 import { labelOf } from "./goroutine";
-import { setTimedSince, timedSince } from "./holding";
-import { millisecondsSince, stamp } from "./supervision";
 
+/** When the M started the goroutine that it is timing, or 0. A hint, which is read racily. */
+const TIMED_SINCE = Section.Timing;
 const FIRST_FEW = 4;
 
 const timings = new Uint8Array(Limit.Buckets);
@@ -30,4 +32,12 @@ export function endTiming(label: number, hasEnded: boolean): void {
   if (hasEnded) noteDuration(label, milliseconds);
   setTimedSince(self, 0);
   readClockSoon();
+}
+
+export function setTimedSince(thread: number, time: number): void {
+  store(thread + TIMED_SINCE, time);
+}
+
+export function timedSince(thread: number): number {
+  return peekRacy(thread + TIMED_SINCE);
 }

@@ -1,9 +1,10 @@
 // With spare Ms, or after gomaxprocs shrinks, there are more Ms than Ps, and a started goroutine cannot leave
 // its M. So the Ms take turns in the order of their tickets, and to have a turn is to have a P.
 //
-// An M ends its turn with its slice. One that is held is interrupted and made to (suspend.ts), or has it
+// An M ends its turn with its slice. One that is held is interrupted and made to (features/preemption/), or has it
 // ended by the monitor. Whoever swaps its word to None counts the ticket as ended, so that is done once.
 
+import { ASSERTS, invariant } from "../invariants";
 import {
   add,
   compareExchange,
@@ -16,19 +17,10 @@ import {
 } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { Region, Section } from "../memory/map";
-import { allThreads, self } from "../memory/roster";
-import { Counter, count } from "../thread/counters";
+import { self } from "../memory/roster";
+import { millisecondsSince, stamp } from "../thread/stamps";
+import { schedHooks } from "./hooks";
 import { hasMoreMachinesThanProcs, procCount } from "./procs";
-import {
-  AWAY_MS,
-  hasStraggledWithin,
-  LATE_MS,
-  millisecondsSince,
-  monitorSilence,
-  sendMonitorAway,
-  stamp,
-  summonMonitor,
-} from "./supervision";
 
 const enum Turns {
   Issued = Region.Turns,
@@ -47,27 +39,6 @@ const STATE = Section.Turns;
 const TAKEN_AT = Section.Turns + 1;
 /** A change of gomaxprocs is noticed this soon even if its notify came a moment too early. */
 const RECHECK_MS = 20;
-/** How long an M keeps its turn ahead of stragglers. Without it: the mixed server's short requests take 2.5x. */
-const KEPT_MS = 80;
-
-/** While the main thread is busy, nobody can make a held M give way. Turns that end by themselves need nobody. */
-function mayRunAnyway(): boolean {
-  const silence = monitorSilence();
-  const isHeld = (thread: number): boolean =>
-    turnOf(thread) === Turn.Taken && ageOfTurn(thread) > LATE_MS;
-  if (silence <= LATE_MS || (silence <= AWAY_MS && !allThreads().some(isHeld))) return false;
-  count(Counter.HandedOff);
-  return true;
-}
-
-/** An M whose goroutines end goes before stragglers, or with six of those it would have a third of a P. */
-export function mayKeepTurn(): boolean {
-  return (
-    peekRacy(self + STATE) === Turn.Taken &&
-    hasStraggledWithin(KEPT_MS) &&
-    ageOfTurn(self) < KEPT_MS
-  );
-}
 
 /** Blocks until this M may run. */
 export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
@@ -82,8 +53,8 @@ export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
   const ticket = add(Turns.Issued, 1);
   leave();
   for (let ended = load(Turns.Ended); ((ticket - ended) | 0) >= procCount(); ) {
-    summonMonitor();
-    if (mayRunAnyway()) break;
+    schedHooks.waiting?.();
+    if (schedHooks.mayRunAnyway?.()) break;
     wait(Turns.Ended, ended, RECHECK_MS);
     ended = load(Turns.Ended);
   }
@@ -94,8 +65,9 @@ export function takeTurn(waiting: Turn.Awaited | Turn.Suspended): void {
 
 function countEnded(): void {
   const ended = add(Turns.Ended, 1);
-  if (((load(Turns.Issued) - ended) | 0) > procCount())
-    notify(Turns.Ended, Number.POSITIVE_INFINITY);
+  const open = (load(Turns.Issued) - ended) | 0;
+  if (ASSERTS) invariant(open > 0, "each ticket ends once");
+  if (open > procCount()) wakeTurnWaiters();
 }
 
 /** For an M itself, or for the main thread when one has died. */
@@ -121,10 +93,12 @@ export function takeTurnAway(thread: number): boolean {
   return hadTurn;
 }
 
-/** For the main thread. Until the monitor's next tick, no M waits for a turn. */
-export function letAllRun(): void {
-  sendMonitorAway();
+export function wakeTurnWaiters(): void {
   notify(Turns.Ended, Number.POSITIVE_INFINITY);
+}
+
+export function hasOwnTurn(): boolean {
+  return peekRacy(self + STATE) === Turn.Taken;
 }
 
 export function turnOf(thread: number): Turn {

@@ -5,8 +5,8 @@
 // Storing an object and going on to change it is also how a program takes a snapshot. So a change is reported
 // only if the source shows that the assignment's value is used.
 
-import { framesWithSource, positionOf } from "../ship/frame-source";
-import { placeAt } from "../ship/stacks";
+import { framesWithSource, positionOf } from "../scripts/frame-source";
+import { placeAt } from "../scripts/stacks";
 import { type Node, nodesAround } from "../syntax/parse";
 import type { Tree } from "../syntax/tree";
 import { warn } from "../thread/warnings";

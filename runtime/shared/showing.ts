@@ -4,8 +4,8 @@
 
 import { inspect } from "node:util";
 import { handleInfoOf, View } from "../memory/handles";
-import { Adopting } from "../ship/readers";
 import { nextTick } from "../thread/clock";
+import { Adopting } from "../toolchains/readers";
 
 /** One for each shared value, so that a cycle is shown as one. */
 const copies = new WeakMap<object, object>();

@@ -6,8 +6,8 @@ import { enter, leave } from "../memory/critical";
 import { defineView, handleInfoOf, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
 import { polled } from "../thread/polls";
-import { race } from "../thread/race-hooks";
 import { wordForAny } from "./build";
+import { sharedHooks } from "./hooks";
 import { doubleAt, hasRoomFor, lengthOfSlice, reserve, Slice, setLength, sideAt } from "./records";
 import { printableProxy } from "./showing";
 import {
@@ -38,12 +38,12 @@ function indexOf(key: string | symbol): number {
 }
 
 function length(slice: number): number {
-  race?.access(slice, LENGTH, undefined, false);
+  sharedHooks.accessed?.(slice, LENGTH, undefined, false);
   return lengthOfSlice(slice);
 }
 
 function read(slice: number, index: number): unknown {
-  race?.access(slice, index, undefined, false);
+  sharedHooks.accessed?.(slice, index, undefined, false);
   if (index >= lengthOfSlice(slice)) return HOLE;
   const double = doubleAt(slice, index);
   const number = floats[double];
@@ -85,9 +85,9 @@ function write(slice: number, start: number, values: readonly unknown[]): number
         });
       }
       unlock(slice + Slice.Lock);
-      if (fits && end > before) race?.access(slice, LENGTH, undefined, true);
+      if (fits && end > before) sharedHooks.accessed?.(slice, LENGTH, undefined, true);
       for (let index = first; fits && index < end; index++)
-        race?.access(slice, index, undefined, true);
+        sharedHooks.accessed?.(slice, index, undefined, true);
       if (fits) return end;
       checkLength(end);
       reserve(slice, end);
@@ -101,7 +101,7 @@ function write(slice: number, start: number, values: readonly unknown[]): number
 
 /** Takes the last element off in one step, unless only `least` are left. Gives HOLE if it did not. */
 function takeLast(slice: number, least: number, isWanted: boolean): unknown {
-  race?.access(slice, LENGTH, undefined, true);
+  sharedHooks.accessed?.(slice, LENGTH, undefined, true);
   enter();
   try {
     lock(slice + Slice.Lock);
@@ -174,7 +174,10 @@ class Handler implements ProxyHandler<unknown[]> {
     const [slice, index] = [this.at, indexOf(key)];
     if (index < 0 && key !== "length") refuseKey(key);
     const isQuick =
-      race === undefined && isPlainNumber(value) && index >= 0 && index < lengthOfSlice(slice);
+      sharedHooks.accessed === undefined &&
+      isPlainNumber(value) &&
+      index >= 0 &&
+      index < lengthOfSlice(slice);
     if (isQuick && writeQuickly(doubleAt(slice, index), value)) return true;
     if (index < 0) resize(slice, value);
     else write(slice, index, [value]);

@@ -14,10 +14,10 @@ import {
   View,
 } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
-import { Adopting } from "../ship/readers";
 import { polled } from "../thread/polls";
-import { race } from "../thread/race-hooks";
+import { Adopting } from "../toolchains/readers";
 import { type Shape, wordForAny } from "./build";
+import { sharedHooks } from "./hooks";
 import { Struct } from "./records";
 import { show } from "./showing";
 import { dropWord, isPlainNumber, putSlot, readSlowly, writeQuickly } from "./slots";
@@ -59,14 +59,14 @@ class Fields extends Adopting {
       enumerable: true,
       get(this: Fields): unknown {
         const at = this.#at;
-        race?.access(at, index, key, false);
+        sharedHooks.accessed?.(at, index, key, false);
         const number = floats[(at >> 1) + double];
         if (!Number.isNaN(number)) return polled(number);
         return polled(readSlowly(at + Struct.Lock, (at >> 1) + double, at + side));
       },
       set(this: Fields, value: unknown): void {
         const at = this.#at;
-        race?.access(at, index, key, true);
+        sharedHooks.accessed?.(at, index, key, true);
         if (isPlainNumber(value) && writeQuickly((at >> 1) + double, value)) return;
         writing[0] = this;
         writeSlowly(at, (at >> 1) + double, at + side, value, key);

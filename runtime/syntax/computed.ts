@@ -1,5 +1,5 @@
 // The values that a constant's initialiser computes on its way, such as the id in `pino({ name: nanoid() })`.
-// Each may come out otherwise on another thread, so there it goes through a Run (ship/recipes.ts).
+// Each may come out otherwise on another thread, so there it goes through a Run (closures/constants/recipes.ts).
 
 import { childrenOf, keyName, type Node, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, specifierOf, type Tree, unwrap } from "./tree";

@@ -69,3 +69,8 @@ export function inlineMapOf(source: string): SourceMapPayload | undefined {
     return undefined;
   }
 }
+
+/** A test runner may have made a path of it. */
+export function namesGort(specifier: string): boolean {
+  return /(^|\/)gort(\/|$)/.test(specifier);
+}

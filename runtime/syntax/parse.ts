@@ -1,7 +1,7 @@
 // acorn and eslint-scope, loaded on first use, and small helpers over their trees.
 
 import type { AnyNode, Parser, Program } from "acorn";
-import { compiledCode } from "../compiled-code";
+import { loaderHooks } from "../compiled-code";
 import { ATTACHED, hideAttachments } from "./attachments";
 
 export type Node = AnyNode;
@@ -40,7 +40,7 @@ export interface Scope {
 const loaded: Record<string, unknown> = {};
 
 function load(id: string): unknown {
-  loaded[id] ??= compiledCode?.load(id) ?? require(id);
+  loaded[id] ??= loaderHooks.code?.load(id) ?? require(id);
   return loaded[id];
 }
 

@@ -3,23 +3,14 @@
 // follow counts as a change.
 
 import { keyName, type Node, type Variable } from "./parse";
-import { functionAt, gortCallAt } from "./travelling";
+import { Gives, READING_METHODS } from "./reading-methods";
+import { copiesValues, functionAt, gortCallAt } from "./travelling";
 import { chainOf, isFunction, type Tree } from "./tree";
 import { isTarget } from "./uses";
 
 type Objects = readonly object[];
 type Call = Node & { type: "CallExpression" | "NewExpression" };
 
-const named = (names: string): Set<string> => new Set(names.split(" "));
-
-const GIVES_PRIMITIVE = named(
-  "has includes indexOf lastIndexOf join toString hasOwnProperty test getTime toISOString some every findIndex findLastIndex forEach",
-);
-const GIVES_MEMBER = named("get at find findLast");
-const GIVES_MEMBERS = named("values keys slice concat filter toSorted toReversed subarray");
-/** What these give comes from their callbacks, whose `return` of an object is not followed. */
-const MAPS = named("map flatMap reduce reduceRight");
-const TAKES_CALLBACK = /^(some|every|find|forEach|filter|toSorted|map|flatMap|reduce)/;
 const ONLY_LOOKS =
   /^(Object\.(keys|hasOwn)|Array\.isArray|JSON\.stringify|String|Number|Boolean|structuredClone|(console|Math)\.\w+)$/;
 const LISTS = /^(Object\.values|Array\.from|Set|Map)$/;
@@ -118,7 +109,7 @@ export class Reading {
     if (
       !fn ||
       !("params" in fn) ||
-      this.tree.textOf(fn).includes("arguments") ||
+      this.tree.referencesIn(fn).some(({ identifier }) => identifier.name === "arguments") ||
       (variable && !this.tree.isStable(variable))
     )
       return false;
@@ -131,19 +122,21 @@ export class Reading {
   }
 
   private method(call: Call, name: string, objects: Objects): boolean {
+    const method = READING_METHODS.get(name);
+    if (method === undefined) return false;
+    const { gives, callback } = method;
     const members = this.members(objects);
     // A Map's callback gets a key too, and `reduce` may start from a member.
-    const given = name.startsWith("reduce")
-      ? [members, members, [], objects]
-      : [members, members, objects];
-    if (TAKES_CALLBACK.test(name) && !this.calls(call.arguments[0], given)) return false;
-    if (name === "subarray" || (name === "slice" && objects.some(Buffer.isBuffer)))
+    const isReduce = callback === 3;
+    const given = isReduce ? [members, members, [], objects] : [members, members, objects];
+    if (callback !== undefined && !this.calls(call.arguments[0], given)) return false;
+    if (gives === Gives.View || (name === "slice" && objects.some(Buffer.isBuffer)))
       return this.flows(call, objects);
-    if (GIVES_MEMBER.has(name) || (name.startsWith("reduce") && call.arguments.length < 2))
+    if (gives === Gives.Member || (isReduce && call.arguments.length < 2))
       return this.flows(call, members);
-    if (GIVES_MEMBERS.has(name)) return this.flows(call, this.list(members));
-    if (name === "entries") return this.flows(call, this.list(this.list(members)));
-    return GIVES_PRIMITIVE.has(name) || MAPS.has(name);
+    if (gives === Gives.Members) return this.flows(call, this.list(members));
+    // A callback's `return` of an object is not followed, and so counts as a change.
+    return gives !== Gives.Entries || this.flows(call, this.list(this.list(members)));
   }
 
   private argument(call: Call, node: Node, objects: Objects): boolean {
@@ -151,7 +144,7 @@ export class Reading {
     const isGlobal = root.type === "Identifier" && this.tree.variableAt(root) === undefined;
     const name = isGlobal ? [root.name, ...names].join(".") : "";
     if (ONLY_LOOKS.test(name) && call.arguments.every((each) => !isFunction(each))) return true;
-    if (/^(go|parallelMap|fanOut)$/.test(gortCallAt(this.tree, call) ?? "")) return true;
+    if (copiesValues(this.tree, call)) return true;
     if (LISTS.test(name) && call.arguments.length === 1) {
       return this.flows(
         call,
@@ -172,7 +165,7 @@ export class Reading {
     const { tree } = this;
     const holder = fn && tree.parents.get(fn);
     if (!fn || !holder || !("generator" in fn) || fn.generator || fn.async) return false;
-    if (gortCallAt(tree, holder) === "go") return true;
+    if (gortCallAt(tree, holder) === "go" && copiesValues(tree, holder)) return true;
     const name = keyName((holder.type === "VariableDeclarator" ? holder.id : fn.id) ?? fn, false);
     const variable =
       holder.type === "VariableDeclarator" || fn.type === "FunctionDeclaration"
@@ -181,7 +174,7 @@ export class Reading {
     if (variable === undefined || tree.isExported(variable)) return false;
     return tree.usesOf(variable).every((use) => {
       const call = tree.parents.get(use) as Node;
-      if (/^(go|parallelMap|fanOut)$/.test(gortCallAt(tree, call) ?? "")) return true;
+      if (copiesValues(tree, call)) return true;
       return call.type === "CallExpression" && call.callee === use && this.flows(call, objects);
     });
   }

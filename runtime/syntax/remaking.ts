@@ -11,7 +11,7 @@ import {
   Rule,
 } from "./computed";
 import { effectOf, isMutator } from "./effects";
-import { effectsOn } from "./mend";
+import { effectsOn } from "./mended-lines";
 import { covers, keyName, type Node, type Span, type Variable } from "./parse";
 import { functionAt, gortCallAt, travellingIn } from "./travelling";
 import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";

@@ -2,6 +2,7 @@
 // slow to read; but an object that the function only ever looks into needs no proxy.
 
 import { isFunctionLiteral, keyName, type Node } from "./parse";
+import { ARRAY_READERS } from "./reading-methods";
 
 /** A depth at which nothing escapes. */
 export const ANY_DEPTH = 1 << 20;
@@ -14,18 +15,6 @@ export interface Use {
   /** The property, where the use is `variable.name`. */
   readonly member: string | undefined;
 }
-
-/** Array methods that only read, with how many parameters of a callback come before the array. */
-export const READING_METHODS: ReadonlyMap<string, number> = new Map([
-  ..."at concat includes indexOf join lastIndexOf slice toReversed toSorted entries keys values"
-    .split(" ")
-    .map((name): [string, number] => [name, ANY_DEPTH]),
-  ..."every filter find findIndex findLast findLastIndex flatMap forEach map some"
-    .split(" ")
-    .map((name): [string, number] => [name, 2]),
-  ["reduce", 3],
-  ["reduceRight", 3],
-]);
 
 export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
   const parent = parents.get(node) as Node;
@@ -46,11 +35,12 @@ export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
 
 function callOnlyReads(callee: Node, call: Node): boolean {
   if (callee.type !== "MemberExpression" || call.type !== "CallExpression") return false;
-  const before = READING_METHODS.get(keyName(callee.property, callee.computed) ?? "");
-  if (before === undefined) return false;
+  const method = ARRAY_READERS.get(keyName(callee.property, callee.computed) ?? "");
+  if (method === undefined) return false;
+  const before = method.callback ?? Number.POSITIVE_INFINITY;
   const [callback] = call.arguments;
   return (
-    before === ANY_DEPTH ||
+    !Number.isFinite(before) ||
     (isFunctionLiteral(callback) &&
       callback.type === "ArrowFunctionExpression" &&
       callback.params.length <= before &&

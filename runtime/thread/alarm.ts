@@ -2,7 +2,8 @@
 // deadline says by itself which clock it follows.
 
 import { clearTimeout, delayUntil, now, setTimeout } from "./clock";
-import { ownSimulation, simulation } from "./inline-hooks";
+import { threadHooks } from "./hooks";
+import { ownSimulation } from "./simulation";
 
 /** 34 years short of 0. */
 export const SIMULATED_START: number = -(2 ** 40);
@@ -20,7 +21,7 @@ export function timeAfter(duration: number): number {
 
 /** How long ago `when` was, by its own clock. */
 export function timeSince(when: number): number {
-  return (when < 0 ? (simulation?.now ?? SIMULATED_START) : now()) - when;
+  return (when < 0 ? (threadHooks.simulation?.now ?? SIMULATED_START) : now()) - when;
 }
 
 /** In a simulation, a real time becomes one that is as far off. */
@@ -30,7 +31,7 @@ export function onOwnClock(when: number): number {
 
 /** As Date.now() was at `when`, which is `since` ago. */
 export function dateOf(when: number, since: number): number {
-  return (when < 0 ? (simulation?.date ?? 0) : Date.now()) - Math.floor(since);
+  return (when < 0 ? (threadHooks.simulation?.date ?? 0) : Date.now()) - Math.floor(since);
 }
 
 /** Rings once, and never early. */
@@ -44,7 +45,7 @@ export class Alarm {
     private readonly ring: () => void,
     isOwn = true,
   ) {
-    if (when < 0) this.clearSimulated = simulation?.setAlarm(when, ring, isOwn);
+    if (when < 0) this.clearSimulated = threadHooks.simulation?.setAlarm(when, ring, isOwn);
     else if (when < NEVER || ownSimulation() === undefined)
       this.timer = setTimeout(Alarm.check, delayUntil(when), this);
   }

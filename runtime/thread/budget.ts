@@ -2,7 +2,8 @@
 // its slice they complete only after the event loop has had a turn.
 
 import { now, setImmediate } from "./clock";
-import { ownSimulation, simulation } from "./inline-hooks";
+import { threadHooks } from "./hooks";
+import { ownSimulation } from "./simulation";
 
 /** Long beside a turn of the event loop, which takes microseconds; short beside a timer's grain. */
 const SLICE_MS = 1;
@@ -21,7 +22,6 @@ const SAMPLE_BACK_OFF = 1.01;
 export let usedSliceMs = 0;
 let sampleMs = 2;
 let unsampled = 0;
-let sample = (_milliseconds: number): void => {};
 let sliceEnd = 0;
 export let lastReading = 0;
 let stride = 1;
@@ -57,7 +57,7 @@ function readClock(): boolean {
     return true;
   }
   stride =
-    elapsed < QUICK_STRIDE_MS && simulation === undefined
+    elapsed < QUICK_STRIDE_MS && threadHooks.simulation === undefined
       ? Math.min(stride * 2, LONGEST_STRIDE)
       : 1;
   left = stride;
@@ -74,16 +74,11 @@ export function readClockSoon(): void {
   stride = left = 1;
 }
 
-/** `take` is called from within an operation, with the time that has been spent since it last was. */
-export function onSample(take: (milliseconds: number) => void): void {
-  sample = take;
-}
-
 function takeSample(): void {
   const milliseconds = unsampled;
   unsampled = 0;
   sampleMs = Math.min(RAREST_SAMPLE_MS, sampleMs * SAMPLE_BACK_OFF);
-  sample(Math.round(milliseconds));
+  threadHooks.sample?.(Math.round(milliseconds));
 }
 
 /** Settles after the event loop's next turn, with a new slice. */

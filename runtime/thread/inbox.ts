@@ -9,8 +9,9 @@
 //
 // If a swap of the owner's fails, something has arrived. If both succeed, the waker sees Asleep.
 
+import { ASSERTS, invariant } from "../invariants";
 import { compareExchange, exchange, load, or, peekRacy, words } from "../memory/atomics";
-import { enter, leave, notifyOnLeave } from "../memory/critical";
+import { depth, enter, leave, notifyOnLeave } from "../memory/critical";
 import { Head, Section } from "../memory/map";
 import { allThreads, isDedicated, Life, lifeOf, MAIN, self } from "../memory/roster";
 import { adjustAwakeCount } from "./cores";
@@ -90,6 +91,7 @@ function woke(thread: number, from: number): void {
 
 /** In a critical section; safe under a lock. The record must not be in any inbox. */
 export function post(thread: number, record: number): void {
+  if (ASSERTS) invariant(depth > 0, "a record is posted in a critical section");
   // Reading the word first would fetch its cache line twice, so the first try is a guess,
   // which the swap checks.
   for (let seen: number = thread === self ? peekRacy(thread + Inbox.Bell) : Bell.Spinning; ; ) {

@@ -2,8 +2,9 @@
 // else does the role's own work; then the microtasks that it made ready run, and the next step
 // follows. With nothing to do, the thread spins and then sleeps on its doorbell.
 
+import { ASSERTS, invariant } from "../invariants";
 import { waitAsync } from "../memory/atomics";
-import { enter, freeze, leave } from "../memory/critical";
+import { depth, enter, freeze, leave } from "../memory/critical";
 import { unpin } from "../memory/handles";
 import { recoverFromOverflow } from "../memory/lock";
 import { Kind } from "../memory/map";
@@ -229,6 +230,8 @@ function resumeWoken(): boolean {
 function run(firstInSlice: boolean): void {
   recoverFromOverflow();
   count(Counter.Steps);
+  if (ASSERTS)
+    invariant(depth === 0 && running, "a step begins awake, and outside any critical section");
   // New goroutines go first once in a slice, or a busy inbox would keep them from ever starting.
   let worked = firstInSlice && role.work(true);
   if (firstInSlice && resumeWoken()) worked = true;
@@ -257,6 +260,8 @@ function goIdle(): boolean {
   if (role.idle() && role.waitBriefly() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
     running = false;
     noteIdle();
+    if (ASSERTS)
+      invariant(!isAnyReady() && peekRecord(self) === 0, "a thread sleeps with nothing in hand");
     unpin();
     setKeepAlive(role.sleep());
     return false;

@@ -11,7 +11,6 @@ import { Kind } from "../memory/map";
 import { createRecord, kindOf, onDestroy, release, retain } from "../memory/refs";
 import { Alarm } from "../thread/alarm";
 import { onRecord } from "../thread/pump";
-import { race } from "../thread/race-hooks";
 import { Chan, Clock, capacityOf, destroyBuffer, initChannel, lengthOf } from "./channel-record";
 import {
   closeLocked,
@@ -22,6 +21,7 @@ import {
   takeBack,
   unlockChannel,
 } from "./channel-rules";
+import { waitHooks } from "./hooks";
 import { addLane, channelOfLane, freeLanes, ownLane, receiversIn } from "./lanes";
 import { defineTarget, firstIn, nodeAfter } from "./waits";
 
@@ -72,7 +72,7 @@ export function poke(channel: number): number {
 
 /** Returns false if it was closed already. After the buffer, receivers get `failure` if given. */
 export function closeChannel(ref: LocalRef, failure?: { readonly error: unknown }): boolean {
-  race?.release(ref.at);
+  waitHooks.released?.(ref.at);
   enter();
   try {
     if (failure && !packThrown(failure.error, outbound())) pack(null, outbound(), "");

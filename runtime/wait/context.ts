@@ -12,7 +12,6 @@ import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { onOwnClock, timeAfter, timeSince } from "../thread/alarm";
 import { catchUp } from "../thread/pump";
-import { race } from "../thread/race-hooks";
 import { destroyChannel, laneOf, poke, watched } from "./channel";
 import { Chan, Clock, initChannel } from "./channel-record";
 import {
@@ -24,6 +23,7 @@ import {
   waitToReceive,
   wasClosed,
 } from "./channel-rules";
+import { waitHooks } from "./hooks";
 import { beginWait, parkInBackground } from "./park";
 import { nodeOf } from "./waits";
 
@@ -159,7 +159,7 @@ export function cancelContext(top: number, cause: number): void {
 
 /** The same for a value as the cause. This thread's AbortSignals have fired when it returns. */
 export function cancelWith(context: number, cause: unknown): void {
-  race?.release(context);
+  waitHooks.released?.(context);
   enter();
   try {
     const hasCause = cause !== undefined && packThrown(cause, outbound());

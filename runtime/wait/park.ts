@@ -9,14 +9,14 @@ import { MAIN, self } from "../memory/roster";
 import { offAbort, onAbort } from "../thread/abort";
 import { isQuick, lastReading } from "../thread/budget";
 import { now } from "../thread/clock";
+import { type InlineTask, threadHooks } from "../thread/hooks";
 import { Bell, bellAt, moveBell } from "../thread/inbox";
-import { type InlineTask, inlineTask, simulation } from "../thread/inline-hooks";
-import { observer } from "../thread/observer";
 import { ignore, pending, type Resolve, rejectWith, takeResolve } from "../thread/promises";
 import { emptyInbox, kick, onRecord } from "../thread/pump";
 import { becomeQuiescent } from "../thread/quiescence";
 import { wakeInTurn } from "../thread/ready";
 import { countWakeSource, wakeSourceOf } from "../thread/wake-sources";
+import { waitHooks } from "./hooks";
 import {
   createWait,
   describeWait,
@@ -102,8 +102,8 @@ export function park<T, S>(
   if (self === MAIN) waiter.extras = { promise };
   if (signal !== undefined) listen(waiter, signal);
   tellTargets(wait);
-  observer?.parked(wait);
-  const task = inlineTask?.();
+  waitHooks.parked?.(wait);
+  const task = threadHooks.inlineTask?.();
   return task === undefined ? promise : parkInline(task, waiter, promise);
 }
 
@@ -123,7 +123,7 @@ function parkInline<T>(task: InlineTask, waiter: Waiter, promise: Promise<T>): P
 /** A wait that calls back. It neither keeps the process alive nor counts towards a deadlock. */
 export function parkInBackground(wait: number, subject: unknown, callback: () => void): void {
   const waiter = register(wait, ignore, subject);
-  waiter.resolve = simulation?.bind(callback) ?? callback;
+  waiter.resolve = threadHooks.simulation?.bind(callback) ?? callback;
   waiter.extras = null;
   inBackground++;
   tellTargets(wait);
@@ -148,7 +148,7 @@ function forget(waiter: Waiter): void {
     countWakeSource(wakeSourceOf(extras.signal), -1);
   }
   tellTargets(wait);
-  observer?.unparked(wait);
+  waitHooks.unparked?.(wait);
   freeWait(wait);
 }
 

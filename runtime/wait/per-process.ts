@@ -5,10 +5,11 @@ import { freezeAll, partsOf } from "../codec/freeze";
 import { compareExchange, load } from "../memory/atomics";
 import { enter, leave, pause } from "../memory/critical";
 import { type LocalRef, refAt } from "../memory/handles";
+import { memoryHooks } from "../memory/hooks";
 import { Region } from "../memory/map";
 import { retain } from "../memory/refs";
 import { Life, lifeOf, self, selfSerial, serialOf } from "../memory/roster";
-import { race } from "../thread/race-hooks";
+import { waitHooks } from "./hooks";
 import { ANY_VERSION, createTable, replaceEntry, valueIn, versionOf, withEntry } from "./table";
 
 type Claim = { readonly maker: number; readonly serial: number };
@@ -17,12 +18,6 @@ type Slot = Claim | { readonly value: unknown };
 const TABLE = Region.PerProcess;
 
 let table: LocalRef | undefined;
-let hasDied = (_thread: number): boolean => false;
-
-/** How the main thread tells, without its event loop, that a thread will never run again. */
-export function setMakerCheck(check: (thread: number) => boolean): void {
-  hasDied = check;
-}
 
 function openTable(): LocalRef {
   const own = createTable();
@@ -41,14 +36,14 @@ function isMaking({ maker, serial }: Claim): boolean {
     maker !== self &&
     lifeOf(maker) === Life.Running &&
     serialOf(maker) === serial &&
-    !hasDied(maker)
+    !memoryHooks.hasDied?.(maker)
   );
 }
 
 function makeHere(all: LocalRef, key: string, make: () => unknown): unknown {
   try {
     const value = make();
-    race?.release(all.at);
+    waitHooks.released?.(all.at);
     replaceEntry(all, key, ANY_VERSION, { value: { value } });
     return value;
   } catch (error) {
@@ -76,7 +71,7 @@ function obtain(key: string, make: () => unknown): unknown {
 
 export function onceInProcess(key: string, make: () => unknown): unknown {
   const value = obtain(key, make);
-  race?.acquire(load(TABLE));
+  waitHooks.acquired?.(load(TABLE));
   freezeAll(partsOf(value, false));
   return value;
 }

@@ -1,13 +1,13 @@
 // select: lock every channel in the order of their addresses, try the cases in a random order, and
 // if none is ready, wait in all of their queues at once.
 
-import { holdingMoves, isAnyMoved } from "../codec/moves";
+import { codecHooks, type Mover } from "../codec/hooks";
 import { pack, unpack } from "../codec/pack";
 import { enter, leave } from "../memory/critical";
 import type { LocalRef } from "../memory/handles";
 import { makeRoom } from "../memory/heap";
 import { completedWith } from "../thread/budget";
-import { ownSimulation } from "../thread/inline-hooks";
+import { ownSimulation } from "../thread/simulation";
 import { laneOf, throwAnyFailure } from "./channel";
 import {
   lockChannel,
@@ -138,7 +138,7 @@ function perform(arms: readonly Arm[], selection: Selection | undefined): unknow
 
 /** Only the case that is performed gives its buffers away. */
 function performMoving(arms: readonly Arm[], selection: Selection | undefined): unknown {
-  const [result, succeeded] = holdingMoves(() => perform(arms, selection));
+  const [result, succeeded] = (codecHooks.mover as Mover).holding(() => perform(arms, selection));
   const note = (selected: unknown): unknown => {
     const arm = arms.find(({ key }) => key === (selected as { case: unknown } | undefined)?.case);
     if (arm?.sends) succeeded(arm.value);
@@ -149,9 +149,9 @@ function performMoving(arms: readonly Arm[], selection: Selection | undefined): 
 }
 
 export function select(arms: readonly Arm[], signal: AbortSignal | undefined): Promise<unknown> {
-  return (isAnyMoved ? performMoving : perform)(arms, { arms, signal }) as Promise<unknown>;
+  return (codecHooks.mover ? performMoving : perform)(arms, { arms, signal }) as Promise<unknown>;
 }
 
 export function trySelect(arms: readonly Arm[]): unknown {
-  return (isAnyMoved ? performMoving : perform)(arms, undefined);
+  return (codecHooks.mover ? performMoving : perform)(arms, undefined);
 }

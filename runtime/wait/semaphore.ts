@@ -14,8 +14,9 @@ import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy } from "../memory/refs";
 import { self } from "../memory/roster";
 import { isText, readJson } from "../memory/texts";
-import { ownSimulation } from "../thread/inline-hooks";
-import { type Caller, observer } from "../thread/observer";
+import type { Caller } from "../thread/debugging";
+import { ownSimulation } from "../thread/simulation";
+import { waitHooks } from "./hooks";
 import { beginWait, park } from "./park";
 import {
   amountOf,
@@ -60,7 +61,7 @@ export function createSemaphore(size: number): LocalRef {
   return refToNew(() => {
     const semaphore = createRecord(Kind.Semaphore, Semaphore.Words);
     words[semaphore + Semaphore.Size] = size;
-    words[semaphore + Semaphore.Maker] = observer?.caller() ?? 0;
+    words[semaphore + Semaphore.Maker] = waitHooks.caller?.() ?? 0;
     return semaphore;
   });
 }
@@ -152,7 +153,7 @@ export function tryAcquire(semaphore: number, permits: number): boolean {
   try {
     ensureShare(semaphore);
     const isGranted = request(semaphore, permits, 0) === Outcome.Done;
-    if (isGranted && observer) store(semaphore + Semaphore.Taker, observer.caller());
+    if (isGranted && waitHooks.caller) store(semaphore + Semaphore.Taker, waitHooks.caller());
     return isGranted;
   } finally {
     leave();
@@ -183,7 +184,7 @@ function acquireNow(
     ensureShare(ref.at);
     const wait = beginWait(1);
     const outcome = request(ref.at, permits, wait);
-    const finish = observer === undefined ? checkGranted : notingTaker(ref.at, observer.caller());
+    const finish = waitHooks.caller ? notingTaker(ref.at, waitHooks.caller()) : checkGranted;
     if (outcome === Outcome.Blocked) return park(wait, finish, ref, signal);
     freeWait(wait);
     finish(outcome);

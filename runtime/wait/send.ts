@@ -1,6 +1,6 @@
 // Sending: at once, by waiting, in bulk, and by blocking the thread.
 
-import { holdingMoves, isAnyMoved } from "../codec/moves";
+import { codecHooks } from "../codec/hooks";
 import { pack, packImmediate } from "../codec/pack";
 import { GortError } from "../errors";
 import {
@@ -16,6 +16,7 @@ import { enter, leave } from "../memory/critical";
 import type { LocalRef } from "../memory/handles";
 import { heapFull, makeRoom } from "../memory/heap";
 import { completed, isOverBudget, nextTurn } from "../thread/budget";
+import { ignore } from "../thread/promises";
 import { closedChannel } from "./channel";
 import { putQuickly } from "./channel-record";
 import { lockChannel, pollSend, unlockChannel, waitToSend } from "./channel-rules";
@@ -85,8 +86,9 @@ export function startSend(
   signal?: AbortSignal,
   extra = 0,
 ): Promise<void> | undefined {
-  if (!isAnyMoved) return sendOrPark(ref, value, signal, extra);
-  const [waiting, succeeded] = holdingMoves(() => sendOrPark(ref, value, signal, extra));
+  const { mover } = codecHooks;
+  if (!mover) return sendOrPark(ref, value, signal, extra);
+  const [waiting, succeeded] = mover.holding(() => sendOrPark(ref, value, signal, extra));
   if (waiting === undefined) succeeded();
   return waiting?.then(() => succeeded());
 }
@@ -116,8 +118,9 @@ export function send(ref: LocalRef, value: unknown, signal?: AbortSignal): Promi
 }
 
 export function trySend(ref: LocalRef, value: unknown): boolean {
-  if (!isAnyMoved) return sendIfReady(ref, value);
-  const [isSent, succeeded] = holdingMoves(() => sendIfReady(ref, value));
+  const { mover } = codecHooks;
+  if (!mover) return sendIfReady(ref, value);
+  const [isSent, succeeded] = mover.holding(() => sendIfReady(ref, value));
   if (isSent) succeeded();
   return isSent;
 }
@@ -137,7 +140,8 @@ export function sendBlocking(ref: LocalRef, value: unknown): void {
   const finish = (settled: Outcome): void => {
     outcome = settled;
   };
-  const [, succeeded] = holdingMoves(() => pack(value, outbound(), SENT_VALUE));
+  const packValue = (): void => pack(value, outbound(), SENT_VALUE);
+  const [, succeeded] = codecHooks.mover?.holding(packValue) ?? [packValue(), ignore];
   enter();
   try {
     const wait = begin(ref, true);

@@ -14,8 +14,8 @@ import { allocate, free } from "../memory/heap";
 import { Head, Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { self } from "../memory/roster";
+import { isDebugging } from "../thread/debugging";
 import { post } from "../thread/inbox";
-import { isDebugging } from "../thread/observer";
 
 const enum Wait {
   /** When it began, in whole milliseconds; or 0. */

@@ -2,7 +2,7 @@
 // long the last ones took.
 
 import { closeSync } from "node:fs";
-import { isAnyMoved } from "../../runtime/codec/moves";
+import { codecHooks } from "../../runtime/codec/hooks";
 import { programNow } from "../../runtime/thread/alarm";
 import { nextTurn } from "../../runtime/thread/budget";
 import { nextTick } from "../../runtime/thread/clock";
@@ -205,7 +205,7 @@ export class Dealer {
       const before = file && this.nextIndex;
       if (before) this.nextIndex = chan(1);
       const numbering = before && ([before, this.nextIndex] as Chunk["numbering"]);
-      const isWhole = !this.mayCut || (isAnyMoved && items !== undefined);
+      const isWhole = !this.mayCut || (codecHooks.mover !== undefined && items !== undefined);
       const began = programNow();
       this.table.chunks.trySend({ id: ++this.lastId, from, to, items, file, numbering, isWhole });
       if (items)

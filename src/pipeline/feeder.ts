@@ -5,16 +5,16 @@
 //   and sent singly, so a slow call keeps no other item from a free worker.
 
 import { EventEmitter } from "node:events";
+import { codecHooks } from "../../runtime/codec/hooks";
 import { Lot } from "../../runtime/codec/lot";
-import { isAnyMoved } from "../../runtime/codec/moves";
 import { refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { clearTimeout, delayUntil, nextTick, now, setTimeout } from "../../runtime/thread/clock";
-import { race } from "../../runtime/thread/race-hooks";
 import { closeChannel } from "../../runtime/wait/channel";
 import { addToCounter, swapCounter } from "../../runtime/wait/counter";
 import { type Chan, sendingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
+import { apiHooks } from "../hooks";
 import { AtomicInt } from "../sync/atomic-int";
 import { Lines } from "./lines";
 import { hasRoomToGather, Lead, putAhead, putIn, STALE_MS } from "./outlet";
@@ -81,7 +81,8 @@ export class Feeder {
     ahead: number,
     private readonly signal: AbortSignal,
   ) {
-    const mayGather = ahead > 0 && race === undefined && hasRoomToGather() && hasItemsReady(source);
+    const mayGather =
+      ahead > 0 && !apiHooks.wrapsChannels && hasRoomToGather() && hasItemsReady(source);
     this.lead = mayGather ? Lead.ofGathered() : new Lead(ahead);
     this.places = mayGather ? input.cap + workers + 1 : Number.POSITIVE_INFINITY;
   }
@@ -100,7 +101,7 @@ export class Feeder {
   }
 
   private get lotSize(): number {
-    return isAnyMoved ? 1 : Math.floor(this.lead.items / this.places);
+    return codecHooks.mover !== undefined ? 1 : Math.floor(this.lead.items / this.places);
   }
 
   private put(item: unknown): Promise<void> | undefined {
@@ -155,7 +156,7 @@ export class Feeder {
   }
 
   private sendLot(items: unknown[]): Promise<void> | undefined {
-    if (isAnyMoved) return this.sendSingly(items);
+    if (codecHooks.mover !== undefined) return this.sendSingly(items);
     const lot = new Lot(new AtomicInt(), items);
     try {
       const waiting = putIn(this.input, lot, this.signal);

@@ -10,10 +10,10 @@ import { MAIN, self } from "../../runtime/memory/roster";
 import { completedWith } from "../../runtime/thread/budget";
 import { clearTimeout, now, setTimeout } from "../../runtime/thread/clock";
 import { HAS_FINE_TIMERS } from "../../runtime/thread/platform";
-import { race } from "../../runtime/thread/race-hooks";
 import { seemsShared } from "../../runtime/wait/lanes";
 import { type Chan, type Channel, ChannelIterator, receivingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
+import { apiHooks } from "../hooks";
 import { WaitGroup } from "../sync/groups";
 import { hasRoomToGather, Lead, putAhead, STALE_MS } from "./outlet";
 
@@ -38,7 +38,7 @@ export class Gatherer {
 
   /** Any other thread may die, or block in `recvSync`, while it holds results and keeps the channel open. */
   static isPossible(): boolean {
-    return self === MAIN && HAS_FINE_TIMERS && !race && hasRoomToGather();
+    return self === MAIN && HAS_FINE_TIMERS && !apiHooks.wrapsChannels && hasRoomToGather();
   }
 
   constructor(

@@ -2,17 +2,16 @@
 // every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in a few
 // milliseconds. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
 
-import { isAnyMoved } from "../../runtime/codec/moves";
+import { codecHooks } from "../../runtime/codec/hooks";
 import { putOnTray, seemsToHaveRoom, type Trays } from "../../runtime/codec/trays";
 import { heapLimitBytes, pageBytesUsed } from "../../runtime/memory/pages";
 import { programNow } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
-import { ownSimulation } from "../../runtime/thread/inline-hooks";
-
-import { race } from "../../runtime/thread/race-hooks";
+import { ownSimulation } from "../../runtime/thread/simulation";
 import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
 import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } from "../chan";
+import { apiHooks } from "../hooks";
 
 /** Without running ahead: fanOut of small items takes 4x. */
 const AHEAD_MS = 4;
@@ -47,7 +46,7 @@ export function putIn<T>(
   signal?: AbortSignal,
   ahead = 0,
 ): Promise<void> | undefined {
-  return race
+  return apiHooks.wrapsChannels
     ? channel.send(value, { signal })
     : startSend(sendingEnd(channel), value, signal, ahead);
 }
@@ -59,7 +58,9 @@ export function putAhead<T>(channel: Chan<T>, value: T): void {
 
 /** @internal Gives undefined if there is nothing to take at once. */
 export function takeFrom<T>(channel: RecvChan<T>): Received<T> | Promise<Received<T>> | undefined {
-  return race ? undefined : (receiveIfReady(receivingEnd(channel)) as Received<T> | undefined);
+  return apiHooks.wrapsChannels
+    ? undefined
+    : (receiveIfReady(receivingEnd(channel)) as Received<T> | undefined);
 }
 
 /** @internal How far to run ahead, going by the pace between one wait and the next. */
@@ -121,7 +122,8 @@ export class Outlet {
   }
 
   private usesTray(value: unknown): boolean {
-    if (this.tray === 0 || !seemsToHaveRoom(this.tray) || isAnyMoved) return false;
+    if (this.tray === 0 || !seemsToHaveRoom(this.tray) || codecHooks.mover !== undefined)
+      return false;
     if (this.skips > 0) this.skips--;
     else if (putOnTray(this.tray, value)) return true;
     else this.skips = SKIPS_AFTER_MISFIT;

@@ -1,7 +1,7 @@
 // parallelMap and parallelReduce: a whole source goes to the workers in chunks, and one result comes of it.
 
+import { schedHooks } from "../../runtime/sched/hooks";
 import { Alarm, timeAfter } from "../../runtime/thread/alarm";
-import { recorder } from "../../runtime/thread/recorder";
 import { checkFunction } from "../check";
 import { background, withCancel } from "../context";
 import { go } from "../go";
@@ -91,7 +91,8 @@ async function spread<W>(
       onResults?.(answer);
       if (answer.done === 0 || onProgress === undefined) return;
       // The sizes of chunks follow the clock, and `gort check` compares what its runs print.
-      const first = recorder === undefined ? dealer.done : dealer.done - answer.done + 1;
+      const first =
+        schedHooks.recording === undefined ? dealer.done : dealer.done - answer.done + 1;
       for (let done = first; done <= dealer.done; done++) onProgress(done);
     };
     await dealer.run(onAnswer);
@@ -153,5 +154,5 @@ export async function parallelReduce<T, A>(
     go(goroutines.parallelReduceWorker, table, adder, starter);
   const totals = (await spread(source, adder, options, startWorker)).flat() as A[];
   const join = (): A => (totals.length === 0 ? start() : totals.reduce((a, b) => merge(a, b)));
-  return (recorder?.(join, adder) ?? join)();
+  return (schedHooks.recording?.(join, adder) ?? join)();
 }

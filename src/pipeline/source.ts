@@ -2,7 +2,7 @@
 
 import { types } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
-import { recorder } from "../../runtime/thread/recorder";
+import { schedHooks } from "../../runtime/sched/hooks";
 import { checkInteger, checkOptions } from "../check";
 import type { Context } from "../context";
 import { gomaxprocs } from "../runtime";
@@ -83,5 +83,5 @@ export async function forEachItem<T>(
 
 /** @internal For a worker: `gort check` takes each item for a call of its own. */
 export function recorded<F extends object>(fn: F): F {
-  return recorder?.(fn) ?? fn;
+  return schedHooks.recording?.(fn) ?? fn;
 }

@@ -1,9 +1,9 @@
-import { isAnyMoved, moving } from "../../runtime/codec/moves";
+import { codecHooks } from "../../runtime/codec/hooks";
 import { enter, leave } from "../../runtime/memory/critical";
 import { Handle, type LocalRef, refAt, refOf, View, viewOf } from "../../runtime/memory/handles";
 import { spawnInGroup } from "../../runtime/sched/spawn";
 import { completed, failed } from "../../runtime/thread/budget";
-import { ownSimulation } from "../../runtime/thread/inline-hooks";
+import { ownSimulation } from "../../runtime/thread/simulation";
 import { cancelWith } from "../../runtime/wait/context";
 import {
   addToGroup,
@@ -20,7 +20,8 @@ import { misuse } from "./misuse";
 
 function goIn(group: Handle, fn: unknown, args: unknown[]): void {
   const body = checkFunction(fn, "The first argument of go");
-  if (isAnyMoved) moving(() => spawnInGroup(refOf(group), body, args));
+  const { mover } = codecHooks;
+  if (mover) mover.transferring(() => spawnInGroup(refOf(group), body, args));
   else spawnInGroup(refOf(group), body, args);
   ownSimulation()?.afterSpawn();
 }

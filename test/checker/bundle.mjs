@@ -26,6 +26,8 @@ const CAPACITY = /\d+ \/\* Capacity\.(\w+) \*\//g;
 
 /** Each is [file, text, replacement]. */
 const HOOKS = [
+  ["invariants", /process.env.GORT_ASSERT === "1"/, "true"],
+  ["invariants", /function abort\(error\) \{/, "$& throw error;"],
   ["idle", /let lastSpinner = 0;/, "$& export const favour = (thread) => (lastSpinner = thread);"],
   ["heap", /export function free\(at\) \{/, "$& gortShadow.freed(at);"],
   [

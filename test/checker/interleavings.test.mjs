@@ -59,7 +59,18 @@ test("catches a planted hang: Ms that do not watch a placed goroutine", async ()
 test("catches a planted hand-off that ends a turn twice", async () => {
   const fault = ["turns", /const hadTurn = [^;]*;/, "const hadTurn = turnOf(thread) === 3;"];
   expect(await failureWith(fault, "a hand-off against the end of the turn", 1)).toMatch(
-    /^wrong result/,
+    /^wrong result|invariant that each ticket ends once/,
+  );
+});
+
+test("checks the invariants: a goroutine that is given two outcomes", async () => {
+  const fault = [
+    "finish",
+    /setPhase\(g, outcome\);/,
+    "$& if (hasTurn) deliverOne(g, outcome, false);",
+  ];
+  expect(await failureWith(fault, "tasks against Ms that block", 0)).toMatch(
+    "invariant that a goroutine has one outcome",
   );
 });
 

@@ -6,8 +6,8 @@ import { enter, leave } from "../../build/runtime/memory/critical.js";
 import { allocate, flushCache, free } from "../../build/runtime/memory/heap.js";
 import { self, threadOfProc } from "../../build/runtime/memory/roster.js";
 import { readJson, storeJson } from "../../build/runtime/memory/texts.js";
-import { dumpText } from "../../build/runtime/observe/dump.js";
-import { readStats } from "../../build/runtime/observe/stats.js";
+import { dumpText } from "../../build/runtime/report/dump.js";
+import { readStats } from "../../build/runtime/report/stats.js";
 import {
   GLOBAL_QUEUE,
   ownQueue,

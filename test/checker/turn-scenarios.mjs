@@ -1,8 +1,18 @@
 // The protocol of preemption: Ms that queue for one P, a monitor that hands it on, and the summons.
 
 import assert from "node:assert/strict";
+import { markHeld } from "../../build/features/preemption/held.js";
+import {
+  monitorSilence,
+  sendMonitorAway,
+  setPulse,
+  summonMonitor,
+} from "../../build/features/preemption/pulse.js";
+import { interrupts } from "../../build/features/preemption/suspend.js";
+import { mayRunAnyway } from "../../build/features/preemption/turn-rules.js";
+import { addHooks } from "../../build/runtime/hooks.js";
 import { self, threadOfProc } from "../../build/runtime/memory/roster.js";
-import { markHeld } from "../../build/runtime/sched/holding.js";
+import { schedHooks } from "../../build/runtime/sched/hooks.js";
 import { countMachine, setProcCount } from "../../build/runtime/sched/procs.js";
 import {
   findIn,
@@ -12,13 +22,6 @@ import {
   queueLength,
 } from "../../build/runtime/sched/queues.js";
 import {
-  monitorSilence,
-  sendMonitorAway,
-  setPulse,
-  summonMonitor,
-} from "../../build/runtime/sched/supervision.js";
-import { interrupts } from "../../build/runtime/sched/suspend.js";
-import {
   endTurn,
   machinesWaiting,
   takeTurn,
@@ -27,6 +30,9 @@ import {
 import { addToCounter, createCounter } from "../../build/runtime/wait/counter.js";
 import { allowInterrupt } from "./atomics.mjs";
 import { toScenario } from "./wait-scenarios.mjs";
+
+// As preemption has it, but for the monitor, whose part the scenarios play.
+addHooks(schedHooks, { waiting: summonMonitor, mayRunAnyway });
 
 /** Turn.Awaited, Turn.Suspended, Pulse.Asleep and Held.Computing, which the build erases. */
 const [AWAITED, SUSPENDED, ASLEEP, COMPUTING] = [1, 2, 1, 1];

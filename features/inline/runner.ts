@@ -1,0 +1,59 @@
+// GORT_INLINE=1: no M starts, and the main thread takes goroutines from the global queue as an M would.
+
+import { switchInEnvironment } from "../../runtime/host/boot";
+import { enter, leave } from "../../runtime/memory/critical";
+import { schedHooks } from "../../runtime/sched/hooks";
+import { setInline } from "../../runtime/sched/procs";
+import { GLOBAL_QUEUE, popFront, popNewest, queueLength } from "../../runtime/sched/queues";
+import { adopt, start, started } from "../../runtime/sched/run";
+import type { AnyFunction } from "../../runtime/scripts/rebuild";
+import type { Pending } from "../../runtime/thread/hooks";
+import type { Role } from "../../runtime/thread/pump";
+import { inlineHooks } from "./hooks";
+import { followTasks, startAs, Task } from "./task";
+
+const live = new Set<Task>();
+let isReversed = false;
+
+class Goroutine extends Task {
+  override waitFor<T>(promise: Promise<T>, pending: Pending): Promise<T> {
+    if (isReversed && this.waits.size === 0) pending.overtake?.();
+    return super.waitFor(promise, pending);
+  }
+
+  override call(fn: AnyFunction, args: unknown[]): unknown {
+    const result = super.call(fn, args);
+    if (!(result instanceof Promise)) return result;
+    live.add(this);
+    return result.finally(() => live.delete(this));
+  }
+}
+
+function startNext(): boolean {
+  let g = 0;
+  enter();
+  try {
+    if (queueLength(GLOBAL_QUEUE) === 0) return false;
+    started.reserve();
+    g = isReversed ? popNewest(GLOBAL_QUEUE, 0) : popFront(GLOBAL_QUEUE);
+    if (g === 0) return false;
+    adopt(g);
+  } finally {
+    leave();
+  }
+  startAs(new Goroutine(), () => start(g));
+  return true;
+}
+
+export function inlineRole(host: Role): Role | undefined {
+  if (!switchInEnvironment("GORT_INLINE", false)) return undefined;
+  isReversed = inlineHooks.starting?.() === true;
+  setInline();
+  followTasks();
+  schedHooks.runsGoroutines?.(startNext);
+  return { ...host, coalescing: undefined, work: startNext };
+}
+
+export function abandonInline(error: unknown): void {
+  for (const task of live) task.abandon(error);
+}

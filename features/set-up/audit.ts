@@ -1,0 +1,217 @@
+// GORT_SET_UP_NOT_SEEN. Where a statement may have set up a module that a goroutine uses, the link to
+// that module carries an audit: the suspects, and the module's state on the main thread. Each thread
+// compares that with its own, once, before it runs the goroutine. No statement is ever run again by guess.
+// The link also names the bare imports that extend the module, which the thread loads first.
+
+import { isBuiltin } from "node:module";
+import { isAbsolute } from "node:path";
+import { type Label, Link, type Source } from "../../runtime/code";
+import { attempt } from "../../runtime/errors";
+import { MAIN, self } from "../../runtime/memory/roster";
+import { readJson, storeJson } from "../../runtime/memory/texts";
+import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules/homes";
+import { aliasLink } from "../../runtime/modules/load";
+import { loadedModules, withModuleList } from "../../runtime/scripts/loaded-modules";
+import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
+import { showMended } from "../../runtime/syntax/mended-lines";
+import { sourceFileAt } from "../../runtime/syntax/source-file";
+import { namesOfUse } from "../../runtime/syntax/writes";
+import { warn } from "../../runtime/thread/warnings";
+import { bundleAdvice } from "../../runtime/toolchains/bundles";
+import { extensionsOf } from "./extensions";
+import { type Difference, differences, LEFT_BEHIND, type State, stateOfHome } from "./module-state";
+import { loadPreludes, preludesOf } from "./preludes";
+import { type Suspect, suspectsFor } from "./suspects";
+
+interface Audit {
+  readonly home: string;
+  readonly suspects: readonly Suspect[];
+  readonly state: State;
+}
+
+interface Audited {
+  readonly link: Link;
+  /** The set-ups that the program has yet to come to. */
+  readonly upcoming: readonly Position[];
+  readonly homes: readonly string[];
+}
+
+const audited = new Map<number, Audited>();
+const audits = new Map<string, number>();
+/** For each audit that this thread has checked: the place and the message, if it found a fault. */
+const verdicts = new Map<number, [string, string] | undefined>();
+/** By the label of a goroutine's function: what the links that went with it lead to. */
+const used = new Map<number, Set<string>>();
+let spawning = 0;
+let due: number[] = [];
+
+function stateOf(home: string, suspects: readonly Suspect[]): State {
+  return stateOfHome(
+    home,
+    suspects.flatMap((suspect) => suspect.words),
+  );
+}
+
+function auditOf(home: string, suspects: readonly Suspect[]): number {
+  const key = JSON.stringify([home, suspects.map(({ path, line }) => [path, line])]);
+  // A heap that has no room for it is better left to the program.
+  const at =
+    audits.get(key) ??
+    attempt(() => storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit)) ??
+    0;
+  audits.set(key, at);
+  return at;
+}
+
+function audit(link: Link): Audited {
+  const source = readJson<Source>(link.at);
+  const { via, file, specifier = "" } = source;
+  if ((via !== "import" && via !== "require") || isBuiltin(specifier) || source.audits)
+    return { link, upcoming: [], homes: [] };
+  const homes = homesReachedBy(file, specifier);
+  const frames = usersFrames();
+  const extensions = extensionsOf(homes);
+  const upcoming: Position[] = extensions.filter(
+    (each) => !each.isLoaded && isUpcoming(each, frames),
+  );
+  const preludes = preludesOf(extensions.filter((each) => each.isLoaded));
+  const found = [...homes].flatMap((home) => {
+    const suspects = suspectsFor(home, homes);
+    const past = suspects.filter((suspect) => !suspect.isSetUp || !isUpcoming(suspect, frames));
+    upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
+    return (past.length > 0 && auditOf(home, past)) || [];
+  });
+  return {
+    link:
+      found.length + preludes.length === 0
+        ? link
+        : aliasLink(link, new Link({ ...source, audits: found, preludes })),
+    upcoming,
+    homes: [...homes],
+  };
+}
+
+export function withAudits(link: Link): [Link, isSettled: boolean] {
+  if (self !== MAIN) return [link, true];
+  let known = audited.get(link.at);
+  const frames = known?.upcoming.length ? usersFrames() : [];
+  if (known === undefined || !known.upcoming.every((suspect) => isUpcoming(suspect, frames))) {
+    known = withModuleList(() => audit(link));
+    audited.set(link.at, known);
+  }
+  for (const home of known.homes)
+    used.set(spawning, (used.get(spawning) ?? new Set<string>()).add(home));
+  return [known.link, known.upcoming.length === 0];
+}
+
+export function noteSpawning(label: number): void {
+  spawning = label;
+}
+
+/** For a class that is being copied. */
+export function auditDecorators(label: Label, homes: readonly string[]): void {
+  const home = homes.find((each) => used.get(spawning)?.has(each));
+  if (home === undefined) return;
+  warn(
+    "GORT_SET_UP_NOT_SEEN",
+    placeOf(label),
+    `The class ${label.name} (${placeOf(label)}) is copied to a thread that uses ${home}, and what its ` +
+      "decorators told that is not. Export the class from a module of its own, which does not call gort.",
+  );
+}
+
+/** Before a link is loaded. It is checked once all that came with it has. May throw NotLoaded. */
+export function noteRead(link: number, mayWait: boolean): void {
+  const { audits: found, preludes = [] } = readJson<Source>(link);
+  if (found === undefined || self === MAIN) return;
+  loadPreludes(preludes, mayWait);
+  due.push(...found);
+}
+
+function blamedIn({ home, suspects }: Audit, all: readonly Difference[]): readonly Suspect[] {
+  const own = isAbsolute(home) && all.length > 0 ? sourceFileAt(home) : undefined;
+  const ofUse = own ? namesOfUse(own) : [];
+  const isToBlame = ({ isSetUp, literals, act }: Suspect): boolean =>
+    all.some(
+      ({ trail, mentions }) =>
+        !trail.some((key) => ofUse.includes(key) && !act.sets.includes(key)) &&
+        (isSetUp || mentions.some((each) => literals.includes(each))),
+    );
+  // A preload has run here too. The entry file is listed, but with no exports.
+  const hasRunHere = ({ path, runsOnLoad }: Suspect): boolean =>
+    runsOnLoad && loadedModules().get(path)?.exports !== undefined;
+  return suspects.filter((each) => each.edits.length > 0 && isToBlame(each) && !hasRunHere(each));
+}
+
+/** Each line once, however many of the statements are on it. */
+function mendedLines(blamed: readonly Suspect[]): string {
+  const shown = [...new Set(blamed.map(({ path }) => path))].map((path) => {
+    const all = blamed.flatMap((each) => (each.path === path ? each.edits : []));
+    const edits = [...new Map(all.map((each) => [each[0].start, each])).values()].flat();
+    const tree = sourceFileAt(path);
+    return tree ? showMended(path, tree, edits) : "";
+  });
+  return shown.join("");
+}
+
+function remedyFor(blamed: readonly Suspect[]): string {
+  if (blamed.some(({ act }) => act.varies))
+    return (
+      "It keeps a time or a random number, which would be another on each thread. Make that value on the main " +
+      'thread, and pass it to the function inside setUp, from "gort".'
+    );
+  const lines = bundleAdvice(blamed[0].path) || mendedLines(blamed);
+  return `To set up every thread, import setUp from "gort".${lines}`;
+}
+
+function storeLeftBehind(home: string, key: string): [string, string] {
+  return [
+    `${home} ${key}`,
+    `A goroutine uses ${home}, whose AsyncLocalStorage "${key}" has a store at the spawn and none in the ` +
+      'goroutine. To carry it there, import propagate from "gort", and call it with that storage at start-up.',
+  ];
+}
+
+function verdictOn(audit: Audit): [string, string] | undefined {
+  const { home, suspects, state } = audit;
+  const found = differences(
+    state,
+    withModuleList(() => stateOf(home, suspects)),
+  );
+  const stores = found.filter(({ mentions }) => mentions.includes(LEFT_BEHIND));
+  const blamed = blamedIn(
+    audit,
+    found.filter((each) => !stores.includes(each)),
+  );
+  if (blamed.length === 0) return stores[0] && storeLeftBehind(home, stores[0].key);
+  const statements = blamed
+    .map(({ path, line, text }) => `\`${text}\` (${path}:${line})`)
+    .join(" and ");
+  return [
+    statements,
+    `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
+      `give another answer than a direct call. ${remedyFor(blamed)}`,
+  ];
+}
+
+export function checkAudits(): void {
+  if (due.length === 0) return;
+  const checked = due;
+  due = [];
+  for (const at of checked) {
+    if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
+    const verdict = verdicts.get(at);
+    if (verdict !== undefined) warn("GORT_SET_UP_NOT_SEEN", ...verdict);
+  }
+}
+
+/** For when the modules' state is known to have changed. */
+export function forgetAudits(): void {
+  audited.clear();
+  audits.clear();
+}
+
+/** For a message that could not be read to its end. */
+export function dropAudits(): void {
+  if (due.length > 0) due = [];
+}

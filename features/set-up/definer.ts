@@ -1,0 +1,37 @@
+// Finds the function that a call names in another of the program's own files.
+
+import { isAbsolute } from "node:path";
+import { homeOf } from "../../runtime/modules/homes";
+import { pathOfTree, sourceFileAt } from "../../runtime/syntax/source-file";
+import { chainOf, remembered, type Tree } from "../../runtime/syntax/tree";
+import type { Definer } from "./syntax/acts";
+import { functionsNamed } from "./syntax/calls";
+
+function ownFile(from: Tree, specifier: string): Tree | undefined {
+  const home = homeOf(pathOfTree(from), specifier);
+  return home !== undefined && isAbsolute(home) ? sourceFileAt(home) : undefined;
+}
+
+/** The specifiers in its `export ... from`. */
+export function reexportsOf(tree: Tree): string[] {
+  return tree.program.body.flatMap(
+    (node) => (node.type.startsWith("Export") && Reflect.get(node, "source")?.value) || [],
+  );
+}
+
+export const definerOf: Definer = remembered((tree, call) => {
+  const { root, names } = chainOf(call);
+  const found = tree.importAt(root);
+  const first = found && ownFile(tree, found.specifier);
+  if (!first) return undefined;
+  const name = [...found.path, ...names].findLast((each) => each !== "default") ?? "default";
+  const files = new Set([first]);
+  for (const file of files) {
+    if (functionsNamed(file, name).length > 0) return { file, name };
+    for (const specifier of reexportsOf(file)) {
+      const next = ownFile(file, specifier);
+      if (next) files.add(next);
+    }
+  }
+  return undefined;
+});

@@ -1,0 +1,214 @@
+// A bounded picture of the state that a module's exports lead to, which another thread can compare with
+// its own. It runs none of the module's code. Variables inside closures are followed by name: those that
+// a statement's words lead to, through the words of the functions that it calls.
+
+import Module from "node:module";
+import { isAbsolute } from "node:path";
+import { types } from "node:util";
+import { attempt } from "../../runtime/errors";
+import { handleInfoOf } from "../../runtime/memory/handles";
+import { builtinSource, gortSource } from "../../runtime/modules/builtins";
+import { quietly } from "../../runtime/modules/exports";
+import { homeOfPath } from "../../runtime/modules/homes";
+import { isPropagated, isStorage } from "../../runtime/modules/storages";
+import { loadedModules } from "../../runtime/scripts/loaded-modules";
+import { inspectFunction } from "../../runtime/v8/inspector";
+
+/** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */
+type Vertex = Record<string, string | number> | null;
+
+/** The first vertex has the modules, by path. */
+export type State = Vertex[];
+
+export interface Difference {
+  readonly key: string;
+  /** The keys and primitives that the first state has there. */
+  readonly mentions: readonly string[];
+  /** The keys that lead to it, and its own. */
+  readonly trail: readonly string[];
+  /** Whether it is more than another number, which use alone may give. */
+  readonly isLacking: boolean;
+}
+
+const MOST_EDGES = 12_000;
+const MOST_KEYS = 400;
+const MOST_INSPECTIONS = 40;
+/** An inspection takes time in step with the variables that are in scope. */
+const MOST_VARIABLES = 40_000;
+/** Stands for an AsyncLocalStorage that has a store, and is not propagated. */
+export const LEFT_BEHIND = "[store]";
+const SCOPE = "[[scope]]";
+/** What each function has, and what the language and Node change as things are used. */
+const IGNORED = /^(length|name|arguments|caller|lastIndex|_events\w*|_\w+ableState)$/;
+/** What a library calls its caches. The program's own are told by their code (syntax/writes.ts). */
+const LIBRARY_CACHE = /cache|memo/i;
+
+export function wordsIn(text: string): string[] {
+  return text.match(/[A-Za-z_$][\w$]*/g) ?? [];
+}
+
+function spell(value: unknown): string | undefined {
+  // Such a number is a time or a random seed, which no two threads share.
+  if (typeof value === "number" && String(value).length > 12) return "a long number";
+  if (Object(value) !== value) return String(value).slice(0, 100);
+  const object = value as object;
+  if (types.isRegExp(object)) return String(object).slice(0, 100);
+  if (isStorage(object))
+    return isPropagated(object) || object.getStore() === undefined ? "[opaque]" : LEFT_BEHIND;
+  const isOpaque =
+    types.isProxy(object) ||
+    types.isDate(object) ||
+    ArrayBuffer.isView(object) ||
+    object instanceof Module;
+  return isOpaque ||
+    handleInfoOf(object) ||
+    attempt(() => gortSource(object) ?? builtinSource(object))
+    ? "[opaque]"
+    : undefined;
+}
+
+function membersOf(
+  object: object,
+  words: ReadonlySet<string>,
+  isLibrary: boolean,
+): [string, unknown][] {
+  const names = Object.getOwnPropertyNames(object);
+  const wanted = names.length > MOST_KEYS ? names.filter((key) => words.has(key)) : names;
+  const members = wanted.flatMap((key): [string, unknown][] => {
+    const setter = attempt(() => Reflect.getOwnPropertyDescriptor(object, key)?.set);
+    return IGNORED.test(key) || (isLibrary && LIBRARY_CACHE.test(key))
+      ? []
+      : [[key, setter && words.has(key) ? setter : quietly(object, key)]];
+  });
+  if (names.length > MOST_KEYS) members.push(["[[keys]]", names.length]);
+  if (types.isMap(object) || types.isSet(object)) {
+    members.push(["[[size]]", object.size]);
+    for (const [key, value] of object.size > MOST_KEYS ? [] : object.entries())
+      members.push([spell(key) ?? "[[key]]", value]);
+  }
+  members.push(["[[prototype]]", Object.getPrototypeOf(object)]);
+  return members;
+}
+
+/** Only a library's code is compared, as a compiler may rewrite the program's in another way for each thread. */
+function readState(
+  modules: Record<string, unknown>,
+  seeds: readonly string[],
+  isLibrary: boolean,
+): State {
+  const words = new Set(seeds);
+  const state: State = [null];
+  const indexes = new Map<object, number>([[modules, 0]]);
+  /** What a word leads to is read first. */
+  const queues: object[][] = [[modules], []];
+  const inspected = new Set<object>();
+  let [edges, variables] = [0, 0];
+
+  const edgeTo = (value: unknown, isNear: boolean): string | number => {
+    const spelled = spell(value);
+    if (spelled !== undefined) return spelled;
+    const index = indexes.get(value as object) ?? state.push(null) - 1;
+    indexes.set(value as object, index);
+    if (state[index] === null) queues[isNear ? 0 : 1].push(value as object);
+    return index;
+  };
+
+  const scopeOf = (fn: object): object | undefined => {
+    if (inspected.has(fn) || inspected.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES)
+      return undefined;
+    inspected.add(fn);
+    const scopes = inspectFunction(fn)?.scopes ?? [];
+    const named = new Set(wordsIn(Function.prototype.toString.call(fn)));
+    const found: Record<string, unknown> = Object.create(null);
+    for (const scope of scopes.toReversed()) {
+      variables += Object.keys(scope).length;
+      for (const name of named)
+        if (Object.hasOwn(scope, name)) found[name] = attempt(() => scope[name]);
+    }
+    for (const name of named) words.add(name);
+    return found;
+  };
+
+  const scopes = new Map<object, object>();
+  const next = [0, 0];
+  while (edges < MOST_EDGES) {
+    const rank = next[0] < queues[0].length ? 0 : 1;
+    const object = queues[rank][next[rank]++];
+    if (object === undefined) break;
+    const index = indexes.get(object) as number;
+    if (state[index] !== null) continue;
+    const vertex: NonNullable<Vertex> = Object.create(null);
+    state[index] = vertex;
+    const members =
+      object === modules
+        ? Object.entries(modules)
+        : (attempt(() => membersOf(object, words, isLibrary)) ?? []);
+    if (typeof object === "function") {
+      vertex["[[code]]"] = isLibrary ? String(Function.prototype.toString.call(object).length) : "";
+    }
+    for (const [key, value] of members) {
+      const isNamed = words.has(key) || (object === modules && words.has("default"));
+      const isNear =
+        rank === 0 &&
+        (isNamed || typeof value !== "function" || key === "default" || object === modules);
+      vertex[key] = edgeTo(value, isNear);
+      const scope =
+        isNamed && typeof value === "function" && typeof vertex[key] === "number"
+          ? scopeOf(value)
+          : undefined;
+      if (scope !== undefined) scopes.set(value as object, scope);
+      if (scope !== undefined) edgeTo(scope, true);
+    }
+    edges += members.length;
+  }
+  for (const [fn, scope] of scopes) {
+    const vertex = state[indexes.get(fn) as number];
+    if (vertex) vertex[SCOPE] = indexes.get(scope) as number;
+  }
+  return state;
+}
+
+/** The state of a home's modules on this thread. `words` are those of the statements that act on it. */
+export function stateOfHome(home: string, words: readonly string[]): State {
+  const modules = [...loadedModules().values()].filter(({ path }) => homeOfPath(path) === home);
+  const exports = Object.fromEntries(modules.map((module) => [module.path, module.exports]));
+  return readState(exports, words, !isAbsolute(home));
+}
+
+function mentionsIn(state: State, edge: string | number | undefined, depth: number): string[] {
+  if (typeof edge !== "number") return edge === undefined ? [] : [edge];
+  const entries =
+    depth === 0 ? [] : Object.entries(state[edge] ?? {}).filter(([key]) => !key.startsWith("[["));
+  return entries.flatMap(([key, next]) => [key, ...mentionsIn(state, next, depth - 1)]);
+}
+
+/** Walks two states side by side. What either has not read does not count. */
+export function differences(first: State, second: State): Difference[] {
+  const found: Difference[] = [];
+  const pairs: [number, number, string[]][] = [[0, 0, []]];
+  const seen = new Set([0]);
+  for (const [left, right, trail] of pairs) {
+    const [one, other] = [first[left], second[right]];
+    if (one === null || other === null) continue;
+    for (const key of new Set([...Object.keys(one), ...Object.keys(other)])) {
+      const [a, b] = [one, other].map((vertex) =>
+        Object.hasOwn(vertex, key) ? vertex[key] : undefined,
+      );
+      if (typeof a === "number" && typeof b === "number") {
+        const pair = a * second.length + b;
+        if (seen.size < MOST_EDGES && seen.size !== seen.add(pair).size)
+          pairs.push([a, b, [...trail, key]]);
+      } else if (a !== b && left !== 0 && key !== SCOPE) {
+        const isNumber = (edge: unknown): boolean => typeof edge === "string" && /^-?\d/.test(edge);
+        const isLacking = a !== undefined && (key === "[[code]]" || !isNumber(a) || !isNumber(b));
+        found.push({
+          key,
+          isLacking,
+          trail: [...trail, key],
+          mentions: [key, ...mentionsIn(first, a, 2)],
+        });
+      }
+    }
+  }
+  return found;
+}

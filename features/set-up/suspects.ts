@@ -1,0 +1,241 @@
+// Finds the statements that may have set a module up on the main thread alone.
+
+import { parse } from "node:path";
+import { homeOf, type Position, positionOf, specifiersOf } from "../../runtime/modules/homes";
+import { type Loaded, loadedModules } from "../../runtime/scripts/loaded-modules";
+import { type Effect, effectOf, literalsIn, setsUpArgument } from "../../runtime/syntax/effects";
+import { isInPackage } from "../../runtime/syntax/files";
+import type { Edit } from "../../runtime/syntax/function";
+import { wrapIn } from "../../runtime/syntax/mended-lines";
+import type { Node } from "../../runtime/syntax/parse";
+import { sourceFileAt } from "../../runtime/syntax/source-file";
+import { functionAt, gortCallAt, handsOver, travellingIn } from "../../runtime/syntax/travelling";
+import { chainOf, type Tree, unwrap } from "../../runtime/syntax/tree";
+import { isAlwaysRun } from "../../runtime/syntax/writes";
+import { definerOf, reexportsOf } from "./definer";
+import { wordsIn } from "./module-state";
+import { type Act, Acts, UNKNOWN } from "./syntax/acts";
+import { functionsNamed } from "./syntax/calls";
+
+export interface Suspect extends Position {
+  readonly text: string;
+  /** For it and the set-ups that share its lines. None if it is no set-up, as one that starts goroutines is not. */
+  readonly edits: readonly (readonly Edit[])[];
+  /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
+  readonly isSetUp: boolean;
+  readonly act: Act;
+  /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
+  readonly runsOnLoad: boolean;
+  readonly literals: readonly string[];
+  readonly words: readonly string[];
+}
+
+/** A home, and the program's files that export it again. */
+type Faces = ReadonlySet<string | undefined>;
+
+/** A large program is searched this far, nearest its entry first. */
+const MOST_BYTES = 400_000;
+
+/** A quick look at the names that it imports. */
+function mayImport(module: Loaded, home: string): boolean {
+  const { name, dir } = parse(home);
+  const stems = name === "index" ? [name, parse(dir).name] : [name];
+  return specifiersOf(module).some(
+    (request) => stems.some((stem) => request.includes(stem)) || /[./]$/.test(request),
+  );
+}
+
+function dependsOnThread(tree: Tree, node: Node): boolean {
+  const tests = [...tree.above(node)].flatMap((each) =>
+    each.type === "IfStatement" ? [each.test] : [],
+  );
+  return tests
+    .flatMap((test) => tree.referencesIn(test))
+    .some(({ identifier }) =>
+      /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? ""),
+    );
+}
+
+/** For goroutines of which nothing is known. */
+const anyActs = new Acts(new Map(), definerOf);
+
+/** Whether it calls a function in another of the program's files that sets up what it is given. */
+function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
+  const own = definerOf(tree, unwrap(expression));
+  return !!own && functionsNamed(own.file, own.name).some((fn) => setsUpArgument(own.file, fn));
+}
+
+/** The expression, and the set-ups beside it that one mended line has to show with it. */
+function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
+  if (handsOver(tree, expression)) return [];
+  const block = tree.parents.get(node);
+  const statements = block && "body" in block && Array.isArray(block.body) ? block.body : [];
+  const isBeside = (other: Node): boolean =>
+    !tree.text
+      .slice(Math.min(node.end, other.end), Math.max(node.start, other.start))
+      .includes("\n");
+  const beside = statements.flatMap((other: Node) => {
+    const effect = other !== node && isBeside(other) ? effectOf(tree, other, definerOf) : undefined;
+    if (effect === undefined || tree.importAt(effect.subjects[0]) === undefined) return [];
+    const isSetUp =
+      effect.isSetUp || anyActs.ofCall(tree, unwrap(effect.expression)).sets.length > 0;
+    return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
+  });
+  return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
+}
+
+/** The path from a module to what an expression calls, as "render". Empty for the module itself. */
+function memberOf(path: string, tree: Tree, node: Node, faces: Faces): string | undefined {
+  const { root, names } = chainOf(node);
+  const found = tree.importAt(root);
+  if (found === undefined || !faces.has(homeOf(path, found.specifier))) return undefined;
+  return [...found.path, ...names].filter((name) => name !== "default").join(".");
+}
+
+/** What other threads call in the home, or only read there. */
+interface Use {
+  readonly member: string;
+  readonly isCall: boolean;
+  readonly mayHaveArguments: boolean;
+  readonly isAlways: boolean;
+}
+
+interface Usage {
+  readonly uses: readonly Use[];
+  readonly acts: Acts;
+}
+
+function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
+  const travels = travellingIn(tree);
+  return [...tree.parents.keys()].flatMap((node): Use[] => {
+    if (node.type !== "CallExpression") {
+      const isRead =
+        (node.type === "MemberExpression" || tree.variableAt(node) !== undefined) &&
+        (isLoadedThere || travels(node));
+      const member = isRead ? memberOf(path, tree, node, faces) : undefined;
+      return member ? [{ member, isCall: false, mayHaveArguments: false, isAlways: false }] : [];
+    }
+    const own = isLoadedThere || travels(node) ? [node.callee] : [];
+    const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
+    const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
+    return called.flatMap((each) => {
+      const member = memberOf(path, tree, each, faces);
+      if (member === undefined) return [];
+      // Of the functions that are handed over, one is not called before another.
+      const isAlways = each === node.callee && isAlwaysRun(tree, node);
+      return [{ member, isCall: true, mayHaveArguments: node.arguments.length > 0, isAlways }];
+    });
+  });
+}
+
+/** Whether a statement on the home is a set-up, is mere use (undefined), or may be either (false). */
+function judge(member: string, effect: Effect, act: Act, usage: () => Usage): boolean | undefined {
+  const { expression, isSetUp } = effect;
+  const call = unwrap(expression);
+  if (call.type !== "CallExpression") return isSetUp;
+  if (act.sets.length === 0 && !act.isOpen) return undefined;
+  if (isSetUp || act.isReadApart) return true;
+  // A call that goroutines make too is how the module is used, unless they only ask what it has set.
+  const isAlike = (use: Use): boolean =>
+    use.isCall && use.member === member && (use.mayHaveArguments || call.arguments.length === 0);
+  if (usage().uses.some(isAlike)) return undefined;
+  return act.sets.length > 0 || member === "";
+}
+
+function suspectAt(
+  path: string,
+  tree: Tree,
+  node: Node,
+  effect: Effect,
+  faces: Faces,
+  usage: () => Usage,
+): Suspect | undefined {
+  const { expression, subjects } = effect;
+  const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
+  const isWhole =
+    chainOf(expression).names.length === 0 && acting?.path.every((name) => name === "default");
+  // A plugin is given the library, as in `addFormats(library)` or `plugin(library)`.
+  const isGiven =
+    given.some((found) => found && faces.has(homeOf(path, found.specifier))) &&
+    (effect.isSetUp || isWhole === true || setsUpGiven(tree, effect));
+  const inner = unwrap(expression);
+  const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
+  const member = memberOf(path, tree, actor, faces);
+  if (member === undefined && !isGiven) return undefined;
+  const act = definerOf(tree, inner) ? usage().acts.ofCall(tree, inner) : UNKNOWN;
+  const verdict = isGiven || judge(member as string, effect, act, usage);
+  // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
+  const runsFunction =
+    inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
+  if (verdict === undefined && !runsFunction) return undefined;
+  const named = [acting, ...given].flatMap(
+    (found) => found?.path.filter((name) => name !== "default") ?? [],
+  );
+  const [first] = tree.textOf(expression).split("\n");
+  const isCut = first.length > 80 || first.length < expression.end - expression.start;
+  return {
+    ...positionOf(path, tree, expression),
+    text: isCut ? `${first.slice(0, 80)}...` : first,
+    edits: verdict === undefined ? [] : editsFor(tree, node, expression),
+    isSetUp: verdict === true,
+    act,
+    runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
+    literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
+    words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],
+  };
+}
+
+/** The program's files that may import the home, with their trees. */
+function filesFor(home: string, isWanted: (path: string) => boolean): [string, Tree][] {
+  const files: [string, Tree][] = [];
+  let bytes = 0;
+  for (const module of loadedModules().values()) {
+    const { path } = module;
+    if (bytes > MOST_BYTES || isInPackage(path) || !isWanted(path) || !mayImport(module, home))
+      continue;
+    const tree = sourceFileAt(path);
+    if (tree !== undefined) files.push([path, tree]);
+    bytes += tree?.text.length ?? 0;
+  }
+  return files;
+}
+
+/** In the files that the main thread has loaded, apart from those in `reached`. */
+export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect[] {
+  const faces = new Set([home]);
+  const files: [string, Tree][] = [];
+  const isNew = (path: string): boolean =>
+    !reached.has(path) && !files.some(([known]) => known === path);
+  for (const face of faces) {
+    files.push(...filesFor(face, isNew));
+    for (const [path, tree] of files)
+      if (reexportsOf(tree).some((each) => homeOf(path, each) === face)) faces.add(path);
+  }
+  let known: Usage | undefined;
+  const usage = (): Usage => {
+    if (known !== undefined) return known;
+    const uses = [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(
+      ([path, tree]) => usesIn(path, tree, faces, reached.has(path)),
+    );
+    const used = new Map<string, boolean>();
+    for (const { member, isAlways } of uses) {
+      const name = member.split(".").at(-1) || "default";
+      used.set(name, isAlways || used.get(name) === true);
+    }
+    known = { uses, acts: new Acts(used, definerOf) };
+    return known;
+  };
+  return files.flatMap(([path, tree]) => {
+    const travels = travellingIn(tree);
+    const nodes = [...tree.parents.keys()];
+    const calls = nodes.filter((node) => node.type === "CallExpression" && travels(node));
+    /** What a goroutine does again for itself. */
+    const repeated = new Set(calls.map((call) => tree.textOf(call)));
+    return nodes.flatMap((node) => {
+      const effect = effectOf(tree, node, definerOf);
+      if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
+        return [];
+      return suspectAt(path, tree, node, effect, faces, usage) ?? [];
+    });
+  });
+}

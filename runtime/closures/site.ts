@@ -1,0 +1,389 @@
+// A site is one place in a script where a function is written. Everything that its closures have in
+// common is worked out once: the Code, and how each free variable travels.
+
+import { builtinModules } from "node:module";
+import { dirname } from "node:path";
+import { type Code, Link } from "../code";
+import { Refusal } from "../errors";
+import { handleInfoOf } from "../memory/handles";
+import { storeJson } from "../memory/texts";
+import { builtinSource, gortSource, helperSource, isUsersGlobal } from "../modules/builtins";
+import { homeOf } from "../modules/homes";
+import { declaredImport, loaderSource, moduleSource } from "../modules/imports";
+import { linkTo } from "../modules/load";
+import { linkIfLoadable } from "../modules/reloading";
+import { resolveLocal } from "../scripts/loaded-modules";
+import type { AnyFunction } from "../scripts/rebuild";
+import type { Location, Script } from "../scripts/script";
+import { ATTACH, THIS } from "../syntax/attachments";
+import { decoratorsOf } from "../syntax/effects";
+import { isInPackage } from "../syntax/files";
+import {
+  applyEdits,
+  type Edit,
+  type FreeVariable,
+  IMPORTER,
+  type Syntax,
+  syntaxOf,
+  throughProperty,
+} from "../syntax/function";
+import type { Span, Variable } from "../syntax/parse";
+import { keyName } from "../syntax/parse";
+import { chainOf, findVariable, initialiserOf } from "../syntax/tree";
+import { ANY_DEPTH } from "../syntax/uses";
+import { countersSource } from "../toolchains/coverage";
+import type { Inspection } from "../v8/inspector";
+import { Closure, standIn, type Traits } from "./closure";
+import { Constants } from "./constants/constants";
+import { closureHooks } from "./hooks";
+import { Kept, settledOf } from "./sent-once";
+import { checkForStaleCaptures } from "./stale-captures";
+import { holdsShared, Narrowed } from "./used-members";
+
+type Scopes = Inspection["scopes"];
+
+interface Capture {
+  readonly variable: FreeVariable;
+  isTopLevel?: boolean;
+  /** Set for an import or a constant, which each thread gets for itself. */
+  fixed?: Link | Kept;
+  /** For a `require` inside a function, which may give another module next time: what it gave. */
+  required?: unknown;
+  /** Set where the variable is itself a capture of a rebuilt function, and so may be an import. */
+  inherited?: boolean;
+  /** For the name of a function expression around this one, which the inspector does not show. */
+  enclosing?: (scopes: Scopes) => AnyFunction;
+}
+
+export interface Site extends Traits {
+  /** The address of the Code. */
+  readonly code: number;
+  readonly captures: readonly Capture[];
+  /** Whether each closure's variables keep their values. */
+  readonly stable: boolean;
+}
+
+export interface Origin {
+  readonly script: Script;
+  readonly location: Location;
+  readonly scopes: Scopes;
+  /** For the text that makes a constant again: those of the function that captures the constant. */
+  readonly constants?: Constants;
+}
+
+/** The property through which an assigned variable is used, so that its guard sees the write. */
+const BOXED = "value";
+
+function uninitialised(name: string): Refusal {
+  const refusal = new Refusal(
+    "has no value yet, or is out of reach",
+    "Declare it before the goroutine starts, or pass the value as an argument.",
+  );
+  refusal.root = `the captured variable ${name}`;
+  return refusal;
+}
+
+function readVariable(name: string, scopes: Scopes): unknown {
+  const scope = scopes.find((each) => Object.hasOwn(each, name)) ?? globalThis;
+  try {
+    if (name in scope) return Reflect.get(scope, name);
+  } catch {
+    // Newer versions of V8 throw for a variable that is not initialised.
+  }
+  throw uninitialised(name);
+}
+
+/** `node -e` and the REPL make globals of `require` and of the builtin modules. */
+function isEvalGlobal(name: string, script: Script): boolean {
+  if (script.path !== undefined || !(name in globalThis)) return false;
+  return name === "require" || (builtinModules.includes(name) && name !== "console");
+}
+
+/** The parameters of a module's wrapper, which V8 keeps only if a function uses them. */
+export function wrapperOf({ path, info }: Script): Record<string, unknown> {
+  if (path === undefined || info.isModule) return {};
+  return {
+    __filename: path,
+    __dirname: dirname(path),
+    require: undefined,
+    __vite_ssr_import__: undefined,
+    __vite_ssr_import_meta__: undefined,
+  };
+}
+
+class SiteBuilder {
+  readonly captures: Capture[] = [];
+  readonly edits: Edit[];
+  stable = true;
+  uniform = true;
+  #constants: Constants | undefined;
+
+  constructor(
+    syntax: Syntax,
+    private readonly origin: Origin,
+  ) {
+    this.edits = [...syntax.edits];
+    this.#constants = origin.constants;
+    for (const variable of syntax.free) this.add(variable);
+  }
+
+  private get constants(): Constants {
+    const { script, location, scopes } = this.origin;
+    this.#constants ??= new Constants(script, location, scopes, (text, span, nearest) => {
+      const around = [nearest, ...scopes.toReversed(), wrapperOf(script)];
+      return travelAs("", text, {
+        script,
+        location: script.locationOf(span),
+        scopes: around,
+        constants: this.constants,
+      });
+    });
+    return this.#constants;
+  }
+
+  private add(variable: FreeVariable): void {
+    const { name } = variable;
+    const { script, location, scopes } = this.origin;
+    if (name === ATTACH) {
+      this.captures.push({ variable, fixed: new Link(helperSource(name)) });
+      return;
+    }
+    const declared = findVariable(script.tree?.scopeAround(location), name);
+    const inScope = scopes.some((scope) => Object.hasOwn(scope, name));
+    const isSpecial = variable.derive || name === IMPORTER || isEvalGlobal(name, script);
+    const isGlobal = declared === undefined && !inScope && !isSpecial;
+    if (isGlobal && !isUsersGlobal(name)) return;
+
+    const capture: Capture = { variable };
+    this.captures.push(capture);
+    if (variable.derive || declared?.scope.type === "function-expression-name") {
+      if (!variable.derive)
+        capture.enclosing = enclosingAt(name, script, (declared as Variable).scope.block);
+      this.uniform = false;
+      return;
+    }
+    // What the script does not declare is a parameter of CommonJS's wrapper.
+    const stable = declared ? script.isStable(declared) : !isGlobal && script.tree !== undefined;
+    const topLevel = declared === undefined ? name !== THIS : script.isTopLevel(declared);
+    capture.isTopLevel = topLevel;
+    const counters = countersSource(name, () => readVariable(name, scopes));
+    if (counters !== undefined) capture.fixed = new Link(counters);
+    else if (variable.assigned) this.edits.push(...throughProperty(variable, BOXED));
+    else if (topLevel && script.unit !== 0) capture.inherited = true;
+    else if (stable) this.fix(capture, declared, topLevel);
+    if (capture.fixed !== undefined && capture.required === undefined) return;
+    // An import that is copied may still be reassigned by its own module.
+    this.stable &&= stable && !variable.assigned && declared?.defs[0]?.type !== "ImportBinding";
+    this.uniform &&= topLevel;
+  }
+
+  private fix(capture: Capture, declared: Variable | undefined, topLevel: boolean): void {
+    const { script, scopes } = this.origin;
+    const { name } = capture.variable;
+    // V8 does not keep an imported namespace that only the top level uses.
+    const isUnread =
+      declared?.defs[0]?.type === "ImportBinding" &&
+      !scopes.some((scope) => Object.hasOwn(scope, name));
+    const value = name === IMPORTER || isUnread ? undefined : readVariable(name, scopes);
+    if (value instanceof Kept) capture.fixed = unreadImport(declared, script) ?? value;
+    else this.findImport(capture, declared, topLevel, value);
+    if (capture.fixed || !declared || !topLevel || script.isInPackage || Object(value) !== value)
+      return;
+    capture.fixed = this.constants.keptFor(declared, value as object);
+  }
+
+  private findImport(
+    capture: Capture,
+    declared: Variable | undefined,
+    topLevel: boolean,
+    value: unknown,
+  ): void {
+    const { script } = this.origin;
+    const { name, members } = capture.variable;
+    const isObject = Object(value) === value;
+    const found =
+      (topLevel && isObject ? gortSource(value) : undefined) ??
+      loaderSource(name, value) ??
+      (declared && declaredImport(declared, value, script)) ??
+      (topLevel && isObject && typeof value === "object"
+        ? moduleSource(value as object)
+        : undefined);
+    if (found === undefined || holdsShared(value, members)) return;
+    const isModule = found.via === "import" || found.via === "require";
+    const target = isModule ? resolveLocal(script.file, found.specifier as string) : undefined;
+    const source = { ...found, name, file: script.file };
+    const [exported] = found.path ?? [];
+    // Read through the namespace, so that it follows the module's own assignments.
+    const isLive =
+      declared?.defs[0]?.type === "ImportBinding" && exported && typeof value !== "function";
+    capture.fixed = isLive
+      ? linkIfLoadable({ ...source, path: [] }, target, undefined)
+      : linkIfLoadable(source, target, value);
+    if (capture.fixed === undefined) return;
+    if (isLive) this.edits.push(...throughProperty(capture.variable, exported));
+    if (!topLevel && found.via === "require" && target && !isInPackage(target))
+      capture.required = value;
+  }
+}
+
+/** A plain `require` whose value V8 has not kept. */
+function unreadImport(variable: Variable | undefined, { tree, file }: Script): Link | undefined {
+  const found = variable && tree?.importOf(variable);
+  const init = variable && initialiserOf(variable);
+  const root = init && chainOf(init).root;
+  if (!found || root?.type !== "CallExpression" || keyName(root.callee, false) !== "require")
+    return undefined;
+  return linkIfLoadable(
+    { ...found, via: "require", name: variable.name, file },
+    resolveLocal(file, found.specifier),
+    undefined,
+  );
+}
+
+/** The function's own free variables are around the inner one too, so the same scopes serve. */
+function enclosingAt(name: string, script: Script, span: Span): (scopes: Scopes) => AnyFunction {
+  const [text, location] = [script.source.slice(span.start, span.end), script.locationOf(span)];
+  let site: Site | undefined;
+  return (scopes) => {
+    site ??= createSite(name, text, { script, location, scopes });
+    return standIn(closureAt(site, undefined, scopes));
+  };
+}
+
+function travelAs(name: string, text: string, origin: Origin): AnyFunction {
+  return standIn(closureAt(createSite(name, text, origin), undefined, origin.scopes));
+}
+
+function capturedValue(capture: Capture, fn: AnyFunction | undefined, scopes: Scopes): unknown {
+  const { variable, fixed, enclosing } = capture;
+  if (fixed !== undefined) return fixed;
+  if (enclosing !== undefined) return enclosing(scopes);
+  if (variable.derive) return variable.derive(fn as AnyFunction);
+  const value = readVariable(variable.name, scopes);
+  if (variable.assigned) return { [BOXED]: value };
+  if (typeof value !== "object" || value === null) return value;
+  if (handleInfoOf(value) !== undefined) return value;
+  const source = Array.isArray(value) ? undefined : builtinSource(value);
+  const found = source
+    ? new Link(source)
+    : capture.inherited && (linkTo(value) ?? settledOf(value));
+  return found || (variable.members ? new Narrowed(value, variable.members) : value);
+}
+
+export function closureAt(site: Site, fn: AnyFunction | undefined, scopes: Scopes): Closure {
+  const values = site.captures.map((capture) => capturedValue(capture, fn, scopes));
+  // A variable that reads as undefined may only be waiting for its declaration to run.
+  return new Closure(site.code, values, site.stable && !values.includes(undefined), site);
+}
+
+/** Whether a module that the site's function requires has been loaded anew. */
+export function isOutdated(site: Site, scopes: Scopes): boolean {
+  return site.captures.some(
+    ({ required, variable }) =>
+      required !== undefined && readVariable(variable.name, scopes) !== required,
+  );
+}
+
+function checkedSyntax(text: string): Syntax {
+  const syntax = syntaxOf(text);
+  if (syntax.refusal !== undefined) throw syntax.refusal();
+  return syntax;
+}
+
+function siteOf(
+  label: Omit<Code, "form" | "variables">,
+  syntax: Syntax,
+  { captures, stable, uniform }: Pick<Site, "captures" | "stable" | "uniform">,
+  isOpen: (variable: FreeVariable) => boolean,
+): Site {
+  const variables = captures.map(({ variable }) => ({
+    name: variable.name,
+    early: variable.early,
+    depth: variable.assigned ? 0 : isOpen(variable) ? ANY_DEPTH : variable.depth,
+  }));
+  // A class may have methods that the goroutine never calls, so its writes are refused as they happen.
+  const copied =
+    syntax.form === "class" ? [] : captures.flatMap((each) => (each.fixed ? [] : [each.variable]));
+  const code: Code = { ...label, form: syntax.form, variables };
+  return {
+    code: storeJson(code),
+    captures,
+    stable,
+    uniform: stable && uniform,
+    isConstructor: syntax.isConstructor,
+    assigned: copied.filter((each) => each.assigned).map(({ name }) => name),
+    written: copied.filter((each) => each.setsProperty).map(({ name }) => name),
+    decoratedBy: [],
+    snapshots: 0,
+  };
+}
+
+/** Whether these variables are all that `closureAt` needs. */
+export function isServedBy({ captures }: Site, names: readonly string[]): boolean {
+  return captures.every(
+    ({ variable, fixed, required, enclosing }) =>
+      enclosing === undefined &&
+      (variable.derive || (fixed && required === undefined) || names.includes(variable.name)),
+  );
+}
+
+export function createSite(name: string, written: string, origin: Origin): Site {
+  const { script, location } = origin;
+  const hasThis = origin.scopes.some((scope) => Object.hasOwn(scope, THIS));
+  const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
+  const syntax = checkedSyntax(text);
+  const built = new SiteBuilder(syntax, origin);
+  const [polling, gates] = closureHooks.loopsOfCopy?.(script, location, syntax) ?? [{}, []];
+  const label = {
+    ...polling,
+    name,
+    file: script.file,
+    line: location.line,
+    column: location.column,
+    map: script.map,
+    strict: script.info.isModule || (script.tree?.scopeAround(location).isStrict ?? true),
+    text: applyEdits(text, [...built.edits, ...gates]),
+  };
+  // A library may change the options that a constant is made from, and nothing else sees that copy.
+  const isOpen = (variable: FreeVariable): boolean =>
+    origin.constants !== undefined && !variable.isNested;
+  const { tree } = script;
+  if (/\b(while|for)\b/.test(text))
+    checkForStaleCaptures(
+      built.captures.filter(({ fixed }) => !fixed).map(({ variable }) => variable),
+      label,
+      script,
+      location,
+      (each) => readVariable(each, origin.scopes),
+    );
+  const type =
+    syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
+  const decorators = tree && type ? decoratorsOf(tree, type) : [];
+  return {
+    ...siteOf(label, syntax, built, isOpen),
+    decoratedBy: decorators.flatMap((each) => homeOf(script.file, each) ?? []),
+  };
+}
+
+/** Without the inspector, only a function that uses nothing but globals can travel. */
+export function createBlindSite(name: string, text: string): Site {
+  const syntax = checkedSyntax(text);
+  const captured = syntax.free.find(({ name, derive }) => !derive && !(name in globalThis));
+  if (captured !== undefined) {
+    throw new Refusal(
+      `uses "${captured.name}" from outside itself, and gort needs the inspector to read that`,
+      "Run Node with --allow-inspector, or without the permission model where it lacks that " +
+        "flag; or with --import gort/register; or pass the value as an argument.",
+    );
+  }
+  const label = {
+    name,
+    file: "<goroutine>",
+    line: 0,
+    column: 0,
+    strict: true,
+    text: applyEdits(text, syntax.edits),
+  };
+  const captures = syntax.free.filter(({ derive }) => derive).map((variable) => ({ variable }));
+  return siteOf(label, syntax, { captures, stable: true, uniform: true }, () => false);
+}

@@ -1,0 +1,89 @@
+// A "home" is what a statement may act on: a package, by its name, or one of the program's own files, by
+// its path. This finds the homes that a file uses, and where its statements are.
+
+import { isBuiltin } from "node:module";
+import { type Loaded, resolveLocal } from "../scripts/loaded-modules";
+import { originalAt, pathAt } from "../scripts/stacks";
+import { isInPackage, packageOf } from "../syntax/files";
+import type { Node } from "../syntax/parse";
+import { isTypeScript, sourceFileAt } from "../syntax/source-file";
+import { specifierOf, type Tree } from "../syntax/tree";
+import { filesReachedFrom, requestsOf } from "./reloading";
+
+/** Where a statement is written. */
+export interface Position {
+  readonly path: string;
+  readonly line: number;
+  /** The lines of the function that it is in, if any. */
+  readonly within: readonly [first: number, last: number] | undefined;
+}
+
+export function positionOf(path: string, tree: Tree, node: Node): Position {
+  const around = tree.functionAround(node);
+  return {
+    path,
+    line: tree.lineOf(node.start),
+    within: around && [tree.lineOf(around.start), tree.lineOf(around.end)],
+  };
+}
+
+/** Whether the code that holds the statement is running now, and is above it. */
+export function isUpcoming(
+  { path, line, within }: Position,
+  frames: readonly NodeJS.CallSite[],
+): boolean {
+  // A loader such as tsx runs other lines than are written.
+  const written = (at: number | null, column: number | null): number => {
+    const [file, original] = originalAt(path, at ?? line, column ?? 1);
+    return file === path ? original : (at ?? line);
+  };
+  const holds = (frame: NodeJS.CallSite): boolean => {
+    const [first, column] = [frame.getEnclosingLineNumber(), frame.getEnclosingColumnNumber()];
+    const start = first === 1 && column === 1 ? 1 : written(first, column);
+    return start === (within?.[0] ?? 1);
+  };
+  const frame = frames.findLast((each) => pathAt(each) === path && holds(each));
+  return frame !== undefined && written(frame.getLineNumber(), frame.getColumnNumber()) < line;
+}
+
+/**
+ * What one of the program's files imports. Node has no list for a `require` that an ES module has made, or for
+ * CommonJS that a loader has compiled, so those files are read.
+ */
+export function specifiersOf({ path, via, requests }: Loaded): string[] {
+  const listed = requests();
+  const isUnlisted =
+    listed.some((request) => request === "module" || request === "node:module") ||
+    (via === "require" && listed.length === 0 && isTypeScript(path));
+  const nodes = (isUnlisted && sourceFileAt(path)?.parents.keys()) || [];
+  const written = [...nodes].flatMap((node) =>
+    node.type === "ImportDeclaration" ? String(node.source.value) : (specifierOf(node) ?? []),
+  );
+  return [...listed, ...written];
+}
+
+export function packageNamed(specifier: string): string | undefined {
+  return isBuiltin(specifier) ? undefined : /^(@[^/]+\/)?[\w][^/:]*(?=\/|$)/.exec(specifier)?.[0];
+}
+
+export function homeOfPath(path: string): string {
+  return packageOf(path) ?? path;
+}
+
+export function homeOf(file: string, specifier: string): string | undefined {
+  const path = resolveLocal(file, specifier);
+  return path === undefined ? packageNamed(specifier) : homeOfPath(path);
+}
+
+/** What loading this gives a thread. */
+export function homesReachedBy(file: string, specifier: string): Set<string> {
+  const path = resolveLocal(file, specifier);
+  const files = path === undefined ? [] : [...filesReachedFrom(path)];
+  const unresolved = files.flatMap((each) =>
+    isInPackage(each) ? [] : requestsOf(each).filter((request) => !request.path),
+  );
+  const names = [specifier, ...unresolved.map((request) => request.specifier)].slice(
+    path === undefined ? 0 : 1,
+  );
+  return new Set([...files.map(homeOfPath), ...names.flatMap((name) => packageNamed(name) ?? [])]);
+}

@@ -1,0 +1,53 @@
+// The goroutines that this thread has spawned, and whose promises it has yet to settle.
+
+import { Ledger, LedgerOf } from "../memory/ledger";
+import { ignore, type Resolve, rejectWith } from "../thread/promises";
+import { probeForAwait } from "./await-probe";
+
+export const awaited: Ledger<Resolve> = new Ledger(LedgerOf.Awaited);
+/** On the main thread, by ledger slot. */
+let promises: (Promise<unknown> | undefined)[] = [];
+const KEPT_PROMISES = 4096;
+
+export function keepPromise(slot: number, promise: Promise<unknown>): void {
+  promises[slot] = promise;
+}
+
+/** After its slot has left the ledger. */
+export function dropPromise(slot: number): void {
+  promises[slot] = undefined;
+  if (awaited.count === 0 && promises.length > KEPT_PROMISES) promises = [];
+}
+
+/** Whether the main thread has a promise of a goroutine that has not been given up. */
+export function hasAwaited(): boolean {
+  return awaited.count > 0 && promises.some((promise) => promise !== undefined);
+}
+
+const atAnAwait = new WeakSet<Promise<unknown>>();
+
+/** For the main thread. `isAnyAtAnAwait` has the answer once the microtasks have run. */
+export function lookForAwaits(): void {
+  promises.forEach((promise, slot) => {
+    if (promise === undefined) return;
+    const found = (): void => void atAnAwait.add(promise);
+    awaited.set(slot, probeForAwait(awaited.get(slot), found));
+  });
+}
+
+export function isAnyAtAnAwait(): boolean {
+  return promises.some((promise) => promise !== undefined && atAnAwait.has(promise));
+}
+
+/** Keeps the promises that nobody listens to from being reported when they reject. */
+export function silenceAwaited(): void {
+  for (const promise of promises) promise?.catch(ignore);
+}
+
+export function rejectAwaited(error: unknown): void {
+  silenceAwaited();
+  promises.forEach((promise, slot) => {
+    if (promise !== undefined) rejectWith(awaited.get(slot), error);
+    promises[slot] = undefined;
+  });
+}

@@ -1,0 +1,93 @@
+// Finds which file a function's script came from. V8 gives the source and not the name, so the source
+// is matched with the loaded modules.
+
+import { readFileSync, statSync } from "node:fs";
+import { basename } from "node:path";
+import { attempt } from "../errors";
+import { framesAbove } from "../frames";
+import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
+import { askDebugger, hasInspector, type ScriptInfo } from "../v8/inspector";
+import { builtinIdOf, esModules } from "../v8/internals";
+import { scriptIdOf, scriptSourceOf } from "../v8/natives";
+import { type Loaded, loadedModules } from "./loaded-modules";
+import { unitOfSource } from "./rebuild";
+
+const BYTE_ORDER_MARK = /^\ufeff/;
+const MARK_BYTES = 3;
+const sizes = new WeakMap<Loaded, number>();
+
+function textOf(path: string): string | undefined {
+  return attempt(() => readFileSync(path, "utf8").replace(BYTE_ORDER_MARK, ""));
+}
+
+function sizeOf(module: Loaded): number {
+  if (!sizes.has(module)) sizes.set(module, attempt(() => statSync(module.path).size) ?? -1);
+  return sizes.get(module) as number;
+}
+
+function verbatim(source: string, modules: readonly Loaded[]): Loaded[] {
+  const text = source.replace(BYTE_ORDER_MARK, "");
+  const size = Buffer.byteLength(text);
+  return modules.filter(
+    (module) => [size, size + MARK_BYTES].includes(sizeOf(module)) && textOf(module.path) === text,
+  );
+}
+
+/** A loader that compiles a file says which, in a source map or a comment at the end. */
+function compiled(source: string, modules: readonly Loaded[]): Loaded[] {
+  const map = inlineMapOf(source);
+  const said = /\/\/# sourceURL=(.*)\s*$/.exec(source.slice(-2000))?.[1] ?? map?.sources?.[0];
+  if (!said) return [];
+  const path = pathOf(said);
+  if (path !== undefined) return modules.filter((module) => module.path === path);
+  const content = map?.sourcesContent?.[0];
+  return modules.filter(
+    (module) =>
+      basename(module.path) === basename(said) && (!content || textOf(module.path) === content),
+  );
+}
+
+/** Without the inspector there is no list of ES modules. */
+function amongFrames(source: string): { url: string; isModule: boolean } | undefined {
+  const files = framesAbove(amongFrames, Number.POSITIVE_INFINITY).map(
+    (frame) => frame.getFileName() ?? "",
+  );
+  const url = files.find(
+    (file) => file.startsWith("file:") && textOf(pathOf(file) as string) === source,
+  );
+  return url === undefined ? undefined : { url, isModule: true };
+}
+
+function urlFor(source: string): { url: string; isModule?: boolean } | undefined {
+  if (unitOfSource(source) !== 0 || /^\((async )?function\*? anonymous\(/.test(source))
+    return { url: "" };
+  const said = nameInComment(source);
+  if (said !== undefined) return said;
+  const builtin = builtinIdOf(source);
+  if (builtin !== undefined) return { url: `node:${builtin}` };
+  const loaded = loadedModules();
+  // Most functions are in a file that is running now.
+  const running = framesAbove(urlFor, Number.POSITIVE_INFINITY).flatMap(
+    (frame) => loaded.get(pathOf(frame.getFileName() ?? "") ?? "") ?? [],
+  );
+  const all = [...loaded.values()];
+  const found =
+    [verbatim, compiled].map((match) => match(source, all)).find((list) => list.length > 0) ?? [];
+  const [module, other] = found.length > 1 ? found.filter((each) => running.includes(each)) : found;
+  if (module === undefined) return amongFrames(source);
+  if (other !== undefined) return undefined;
+  // A TypeScript file may have been compiled once for `require` and once for `import`.
+  const imported =
+    module.isModule || !/^export\b/m.test(source)
+      ? undefined
+      : [...esModules()].find(([url]) => pathOf(url) === module.path);
+  if (imported !== undefined) return { url: imported[0], isModule: true };
+  return { url: module.isModule ? module.specifier : module.path, isModule: module.isModule };
+}
+
+export function nameScript(fn: object, scriptId: number): ScriptInfo {
+  const source = scriptIdOf(fn) === scriptId ? scriptSourceOf(fn) : undefined;
+  const named = source === undefined ? undefined : urlFor(source);
+  if (source === undefined || (named === undefined && hasInspector())) return askDebugger(scriptId);
+  return { url: "", ...named, source, startLine: 0, startColumn: 0 };
+}
