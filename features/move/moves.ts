@@ -1,6 +1,6 @@
 // Buffers that are given away. The encoder notes each that it meets, and they are detached once the send has
 // succeeded. An argument or a result is not copied: Node transfers it, which needs a port to the thread
-// that is to have it. So the main thread keeps the buffer until it is asked,
+// that is to have it. Unless that is known at the call, the main thread keeps the buffer until it is asked,
 // by the buffer's record in its inbox. It takes from a port only what it needs at once: V8 answers 64 MB of new
 // buffers on one thread with a full collection.
 // A goroutine is queued before its buffers are posted, so its sender can die between the two. The main thread
@@ -12,7 +12,7 @@ import { codecHooks, type Mover, type Moves } from "../../runtime/codec/hooks";
 import { portTo, receiveFrom } from "../../runtime/codec/out-of-band";
 import { GortError } from "../../runtime/errors";
 import { addHooks } from "../../runtime/hooks";
-import { add, load, notify, store, wait } from "../../runtime/memory/atomics";
+import { add, load, notify, store, wait, words } from "../../runtime/memory/atomics";
 import { enter, leave } from "../../runtime/memory/critical";
 import { Head, Kind, Section } from "../../runtime/memory/map";
 import { createRecord, release, retain } from "../../runtime/memory/refs";
@@ -34,6 +34,8 @@ const enum Moved {
   /** With the next, tells this record from a later one at its address. 0 once it is freed. */
   Sender = Head.Link + 1,
   Number,
+  /** The M that it is sent to unasked, or 0. */
+  Addressee,
   /** Node's id of the sender's thread. */
   SenderId,
   /** The thread that has asked for it, or 0; and Node's id of that. */
@@ -67,6 +69,7 @@ interface Move {
   readonly root: unknown;
   /** Undefined if it was copied. */
   readonly name: Name | undefined;
+  addressee: number;
 }
 
 /** A transfer costs as much as copying this many bytes. */
@@ -99,7 +102,7 @@ class MessageMoves implements Moves {
     const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
     const hasWay = mayTransfer && (self === MAIN || portTo(nodeIdOf(MAIN)) !== undefined);
     if (!hasWay || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
-      this.list.push({ buffer, root, name: undefined });
+      this.list.push({ buffer, root, name: undefined, addressee: 0 });
       return undefined;
     }
     const at = createRecord(Kind.Moved, Moved.Words);
@@ -107,7 +110,7 @@ class MessageMoves implements Moves {
     store(at + Moved.Sender, selfSerial);
     store(at + Moved.Number, ++count);
     store(at + Moved.SenderId, nodeIdOf(self));
-    this.list.push({ buffer, root, name: { at, id: idOf(at) } });
+    this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
     return at;
   }
 
@@ -180,12 +183,13 @@ function unshelve(): void {
 }
 
 function giveAway(moves: readonly Move[], isResult = false): void {
-  for (const { buffer, name } of moves) {
+  for (const { buffer, name, addressee } of moves) {
     if (name === undefined) continue;
-    if (self === MAIN) shelve(name, buffer);
-    else post(portTo(nodeIdOf(MAIN)) as MessagePort, { at: name.at, id: name.id, buffer });
+    const thread = addressee || MAIN;
+    if (thread === self) shelve(name, buffer);
+    else post(portTo(nodeIdOf(thread)) as MessagePort, { at: name.at, id: name.id, buffer });
     // The reader of a result looks for it; one of an argument may be waiting already.
-    if (self !== MAIN && !isResult) alert(MAIN);
+    if (thread !== self && !isResult) alert(thread);
   }
   // A second send of the same buffer may have ended first.
   for (const { buffer } of moves) if (marked.has(buffer)) detach(buffer);
@@ -226,6 +230,13 @@ const mover: Mover = {
   transferring,
   holding,
   isGivingAway: () => held !== undefined && held.length > 0,
+  isTransferring: () => held?.some(({ name }) => name !== undefined) === true,
+  address(thread) {
+    for (const move of held ?? []) {
+      move.addressee = thread;
+      if (move.name !== undefined) words[move.name.at + Moved.Addressee] = thread;
+    }
+  },
   keep: () => void held?.splice(0),
 };
 
@@ -253,7 +264,7 @@ function awaitAnswer(posted: number): void {
 /** For a pool thread. */
 function fetch(at: number, id: number): void {
   const posted = load(self + POSTED);
-  if (load(at + Moved.Asker) === 0) {
+  if (words[at + Moved.Addressee] !== self && load(at + Moved.Asker) === 0) {
     store(at + Moved.Asker, self);
     store(at + Moved.AskerId, nodeIdOf(self));
     retain(at);

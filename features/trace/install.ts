@@ -3,8 +3,10 @@
 
 import { addHooks } from "../../runtime/hooks";
 import { hostHooks } from "../../runtime/host/hooks";
-import { startObserving, updateObserver } from "./switches";
+import { schedHooks } from "../../runtime/sched/hooks";
+import { catchUpWithTrace, startObserving, updateObserver } from "./switches";
 
 export function installTrace(): void {
   addHooks(hostHooks, { joined: startObserving, booted: updateObserver });
+  addHooks(schedHooks, { startingObserved: catchUpWithTrace });
 }

@@ -27,6 +27,11 @@ export function updateObserver(): void {
   }
 }
 
+/** The signal that a trace has begun may come after its first goroutine. */
+export function catchUpWithTrace(): void {
+  if (stopTracking === undefined) updateObserver();
+}
+
 function updateAll(): void {
   updateObserver();
   signalAll(Signal.Trace);

@@ -24,6 +24,10 @@ export interface Mover {
   holding<R>(send: () => R): [R, succeeded: (...root: unknown[]) => void];
   /** Whether the send under way will give any buffer away. */
   isGivingAway(): boolean;
+  /** Whether it transfers any. */
+  isTransferring(): boolean;
+  /** For the main thread, while the message is its own: this M will read it. 0 if that is not known. */
+  address(thread: number): void;
   /** For a send that returns, though it has failed. */
   keep(): void;
 }

@@ -40,11 +40,13 @@ export const enum Flag {
   Abortable = 8,
   /** Spawned during a trace, which its thread may not have heard of yet. */
   Observed = 16,
+  /** If it is given to an M, so are the buffers that it moves, and no other M can run it. */
+  Addressed = 32,
   /** A cell after the arguments holds what `propagate` carries. */
-  Carries = 32,
+  Carries = 64,
   /** The last cell holds the time of the spawn. */
-  Timed = 64,
-  Simulated = 128,
+  Timed = 128,
+  Simulated = 256,
   /** Either of those that go to the main thread, and to no run queue. */
   Unqueued = Dedicated | Simulated,
 }

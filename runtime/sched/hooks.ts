@@ -49,6 +49,8 @@ class SchedHooks {
   isInsideLoop?: () => boolean;
 
   // features/trace/
+  /** Before the start of a goroutine that was spawned during a trace. */
+  startingObserved?: () => void;
   stole?: (victim: number, count: number) => void;
   slept?: () => void;
   preempted?: (began: number) => void;

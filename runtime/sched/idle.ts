@@ -13,11 +13,13 @@
 
 import { ASSERTS, invariant } from "../invariants";
 import { add, exchange, load, store, words } from "../memory/atomics";
+import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Region, Section } from "../memory/map";
 import { procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
-import { Bell, bellOf, postIfSpinning, publishTo, ring } from "../thread/inbox";
+import { Bell, bellOf, postIf, publishTo, ring } from "../thread/inbox";
 import { kick } from "../thread/pump";
+import { mayRunCallbacks } from "../thread/quiescence";
 import { schedHooks } from "./hooks";
 import {
   addReserved,
@@ -104,7 +106,22 @@ function ringIdle(): boolean {
 export function giveToSpinner(g: number): boolean {
   if (lastSpinner === 0 || load(lastSpinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())
     return false;
-  return queueLength(GLOBAL_QUEUE) === 0 && postIfSpinning(lastSpinner, g);
+  return queueLength(GLOBAL_QUEUE) === 0 && postIf(lastSpinner, Bell.Spinning, g);
+}
+
+/** The same for any M that has nothing at all, not even a callback. `address` hears of each before it is tried. */
+export function giveToEmpty(g: number, address: (thread: number) => void): boolean {
+  for (const bell of [Bell.Spinning, Bell.Blocked, Bell.Resting, Bell.Quiescent]) {
+    for (let proc = 0; proc < procCount() && !hasMoreMachinesThanProcs(); proc++) {
+      const thread = threadOfProc(proc);
+      if (idleBellOf(thread) !== bell || ledgerCount(thread, LedgerOf.Started) > 0) continue;
+      if (bell === Bell.Quiescent && mayRunCallbacks(thread)) continue;
+      address(thread);
+      if (postIf(thread, bell, g)) return true;
+    }
+  }
+  address(0);
+  return false;
 }
 
 /** Never under a lock. */

@@ -24,7 +24,7 @@ import { hasOwnBackground, hasOwnWakeSources } from "../thread/wake-sources";
 import { wakeMainEarly } from "./coalesce";
 import { findBrief, takeNext, takeOwnPlaced } from "./find";
 import { failGoroutine, reportExitCode } from "./finish";
-import { labelOf } from "./goroutine";
+import { Flag, hasFlag, labelOf } from "./goroutine";
 import { schedHooks } from "./hooks";
 import { hasLeftWork, hasStealableWork, mark, unmark, wakeOne } from "./idle";
 import {
@@ -153,7 +153,7 @@ export function acceptGiven(g: number): (() => void) | undefined {
   const mayStart = started.count === 0 && isAvailable() && !hasMoreMachinesThanProcs();
   let isQueued = false;
   try {
-    isQueued = (!mayStart || started.isFull) && enqueue(g);
+    isQueued = (!mayStart || started.isFull) && !hasFlag(g, Flag.Addressed) && enqueue(g);
     if (!isQueued) adopt(g);
   } catch (error) {
     failGoroutine(g, error);

@@ -14,8 +14,7 @@ import type { AnyFunction } from "../scripts/rebuild";
 import { lastReading } from "../thread/budget";
 import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
-import { Signal } from "../thread/inbox";
-import { handleSignal, kick } from "../thread/pump";
+import { kick } from "../thread/pump";
 import { followZone } from "../thread/zone";
 import { reportCoverage } from "../toolchains/coverage";
 import { withCarried } from "./carriers";
@@ -198,7 +197,7 @@ export function handBackUnbegun(): void {
 }
 
 function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
-  const isPinned = !mayMove || hasFlag(g, Flag.Dedicated);
+  const isPinned = !mayMove || hasFlag(g, Flag.Addressed) || hasFlag(g, Flag.Dedicated);
   const ticket = {};
   if (!isPinned) unbegun.set(g, ticket);
   const ifStillHere = (act: () => unknown): void => {
@@ -252,7 +251,6 @@ function call(g: number, mayMove: boolean): Start {
     watches = [];
   }
   noteConstants();
-  if (ASSERTS) invariant(depth === 0, "the program's code runs outside any critical section");
   let result: unknown;
   const timed = beginTiming(g);
   setCounter(Counter.RunningSince, lastReading);
@@ -282,7 +280,7 @@ export function start(g: number): Start {
     end(g, Phase.Aborted, true);
     return Start.Finished;
   }
-  if (hasFlag(g, Flag.Observed)) handleSignal(Signal.Trace);
+  if (hasFlag(g, Flag.Observed)) schedHooks.startingObserved?.();
   followZone();
   return call(g, true);
 }

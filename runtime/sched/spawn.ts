@@ -41,13 +41,14 @@ import {
   labelOf,
   MOST_ARGUMENT_CELLS,
   Phase,
+  setFlag,
   setGroup,
   setLabel,
   timeCell,
   valueCell,
 } from "./goroutine";
 import { schedHooks } from "./hooks";
-import { giveToSpinner } from "./idle";
+import { giveToEmpty, giveToSpinner } from "./idle";
 import { makeRunnable, passTurnIn } from "./launch";
 import { awaited, keepPromise } from "./pending-results";
 import { wantAnotherThread } from "./procs";
@@ -116,10 +117,18 @@ function prepare(fn: AnyFunction, given: readonly unknown[], flags: number, name
   }
 }
 
+/** Returns whether an M has been given the goroutine, with no queue between. */
+function give(g: number): boolean {
+  const { mover } = codecHooks;
+  if (!mover?.isTransferring()) return giveToSpinner(g);
+  // It is no quicker, but the M need not ask this thread for the buffers, and so starts though this one stays busy.
+  setFlag(g, Flag.Addressed);
+  return giveToEmpty(g, mover.address);
+}
+
 /** Returns false if the heap is full. */
 function launch(g: number): boolean {
-  if (self !== MAIN || hasFlag(g, Flag.Unqueued) || !giveToSpinner(g))
-    return makeRunnable(g, false);
+  if (self !== MAIN || hasFlag(g, Flag.Unqueued) || !give(g)) return makeRunnable(g, false);
   kick();
   return true;
 }

@@ -17,9 +17,12 @@ function partsOf(test: Node): Node[] {
 function exitsOf(loop: Loop, tree: Tree): Node[] {
   if (loop.test && loop.test.type !== "Literal") return [loop.test];
   const exits = ownNodes(loop.body).filter((node) => leavesLoop(node, loop, tree));
-  // Under several tests, the variable may be only a setting.
-  const guards = exits.map((exit) => guardsOf(exit, loop, tree));
-  return guards.flatMap((each) => (each.length === 1 ? [each[0][0]] : []));
+  return exits.flatMap((exit) => {
+    const tests = guardsOf(exit, loop, tree).map(([test]) => test);
+    const around = tests.filter((test) => covers(tree.parents.get(test) as Node, exit));
+    // Inside several tests, the variable may be only a setting.
+    return around.length === 1 ? around : [];
+  });
 }
 
 /** The assignment, made after the function at `span` or from another function, that one of its loops waits for. */

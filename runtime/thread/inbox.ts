@@ -109,10 +109,12 @@ export function post(thread: number, record: number): void {
   }
 }
 
-/** As `post`, but only while the bell says Spinning. The record is then the first thing that the thread handles. */
-export function postIfSpinning(thread: number, record: number): boolean {
+/** As `post`, but only while the bell says `idle`. The record is then the first thing that the thread handles. */
+export function postIf(thread: number, idle: Bell, record: number): boolean {
   words[record + Head.Link] = 0;
-  return compareExchange(thread + Inbox.Bell, Bell.Spinning, record) === Bell.Spinning;
+  const isPosted = compareExchange(thread + Inbox.Bell, idle, record) === idle;
+  if (isPosted) woke(thread, idle);
+  return isPosted;
 }
 
 /** Makes the thread take another step. Returns whether it was idle. */

@@ -97,11 +97,6 @@ export function onSignal(bit: Signal, handle: () => void): void {
   signalHandlers.set(bit, handle);
 }
 
-/** Acts as if the signal had come. */
-export function handleSignal(bit: Signal): void {
-  signalHandlers.get(bit)?.();
-}
-
 export function setKeepAlive(alive: boolean): void {
   keepAlive ??= setInterval(recoverFromOverflow, RECOVERY_MS);
   if (alive) keepAlive.ref();
@@ -211,7 +206,7 @@ function step(): void {
   else run(false);
 }
 
-/** The inbox goes first however long the waking took, as `postIfSpinning` promises. */
+/** The inbox goes first however long the waking took, as `postIf` promises. */
 function stepOnWaking(): void {
   run(false);
 }

@@ -37,6 +37,11 @@ export function becomeQuiescent(from: Bell): boolean {
   return true;
 }
 
+/** Whether a quiescent thread has timers or handles that are not referenced. */
+export function mayRunCallbacks(thread: number): boolean {
+  return load(thread + HAS_WAKE_SOURCES) === 1 || load(thread + Section.Background) === 1;
+}
+
 /** For the main thread, when the pool is quiescent. */
 export function hasWakeSources(): boolean {
   const isOpen = (thread: number): boolean =>

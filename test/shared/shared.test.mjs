@@ -224,6 +224,11 @@ describe("says so where it is missing", () => {
       "for (;;) { if (state.on === 0) break; await sleep(10); }",
       "state.on = 0",
     ],
+    [
+      "let done = false",
+      "for (let n = 0; ; n++) { await sleep(10); if (n % 2) continue; if (done) break; }",
+      "done = true",
+    ],
   ])("a loop waits on a copy: %s", async (declare, loop, assign) => {
     const source = `
       ${declare};
