@@ -61,6 +61,13 @@ function classOf(prototype: object, instance: object | undefined): AnyFunction |
     .find((type) => typeof type === "function" && type.prototype === prototype);
 }
 
+/** A worker file that is brought over from piscina may still wrap its buffers for that. */
+function remedyForPrivate(prototype: object): string {
+  return Symbol.for("Piscina.transferable") in prototype
+    ? 'It is from Piscina.move(). Use move() from "gort" in its place.'
+    : "Make the fields public, or send plain data and construct it inside the goroutine.";
+}
+
 function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
   const { name } = type;
   if (prototype === Object.getPrototypeOf(process.env) || IMPLIED.has(name) || FLATTENED.has(name))
@@ -97,7 +104,7 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
     ? (): Refusal =>
         new Refusal(
           `is an instance of ${type.name}, whose private fields and methods cannot be copied`,
-          "Make the fields public, or send plain data and construct it inside the goroutine.",
+          remedyForPrivate(prototype),
         )
     : inherited.refusal;
   const isOrdinary =

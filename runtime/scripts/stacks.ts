@@ -9,7 +9,7 @@ import { inlineMapOf, pathOf, urlOf } from "../syntax/files";
 import { isUnderTestRunner } from "../toolchains/runners";
 
 /** gort's own frames name its bundle or, with source maps on, a file in one of these. */
-const OWN_FOLDERS = ["dist", "runtime", "src", "workers"].map((name) =>
+const OWN_FOLDERS = ["dist", "runtime", "src", "workers", "features"].map((name) =>
   join(__dirname, "..", name, sep),
 );
 

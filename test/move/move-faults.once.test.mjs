@@ -51,3 +51,9 @@ test("a buffer that arrives after its goroutine has ended is let go", async () =
     import { threadId } from "node:worker_threads";`;
   expect(await outputOf(source, { ...options, flags: ["--expose-gc"] })).toBe("");
 });
+
+test("a result from piscina's move is refused, with gort's as the remedy", async () => {
+  const source = `import { Piscina } from "piscina";
+    console.log((await go(() => Piscina.move(new Uint8Array(8))).catch((error) => error)).message);`;
+  expect(await outputOf(source, options)).toContain('Use move() from "gort"');
+});
