@@ -1,5 +1,5 @@
-// npm run bench -- [words] [--rounds n] [--chart file]: measures the rows whose titles hold any of the
-// words, and prints Markdown.
+// npm run bench -- [words] [--rounds n] [--chart file] [--targets]: measures the rows whose titles hold
+// any of the words, and prints Markdown.
 
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
@@ -13,10 +13,12 @@ import { rows } from "./suite.mjs";
 /** @import { Row } from "./row.mjs" */
 
 const ROUNDS = 9;
-/** The rows of the README's chart. */
-const HEADLINE = /^(50,000|Numbers through|Job: (?!its))|Set of|records in|1 MB of/;
+/** The rows of the README's chart, and the rivals in it. */
+const HEADLINE =
+  /^Program: (terser$|Markdown|15 queens|JPEGs|the log, by)|^50,000|^One task|records in/;
+const CHARTED = ["gort", "piscina", "one thread"];
 const { values, positionals } = parseArgs({
-  options: { chart: { type: "string" }, rounds: { type: "string" } },
+  options: { chart: { type: "string" }, rounds: { type: "string" }, targets: { type: "boolean" } },
   allowPositionals: true,
 });
 const rounds = values.rounds === undefined ? undefined : Number(values.rounds);
@@ -77,7 +79,8 @@ if (chosen.length === 0) {
 console.log(
   `Node ${process.versions.node}, ${numCPU()} cores of ${cpus()[0]?.model}, GOMAXPROCS=2\n`,
 );
-console.log("| Work | gort | Others | Target |\n|---|---|---|---|");
+const heads = ["Work", "gort", "Others", ...(values.targets ? ["Target"] : [])];
+console.log(`| ${heads.join(" | ")} |\n|${"---|".repeat(heads.length)}`);
 for (const row of chosen) {
   const times = await measure(row.entries, rounds ?? row.rounds ?? ROUNDS);
   const own = /** @type {Summary} */ (times.get("gort"));
@@ -90,17 +93,12 @@ for (const row of chosen) {
       .flatMap((target) => (target ? verdict({ ...row, target }, own.median, times) : []))
       .join("; "),
   ];
-  console.log(`| ${cells.join(" | ")} |`);
-  const { target } = row;
-  if (!(target && "than" in target && HEADLINE.test(row.title))) continue;
-  const rivals = others.filter(([name]) => target.than.includes(name));
-  const best = rivals.sort(([, a], [, b]) => a.median - b.median)[0];
-  const pair = /** @type {const} */ ([["gort", own], best]);
-  const bars = pair.map(([name, time]) => ({
-    name,
-    time: time.median,
-    text: show(time, row).split(" ±")[0],
-  }));
+  console.log(`| ${cells.slice(0, heads.length).join(" | ")} |`);
+  if (!HEADLINE.test(row.title)) continue;
+  const bars = CHARTED.flatMap((name) => {
+    const time = times.get(name);
+    return time ? [{ name, time: time.median, text: show(time, row).split(" ±")[0] }] : [];
+  });
   charted.push({ title: row.title, bars });
 }
 if (values.chart) writeFileSync(values.chart, barChart(charted));

@@ -20,7 +20,10 @@ const snippets = pages.flatMap((page) =>
 test.each(snippets)(
   "$page, snippet $index, prints what its comments say",
   async ({ loader, code }) => {
-    const cwd = scratchFolder({ "main.mjs": transformSync(code, { loader }).code });
+    const cwd = scratchFolder({
+      "main.mjs": transformSync(code, { loader }).code,
+      "access.log": '{ "path": "/users/7" }\n',
+    });
     const result = await run(node, ["main.mjs"], { cwd });
     expect(result).toMatchObject({ code: 0, stderr: "" });
     for (const [, said] of code.matchAll(/console\.log\(.*\); \/\/ (.*)/g)) {
@@ -59,6 +62,12 @@ test.each(pages)("the links of %s lead somewhere", (page) => {
     );
   };
   expect(links.filter(isBroken).map(([link]) => link)).toEqual([]);
+});
+
+test.each(pages)("the table cells of %s are phrases", (page) => {
+  const rows = read(page).match(/^\|.*/gm) ?? [];
+  const cells = rows.flatMap((row) => row.replace(/\]\([^)]*\)/g, "").split("|"));
+  expect(cells.map((cell) => cell.trim()).filter((cell) => cell.length > 100)).toEqual([]);
 });
 
 test("every export and every error code is documented", () => {
