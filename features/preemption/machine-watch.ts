@@ -144,6 +144,10 @@ export class MachineWatch {
     return this.label === 0 ? labelsOn(this.thread) : [this.label];
   }
 
+  get mayBeBlocked(): boolean {
+    return this.#blockedLooks > 0;
+  }
+
   /** Whether only an interrupt can tell if it is blocked. */
   get isObscure(): boolean {
     return this.#isOnACore === undefined;

@@ -6,7 +6,7 @@ import { membersOf } from "../../runtime/host/workers";
 import { Limit } from "../../runtime/memory/map";
 import { threadsThatFit } from "../../runtime/memory/reserve";
 import { Life, lifeOf, procOf, threadOfProc } from "../../runtime/memory/roster";
-import { HOLD_MS } from "../../runtime/sched/function-habits";
+import { HOLD_MS, isHolder } from "../../runtime/sched/function-habits";
 import { schedHooks } from "../../runtime/sched/hooks";
 import { lendSpares, wakeOne } from "../../runtime/sched/idle";
 import {
@@ -33,6 +33,11 @@ import { deservesSpare, isOnTime, isStraggling, noteArrivals, noteEmptyQueues } 
 import { Pulse, setPulse, summonMonitor } from "./pulse";
 
 const TICK_MS = 5;
+/**
+ * Each tick takes a core from an M, so they are rarer while nothing is about to change.
+ * Without it: tasks of 100 ms take 1.03x.
+ */
+const CALM_TICK_MS = 15;
 /** While there can be no interrupts, since a debugger's port may close again. */
 const DEBUGGER_TICK_MS = 1000;
 /** For blocked goroutines and for distinct functions. A machine with more Ps gets one for each. */
@@ -95,6 +100,10 @@ function rotate(held: readonly MachineWatch[]): void {
   }
 }
 
+function isSettled({ label, mayBeBlocked }: MachineWatch): boolean {
+  return !mayBeBlocked && label !== 0 && isHolder(label);
+}
+
 function isNeeded(): boolean {
   return hasQueuedWork() || machinesWaiting() > 0 || lentCount() > 0 || dumps > 0;
 }
@@ -140,7 +149,10 @@ function tick(): void {
     if (machine.isObscure && turnOf(machine.thread) === Turn.None) machine.suspend();
   if (hasQueuedWork() && held.some((machine) => machine.held === Held.Blocked)) wakeOne();
   if (isNeeded() || (held.length > 0 && hasMoreMachinesThanProcs()))
-    setTimeout(tick, TICK_MS).unref();
+    setTimeout(
+      tick,
+      held.every(isSettled) && !hasMoreMachinesThanProcs() ? CALM_TICK_MS : TICK_MS,
+    ).unref();
   else fallAsleep();
 }
 
