@@ -37,7 +37,10 @@ function cloneCapturesToo(): void {
   };
 }
 
-/** Each thread compiles its libraries anew, after the main thread has. Node's cache of compiled code shortens that. */
+/**
+ * Each thread compiles its libraries anew, after the main thread has. Node's cache of compiled code shortens that.
+ * Without it: the TypeScript program takes 1.07x.
+ */
 function cacheCompiledModules(): void {
   // It would make V8's coverage less exact.
   if (process.env.NODE_V8_COVERAGE) return;

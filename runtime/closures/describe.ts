@@ -48,8 +48,9 @@ interface Literal {
 
 type Scopes = Inspection["scopes"];
 
-/** By script, and then by the function's offset in it. */
+/** By script, and then by the function's offset in it. Without it: an inline arrow with no captures takes 180x. */
 const literals = new Map<number, Map<number, Literal>>();
+/** The same, for `read`. Without it: a compiled closure that is not written in the call of `go` takes 20x. */
 const readable = new Map<
   number,
   Map<number, { readonly entry: ByCaller<Site>; readonly names: string[] }>

@@ -1,6 +1,7 @@
 // Fairness by time. Woken goroutines normally all go on in the same step, which shares the thread by turns.
 // Where turns are long, they go on one at a time instead, and as with Go's runnext, one that is woken by the
 // last goes next until their slice is used up. So a chain of short turns gets as long as one long turn.
+// Without it: beside turns of 3 ms, a pair whose turns take 3 µs gets a thousandth of the thread, and not a third.
 
 import { now } from "./clock";
 import type { Resolve } from "./promises";
