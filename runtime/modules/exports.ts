@@ -7,6 +7,7 @@ import { type Loaded, loadedModules } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
 import type { Script } from "../scripts/script";
 import { KEPT_MODULES, packageOf } from "../syntax/files";
+import { isPlainGetter } from "../syntax/getters";
 import { covers, keyName, type Node, nodesAround, type Span } from "../syntax/parse";
 import { findScriptId, type Inspection, inspectFunction } from "../v8/inspector";
 
@@ -95,16 +96,11 @@ export function exportOf(
   return path && module && { via: module.via, specifier: module.specifier, path };
 }
 
-/** A property's value, unless getting it could do anything. Compilers export through plain getters. */
+/** A property's value, unless getting it could do anything. */
 export function quietly(object: object, key: string): unknown {
   if (types.isModuleNamespaceObject(object)) return attempt(() => Reflect.get(object, key));
   const { value, get } = Reflect.getOwnPropertyDescriptor(object, key) ?? {};
-  const isPlain =
-    get &&
-    /^(function ?\w*|get)?\(\) ?(=>)?\s*\{?\s*(try \{ )?(return)? ?[\w$.[\]]+;?( \} catch \{\})?\s*\}?$/.test(
-      String(get),
-    );
-  return isPlain ? attempt(() => Reflect.get(object, key)) : value;
+  return get && isPlainGetter(get) ? attempt(() => Reflect.get(object, key)) : value;
 }
 
 /** Every function that can be reached from a package's exports, by the shortest way. */

@@ -63,7 +63,10 @@ const WRAPPERS = [
   ["(function(){(", "\n)})"],
 ];
 
-function parseFunction(text: string): { program: ReturnType<typeof parseSource>; at: number } {
+export function parseFunction(text: string): {
+  program: ReturnType<typeof parseSource>;
+  at: number;
+} {
   let failure: unknown;
   for (const [before, after] of WRAPPERS) {
     try {

@@ -16,23 +16,29 @@ export interface ReadingMethod {
   readonly gives: Gives;
   /** For one that takes a callback: the first so many parameters of that are not the object itself. */
   readonly callback?: number;
+  /** Whether its callback's first parameter is a total, which may start as a member. */
+  readonly folds?: boolean;
 }
 
-function methods(names: string, gives: Gives, callback?: number): [string, ReadingMethod][] {
-  return names.split(" ").map((name) => [name, { gives, callback }]);
+function methods(
+  names: string,
+  gives: Gives,
+  more?: Omit<ReadingMethod, "gives">,
+): [string, ReadingMethod][] {
+  return names.split(" ").map((name) => [name, { gives, ...more }]);
 }
 
 export const ARRAY_READERS: ReadonlyMap<string, ReadingMethod> = new Map([
   ...methods("includes indexOf lastIndexOf join", Gives.Primitive),
-  ...methods("some every findIndex findLastIndex forEach", Gives.Primitive, 2),
+  ...methods("some every findIndex findLastIndex forEach", Gives.Primitive, { callback: 2 }),
   ...methods("at", Gives.Member),
-  ...methods("find findLast", Gives.Member, 2),
+  ...methods("find findLast", Gives.Member, { callback: 2 }),
   ...methods("values keys slice concat toReversed", Gives.Members),
-  ...methods("filter", Gives.Members, 2),
-  ...methods("toSorted", Gives.Members, Number.POSITIVE_INFINITY),
+  ...methods("filter", Gives.Members, { callback: 2 }),
+  ...methods("toSorted", Gives.Members, { callback: Number.POSITIVE_INFINITY }),
   ...methods("entries", Gives.Entries),
-  ...methods("map flatMap", Gives.Mapped, 2),
-  ...methods("reduce reduceRight", Gives.Mapped, 3),
+  ...methods("map flatMap", Gives.Mapped, { callback: 2 }),
+  ...methods("reduce reduceRight", Gives.Mapped, { callback: 3, folds: true }),
 ]);
 
 export const READING_METHODS: ReadonlyMap<string, ReadingMethod> = new Map([

@@ -124,15 +124,14 @@ export class Reading {
   private method(call: Call, name: string, objects: Objects): boolean {
     const method = READING_METHODS.get(name);
     if (method === undefined) return false;
-    const { gives, callback } = method;
+    const { gives, callback, folds } = method;
     const members = this.members(objects);
-    // A Map's callback gets a key too, and `reduce` may start from a member.
-    const isReduce = callback === 3;
-    const given = isReduce ? [members, members, [], objects] : [members, members, objects];
+    // A Map's callback gets a key too.
+    const given = folds ? [members, members, [], objects] : [members, members, objects];
     if (callback !== undefined && !this.calls(call.arguments[0], given)) return false;
     if (gives === Gives.View || (name === "slice" && objects.some(Buffer.isBuffer)))
       return this.flows(call, objects);
-    if (gives === Gives.Member || (isReduce && call.arguments.length < 2))
+    if (gives === Gives.Member || (folds && call.arguments.length < 2))
       return this.flows(call, members);
     if (gives === Gives.Members) return this.flows(call, this.list(members));
     // A callback's `return` of an object is not followed, and so counts as a change.

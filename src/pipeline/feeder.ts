@@ -14,10 +14,9 @@ import { closeChannel } from "../../runtime/wait/channel";
 import { addToCounter, swapCounter } from "../../runtime/wait/counter";
 import { type Chan, sendingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
-import { apiHooks } from "../hooks";
 import { AtomicInt } from "../sync/atomic-int";
 import { Lines } from "./lines";
-import { hasRoomToGather, Lead, putAhead, putIn, STALE_MS } from "./outlet";
+import { Lead, mayGather, putAhead, putIn, STALE_MS } from "./outlet";
 import { Range } from "./range";
 import { forEachItem, type Source } from "./source";
 
@@ -81,10 +80,9 @@ export class Feeder {
     ahead: number,
     private readonly signal: AbortSignal,
   ) {
-    const mayGather =
-      ahead > 0 && !apiHooks.wrapsChannels && hasRoomToGather() && hasItemsReady(source);
-    this.lead = mayGather ? Lead.ofGathered() : new Lead(ahead);
-    this.places = mayGather ? input.cap + workers + 1 : Number.POSITIVE_INFINITY;
+    const gathers = ahead > 0 && mayGather() && hasItemsReady(source);
+    this.lead = gathers ? Lead.ofGathered() : new Lead(ahead);
+    this.places = gathers ? input.cap + workers + 1 : Number.POSITIVE_INFINITY;
   }
 
   /** Closes the input after the last item, or with the first error. */

@@ -13,9 +13,8 @@ import { HAS_FINE_TIMERS } from "../../runtime/thread/platform";
 import { seemsShared } from "../../runtime/wait/lanes";
 import { type Chan, type Channel, ChannelIterator, receivingEnd } from "../chan";
 import { type Context, SharedContext } from "../context";
-import { apiHooks } from "../hooks";
 import { WaitGroup } from "../sync/groups";
-import { hasRoomToGather, Lead, putAhead, STALE_MS } from "./outlet";
+import { Lead, mayGather, putAhead, STALE_MS } from "./outlet";
 
 /** How many results pass through the channel between looks at their pace. */
 const PACED_EVERY = 64;
@@ -38,7 +37,7 @@ export class Gatherer {
 
   /** Any other thread may die, or block in `recvSync`, while it holds results and keeps the channel open. */
   static isPossible(): boolean {
-    return self === MAIN && HAS_FINE_TIMERS && !apiHooks.wrapsChannels && hasRoomToGather();
+    return self === MAIN && HAS_FINE_TIMERS && mayGather();
   }
 
   constructor(

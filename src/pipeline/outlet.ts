@@ -32,10 +32,12 @@ export const STALE_MS = 30;
 /** A value that is not for a tray has been encoded in vain, so this many more do not try. */
 const SKIPS_AFTER_MISFIT = 64;
 
-/** @internal Whether a new stage may spend memory on speed. Gathering goes by the real clock. */
-export function hasRoomToGather(): boolean {
+/** @internal Whether a new stage may spend memory on speed. Gathering goes by the real clock, and past a channel's methods. */
+export function mayGather(): boolean {
   return (
-    ownSimulation() === undefined && heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER
+    !apiHooks.wrapsChannels &&
+    ownSimulation() === undefined &&
+    heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER
   );
 }
 
