@@ -27,38 +27,39 @@ const owned = new WeakMap<object, boolean>();
 const callers: boolean[] = [];
 
 let follower: Follower | undefined;
-let lastPreloadId = 0;
-let imports = 0;
-let inModule = false;
-/** Whether the microtasks that follow are a module's, whatever their promises say. */
-let lingers = false;
-/** The ticks and microtasks that the preloads left all run before the pump's next step. */
-let isAfterPreloads = false;
-let atStep = 0;
-let stopPromiseHook: (() => void) | undefined;
-let hasHookedPromises = false;
+const running = {
+  inModule: false,
+  /** Whether the microtasks that follow are a module's, whatever their promises say. */
+  lingers: false,
+  /** The ticks and microtasks that the preloads left all run before the pump's next step. */
+  isAfterPreloads: false,
+  /** The pump's step, to which those three belong. */
+  atStep: 0,
+};
+const loading = { imports: 0, lastPreloadId: 0 };
+const promiseHook = { stop: undefined as (() => void) | undefined, wasEverOn: false };
 
 export function isModuleCode(): boolean {
   const step = readCounter(self, Counter.Steps);
   // Whoever woke the pump, what it runs is goroutines.
-  if (step !== atStep) leaveModuleCode();
-  atStep = step;
-  return inModule || lingers || isAfterPreloads;
+  if (step !== running.atStep) leaveModuleCode();
+  running.atStep = step;
+  return running.inModule || running.lingers || running.isAfterPreloads;
 }
 
 export function leaveModuleCode(): void {
-  inModule = lingers = isAfterPreloads = false;
+  running.inModule = running.lingers = running.isAfterPreloads = false;
 }
 
 /** Runs `work` as a module's code, or as none. */
 export function runAs<T>(isModule: boolean, work: () => T): T {
   isModuleCode();
-  const before = [inModule, lingers];
-  [inModule, lingers] = [isModule, false];
+  const before = [running.inModule, running.lingers];
+  [running.inModule, running.lingers] = [isModule, false];
   try {
     return work();
   } finally {
-    [inModule, lingers] = before;
+    [running.inModule, running.lingers] = before;
   }
 }
 
@@ -68,7 +69,7 @@ const GENERATIONS = 32;
 function fence(isModule: boolean, left: number): void {
   Promise.resolve().then(() => {
     isModuleCode();
-    lingers = isModule;
+    running.lingers = isModule;
     if (left > 0) fence(isModule, left - 1);
   });
 }
@@ -84,11 +85,11 @@ export function runWithMicrotasks<T>(load: () => T): T {
 }
 
 export function countImport(change: 1 | -1): void {
-  imports += change;
+  loading.imports += change;
 }
 
 export function isImporting(): boolean {
-  return imports > 0;
+  return loading.imports > 0;
 }
 
 function promiseHooks(): typeof import("node:v8").promiseHooks {
@@ -96,22 +97,22 @@ function promiseHooks(): typeof import("node:v8").promiseHooks {
 }
 
 function hookPromises(): void {
-  hasHookedPromises = true;
-  stopPromiseHook ??= promiseHooks().createHook({
+  promiseHook.wasEverOn = true;
+  promiseHook.stop ??= promiseHooks().createHook({
     init: (promise) => void (isModuleCode() && owned.set(promise, true)),
     before(promise): void {
       isModuleCode();
-      inModule = owned.has(promise);
+      running.inModule = owned.has(promise);
     },
     after(): void {
-      inModule = false;
+      running.inModule = false;
     },
   }) as () => void;
 }
 
 function unhookPromises(): void {
-  stopPromiseHook?.();
-  stopPromiseHook = undefined;
+  promiseHook.stop?.();
+  promiseHook.stop = undefined;
 }
 
 /** Whether the top level of one of the program's modules is running, or awaits what is. */
@@ -140,13 +141,13 @@ function init(id: number, type: string, trigger: number, resource: object): void
   // A connection is accepted outside any callback.
   const isAccepted = /^(TCP|PIPE)WRAP$/.test(type) && trigger !== 0 && executionAsyncId() === 0;
   // The loader makes requests of its own, and may resume from a thread of hooks with no callback at all.
-  const isFromTop = imports > 0 && isEvaluating();
-  if (isFromTop && !isModuleCode()) lingers = true;
+  const isFromTop = loading.imports > 0 && isEvaluating();
+  if (isFromTop && !isModuleCode()) running.lingers = true;
   if (!(isAccepted ? follower?.serves(trigger) : isModuleCode())) return;
   // Synchronous crypto has a resource too.
   const mayBeAwaited = "unref" in resource || /^FSREQ|REQWRAP$|^QUERY/.test(type);
-  if (mayBeAwaited && (imports === 0 || isFromTop)) hookPromises();
-  owned.set(resource, stopPromiseHook !== undefined);
+  if (mayBeAwaited && (loading.imports === 0 || isFromTop)) hookPromises();
+  owned.set(resource, promiseHook.stop !== undefined);
   follower?.made(resource, type, id, isAccepted);
 }
 
@@ -155,19 +156,21 @@ function before(id: number): void {
   if (resource instanceof Promise) return;
   const isOutermost = callers.length === 0;
   callers.push(isModuleCode() && !isOutermost);
-  inModule = id <= lastPreloadId || owned.has(resource);
+  running.inModule = id <= loading.lastPreloadId || owned.has(resource);
   // What waits for a socket is as likely to be a goroutine.
   const isHandle = "hasRef" in resource && "getAsyncId" in resource;
-  if (isOutermost) lingers = inModule && (imports > 0 || !(isHandle || owned.get(resource)));
-  if (inModule) {
+  if (isOutermost)
+    running.lingers =
+      running.inModule && (loading.imports > 0 || !(isHandle || owned.get(resource)));
+  if (running.inModule) {
     owned.set(resource, true);
-    if (hasHookedPromises) hookPromises();
+    if (promiseHook.wasEverOn) hookPromises();
     follower?.called(resource);
-  } else if (isOutermost && imports === 0) unhookPromises();
+  } else if (isOutermost && loading.imports === 0) unhookPromises();
 }
 
 function after(): void {
-  if (!(executionAsyncResource() instanceof Promise)) inModule = callers.pop() ?? false;
+  if (!(executionAsyncResource() instanceof Promise)) running.inModule = callers.pop() ?? false;
 }
 
 const hook = createHook({ init, before, after });
@@ -198,7 +201,7 @@ export function stopFollowing(): void {
 
 /** Every resource up to this one is a preload's. */
 export function markPreloaded(lastId: number): void {
-  lastPreloadId = lastId;
-  atStep = readCounter(self, Counter.Steps);
-  isAfterPreloads = true;
+  loading.lastPreloadId = lastId;
+  running.atStep = readCounter(self, Counter.Steps);
+  running.isAfterPreloads = true;
 }

@@ -79,19 +79,23 @@ const ANSWER_MS = 1;
 const ANSWER_LOADS = 4000;
 
 const marked = new WeakSet<ArrayBuffer>();
-let arrived = new Map<number, Posting>();
-let askers = new Map<number, Asker>();
-/** Where the main thread keeps buffers, oldest first. In a port they are none of V8's. */
-let shelf: MessageChannel | undefined;
-let shelved = new Map<number, Name>();
-let count = 0;
-let abandonedAtLastLook = 0;
-/** Set during a send that may yet fail. */
-let held: Move[] | undefined;
-let mayTransfer = false;
+const desk = {
+  arrived: new Map<number, Posting>(),
+  askers: new Map<number, Asker>(),
+  /** Where the main thread keeps buffers, oldest first. In a port they are none of V8's. */
+  shelf: undefined as MessageChannel | undefined,
+  shelved: new Map<number, Name>(),
+  abandonedAtLastLook: 0,
+};
+const sending = {
+  count: 0,
+  /** Set during a send that may yet fail. */
+  held: undefined as Move[] | undefined,
+  mayTransfer: false,
+};
 
 export function isFetching(): boolean {
-  return askers.size > 0;
+  return desk.askers.size > 0;
 }
 
 class MessageMoves implements Moves {
@@ -99,8 +103,8 @@ class MessageMoves implements Moves {
   private records: number[] = [];
 
   add(buffer: ArrayBuffer, root: unknown, isCaptured: boolean): number | undefined {
-    const isRepeat = [...(held ?? []), ...this.list].some((move) => move.buffer === buffer);
-    const hasWay = mayTransfer && (self === MAIN || portTo(nodeIdOf(MAIN)) !== undefined);
+    const isRepeat = [...(sending.held ?? []), ...this.list].some((move) => move.buffer === buffer);
+    const hasWay = sending.mayTransfer && (self === MAIN || portTo(nodeIdOf(MAIN)) !== undefined);
     if (!hasWay || isRepeat || isCaptured || buffer.byteLength < LEAST_TRANSFER) {
       this.list.push({ buffer, root, name: undefined, addressee: 0 });
       return undefined;
@@ -108,7 +112,7 @@ class MessageMoves implements Moves {
     const at = createRecord(Kind.Moved, Moved.Words);
     this.records.push(at);
     store(at + Moved.Sender, selfSerial);
-    store(at + Moved.Number, ++count);
+    store(at + Moved.Number, ++sending.count);
     store(at + Moved.SenderId, nodeIdOf(self));
     this.list.push({ buffer, root, name: { at, id: idOf(at) }, addressee: 0 });
     return at;
@@ -124,8 +128,8 @@ class MessageMoves implements Moves {
     const { list } = this;
     if (list.length === 0) return;
     this.list = [];
-    if (held === undefined) giveAway(list);
-    else held.push(...list);
+    if (sending.held === undefined) giveAway(list);
+    else sending.held.push(...list);
   }
 
   reset(): void {
@@ -171,15 +175,16 @@ function alert(thread: number): void {
 }
 
 function shelve(name: Name, buffer: ArrayBuffer): void {
-  shelf ??= new MessageChannel();
-  post(shelf.port1, { at: name.at, id: name.id, buffer });
-  shelved.set(name.id, name);
+  desk.shelf ??= new MessageChannel();
+  post(desk.shelf.port1, { at: name.at, id: name.id, buffer });
+  desk.shelved.set(name.id, name);
 }
 
 function unshelve(): void {
-  const posting: Posting = receiveMessageOnPort((shelf as MessageChannel).port2)?.message.moved;
-  shelved.delete(posting.id);
-  arrived.set(posting.id, posting);
+  const posting: Posting = receiveMessageOnPort((desk.shelf as MessageChannel).port2)?.message
+    .moved;
+  desk.shelved.delete(posting.id);
+  desk.arrived.set(posting.id, posting);
 }
 
 function giveAway(moves: readonly Move[], isResult = false): void {
@@ -196,12 +201,12 @@ function giveAway(moves: readonly Move[], isResult = false): void {
 }
 
 function collect<R>(send: () => R, transfers: boolean): [R, Move[]] {
-  const [outer, outerTransfers] = [held, mayTransfer];
-  [held, mayTransfer] = [[], transfers];
+  const [outer, outerTransfers] = [sending.held, sending.mayTransfer];
+  [sending.held, sending.mayTransfer] = [[], transfers];
   try {
-    return [send(), held];
+    return [send(), sending.held];
   } finally {
-    [held, mayTransfer] = [outer, outerTransfers];
+    [sending.held, sending.mayTransfer] = [outer, outerTransfers];
   }
 }
 
@@ -229,15 +234,15 @@ const mover: Mover = {
   forMessage: () => new MessageMoves(),
   transferring,
   holding,
-  isGivingAway: () => held !== undefined && held.length > 0,
-  isTransferring: () => held?.some(({ name }) => name !== undefined) === true,
+  isGivingAway: () => sending.held !== undefined && sending.held.length > 0,
+  isTransferring: () => sending.held?.some(({ name }) => name !== undefined) === true,
   address(thread) {
-    for (const move of held ?? []) {
+    for (const move of sending.held ?? []) {
       move.addressee = thread;
       if (move.name !== undefined) words[move.name.at + Moved.Addressee] = thread;
     }
   },
-  keep: () => void held?.splice(0),
+  keep: () => void sending.held?.splice(0),
 };
 
 export function markForMove(buffer: ArrayBuffer): void {
@@ -246,8 +251,8 @@ export function markForMove(buffer: ArrayBuffer): void {
 }
 
 function hasArrived(id: number, nodeId: number): boolean {
-  while (shelved.has(id)) unshelve();
-  while (!arrived.has(id)) if (!receiveFrom(portTo(nodeId))) return false;
+  while (desk.shelved.has(id)) unshelve();
+  while (!desk.arrived.has(id)) if (!receiveFrom(portTo(nodeId))) return false;
   return true;
 }
 
@@ -278,10 +283,12 @@ function fetch(at: number, id: number): void {
 export function takeMoved(at: number): ArrayBuffer {
   const id = idOf(at);
   if (self === MAIN) hasArrived(id, load(at + Moved.SenderId));
-  else if (!arrived.has(id)) fetch(at, id);
-  const posting = arrived.get(id);
+  else if (!desk.arrived.has(id)) fetch(at, id);
+  const posting = desk.arrived.get(id);
   if (posting === undefined)
-    throw new NotLoaded(new Promise<void>((onArrival) => askers.set(id, { at, id, onArrival })));
+    throw new NotLoaded(
+      new Promise<void>((onArrival) => desk.askers.set(id, { at, id, onArrival })),
+    );
   // Its reader may pass it on before the next is taken.
   if (self === MAIN) endStep();
   if (posting.buffer !== undefined) return posting.buffer;
@@ -295,22 +302,22 @@ export function takeMoved(at: number): ArrayBuffer {
 function answer(id: number, thread: number, nodeId: number): void {
   const port = portTo(nodeId);
   if (port === undefined) return;
-  post(port, arrived.get(id) as Posting);
-  arrived.delete(id);
+  post(port, desk.arrived.get(id) as Posting);
+  desk.arrived.delete(id);
   alert(thread);
 }
 
 function serve(id: number): void {
-  const asker = askers.get(id);
-  if (asker === undefined || !arrived.has(id)) return;
-  askers.delete(id);
+  const asker = desk.askers.get(id);
+  if (asker === undefined || !desk.arrived.has(id)) return;
+  desk.askers.delete(id);
   asker.onArrival();
 }
 
 export function receive(posting: Posting): void {
   // The look that followed the record's freeing may have been taken already.
   if (isFreed(posting)) return;
-  arrived.set(posting.id, posting);
+  desk.arrived.set(posting.id, posting);
   serve(posting.id);
 }
 
@@ -320,25 +327,25 @@ export function onAsked(at: number): undefined {
   const isHere = hasArrived(id, load(at + Moved.SenderId));
   // First, so that the asker's release is the last.
   release(at);
-  askers.set(id, { at, id, onArrival: () => answer(id, thread, nodeId) });
+  desk.askers.set(id, { at, id, onArrival: () => answer(id, thread, nodeId) });
   if (isHere) serve(id);
-  if (askers.has(id)) signal(MAIN, Signal.OutOfBand);
+  if (desk.askers.has(id)) signal(MAIN, Signal.OutOfBand);
 }
 
 function dropUnwanted(): void {
-  if (load(ABANDONED) === abandonedAtLastLook) return;
-  abandonedAtLastLook = load(ABANDONED);
-  const last = [...shelved.values()].findLast(isFreed);
-  while (last !== undefined && shelved.has(last.id)) unshelve();
-  for (const names of [arrived, askers])
+  if (load(ABANDONED) === desk.abandonedAtLastLook) return;
+  desk.abandonedAtLastLook = load(ABANDONED);
+  const last = [...desk.shelved.values()].findLast(isFreed);
+  while (last !== undefined && desk.shelved.has(last.id)) unshelve();
+  for (const names of [desk.arrived, desk.askers])
     for (const name of names.values()) if (isFreed(name)) names.delete(name.id);
 }
 
 /** For the main thread, when it has taken in all that was posted. What a dead sender has not posted, it never will. */
 function answerForTheDead(): void {
-  for (const { at, id } of askers.values()) {
+  for (const { at, id } of desk.askers.values()) {
     if (isAlive(load(at + Moved.SenderId))) continue;
-    arrived.set(id, { at, id });
+    desk.arrived.set(id, { at, id });
     serve(id);
   }
 }
@@ -354,8 +361,12 @@ function renewed<T>(map: Map<number, T>): Map<number, T> {
 }
 
 export function onFreed(at: number): void {
-  const isHere = arrived.delete(idOf(at));
-  [arrived, askers, shelved] = [renewed(arrived), renewed(askers), renewed(shelved)];
+  const isHere = desk.arrived.delete(idOf(at));
+  [desk.arrived, desk.askers, desk.shelved] = [
+    renewed(desk.arrived),
+    renewed(desk.askers),
+    renewed(desk.shelved),
+  ];
   store(at + Moved.Sender, 0);
   if (isHere) return;
   add(ABANDONED, 1);

@@ -35,9 +35,12 @@ interface Internals {
 /** Reads a variable of Node's timers, given one of their functions. */
 export type Reader = (fn: object, name: string) => unknown;
 
-let lists: Record<string, Timer> | undefined;
-let immediates: { readonly head: Immediate | null } | undefined;
-let hasLooked = false;
+/** Node's own, once they have been looked for. */
+const queues = {
+  lists: undefined as Record<string, Timer> | undefined,
+  immediates: undefined as { readonly head: Immediate | null } | undefined,
+  hasLooked: false,
+};
 
 /** How many of these turns are under way. */
 export let nesting = 0;
@@ -51,14 +54,14 @@ export function probeTimer(): Timer {
 
 function dueTimers(read: Reader): Timer[] {
   const present = probeTimer();
-  if (!hasLooked) {
-    lists = read(present.refresh, "timerListMap") as typeof lists;
-    immediates = read(present.refresh, "immediateQueue") as typeof immediates;
-    hasLooked = true;
+  if (!queues.hasLooked) {
+    queues.lists = read(present.refresh, "timerListMap") as typeof queues.lists;
+    queues.immediates = read(present.refresh, "immediateQueue") as typeof queues.immediates;
+    queues.hasLooked = true;
   }
   const dueAt = (timer: Timer): number => timer._idleStart + timer._idleTimeout;
   const due: Timer[] = [];
-  for (const list of Object.values(lists ?? {}))
+  for (const list of Object.values(queues.lists ?? {}))
     for (let at = list._idlePrev; at !== list && dueAt(at) <= present._idleStart; at = at._idlePrev)
       if (!housekeeping.has(at._onTimeout)) due.push(at);
   return due.sort((a, b) => dueAt(a) - dueAt(b));
@@ -83,7 +86,7 @@ function fireImmediate(immediate: Immediate): void {
 /** The callbacks that are due, in Node's order. Each does nothing if an earlier one has cleared it. */
 export function dueCallbacks(read: Reader): (() => void)[] {
   const due = dueTimers(read).map((timer) => () => timer._destroyed || fire(timer));
-  for (let at = immediates?.head; at; at = at._idleNext) {
+  for (let at = queues.immediates?.head; at; at = at._idleNext) {
     const immediate = at;
     if (housekeeping.has(at._onImmediate)) continue;
     due.push(() => immediate._destroyed || fireImmediate(immediate));

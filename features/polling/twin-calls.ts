@@ -31,13 +31,15 @@ const standIns = new WeakMap<object, AnyFunction>();
 /** The functions that are called as they are written until the next goroutine starts, and their stand-ins. */
 const resting = new Map<AnyFunction, AnyFunction>();
 const inspections = new Map<Form, number>();
-/** Changes with each goroutine that may poll, and with each yield. */
-let period = 0;
+const period = {
+  /** A new one begins with each goroutine that may poll, and with each yield. */
+  number: 0,
+  lastPlain: undefined as AnyFunction | undefined,
+  /** One that has no twin, and that no getter gave. */
+  lastPlainMethod: undefined as AnyFunction | undefined,
+};
 let isAllowed = false;
 let given: unknown;
-let lastPlain: AnyFunction | undefined;
-/** One that has no twin, and that no getter gave. */
-let lastPlainMethod: AnyFunction | undefined;
 
 async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[unknown]> {
   let step = first;
@@ -50,9 +52,9 @@ async function finish(steps: Steps, first: IteratorResult<unknown>): Promise<[un
 }
 
 function driving(twin: AnyFunction, fn: AnyFunction): AnyFunction {
-  let [depth, count, countedIn] = [0, 0, period];
+  let [depth, count, countedIn] = [0, 0, period.number];
   return function standIn(this: unknown, ...args) {
-    if (countedIn !== period) [count, countedIn] = [0, period];
+    if (countedIn !== period.number) [count, countedIn] = [0, period.number];
     // While input is on its way, any call may be the one that waits for it.
     if (++count % MOST_IN_VAIN === 0 && (depth > 0 || !listsInput())) {
       resting.set(fn, standIn);
@@ -86,13 +88,13 @@ function standInFor(fn: AnyFunction): AnyFunction {
 
 function standInOf(fn: AnyFunction): AnyFunction {
   const standIn = standIns.get(fn) ?? standInFor(fn);
-  if (standIn === fn) lastPlain = fn;
+  if (standIn === fn) period.lastPlain = fn;
   return standIn;
 }
 
 function beginPeriod(): void {
-  period++;
-  lastPlain = lastPlainMethod = undefined;
+  period.number++;
+  period.lastPlain = period.lastPlainMethod = undefined;
   for (const [fn, standIn] of resting) standIns.set(fn, standIn);
   if (resting.size > 0) resting.clear();
 }
@@ -116,15 +118,15 @@ function take(): unknown {
 
 const calls = {
   of: (fn: AnyFunction): AnyFunction =>
-    fn !== lastPlain && typeof fn === "function" ? standInOf(fn) : fn,
+    fn !== period.lastPlain && typeof fn === "function" ? standInOf(fn) : fn,
   /** What to call the method on. To give the object itself, which is then read again, is five times as quick. */
   on(object: Record<string, AnyFunction>, key: string): object {
     const method = object[key];
-    if (method === lastPlainMethod || typeof method !== "function") return object;
+    if (method === period.lastPlainMethod || typeof method !== "function") return object;
     const standIn = standInOf(method);
     if (standIn !== method || mayHaveGetter(object, key))
       return { [key]: (...args: unknown[]) => Reflect.apply(standIn, object, args) };
-    lastPlainMethod = method;
+    period.lastPlainMethod = method;
     return object;
   },
   waits(value: unknown): boolean {

@@ -36,26 +36,24 @@ const STRAGGLING_TIMES = 4;
 const NEVER = Number.POSITIVE_INFINITY;
 
 /** When the queues were last seen to be empty, and when a goroutine was last seen to have been spawned. */
-let emptyAt = 0;
-let spawnedAt = 0;
-let spawned = 0;
-let lookedAt = 0;
+const arrivals = { emptyAt: 0, spawnedAt: 0, spawned: 0, lookedAt: 0 };
 
 /** For the monitor, as it wakes. */
 export function noteEmptyQueues(): void {
-  emptyAt = lookedAt = stamp();
+  arrivals.emptyAt = arrivals.lookedAt = stamp();
 }
 
 /** For each tick. */
 export function noteArrivals(): void {
-  if (spawned !== total(Counter.Spawned)) [spawned, spawnedAt] = [total(Counter.Spawned), lookedAt];
-  lookedAt = stamp();
-  if (!hasQueuedWork()) emptyAt = lookedAt;
+  if (arrivals.spawned !== total(Counter.Spawned))
+    [arrivals.spawned, arrivals.spawnedAt] = [total(Counter.Spawned), arrivals.lookedAt];
+  arrivals.lookedAt = stamp();
+  if (!hasQueuedWork()) arrivals.emptyAt = arrivals.lookedAt;
 }
 
 /** A batch has all come before any of it holds a thread. A server's requests go on coming, or did for other stragglers. */
 export function isStraggling({ label, since, heldFor }: MachineWatch): boolean {
-  const hasNewcomers = ((spawnedAt - since) | 0) >= HOLD_MS;
+  const hasNewcomers = ((arrivals.spawnedAt - since) | 0) >= HOLD_MS;
   const isServing = hasNewcomers || hasStraggledWithin(DOUBTFUL_MS);
   return isServing && label !== 0 && heldFor >= STRAGGLING_TIMES * usualMsOf(label);
 }
@@ -73,7 +71,7 @@ function patienceFor(label: number, held: readonly MachineWatch[]): number {
     if (held.every(isStraggling)) return HOLD_MS;
     if (isHolder(label) && (isFull || habitOf(label) === Habit.HoldsAndEnds)) return NEVER;
     // A batch comes all at once, before any of it holds a thread.
-    const cameAt = isHolder(label) ? emptyAt : spawnedAt;
+    const cameAt = isHolder(label) ? arrivals.emptyAt : arrivals.spawnedAt;
     const isNewcomer =
       !isStage(label) && held.every(({ since }) => ((cameAt - since) | 0) >= HOLD_MS);
     if (!isNewcomer) return isFull ? NEVER : isPollingExpected() ? LAST_RESORT_MS : UNSEEN_WAIT_MS;

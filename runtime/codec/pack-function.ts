@@ -27,9 +27,11 @@ const NO_FUNCTIONS: readonly AnyFunction[] = [];
  * The last function that was packed, if it is the same for every caller. It keeps nothing large alive.
  * Without it: tiny tasks take 1.3x.
  */
-let lastFunction: AnyFunction | undefined;
-let lastSnapshot: Snapshot = { at: 0, functions: NO_FUNCTIONS };
-let lastLabel = 0;
+const last = {
+  fn: undefined as AnyFunction | undefined,
+  snapshot: { at: 0, functions: NO_FUNCTIONS } as Snapshot,
+  label: 0,
+};
 
 function hasNewProperty({ functions }: Snapshot): boolean {
   for (let index = 0; index < functions.length; index++)
@@ -93,19 +95,19 @@ function packAfresh(fn: AnyFunction, cell: number): number {
   }
   setCell(cell, Tag.Snapshot, snapshot.at);
   if (isLasting && mark === callerMark()) {
-    lastFunction = fn;
-    lastSnapshot = snapshot;
-    lastLabel = label;
+    last.fn = fn;
+    last.snapshot = snapshot;
+    last.label = label;
   }
   return label;
 }
 
 /** Returns the address of the function's Label. */
 export function packFunction(fn: AnyFunction, cell: number): number {
-  if (fn === lastFunction && !hasNewProperty(lastSnapshot)) {
-    setCell(cell, Tag.Snapshot, lastSnapshot.at);
-    codecHooks.sendingTo?.(lastLabel);
-    return lastLabel;
+  if (fn === last.fn && !hasNewProperty(last.snapshot)) {
+    setCell(cell, Tag.Snapshot, last.snapshot.at);
+    codecHooks.sendingTo?.(last.label);
+    return last.label;
   }
   try {
     return packAfresh(fn, cell);

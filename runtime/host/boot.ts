@@ -42,8 +42,7 @@ export function switchInEnvironment(name: string, fallback: boolean): boolean {
   return fallback;
 }
 
-let preempt: boolean | undefined;
-let batch: boolean | undefined;
+const switches: { preempt?: boolean; batch?: boolean } = {};
 
 /** The main thread's alone. */
 export const settings: {
@@ -57,18 +56,18 @@ export const settings: {
   heapBytes: undefined,
   resourceLimits: undefined,
   get preempt() {
-    preempt ??= switchInEnvironment("GORT_PREEMPT", true);
-    return preempt;
+    switches.preempt ??= switchInEnvironment("GORT_PREEMPT", true);
+    return switches.preempt;
   },
   set preempt(value) {
-    preempt = value;
+    switches.preempt = value;
   },
   get batch() {
-    batch ??= switchInEnvironment("GORT_BATCH", false);
-    return batch;
+    switches.batch ??= switchInEnvironment("GORT_BATCH", false);
+    return switches.batch;
   },
   set batch(value) {
-    batch = value;
+    switches.batch = value;
   },
 };
 

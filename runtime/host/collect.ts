@@ -59,18 +59,20 @@ const REFUSING_MS = 1000;
 const IDLE_COLLECTION_MS = 1000;
 const IDLE_COLLECTION_BYTES = 1 << 19;
 
-let notBefore = 0;
-/** Whether a collection has been put off until then. */
-let isOwed = false;
-let hasReminder = false;
-let outsideSeen = 0;
-/** How many local refs had been made at each of the last two collections. */
-let madeAtCollections = [0, 0];
+const collections = {
+  notBefore: 0,
+  /** Whether one has been put off until then. */
+  isOwed: false,
+  hasReminder: false,
+  outsideSeen: 0,
+  /** How many local refs had been made at each of the last two. */
+  refsMade: [0, 0],
+};
+/** When this thread last gave up on a full heap, and what that held. */
+const gaveUp = { at: Number.NEGATIVE_INFINITY, used: 0 };
 
 /** This thread's present wait for room. */
 const full = { since: 0, request: 0, requestsLeft: 0, fruitfulSeen: 0, isLastTry: false };
-let gaveUpAt = Number.NEGATIVE_INFINITY;
-let usedAtGivingUp = 0;
 /** The threads that outlasted the patience, with their answers then. None is awaited twice in one silence. */
 const silent = new Map<number, number>();
 
@@ -81,13 +83,13 @@ function collectGarbage(): void {
   const outside = load(Collect.Outside);
   const held = localRefCount();
   // A new handle may be dropped a moment after this, so it gets one more look.
-  madeAtCollections = [madeAtCollections[1], refsMade];
+  collections.refsMade = [collections.refsMade[1], refsMade];
   // A thread has clones of users' shared memory even if it has no handle.
-  if (held > 0 || (outside !== outsideSeen && self !== MAIN)) {
+  if (held > 0 || (outside !== collections.outsideSeen && self !== MAIN)) {
     forceCollection();
     sweep();
   }
-  outsideSeen = outside;
+  collections.outsideSeen = outside;
   enter();
   flushCache(self);
   leave();
@@ -96,8 +98,8 @@ function collectGarbage(): void {
     full.fruitfulSeen++;
   }
   store(self + Own.Answered, request);
-  isOwed = false;
-  notBefore = now() + (now() - began) * (TIME_SHARE - 1);
+  collections.isOwed = false;
+  collections.notBefore = now() + (now() - began) * (TIME_SHARE - 1);
 }
 
 function hasAnswered(thread: number, request: number): boolean {
@@ -109,29 +111,29 @@ function answer(): void {
 }
 
 function collectWhenDue(): void {
-  if (now() >= notBefore) {
+  if (now() >= collections.notBefore) {
     unpin();
     collectGarbage();
     return;
   }
-  isOwed = true;
-  if (hasReminder) return;
-  hasReminder = true;
+  collections.isOwed = true;
+  if (collections.hasReminder) return;
+  collections.hasReminder = true;
   housekeeping.add(remind);
-  setTimeout(remind, delayUntil(notBefore)).unref();
+  setTimeout(remind, delayUntil(collections.notBefore)).unref();
 }
 
 function remind(): void {
-  hasReminder = false;
+  collections.hasReminder = false;
   signal(self, Signal.Collect);
 }
 
 function onGrowth(): void {
   const outside = load(Collect.Outside);
-  if (!(findSuspects() || outside !== outsideSeen || isOwed)) return;
+  if (!(findSuspects() || outside !== collections.outsideSeen || collections.isOwed)) return;
   if (self !== MAIN) collectWhenDue();
   else {
-    outsideSeen = outside;
+    collections.outsideSeen = outside;
     unpin();
     inviteCollection();
   }
@@ -144,7 +146,7 @@ function collectOnMain(): void {
 }
 
 function idleDelay(): number {
-  const isSettled = madeAtCollections[0] === refsMade;
+  const isSettled = collections.refsMade[0] === refsMade;
   const isWorthIt = !isSettled && localRefCount() > 0 && heapBytesUsed() > IDLE_COLLECTION_BYTES;
   return isWorthIt ? IDLE_COLLECTION_MS : Number.POSITIVE_INFINITY;
 }
@@ -174,15 +176,15 @@ function awaitedThreads(wantedBytes: number): number[] {
 }
 
 function giveUp(): false {
-  usedAtGivingUp = pageBytesUsed();
-  gaveUpAt = now();
+  gaveUp.used = pageBytesUsed();
+  gaveUp.at = now();
   return false;
 }
 
 function onFull(attempt: number, wantedBytes: number, blocks: boolean): boolean {
   if (isInSpawn() && (attempt > 0 || !mayBeGarbage())) return attempt > 0 && giveUp();
   if (attempt === 0) {
-    if (now() - gaveUpAt < REFUSING_MS && pageBytesUsed() >= usedAtGivingUp) return false;
+    if (now() - gaveUp.at < REFUSING_MS && pageBytesUsed() >= gaveUp.used) return false;
     full.requestsLeft = MOST_REQUESTS;
     askAllToCollect();
     full.since = now();
@@ -209,7 +211,7 @@ function onFull(attempt: number, wantedBytes: number, blocks: boolean): boolean 
 export function startCollecting(): void {
   store(self + Own.Begun, load(Collect.Requests));
   store(self + Own.Answered, load(self + Own.Begun));
-  outsideSeen = load(Collect.Outside);
+  collections.outsideSeen = load(Collect.Outside);
   // In this order, so that the two signals together make one collection.
   onSignal(Signal.CollectNow, () => {
     unpin();

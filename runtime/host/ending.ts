@@ -21,11 +21,13 @@ import { announceBeforeExit } from "./process";
 const BACKGROUND_GRACE_MS = 5000;
 
 let exitsAtTheEnd = false;
-/** The step count when the program first looked stuck. */
-let stuckAtStep = -1;
-let grace: NodeJS.Timeout | undefined;
-/** The step count when the grace last ran out. */
-let graceEndedAtStep = -1;
+const stuck = {
+  /** The step count when the program first looked so. */
+  atStep: -1,
+  grace: undefined as NodeJS.Timeout | undefined,
+  /** The step count when the grace last ran out. */
+  graceEndedAtStep: -1,
+};
 
 /** For a main function that never returns, which Node would otherwise report with the code 13. */
 export function exitAtTheEnd(): void {
@@ -47,10 +49,10 @@ function mayBeWokenFromOutside(): boolean {
 
 /** A module's timer or socket may yet send on a channel, and there is no telling whether it will. */
 function waitForBackground(steps: number): void {
-  clearTimeout(grace);
-  grace = setTimeout(() => {
+  clearTimeout(stuck.grace);
+  stuck.grace = setTimeout(() => {
     if (readCounter(MAIN, Counter.Steps) !== steps) return;
-    graceEndedAtStep = steps;
+    stuck.graceEndedAtStep = steps;
     setKeepAlive(false);
   }, BACKGROUND_GRACE_MS).unref();
   setKeepAlive(true);
@@ -58,20 +60,20 @@ function waitForBackground(steps: number): void {
 
 function onStuck(): void {
   const steps = readCounter(MAIN, Counter.Steps);
-  if (graceEndedAtStep !== steps && hasAnyBackground()) {
+  if (stuck.graceEndedAtStep !== steps && hasAnyBackground()) {
     waitForBackground(steps);
     return;
   }
-  if (stuckAtStep !== steps) {
+  if (stuck.atStep !== steps) {
     // Another listener for this event may yet start something, so wait for the next.
-    stuckAtStep = steps;
+    stuck.atStep = steps;
     if (handlesProcessSignals()) lookForAwaits();
   } else {
     const error = new GortError("ERR_DEADLOCK", deadlockReport());
     // A handler of the first kind may yet free the goroutines.
     if (hasWaiters()) rejectWaiters(error);
     else rejectAwaited(error);
-    stuckAtStep = -1;
+    stuck.atStep = -1;
   }
   setImmediate(ignore);
 }

@@ -72,40 +72,39 @@ type Write = (data: never, ...rest: never[]) => void;
 
 /** By descriptor, once the pool has started. */
 const streams = new Map<number, Stream>();
-let writing = false;
-let isClosed = false;
+/** The main thread's side. It has its own copies of the words that it alone writes. */
+const host = { isWriting: false, isClosed: false, relayed: 0 };
 
 function underLock<W extends Write>(write: W, stream: Stream, file: number): W {
   const pipe = defersWrites(process.platform, stream.isTTY) ? stream._handle : undefined;
   return function (this: Stream, data, ...rest): void {
-    if (writing || (data as ArrayLike<unknown>).length === 0) {
+    if (host.isWriting || (data as ArrayLike<unknown>).length === 0) {
       write.call(this, data, ...rest);
       return;
     }
-    if (!isClosed) lock(Output.Locks + file);
+    if (!host.isClosed) lock(Output.Locks + file);
     // At the exit, only a stalled write still holds the lock. This one would stall too.
-    const mayBlock = !isClosed || load(Output.Locks + file) === 0;
-    writing = true;
+    const mayBlock = !host.isClosed || load(Output.Locks + file) === 0;
+    host.isWriting = true;
     try {
       pipe?.setBlocking?.(mayBlock);
       write.call(this, data, ...rest);
     } finally {
       // The mode is the descriptor's, and so the other threads' too.
       pipe?.setBlocking?.(false);
-      writing = false;
-      if (!isClosed) unlock(Output.Locks + file);
+      host.isWriting = false;
+      if (!host.isClosed) unlock(Output.Locks + file);
     }
   } as W;
 }
 
-let relayed = 0;
 /** By descriptor. */
 const garbled: boolean[] = [];
 
 function setRelayed(descriptor: number, isRelayed: boolean): void {
-  const next = isRelayed ? relayed | (1 << descriptor) : relayed & ~(1 << descriptor);
-  if (next !== relayed) store(Output.Relayed, next);
-  relayed = next;
+  const next = isRelayed ? host.relayed | (1 << descriptor) : host.relayed & ~(1 << descriptor);
+  if (next !== host.relayed) store(Output.Relayed, next);
+  host.relayed = next;
 }
 
 /** For the main thread. Finds a `write` that was defined rather than assigned, or that was put back. */
@@ -178,9 +177,9 @@ export function joinOutput(): void {
 /** For the main thread at its exit, which must cut no other thread's write short. None begins after. */
 export function closeOutput(): void {
   serveRelay();
-  if (writing) return;
+  if (host.isWriting) return;
   store(Output.IsClosed, 1);
-  isClosed = true;
+  host.isClosed = true;
   let progress = load(Output.Progress);
   let giveUp = now() + LONGEST_STALL_MS;
   while ((load(Output.Locks) !== 0 || load(Output.Locks + 1) !== 0) && now() < giveUp) {

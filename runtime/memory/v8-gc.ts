@@ -23,9 +23,8 @@ const KEPT_BY_ALLOCATOR = 24 << 20;
 const CHEAP_MS = 4;
 type Collect = (options?: { type: "minor" }) => void;
 
-let bufferBytes = 0;
-let hasPrimed = false;
-let mostBufferBytes = LEAST_BUFFER_BYTES;
+/** The large buffers that have been made since the last collection for their sake. */
+const buffers = { bytes: 0, mostBytes: LEAST_BUFFER_BYTES, hasPrimed: false };
 let gc: Collect | undefined;
 let ownQueue: Context | undefined;
 
@@ -77,18 +76,18 @@ export function forceCollection(): void {
 
 /** For each large buffer that has just been made. It never causes a full collection. */
 export function noteNewBuffer(byteLength: number): void {
-  bufferBytes += byteLength;
-  if (bufferBytes < mostBufferBytes) return;
-  bufferBytes = 0;
-  if (!hasPrimed) allocateGarbage(KEPT_BY_ALLOCATOR);
-  hasPrimed = true;
+  buffers.bytes += byteLength;
+  if (buffers.bytes < buffers.mostBytes) return;
+  buffers.bytes = 0;
+  if (!buffers.hasPrimed) allocateGarbage(KEPT_BY_ALLOCATOR);
+  buffers.hasPrimed = true;
   gc ??= findGc();
   const began = performance.now();
   gc({ type: "minor" });
   const isCheap = performance.now() - began < CHEAP_MS;
-  mostBufferBytes = isCheap
-    ? Math.max(LEAST_BUFFER_BYTES, mostBufferBytes / 2)
-    : mostBufferBytes * 2;
+  buffers.mostBytes = isCheap
+    ? Math.max(LEAST_BUFFER_BYTES, buffers.mostBytes / 2)
+    : buffers.mostBytes * 2;
 }
 
 /** Has V8 begin an incremental collection, by a buffer that is never touched and is garbage at once. */

@@ -18,8 +18,7 @@ const TIME_SHARE = 10;
 const BRIEF_MS = 1;
 const DONE = Promise.resolve();
 
-let isSweepDue = false;
-let notBefore = 0;
+const sweeps = { isDue: false, notBefore: 0 };
 
 export function isCancelled(g: number): boolean {
   return hasFlag(g, Flag.Abortable) && phaseOf(g) === Phase.Cancelled;
@@ -41,7 +40,7 @@ export function endCancelled(g: number): void {
 }
 
 function sweep(): void {
-  isSweepDue = false;
+  sweeps.isDue = false;
   const began = now();
   enter();
   try {
@@ -53,7 +52,7 @@ function sweep(): void {
       found.push(placed, takeAll(ownQueue(thread), isCancelled));
     }
     const taken = now() - began;
-    notBefore = taken < BRIEF_MS ? 0 : began + taken * TIME_SHARE;
+    sweeps.notBefore = taken < BRIEF_MS ? 0 : began + taken * TIME_SHARE;
     for (const g of found.flat()) end(g, true);
   } finally {
     leave();
@@ -68,9 +67,9 @@ export function dropCancelled(g: number, group: number): void {
   if (wasHeld) end(g, false);
   leave();
   kick();
-  if (wasHeld || isSweepDue) return;
-  isSweepDue = true;
+  if (wasHeld || sweeps.isDue) return;
+  sweeps.isDue = true;
   housekeeping.add(sweep);
-  if (now() < notBefore) setTimeout(sweep, delayUntil(notBefore)).unref();
+  if (now() < sweeps.notBefore) setTimeout(sweep, delayUntil(sweeps.notBefore)).unref();
   else DONE.then(sweep);
 }

@@ -19,34 +19,38 @@ const LONGEST_DELAY_MS = 4;
 const FREQUENT_MS = 2.5;
 const FREQUENT_RUN = 3;
 
-let timer: NodeJS.Timeout | undefined;
-let lastAsked = 0;
-let run = 0;
+const wakeUps = {
+  /** Set while they are being put off. */
+  timer: undefined as NodeJS.Timeout | undefined,
+  lastAt: 0,
+  /** How many frequent ones there have been in a row. */
+  run: 0,
+};
 
 function delay(): number {
-  return Math.max(0, Math.min(LONGEST_DELAY_MS, run - FREQUENT_RUN + 1));
+  return Math.max(0, Math.min(LONGEST_DELAY_MS, wakeUps.run - FREQUENT_RUN + 1));
 }
 
 export const coalescing: Coalescing = {
   isWanted(): boolean {
     if (!HAS_FINE_TIMERS || awakeCount() <= coreCount()) return false;
-    const before = lastAsked;
-    lastAsked = now();
-    run = lastAsked - before < delay() + FREQUENT_MS ? run + 1 : 0;
-    return run >= FREQUENT_RUN;
+    const before = wakeUps.lastAt;
+    wakeUps.lastAt = now();
+    wakeUps.run = wakeUps.lastAt - before < delay() + FREQUENT_MS ? wakeUps.run + 1 : 0;
+    return wakeUps.run >= FREQUENT_RUN;
   },
 
   begin(wake: () => void): void {
     store(IS_COALESCING, 1);
     adjustAwakeCount(-1);
     // Without a backlog, the Ms may be waiting for what this thread does with the results.
-    timer = setTimeout(wake, hasStealableWork() ? delay() : 1);
+    wakeUps.timer = setTimeout(wake, hasStealableWork() ? delay() : 1);
   },
 
   end(): void {
-    if (timer === undefined) return;
-    clearTimeout(timer);
-    timer = undefined;
+    if (wakeUps.timer === undefined) return;
+    clearTimeout(wakeUps.timer);
+    wakeUps.timer = undefined;
     store(IS_COALESCING, 0);
     adjustAwakeCount(1);
   },

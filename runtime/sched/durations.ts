@@ -35,22 +35,20 @@ const float = new Float32Array(1);
 const bits = new Int32Array(float.buffer);
 /** By goroutine: when it started here. Like a spawn's time, it is negated for one that was sampled. */
 const starts = new Map<number, number>();
-let skips = 0;
-let hasSkipped = false;
-let timedInWindow = 0;
-let windowEnd = 0;
+/** Which of this thread's spawns are timed. */
+const choice = { skips: 0, hasSkipped: false, timedInWindow: 0, windowEnd: 0 };
 
 /** For each spawn. If so, `timeOfSpawn` follows. */
 export function isToBeTimed(): boolean {
-  return --skips < 0;
+  return --choice.skips < 0;
 }
 
 export function timeOfSpawn(): number {
-  const [time, isSampled] = [now(), hasSkipped];
-  if (time > windowEnd) [windowEnd, timedInWindow] = [time + WINDOW_MS, 0];
-  hasSkipped = ++timedInWindow >= ALL_TIMED;
+  const [time, isSampled] = [now(), choice.hasSkipped];
+  if (time > choice.windowEnd) [choice.windowEnd, choice.timedInWindow] = [time + WINDOW_MS, 0];
+  choice.hasSkipped = ++choice.timedInWindow >= ALL_TIMED;
   // The program may have seeded Math.random, and the clock's last digits are as good.
-  skips = hasSkipped ? Math.floor((time * 1e6) % (2 * STRIDE - 1)) : 0;
+  choice.skips = choice.hasSkipped ? Math.floor((time * 1e6) % (2 * STRIDE - 1)) : 0;
   return isSampled ? -time : time;
 }
 

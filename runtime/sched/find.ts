@@ -12,8 +12,8 @@ import { procCount } from "./procs";
 import { findIn, GLOBAL_QUEUE, ownQueue, popFront, popNewest, stealInto } from "./queues";
 import { mayPoll } from "./reserved";
 
-let nextVictim = 0;
-let neglected = 0;
+/** The P that was last stolen from, and which of two neglected queues last came first. */
+const rotation = { victim: 0, neglected: 0 };
 
 /** Takes from a queue that was just filled by stealing, and calls for help with the rest. */
 function takeStolen(stolen: number): number {
@@ -26,8 +26,8 @@ function steal(): number {
   const fromGlobal = stealInto(own, GLOBAL_QUEUE, procCount());
   if (fromGlobal > 0) return takeStolen(fromGlobal);
   for (let left = procsUsed(), procs = left; left > 0; left--) {
-    nextVictim = (nextVictim + 1) % procs;
-    const victim = threadOfProc(nextVictim);
+    rotation.victim = (rotation.victim + 1) % procs;
+    const victim = threadOfProc(rotation.victim);
     const stolen = victim === self ? 0 : stealInto(own, ownQueue(victim), 2);
     if (stolen === 0) continue;
     count(Counter.Stolen, stolen);
@@ -40,8 +40,8 @@ function steal(): number {
 
 /** Once in a slice, one of the places that a busy M would otherwise never get to comes first. */
 function takeNeglected(): number {
-  neglected ^= 1;
-  return (neglected === 1 && popFront(GLOBAL_QUEUE)) || popFront(ownQueue(self)) || 0;
+  rotation.neglected ^= 1;
+  return (rotation.neglected === 1 && popFront(GLOBAL_QUEUE)) || popFront(ownQueue(self)) || 0;
 }
 
 function mayBeBrief(g: number): boolean {

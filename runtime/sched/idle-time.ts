@@ -7,9 +7,11 @@ import { Counter, count, readCounter, setCounter } from "../thread/counters";
 /** An event loop that waited less than this before it was empty had no I/O to wait for. */
 const EMPTY_LOOP_MS = 0.02;
 
-let loopIdleAtSleep = 0;
-/** The part of the present sleep that was spent outside the event loop. */
-let blockedMs = 0;
+const sleep = {
+  loopIdleAtStart: 0,
+  /** The part of it that was spent outside the event loop. */
+  blockedMs: 0,
+};
 
 export function startIdleTime(): void {
   setCounter(Counter.StartedAt, now());
@@ -19,22 +21,22 @@ export function startIdleTime(): void {
 
 export function beginSleep(): void {
   setCounter(Counter.AsleepSince, now());
-  loopIdleAtSleep = loopIdleTime();
-  blockedMs = 0;
+  sleep.loopIdleAtStart = loopIdleTime();
+  sleep.blockedMs = 0;
 }
 
 export function noteBlockedInSleep(milliseconds: number): void {
-  blockedMs = milliseconds;
+  sleep.blockedMs = milliseconds;
 }
 
 export function endSleep(): void {
   if (readCounter(self, Counter.AsleepSince) === 0) return;
   // In this order, or a reader would count the sleep twice.
   setCounter(Counter.AsleepSince, 0);
-  count(Counter.IdleMs, loopIdleTime() - loopIdleAtSleep + blockedMs);
+  count(Counter.IdleMs, loopIdleTime() - sleep.loopIdleAtStart + sleep.blockedMs);
 }
 
 /** Whether the event loop has waited for something in the present sleep. */
 export function hasLoopWaited(): boolean {
-  return loopIdleTime() - loopIdleAtSleep >= EMPTY_LOOP_MS;
+  return loopIdleTime() - sleep.loopIdleAtStart >= EMPTY_LOOP_MS;
 }

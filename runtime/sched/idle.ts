@@ -36,9 +36,13 @@ import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 const MARKED_COUNT = Region.Idle;
 const IS_MARKED = Section.Idle;
 
-/** Whether work was left for a blocked M to find. Without that: one task at a time takes 1.3x. */
-let leftBlocked = false;
-let lastSpinner = 0;
+/** What this thread found when it looked for an idle M. */
+const found = {
+  /** Whether it left work for a blocked M to find. Without that: one task at a time takes 1.3x. */
+  leftBlocked: false,
+  /** The M that was spinning at the last look, or 0. */
+  spinner: 0,
+};
 
 export function mark(): void {
   if (words[self + IS_MARKED] === 1) return;
@@ -70,7 +74,7 @@ function idleBellOf(thread: number): Bell {
 
 /** Returns true if the work is sure to be seen by an M that has nothing else to do. */
 function ringIdle(): boolean {
-  lastSpinner = 0;
+  found.spinner = 0;
   let blocked = 0;
   let quiescent = 0;
   let asleep = false;
@@ -79,7 +83,7 @@ function ringIdle(): boolean {
     const thread = threadOfProc(proc);
     const bell = idleBellOf(thread);
     if (bell === Bell.Spinning && ring(thread)) {
-      lastSpinner = thread;
+      found.spinner = thread;
       return true;
     }
     if (bell === Bell.Blocked) blocked ||= thread;
@@ -88,7 +92,7 @@ function ringIdle(): boolean {
     else if (bell === Bell.Asleep) asleep = true;
   }
   if (blocked !== 0 && awakeCount() >= coreCount()) {
-    leftBlocked = true;
+    found.leftBlocked = true;
     return true;
   }
   if (blocked !== 0 || quiescent !== 0) return ring(blocked || quiescent) || ringIdle();
@@ -104,9 +108,9 @@ function ringIdle(): boolean {
  * Without it: one task at a time takes 1.2x on Node 20.
  */
 export function giveToSpinner(g: number): boolean {
-  if (lastSpinner === 0 || load(lastSpinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())
+  if (found.spinner === 0 || load(found.spinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())
     return false;
-  return queueLength(GLOBAL_QUEUE) === 0 && postIf(lastSpinner, Bell.Spinning, g);
+  return queueLength(GLOBAL_QUEUE) === 0 && postIf(found.spinner, Bell.Spinning, g);
 }
 
 /** The same for any M that has nothing at all, not even a callback. `address` hears of each before it is tried. */
@@ -133,8 +137,8 @@ export function wakeOne(): void {
 
 /** Whether this thread left work for a blocked M that could have its core. */
 export function hasLeftWork(): boolean {
-  leftBlocked &&= hasStealableWork();
-  return leftBlocked;
+  found.leftBlocked &&= hasStealableWork();
+  return found.leftBlocked;
 }
 
 /** Sets the number of Ps, and returns the number before. */

@@ -74,25 +74,38 @@ const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
 
-let mustStay = (): boolean => false;
-let duty = Duty.Searching;
-let loop = Loop.Empty;
-/** The imports under way that hold up new goroutines. */
-let loads = 0;
-/** Set while this M watches for a placed goroutine to become overdue. */
-let watch: NodeJS.Timeout | undefined;
-let collection: NodeJS.Timeout | undefined;
-/** Whether it is reserved until its goroutine ends, and not just while a loop polls. */
-let isKeptForOne = false;
+interface Machine {
+  duty: Duty;
+  loop: Loop;
+  /** The imports under way that hold up new goroutines. */
+  loads: number;
+  /** Whether it is reserved until its goroutine ends, and not just while a loop polls. */
+  isKeptForOne: boolean;
+  /** Set while it watches for a placed goroutine to become overdue. */
+  watch: NodeJS.Timeout | undefined;
+  collection: NodeJS.Timeout | undefined;
+  /** Whether something on this thread keeps it from retiring. */
+  mustStay: () => boolean;
+}
+
+const machine: Machine = {
+  duty: Duty.Searching,
+  loop: Loop.Empty,
+  loads: 0,
+  isKeptForOne: false,
+  watch: undefined,
+  collection: undefined,
+  mustStay: () => false,
+};
 
 function isAvailable(): boolean {
-  return loads === 0 && procOf(self) < machineCount() && !isReserved(self);
+  return machine.loads === 0 && procOf(self) < machineCount() && !isReserved(self);
 }
 
 function isWanted(): boolean {
   if (isAvailable() && (schedHooks.isCrowded?.() ? findBrief(false) !== 0 : hasStealableWork()))
     return true;
-  return loads === 0 && queueLength(placedQueue(self)) > 0;
+  return machine.loads === 0 && queueLength(placedQueue(self)) > 0;
 }
 
 /** Has another M see to the goroutines that are queued or placed. */
@@ -102,13 +115,13 @@ function callAnother(): void {
 
 function beginSearch(): void {
   mark();
-  duty = Duty.Searching;
+  machine.duty = Duty.Searching;
 }
 
 /** Before this M turns to code that may keep it for long. */
 function endSearch(): void {
-  if (duty === Duty.Searching) callAnother();
-  duty = Duty.Working;
+  if (machine.duty === Duty.Searching) callAnother();
+  machine.duty = Duty.Working;
 }
 
 function adoptNext(take: (firstInSlice: boolean) => number, firstInSlice: boolean): number {
@@ -132,18 +145,18 @@ function adoptNext(take: (firstInSlice: boolean) => number, firstInSlice: boolea
 function startHere(g: number): Start {
   const isPoller = started.count === 1 && mayPoll(labelOf(g));
   const outcome = start(g);
-  if (isPoller && outcome === Start.Suspended) isKeptForOne = reserve();
+  if (isPoller && outcome === Start.Suspended) machine.isKeptForOne = reserve();
   return outcome;
 }
 
 /** Returns whether it is still reserved. */
 function staysReserved(): boolean {
   if (!isReserved(self)) return false;
-  if (schedHooks.isInsideLoop?.() || (isKeptForOne && started.count > 0)) {
+  if (schedHooks.isInsideLoop?.() || (machine.isKeptForOne && started.count > 0)) {
     passOnPlaced();
     return true;
   }
-  isKeptForOne = false;
+  machine.isKeptForOne = false;
   release(self);
   return false;
 }
@@ -162,7 +175,7 @@ export function acceptGiven(g: number): (() => void) | undefined {
   if (!isQueued) return () => startHere(g);
   // What else has arrived goes first, and may hold this thread.
   if (peekRecord(self) !== 0 || !isAvailable()) wakeOne();
-  duty = Duty.Searching;
+  machine.duty = Duty.Searching;
   return undefined;
 }
 
@@ -170,26 +183,26 @@ export function acceptGiven(g: number): (() => void) | undefined {
 export function pauseUntil(loaded: Promise<unknown>): void {
   let paused = true;
   const proceed = (): void => {
-    if (paused && --loads === 0) setLoading(false);
+    if (paused && --machine.loads === 0) setLoading(false);
     paused = false;
     clearTimeout(timer);
     kick();
   };
   const timer = setTimeout(proceed, LONGEST_LOAD_MS);
-  loads++;
+  machine.loads++;
   setLoading(true);
   loaded.then(proceed, proceed);
 }
 
 function watchForOverdue(): void {
-  if (watch !== undefined || !isAvailable() || !isAnyPlaced()) return;
+  if (machine.watch !== undefined || !isAvailable() || !isAnyPlaced()) return;
   // A callback may hold this thread before its time comes.
   if (process.getActiveResourcesInfo().length > 0) wakeOne();
-  watch = setTimeout(endWatch, OVERDUE_MS / 8);
+  machine.watch = setTimeout(endWatch, OVERDUE_MS / 8);
 }
 
 function endWatch(): void {
-  watch = undefined;
+  machine.watch = undefined;
   kick();
 }
 
@@ -198,7 +211,7 @@ function endWatch(): void {
  * have nothing to do, the M first blocks for a moment, or while work trickles in, until the next. Returns false if there is work.
  */
 function blockBriefly(): boolean {
-  if (loop === Loop.InUse || process.getActiveResourcesInfo().length > 0) return true;
+  if (machine.loop === Loop.InUse || process.getActiveResourcesInfo().length > 0) return true;
   const bell = isWorkTrickling() || !HAS_FINE_TIMERS ? Bell.Resting : Bell.Blocked;
   if (isAnyPlaced() || !moveBell(Bell.Spinning, bell)) return true;
   const began = now();
@@ -217,7 +230,7 @@ const role: Role = {
   resume(wasBusy: boolean): void {
     if (wasBusy) {
       unmark(self);
-      noteBusySlice(usedSliceMs);
+      noteBusySlice(usedSliceMs());
     }
     endSleep();
     if (!schedHooks.keepsTurn?.()) takeTurn(Turn.Awaited);
@@ -226,20 +239,20 @@ const role: Role = {
   beforeOtherWork: endSearch,
 
   work(firstInSlice: boolean): boolean {
-    if (staysReserved() || loads > 0) return false;
+    if (staysReserved() || machine.loads > 0) return false;
     for (let ran = false, first = firstInSlice; ; ran = true, first = false) {
       const g = adoptNext(isAvailable() ? takeNext : takeOwnPlaced, first);
       if (g === 0) return ran;
       endSearch();
       if (startHere(g) === Start.Suspended || isOverBudget() || bellOf(self) > Bell.Awake)
         return true;
-      if (loads > 0 || isReserved(self)) return true;
+      if (machine.loads > 0 || isReserved(self)) return true;
     }
   },
 
   idle(): boolean {
     // An import has many short waits, and each would put it behind all the stragglers.
-    if (loads === 0 || !schedHooks.keepsTurn?.()) endTurn(self);
+    if (machine.loads === 0 || !schedHooks.keepsTurn?.()) endTurn(self);
     forgetFinishes();
     if (isAvailable()) {
       beginSearch();
@@ -262,10 +275,10 @@ const role: Role = {
   maySleep: () => !isWanted(),
 
   sleep(): boolean {
-    loop = Loop.InUse;
+    machine.loop = Loop.InUse;
     watchForOverdue();
     // An import is work. And the first reading of the idle time loads 4 ms of Node, ahead of the first result.
-    if (loads === 0) beginSleep();
+    if (machine.loads === 0) beginSleep();
     schedHooks.slept?.();
     return false;
   },
@@ -280,17 +293,17 @@ function isDispensable(): boolean {
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
   reportExitCode();
-  loop = hasLoopWaited() || hasOwnBackground() ? Loop.InUse : Loop.Empty;
+  machine.loop = hasLoopWaited() || hasOwnBackground() ? Loop.InUse : Loop.Empty;
   if (!becomeQuiescent(Bell.Asleep)) reviveLoop();
   else if (started.count > 0 || hasOwnWakeSources() || hasOwnBackground()) {
     // Goroutines may have timers that are not referenced, such as AbortSignal.timeout's.
     setKeepAlive(true);
-  } else if (mustStay()) {
+  } else if (machine.mustStay()) {
     // What listens for the exit gathers data, and flushes it by such a timer too.
     setKeepAlive(true);
-    clearTimeout(collection);
+    clearTimeout(machine.collection);
     if (Number.isFinite(idleCollectionDelay()))
-      collection = setTimeout(collectNow, idleCollectionDelay()).unref();
+      machine.collection = setTimeout(collectNow, idleCollectionDelay()).unref();
   } else {
     const before = now();
     let [spawned, wantedAt] = [total(Counter.Spawned), before];
@@ -314,7 +327,7 @@ function onLoopEmpty(): void {
 
 /** Returns what to call whenever the event loop is empty. An M does not retire while it `isNeeded`. */
 export function runMachine(isNeeded: () => boolean): () => void {
-  mustStay = isNeeded;
+  machine.mustStay = isNeeded;
   startIdleTime();
   addHooks(schedHooks, { loading: pauseUntil });
   housekeeping.add(endWatch).add(collectNow);

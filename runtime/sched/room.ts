@@ -42,14 +42,16 @@ interface Waiter {
   done(hasLanded: boolean): void;
 }
 
-/** The goroutine whose cells are being filled, or 0. */
-let filling = 0;
+const room = {
+  /** The goroutine whose cells are being filled, or 0. */
+  filling: 0,
+  parcelBytes: 0,
+  isRetryDue: false,
+  /** What the heap held before the queue formed, if that left less than twice the kept share; or 0. */
+  usedUnqueued: 0,
+};
 const parcelsOf = new Map<number, Parcel[]>();
 const waiters = new Map<number, Waiter>();
-let parcelBytes = 0;
-let isRetryDue = false;
-/** What the heap held before the queue formed, if that left less than twice the kept share; or 0. */
-let usedUnqueued = 0;
 /** For the first waiter. */
 const search = { attempts: 0, leastUsed: 0, fellAt: 0 };
 
@@ -76,21 +78,22 @@ export function admit(): void {
   if (isRoomWanted() && isQueueing()) throw heapFull();
   const used = pageBytesUsed();
   const limit = heapLimitBytes();
-  if (used <= limit * (1 - 2 * KEPT_SHARE)) usedUnqueued = 0;
-  else if (!isQueueing()) usedUnqueued = used;
-  else if (used > Math.max(limit * (1 - KEPT_SHARE), (usedUnqueued + limit) / 2)) throw heapFull();
+  if (used <= limit * (1 - 2 * KEPT_SHARE)) room.usedUnqueued = 0;
+  else if (!isQueueing()) room.usedUnqueued = used;
+  else if (used > Math.max(limit * (1 - KEPT_SHARE), (room.usedUnqueued + limit) / 2))
+    throw heapFull();
 }
 
 /** Says whose cells may overflow from now on, and returns what that was before. */
 export function fill(g: number): number {
-  const before = filling;
-  filling = g;
+  const before = room.filling;
+  room.filling = g;
   return before;
 }
 
 /** Whether the main thread is inside a spawn, where it must not wait. */
 export function isInSpawn(): boolean {
-  return self === MAIN && filling !== 0;
+  return self === MAIN && room.filling !== 0;
 }
 
 /** Whether a collection could be what the spawn needs, and none is on its way. */
@@ -100,12 +103,13 @@ export function mayBeGarbage(): boolean {
 
 addHooks(codecHooks, {
   mayBeParcel(cell, byteLength): boolean {
-    if (filling <= 0 || !hasCell(filling, cell) || byteLength >= heapLimitBytes()) return false;
-    return self !== MAIN || (parcelBytes < heapLimitBytes() * PARCEL_SHARE && !isQueueing());
+    if (room.filling <= 0 || !hasCell(room.filling, cell) || byteLength >= heapLimitBytes())
+      return false;
+    return self !== MAIN || (room.parcelBytes < heapLimitBytes() * PARCEL_SHARE && !isQueueing());
   },
   madeParcel(parcel): void {
-    parcelsOf.set(filling, [...(parcelsOf.get(filling) ?? []), parcel]);
-    parcelBytes += parcel.byteLength;
+    parcelsOf.set(room.filling, [...(parcelsOf.get(room.filling) ?? []), parcel]);
+    room.parcelBytes += parcel.byteLength;
   },
 });
 
@@ -117,13 +121,13 @@ export function hasParcels(g: number): boolean {
 export function dropParcels(g: number): void {
   for (const parcel of parcelsOf.get(g) ?? []) {
     parcel.drop();
-    parcelBytes -= parcel.byteLength;
+    room.parcelBytes -= parcel.byteLength;
   }
   parcelsOf.delete(g);
 }
 
 function land({ parcels }: Waiter): boolean {
-  while (parcels[0]?.land()) parcelBytes -= (parcels.shift() as Parcel).byteLength;
+  while (parcels[0]?.land()) room.parcelBytes -= (parcels.shift() as Parcel).byteLength;
   return parcels.length === 0;
 }
 
@@ -144,7 +148,7 @@ function isWorthWaiting({ g, parcels }: Waiter): boolean {
 }
 
 function retry(): void {
-  isRetryDue = false;
+  room.isRetryDue = false;
   enter();
   try {
     for (const waiter of waiters.values()) {
@@ -165,8 +169,8 @@ function retry(): void {
 
 function retryLater(): void {
   if (self !== MAIN) store(WANTED_UNTIL, waiters.size === 0 ? 0 : (now() + WANTED_MS) | 1);
-  if (waiters.size === 0 || isRetryDue) return;
-  isRetryDue = true;
+  if (waiters.size === 0 || room.isRetryDue) return;
+  room.isRetryDue = true;
   setTimeout(retry, RETRY_MS);
 }
 

@@ -253,7 +253,7 @@ function call(g: number, mayMove: boolean): Start {
   noteConstants();
   let result: unknown;
   const timed = beginTiming(g);
-  setCounter(Counter.RunningSince, lastReading);
+  setCounter(Counter.RunningSince, lastReading());
   setCounter(Counter.Running, g);
   try {
     result = schedHooks.calling === undefined ? fn(...args) : invoke(g, fn, args);

@@ -40,15 +40,19 @@ interface Facts {
   readonly hasConstants: boolean;
 }
 
-/** The last entry that this thread has dealt with. */
-let reached = 0;
+/** How far this thread has got. */
+const progress = {
+  /** The last entry that it has dealt with. */
+  reached: 0,
+  /** Set while one is being awaited. */
+  pending: undefined as Promise<unknown> | undefined,
+  failure: undefined as { readonly error: unknown } | undefined,
+  /** How many are running, one inside another. */
+  depth: 0,
+};
 const ownEntries = new Set<number>();
 /** By key: what the set-ups that have run here gave. */
 const results = new Map<string, unknown>();
-/** Set while one is being awaited. */
-let pending: Promise<unknown> | undefined;
-let failure: { readonly error: unknown } | undefined;
-let depth = 0;
 
 function isWriteToCopy(error: unknown): boolean {
   return error instanceof GortError && error.code === "ERR_CAPTURED_WRITE";
@@ -87,17 +91,17 @@ function append(fn: AnyFunction, { key, module }: CallPlace, subject: string): v
 
 function run(fn: AnyFunction): unknown {
   excuseConstants();
-  depth++;
+  progress.depth++;
   try {
     return fn();
   } finally {
-    depth--;
+    progress.depth--;
   }
 }
 
 /** Whether this thread is inside a set-up, which the main thread has run too. */
 export function isReplayingSetUp(): boolean {
-  return depth > 0 && self !== MAIN;
+  return progress.depth > 0 && self !== MAIN;
 }
 
 /** Has every other thread run it. `subject` names it in an error. */
@@ -108,7 +112,7 @@ export function setUpElsewhere(fn: AnyFunction, place: CallPlace, subject: strin
 
 export function setUpEverywhere(fn: AnyFunction): unknown {
   // One inside another is a part of that one.
-  if (depth > 0) return fn();
+  if (progress.depth > 0) return fn();
   const place = placeOfCall("setUp");
   if (place.key !== undefined && results.has(place.key)) return results.get(place.key);
   setUpElsewhere(fn, place, "the function of setUp");
@@ -157,28 +161,28 @@ function replay(entry: number): unknown {
 /** gort's own messages speak of the goroutine, which here is blameless. */
 function fail(error: unknown): void {
   if (error instanceof GortError) error.message = `A setUp failed on this thread. ${error.message}`;
-  failure = { error };
+  progress.failure = { error };
 }
 
 function waitFor(promise: PromiseLike<unknown>): void {
-  pending = Promise.resolve(promise).then(
+  progress.pending = Promise.resolve(promise).then(
     () => {
-      pending = undefined;
+      progress.pending = undefined;
     },
     (error: unknown) => {
-      pending = undefined;
+      progress.pending = undefined;
       fail(error);
     },
   );
 }
 
 function catchUpOnSetUps(): void {
-  while (pending === undefined && failure === undefined) {
-    const entry = load(reached === 0 ? List.First : reached + Entry.Next);
+  while (progress.pending === undefined && progress.failure === undefined) {
+    const entry = load(progress.reached === 0 ? List.First : progress.reached + Entry.Next);
     if (entry === 0) return;
     try {
       const result = replay(entry);
-      reached = entry;
+      progress.reached = entry;
       if (typeof (result as PromiseLike<unknown>)?.then === "function")
         waitFor(result as PromiseLike<unknown>);
     } catch (error) {
@@ -186,11 +190,17 @@ function catchUpOnSetUps(): void {
       else fail(error);
     }
   }
-  throw failure === undefined ? new NotLoaded(pending as Promise<unknown>) : failure.error;
+  throw progress.failure === undefined
+    ? new NotLoaded(progress.pending as Promise<unknown>)
+    : progress.failure.error;
 }
 
 /** Before each goroutine. Throws NotLoaded while one must be awaited, or the error of one that failed. */
 export function runSetUps(): void {
-  if (load(List.Last) !== reached || pending !== undefined || failure !== undefined)
+  if (
+    load(List.Last) !== progress.reached ||
+    progress.pending !== undefined ||
+    progress.failure !== undefined
+  )
     catchUpOnSetUps();
 }

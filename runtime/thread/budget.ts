@@ -18,66 +18,76 @@ const QUICK_STRIDE_MS = 0.02;
 const RAREST_SAMPLE_MS = 50;
 const SAMPLE_BACK_OFF = 1.01;
 
-/** How long the last slice that was used up went on for. */
-export let usedSliceMs = 0;
-let sampleMs = 2;
-let unsampled = 0;
-let sliceEnd = 0;
-export let lastReading = 0;
-let stride = 1;
-let left = 0;
-let turn: Promise<void> | undefined;
+const slice = {
+  end: 0,
+  /** How long the last one that was used up went on for. */
+  usedMs: 0,
+  /** Set while something waits for the next. */
+  turn: undefined as Promise<void> | undefined,
+};
+/** The clock's last reading, how many operations share it, and how many of those are left. */
+const reading = { time: 0, stride: 1, left: 0 };
+const samples = { everyMs: 2, unsampledMs: 0 };
+
+export function usedSliceMs(): number {
+  return slice.usedMs;
+}
+
+/** The time, give or take a few quick operations. */
+export function lastReading(): number {
+  return reading.time;
+}
 
 export function beginSlice(): void {
-  lastReading = now();
-  sliceEnd = lastReading + SLICE_MS;
-  stride = left = 1;
+  reading.time = now();
+  slice.end = reading.time + SLICE_MS;
+  reading.stride = reading.left = 1;
 }
 
 /** Counts one operation. Returns true once the slice is used up, and until the next begins. */
 export function isOverBudget(): boolean {
-  return --left <= 0 && readClock();
+  return --reading.left <= 0 && readClock();
 }
 
 /** Whether this thread's latest operations have followed each other within microseconds. */
 export function isQuick(): boolean {
-  return stride >= 4;
+  return reading.stride >= 4;
 }
 
 function readClock(): boolean {
   // In a simulation, another goroutine may go on after any operation.
   if (ownSimulation() !== undefined) return true;
   const time = now();
-  const elapsed = time - lastReading;
-  lastReading = time;
-  unsampled += elapsed;
-  if (unsampled >= sampleMs) takeSample();
-  if (time >= sliceEnd) {
-    usedSliceMs = time - sliceEnd + SLICE_MS;
+  const elapsed = time - reading.time;
+  reading.time = time;
+  samples.unsampledMs += elapsed;
+  if (samples.unsampledMs >= samples.everyMs) takeSample();
+  if (time >= slice.end) {
+    slice.usedMs = time - slice.end + SLICE_MS;
     return true;
   }
-  stride =
+  reading.stride =
     elapsed < QUICK_STRIDE_MS && threadHooks.simulation === undefined
-      ? Math.min(stride * 2, LONGEST_STRIDE)
+      ? Math.min(reading.stride * 2, LONGEST_STRIDE)
       : 1;
-  left = stride;
+  reading.left = reading.stride;
   return false;
 }
 
 /** For a thread that has been blocked until `time`, which is no goroutine's doing. */
 export function skipIdleTime(time: number): void {
-  lastReading = time;
+  reading.time = time;
 }
 
 /** After something that may have been slow. */
 export function readClockSoon(): void {
-  stride = left = 1;
+  reading.stride = reading.left = 1;
 }
 
 function takeSample(): void {
-  const milliseconds = unsampled;
-  unsampled = 0;
-  sampleMs = Math.min(RAREST_SAMPLE_MS, sampleMs * SAMPLE_BACK_OFF);
+  const milliseconds = samples.unsampledMs;
+  samples.unsampledMs = 0;
+  samples.everyMs = Math.min(RAREST_SAMPLE_MS, samples.everyMs * SAMPLE_BACK_OFF);
   threadHooks.sample?.(Math.round(milliseconds));
 }
 
@@ -85,19 +95,19 @@ function takeSample(): void {
 export function nextTurn(): Promise<void> {
   const own = ownSimulation();
   if (own !== undefined) return own.turn();
-  turn ??= new Promise((resolve) => {
+  slice.turn ??= new Promise((resolve) => {
     setImmediate(() => {
-      turn = undefined;
+      slice.turn = undefined;
       beginSlice();
       resolve();
     });
   });
-  return turn;
+  return slice.turn;
 }
 
 /** Whether goroutines are ready, and only waiting for that turn. */
 export function isTurnAwaited(): boolean {
-  return turn !== undefined;
+  return slice.turn !== undefined;
 }
 
 const DONE: Promise<void> = Promise.resolve();

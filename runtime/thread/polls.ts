@@ -7,21 +7,23 @@ import { threadHooks } from "./hooks";
 const LONGEST_STRIDE = 4096;
 const SOON_MS = 1;
 
-let stride = 1;
-let left = 1;
-let lastCheck = 0;
+/** How many polls there are to a check, and how many are left before the next. */
+const checks = { stride: 1, left: 1, lastAt: 0 };
 
 function checkNow(answer: unknown): void {
   const time = now();
-  stride = time - lastCheck < SOON_MS ? Math.min(stride * 2, LONGEST_STRIDE) : (stride + 1) >> 1;
-  lastCheck = time;
+  checks.stride =
+    time - checks.lastAt < SOON_MS
+      ? Math.min(checks.stride * 2, LONGEST_STRIDE)
+      : (checks.stride + 1) >> 1;
+  checks.lastAt = time;
   // An even stride would always meet the same one of a loop's several polls. As a double, `left` would slow each.
-  left = stride + (((time * 1000) % 3) | 0);
+  checks.left = checks.stride + (((time * 1000) % 3) | 0);
   threadHooks.polled?.(time, answer);
 }
 
 /** Returns `answer`, which is what the poll gives. */
 export function polled<T>(answer: T): T {
-  if (--left <= 0) checkNow(answer);
+  if (--checks.left <= 0) checkNow(answer);
   return answer;
 }

@@ -76,14 +76,18 @@ const DONE = Promise.resolve();
 /** A callback may catch a stack overflow from inside gort while the pump sleeps, and take no step. */
 const RECOVERY_MS = 1000;
 
-let role: Role;
-let running = false;
-let hasHandled = false;
-let isStepEnded = false;
-/** Whether a waitAsync is pending. It cannot be cancelled, so it serves for the next sleep too. */
-let listening = false;
-/** waitAsync keeps nothing alive; this timer does, while it is referenced. */
-let keepAlive: NodeJS.Timeout | undefined;
+const pump = {
+  role: PASSIVE,
+  /** Whether a step is under way or sure to follow. */
+  isRunning: false,
+  /** Whether a record has been handled since the thread was last idle. */
+  hasHandled: false,
+  isStepEnded: false,
+  /** Whether a waitAsync is pending. It cannot be cancelled, so it serves for the next sleep too. */
+  isListening: false,
+  /** waitAsync keeps nothing alive; this timer does, while it is referenced. */
+  keepAlive: undefined as NodeJS.Timeout | undefined,
+};
 
 export function onRecord(kind: Kind, handle: RecordHandler): void {
   recordHandlers[kind] = handle;
@@ -98,13 +102,13 @@ export function onSignal(bit: Signal, handle: () => void): void {
 }
 
 export function setKeepAlive(alive: boolean): void {
-  keepAlive ??= setInterval(recoverFromOverflow, RECOVERY_MS);
-  if (alive) keepAlive.ref();
-  else keepAlive.unref();
+  pump.keepAlive ??= setInterval(recoverFromOverflow, RECOVERY_MS);
+  if (alive) pump.keepAlive.ref();
+  else pump.keepAlive.unref();
 }
 
 export function startPump(next: Role): void {
-  role = next;
+  pump.role = next;
   for (const callback of [recoverFromOverflow, stepInNewSlice, stepOnWaking, ignore])
     housekeeping.add(callback);
   wake();
@@ -113,16 +117,16 @@ export function startPump(next: Role): void {
 
 /** Makes sure that a step follows. Call it whenever this thread starts to wait for something. */
 export function kick(): void {
-  if (running) return;
+  if (pump.isRunning) return;
   wake();
-  role.beforeOtherWork();
+  pump.role.beforeOtherWork();
   DONE.then(stepAfterMicrotasks);
 }
 
 function wake(): void {
-  running = true;
-  keepAlive?.unref();
-  role.coalescing?.end();
+  pump.isRunning = true;
+  pump.keepAlive?.unref();
+  pump.role.coalescing?.end();
   endIdle();
   beginSlice();
 }
@@ -130,7 +134,7 @@ function wake(): void {
 function endIdle(): void {
   stopIdling();
   noteWoken();
-  role.resume(false);
+  pump.role.resume(false);
 }
 
 function stopIdling(): void {
@@ -153,7 +157,7 @@ function handleNextRecord(): ReturnType<RecordHandler> {
 
 /** Lets the code that the present record wakes run before the next is handled. */
 export function endStep(): void {
-  isStepEnded = true;
+  pump.isStepEnded = true;
 }
 
 /** Handles what has arrived, and returns whether anything had. The bell says awake. */
@@ -168,11 +172,11 @@ function drainInbox(): boolean {
     const isLane = kindOf(record) === Kind.Lane;
     // Serving a lane takes a job, which would then wait for the code that is ready to run already.
     if (isLane && isReady) break;
-    if (!any) role.beforeOtherWork();
-    any = hasHandled = true;
+    if (!any) pump.role.beforeOtherWork();
+    any = pump.hasHandled = true;
     handleNextRecord()?.();
-    if (isStepEnded) {
-      isStepEnded = false;
+    if (pump.isStepEnded) {
+      pump.isStepEnded = false;
       break;
     }
     if (isLane) takeRecords();
@@ -212,7 +216,7 @@ function stepOnWaking(): void {
 }
 
 function stepInNewSlice(): void {
-  role.resume(true);
+  pump.role.resume(true);
   beginSlice();
   run(true);
 }
@@ -226,12 +230,15 @@ function run(firstInSlice: boolean): void {
   recoverFromOverflow();
   count(Counter.Steps);
   if (ASSERTS)
-    invariant(depth === 0 && running, "a step begins awake, and outside any critical section");
+    invariant(
+      depth === 0 && pump.isRunning,
+      "a step begins awake, and outside any critical section",
+    );
   // New goroutines go first once in a slice, or a busy inbox would keep them from ever starting.
-  let worked = firstInSlice && role.work(true);
+  let worked = firstInSlice && pump.role.work(true);
   if (firstInSlice && resumeWoken()) worked = true;
   while (!worked) {
-    worked = resumeWoken() || role.work(false);
+    worked = resumeWoken() || pump.role.work(false);
     if (worked) break;
     if (isTurnAwaited()) {
       setImmediate(stepInNewSlice);
@@ -244,21 +251,27 @@ function run(firstInSlice: boolean): void {
 
 /** Returns true if there may be work again, and false if the thread has gone to sleep. */
 function goIdle(): boolean {
-  const coalescing = hasHandled ? role.coalescing : undefined;
-  hasHandled = false;
+  const coalescing = pump.hasHandled ? pump.role.coalescing : undefined;
+  pump.hasHandled = false;
   if (coalescing?.isWanted() && listen(Bell.Awake)) {
-    running = false;
+    pump.isRunning = false;
     coalescing.begin(resume);
     return false;
   }
   if (!moveBell(Bell.Awake, Bell.Spinning)) return true;
-  if (role.idle() && role.waitBriefly() && fallAsleep() && role.maySleep() && listen(Bell.Asleep)) {
-    running = false;
+  if (
+    pump.role.idle() &&
+    pump.role.waitBriefly() &&
+    fallAsleep() &&
+    pump.role.maySleep() &&
+    listen(Bell.Asleep)
+  ) {
+    pump.isRunning = false;
     noteIdle();
     if (ASSERTS)
       invariant(!isAnyReady() && peekRecord(self) === 0, "a thread sleeps with nothing in hand");
     unpin();
-    setKeepAlive(role.sleep());
+    setKeepAlive(pump.role.sleep());
     return false;
   }
   endIdle();
@@ -271,23 +284,23 @@ function fallAsleep(): boolean {
 }
 
 function listen(bell: Bell): boolean {
-  listening ||= waitAsync(bellAt(self), bell)?.then(onNotify) !== undefined;
-  return listening;
+  pump.isListening ||= waitAsync(bellAt(self), bell)?.then(onNotify) !== undefined;
+  return pump.isListening;
 }
 
 function onNotify(): void {
-  listening = false;
+  pump.isListening = false;
   resume();
 }
 
 function resume(): void {
-  if (running) return;
+  if (pump.isRunning) return;
   wake();
   nextTick(stepOnWaking);
 }
 
 /** For use in `beforeExit`, where only a handle revives the event loop. */
 export function reviveLoop(): void {
-  setImmediate(running ? ignore : stepOnWaking);
-  if (!running) wake();
+  setImmediate(pump.isRunning ? ignore : stepOnWaking);
+  if (!pump.isRunning) wake();
 }

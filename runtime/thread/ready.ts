@@ -24,23 +24,25 @@ const FEW_WAKES = 50;
 const CARE_FACTOR = 4;
 
 const ready: Ready[] = [];
-/** Those from this index on were woken since the last one went on. */
-let firstFresh = 0;
-let chainEnd = 0;
-let wakes = 0;
-let careMs = 0;
+const chain = {
+  /** Those that are ready from this index on were woken since the last one went on. */
+  firstFresh: 0,
+  end: 0,
+};
+/** For how much longer they go on one at a time, and the wakes in this slice, which decide that. */
+const care = { ms: 0, wakes: 0 };
 
 /** For an M that has been busy for a whole slice, of this length. */
 export function noteBusySlice(milliseconds: number): void {
-  const areTurnsLong = wakes > 0 && wakes < FEW_WAKES * milliseconds;
-  careMs += areTurnsLong ? CARE_FACTOR * milliseconds : -milliseconds;
-  careMs = Math.max(0, Math.min(careMs, CARE_FACTOR * MOST_OWED_MS));
-  wakes = 0;
+  const areTurnsLong = care.wakes > 0 && care.wakes < FEW_WAKES * milliseconds;
+  care.ms += areTurnsLong ? CARE_FACTOR * milliseconds : -milliseconds;
+  care.ms = Math.max(0, Math.min(care.ms, CARE_FACTOR * MOST_OWED_MS));
+  care.wakes = 0;
 }
 
 export function wakeInTurn(resolve: Resolve, result: unknown, subject: unknown): void {
-  wakes++;
-  if (careMs === 0 && ready.length === 0) resolve(result);
+  care.wakes++;
+  if (care.ms === 0 && ready.length === 0) resolve(result);
   else ready.push({ resolve, result, subject });
 }
 
@@ -50,11 +52,11 @@ export function isAnyReady(): boolean {
 
 function nextIndex(): number {
   const time = now();
-  const fresh = ready[firstFresh];
-  if (fresh !== undefined && time < chainEnd)
+  const fresh = ready[chain.firstFresh];
+  if (fresh !== undefined && time < chain.end)
     return ready.findIndex(({ subject }) => subject === fresh.subject);
-  const overrun = firstFresh > 0 ? Math.max(0, time - chainEnd) : 0;
-  chainEnd = time + SLICE_MS + Math.min(overrun, MOST_OWED_MS);
+  const overrun = chain.firstFresh > 0 ? Math.max(0, time - chain.end) : 0;
+  chain.end = time + SLICE_MS + Math.min(overrun, MOST_OWED_MS);
   return 0;
 }
 
@@ -62,7 +64,7 @@ function nextIndex(): number {
 export function resumeNext(): boolean {
   if (ready.length === 0) return false;
   const next = ready.length > MOST_READY ? ready.splice(0) : ready.splice(nextIndex(), 1);
-  firstFresh = ready.length;
+  chain.firstFresh = ready.length;
   for (const { resolve, result } of next) resolve(result);
   return true;
 }

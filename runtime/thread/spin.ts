@@ -47,17 +47,18 @@ const SELDOM_MS = 0.4;
 const TRICKLES = 3;
 export const LONGEST_TRICKLE_MS = 25;
 
-/** When the present idle time began, unless it has been all spinning; else 0. */
-let idleSince = 0;
-let isWorkSeldom = false;
-let trickles = 0;
-let hasGivenUp = false;
-let signs = 0;
-let signsNeeded = FEWEST_SIGNS;
-let successes = 0;
-let rounds = MOST_ROUNDS;
-let failures = 0;
-let credit = 0;
+const idleness = {
+  /** When the present idle time began, unless it has been all spinning; else 0. */
+  since: 0,
+  /** Whether it began with a spin that failed. */
+  hasGivenUp: false,
+  isWorkSeldom: false,
+  trickles: 0,
+};
+/** What sets the length of the next spin. */
+const spins = { rounds: MOST_ROUNDS, failures: 0, credit: 0 };
+/** The signs that this thread shares a core with the one that it waits for, and the successes that deny it. */
+const sharing = { signs: 0, signsNeeded: FEWEST_SIGNS, successes: 0 };
 
 /** Whether another thread is at work, and each has a core. */
 export function maySpin(): boolean {
@@ -67,45 +68,48 @@ export function maySpin(): boolean {
 
 /** For a thread that has stopped being idle. */
 export function noteWoken(): void {
-  if (idleSince === 0) return;
-  const idleTime = now() - idleSince;
-  skipIdleTime(idleSince + idleTime);
-  isWorkSeldom = idleTime > SELDOM_MS;
-  trickles = isWorkSeldom && idleTime < LONGEST_TRICKLE_MS ? trickles + 1 : 0;
-  if (hasGivenUp || isWorkSeldom) signs = idleTime < AT_ONCE_MS ? signs + 1 : 0;
-  idleSince = 0;
-  hasGivenUp = false;
+  if (idleness.since === 0) return;
+  const idleTime = now() - idleness.since;
+  skipIdleTime(idleness.since + idleTime);
+  idleness.isWorkSeldom = idleTime > SELDOM_MS;
+  idleness.trickles =
+    idleness.isWorkSeldom && idleTime < LONGEST_TRICKLE_MS ? idleness.trickles + 1 : 0;
+  if (idleness.hasGivenUp || idleness.isWorkSeldom)
+    sharing.signs = idleTime < AT_ONCE_MS ? sharing.signs + 1 : 0;
+  idleness.since = 0;
+  idleness.hasGivenUp = false;
 }
 
 export function isWorkTrickling(): boolean {
-  return trickles >= TRICKLES;
+  return idleness.trickles >= TRICKLES;
 }
 
 /** For a thread that is about to block or sleep. */
 export function noteIdle(): void {
-  idleSince ||= now();
+  idleness.since ||= now();
 }
 
 function nextLimit(): number {
-  if (signs < signsNeeded) return failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : rounds;
-  signs = 0;
-  signsNeeded = Math.min(MOST_SIGNS, signsNeeded * 2);
+  if (sharing.signs < sharing.signsNeeded)
+    return spins.failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : spins.rounds;
+  sharing.signs = 0;
+  sharing.signsNeeded = Math.min(MOST_SIGNS, sharing.signsNeeded * 2);
   return SEPARATING_ROUNDS;
 }
 
 function addCredit(change: number): void {
-  credit = Math.max(0, Math.min(MOST_CREDIT, credit + change));
+  spins.credit = Math.max(0, Math.min(MOST_CREDIT, spins.credit + change));
 }
 
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
-  if (isWorkSeldom) return false;
+  if (idleness.isWorkSeldom) return false;
   const bell = bellAt(self);
   const limit = nextLimit();
-  for (let round = 0; round < limit + credit; round++) {
+  for (let round = 0; round < limit + spins.credit; round++) {
     const hasCore = maySpin();
     const givesWay =
-      round < credit
+      round < spins.credit
         ? awakeCount() < 2
         : !hasCore || (round % PATIENCE === PATIENCE - 1 && isCoreWanted());
     if (givesWay) {
@@ -114,17 +118,17 @@ export function spinOnBell(isCoreWanted: () => boolean): boolean {
     }
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
-        rounds = Math.min(MOST_ROUNDS, limit * 2);
+        spins.rounds = Math.min(MOST_ROUNDS, limit * 2);
         addCredit((hasCore ? CREDIT_ROUNDS : -CREDIT_ROUNDS) - round);
-        if (++successes === FEWEST_SIGNS) signsNeeded = FEWEST_SIGNS;
+        if (++sharing.successes === FEWEST_SIGNS) sharing.signsNeeded = FEWEST_SIGNS;
         return true;
       }
     }
   }
-  credit = 0;
-  failures++;
-  successes = 0;
-  hasGivenUp = true;
-  rounds = Math.max(FEWEST_ROUNDS, rounds >> 1);
+  spins.credit = 0;
+  spins.failures++;
+  sharing.successes = 0;
+  idleness.hasGivenUp = true;
+  spins.rounds = Math.max(FEWEST_ROUNDS, spins.rounds >> 1);
   return false;
 }

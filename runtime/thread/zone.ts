@@ -11,15 +11,15 @@ const CHANGES = Region.Zone;
  * until the zone is set, so reading them is many times cheaper than reading process.env.
  */
 const probe = new Date(-5e12);
-let lastReading: number | undefined;
-let followed = 0;
+/** The main thread's last reading of the probe, and any other's last count of the changes. */
+const seen = { reading: undefined as number | undefined, changes: 0 };
 
 /** For the main thread, before it spawns. */
 export function noteZone(): void {
   const reading = (probe.getHours() * 60 + probe.getMinutes()) * 60 + probe.getSeconds();
-  if (reading === lastReading) return;
-  if (lastReading !== undefined) add(CHANGES, 1);
-  lastReading = reading;
+  if (reading === seen.reading) return;
+  if (seen.reading !== undefined) add(CHANGES, 1);
+  seen.reading = reading;
 }
 
 /**
@@ -27,8 +27,8 @@ export function noteZone(): void {
  * so a plain read sees it. An idle thread must not do this: its write could undo the next change.
  */
 export function followZone(): void {
-  if (words[CHANGES] === followed) return;
-  followed = load(CHANGES);
+  if (words[CHANGES] === seen.changes) return;
+  seen.changes = load(CHANGES);
   const zone = process.env.TZ;
   if (zone === undefined) delete process.env.TZ;
   else process.env.TZ = zone;

@@ -28,20 +28,23 @@ export interface ScriptInfo {
 const tray: { value?: unknown } = {};
 const GROUP = "gort";
 
-let session: Session | null | undefined;
-let isConnected = false;
-let trayId = "";
+const connection = {
+  /** Null if there can be none, and undefined until that has been tried. */
+  session: undefined as Session | null | undefined,
+  isOpen: false,
+  trayId: "",
+  /** Whether a tool may be measuring coverage, which it does through the inspector or NODE_V8_COVERAGE. */
+  mayBeMeasured: false,
+  /** What the inspector's answers lack. Null if nothing, and undefined until they have been tried. */
+  lack: undefined as string | null | undefined,
+};
 const listed = new Map<number, Debugger.ScriptParsedEventDataType>();
 const scriptIds = new WeakMap<object, number>();
-/** Whether a tool may be measuring coverage, which it does through the inspector or this variable. */
-let mayBeMeasured = false;
-/** What the inspector's answers lack. Null if nothing, and undefined until they have been tried. */
-let lack: string | null | undefined;
 
 function post<R>(method: string, params?: object): R {
   let failure: unknown;
   let result: unknown;
-  (session as Session).post(method, params, (error, answer) => {
+  (connection.session as Session).post(method, params, (error, answer) => {
     failure = error;
     result = answer;
   });
@@ -55,18 +58,20 @@ export function isBuiltinLoaded(name: string): boolean {
 }
 
 function connect(): void {
-  mayBeMeasured = !!process.env.NODE_V8_COVERAGE || isBuiltinLoaded("inspector");
-  session = new (require("node:inspector") as typeof import("node:inspector")).Session();
-  session.connect();
-  isConnected = true;
-  session.on("Debugger.scriptParsed", ({ params }) => listed.set(Number(params.scriptId), params));
+  connection.mayBeMeasured = !!process.env.NODE_V8_COVERAGE || isBuiltinLoaded("inspector");
+  connection.session = new (require("node:inspector") as typeof import("node:inspector")).Session();
+  connection.session.connect();
+  connection.isOpen = true;
+  connection.session.on("Debugger.scriptParsed", ({ params }) =>
+    listed.set(Number(params.scriptId), params),
+  );
   // An expression can reach only globals, so the tray is one for the length of one call.
   const global = runInThisContext("globalThis") as Record<string, unknown>;
   global.__gortTray = tray;
   try {
     const expression = "__gortTray";
     const { result } = post<Runtime.EvaluateReturnType>("Runtime.evaluate", { expression });
-    trayId = result.objectId as string;
+    connection.trayId = result.objectId as string;
   } finally {
     delete global.__gortTray;
   }
@@ -74,20 +79,20 @@ function connect(): void {
 
 /** False where Node was built without the inspector, or its permission model forbids it. */
 export function hasInspector(): boolean {
-  if (session === undefined) {
+  if (connection.session === undefined) {
     try {
       connect();
     } catch (error) {
-      if (isConnected) lack = messageOf(error);
-      session = null;
+      if (connection.isOpen) connection.lack = messageOf(error);
+      connection.session = null;
     }
   }
-  return session !== null;
+  return connection.session !== null;
 }
 
 function callOnTray(functionDeclaration: string, objectId?: string): string | undefined {
   return post<Runtime.CallFunctionOnReturnType>("Runtime.callFunctionOn", {
-    objectId: trayId,
+    objectId: connection.trayId,
     functionDeclaration,
     arguments: objectId === undefined ? [] : [{ objectId }],
     objectGroup: GROUP,
@@ -162,14 +167,14 @@ function findLack(): string | null {
 export function canInspect(): boolean {
   if (!hasInspector()) return false;
   // A full stack fails it too, so only a success is kept.
-  if (lack !== null) lack = findLack();
-  return lack === null;
+  if (connection.lack !== null) connection.lack = findLack();
+  return connection.lack === null;
 }
 
 /** For a function that uses the variable `name`, where `canInspect` is false. */
 export function unreadable(name: string): Refusal {
   const remedies = [
-    lack
+    connection.lack
       ? "use a version of Node that gort supports, and no tool that changes the inspector's answers"
       : "run Node with --allow-inspector, or without the permission model where it lacks that flag",
     // The compile step finds a function's place by the intrinsics.
@@ -179,7 +184,7 @@ export function unreadable(name: string): Refusal {
   ];
   return new Refusal(
     `uses "${name}" from outside itself, and gort needs the inspector to read that` +
-      (lack ? `. The inspector of Node ${process.version} ${lack}` : ""),
+      (connection.lack ? `. The inspector of Node ${process.version} ${connection.lack}` : ""),
     `Pass the value as an argument; or ${remedies.join("; or ")}.`,
   );
 }
@@ -195,7 +200,7 @@ export function inspectFunction(fn: object): Inspection | undefined {
     return inspect(fn);
   } catch (error) {
     if (error instanceof RangeError) throw error;
-    lack = findLack();
+    connection.lack = findLack();
     return undefined;
   }
 }
@@ -244,6 +249,6 @@ export function askDebugger(scriptId: number): ScriptInfo {
         : "Run Node with --allow-natives-syntax, or let gort change V8's flags.",
     );
   } finally {
-    if (!mayBeMeasured) attempt(() => post("Debugger.disable"));
+    if (!connection.mayBeMeasured) attempt(() => post("Debugger.disable"));
   }
 }

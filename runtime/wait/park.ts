@@ -85,7 +85,7 @@ export function register<S>(wait: number, finish: Finish<S>, subject: S): Waiter
   const waiter = new Waiter(wait, finish, subject);
   waiters.set(slot, waiter);
   kick();
-  setBeginning(wait, isQuick() ? lastReading : now());
+  setBeginning(wait, isQuick() ? lastReading() : now());
   return waiter;
 }
 

@@ -28,7 +28,11 @@ const CAPACITY = /\d+ \/\* Capacity\.(\w+) \*\//g;
 const HOOKS = [
   ["invariants", /process.env.GORT_ASSERT === "1"/, "true"],
   ["invariants", /function abort\(error\) \{/, "$& throw error;"],
-  ["idle", /let lastSpinner = 0;/, "$& export const favour = (thread) => (lastSpinner = thread);"],
+  [
+    "idle",
+    /export function mark\(/,
+    "export const favour = (thread) => (found.spinner = thread); $&",
+  ],
   ["heap", /export function free\(at\) \{/, "$& gortShadow.freed(at);"],
   [
     "heap",
