@@ -11,16 +11,16 @@ const BALLAST_BYTES = 65 << 20;
 /**
  * Left alone, V8 lets tens of megabytes of dropped buffers gather and frees them at once. The allocator then
  * gives the memory back, and the next buffers pay ten times their copying in page faults.
- * Without a minor collection after this many: 1 MB in and out takes 3x.
+ * Without a minor collection after this many: 1 MB in and out takes 3x. It takes 1.4x with 20 MiB, and 1.8x with 4.
  */
-const LEAST_BUFFER_BYTES = 20 << 20;
+const LEAST_BUFFER_BYTES = 8 << 20;
 /**
  * glibc keeps free memory up to twice the largest block that it has had back. This one is never touched.
- * Without it: a 1 MB argument takes 1.15x on Node 20.
+ * Without it: 1 MB in and out takes 1.4x.
  */
 const KEPT_BY_ALLOCATOR = 24 << 20;
 /** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
-const CHEAP_MS = 4;
+const CHEAP_MS = 2;
 type Collect = (options?: { type: "minor" }) => void;
 
 /** The large buffers that have been made since the last collection for their sake. */
