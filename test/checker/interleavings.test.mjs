@@ -157,7 +157,7 @@ test.each([
   ["blocks and pages", "heap", /count >>= 1/],
   ["blocks and pages", "blocks", /freePages\(entry\)/],
   ["given to an empty M", "machine", /(?<=return )\(\) => startHere\(g\)/],
-  ["given to an M that has", "machine", /duty = [^;]*;\s*return undefined/],
+  ["given to an M that has", "machine", /machine\.duty = [^;]*;\s*return undefined/],
   ["a group wakes", "critical", /(?<=pending.length\)\s*)notifyPending\(/],
 ])("the scenario with %j reaches its rare path in %s: %s", async (words, file, path) => {
   const name = checker.names.find((each) => each.includes(words));
