@@ -268,16 +268,22 @@ describe("parallelMap", () => {
 describe.each([false, true])("fanOut with ordered %s", (ordered) => {
   const options = { ordered, concurrency: 2 };
 
-  test("holds an endless source back, and a break stops every stage", async () => {
+  // The loop takes 50, and fanIn holds one. Each stage holds 8 in its buffer, and 9 if ordered or else 2. An unordered
+  // one's feeder holds 9. With no `buffer`, each buffer, window and feeder may add an eighth of what has passed it.
+  test.each([
+    [8, ordered ? 85 : 80],
+    [undefined, ordered ? 127 : 112],
+  ])("holds an endless source back with buffer %s, until a break", async (buffer, most) => {
     const state = endless();
+    const stage = (source, fn) => fanOut(source, fn, { ...options, buffer });
     let seen = 0;
-    for await (const _ of fanIn(fanOut(fanOut(state.source, square, options), String, options))) {
+    for await (const _ of fanIn(stage(stage(state.source, square), String))) {
       if (++seen === 1) await parked("send on", 3);
       if (seen === 50) break;
       await gosched();
     }
     await until(() => state.closed);
-    expect(state.pulled).toBeLessThan(120);
+    expect(state.pulled).toBeLessThanOrEqual(most);
   });
 
   test("an error travels down to the consumer, and up to the source", async () => {
