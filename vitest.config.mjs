@@ -59,7 +59,6 @@ const SWEPT_ONCE = [
   "test/check/check.once.test.mjs",
   "test/inline/{bugs,simulate}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",
-  "test/polling/own-input.once.test.mjs",
   "test/preemption/switches.once.test.mjs",
   "test/closures/{changes,ids,internals}.once.test.mjs",
   "test/set-up/{extensions,libraries,own-calls}.once.test.mjs",

@@ -12,7 +12,7 @@ export interface Label {
   readonly column?: number;
   /** The text that holds the script's source map, or 0. */
   readonly map?: number;
-  /** Whether it may wait by polling, in a loop that cannot yield. */
+  /** Whether it has a loop that only a poll can end. */
   readonly polls?: true | undefined;
   /** Whether it is a part of one of gort's pipelines. */
   readonly isStage?: true | undefined;
@@ -27,8 +27,6 @@ export interface Code extends Label {
   readonly text: string;
   readonly form: "function" | "class" | "method";
   readonly strict: boolean;
-  /** If it polls: the names of the functions around it that do, for the closures inside it. */
-  readonly pollers?: readonly string[];
   readonly variables: readonly {
     readonly name: string;
     /** As in FreeVariable. */

@@ -19,20 +19,20 @@ export type GortErrorCode =
   | "ERR_QUEUE_FULL"
   | "ERR_SHUTDOWN"
   | "ERR_INVALID_TEXT"
-  | GortWarningCode;
+  | RefusalCode;
 
-/** The `code` of a process warning. With GORT_STRICT=1, the first five are errors instead. */
-export type GortWarningCode =
+/** The codes with which gort refuses a goroutine that would give another answer than a direct call. */
+type RefusalCode =
   | "GORT_SET_UP_NOT_SEEN"
   | "GORT_HANDLE_PER_THREAD"
   | "GORT_STALE_CAPTURE"
   | "GORT_LOST_WRITE"
-  | "GORT_CODE_CHANGED"
   | "GORT_STATE_PER_THREAD"
-  | "GORT_SLOW_CAPTURE"
-  | "GORT_FIELDS_NOT_SENT"
-  | "GORT_NO_PREEMPTION"
-  | "GORT_THREAD_HELD";
+  | "GORT_FIELDS_NOT_SENT";
+
+/** The `code` of a process warning. */
+export type GortWarningCode =
+  "GORT_CODE_CHANGED" | "GORT_SLOW_CAPTURE" | "GORT_NO_PREEMPTION" | "GORT_THREAD_HELD";
 
 /** Every error that gort raises. The message gives the cause and the remedy; test `code`. */
 export class GortError extends Error {
@@ -48,6 +48,11 @@ Object.defineProperty(GortError.prototype, "name", {
   writable: true,
   configurable: true,
 });
+
+/** The error for a goroutine that would give a wrong result. */
+export function wrongResult(code: RefusalCode, message: string): GortError {
+  return new GortError(code, `${code}: ${message}`);
+}
 
 /** `subject` must be `expected`, and `got` is not. */
 export function invalidArgument(subject: string, expected: string, got: unknown): GortError {

@@ -32,7 +32,6 @@ const LAYERS = [
   "features/move/",
   "features/set-up/",
   "features/preemption/",
-  "features/polling/",
   "features/trace/",
   "features/inline/",
   "features/check/",

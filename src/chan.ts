@@ -14,7 +14,7 @@ import {
 import { isDedicated, self } from "../runtime/memory/roster";
 import { noteNewHandle } from "../runtime/modules/own-handles";
 import { failed } from "../runtime/thread/budget";
-import { polled } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/simulation";
 import {
   closeChannel,
   closedChannel,

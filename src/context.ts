@@ -13,7 +13,7 @@ import {
 } from "../runtime/memory/handles";
 import { noteNewHandle } from "../runtime/modules/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
-import { polled } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/simulation";
 import {
   alwaysLive,
   countWakeSource,

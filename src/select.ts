@@ -1,7 +1,7 @@
 import { invalidArgument } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
 import { failed } from "../runtime/thread/budget";
-import { polled } from "../runtime/thread/polls";
+import { polled } from "../runtime/thread/simulation";
 import { type Arm, select as selectArms, trySelect as tryArms } from "../runtime/wait/select";
 import {
   Channel,

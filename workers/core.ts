@@ -5,8 +5,6 @@ import { installCheck } from "../features/check/install";
 import { installInline } from "../features/inline/install";
 import { settled } from "../features/inline/simulate";
 import { installMove } from "../features/move/install";
-import { compiledPolling } from "../features/polling/compiled";
-import { installPolling } from "../features/polling/install";
 import { installPreemption } from "../features/preemption/install";
 import { installRaceDetector } from "../features/race/install";
 import { installSetUpChecks } from "../features/set-up/install";
@@ -57,7 +55,6 @@ for (const [name, value] of Object.entries({ ...stages, ...parts }))
 /** What compiled code imports, from gort/compiled. */
 export const compiled: object = {
   [ATTACH]: attach,
-  $gortPolling: compiledPolling,
 };
 Object.defineProperties(known, Object.getOwnPropertyDescriptors(compiled));
 setGortApi(known, stages);
@@ -66,7 +63,6 @@ setGortApi(known, stages);
 installMove();
 installSetUpChecks();
 installPreemption();
-installPolling();
 installTrace();
 installInline();
 installCheck();

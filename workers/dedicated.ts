@@ -23,7 +23,6 @@ import { schedHooks } from "../runtime/sched/hooks";
 import { adopt, start, started } from "../runtime/sched/run";
 import { hasTies } from "../runtime/sched/ties";
 import { Bell, openInbox } from "../runtime/thread/inbox";
-import { ignore } from "../runtime/thread/promises";
 import { kick, PASSIVE, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
 import { becomeQuiescent } from "../runtime/thread/quiescence";
 import { joinRuntime } from "./join";
@@ -57,7 +56,6 @@ function join(): void {
   openInbox(self);
   leave();
   whenLoopIsEmpty(onLoopEmpty);
-  schedHooks.runsGoroutines?.(ignore);
   startPump(PASSIVE);
 }
 

@@ -2,7 +2,6 @@
 
 import { switchInEnvironment } from "../../runtime/host/boot";
 import { enter, leave } from "../../runtime/memory/critical";
-import { schedHooks } from "../../runtime/sched/hooks";
 import { setInline } from "../../runtime/sched/procs";
 import { GLOBAL_QUEUE, popFront, popNewest, queueLength } from "../../runtime/sched/queues";
 import { adopt, start, started } from "../../runtime/sched/run";
@@ -50,7 +49,6 @@ export function inlineRole(host: Role): Role | undefined {
   isReversed = inlineHooks.starting?.() === true;
   setInline();
   followTasks();
-  schedHooks.runsGoroutines?.(startNext);
   return { ...host, coalescing: undefined, work: startNext };
 }
 

@@ -20,7 +20,7 @@ import { hasRecords } from "../../runtime/thread/inbox";
 import { ignore } from "../../runtime/thread/promises";
 import { catchUp } from "../../runtime/thread/pump";
 import { catchRejections, Outside, type Standstill } from "./outside";
-import { refuseBlocking } from "./refusals";
+import { pollCounter, refuseEndlessWaits } from "./refusals";
 import { SimulatedClock } from "./simulated-clock";
 import { describeTasks, Outcome, SimulatedTask, type Stage } from "./simulated-task";
 import { currentTask, followTasks, runAs, startAs } from "./task";
@@ -300,12 +300,14 @@ export class Simulation<R> implements RunningSimulation, Stage {
     await realTurn();
   }
 
+  readonly polled: () => void = pollCounter(() => this.outside.resumptions);
+
   async run(body: () => R | Promise<R>): Promise<R> {
     const undoers = [
       followTasks(),
       this.clock.install(),
       catchRejections(this.outside.promises, this.rejections),
-      ...refuseBlocking(() => this.outside.resumptions),
+      refuseEndlessWaits(),
       addHooks(threadHooks, { simulation: this }),
       addHooks(schedHooks, { loading: (loaded) => this.awaitLoad(loaded) }),
     ];

@@ -7,6 +7,7 @@ import { Limit } from "../../runtime/memory/map";
 import { threadsThatFit } from "../../runtime/memory/reserve";
 import { Life, lifeOf, procOf, threadOfProc } from "../../runtime/memory/roster";
 import { HOLD_MS, isHolder } from "../../runtime/sched/function-habits";
+import { labelOf } from "../../runtime/sched/goroutine";
 import { schedHooks } from "../../runtime/sched/hooks";
 import { lendSpares, wakeOne } from "../../runtime/sched/idle";
 import {
@@ -16,12 +17,15 @@ import {
   machineLimit,
   mostMachines,
   procCount,
+  reservedCount,
   setMostMachines,
   wantThread,
 } from "../../runtime/sched/procs";
-import { isPolling, isReserved } from "../../runtime/sched/reserved";
+import { allQueues, findIn } from "../../runtime/sched/queues";
+import { isReserved, mayPoll } from "../../runtime/sched/reserved";
 import { ageOfTurn, machinesWaiting, Turn, takeTurnAway, turnOf } from "../../runtime/sched/turns";
 import { setTimeout } from "../../runtime/thread/clock";
+import { coreCount } from "../../runtime/thread/cores";
 import { Counter, count } from "../../runtime/thread/counters";
 import { ring, Signal } from "../../runtime/thread/inbox";
 import { onSignal } from "../../runtime/thread/pump";
@@ -75,6 +79,23 @@ function machinesNeeded(all: readonly MachineWatch[]): number {
   return Math.max(machines, procCount());
 }
 
+/**
+ * Each goroutine that polls needs a thread, and threads start slowly among those that spin already. So while they
+ * go on spinning, as many again start at once. Without it: a hundred pollers take 6x.
+ */
+function sparesForPollers(spinning: number): number {
+  const most = Math.min(spinning, (machineLimit() - procCount() - reservedCount()) >> 1);
+  let count = 0;
+  const isEnough = (g: number): boolean => mayPoll(labelOf(g)) && ++count >= most;
+  if (most > 0) allQueues().some((queue) => findIn(queue, isEnough, false));
+  return count;
+}
+
+/** Where there is a P for every core, the system shares the cores out among pollers, and at less cost. */
+function needsNoTurn({ thread }: MachineWatch): boolean {
+  return isReserved(thread) && procCount() >= coreCount();
+}
+
 function handOff(machine: MachineWatch): void {
   takeTurnAway(machine.thread);
   if (machine.isHandedOff) return;
@@ -122,33 +143,30 @@ function tick(): void {
   setMostMachines(
     Math.min(Limit.Procs, threadsThatFit(), procCount() + Math.max(MOST_SPARES, procCount())),
   );
-  // One that polls shares the Ps by itself.
-  const polling = membersOf(Machine).filter(
-    ({ thread }) => isPolling(thread) && isReserved(thread),
-  );
-  const all = membersOf(Machine)
-    .filter((each) => !polling.includes(each))
-    .map((machine) => {
-      if (!watched.has(machine)) watched.set(machine, new MachineWatch(machine));
-      return watched.get(machine) as MachineWatch;
-    });
+  const all = membersOf(Machine).map((machine) => {
+    if (!watched.has(machine)) watched.set(machine, new MachineWatch(machine));
+    return watched.get(machine) as MachineWatch;
+  });
   for (const machine of all) machine.look();
-  const held = all.filter((machine) => machine.held !== Held.No && !isPolling(machine.thread));
+  const held = all.filter((machine) => machine.held !== Held.No);
   noteArrivals();
   for (const machine of held)
     if (machine.held === Held.Computing && isStraggling(machine)) machine.markStraggling();
-  lendSpares(machinesNeeded(all) - procCount());
+  const spinning = held.filter((each) => isReserved(each.thread) && each.heldFor >= HOLD_MS);
+  lendSpares(machinesNeeded(all) - procCount() + sparesForPollers(spinning.length));
   // Stragglers come in bursts, and a thread that boots among them holds short work up for 150 ms.
   if (lentCount() > 0 && machineCount() < mostMachines() && held.some(isStraggling))
     wantThread(threadOfProc(machineCount()));
-  if (hasMoreMachinesThanProcs()) rotate(held);
+  for (const machine of spinning.filter(needsNoTurn)) takeTurnAway(machine.thread);
+  const rotating = held.filter((machine) => !needsNoTurn(machine) || turnOf(machine.thread) !== Turn.None);
+  if (hasMoreMachinesThanProcs()) rotate(rotating);
   // An interrupt that came late may have taken a turn for an M that had gone idle. A step ends it.
   for (const { thread } of all)
     if (turnOf(thread) === Turn.Taken && ageOfTurn(thread) >= HOLD_MS) ring(thread);
-  for (const machine of held)
+  for (const machine of rotating)
     if (machine.isObscure && turnOf(machine.thread) === Turn.None) machine.suspend();
   if (hasQueuedWork() && held.some((machine) => machine.held === Held.Blocked)) wakeOne();
-  if (isNeeded() || (held.length > 0 && hasMoreMachinesThanProcs()))
+  if (isNeeded() || (rotating.length > 0 && hasMoreMachinesThanProcs()))
     setTimeout(
       tick,
       held.every(isSettled) && !hasMoreMachinesThanProcs() ? CALM_TICK_MS : TICK_MS,

@@ -36,6 +36,10 @@ export function summonMonitor(): void {
     signal(MAIN, Signal.Monitor);
 }
 
+export function isMonitorOff(): boolean {
+  return load(Supervision.Pulse) === Pulse.Off;
+}
+
 /** The milliseconds since its last sign of life; 0 if none is due. */
 export function monitorSilence(): number {
   const pulse = load(Supervision.Pulse);

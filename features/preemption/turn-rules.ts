@@ -1,9 +1,17 @@
 // How preemption bends the order of turns, and the retiring of spare Ms.
 
 import { allThreads, self } from "../../runtime/memory/roster";
+import { reservedCount } from "../../runtime/sched/procs";
 import { ageOfTurn, hasOwnTurn, Turn, turnOf, wakeTurnWaiters } from "../../runtime/sched/turns";
 import { Counter, count } from "../../runtime/thread/counters";
-import { AWAY_MS, hasStraggledWithin, LATE_MS, monitorSilence, sendMonitorAway } from "./pulse";
+import {
+  AWAY_MS,
+  hasStraggledWithin,
+  isMonitorOff,
+  LATE_MS,
+  monitorSilence,
+  sendMonitorAway,
+} from "./pulse";
 
 /**
  * While spawns go on there are more stragglers to come, and a new thread takes 200 ms to load and compile its code.
@@ -15,6 +23,8 @@ const KEPT_MS = 80;
 
 /** While the main thread is busy, nobody can make a held M give way. Turns that end by themselves need nobody. */
 export function mayRunAnyway(): boolean {
+  // With no monitor at all, a goroutine that polls would keep its P from the one that it waits for.
+  if (isMonitorOff()) return reservedCount() > 0;
   const silence = monitorSilence();
   const isHeld = (thread: number): boolean =>
     turnOf(thread) === Turn.Taken && ageOfTurn(thread) > LATE_MS;

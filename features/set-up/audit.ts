@@ -6,7 +6,7 @@
 import { isBuiltin } from "node:module";
 import { isAbsolute } from "node:path";
 import { type Label, Link, type Source } from "../../runtime/code";
-import { attempt } from "../../runtime/errors";
+import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules/homes";
@@ -16,7 +16,6 @@ import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
 import { showMended } from "../../runtime/syntax/mended-lines";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import { namesOfUse } from "../../runtime/syntax/writes";
-import { warn } from "../../runtime/thread/warnings";
 import { bundleAdvice } from "../../runtime/toolchains/bundles";
 import { extensionsOf } from "./extensions";
 import { type Difference, differences, LEFT_BEHIND, type State, stateOfHome } from "./module-state";
@@ -112,9 +111,8 @@ export function noteSpawning(label: number): void {
 export function auditDecorators(label: Label, homes: readonly string[]): void {
   const home = homes.find((each) => used.get(spawning)?.has(each));
   if (home === undefined) return;
-  warn(
+  throw wrongResult(
     "GORT_SET_UP_NOT_SEEN",
-    placeOf(label),
     `The class ${label.name} (${placeOf(label)}) is copied to a thread that uses ${home}, and what its ` +
       "decorators told that is not. Export the class from a module of its own, which does not call gort.",
   );
@@ -201,7 +199,7 @@ export function checkAudits(): void {
   for (const at of checked) {
     if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
     const verdict = verdicts.get(at);
-    if (verdict !== undefined) warn("GORT_SET_UP_NOT_SEEN", ...verdict);
+    if (verdict !== undefined) throw wrongResult("GORT_SET_UP_NOT_SEEN", verdict[1]);
   }
 }
 

@@ -63,7 +63,7 @@ function giveUp(link: number, error: unknown): void {
   const { file, specifier } = readJson<Source>(link);
   due.set(link, false);
   advise(
-    "GORT_SET_UP_NOT_SEEN",
+    "GORT_CODE_CHANGED",
     `${file} ${specifier}`,
     `A goroutine's thread could not load "${specifier}", which ${file} imports, and goes on without it: ` +
       `${messageOf(error)}. To see whether that changes an answer, run \`gort check\`.`,

@@ -65,9 +65,7 @@ export function startObserving(): void {
   onSignal(Signal.Trace, updateObserver);
   updateObserver();
   if (self !== MAIN) return;
-  if (isDebugging) {
-    startWatchdog();
-    process.on("exit", listThoseLeft);
-  }
+  startWatchdog();
+  if (isDebugging) process.on("exit", listThoseLeft);
   if (process.env.GORT_TRACE) startTracing(process.env.GORT_TRACE);
 }

@@ -1,12 +1,11 @@
 // What gort says about a captured variable: the user's own name, its line, and that line mended.
 
 import type { Label } from "../code";
-import { GortError } from "../errors";
+import { GortError, wrongResult } from "../errors";
 import { originalOf, pathAt, placeOf, usersFrames } from "../scripts/stacks";
 import { THIS } from "../syntax/attachments";
 import { isInPackage, pathOf } from "../syntax/files";
 import { type Advice, adviceOn, Change } from "../syntax/mended-lines";
-import { warn } from "../thread/warnings";
 import { bundleAdvice } from "../toolchains/bundles";
 
 /** Enough to reach past a guard to the code that wrote. */
@@ -82,9 +81,8 @@ export function warnOfStaleCapture(
   subject: Subject & { readonly label: Label },
   assigned: Label,
 ): void {
-  warn(
+  throw wrongResult(
     "GORT_STALE_CAPTURE",
-    placeOf(subject.label),
     `A loop in the function at ${placeOf(subject.label)} waits for "${subject.name}" to change. A goroutine ` +
       `has a copy, and never sees the assignment at ${placeOf(assigned)}. Make it shared(), or use a ` +
       `context or a channel.${adviceFor(subject, Change.Value)}`,

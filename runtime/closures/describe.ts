@@ -29,7 +29,7 @@ import {
 import { offsetOf, scriptIdOf } from "../v8/natives";
 import { learnLift } from "./captures-as-arguments";
 import { Closure, closureOver, type Description, described, MADE_BY } from "./closure";
-import { closureHooks } from "./hooks";
+import { pollingOf } from "./pollers";
 import {
   closureAt,
   createBlindSite,
@@ -218,7 +218,7 @@ function describeWritten(
         {
           ...label,
           map: script.map,
-          ...closureHooks.loopsOfExport?.(script, label.name),
+          ...pollingOf(script, location),
           ...exported,
         },
         script.path,

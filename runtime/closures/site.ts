@@ -32,10 +32,10 @@ import { keyName } from "../syntax/parse";
 import { chainOf, findVariable, initialiserOf } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
 import { countersSource } from "../toolchains/coverage";
-import type { Inspection } from "../v8/inspector";
+import { type Inspection, valueIn } from "../v8/inspector";
 import { Closure, standIn, type Traits } from "./closure";
 import { Constants } from "./constants/constants";
-import { closureHooks } from "./hooks";
+import { pollingOf } from "./pollers";
 import { Kept, settledOf } from "./sent-once";
 import { checkForStaleCaptures } from "./stale-captures";
 import { holdsShared, Narrowed } from "./used-members";
@@ -333,16 +333,16 @@ export function createSite(name: string, written: string, origin: Origin): Site 
   const text = (hasThis && syntaxOf(written).withThisCaptured) || written;
   const syntax = checkedSyntax(text);
   const built = new SiteBuilder(syntax, origin);
-  const [polling, gates] = closureHooks.loopsOfCopy?.(script, location, syntax) ?? [{}, []];
+  const captured = built.captures.map(({ variable }) => valueIn(origin.scopes, variable.name));
   const label = {
-    ...polling,
+    ...pollingOf(script, location, captured),
     name,
     file: script.file,
     line: location.line,
     column: location.column,
     map: script.map,
     strict: script.info.isModule || (script.tree?.scopeAround(location).isStrict ?? true),
-    text: applyEdits(text, [...built.edits, ...gates]),
+    text: applyEdits(text, built.edits),
   };
   // A library may change the options that a constant is made from, and nothing else sees that copy.
   const isOpen = (variable: FreeVariable): boolean =>

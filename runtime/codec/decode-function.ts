@@ -10,7 +10,6 @@ import { type AnyFunction, finish, type Instance, instantiate } from "../scripts
 import { threadHooks } from "../thread/hooks";
 import { Extra } from "./format";
 import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
-import { codecHooks } from "./hooks";
 import { classNumbered, registerClass, variablesOf } from "./identity";
 import type { Member } from "./members";
 
@@ -37,11 +36,6 @@ interface Met {
   readonly instance: Instance | undefined;
 }
 
-function instanceOf(at: number, code: Code): Instance {
-  const instance = instantiate(at);
-  return (code.polls && codecHooks.madePoller?.(instance, code)) || instance;
-}
-
 export class FunctionDecoder {
   private readonly met: Met[] = [];
 
@@ -59,7 +53,7 @@ export class FunctionDecoder {
     const inheritsStatics = this.decoder.value();
     const closure = new Closure(at, [], true, undefined);
     let fn = number > 0 ? classNumbered(number, version) : threadHooks.originals?.find(number);
-    const instance = fn === undefined ? instanceOf(at, code) : variablesOf(fn);
+    const instance = fn === undefined ? instantiate(at) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
       if (early) this.assign(closure, instance, index, this.decoder.value());
     });

@@ -27,7 +27,7 @@ export function passesTrial(instance: object, send: () => void): boolean {
     const refusal = error instanceof Refusal ? error.toError(`a ${name}`) : error;
     if (!(refusal instanceof GortError) || refusal.code !== "ERR_NOT_SENDABLE") throw error;
     const message = `Other threads get a ${name} without its class and fields, as the class of gort's that it extends.`;
-    advise("GORT_FIELDS_NOT_SENT", name, `${message} ${refusal.message}`);
+    advise("GORT_CODE_CHANGED", name, `${message} ${refusal.message}`);
     return false;
   } finally {
     isOnTrial = false;

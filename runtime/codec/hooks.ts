@@ -1,8 +1,7 @@
 // The calls that the codec makes upward.
 
 import type { Kept } from "../closures/sent-once";
-import type { Code, Label, Link } from "../code";
-import type { Instance } from "../scripts/rebuild";
+import type { Label, Link } from "../code";
 import type { Parcel } from "./parcel";
 
 /** What one message moves. */
@@ -64,9 +63,7 @@ class CodecHooks {
   readWhole?: () => void;
   readingEnded?: () => void;
 
-  // features/polling/ and features/check/
-  /** Gives the instance to use, for a copy that may poll. */
-  madePoller?: (instance: Instance, code: Code) => Instance;
+  // features/check/
   /** Before each object that is in no other is written. */
   writingRoot?: (root: object) => void;
 }

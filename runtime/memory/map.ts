@@ -51,7 +51,7 @@ export const enum Region {
   Epochs = 1824,
   /** features/preemption/pulse.ts */
   Supervision = 1888,
-  /** sched/reserved.ts */
+  /** closures/pollers.ts */
   Polling = 1904,
   /** sched/room.ts */
   Room = 1920,
@@ -92,7 +92,7 @@ export const enum Section {
   Timing = 438,
   /** features/preemption/held.ts */
   Holding = 439,
-  /** sched/reserved.ts and features/preemption/shield.ts, two words each */
+  /** sched/reserved.ts has one word, and features/preemption/shield.ts two. */
   Reservation = 442,
   Shield = 444,
   /** thread/wake-sources.ts and host/process.ts, a word each */

@@ -1,12 +1,12 @@
 // GORT_HANDLE_PER_THREAD. A module that makes a handle as it loads makes another on each thread that
 // loads it, so what goroutines do to theirs never reaches the main thread's.
 
+import { wrongResult } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { originalAt, pathAt, usersFrames } from "../scripts/stacks";
 import { topLevelFrame } from "../scripts/top-level";
 import { showMended, wrapIn } from "../syntax/mended-lines";
 import { sourceFileAt } from "../syntax/source-file";
-import { warn } from "../thread/warnings";
 
 /** Reading the stack is slow, so it is done only while modules are loading. */
 let loads = 0;
@@ -58,9 +58,8 @@ export function noteNewHandle(): void {
     frame.getLineNumber() ?? 1,
     frame.getColumnNumber() ?? 1,
   );
-  warn(
+  throw wrongResult(
     "GORT_HANDLE_PER_THREAD",
-    `${path}:${line}`,
     `A goroutine loaded ${path}, which makes a handle at line ${line}. That thread now has its own, ` +
       'which is not the main thread\'s. To have one for all threads, import perProcess from "gort"; ' +
       `or say with perThread that each is to have its own.${mendedAt(path, line)}`,

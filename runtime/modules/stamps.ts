@@ -8,7 +8,7 @@ import { loadedModules } from "../scripts/loaded-modules";
 import { scriptOf } from "../scripts/script";
 import { compilesTypeScript } from "../scripts/top-level";
 import { IS_REGISTERED } from "../syntax/attachments";
-import { warn } from "../thread/warnings";
+import { advise } from "../thread/warnings";
 import { scriptIdOf, scriptSourceOf } from "../v8/natives";
 
 /** The hash is 0 for a large file. */
@@ -74,7 +74,7 @@ export function checkStamps(at: number): void {
   if (passed.has(at)) return;
   const changed = readJson<Stamp[]>(at).filter((stamp) => attempt(() => hasChanged(stamp)));
   for (const [path] of changed.filter(([each]) => !loadedModules().has(each))) {
-    warn(
+    advise(
       "GORT_CODE_CHANGED",
       path,
       `${path} has been written since the main thread loaded it, and another thread is loading it now. Old and ` +

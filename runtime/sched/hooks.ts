@@ -40,14 +40,6 @@ class SchedHooks {
   /** Whether an idle spare M is likely to be needed again, while spawns go on. */
   keepsSpares?: () => boolean;
 
-  // features/polling/
-  /** This thread is to run goroutines. `startQueued` starts one more here, for when there can be no more Ms. */
-  runsGoroutines?: (startQueued: () => void) => void;
-  /** Gives what to call in place of a function that may poll. */
-  callingPoller?: (fn: AnyFunction) => AnyFunction;
-  /** Whether this thread's pump is running inside a loop that polls. */
-  isInsideLoop?: () => boolean;
-
   // features/trace/
   /** Before the start of a goroutine that was spawned during a trace. */
   startingObserved?: () => void;

@@ -5,6 +5,7 @@ import { isShared } from "../closures/used-members";
 import type { Label } from "../code";
 import { Message } from "../codec/format";
 import type { Watch } from "../codec/guards";
+import { wrongResult } from "../errors";
 import { words } from "../memory/atomics";
 import { payloadOf } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
@@ -12,7 +13,6 @@ import { Kind } from "../memory/map";
 import { kindOf } from "../memory/refs";
 import { readJson } from "../memory/texts";
 import { placeOf } from "../scripts/stacks";
-import { warn } from "../thread/warnings";
 
 const MOST_WATCHED = 1000;
 
@@ -72,9 +72,8 @@ export function watchLockedCopies(args: readonly unknown[], label: number): Watc
           // A copy that is returned is not lost.
           if (isSame || objectsIn(result).has(object)) return;
           const place = placeOf(readJson<Label>(label));
-          warn(
+          throw wrongResult(
             "GORT_LOST_WRITE",
-            place,
             `The goroutine at ${place} changed its copy of an object in argument ${index + 1}. That holds a ` +
               "lock, which is shared, but its other fields are copies, so the caller does not see the " +
               "change. Make the object with shared({ ... }).",

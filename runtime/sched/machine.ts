@@ -79,8 +79,6 @@ interface Machine {
   loop: Loop;
   /** The imports under way that hold up new goroutines. */
   loads: number;
-  /** Whether it is reserved until its goroutine ends, and not just while a loop polls. */
-  isKeptForOne: boolean;
   /** Set while it watches for a placed goroutine to become overdue. */
   watch: NodeJS.Timeout | undefined;
   collection: NodeJS.Timeout | undefined;
@@ -92,7 +90,6 @@ const machine: Machine = {
   duty: Duty.Searching,
   loop: Loop.Empty,
   loads: 0,
-  isKeptForOne: false,
   watch: undefined,
   collection: undefined,
   mustStay: () => false,
@@ -143,22 +140,20 @@ function adoptNext(take: (firstInSlice: boolean) => number, firstInSlice: boolea
 }
 
 function startHere(g: number): Start {
-  const isPoller = started.count === 1 && mayPoll(labelOf(g));
+  if (started.count > 1 || !mayPoll(labelOf(g))) return start(g);
+  reserve();
+  passOnPlaced();
   const outcome = start(g);
-  if (isPoller && outcome === Start.Suspended) machine.isKeptForOne = reserve();
+  if (started.count === 0) release(self);
   return outcome;
 }
 
-/** Returns whether it is still reserved. */
+/** Releases this M once its goroutine has ended. Returns whether it is still reserved. */
 function staysReserved(): boolean {
   if (!isReserved(self)) return false;
-  if (schedHooks.isInsideLoop?.() || (machine.isKeptForOne && started.count > 0)) {
-    passOnPlaced();
-    return true;
-  }
-  machine.isKeptForOne = false;
-  release(self);
-  return false;
+  if (started.count > 0) passOnPlaced();
+  else release(self);
+  return started.count > 0;
 }
 
 /** For a goroutine in the inbox. Returns what starts it, unless it is to take its chances in a queue. */
@@ -331,10 +326,6 @@ export function runMachine(isNeeded: () => boolean): () => void {
   startIdleTime();
   addHooks(schedHooks, { loading: pauseUntil });
   housekeeping.add(endWatch).add(collectNow);
-  schedHooks.runsGoroutines?.(() => {
-    const g = adoptNext(takeNext, true);
-    if (g !== 0) start(g);
-  });
   addHooks(threadHooks, { sample });
   startPump(role);
   return onLoopEmpty;

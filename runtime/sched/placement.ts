@@ -73,10 +73,6 @@ export function countStart(g: number): void {
   labels[bucket] = labelOf(g);
 }
 
-export function uncountStart(label: number): void {
-  words[self + Placement.Live + bucketOfLabel(label)]--;
-}
-
 /** The functions of this M's goroutines. */
 export function liveLabels(): number[] {
   return [...labels.filter((_, bucket) => words[self + Placement.Live + bucket] > 0)];

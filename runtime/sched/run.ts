@@ -12,7 +12,6 @@ import { MAIN, self } from "../memory/roster";
 import { NotLoaded } from "../modules/load";
 import type { AnyFunction } from "../scripts/rebuild";
 import { lastReading } from "../thread/budget";
-import { nextTick } from "../thread/clock";
 import { Counter, count, setCounter } from "../thread/counters";
 import { kick } from "../thread/pump";
 import { followZone } from "../thread/zone";
@@ -39,9 +38,7 @@ import {
 } from "./goroutine";
 import { schedHooks } from "./hooks";
 import { holdsLock, watchLockedCopies } from "./lost-writes";
-import { countFinish, countStart, uncountStart } from "./placement";
-import { GLOBAL_QUEUE, pushBack } from "./queues";
-import { mayPoll } from "./reserved";
+import { countFinish, countStart } from "./placement";
 import { awaitRoom, fill, hasParcels } from "./room";
 import { runSetUps } from "./set-ups";
 import { beginTiming, endTiming } from "./timing";
@@ -60,9 +57,6 @@ export const enum Start {
 
 /** The item is the captured binary data to check at the end, if there is any. */
 export const started: Ledger<Watch[]> = new Ledger(LedgerOf.Started);
-
-/** Those that wait for a module, and of which nothing has been read that another M could not read again. */
-const unbegun = new Map<number, object>();
 
 let watches: Watch[] = [];
 
@@ -177,46 +171,16 @@ function readArguments(g: number): unknown[] {
   return args;
 }
 
-/** For an M that a polling loop holds: its goroutines that have not begun go back in the queue. */
-export function handBackUnbegun(): void {
-  enter();
-  for (const g of unbegun.keys()) {
-    // From the push on, it may be another M's.
-    const [slot, label] = [runnerSlotOf(g), labelOf(g)];
-    if (hasFlag(g, Flag.Abortable) && !movePhase(g, Phase.Started, Phase.Queued)) continue;
-    if (!pushBack(GLOBAL_QUEUE, g)) {
-      if (hasFlag(g, Flag.Abortable)) movePhase(g, Phase.Queued, Phase.Started);
-      break;
-    }
-    unbegun.delete(g);
-    started.remove(slot);
-    uncountStart(label);
-    count(Counter.Ran, -1);
-  }
-  leave();
-}
-
-function awaitLoad(g: number, { loaded }: NotLoaded, mayMove: boolean): Start {
-  const isPinned = !mayMove || hasFlag(g, Flag.Addressed) || hasFlag(g, Flag.Dedicated);
-  const ticket = {};
-  if (!isPinned) unbegun.set(g, ticket);
-  const ifStillHere = (act: () => unknown): void => {
-    if (!isPinned && unbegun.get(g) !== ticket) return;
-    unbegun.delete(g);
-    act();
-  };
-  schedHooks.loading?.(loaded);
-  loaded.then(
-    // As ever, it starts outside a microtask, where features/polling/nested-turn.ts can run others.
-    () => nextTick(ifStillHere, () => call(g, mayMove)),
-    (failure: unknown) => ifStillHere(() => failToRead(g, failure)),
-  );
-  return Start.Suspended;
-}
-
-function failToRead(g: number, error: unknown, mayMove = false): Start {
+function failToRead(g: number, error: unknown): Start {
   watches = [];
-  if (error instanceof NotLoaded) return awaitLoad(g, error, mayMove);
+  if (error instanceof NotLoaded) {
+    schedHooks.loading?.(error.loaded);
+    error.loaded.then(
+      () => call(g),
+      (failure: unknown) => failToRead(g, failure),
+    );
+    return Start.Suspended;
+  }
   enter();
   emptyCells(g);
   leave();
@@ -224,25 +188,24 @@ function failToRead(g: number, error: unknown, mayMove = false): Start {
   return Start.Finished;
 }
 
-function call(g: number, mayMove: boolean): Start {
-  let fn: AnyFunction | undefined;
+function call(g: number): Start {
+  let fn: AnyFunction;
   let args: unknown[];
   try {
     runSetUps();
   } catch (error) {
-    return failToRead(g, error, mayMove);
+    return failToRead(g, error);
   }
   enter();
   try {
     fn = readFunction(valueCell(g), watches);
-    if (mayPoll(labelOf(g))) fn = schedHooks.callingPoller?.(fn) ?? fn;
     args = readArguments(g);
     fn = schedHooks.recording?.(fn) ?? fn;
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);
     emptyCells(g);
   } catch (error) {
-    return failToRead(g, error, mayMove && fn === undefined);
+    return failToRead(g, error);
   } finally {
     leave();
   }
@@ -282,5 +245,5 @@ export function start(g: number): Start {
   }
   if (hasFlag(g, Flag.Observed)) schedHooks.startingObserved?.();
   followZone();
-  return call(g, true);
+  return call(g);
 }

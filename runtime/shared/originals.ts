@@ -5,11 +5,11 @@
 // Storing an object and going on to change it is also how a program takes a snapshot. So a change is reported
 // only if the source shows that the assignment's value is used.
 
+import { wrongResult } from "../errors";
 import { framesWithSource, positionOf } from "../scripts/frame-source";
 import { placeAt } from "../scripts/stacks";
 import { type Node, nodesAround } from "../syntax/parse";
 import type { Tree } from "../syntax/tree";
-import { warn } from "../thread/warnings";
 import type { Survey } from "./survey";
 
 interface Watch {
@@ -78,9 +78,8 @@ function look(held: WeakRef<object>): void {
   const target = usedAssignmentAt(watch.frame);
   if (target === undefined) return;
   const place = placeAt(watch.frame);
-  warn(
+  throw wrongResult(
     "GORT_LOST_WRITE",
-    place,
     `The object that is assigned to ${target} (${place}) was changed afterwards, but the shared value ` +
       `holds a copy, which does not have the change. Assign in a statement of its own, and then change ${target}.`,
   );

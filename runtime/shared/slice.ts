@@ -5,7 +5,7 @@ import { floats } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { defineView, handleInfoOf, type LocalRef, makeHandleOf, View } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
-import { polled } from "../thread/polls";
+import { polled } from "../thread/simulation";
 import { wordForAny } from "./build";
 import { sharedHooks } from "./hooks";
 import { doubleAt, hasRoomFor, lengthOfSlice, reserve, Slice, setLength, sideAt } from "./records";

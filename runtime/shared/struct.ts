@@ -14,7 +14,7 @@ import {
   View,
 } from "../memory/handles";
 import { lock, unlock } from "../memory/lock";
-import { polled } from "../thread/polls";
+import { polled } from "../thread/simulation";
 import { Adopting } from "../toolchains/readers";
 import { type Shape, wordForAny } from "./build";
 import { sharedHooks } from "./hooks";

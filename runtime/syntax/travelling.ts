@@ -73,7 +73,8 @@ const functionsOf = remembered((tree, variable: Variable): Node[] => {
   return [functionAt(tree, tree.usesOf(variable)[0]) ?? [], inside].flat();
 });
 
-function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
+/** These spans, and the functions of the file that they name, however indirectly. */
+export function withNamed(tree: Tree, seeds: Iterable<Span>): Span[] {
   const spans = new Set(seeds);
   const seen = new Set<Variable>();
   for (const span of spans) {

@@ -39,6 +39,8 @@ export interface RunningSimulation {
   accept(g: number): void;
   ended(g: number): void;
   fail(error: unknown): void;
+  /** The program has looked at shared state without waiting. This throws if it does so without end. */
+  polled(): void;
 }
 
 /** Lets a closure that is sent arrive as itself. */
@@ -51,8 +53,6 @@ export interface Originals {
 class ThreadHooks {
   /** Called from within an operation, with the time that has been spent since it last was. */
   sample?: (milliseconds: number) => void;
-  /** Called every millisecond or so while this thread polls, with what a poll gave. */
-  polled?: (time: number, answer: unknown) => void;
 
   // While goroutines run on the main thread (features/inline/).
   inlineTask?: () => InlineTask | undefined;

@@ -17,3 +17,9 @@ export function notSimulated(what: string, remedy: string): GortError {
     `${what} cannot run in a simulation, which has one thread. ${remedy}`,
   );
 }
+
+/** Gives back the answer of a call that looks at shared state without waiting. A simulation counts such calls. */
+export function polled<T>(answer: T): T {
+  threadHooks.simulation?.polled();
+  return answer;
+}

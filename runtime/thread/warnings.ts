@@ -1,7 +1,4 @@
-// Warnings of what may give a wrong answer. The main thread emits each, once for each place in the source.
-
-import { writeSync } from "node:fs";
-import { GortError, type GortWarningCode } from "../errors";
+import type { GortWarningCode } from "../errors";
 import { onNote, Topic, tellMain } from "./notes";
 
 type Warning = [code: GortWarningCode, place: string, message: string];
@@ -13,24 +10,9 @@ function isNew(seen: Set<string>, [code, place]: Warning): boolean {
   return seen.size !== seen.add(`${code} ${place}`).size;
 }
 
-function isStrict(): boolean {
-  return process.env.GORT_STRICT === "1";
-}
-
-/** For what costs only time. */
+/** Warns of something that gives no wrong result. */
 export function advise(...warning: Warning): void {
   if (isNew(told, warning)) tellMain(Topic.Warning, warning);
-}
-
-/** For the main thread, where its event loop may never run again. */
-export function adviseAtOnce(...warning: Warning): void {
-  if (isNew(emitted, warning)) writeSync(2, `GortWarning: ${warning[0]}: ${warning[2]}\n`);
-}
-
-/** Throws under GORT_STRICT. */
-export function warn(...warning: Warning): void {
-  if (isStrict()) throw new GortError(warning[0], `${warning[0]}: ${warning[2]}`);
-  advise(...warning);
 }
 
 onNote<Warning>(Topic.Warning, (warning) => {

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { GortError } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
-import { polled } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/simulation";
 import { addToCounter, createCounter, swapCounter } from "../../runtime/wait/counter";
 import { checkInteger } from "../check";
 import { arrivingOr, defineClass } from "../handle";

@@ -1,7 +1,7 @@
 import { invalidArgument } from "../../runtime/errors";
 import { Handle, type LocalRef, refOf, View } from "../../runtime/memory/handles";
 import { completedWith, failed } from "../../runtime/thread/budget";
-import { polled } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/simulation";
 import {
   awaitCondition,
   createCondition,

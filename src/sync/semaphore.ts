@@ -1,6 +1,6 @@
 import { Handle, refOf, View } from "../../runtime/memory/handles";
 import { completed, failed } from "../../runtime/thread/budget";
-import { polled } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/simulation";
 import {
   acquire,
   createSemaphore,

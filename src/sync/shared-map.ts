@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { invalidArgument } from "../../runtime/errors";
 import { Handle, refOf, View } from "../../runtime/memory/handles";
-import { polled } from "../../runtime/thread/polls";
+import { polled } from "../../runtime/thread/simulation";
 import {
   ANY_VERSION,
   createTable,

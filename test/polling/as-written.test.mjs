@@ -1,4 +1,4 @@
-// A synchronous function that would end by itself runs to its end, whatever it checks on the way.
+// No other code runs on a thread in the middle of a synchronous function, whatever that checks on the way.
 
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
@@ -48,6 +48,37 @@ const generated = fc.tuple(check, fc.array(loop, { minLength: 1, maxLength: 3 })
   }`,
 );
 
+/** A function that sets its thread's state, waits by polling, and gives that state and what its own callbacks did. */
+const waiting = fc
+  .tuple(
+    fc.constantFrom(
+      "ctx.err()",
+      "flag.load() !== 0",
+      "quit.tryRecv()",
+      "trySelect({ quit })",
+      "isOver(ctx)",
+    ),
+    fc.nat(3),
+    fc.constantFrom("", "scratch.turns++;", "scratch.turns = Math.max(scratch.turns, id);"),
+    fc.constantFrom("", "async"),
+  )
+  .map(([stop, kind, body, modifier]) => {
+    const wait = [
+      `while (!(${stop})) { ${body} }`,
+      `for (;;) { ${body} if (${stop}) break; }`,
+      `for (let isOn = true; isOn; ) { ${body} if (${stop}) isOn = false; }`,
+      `(() => { do { ${body} } while (!(${stop})); })();`,
+    ][kind];
+    return `${modifier} (id, { ctx, flag, quit, begun }) => {
+      let callbacks = 0;
+      for (const later of [setTimeout, setImmediate, queueMicrotask, process.nextTick]) later(() => callbacks++);
+      scratch.owner = id;
+      begun.done();
+      ${wait}
+      return [scratch.owner, callbacks];
+    }`;
+  });
+
 describe.each([
   ["without", []],
   ["with", REGISTER],
@@ -59,12 +90,10 @@ describe.each([
       "lib.mjs": `const scratch = Array(8).fill(0); ${isOver} const all = ${functions(2)};
         export const call = (at, ...args) => all[at](...args);`,
     };
-    // Once a program has polled, gort looks at every loop from its first millisecond.
     const source = `import { call } from "./lib.mjs";
       const scratch = perThread(() => Array(8).fill(0)); ${isOver}
       const all = ${functions(1)};
       const watched = { ctx: withCancel(background())[0], flag: new AtomicInt(), state: shared({ stop: false, flags: [0] }), quit: chan(1) };
-      await go(() => { const own = chan(1); setTimeout(() => own.close(), 1); while (!own.tryRecv()); });
       let isDone = new AtomicInt();
       const meddlers = [0, 1, 2, 3].map(() => go(async () => { while (!isDone.load()) { scratch.fill(-1); call(0, 9, 1, watched); await sleep(1); } }));
       for (const [at, fn] of all.entries()) {
@@ -76,6 +105,26 @@ describe.each([
       isDone.store(1);
       await Promise.all(meddlers);`;
     expect(await outputOf(source, { files, flags, limit })).toBe("");
+  });
+
+  test("generated loops that wait keep their thread's state, with more goroutines than Ps", async () => {
+    const functions = fc.sample(waiting, { seed: 3, numRuns: 10 });
+    const source = `const scratch = perThread(() => ({ owner: -1, turns: 0 }));
+      function isOver(ctx) { return ctx.err() !== undefined; }
+      const isDone = new AtomicInt();
+      const meddlers = [0, 1, 2].map(() => go(async () => { while (!isDone.load()) { scratch.owner = -1; await sleep(1); } }));
+      for (const fn of [${functions.join(",\n")}]) {
+        const [ctx, cancel] = withCancel(background()), ids = [...Array(gomaxprocs() + 2).keys()];
+        const watched = { ctx, flag: new AtomicInt(), state: shared({ stop: false, flags: [0] }), quit: chan(), begun: new WaitGroup() };
+        watched.begun.add(ids.length);
+        const results = Promise.all(ids.map((id) => go(fn, id, watched)));
+        await watched.begun.wait();
+        await go((stop, { flag, state, quit }) => { stop(); flag.store(1); state.stop = true; state.flags[0] = 1; quit.close(); }, cancel, watched);
+        assert.deepEqual(await results, ids.map((id) => [id, 0]), String(fn));
+      }
+      isDone.store(1);
+      await Promise.all(meddlers);`;
+    expect(await outputOf(source, { flags, limit })).toBe("");
   });
 
   test("a function keeps its text and its depth of stack, whatever its loops look like", async () => {
@@ -121,16 +170,6 @@ test("loops that only look like waits are not interrupted, even by their own tim
       clearInterval(timer);
       return ticks.length;
     }
-    await go(() => { const own = chan(1); setTimeout(() => own.close(), 1); while (!own.tryRecv()); });
     console.log(String([${loops.map((loop) => `await go(ticksDuring, (s, jobs) => { ${loop} })`)}]));`;
   expect(await outputOf(source, { limit })).toBe(String(loops.map(() => 0)));
-});
-
-test("a helper that drains a channel is no reason for a thread", async () => {
-  const source = `function drain(jobs) { let count = 0; while (jobs.tryRecv()?.ok) count++; return count; }
-    const all = new WaitGroup();
-    all.add(12);
-    await Promise.all(Array.from({ length: 12 }, () => go(async () => { all.done(); await all.wait(); drain(chan(1)); })));
-    assert.ok(stats().threads < 12);`;
-  expect(await outputOf(source, { limit })).toBe("");
 });

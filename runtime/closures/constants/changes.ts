@@ -43,7 +43,7 @@ let [interval, untilLook] = [0, 0];
 function tell({ name, label }: Watched): void {
   const place = placeOf(label);
   advise(
-    "GORT_STATE_PER_THREAD",
+    "GORT_CODE_CHANGED",
     `${place} ${name}`,
     `Each thread has its own "${name}" (${place}), and a goroutine has changed one. No other thread sees ` +
       "that: what is added to one is missing from the rest, and a seeded sequence repeats on each. For " +

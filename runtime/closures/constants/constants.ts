@@ -5,7 +5,7 @@
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { type Label, Link } from "../../code";
-import { attempt } from "../../errors";
+import { attempt, wrongResult } from "../../errors";
 import { handleInfoOf } from "../../memory/handles";
 import { storeJson } from "../../memory/texts";
 import { rememberLink } from "../../modules/load";
@@ -22,7 +22,6 @@ import { Remaking } from "../../syntax/remaking";
 import { gortCallAt } from "../../syntax/travelling";
 import { initialiserOf, type Tree, unwrap } from "../../syntax/tree";
 import { isSettled, type Settling } from "../../syntax/unchanging";
-import { warn } from "../../thread/warnings";
 import { findScriptId, type Inspection } from "../../v8/inspector";
 import { adviceFor } from "../advice";
 import { Kept, keptOf, noteValue, Way } from "../sent-once";
@@ -179,9 +178,8 @@ export class Constants {
     const [effect] = effectsOn(this.tree, variable).filter((each) => each.isSetUp);
     if (effect === undefined) return;
     const label = this.labelAt(effect.expression);
-    warn(
+    throw wrongResult(
       "GORT_SET_UP_NOT_SEEN",
-      placeOf(label),
       `A goroutine gets its own "${variable.name}", and the statement at ${placeOf(label)} sets up only ` +
         `this thread's.${adviceFor({ name: variable.name, label })}`,
     );

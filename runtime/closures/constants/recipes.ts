@@ -7,10 +7,9 @@
 // What cannot be found so is warned of or refused, by its Rule.
 
 import type { Label } from "../../code";
-import { GortError } from "../../errors";
+import { GortError, wrongResult } from "../../errors";
 import { placeOf } from "../../scripts/stacks";
 import { type Computed, Rule } from "../../syntax/computed";
-import { warn } from "../../thread/warnings";
 import { adviceFor } from "../advice";
 import { counterparts, type Facts, factsOf, spell, unspell } from "./facts";
 
@@ -233,9 +232,8 @@ function* judge(note: Note, original: Original): Steps<void> {
     throw refusal(original, note.computed);
   if (!isSpelled || (rule !== Rule.Varies && !(yield* comesOutOtherwise(note)))) return;
   const place = placeOf(original.label);
-  warn(
+  throw wrongResult(
     "GORT_SET_UP_NOT_SEEN",
-    place,
     `Each thread makes its own "${original.name}" (${place}), and ${shown} gives another value there. For ` +
       "the one value, put that in a constant of its own, and the rest of the initialiser in perThread(() => ...).",
   );
