@@ -72,7 +72,7 @@ export class Refusal {
   readonly path: string[] = [];
   /** Replaces the caller's name for the root, when the path starts at a captured variable. */
   root: string | undefined;
-  /** For a captured variable: where it is declared, and that line mended. */
+  /** For a captured variable: where it is declared, and the remedy that fits there. */
   advice = "";
 
   constructor(
@@ -88,7 +88,7 @@ export class Refusal {
     const where = `${this.root ?? subject}${steps.join("")}`;
     return new GortError(
       "ERR_NOT_SENDABLE",
-      `Cannot send ${where} to another thread: it ${this.what}. ${this.remedy}${this.advice}`,
+      `Cannot send ${where} to another thread: it ${this.what}.${this.advice || ` ${this.remedy}`}`,
     );
   }
 }

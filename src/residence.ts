@@ -24,7 +24,7 @@ import { checkFunction } from "./check";
  *
  *     setUp(() => marked.use(plugin));
  *
- * A warning tells of a missing `setUp` in common cases only. `gort check` finds the rest.
+ * gort refuses a goroutine for a missing `setUp` in common cases only. `gort check` finds the rest.
  */
 export function setUp<R>(fn: () => R): R {
   const body = checkFunction(fn, "The argument of setUp");
@@ -106,6 +106,19 @@ export function frozen<T extends object>(value: T): Readonly<T> {
   return value;
 }
 
+function sharedBytes(array: NodeJS.TypedArray): object {
+  if (types.isSharedArrayBuffer(array.buffer)) return array;
+  noteNewHandle();
+  const memory = new SharedArrayBuffer(array.byteLength);
+  new Uint8Array(memory).set(new Uint8Array(array.buffer, array.byteOffset, array.byteLength));
+  if (Buffer.isBuffer(array)) return Buffer.from(memory);
+  return Reflect.construct(
+    Reflect.get(globalThis, array[Symbol.toStringTag]),
+    [memory],
+    array.constructor,
+  );
+}
+
 /**
  * Go's pointer to a struct or a slice: a handle that is used like `value`, and is the same on every
  * thread. It takes a plain object, whose keys are then fixed, an array, or an instance of a class. Its
@@ -113,6 +126,8 @@ export function frozen<T extends object>(value: T): Readonly<T> {
  * shared ones. Each read and each write is whole, and `+=` needs a lock.
  *
  *     const account = shared({ mu: new Mutex(), balance: 0 });
+ *
+ * A typed array gives a copy of the same type in shared memory, which goroutines write to in place.
  *
  * A field that holds a Map, a Set, a Date or unshared binary data compiles, and throws `ERR_NOT_SENDABLE`. For
  * `{ m: new Map() }`, write `{ m: new SharedMap() }`.
@@ -128,6 +143,7 @@ export function shared<T extends object>(value: T): T {
       value,
     );
   if (handleInfoOf(value) !== undefined && isHeldWhole(value)) return value;
+  if (types.isTypedArray(value)) return sharedBytes(value) as T;
   ensureRuntime();
   noteNewHandle();
   return viewOf(

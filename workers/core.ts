@@ -9,7 +9,7 @@ import { installPreemption } from "../features/preemption/install";
 import { installRaceDetector } from "../features/race/install";
 import { installSetUpChecks } from "../features/set-up/install";
 import { installTrace } from "../features/trace/install";
-import { remake } from "../runtime/closures/constants/recipes";
+import { Agreement } from "../runtime/closures/constants/agreement";
 import { type CompiledCode, loaderHooks } from "../runtime/compiled-code";
 import { addHooks } from "../runtime/hooks";
 import { setGortApi } from "../runtime/modules/builtins";
@@ -48,7 +48,7 @@ const parts = {
   makeGo,
   addCarrier,
   makeStorage,
-  remake,
+  Agreement,
 };
 for (const [name, value] of Object.entries({ ...stages, ...parts }))
   Object.defineProperty(known, name, { value });

@@ -158,7 +158,9 @@ function tick(): void {
   if (lentCount() > 0 && machineCount() < mostMachines() && held.some(isStraggling))
     wantThread(threadOfProc(machineCount()));
   for (const machine of spinning.filter(needsNoTurn)) takeTurnAway(machine.thread);
-  const rotating = held.filter((machine) => !needsNoTurn(machine) || turnOf(machine.thread) !== Turn.None);
+  const rotating = held.filter(
+    (machine) => !needsNoTurn(machine) || turnOf(machine.thread) !== Turn.None,
+  );
   if (hasMoreMachinesThanProcs()) rotate(rotating);
   // An interrupt that came late may have taken a turn for an M that had gone idle. A step ends it.
   for (const { thread } of all)

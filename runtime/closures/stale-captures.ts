@@ -1,11 +1,11 @@
-// Warns of a loop that waits for a copied variable to change, which it never does.
+// Refuses a loop that waits for a copied variable to change, which it never does.
 
 import type { Label } from "../code";
 import type { Location, Script } from "../scripts/script";
 import { awaitedAssignment } from "../syntax/awaited-variables";
 import type { FreeVariable } from "../syntax/function";
 import { findVariable } from "../syntax/tree";
-import { warnOfStaleCapture } from "./advice";
+import { refuseStaleCapture } from "./advice";
 import { holdsShared } from "./used-members";
 
 export function checkForStaleCaptures(
@@ -21,6 +21,6 @@ export function checkForStaleCaptures(
     const declared = assigned ? undefined : findVariable(tree.scopeAround(location), name);
     const assignment = declared?.defs[0] && awaitedAssignment(tree, location, declared);
     if (assignment && !holdsShared(read(name), members, 1))
-      warnOfStaleCapture({ name, label }, { ...label, ...script.locationOf(assignment) });
+      refuseStaleCapture({ name, label }, { ...label, ...script.locationOf(assignment) });
   }
 }

@@ -9,15 +9,14 @@ import { linkTo } from "../modules/load";
 import { type AnyFunction, finish, type Instance, instantiate } from "../scripts/rebuild";
 import { threadHooks } from "../thread/hooks";
 import { Extra } from "./format";
-import { checkedAfterCalls, guardProperty, type Watch } from "./guards";
+import { type CallChecks, checkedAfterCalls, guardProperty } from "./guards";
 import { classNumbered, registerClass, variablesOf } from "./identity";
 import type { Member } from "./members";
 
 /** What this needs of the Decoder that it works for. */
 interface Decoder {
-  readonly checksCalls: boolean;
+  readonly callChecks: CallChecks | undefined;
   readonly isCapturing: boolean;
-  readonly watches: Watch[] | undefined;
   value(): unknown;
   readonly variable: Subject;
   captured(variable: Subject, depth: number, assign: (value: unknown) => void): unknown;
@@ -64,8 +63,8 @@ export class FunctionDecoder {
       if (number > 0) registerClass(fn, number, { instance: instance as Instance, version });
     }
     const { decoder } = this;
-    const isChecked = decoder.checksCalls && !decoder.isCapturing && number <= 0;
-    const seen = isChecked ? checkedAfterCalls(fn, () => decoder.watches ?? []) : fn;
+    const checks = !decoder.isCapturing && number <= 0 && decoder.callChecks;
+    const seen = checks ? checkedAfterCalls(fn, checks) : fn;
     // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
     const isSealed = decoder.isCapturing || number > 0;
     this.met.push({

@@ -1,11 +1,12 @@
 // Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
 
 import type { Subject } from "../closures/advice";
+import type { ConstantWatch } from "../closures/constants/changes";
 import { bytes, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
 import { loadLink } from "../modules/load";
 import type { AnyFunction } from "../scripts/rebuild";
-import { ARRAY_READERS } from "../syntax/reading-methods";
+import { ARRAY_READERS } from "../syntax/uses";
 import { readBinary } from "./decode-binary";
 import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
 import { emptyContainer } from "./decode-empty";
@@ -13,6 +14,7 @@ import { FunctionDecoder } from "./decode-function";
 import { isHandleTag, orOriginal, readDerived } from "./derived";
 import { Extra, Message, streamOf, Token } from "./format";
 import {
+  type CallChecks,
   guardMethods,
   guardObject,
   guardProperty,
@@ -22,7 +24,7 @@ import {
   watchEntries,
 } from "./guards";
 import { codecHooks } from "./hooks";
-import { type Mention, readKept, setLater } from "./kept-values";
+import { constantsBehind, type Mention, readKept, setLater } from "./kept-values";
 import { Lot } from "./lot";
 import type { Member } from "./members";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
@@ -42,6 +44,8 @@ function define(target: object, key: string, value: unknown, enumerable = true):
 export class Decoder {
   /** Captured binary data that the code could change. */
   watches: Watch[] | undefined = undefined;
+  /** The constants that a library made, which the code could change. */
+  constants: ConstantWatch[] | undefined = undefined;
   /** The captured variable that is being read. */
   variable: Subject = NO_SUBJECT;
   /** How many more levels need no guard, as the code only looks into them. */
@@ -61,8 +65,8 @@ export class Decoder {
     private readonly message: number,
     private readonly mayWait: boolean,
     private readonly guardAll: boolean,
-    /** Where no goroutine's end will check the watches: each function does, after each call. */
-    readonly checksCalls: boolean,
+    /** Set if each function of the message is to make checks after its calls. */
+    readonly callChecks: CallChecks | undefined,
   ) {}
 
   read(): unknown {
@@ -85,7 +89,15 @@ export class Decoder {
     if (assign === undefined || tagOf(this.at) !== Token.Kept) return this.value();
     this.at += Cell.Words;
     const mention = this.mention(payloadOf(this.at - Cell.Words));
-    return setLater(mention, assign) ? undefined : readKept(mention, this.mayWait);
+    return setLater(mention, assign) ? undefined : this.kept(mention);
+  }
+
+  private kept(mention: Mention): unknown {
+    const value = readKept(mention, this.mayWait);
+    const constants = constantsBehind(mention.id);
+    if (constants.length > 0)
+      this.constants = [...new Set([...(this.constants ?? []), ...constants])];
+    return value;
   }
 
   private mention(at: number): Mention {
@@ -267,7 +279,7 @@ export class Decoder {
         codecHooks.readingLink?.(payload, this.mayWait);
         return loadLink(payload, this.mayWait);
       case Token.Kept:
-        return readKept(this.mention(payload), this.mayWait);
+        return this.kept(this.mention(payload));
       case Token.Closure:
       case Token.FunctionAgain:
         this.functions ??= new FunctionDecoder(this);

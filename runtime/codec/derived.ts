@@ -2,36 +2,21 @@
 // fields are copied as any instance's are, and every copy works on the one record.
 
 import { isDeepStrictEqual, types } from "node:util";
-import { GortError, Refusal } from "../errors";
+import { Refusal, wrongResult } from "../errors";
 import { payloadOf, Tag, tagOf } from "../memory/cell";
 import { derivedViewOf, type HandleInfo, handleInfoOf, refAt } from "../memory/handles";
 import { MAIN, self } from "../memory/roster";
-import { advise } from "../thread/warnings";
 import { planFor } from "./plans";
 
 export function isHandleTag(tag: number): boolean {
   return tag <= Tag.Handle && tag >= Tag.LastHandle;
 }
 
-let isOnTrial = false;
-
-/** Whether `send` takes it whole. If not, the program is told, and the lock or other record travels alone. */
-export function passesTrial(instance: object, send: () => void): boolean {
-  if (isOnTrial) return true;
-  isOnTrial = true;
-  try {
-    send();
-    return true;
-  } catch (error) {
-    const { name } = instance.constructor;
-    const refusal = error instanceof Refusal ? error.toError(`a ${name}`) : error;
-    if (!(refusal instanceof GortError) || refusal.code !== "ERR_NOT_SENDABLE") throw error;
-    const message = `Other threads get a ${name} without its class and fields, as the class of gort's that it extends.`;
-    advise("GORT_CODE_CHANGED", name, `${message} ${refusal.message}`);
-    return false;
-  } finally {
-    isOnTrial = false;
-  }
+/** What to throw for an error that came out of writing one. */
+export function fieldsNotSent(instance: object, error: unknown): unknown {
+  if (!(error instanceof Refusal)) return error;
+  const { name } = instance.constructor;
+  return wrongResult("GORT_FIELDS_NOT_SENT", error.toError(`a ${name}`).message);
 }
 
 /** In a critical section. Its fields are still to be read. */

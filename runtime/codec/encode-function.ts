@@ -14,6 +14,7 @@ import { readJson } from "../memory/texts";
 import type { AnyFunction } from "../scripts/rebuild";
 import { THIS } from "../syntax/attachments";
 import { BASE_CLASS } from "../syntax/function";
+import { Change } from "../syntax/mended-lines";
 import { threadHooks } from "../thread/hooks";
 import { Extra, Token } from "./format";
 import { unguard } from "./guards";
@@ -68,7 +69,7 @@ function refuseWrite(
   const isCopiedData = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
   const isUnguarded = isCopiedData || typeof value === "function";
   if (site?.written.includes(name) && isUnguarded && keptOf(value) === undefined)
-    throw capturedWrite(subject, "writes into");
+    throw capturedWrite(subject, "writes into", isCopiedData ? Change.Bytes : Change.Value);
 }
 
 /** Names the variable that a refusal came out of, unless an inner one of the user's has been named. */
@@ -82,7 +83,8 @@ function blame(
   const what = `holds a library's state that cannot be copied (something in it ${error.what})`;
   const refusal = isOwn ? error : new Refusal(what, "Make it on the thread that uses it.");
   refusal.root = isOwn || subject === undefined ? root : `the captured variable ${subject.name}`;
-  refusal.advice = subject === undefined || refusal.isEnough ? "" : adviceFor(subject);
+  refusal.advice =
+    subject === undefined || refusal.isEnough ? "" : adviceFor(subject, refusal.remedy);
   return refusal;
 }
 

@@ -6,7 +6,7 @@ import { Refusal } from "../errors";
 import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
 import type { AnyFunction } from "../scripts/rebuild";
-import { passesTrial } from "./derived";
+import { fieldsNotSent } from "./derived";
 import { writeArrayBuffer, writeView } from "./encode-binary";
 import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
@@ -262,10 +262,18 @@ export class Encoder {
 
   private other(value: object, prototype: object | null): void {
     const handle = handleInfoOf(value);
-    if (handle !== undefined && !(handle.isDerived && this.takesWhole(value))) {
+    if (handle?.isDerived === false) {
       this.out.handle(handle.ref, handle.view);
       return;
     }
+    try {
+      this.planned(value, prototype);
+    } catch (error) {
+      throw handle === undefined ? error : fieldsNotSent(value, error);
+    }
+  }
+
+  private planned(value: object, prototype: object | null): void {
     const plan = planFor(prototype, value);
     if (plan.route === "outOfBand") this.outOfBand(value);
     else if (typeof plan.route === "number") {
@@ -285,17 +293,6 @@ export class Encoder {
       if (write) write(this, value);
       else this.instance(value, plan.type);
     }
-  }
-
-  private takesWhole(derived: object): boolean {
-    return passesTrial(derived, () => {
-      const trial = Object.assign(new Encoder(), { capturing: this.capturing });
-      try {
-        trial.value(derived);
-      } finally {
-        trial.reset();
-      }
-    });
   }
 
   /** An object whose prototype is an object like any other, which is numbered before it. */

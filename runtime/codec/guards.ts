@@ -3,6 +3,8 @@
 // thing, so it is compared with the original when the goroutine ends.
 
 import { capturedWrite, type Subject } from "../closures/advice";
+import { type ConstantWatch, noteConstants } from "../closures/constants/changes";
+import { Change } from "../syntax/mended-lines";
 
 const targets = new WeakMap<object, object>();
 const handlers = new WeakMap<Subject, ProxyHandler<object>>();
@@ -10,7 +12,11 @@ const handlers = new WeakMap<Subject, ProxyHandler<object>>();
 function handlerFor(variable: Subject): ProxyHandler<object> {
   const refuse = (verb: string, target: object, key: string | symbol): never => {
     const isNewKey = !Array.isArray(target) && (verb !== "sets" || !Object.hasOwn(target, key));
-    throw capturedWrite(variable, `${verb} property "${String(key)}" of an object in`, isNewKey);
+    throw capturedWrite(
+      variable,
+      `${verb} property "${String(key)}" of an object in`,
+      isNewKey ? Change.Keys : Change.Value,
+    );
   };
   return {
     set(target, key, value, receiver): boolean {
@@ -106,7 +112,7 @@ export type Watch = (result: unknown) => void;
 export function watchBytes(data: Uint8Array, variable: Subject): Watch {
   const original = Buffer.from(data);
   return () => {
-    if (!original.equals(data)) throw capturedWrite(variable, "changed the bytes of");
+    if (!original.equals(data)) throw capturedWrite(variable, "changed the bytes of", Change.Bytes);
   };
 }
 
@@ -128,16 +134,29 @@ export function watchEntries(
   };
 }
 
-/** For a function that no goroutine's end will check: checks after each call instead. */
-export function checkedAfterCalls<F extends object>(fn: F, watches: () => readonly Watch[]): F {
+/** What is checked after each call of a function. The lists are filled as the rest of its message is read. */
+export interface CallChecks {
+  readonly watches: Watch[];
+  readonly constants: ConstantWatch[];
+}
+
+export function checkedAfterCalls<F extends object>(fn: F, { watches, constants }: CallChecks): F {
   const check = <T>(result: T): T => {
-    for (const watch of watches()) watch(result);
+    for (const watch of watches) watch(result);
+    for (const constant of constants) constant.checkAfterCall();
     return result;
   };
+  const checkLater = (result: Promise<unknown>): Promise<unknown> =>
+    new Promise((resolve, reject) => {
+      for (const { pending } of constants) pending.add(reject);
+      const forget = (): void => constants.forEach(({ pending }) => void pending.delete(reject));
+      result.then(check).then(resolve, reject).then(forget);
+    });
   const proxy = new Proxy(fn, {
     apply(target, receiver, args): unknown {
+      noteConstants();
       const result = Reflect.apply(target as () => unknown, receiver, args);
-      return result instanceof Promise ? result.then(check) : check(result);
+      return result instanceof Promise ? checkLater(result) : check(result);
     },
   });
   targets.set(proxy, fn);

@@ -2,7 +2,7 @@
 // record, the first time, and from then on a message only points to that. A receiver holds its value until
 // the record is freed, which is when the sender has dropped its own and no message has it.
 
-import { watchConstant } from "../closures/constants/changes";
+import { ConstantWatch, excuseConstants } from "../closures/constants/changes";
 import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../closures/sent-once";
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
@@ -32,6 +32,8 @@ const enum Record {
 let recordCount = 0;
 /** By id: the record that each held value came from. */
 const sources = new Map<string, { at: number; sender: number; number: number }>();
+/** By id: the watches of the value itself, and of the constants that its maker uses. */
+const constants = new Map<string, readonly ConstantWatch[]>();
 
 onDestroy(Kind.Kept, (at) => {
   store(at + Record.Sender, 0);
@@ -43,6 +45,7 @@ onSignal(Signal.Kept, () => {
   for (const [id, { at, sender, number }] of sources) {
     if (load(at + Record.Sender) === sender && load(at + Record.Number) === number) continue;
     sources.delete(id);
+    constants.delete(id);
     stopHolding(id);
   }
 });
@@ -101,13 +104,27 @@ export function setLater(mention: Mention, assign: (value: unknown) => void): bo
   return true;
 }
 
+function addConstants(id: string, more: readonly ConstantWatch[]): void {
+  constants.set(id, [...new Set([...(constants.get(id) ?? []), ...more])]);
+}
+
+/** The watches of the constants that a use of this value could change. The maker that is being read has them too. */
+export function constantsBehind(id: string): readonly ConstantWatch[] {
+  const found = constants.get(id) ?? [];
+  const outer = making.at(-1);
+  if (outer === undefined) return found;
+  addConstants(outer.id, found);
+  return [];
+}
+
 function hold(mention: Mention, source: unknown, value: unknown): unknown {
   const { at, id } = mention;
   const kept = new Kept(mention.way, () => source, mention.born, id);
   // What an awaited constant's maker gives first is its promise.
   kept.watched = mention.way === Way.Make ? 0 : words[at + Record.Watched];
   keep(kept, value, true);
-  if (kept.watched !== 0 && Object(value) === value) watchConstant(value as object, kept.watched);
+  if (kept.watched !== 0 && Object(value) === value)
+    addConstants(id, [new ConstantWatch(value as object, kept.watched)]);
   sources.set(id, { at, sender: words[at + Record.Sender], number: words[at + Record.Number] });
   return value;
 }
@@ -151,6 +168,7 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
       if (way === Way.Frozen) freezeAll(partsOf(source, false));
       if (way <= Way.Settled) return hold(mention, source, source);
       const make = source as () => unknown;
+      excuseConstants();
       if (way !== Way.Await && way !== Way.RemakeAwaited)
         return hold(mention, make, checked(mention, make()));
       // The promise is a kept value too, whose id lacks the ending.

@@ -30,7 +30,7 @@ import { forgetCaller } from "../scripts/caller";
 import { Decoder, GUARD_ALL } from "./decode";
 import { readCell } from "./decode-cells";
 import { Encoder, tooDeep } from "./encode";
-import type { Watch } from "./guards";
+import type { CallChecks, Watch } from "./guards";
 import { codecHooks } from "./hooks";
 
 /** Writes a number, a boolean, null or undefined. Returns false for any other value. */
@@ -144,15 +144,24 @@ export function packThrown(error: unknown, cell: number): boolean {
  * `mayWait` this throws NotLoaded if a module has to be imported first.
  */
 export function readMessage(message: number, mayWait: boolean, watches?: Watch[]): unknown {
-  for (let guardAll = false, checksCalls = false; ; ) {
-    const decoder = new Decoder(message, mayWait, guardAll, checksCalls);
+  let checks: CallChecks | undefined;
+  for (let guardAll = false; ; ) {
+    const decoder = new Decoder(message, mayWait, guardAll, checks);
     try {
       const value = decoder.read();
       codecHooks.readWhole?.();
-      if (decoder.watches === undefined || checksCalls) return value;
-      watches?.push(...decoder.watches);
-      if (watches !== undefined) return value;
-      checksCalls = true;
+      if (decoder.watches === undefined && decoder.constants === undefined) return value;
+      const { watches: own = [], constants = [] } = decoder;
+      if (checks === undefined && (watches === undefined || constants.length > 0)) {
+        // It is read again, with each function inside a proxy that makes the checks.
+        checks = { watches: [], constants };
+        continue;
+      }
+      (watches ?? checks?.watches)?.push(...own);
+      // The methods of an instance have no such proxy.
+      if (typeof value !== "function")
+        watches?.push(...constants.map((each) => () => each.checkAfterCall()));
+      return value;
     } catch (error) {
       codecHooks.readingEnded?.();
       if (error !== GUARD_ALL) throw error;

@@ -50,7 +50,11 @@ function refuse(given: string): Plan {
   const name = given || "native object";
   const what = `is ${/^[AEIOU]/.test(name) ? "an" : "a"} ${name}, which belongs to this thread`;
   const refusal = (): Refusal =>
-    new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE, name === "AsyncLocalStorage");
+    new Refusal(
+      what,
+      REMEDIES[name] ?? MAKE_IT_THERE,
+      name in REMEDIES && !name.startsWith("Weak"),
+    );
   return { route: "copy", type: undefined, refusal };
 }
 

@@ -45,10 +45,10 @@ function takeNeglected(): number {
 }
 
 function mayBeBrief(g: number): boolean {
-  return !isHolder(labelOf(g));
+  return !isHolder(labelOf(g)) || mayPoll(labelOf(g));
 }
 
-/** A queued goroutine that is not known to hold its thread, or 0. */
+/** A queued goroutine that is not known to hold its thread, or that needs one of its own to poll; or 0. */
 export function findBrief(removes: boolean): number {
   let g = findIn(GLOBAL_QUEUE, mayBeBrief, removes);
   for (let proc = procsUsed() - 1; g === 0 && proc >= 0; proc--)

@@ -1,6 +1,6 @@
 // Runs a goroutine on this thread, from reading its function to packing its result.
 
-import { lookAtConstants, noteConstants } from "../closures/constants/changes";
+import { noteConstants } from "../closures/constants/changes";
 import type { Watch } from "../codec/guards";
 import { codecHooks } from "../codec/hooks";
 import { pack, packImmediate, peek } from "../codec/pack";
@@ -128,7 +128,6 @@ function packError(g: number, error: unknown): Phase {
 
 function returned(g: number, result: unknown, brief: boolean): void {
   let outcome = Phase.Returned;
-  lookAtConstants();
   try {
     const watched: Watch[] | undefined = started.get(runnerSlotOf(g));
     if (watched !== undefined) for (const watch of watched) watch(result);

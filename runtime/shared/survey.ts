@@ -1,7 +1,6 @@
 // What a shared variable can hold. All of a value is checked first, so that a refusal changes nothing.
 
 import { inspect, types } from "node:util";
-import { passesTrial } from "../codec/derived";
 import { unguard, unguardProperty } from "../codec/guards";
 import { type Plan, planFor } from "../codec/plans";
 import { GortError } from "../errors";
@@ -18,7 +17,7 @@ const REMEDIES: [(value: object) => boolean, string][] = [
   [types.isMap, "Use a SharedMap."],
   [types.isSet, "Use a SharedMap of its members."],
   [types.isDate, "Keep its getTime()."],
-  [ArrayBuffer.isView, "Use an array of numbers, or a view of a SharedArrayBuffer."],
+  [ArrayBuffer.isView, "Put it in shared() first."],
   [types.isArrayBuffer, "Use a SharedArrayBuffer."],
 ];
 
@@ -47,8 +46,7 @@ export function bare(value: unknown): object {
 export function isHeldWhole(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return true;
   const handle = handleInfoOf(value);
-  if (handle !== undefined)
-    return !(handle.isDerived && passesTrial(value, () => survey(value, "it", false)));
+  if (handle !== undefined) return !handle.isDerived;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype || prototype === Array.prototype) return false;
   if (ArrayBuffer.isView(value)) return types.isSharedArrayBuffer(value.buffer);

@@ -351,6 +351,10 @@ export function throughProperty(variable: FreeVariable, property: string): Edit[
   }));
 }
 
+export function insertion(at: number, text: string): Edit {
+  return { start: at, end: at, text };
+}
+
 export function applyEdits(text: string, edits: readonly Edit[]): string {
   let result = "";
   let done = 0;

@@ -1,28 +1,41 @@
 // Shows the user's own lines as they should be, ready to paste.
 
-import { callsIn, firstComputedIn, isUsedAsValue } from "./computed";
+import { callsIn, computedIn } from "./calls";
 import { type Effect, effectOf, isActedOn, isMemo } from "./effects";
-import { applyEdits, type Edit } from "./function";
+import { applyEdits, type Edit, insertion } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
 import { sourceFileAt } from "./source-file";
-import { functionAt, gortCallAt, handsOver, isSpawnAt, travellingIn } from "./travelling";
-import { chainOf, findVariable, initialiserOf, type Tree, unwrap } from "./tree";
+import {
+  functionAt,
+  gortCallAt,
+  handsOver,
+  isSpawnAt,
+  travellingIn,
+  withNamed,
+} from "./travelling";
+import {
+  awaitsIn,
+  chainOf,
+  findVariable,
+  initialiserOf,
+  isFunction,
+  type Tree,
+  unwrap,
+} from "./tree";
+import { writeThrough } from "./write-through";
 
 /** A longer line is generated code, which nobody mends by hand. */
 const LONGEST_LINE = 400;
 const MOST_LINES = 60;
 
-function insertion(at: number, text: string): Edit {
-  return { start: at, end: at, text };
+/** The start of a node's text, for a message. */
+export function shownAs(tree: Tree, node: Node): string {
+  return tree.textOf(node).replace(/\s+/g, " ").slice(0, 60);
 }
 
 /** The edits that put an expression in `name(() => ...)`. */
 export function wrapIn(tree: Tree, name: string, node: Node): Edit[] {
-  const level = tree.functionAround(node);
-  const awaits = [...tree.parents.keys()].filter(
-    (each) =>
-      each.type === "AwaitExpression" && covers(node, each) && tree.functionAround(each) === level,
-  );
+  const awaits = awaitsIn(tree, node);
   if (awaits.length === 1 && awaits[0] === node && node.type === "AwaitExpression") {
     return [insertion(node.argument.start, `${name}(() => `), insertion(node.end, ")")];
   }
@@ -93,8 +106,48 @@ function onlyPrints(tree: Tree, expression: Node): boolean {
     .every(({ identifier }) => !tree.isParameterOf(fn, identifier) || isPrinted(identifier));
 }
 
+/** For a call of `createWriteStream` that would empty its file: the edit that has it append. */
+export function appendingEdits(tree: Tree, node: Node): Edit[] {
+  const isStream =
+    node.type === "CallExpression" && tree.calledName(node.callee) === "createWriteStream";
+  return isStream && node.arguments.length === 1
+    ? [insertion(node.arguments[0].end, ', { flags: "a" }')]
+    : [];
+}
+
+/**
+ * A value that goes into a library's object must be the same on every thread. These edits have the main thread
+ * compute it first. `varying` is the text of one that the library itself computes.
+ */
+function hoistingEdits(tree: Tree, { name, defs }: Variable, varying?: string): Edit[] {
+  const init = (defs[0].node as Node & { init: Node }).init;
+  const makerOf = (node: Node): string | undefined => {
+    const { root } = chainOf(node);
+    const variable = tree.variableAt(root);
+    const from = variable && !tree.importOf(variable) && initialiserOf(variable);
+    return tree.importAt(from ? chainOf(from).root : root)?.specifier;
+  };
+  const maker = makerOf(init);
+  const edits = callsIn(init).flatMap((call) => appendingEdits(tree, call));
+  const parts = computedIn(init).filter((part) => {
+    const isObject = part.type === "NewExpression" && keyName(part.callee, false) !== "Date";
+    const isForeign = maker !== undefined && makerOf(part) !== maker && !isObject;
+    const opensFile = edits.some((edit) => covers(part, edit));
+    return !opensFile && (isForeign || shownAs(tree, part) === varying);
+  });
+  const outermost = parts.filter(
+    (part) => !parts.some((each) => each !== part && covers(each, part)),
+  );
+  for (const [index, part] of outermost.entries()) {
+    const text = `${name}Part${index + 1}`;
+    edits.push(insertion(defs[0].node.start, `${text} = ${tree.textOf(part)}, `));
+    edits.push({ start: part.start, end: part.end, text });
+  }
+  return edits;
+}
+
 /** Gives the variable, and what it is made from, to each thread, with what is done to them. */
-function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
+function perThreadEdits(tree: Tree, variable: Variable, varying: string | undefined): Edit[] {
   const edits: Edit[] = [];
   const wrapped = new Set<Node>();
   const wrap = (name: string, node: Node): void => {
@@ -112,8 +165,11 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
       continue;
     }
     // A value such as an id stays the one that it is, and is copied.
-    const isMade = /Call|New|Await/.test(init.type) && !isUsedAsValue(tree, each);
-    if (each === variable || (isMade && effects.length > 0)) {
+    const isChanged = effects.some(
+      ({ subjects }) => init.type === "NewExpression" || tree.variableAt(subjects[0]) === each,
+    );
+    if (each === variable || (/Call|New|Await/.test(init.type) && isChanged)) {
+      if (!wrapped.has(init)) edits.push(...hoistingEdits(tree, each, varying));
       wrap("perThread", init);
       for (const { expression } of effects)
         if (!onlyPrints(tree, expression)) wrap("setUp", expression);
@@ -122,6 +178,38 @@ function perThreadEdits(tree: Tree, variable: Variable): Edit[] {
       if (resolved && !covers(init, resolved.defs[0]?.node ?? init)) needed.add(resolved);
   }
   return edits;
+}
+
+/** Whether its initialiser names data that the program changes afterwards, which a maker would copy only once. */
+function hasChangingInput(tree: Tree, variable: Variable): boolean {
+  const init = initialiserOf(variable);
+  const spans = init ? withNamed(tree, [init]) : [];
+  const inputs = spans.flatMap((span) =>
+    tree.referencesIn(span).flatMap((use) => use.resolved ?? []),
+  );
+  const isLater = (node: Node | undefined): boolean =>
+    node !== undefined &&
+    !spans.some((span) => covers(span, node)) &&
+    (node.start > (init as Node).end ||
+      tree.functionAround(node) !== tree.functionAround(init as Node));
+  return inputs.some((input) => {
+    const made = initialiserOf(input);
+    if (input === variable || (made && tree.importAt(chainOf(made).root)) || tree.importOf(input))
+      return false;
+    if (made && gortCallAt(tree, unwrap(made)) !== undefined) return false;
+    return tree
+      .usesOf(input)
+      .some((use) => isLater(tree.references.get(use)?.isWrite() ? use : writeThrough(tree, use)));
+  });
+}
+
+/** Has each use of a variable read `suffix` from it. */
+function suffixEdits(tree: Tree, variable: Variable, suffix: string): Edit[] {
+  return [...new Set(tree.usesOf(variable))].map((use) => {
+    const parent = tree.parents.get(use);
+    const isShorthand = parent?.type === "Property" && parent.shorthand;
+    return insertion(use.end, isShorthand ? `: ${variable.name}${suffix}` : suffix);
+  });
 }
 
 /** Turns a variable that is assigned into the field `value` of an object that `name` makes. */
@@ -136,15 +224,11 @@ function boxEdits(tree: Tree, variable: Variable, name: string): Edit[] {
   const value = declarator.init ? tree.textOf(declarator.init) : nothing;
   const box = name === "perThread" ? `() => ({ value: ${value} })` : `{ value: ${value} }`;
   const call = type ? `${name}<{ value: ${tree.textOf(type)} }>` : name;
-  const edits = [
-    { start: declarator.start, end: declarator.end, text: `${variable.name} = ${call}(${box})` },
+  const text = `${variable.name} = ${call}(${box})`;
+  return [
+    { start: declarator.start, end: declarator.end, text },
+    ...suffixEdits(tree, variable, ".value"),
   ];
-  for (const use of new Set(tree.usesOf(variable))) {
-    const parent = tree.parents.get(use);
-    const isShorthand = parent?.type === "Property" && parent.shorthand;
-    edits.push(insertion(use.end, isShorthand ? `: ${variable.name}.value` : ".value"));
-  }
-  return edits;
 }
 
 /** Whether each assignment only fills the variable when it is empty. */
@@ -172,9 +256,12 @@ export const enum Change {
   Value,
   /** It adds a key or deletes one, which a shared object does not allow. */
   Keys,
+  /** It writes into a typed array. */
+  Bytes,
 }
 
-export type Remedy = "perThread" | "shared";
+/** With "function", the value is made afresh wherever it is used. */
+export type Remedy = "perThread" | "shared" | "function";
 
 export interface Advice {
   /** "file:line" of the variable's declaration. */
@@ -182,18 +269,17 @@ export interface Advice {
   /** The call that the mended lines use. */
   readonly remedy: Remedy | undefined;
   readonly mended: string;
-  /** An expression that each thread would then evaluate for itself. */
-  readonly repeated: string | undefined;
   /** "file:line" of a use on the spawning thread, which would miss what goroutines added to their own. */
   readonly reader: string | undefined;
 }
 
-/** What to do about `name`, a variable that the code at `line` (from 1) uses. */
+/** What to do about `name`, a variable that the code at `line` (from 1) uses. `varying` is as in `hoistingEdits`. */
 export function adviceOn(
   path: string,
   line: number,
   name: string,
   change: Change,
+  varying?: string,
 ): Advice | undefined {
   const tree = sourceFileAt(path);
   if (tree === undefined) return undefined;
@@ -207,17 +293,17 @@ export function adviceOn(
   const definition = variable?.defs[0];
   if (variable === undefined || definition === undefined) return undefined;
   const place = `${path}:${tree.lineOf(definition.name.start)}`;
-  const remedy = change !== Change.None && isSeenOutside(tree, variable) ? "shared" : "perThread";
+  const isShared = change !== Change.None && isSeenOutside(tree, variable, change);
+  const own = change === Change.None && hasChangingInput(tree, variable) ? "function" : "perThread";
+  const remedy = isShared ? "shared" : own;
   const reader = remedy === "perThread" ? readerOfGathered(tree, variable) : undefined;
   const isHopeless =
     remedy === "shared"
-      ? change === Change.Keys || !mayShare(tree, variable)
+      ? change === Change.Keys || !mayShare(tree, variable, change)
       : reader !== undefined;
-  const edits = isHopeless ? [] : editsFor(tree, variable, remedy);
-  const init = remedy === "perThread" ? initialiserOf(variable) : undefined;
+  const edits = isHopeless ? [] : editsFor(tree, variable, remedy, varying);
   return {
     place,
-    repeated: init && firstComputedIn(tree, init),
     reader: reader && `${path}:${tree.lineOf(reader.start)}`,
     remedy: edits.length > 0 ? remedy : undefined,
     mended: showMended(path, tree, edits),
@@ -245,9 +331,16 @@ function readerOfGathered(tree: Tree, variable: Variable): Node | undefined {
   });
 }
 
+/** The function that is handed to other threads and holds the node, if there is one. */
+function outermostFunction(tree: Tree, node: Node): Node | undefined {
+  return [...tree.above(node)].filter(isFunction).findLast(travellingIn(tree));
+}
+
 /** Whether it is plain data that more than one thread cares about, and no scratch or cache. */
-function isSeenOutside(tree: Tree, variable: Variable): boolean {
+function isSeenOutside(tree: Tree, variable: Variable, change: Change): boolean {
   if (!tree.isStable(variable)) return !isLazy(tree, variable);
+  if (change === Change.Bytes)
+    return new Set(tree.usesOf(variable).map((use) => outermostFunction(tree, use))).size > 1;
   const init = initialiserOf(variable);
   const made = init && unwrap(init);
   if (made === undefined) return false;
@@ -266,21 +359,25 @@ function isSeenOutside(tree: Tree, variable: Variable): boolean {
 }
 
 /** Whether it is made with nothing that `shared` refuses. */
-function mayShare(tree: Tree, variable: Variable): boolean {
+function mayShare(tree: Tree, variable: Variable, change: Change): boolean {
   const init = initialiserOf(variable);
+  const shareable = change === Change.Bytes ? /\dArray$|ClampedArray$/ : /^Array$/;
   return (init ? callsIn(init) : []).every(
-    ({ type, callee }) =>
-      type !== "NewExpression" ||
-      tree.variableAt(callee)?.defs[0] !== undefined ||
-      keyName(callee, false) === "Array",
+    (call) =>
+      call.type !== "NewExpression" ||
+      tree.variableAt(call.callee)?.defs[0] !== undefined ||
+      shareable.test(keyName(call.callee, false) ?? ""),
   );
 }
 
-function editsFor(tree: Tree, variable: Variable, remedy: Remedy): Edit[] {
+function editsFor(tree: Tree, variable: Variable, remedy: Remedy, varying?: string): Edit[] {
   if (!tree.isStable(variable))
     return remedy === "shared" || isLazy(tree, variable) ? boxEdits(tree, variable, remedy) : [];
-  const init = initialiserOf(variable) as Node;
+  const init = initialiserOf(variable);
+  if (init === undefined) return [];
+  if (remedy === "function")
+    return [insertion(init.start, "() => "), ...suffixEdits(tree, variable, "()")];
   return remedy === "shared"
     ? [insertion(init.start, "shared("), insertion(init.end, ")")]
-    : perThreadEdits(tree, variable);
+    : perThreadEdits(tree, variable, varying);
 }

@@ -1,36 +1,33 @@
-// Whether a top-level constant may be made again on another thread from its initialiser: a library made
-// it, and nothing has touched it since but the code that goes there with it.
+// Whether a top-level constant may be made again on another thread from its initialiser. A library must have made
+// it from plain parts, and only the code that goes to other threads may use it.
+//
+// The plain parts are calls into one package, literals, imports, primitive constants, other such constants, and
+// functions that capture only those.
 
-import {
-  type Call,
-  callsIn,
-  isRepeatable,
-  isUsedAsValue,
-  isVarying,
-  onlyComputes,
-  Rule,
-} from "./computed";
-import { effectOf, isMutator } from "./effects";
-import { effectsOn } from "./mended-lines";
-import { covers, keyName, type Node, type Span, type Variable } from "./parse";
+import { callsIn } from "./calls";
+import { covers, type Node, type Span, type Variable } from "./parse";
 import { functionAt, gortCallAt, travellingIn } from "./travelling";
-import { chainOf, initialiserOf, isFunction, type Tree, unwrap } from "./tree";
+import { chainOf, initialiserOf, type Tree, unwrap } from "./tree";
+import { isNewContainer, isUnchanging } from "./unchanging";
 import { isTarget } from "./uses";
 
 /** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
 const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
+/** The globals that lead to what the program may change after the constant was made. */
+const CHANGING_GLOBALS = /^(process|globalThis|global)$/;
 
 export interface Surroundings {
-  isLibrary(specifier: string): boolean;
+  /** The name of the package that an import is from. Undefined for Node's modules, gort and the program's files. */
+  packageOf(specifier: string): string | undefined;
   isTopLevel(variable: Variable): boolean;
   /** V8 keeps only the variables that functions use. Gives undefined for any other. */
   read(variable: Variable): { readonly value: unknown } | undefined;
-  isPerThread(value: unknown): boolean;
+  /** Whether the program has said where the value lives, or it is a handle. */
+  isPlaced(value: object): boolean;
 }
 
 export class Remaking {
   private readonly travels: (node: Span) => boolean;
-  private readonly verdicts = new Map<Variable, boolean>();
 
   /** `sent` is the function that is on its way. */
   constructor(
@@ -41,89 +38,68 @@ export class Remaking {
     this.travels = travellingIn(tree, sent);
   }
 
-  private isOfLibrary(root: Node): boolean {
+  /** The package that an expression starts from, by an import or by a constant that the package made. */
+  private packageAt(node: Node, depth = 0): string | undefined {
+    const { root } = chainOf(node);
     const found = this.tree.importAt(root);
-    return found !== undefined && this.around.isLibrary(found.specifier);
+    if (found !== undefined) return this.around.packageOf(found.specifier);
+    return this.makerOf(this.tree.variableAt(root), depth + 1);
   }
 
-  isLibraryMade(variable: Variable | undefined, depth = 0): boolean {
+  /** The package that made a top-level constant, if one did. */
+  makerOf(variable: Variable | undefined, depth = 0): string | undefined {
     const { tree } = this;
     const init = variable && this.around.isTopLevel(variable) && initialiserOf(variable);
-    if (!init || depth > 20 || tree.importOf(variable)) return false;
+    if (!init || depth > 20 || tree.importOf(variable)) return undefined;
     const call = unwrap(init);
     const make =
       call.type === "CallExpression" && gortCallAt(tree, call) === "perThread" && call.arguments[0];
     const body = make && "body" in make ? (make.body as Node) : init;
-    const roots = callsIn(body).map((each) => chainOf(each).root);
-    return (
-      roots.some((root) => this.isOfLibrary(root)) ||
-      [chainOf(body).root, ...roots].some((root) =>
-        this.isLibraryMade(tree.variableAt(root), depth + 1),
-      )
+    const starts = tree.importAt(body) ? callsIn(body) : [...callsIn(body), body];
+    return starts.reduce<string | undefined>(
+      (found, each) => found ?? this.packageAt(each, depth),
+      undefined,
     );
   }
 
-  /** The constants that a declaration names and V8 has not kept, other than imports and functions. */
-  unkeptIn(declaration: Node): Variable[] {
-    const named = this.tree.referencesIn(declaration).flatMap(({ resolved }) => resolved ?? []);
-    return [...new Set(named)].filter(
-      (input) =>
-        initialiserOf(input) !== undefined &&
-        input.defs[0].node.end <= declaration.start &&
-        !this.tree.importOf(input) &&
-        this.around.read(input) === undefined,
-    );
-  }
-
-  /** For a constant that V8 has not kept. Undefined if it is as sure to be the same as those that it names. */
-  ruleFor(variable: Variable): Rule | undefined {
-    if (this.isLibraryMade(variable))
-      return this.isUntouched(variable) ? Rule.PrimitiveNeeded : Rule.OnlyPrimitive;
-    if (effectsOn(this.tree, variable).length > 0) return Rule.OnlyPrimitive;
-    const calls = callsIn(initialiserOf(variable) as Node);
-    return calls.every((call) => isRepeatable(this.tree, call)) ? undefined : Rule.Needed;
-  }
-
-  /** Whether something that goes into it is likely to be otherwise each time, so that a copy is surer. */
-  isUnrepeatable(variable: Variable): boolean {
-    return (
-      callsIn(initialiserOf(variable) as Node).some((call) => isVarying(this.tree, call)) ||
-      this.unkeptIn(variable.defs[0].node).some(
-        (input) =>
-          (this.ruleFor(input) ?? Rule.Doubted) >= Rule.Needed || this.isUnrepeatable(input),
-      )
-    );
-  }
-
-  /** Whether making the call again changes nothing of the program's. A library's calls are trusted not to. */
-  private isHarmless(call: Call, depth = 0): boolean {
+  /** The first part of a declaration that is not plain, or the use of a variable that has such a part. */
+  obstacleIn(variable: Variable, seen = new Set<Variable>()): Node | undefined {
+    if (seen.size === seen.add(variable).size) return undefined;
     const { tree } = this;
-    const { root } = chainOf(call);
-    if (isRepeatable(tree, call) || onlyComputes(tree, call)) return true;
-    // A call on a library's own function, as `nanoid()` is, and not on an object that it has made.
-    if (this.isOfLibrary(root)) return true;
-    const fn = depth < 4 ? functionAt(tree, call.callee) : undefined;
-    if (fn === undefined || !isFunction(fn) || Reflect.get(fn, "async")) return false;
-    const isLocal = (use: Node): boolean =>
-      covers(fn, tree.variableAt(use)?.defs[0]?.node ?? tree.program);
+    const { node } = variable.defs[0];
+    const maker = this.makerOf(variable);
+    const isForeign = (call: Node): boolean =>
+      !isNewContainer(tree, call) && (maker === undefined || this.packageAt(call) !== maker);
     return (
-      tree
-        .referencesIn(fn)
-        .every(({ identifier }) => isLocal(identifier) || !this.isWritten(identifier)) &&
-      callsIn(Reflect.get(fn, "body")).every((inner) => this.isHarmless(inner, depth + 1))
+      callsIn(node).find(isForeign) ??
+      tree.referencesIn(node).find((use) => !this.isPlainUse(use.identifier, node, seen))
+        ?.identifier
     );
   }
 
-  mayRemake(variable: Variable): boolean {
-    if (!this.verdicts.has(variable)) {
-      // A constant may name itself, or one that names it.
-      this.verdicts.set(variable, true);
-      this.verdicts.set(variable, this.isUntouched(variable) && this.hasInputs(variable));
-    }
-    return this.verdicts.get(variable) as boolean;
+  private isPlainUse(use: Node & { name: string }, within: Node, seen: Set<Variable>): boolean {
+    const { tree, around } = this;
+    const input = tree.variableAt(use);
+    const definition = input?.defs[0];
+    const isReadNow =
+      tree.functionAround(use) === tree.functionAround(within) &&
+      within.type === "VariableDeclarator";
+    if (!input || !definition) return !isReadNow || !CHANGING_GLOBALS.test(use.name);
+    if (covers(within, definition.node) || tree.importOf(input) || use.name === "__name")
+      return true;
+    if (!tree.isStable(input)) return false;
+    const read = around.read(input);
+    const value = read?.value as object;
+    if (
+      read &&
+      (Object(value) !== value || around.isPlaced(value) || isUnchanging(tree, input, value))
+    )
+      return true;
+    const isShared = functionAt(tree, use) === undefined && !this.isUntouched(input);
+    return !isShared && this.obstacleIn(input, seen) === undefined;
   }
 
-  private declaratorAround(node: Node): Variable[] {
+  private declaredAround(node: Node): Variable[] {
     const declarator = [...this.tree.above(node)].findLast(
       (each) => each.type === "VariableDeclarator",
     );
@@ -132,16 +108,6 @@ export class Remaking {
       (each) => each.init && covers(declarator.id, each.identifier),
     );
     return named.flatMap(({ resolved }) => resolved ?? []);
-  }
-
-  private isWanted(variable: Variable, depth = 0): boolean {
-    const isNeeded = (use: Node): boolean =>
-      this.travels(use) ||
-      (depth < 20 &&
-        this.declaratorAround(use).some(
-          (each) => each !== variable && this.isWanted(each, depth + 1),
-        ));
-    return this.tree.usesOf(variable).some(isNeeded);
   }
 
   private isWritten(use: Node): boolean {
@@ -153,69 +119,33 @@ export class Remaking {
     return isTarget(end, this.tree.parents);
   }
 
-  private isUntouched(variable: Variable): boolean {
+  /**
+   * Whether only goroutines use it, and the initialisers of other such constants. Plain data is left to
+   * initialisers alone, since a function that goroutines run may be called on this thread too.
+   */
+  isUntouched(variable: Variable, seen = new Set<Variable>()): boolean {
+    if (seen.size === seen.add(variable).size) return true;
     const { tree } = this;
-    const declarator = variable.defs[0].node;
     if (!tree.isStable(variable) || tree.isExported(variable)) return false;
     const uses = tree.usesOf(variable);
+    const isLibrarys = this.makerOf(variable) !== undefined;
     return uses.every((use) => {
       if (this.isWritten(use)) return false;
-      if (this.travels(use) || covers(declarator, use)) return true;
-      const [made] = this.declaratorAround(use);
-      if (!this.isLibraryMade(made)) return false;
+      if ((isLibrarys && this.travels(use)) || covers(variable.defs[0].node, use)) return true;
+      const made = this.declaredAround(use);
+      const isPart = (each: Variable): boolean =>
+        this.around.isTopLevel(each) && !functionAt(tree, initialiserOf(each) as Node);
+      if (made.length === 0 || !made.every(isPart)) return false;
+      if (!made.every((each) => this.isUntouched(each, seen))) return false;
       const call = [...tree.above(use)].find((node) => node.type === "CallExpression");
-      const isChanged =
-        call?.type === "CallExpression" && CHANGES.test(tree.calledName(call.callee));
-      if (isChanged && uses.length > 1) return false;
-      if (call === undefined || chainOf(call).root !== use) return true;
-      // A call on it that gives plain data is a use, which may have moved it on.
-      const seen = this.around.read(made);
-      return seen === undefined ? this.isWanted(made) : Object(seen.value) === seen.value;
-    });
-  }
-
-  private isChangedElsewhere(variable: Variable, since: number): boolean {
-    const { tree } = this;
-    return tree.usesOf(variable).some((use) => {
-      if (use.start < since && tree.functionAround(use) === undefined) return false;
-      const [member, call, statement] = tree.above(use);
-      const isMutated =
-        call?.type === "CallExpression" &&
-        call.callee === member &&
-        isMutator(tree.calledName(member));
-      const isMerged = [call, statement].some((node) => {
-        const effect = node && effectOf(tree, node);
-        const [actor, target] = effect?.isSetUp ? effect.subjects : [];
-        return target === use && keyName(actor, false) === "Object";
-      });
-      return this.isWritten(use) || isMutated || isMerged;
-    });
-  }
-
-  /** Whether all that the declaration names can be had there as it was here. */
-  private hasInputs(variable: Variable): boolean {
-    const { tree, around } = this;
-    const declaration = variable.defs[0].node;
-    return tree.referencesIn(declaration).every(({ resolved: input, identifier }) => {
-      const definition = input?.defs[0];
-      if (!input || !definition || covers(declaration, definition.node) || tree.importOf(input))
-        return true;
-      const seen = around.read(input);
-      if (seen !== undefined && around.isPerThread(seen.value)) return true;
-      const isPrimitive = seen !== undefined && Object(seen.value) !== seen.value;
-      if (!isPrimitive && this.isLibraryMade(input))
-        return (
-          this.mayRemake(input) || (!seen && isUsedAsValue(tree, input) && this.hasInputs(input))
-        );
-      if (tree.functionAround(identifier) !== undefined) return true;
-      if (!tree.isStable(input) || this.isChangedElsewhere(input, seen ? declaration.start : 0))
+      if (call?.type !== "CallExpression") return true;
+      if (this.packageAt(call) === undefined && tree.functionAround(use) === undefined)
         return false;
-      if (seen !== undefined) return true;
-      const init = initialiserOf(input);
-      if (init === undefined) return definition.type === "FunctionName";
-      if (!callsIn(init).every((call) => this.isHarmless(call))) return false;
-      const isAsMade = effectsOn(tree, input).length === 0 || isUsedAsValue(tree, input);
-      return isAsMade && this.hasInputs(input);
+      if (CHANGES.test(tree.calledName(call.callee)) && uses.length > 1) return false;
+      if (chainOf(call).root !== use || tree.functionAround(use) !== undefined) return true;
+      // A call on it that gives a primitive, or whose result nothing needs, is a use that may have moved it on.
+      const value = this.around.read(made[0]);
+      return value ? Object(value.value) === value.value : tree.usesOf(made[0]).length > 0;
     });
   }
 }

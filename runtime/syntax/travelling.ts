@@ -1,7 +1,6 @@
 // Which parts of a file run on other threads: the functions that it hands to gort, and those that they
 // name.
 
-import { namesGort } from "./files";
 import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
@@ -30,21 +29,6 @@ export function gortCallAt(tree: Tree, node: Node): string | undefined {
   const chain = made ? chainOf(made) : { root, names };
   const name = chain.names.findLast((each) => each !== "with") ?? tree.calledName(chain.root);
   return TAKES_FUNCTIONS.has(name) ? name : undefined;
-}
-
-/** Whether an expression is an import of gort's, or is made from one, as `go.with(...)` and a group are. */
-function isFromGort(tree: Tree, node: Node, seen = new Set<Node>()): boolean {
-  const { root } = chainOf(node);
-  const imported = tree.importAt(root);
-  if (imported !== undefined) return namesGort(imported.specifier);
-  const variable = tree.variableAt(root);
-  const init = variable && tree.isStable(variable) ? initialiserOf(variable) : undefined;
-  return init !== undefined && !seen.has(init) && isFromGort(tree, init, seen.add(init));
-}
-
-/** Whether a call is sure to be gort's, which copies its arguments and results. A program may have a `go` of its own. */
-export function copiesValues(tree: Tree, node: Node): boolean {
-  return /^(go|parallelMap|fanOut)$/.test(gortCallAt(tree, node) ?? "") && isFromGort(tree, node);
 }
 
 /** Whether it is a call that starts goroutines. */

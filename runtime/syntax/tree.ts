@@ -268,6 +268,14 @@ export function initialiserOf(variable: Variable): Node | undefined {
   return (node?.type === "VariableDeclarator" && node.init) || undefined;
 }
 
+/** The `await` expressions that evaluating a node comes to itself. */
+export function awaitsIn(tree: Tree, node: Node): Node[] {
+  return [node, ...parentsBelow(node).keys()].filter(
+    (each) =>
+      each.type === "AwaitExpression" && tree.functionAround(each) === tree.functionAround(node),
+  );
+}
+
 /** Asks a question once for each node, or other part of a tree. */
 export function remembered<Key extends object, Answer>(
   ask: (tree: Tree, key: Key) => Answer,

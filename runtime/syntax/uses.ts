@@ -2,7 +2,18 @@
 // slow to read; but an object that the function only ever looks into needs no proxy.
 
 import { isFunctionLiteral, keyName, type Node } from "./parse";
-import { ARRAY_READERS } from "./reading-methods";
+
+function readers(names: string, parameters: number): [string, number][] {
+  return names.split(" ").map((name) => [name, parameters]);
+}
+
+/** The methods that leave an array as it is. Each gives how many parameters of its callback are not the array. */
+export const ARRAY_READERS: ReadonlyMap<string, number> = new Map([
+  ...readers("includes indexOf lastIndexOf join at values keys entries", Number.POSITIVE_INFINITY),
+  ...readers("slice concat toReversed toSorted", Number.POSITIVE_INFINITY),
+  ...readers("some every find findLast findIndex findLastIndex forEach filter map flatMap", 2),
+  ...readers("reduce reduceRight", 3),
+]);
 
 /** A depth at which nothing escapes. */
 export const ANY_DEPTH = 1 << 20;
@@ -24,6 +35,8 @@ export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
     case "ForInStatement":
     case "ForOfStatement":
       return parent.left === node;
+    case "ChainExpression":
+      return isTarget(parent, parents);
     case "UnaryExpression":
       return parent.operator === "delete";
     case "Property":
@@ -35,9 +48,8 @@ export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
 
 function callOnlyReads(callee: Node, call: Node): boolean {
   if (callee.type !== "MemberExpression" || call.type !== "CallExpression") return false;
-  const method = ARRAY_READERS.get(keyName(callee.property, callee.computed) ?? "");
-  if (method === undefined) return false;
-  const before = method.callback ?? Number.POSITIVE_INFINITY;
+  const before = ARRAY_READERS.get(keyName(callee.property, callee.computed) ?? "");
+  if (before === undefined) return false;
   const [callback] = call.arguments;
   return (
     !Number.isFinite(before) ||
@@ -60,6 +72,7 @@ function depthOf(end: Node, steps: number, parents: Map<Node, Node>): number {
     case "AssignmentExpression":
       return ["=", "??=", "||=", "&&="].includes(parent.operator) ? steps : ANY_DEPTH;
     case "ForOfStatement":
+    case "SpreadElement":
       return steps + 1;
     case "CallExpression":
       if (parent.callee !== end || callOnlyReads(end, parent)) return steps;

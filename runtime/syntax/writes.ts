@@ -1,7 +1,7 @@
 // What one function writes to the state around it, and whether that comes of mere use: a count, a reading of
 // the clock, or the filling of a cache.
 
-import { isCall, isVarying } from "./computed";
+import { isCall, isVarying } from "./calls";
 import { isMutator } from "./effects";
 import { childrenOf, covers, keyName, type Node, type Variable } from "./parse";
 import { treeOf } from "./source-file";
@@ -140,7 +140,7 @@ const makingsOf = remembered((tree, write: Write): Node[] => {
 
 /** Whether it stores a time or a random number. */
 export function varies(tree: Tree, write: Write): boolean {
-  return makingsOf(tree, write).some((node) => isCall(node) && isVarying(tree, node));
+  return makingsOf(tree, write).some((node) => isVarying(tree, node));
 }
 
 /** The same for two writes that make a key's value in the same way. Undefined if an argument goes into it. */

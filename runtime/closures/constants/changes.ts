@@ -1,16 +1,15 @@
 // GORT_STATE_PER_THREAD. A thread notes the numbers and sizes in a constant that it has made for itself, and
-// looks at them again as goroutines end and as time passes, ever less often.
+// looks at them again after calls of the functions that use it and as time passes, ever less often.
 //
 // A cache grows as it is used, and so does an index. Where the program only asks the constant for values,
 // growth is taken for a cache, and only numbers that move with no growth count, as a generator's do.
 
 import type { Label } from "../../code";
-import { attempt } from "../../errors";
+import { attempt, wrongResult } from "../../errors";
 import { readJson } from "../../memory/texts";
 import { placeOf } from "../../scripts/stacks";
 import { housekeeping, setTimeout } from "../../thread/clock";
-import { advise } from "../../thread/warnings";
-import { mendingFor } from "../advice";
+import { adviceFor } from "../advice";
 import { type Changes, type Probe, probesOf } from "./probes";
 
 /** What the sender says of the constant. */
@@ -21,93 +20,102 @@ export interface Watched {
   readonly isActedOn: boolean;
 }
 
-interface Watch {
-  readonly value: WeakRef<object>;
-  /** The text that holds its Watched. */
-  readonly facts: number;
-}
-
-/** Each wait for a look is this much longer than the last, in goroutines. */
+/** Each wait for a look is this much longer than the last, in calls. */
 const BACK_OFF = 1.25;
 
 /** For a worker that never ends. Each wait is twice the last. */
 const FIRST_WAIT_MS = 250;
 const LONGEST_WAIT_MS = 600_000;
 
-let isLookDue = false;
+const watches = new Set<ConstantWatch>();
 /** Those that have yet to be noted. */
-let fresh: Watch[] = [];
-const noted = new Map<Watch, WeakMap<object, Probe[]>>();
-let [interval, untilLook] = [0, 0];
+let fresh: ConstantWatch[] = [];
+let isLookDue = false;
 
-function tell({ name, label }: Watched): void {
-  const place = placeOf(label);
-  advise(
-    "GORT_CODE_CHANGED",
-    `${place} ${name}`,
-    `Each thread has its own "${name}" (${place}), and a goroutine has changed one. No other thread sees ` +
-      "that: what is added to one is missing from the rest, and a seeded sequence repeats on each. For " +
-      "a single one, use it on the main thread, or make it inside one goroutine. If one for each thread is what " +
-      `you want, make it in perThread, from "gort".${mendingFor({ name, label })}`,
-  );
-}
+export class ConstantWatch {
+  /** For each call that uses the constant and has not ended: the function that rejects it. */
+  readonly pending = new Set<(error: unknown) => void>();
+  private readonly value: WeakRef<object>;
+  /** The probes hold the constant, so they must last no longer than it does. */
+  private probes = new WeakMap<object, Probe[]>();
+  private hasChanged = false;
+  private interval = 1;
+  private callsLeft = 1;
 
-function look(): void {
-  for (const [watch, probes] of noted) {
-    const value = watch.value.deref();
+  /** `facts` is the text that holds its Watched. */
+  constructor(
+    value: object,
+    private readonly facts: number,
+  ) {
+    this.value = new WeakRef(value);
+    fresh.push(this);
+  }
+
+  note(): void {
+    const value = this.value.deref();
+    if (value === undefined) return;
+    this.probes = new WeakMap([[value, attempt(() => probesOf(value)) ?? []]]);
+    watches.add(this);
+  }
+
+  look(): void {
+    const value = this.value.deref();
+    if (!watches.has(this)) return;
     const changes: Changes = { hasMoved: false, hasGrown: false, isFilled: false };
-    for (const probe of (value && probes.get(value)) ?? []) attempt(() => probe(changes));
+    for (const probe of (value && this.probes.get(value)) ?? []) attempt(() => probe(changes));
     const { hasMoved, hasGrown, isFilled } = changes;
-    const watched = readJson<Watched>(watch.facts);
-    const hasChanged = watched.isActedOn
+    this.hasChanged = readJson<Watched>(this.facts).isActedOn
       ? hasMoved || hasGrown
       : hasMoved && !hasGrown && !isFilled;
-    if (hasChanged) attempt(() => tell(watched));
-    if (hasChanged || value === undefined) noted.delete(watch);
+    if (this.hasChanged || value === undefined) watches.delete(this);
+    if (this.hasChanged) for (const reject of this.pending) reject(this.refusal());
+  }
+
+  /** Throws for the call that has changed the constant, and for every later one. */
+  checkAfterCall(): void {
+    if (--this.callsLeft <= 0) {
+      this.look();
+      this.interval *= BACK_OFF;
+      this.callsLeft = Math.floor(this.interval);
+    }
+    if (this.hasChanged) throw this.refusal();
+  }
+
+  private refusal(): Error {
+    const { name, label } = readJson<Watched>(this.facts);
+    const otherwise = 'Use it on the main thread alone, or make it in perThread, from "gort".';
+    const remedy = adviceFor({ name, label }, otherwise);
+    return wrongResult(
+      "GORT_STATE_PER_THREAD",
+      `Each thread has its own "${name}" (${placeOf(label)}), and a goroutine has changed one. What is added ` +
+        `to one is missing from the rest, and a seeded sequence repeats on each.${remedy}`,
+    );
   }
 }
 
 function lookAfter(milliseconds: number): void {
-  isLookDue = noted.size > 0;
+  isLookDue = watches.size > 0;
   if (!isLookDue) return;
   housekeeping.add(lookAndWait);
   setTimeout(lookAndWait, milliseconds, milliseconds).unref();
 }
 
 function lookAndWait(waited: number): void {
-  look();
+  for (const watch of watches) watch.look();
   lookAfter(Math.min(waited * 2, LONGEST_WAIT_MS));
 }
 
-/** `facts` is the text that holds its Watched. */
-export function watchConstant(value: object, facts: number): void {
-  fresh.push({ value: new WeakRef(value), facts });
-}
-
-/** Before a goroutine's function is called, when all that it needs has been made. */
+/** Before a function is called, when all that it needs has been made. */
 export function noteConstants(): void {
   if (fresh.length === 0) return;
-  for (const watch of fresh) {
-    const value = watch.value.deref();
-    // The probes hold the constant, so they must last no longer than it does.
-    if (value) noted.set(watch, new WeakMap([[value, attempt(() => probesOf(value)) ?? []]]));
-  }
+  for (const watch of fresh) watch.note();
   fresh = [];
-  [interval, untilLook] = [1, 1];
   if (!isLookDue) lookAfter(FIRST_WAIT_MS);
 }
 
-/** As a goroutine ends. */
-export function lookAtConstants(): void {
-  if (untilLook <= 0 || --untilLook > 0) return;
-  look();
-  interval *= BACK_OFF;
-  untilLook = noted.size === 0 ? 0 : Math.floor(interval);
-}
-
-/** Before a set-up, which is meant to change them on every thread. */
+/** Before a set-up or an initialiser, which is meant to change them on every thread. */
 export function excuseConstants(): void {
-  look();
-  fresh.push(...noted.keys());
-  noted.clear();
+  for (const watch of watches) watch.look();
+  fresh.push(...watches);
+  watches.clear();
 }

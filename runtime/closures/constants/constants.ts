@@ -1,52 +1,37 @@
 // A top-level constant that a library made, such as a schema or a logger, is made again on each thread
-// from its initialiser, as it would be in an imported module (syntax/remaking.ts). One that holds only data,
-// and that the file no longer changes, is copied once to each thread (syntax/unchanging.ts).
+// from its initialiser, as it would be in an imported module (syntax/remaking.ts). A container of
+// primitives that the file only reads is copied once to each thread (syntax/unchanging.ts).
 
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
-import { type Label, Link } from "../../code";
-import { attempt, wrongResult } from "../../errors";
+import type { Label } from "../../code";
+import { attempt, Refusal, wrongResult } from "../../errors";
 import { handleInfoOf } from "../../memory/handles";
 import { storeJson } from "../../memory/texts";
-import { rememberLink } from "../../modules/load";
+import { homeOf } from "../../modules/homes";
 import { resolveLocal } from "../../scripts/loaded-modules";
 import type { AnyFunction } from "../../scripts/rebuild";
 import type { Script } from "../../scripts/script";
 import { placeOf } from "../../scripts/stacks";
-import { noted, RUN, Rule, withNotes } from "../../syntax/computed";
+import { computedIn } from "../../syntax/calls";
 import { isActedOn, isMemo } from "../../syntax/effects";
 import { isInPackage, namesGort } from "../../syntax/files";
-import { effectsOn } from "../../syntax/mended-lines";
+import { applyEdits, insertion } from "../../syntax/function";
+import { effectsOn, shownAs } from "../../syntax/mended-lines";
 import { covers, type Node, type Span, type Variable } from "../../syntax/parse";
-import { Remaking } from "../../syntax/remaking";
+import { Remaking, type Surroundings } from "../../syntax/remaking";
 import { gortCallAt } from "../../syntax/travelling";
-import { initialiserOf, type Tree, unwrap } from "../../syntax/tree";
-import { isSettled, type Settling } from "../../syntax/unchanging";
+import { awaitsIn, initialiserOf, type Tree, unwrap } from "../../syntax/tree";
+import { isUnchanging } from "../../syntax/unchanging";
 import { findScriptId, type Inspection } from "../../v8/inspector";
 import { adviceFor } from "../advice";
 import { Kept, keptOf, noteValue, Way } from "../sent-once";
 import { isShared } from "../used-members";
+import { Agreement, factsOf, type Original } from "./agreement";
 import type { Watched } from "./changes";
-import { factsOf } from "./facts";
-import { type Original, remake } from "./recipes";
 
 /** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
 export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
-
-/** A declaration as a function that gives `result`. */
-interface Recipe {
-  readonly result: string;
-  readonly awaits: boolean;
-  /** Whether it needs a Run (recipes.ts). */
-  readonly hasNotes: boolean;
-  build(): AnyFunction;
-}
-
-/** The text that gives a constant, with its value noted if there is a rule for that. */
-function wholeNoted(text: string, { name, defs }: Variable, rule: Rule | undefined): string {
-  const { start, end } = defs[0].node;
-  return rule === undefined ? text : noted(text, { start, end, rule, shown: name });
-}
 
 const enum Content {
   Data,
@@ -91,7 +76,6 @@ const made = new WeakMap<Node, Map<string, { readonly value: unknown; readonly k
 export class Constants {
   private readonly tree: Tree;
   private readonly remaking: Remaking;
-  private readonly around: Settling;
 
   constructor(
     private readonly script: Script,
@@ -100,18 +84,17 @@ export class Constants {
     private readonly build: Build,
   ) {
     this.tree = script.tree as Tree;
-    const isLibrary = (specifier: string): boolean => {
-      if (isBuiltin(specifier) || namesGort(specifier)) return false;
-      return isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
+    const around: Surroundings = {
+      packageOf(specifier) {
+        if (isBuiltin(specifier) || namesGort(specifier)) return undefined;
+        const isOwn = !isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
+        return isOwn ? undefined : homeOf(script.file, specifier);
+      },
+      isTopLevel: (variable) => script.isTopLevel(variable),
+      read: (variable) => this.read(variable),
+      isPlaced: (value) => isShared(value) || keptOf(value) !== undefined,
     };
-    this.around = {
-      isLibrary,
-      isTopLevel: (variable: Variable) => script.isTopLevel(variable),
-      read: (variable: Variable) => this.read(variable),
-      isPerThread: (value: unknown) => keptOf(value) !== undefined,
-      isShared: (value: object) => isShared(value) || keptOf(value) !== undefined,
-    };
-    this.remaking = new Remaking(this.tree, this.around, sent);
+    this.remaking = new Remaking(this.tree, around, sent);
   }
 
   private read(variable: Variable): { value: unknown } | undefined {
@@ -130,15 +113,19 @@ export class Constants {
 
   /** How a captured constant travels, if not as a read-only copy. */
   keptFor(variable: Variable, value: object): Kept | undefined {
-    if (!this.remaking.isLibraryMade(variable)) return this.settled(variable, value);
-    if (keptOf(value) !== undefined) return void this.warnOfSetUp(variable);
+    const { remaking } = this;
+    if (remaking.makerOf(variable) === undefined) return this.settled(variable, value);
+    if (keptOf(value) !== undefined) return void this.refuseLaterSetUp(variable);
     const content = contentOf(value, this.script.id);
     if (content === Content.Data) return this.settled(variable, value);
-    if (!this.remaking.mayRemake(variable)) return undefined;
+    if (!remaking.isUntouched(variable)) return undefined;
+    const obstacle = remaking.obstacleIn(variable);
+    if (obstacle !== undefined && content === Content.Instances) return undefined;
+    if (obstacle !== undefined) throw this.refusalOf(variable, obstacle);
     return this.once(variable, value, () => {
       const remade = (): Kept => this.remade(variable, value);
       const kept =
-        content === Content.Functions && !this.remaking.isUnrepeatable(variable)
+        content === Content.Functions
           ? remade()
           : Object.assign(new Kept(Way.Copy, () => value, this.birthplaceOf(variable)), {
               fallback: remade,
@@ -146,6 +133,17 @@ export class Constants {
       kept.watched = this.watchedFor(variable);
       return kept;
     });
+  }
+
+  private refusalOf({ name, defs }: Variable, obstacle: Node): Refusal {
+    const refusal = new Refusal(
+      `is a library's object, which each thread would have to make again, and ${shownAs(this.tree, obstacle)} ` +
+        "in its initialiser may not give the same there",
+      "Make it on the thread that uses it.",
+    );
+    refusal.root = `the captured variable ${name}`;
+    refusal.advice = adviceFor({ name, label: this.labelAt(defs[0].node) }, refusal.remedy);
+    return refusal;
   }
 
   private watchedFor(variable: Variable): number {
@@ -160,7 +158,7 @@ export class Constants {
 
   private settled(variable: Variable, value: object): Kept | undefined {
     if (settled.get(value)?.variable !== variable) {
-      const holds = isSettled(this.tree, this.around, variable, value);
+      const holds = isUnchanging(this.tree, variable, value);
       const kept = holds
         ? new Kept(Way.Settled, () => value, this.birthplaceOf(variable))
         : undefined;
@@ -174,14 +172,14 @@ export class Constants {
     return { name: "", file: script.file, map: script.map, ...script.locationOf(node) };
   }
 
-  private warnOfSetUp(variable: Variable): void {
+  private refuseLaterSetUp(variable: Variable): void {
     const [effect] = effectsOn(this.tree, variable).filter((each) => each.isSetUp);
     if (effect === undefined) return;
     const label = this.labelAt(effect.expression);
     throw wrongResult(
       "GORT_SET_UP_NOT_SEEN",
       `A goroutine gets its own "${variable.name}", and the statement at ${placeOf(label)} sets up only ` +
-        `this thread's.${adviceFor({ name: variable.name, label })}`,
+        `this thread's.${adviceFor({ name: variable.name, label }, "Put that statement in setUp(() => ...).")}`,
     );
   }
 
@@ -203,92 +201,57 @@ export class Constants {
 
   /** `value` is undefined if V8 has not kept it. */
   private remade(variable: Variable, value?: object): Kept {
-    const { node } = variable.defs[0];
-    const recipe = this.recipeFor(variable, value === undefined);
-    const { awaits } = recipe;
-    const source = (): AnyFunction => {
-      if (!recipe.hasNotes) return recipe.build();
-      rememberLink(
-        new Link({ name: "remake", file: "gort", via: "gort", path: ["remake"] }),
-        remake,
-      );
-      const facts = JSON.stringify(factsOf(value));
-      const original: Original = { name: variable.name, label: this.labelAt(node), awaits, facts };
-      return this.build("()=>$gortRemake($gortRecipe,$gortOriginal)", node, {
-        $gortRemake: remake,
-        $gortRecipe: this.sent(variable, recipe),
-        $gortOriginal: JSON.stringify(original),
-      });
-    };
-    return new Kept(awaits ? Way.RemakeAwaited : Way.Remake, source, this.birthplaceOf(variable));
-  }
-
-  /** A recipe is one function on each thread, by which that knows the constants that it has made. */
-  private sent(variable: Variable, { result, build }: Recipe): Kept {
-    const make = (): Kept => new Kept(Way.Copy, build, this.birthplaceOf(variable));
-    return this.once(variable, undefined, make, `recipe ${result}`);
-  }
-
-  private recipeFor(variable: Variable, isUnkept: boolean): Recipe {
-    const { node } = variable.defs[0];
-    const { name } = variable;
-    const rule = isUnkept && initialiserOf(variable) ? this.remaking.ruleFor(variable) : undefined;
+    const { name, defs } = variable;
+    const { node } = defs[0];
     if (node.type !== "VariableDeclarator" || node.id.type === "Identifier")
-      return this.evaluating(variable, name, rule);
+      return this.evaluating(variable, name, value);
+    // The names of a pattern come from one run of its initialiser.
     const names = [...this.tree.references.values()].filter(
       (each) => each.init && covers(node.id, each.identifier),
     );
-    const all = this.evaluating(variable, `{${names.map(({ identifier }) => identifier.name)}}`);
-    const hasNotes = all.hasNotes || rule !== undefined;
-    const way = all.awaits ? Way.RemakeAwaited : Way.Remake;
-    const makeAll = (): Kept => new Kept(way, all.build, this.birthplaceOf(variable));
-    const $all = all.hasNotes
-      ? this.sent(variable, all)
-      : this.once(variable, undefined, makeAll, all.result);
-    const awaits = all.hasNotes && all.awaits;
-    const part = `(${awaits ? "await " : ""}${all.hasNotes ? `${RUN}.need($all)` : "$all"}).${name}`;
-    const text = `${awaits ? "async" : ""}(${RUN})=>${wholeNoted(part, variable, rule)}`;
-    return { result: name, awaits, hasNotes, build: () => this.build(text, node, { $all }) };
+    const result = `{${names.map(({ identifier }) => identifier.name)}}`;
+    const $all = this.once(variable, undefined, () => this.evaluating(variable, result), result);
+    const source = (): AnyFunction => this.build(`()=>$all.${name}`, node, { $all });
+    return new Kept(Way.Remake, source, this.birthplaceOf(variable));
   }
 
-  /** The recipe that runs a declaration, after those of the constants that it needs notes of. */
-  private evaluating(variable: Variable, result: string, rule?: Rule): Recipe {
+  /** Has each thread run the declaration, and take `result` from it. */
+  private evaluating(variable: Variable, result: string, value?: object): Kept {
     const { tree } = this;
     const { node } = variable.defs[0];
-    const level = tree.functionAround(node);
-    const needs = this.remaking
-      .unkeptIn(node)
-      .filter((input) => tree.usesOf(input).every((use) => tree.functionAround(use) === level))
-      .map((input) => ({ input, recipe: this.recipeFor(input, true) }))
-      .filter(({ recipe }) => recipe.hasNotes);
-    const awaits =
-      needs.some(({ recipe }) => recipe.awaits) ||
-      [...tree.parents.keys()].some(
-        (each) =>
-          each.type === "AwaitExpression" &&
-          covers(node, each) &&
-          tree.functionAround(each) === level,
-      );
-    const init = initialiserOf(variable);
-    const written = tree.textOf(node);
-    const body = init
-      ? tree.text.slice(node.start, init.start) +
-        wholeNoted(withNotes(tree, init, rule === Rule.Needed), variable, rule) +
-        tree.text.slice(init.end, node.end)
-      : written;
-    const earlier = needs.map(
-      ({ input, recipe }, index) =>
-        `const ${input.name}=${recipe.awaits ? "await " : ""}${RUN}.need($gort${index});`,
-    );
-    const keyword = node.type === "VariableDeclarator" ? "const " : "";
-    const text = `${awaits ? "async" : ""}(${RUN})=>{${earlier.join("")}${keyword}${body}\n;return ${result}}`;
-    const build = (): AnyFunction => {
+    const awaits = awaitsIn(tree, node).length > 0;
+    const source = (): AnyFunction => {
       const inputs = this.inputsOf(node);
-      for (const [index, { input, recipe }] of needs.entries())
-        inputs[`$gort${index}`] = this.sent(input, recipe);
-      return this.build(text, node, inputs);
+      const init = initialiserOf(variable);
+      const computed = init ? computedIn(init) : [];
+      const edits = computed.flatMap((part) => [
+        insertion(part.start - node.start, `$gort.note(${JSON.stringify(shownAs(tree, part))},(`),
+        insertion(part.end - node.start, "))"),
+      ]);
+      // A constant that V8 has not kept is computed again too, if a call gave it.
+      const unkept = tree.referencesIn(node).flatMap(({ resolved: input }) => {
+        const isComputed =
+          input && inputs[input.name] instanceof Kept && this.remaking.makerOf(input);
+        return isComputed && input.defs[0].node.end <= node.start ? [input.name] : [];
+      });
+      let body = `${init ? "const " : ""}${applyEdits(tree.textOf(node), edits)}\n;return `;
+      if (computed.length + unkept.length === 0) body += result;
+      else {
+        const notes = unkept.map((name) => `$gort.note("${name}",${name});`).join("");
+        body = `const $gort=new $gortAgreement($gortOriginal);${notes}${body}$gort.check(${result})`;
+        const original: Original = {
+          name: variable.name,
+          label: this.labelAt(node),
+          facts: factsOf(value),
+        };
+        Object.assign(inputs, {
+          $gortAgreement: Agreement,
+          $gortOriginal: JSON.stringify(original),
+        });
+      }
+      return this.build(`${awaits ? "async" : ""}()=>{${body}}`, node, inputs);
     };
-    return { result, awaits, hasNotes: needs.length > 0 || body !== written, build };
+    return new Kept(awaits ? Way.RemakeAwaited : Way.Remake, source, this.birthplaceOf(variable));
   }
 
   /** The top-level variables that a declaration names. Those that V8 has not kept are made again too. */
