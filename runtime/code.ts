@@ -69,18 +69,8 @@ export interface Source extends Label {
   readonly stamps?: number | undefined;
   /** The texts that hold its Audits. */
   readonly audits?: readonly number[];
-  /** What a thread loads first, in order. */
-  readonly preludes?: readonly Prelude[];
   /** For "counters": a file's coverage data. */
   readonly counters?: object;
-}
-
-/** A bare import that extends a library, or the library before it. */
-export interface Prelude {
-  /** The address of its Source. */
-  readonly link: number;
-  /** If it may not extend the library: the text that holds what tells. */
-  readonly evidence?: number | undefined;
 }
 
 export class Link {

@@ -7,6 +7,8 @@ export interface CompiledCode {
   fill(memory: SharedArrayBuffer, isAfresh: boolean): void;
   /** Keeps what has been compiled for the next process. */
   save(): void;
+  /** Where Node may keep the code of the program's modules. Undefined if there is no private folder. */
+  modulesFolder(): string | undefined;
   load(id: string): unknown;
 }
 

@@ -29,11 +29,18 @@ export function checkDuration(value: unknown, subject: string): number {
   throw invalidArgument(subject, "a number of milliseconds", value);
 }
 
-/** @internal */
-export function checkOptions<T extends object>(value: T | undefined): Partial<T> {
+/** @internal `known` is the names of all the options that there are. */
+export function checkOptions<T extends object>(
+  value: T | undefined,
+  ...known: (keyof T & string)[]
+): Partial<T> {
   if (value === undefined) return {};
-  if (typeof value === "object" && value !== null) return value;
-  throw invalidArgument("The options", "an object", value);
+  if (typeof value !== "object" || value === null)
+    throw invalidArgument("The options", "an object", value);
+  for (const name in value)
+    if (!known.includes(name))
+      throw invalidArgument("An option", `one of ${known.join(", ")}`, name);
+  return value;
 }
 
 /** @internal */
@@ -48,7 +55,7 @@ export function checkSignal(value: unknown): AbortSignal {
 export function signalOf(options: WaitOptions | undefined): AbortSignal | undefined {
   if (options === undefined) return undefined;
   if (options instanceof AbortSignal) throw invalidArgument("The options", "{ signal }", options);
-  const { signal } = checkOptions(options);
+  const { signal } = checkOptions(options, "signal");
   if (signal === undefined || signal === null) return undefined;
   if (checkSignal(signal).aborted) throw signal.reason;
   return signal;

@@ -66,7 +66,14 @@ class Limit extends Handle {
 defineClass(View.Limit, Limit);
 
 function checkGoOptions(options: GoOptions): GoOptions {
-  const { name, signal, dedicated, concurrency, maxQueue } = checkOptions(options);
+  const { name, signal, dedicated, concurrency, maxQueue } = checkOptions(
+    options,
+    "name",
+    "signal",
+    "dedicated",
+    "concurrency",
+    "maxQueue",
+  );
   if (name !== undefined && typeof name !== "string") {
     throw invalidArgument("The name", "a string", name);
   }

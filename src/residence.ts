@@ -29,7 +29,7 @@ import { checkFunction } from "./check";
 export function setUp<R>(fn: () => R): R {
   const body = checkFunction(fn, "The argument of setUp");
   ensureRuntime();
-  return withHandlesExcused(() => setUpEverywhere(body)) as R;
+  return setUpEverywhere(body) as R;
 }
 
 /**
@@ -76,7 +76,7 @@ export function perProcess<T>(make: () => T): T {
   }
   ensureRuntime();
   return onceInProcess(key, () => {
-    const value = withHandlesExcused(make);
+    const value = withHandlesExcused(make, true);
     if (!types.isPromise(value)) return value;
     throw invalidArgument(
       "The function of perProcess",

@@ -14,6 +14,12 @@ import { requireMainThread } from "./go";
 
 const LEAST_HEAP_BYTES = 2 ** 20;
 const MOST_HEAP_BYTES = 2 ** 31;
+const LIMITS = [
+  "maxOldGenerationSizeMb",
+  "maxYoungGenerationSizeMb",
+  "codeRangeSizeMb",
+  "stackSizeMb",
+] as const;
 
 /** Returns the previous setting; n < 1 or no n only reads. The default is $GOMAXPROCS, else numCPU(). */
 export function gomaxprocs(n?: number): number {
@@ -58,16 +64,19 @@ function tooLate(why: string): GortError {
 /** Call before anything else, or after `shutdown`. */
 export function configure(options: Configuration): void {
   requireMainThread("configure()");
-  const { heapBytes, resourceLimits, preempt, batch, ...rest } = checkOptions(options);
-  const [unknown] = Object.keys(rest);
-  if (unknown !== undefined)
-    throw invalidArgument("An option", "heapBytes, resourceLimits, preempt or batch", unknown);
+  const { heapBytes, resourceLimits, preempt, batch } = checkOptions(
+    options,
+    "heapBytes",
+    "resourceLimits",
+    "preempt",
+    "batch",
+  );
   for (const [name, value] of Object.entries({ preempt, batch }))
     if (value !== undefined && typeof value !== "boolean")
       throw invalidArgument(name, "true or false", value);
   if (heapBytes !== undefined)
     checkInteger(heapBytes, "heapBytes", LEAST_HEAP_BYTES, MOST_HEAP_BYTES);
-  for (const [name, limit] of Object.entries(checkOptions(resourceLimits))) {
+  for (const [name, limit] of Object.entries(checkOptions(resourceLimits, ...LIMITS))) {
     if (limit === undefined || (typeof limit === "number" && limit > 0)) continue;
     throw invalidArgument(`resourceLimits.${name}`, "a positive number of megabytes", limit);
   }
@@ -87,5 +96,5 @@ export function configure(options: Configuration): void {
 /** Waits up to timeout (default 0) for goroutines, then stops all threads. A later go() starts anew. */
 export async function shutdown(options?: { timeout?: number }): Promise<void> {
   requireMainThread("shutdown()");
-  await shutDown(checkDuration(checkOptions(options).timeout ?? 0, "The timeout"));
+  await shutDown(checkDuration(checkOptions(options, "timeout").timeout ?? 0, "The timeout"));
 }

@@ -3,6 +3,7 @@
 import Module from "node:module";
 import { joinBroadcast } from "../runtime/codec/out-of-band";
 import { copyOf } from "../runtime/codec/pack";
+import { loaderHooks } from "../runtime/compiled-code";
 import { addHooks } from "../runtime/hooks";
 import type { Boot } from "../runtime/host/boot";
 import { startCollecting } from "../runtime/host/collect";
@@ -17,6 +18,7 @@ import { setBackground } from "../runtime/thread/wake-sources";
 import { watchAddons } from "./addons";
 import { isolateAsyncStorage } from "./async-storage";
 import { loadInBackground } from "./background";
+import { guardDestructiveCalls } from "./destructive-calls";
 import { redirectStreams } from "./stdio";
 import { prepareTypeScript } from "./typescript";
 
@@ -43,8 +45,9 @@ function cloneCapturesToo(): void {
  */
 function cacheCompiledModules(): void {
   // It would make V8's coverage less exact.
-  if (process.env.NODE_V8_COVERAGE) return;
-  (Module as { enableCompileCache?(): void }).enableCompileCache?.();
+  const folder = process.env.NODE_V8_COVERAGE ? undefined : loaderHooks.code?.modulesFolder();
+  if (folder)
+    (Module as { enableCompileCache?(folder: string): void }).enableCompileCache?.(folder);
 }
 
 /** `findSlot` gives this thread's record, once the heap can be read. */
@@ -60,6 +63,7 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   redirectStreams(boot.terminals);
   watchAddons();
   cacheCompiledModules();
+  guardDestructiveCalls();
   cloneCapturesToo();
   isolateAsyncStorage();
   forbidLoading(boot.entry);

@@ -5,9 +5,11 @@
 
 import buffers = require("node:buffer");
 import fs = require("node:fs");
+import os = require("node:os");
 import path = require("node:path");
 import vm = require("node:vm");
 import threads = require("node:worker_threads");
+import zlib = require("node:zlib");
 
 type Boot = import("../runtime/host/boot").Boot;
 type Core = typeof import("./core");
@@ -28,46 +30,53 @@ interface Compiled {
   readonly data: Uint8Array | undefined;
 }
 
-/** Undefined where Node's own cache is turned off. */
-function cacheFile(filename: string): string | undefined {
+/** What has not been written for this long is deleted, and is made again if it is still in use. */
+const KEPT_MS = 14 * 24 * 3600 * 1000;
+
+/** V8 runs whatever is in a cache. So there is none unless its folder is this user's own, and closed to others. */
+function findFolder(): string | undefined {
   if (process.env.NODE_DISABLE_COMPILE_CACHE) return undefined;
-  const place = [...filename].reduce((hash, each) => (hash * 31 + each.charCodeAt(0)) >>> 0, 0);
-  const name = [path.basename(filename), place, process.version, process.arch].join("-");
-  return path.join(
-    (require("node:os") as typeof import("node:os")).tmpdir(),
-    `gort-${user ?? "code"}`,
-    name,
-  );
+  try {
+    const found = path.join(os.tmpdir(), `gort-${user ?? "code"}`);
+    fs.mkdirSync(found, { recursive: true, mode: 0o700 });
+    const stats = fs.lstatSync(found);
+    const isPrivate = user === undefined || (stats.uid === user && (stats.mode & 0o077) === 0);
+    return isPrivate && stats.isDirectory() ? found : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const folder = findFolder();
+
+function cacheFile(filename: string): string | undefined {
+  const name = [path.basename(filename), zlib.crc32(filename), process.version, process.arch];
+  return folder && path.join(folder, name.join("-"));
+}
+
+function prune(within: string): void {
+  for (const entry of fs.readdirSync(within, { recursive: true, withFileTypes: true })) {
+    const file = path.join(entry.parentPath, entry.name);
+    if (entry.isFile() && Date.now() - fs.statSync(file).mtimeMs > KEPT_MS) fs.rmSync(file);
+  }
 }
 
 /** A file starts with the source and its path, since V8 compares only the length, and keeps the old path. */
 function readCache(filename: string, content: Buffer): Uint8Array | undefined {
   const file = cacheFile(filename);
   if (file === undefined) return undefined;
-  let descriptor: number | undefined;
   try {
-    descriptor = fs.openSync(file, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
-    const { uid, mode } = fs.fstatSync(descriptor);
-    if (user !== undefined && (uid !== user || (mode & 0o022) !== 0)) return undefined;
-    const kept = fs.readFileSync(descriptor);
+    const kept = fs.readFileSync(file);
     const end = content.length + Buffer.byteLength(filename);
     const data = kept.subarray(end + HEAD_BYTES);
     const isSame =
       content.equals(kept.subarray(0, content.length)) &&
       kept.toString("utf8", content.length, end) === filename;
-    return isSame && kept.readDoubleLE(end) === checksum(data) ? data : undefined;
+    // V8 does not check the code that it is given, and a machine that stopped may have left blocks unwritten.
+    return isSame && kept.readDoubleLE(end) === zlib.crc32(data) ? data : undefined;
   } catch {
     return undefined;
-  } finally {
-    if (descriptor !== undefined) fs.closeSync(descriptor);
   }
-}
-
-/** V8 trusts what it is given, and a machine that stopped may have left blocks unwritten. So this samples each. */
-function checksum(data: Uint8Array): number {
-  let sum = data.length;
-  for (let at = 0; at < data.length; at += 127) sum = (sum * 31 + data[at]) | 0;
-  return sum;
 }
 
 /** Running the script only makes a function. If V8 has dropped its code, each later start would parse all of it. */
@@ -77,17 +86,18 @@ function cachedDataOf(script: vm.Script): Buffer {
 }
 
 function save(): void {
-  for (const { script, filename, content } of unsaved.splice(0)) {
+  while (unsaved.length > 0) {
+    const { script, filename, content } = unsaved.pop() as Compiled;
     const file = cacheFile(filename);
     if (file === undefined) continue;
     const draft = `${file}-${process.pid}-${threads.threadId}`;
     try {
       const [data, head] = [cachedDataOf(script), Buffer.alloc(HEAD_BYTES)];
-      head.writeDoubleLE(checksum(data));
-      fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
+      head.writeDoubleLE(zlib.crc32(data));
       const whole = Buffer.concat([content, Buffer.from(filename), head, data]);
       fs.writeFileSync(draft, whole, { flag: "wx", mode: 0o600 });
       fs.renameSync(draft, file);
+      if (unsaved.length === 0) prune(path.dirname(file));
     } catch {
       fs.rm(draft, () => {});
     }
@@ -165,6 +175,7 @@ function load(): Core {
     bytes: 2 * content.length,
     fill: (memory, isAfresh) => publish((!isAfresh && data) || cachedDataOf(script), memory),
     save,
+    modulesFolder: () => folder && path.join(folder, "modules"),
     load: (id) => loadPackage(id, __filename),
   });
   return core as Core;

@@ -70,7 +70,7 @@ export async function simulate<R>(
   options?: SimulateOptions,
 ): Promise<R> {
   checkFunction(body, "The first argument of simulate");
-  const { runs = 20, seed = 1 } = checkOptions(options);
+  const { runs = 20, seed = 1 } = checkOptions(options, "runs", "seed");
   checkInteger(runs, "The option runs", 1, 2 ** 31);
   checkInteger(seed, "The option seed", 0, MOST_SEED);
   const first = seedInEnvironment() ?? seed;

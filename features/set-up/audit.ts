@@ -1,7 +1,6 @@
 // GORT_SET_UP_NOT_SEEN. Where a statement may have set up a module that a goroutine uses, the link to
 // that module carries an audit: the suspects, and the module's state on the main thread. Each thread
 // compares that with its own, once, before it runs the goroutine. No statement is ever run again by guess.
-// The link also names the bare imports that extend the module, which the thread loads first.
 
 import { isBuiltin } from "node:module";
 import { isAbsolute } from "node:path";
@@ -17,9 +16,8 @@ import { showMended } from "../../runtime/syntax/mended-lines";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import { namesOfUse } from "../../runtime/syntax/writes";
 import { bundleAdvice } from "../../runtime/toolchains/bundles";
-import { extensionsOf } from "./extensions";
 import { type Difference, differences, LEFT_BEHIND, type State, stateOfHome } from "./module-state";
-import { loadPreludes, preludesOf } from "./preludes";
+import { noteUsed, publishProgram } from "./program";
 import { type Suspect, suspectsFor } from "./suspects";
 
 interface Audit {
@@ -37,8 +35,8 @@ interface Audited {
 
 const audited = new Map<number, Audited>();
 const audits = new Map<string, number>();
-/** For each audit that this thread has checked: the place and the message, if it found a fault. */
-const verdicts = new Map<number, [string, string] | undefined>();
+/** For each audit that this thread has checked: the message, if it found a fault. */
+const verdicts = new Map<number, string | undefined>();
 /** By the label of a goroutine's function: what the links that went with it lead to. */
 const used = new Map<number, Set<string>>();
 let spawning = 0;
@@ -69,11 +67,8 @@ function audit(link: Link): Audited {
     return { link, upcoming: [], homes: [] };
   const homes = homesReachedBy(file, specifier);
   const frames = usersFrames();
-  const extensions = extensionsOf(homes);
-  const upcoming: Position[] = extensions.filter(
-    (each) => !each.isLoaded && isUpcoming(each, frames),
-  );
-  const preludes = preludesOf(extensions.filter((each) => each.isLoaded));
+  const upcoming: Position[] = [];
+  noteUsed(homes);
   const found = [...homes].flatMap((home) => {
     const suspects = suspectsFor(home, homes);
     const past = suspects.filter((suspect) => !suspect.isSetUp || !isUpcoming(suspect, frames));
@@ -81,10 +76,7 @@ function audit(link: Link): Audited {
     return (past.length > 0 && auditOf(home, past)) || [];
   });
   return {
-    link:
-      found.length + preludes.length === 0
-        ? link
-        : aliasLink(link, new Link({ ...source, audits: found, preludes })),
+    link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
     upcoming,
     homes: [...homes],
   };
@@ -105,6 +97,7 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
 
 export function noteSpawning(label: number): void {
   spawning = label;
+  publishProgram(label);
 }
 
 /** For a class that is being copied. */
@@ -118,18 +111,20 @@ export function auditDecorators(label: Label, homes: readonly string[]): void {
   );
 }
 
-/** Before a link is loaded. It is checked once all that came with it has. May throw NotLoaded. */
-export function noteRead(link: number, mayWait: boolean): void {
-  const { audits: found, preludes = [] } = readJson<Source>(link);
-  if (found === undefined || self === MAIN) return;
-  loadPreludes(preludes, mayWait);
-  due.push(...found);
+/** Before a link is loaded. It is checked once all that came with it has. */
+export function noteRead(link: number): void {
+  if (self !== MAIN) due.push(...(readJson<Source>(link).audits ?? []));
 }
 
-function blamedIn({ home, suspects }: Audit, all: readonly Difference[]): readonly Suspect[] {
+function blamedIn(
+  { home, suspects, state }: Audit,
+  all: readonly Difference[],
+): readonly Suspect[] {
   const own = isAbsolute(home) && all.length > 0 ? sourceFileAt(home) : undefined;
   const ofUse = own ? namesOfUse(own) : [];
-  const isToBlame = ({ isSetUp, literals, act }: Suspect): boolean =>
+  const isToBlame = ({ isSetUp, literals, act, needsClearing, mayRunLater }: Suspect): boolean =>
+    // A comparison says nothing of what it could not read, or of what has yet to happen.
+    (needsClearing && (state.isPartial || mayRunLater)) ||
     all.some(
       ({ trail, mentions }) =>
         !trail.some((key) => ofUse.includes(key) && !act.sets.includes(key)) &&
@@ -159,18 +154,17 @@ function remedyFor(blamed: readonly Suspect[]): string {
       'thread, and pass it to the function inside setUp, from "gort".'
     );
   const lines = bundleAdvice(blamed[0].path) || mendedLines(blamed);
-  return `To set up every thread, import setUp from "gort".${lines}`;
+  return `If it only uses the module, write void before it. To set up every thread, put it in setUp, from "gort".${lines}`;
 }
 
-function storeLeftBehind(home: string, key: string): [string, string] {
-  return [
-    `${home} ${key}`,
+function storeLeftBehind(home: string, key: string): string {
+  return (
     `A goroutine uses ${home}, whose AsyncLocalStorage "${key}" has a store at the spawn and none in the ` +
-      'goroutine. To carry it there, import propagate from "gort", and call it with that storage at start-up.',
-  ];
+    'goroutine. To carry it there, import propagate from "gort", and call it with that storage at start-up.'
+  );
 }
 
-function verdictOn(audit: Audit): [string, string] | undefined {
+function verdictOn(audit: Audit): string | undefined {
   const { home, suspects, state } = audit;
   const found = differences(
     state,
@@ -182,14 +176,12 @@ function verdictOn(audit: Audit): [string, string] | undefined {
     found.filter((each) => !stores.includes(each)),
   );
   if (blamed.length === 0) return stores[0] && storeLeftBehind(home, stores[0].key);
-  const statements = blamed
-    .map(({ path, line, text }) => `\`${text}\` (${path}:${line})`)
-    .join(" and ");
-  return [
-    statements,
-    `A goroutine uses ${audit.home}, which ${statements} set up on the main thread alone, so it may ` +
-      `give another answer than a direct call. ${remedyFor(blamed)}`,
-  ];
+  const shown = blamed.map(({ path, line, text }) => `\`${text}\` (${path}:${line})`);
+  const statements = [...new Set(shown)].join(" and ");
+  return (
+    `A goroutine uses ${audit.home}, which ${statements} sets up on the main thread alone, so it may ` +
+    `give another answer than a direct call. ${remedyFor(blamed)}`
+  );
 }
 
 export function checkAudits(): void {
@@ -199,7 +191,7 @@ export function checkAudits(): void {
   for (const at of checked) {
     if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
     const verdict = verdicts.get(at);
-    if (verdict !== undefined) throw wrongResult("GORT_SET_UP_NOT_SEEN", verdict[1]);
+    if (verdict !== undefined) throw wrongResult("GORT_SET_UP_NOT_SEEN", verdict);
   }
 }
 

@@ -1,5 +1,5 @@
-// A library that the main thread has set up is not set up on the others. This has them load its extensions
-// (extensions.ts, preludes.ts), and warns of other statements that make a difference (suspects.ts, audit.ts).
+// What the main thread has set up is not set up on the others. This has them load its bare imports (program.ts), and
+// refuses a goroutine that would miss another statement (suspects.ts, audit.ts, globals.ts).
 
 import { codecHooks } from "../../runtime/codec/hooks";
 import { addHooks } from "../../runtime/hooks";
@@ -13,6 +13,7 @@ import {
   noteSpawning,
   withAudits,
 } from "./audit";
+import { catchUpWithProgram, checkProgram } from "./program";
 
 export function installSetUpChecks(): void {
   addHooks(codecHooks, {
@@ -23,5 +24,9 @@ export function installSetUpChecks(): void {
     readWhole: checkAudits,
     readingEnded: dropAudits,
   });
-  addHooks(schedHooks, { addedSetUp: forgetAudits });
+  addHooks(schedHooks, {
+    addedSetUp: forgetAudits,
+    reading: catchUpWithProgram,
+    read: checkProgram,
+  });
 }

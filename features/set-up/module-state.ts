@@ -5,8 +5,8 @@
 import Module from "node:module";
 import { isAbsolute } from "node:path";
 import { types } from "node:util";
+import { isShared } from "../../runtime/closures/used-members";
 import { attempt } from "../../runtime/errors";
-import { handleInfoOf } from "../../runtime/memory/handles";
 import { builtinSource, gortSource } from "../../runtime/modules/builtins";
 import { quietly } from "../../runtime/modules/exports";
 import { homeOfPath } from "../../runtime/modules/homes";
@@ -17,8 +17,12 @@ import { inspectFunction } from "../../runtime/v8/inspector";
 /** An object: for each key, a primitive spelled out, or the index of another. Null if it was not read. */
 type Vertex = Record<string, string | number> | null;
 
-/** The first vertex has the modules, by path. */
-export type State = Vertex[];
+export interface State {
+  /** The first has the modules, by path. */
+  readonly vertices: Vertex[];
+  /** Whether the statements' words lead to something that could not be read, or that no two threads share. */
+  readonly isPartial: boolean;
+}
 
 export interface Difference {
   readonly key: string;
@@ -26,8 +30,6 @@ export interface Difference {
   readonly mentions: readonly string[];
   /** The keys that lead to it, and its own. */
   readonly trail: readonly string[];
-  /** Whether it is more than another number, which use alone may give. */
-  readonly isLacking: boolean;
 }
 
 const MOST_EDGES = 12_000;
@@ -37,6 +39,8 @@ const MOST_INSPECTIONS = 40;
 const MOST_VARIABLES = 40_000;
 /** Stands for an AsyncLocalStorage that has a store, and is not propagated. */
 export const LEFT_BEHIND = "[store]";
+/** Stands for a value that a statement may have changed, and that cannot be compared. */
+const UNREAD = "[unread]";
 const SCOPE = "[[scope]]";
 /** What each function has, and what the language and Node change as things are used. */
 const IGNORED = /^(length|name|arguments|caller|lastIndex|_events\w*|_\w+ableState)$/;
@@ -49,22 +53,19 @@ export function wordsIn(text: string): string[] {
 
 function spell(value: unknown): string | undefined {
   // Such a number is a time or a random seed, which no two threads share.
-  if (typeof value === "number" && String(value).length > 12) return "a long number";
+  if (typeof value === "number" && String(value).length > 12) return UNREAD;
   if (Object(value) !== value) return String(value).slice(0, 100);
   const object = value as object;
   if (types.isRegExp(object)) return String(object).slice(0, 100);
   if (isStorage(object))
     return isPropagated(object) || object.getStore() === undefined ? "[opaque]" : LEFT_BEHIND;
   const isOpaque =
-    types.isProxy(object) ||
-    types.isDate(object) ||
-    ArrayBuffer.isView(object) ||
-    object instanceof Module;
-  return isOpaque ||
-    handleInfoOf(object) ||
-    attempt(() => gortSource(object) ?? builtinSource(object))
-    ? "[opaque]"
-    : undefined;
+    object instanceof Module ||
+    isShared(object) ||
+    attempt(() => gortSource(object) ?? builtinSource(object));
+  if (isOpaque) return "[opaque]";
+  const kinds = [types.isProxy, types.isDate, types.isWeakMap, ArrayBuffer.isView];
+  return kinds.some((is) => is(object)) ? UNREAD : undefined;
 }
 
 function membersOf(
@@ -76,11 +77,16 @@ function membersOf(
   const wanted = names.length > MOST_KEYS ? names.filter((key) => words.has(key)) : names;
   const members = wanted.flatMap((key): [string, unknown][] => {
     const setter = attempt(() => Reflect.getOwnPropertyDescriptor(object, key)?.set);
-    return IGNORED.test(key) || (isLibrary && LIBRARY_CACHE.test(key))
-      ? []
-      : [[key, setter && words.has(key) ? setter : quietly(object, key)]];
+    if (IGNORED.test(key)) return [];
+    if (isLibrary && LIBRARY_CACHE.test(key)) return [[key, UNREAD]];
+    return [[key, setter && words.has(key) ? setter : quietly(object, key)]];
   });
   if (names.length > MOST_KEYS) members.push(["[[keys]]", names.length]);
+  const type = Object.getPrototypeOf(object)?.constructor;
+  const isPrivate =
+    typeof type === "function" && /\.#\w/.test(Function.prototype.toString.call(type));
+  const size = types.isMap(object) || types.isSet(object) ? object.size : names.length;
+  if (size > MOST_KEYS || isPrivate) members.push(["[[rest]]", UNREAD]);
   if (types.isMap(object) || types.isSet(object)) {
     members.push(["[[size]]", object.size]);
     for (const [key, value] of object.size > MOST_KEYS ? [] : object.entries())
@@ -97,7 +103,8 @@ function readState(
   isLibrary: boolean,
 ): State {
   const words = new Set(seeds);
-  const state: State = [null];
+  const state: Vertex[] = [null];
+  let isPartial = false;
   const indexes = new Map<object, number>([[modules, 0]]);
   /** What a word leads to is read first. */
   const queues: object[][] = [[modules], []];
@@ -106,6 +113,7 @@ function readState(
 
   const edgeTo = (value: unknown, isNear: boolean): string | number => {
     const spelled = spell(value);
+    isPartial ||= isNear && spelled === UNREAD;
     if (spelled !== undefined) return spelled;
     const index = indexes.get(value as object) ?? state.push(null) - 1;
     indexes.set(value as object, index);
@@ -114,8 +122,11 @@ function readState(
   };
 
   const scopeOf = (fn: object): object | undefined => {
-    if (inspected.has(fn) || inspected.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES)
+    if (inspected.has(fn)) return undefined;
+    if (inspected.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES) {
+      isPartial = true;
       return undefined;
+    }
     inspected.add(fn);
     const scopes = inspectFunction(fn)?.scopes ?? [];
     const named = new Set(wordsIn(Function.prototype.toString.call(fn)));
@@ -165,7 +176,7 @@ function readState(
     const vertex = state[indexes.get(fn) as number];
     if (vertex) vertex[SCOPE] = indexes.get(scope) as number;
   }
-  return state;
+  return { vertices: state, isPartial: isPartial || next[0] < queues[0].length };
 }
 
 /** The state of a home's modules on this thread. `words` are those of the statements that act on it. */
@@ -175,7 +186,7 @@ export function stateOfHome(home: string, words: readonly string[]): State {
   return readState(exports, words, !isAbsolute(home));
 }
 
-function mentionsIn(state: State, edge: string | number | undefined, depth: number): string[] {
+function mentionsIn(state: Vertex[], edge: string | number | undefined, depth: number): string[] {
   if (typeof edge !== "number") return edge === undefined ? [] : [edge];
   const entries =
     depth === 0 ? [] : Object.entries(state[edge] ?? {}).filter(([key]) => !key.startsWith("[["));
@@ -183,7 +194,7 @@ function mentionsIn(state: State, edge: string | number | undefined, depth: numb
 }
 
 /** Walks two states side by side. What either has not read does not count. */
-export function differences(first: State, second: State): Difference[] {
+export function differences({ vertices: first }: State, { vertices: second }: State): Difference[] {
   const found: Difference[] = [];
   const pairs: [number, number, string[]][] = [[0, 0, []]];
   const seen = new Set([0]);
@@ -199,11 +210,8 @@ export function differences(first: State, second: State): Difference[] {
         if (seen.size < MOST_EDGES && seen.size !== seen.add(pair).size)
           pairs.push([a, b, [...trail, key]]);
       } else if (a !== b && left !== 0 && key !== SCOPE) {
-        const isNumber = (edge: unknown): boolean => typeof edge === "string" && /^-?\d/.test(edge);
-        const isLacking = a !== undefined && (key === "[[code]]" || !isNumber(a) || !isNumber(b));
         found.push({
           key,
-          isLacking,
           trail: [...trail, key],
           mentions: [key, ...mentionsIn(first, a, 2)],
         });

@@ -1,73 +1,22 @@
-// Has a thread load a library's extensions (extensions.ts) before it uses the library.
+// Has a thread load the packages that the program imports bare (bare-imports.ts).
 
-import { Link, type Prelude, type Source } from "../../runtime/code";
-import { attempt, messageOf } from "../../runtime/errors";
-import { readJson, storeJson } from "../../runtime/memory/texts";
+import type { Source } from "../../runtime/code";
+import { type GortError, messageOf, wrongResult } from "../../runtime/errors";
+import { readJson } from "../../runtime/memory/texts";
 import { loadLink, NotLoaded } from "../../runtime/modules/load";
-import { resolveLocal, withModuleList } from "../../runtime/scripts/loaded-modules";
 import { pathAt, usersFrames } from "../../runtime/scripts/stacks";
 import { topLevelFrame } from "../../runtime/scripts/top-level";
 import { isInPackage } from "../../runtime/syntax/files";
-import { advise } from "../../runtime/thread/warnings";
-import type { Extension, Marks } from "./extensions";
-import { differences, type State, stateOfHome } from "./module-state";
 
-interface Evidence {
-  readonly home: string;
-  readonly marks: Marks;
-  /** The library's, on the main thread. */
-  readonly state: State;
-}
+/** By link: null once it has been loaded here, or else why it could not be. */
+const outcomes = new Map<number, GortError | null>();
 
-const links = new Map<string, number>();
-/** By link: the evidence against each extension. */
-const evidences = new Map<number, number | undefined>();
-/** By link: whether it has yet to be loaded here. */
-const due = new Map<number, boolean>();
-
-function linkFor(source: Source): number {
-  const key = JSON.stringify(source);
-  if (!links.has(key)) links.set(key, new Link(source).at);
-  return links.get(key) as number;
-}
-
-/** An extension may expect its library to be loaded, though its own file does not import that. */
-export function preludesOf(extensions: readonly Extension[]): Prelude[] {
-  return extensions.flatMap(({ home, source, after, marks }) => {
-    const link = linkFor(source);
-    const isLoadable = resolveLocal(source.file, home) !== undefined || marks !== undefined;
-    const first = after.length === 0 && isLoadable ? [{ ...source, specifier: home }] : after;
-    if (marks !== undefined && !evidences.has(link)) {
-      const evidence: Evidence = { home, marks, state: stateOfHome(home, marks.called) };
-      evidences.set(
-        link,
-        attempt(() => storeJson(evidence)),
-      );
-    }
-    const evidence = evidences.get(link);
-    if (marks !== undefined && evidence === undefined) return [];
-    return [...first.map((each) => ({ link: linkFor(each) })), { link, evidence }];
-  });
-}
-
-function isMissed({ home, marks, state }: Evidence): boolean {
-  const own = withModuleList(() => stateOfHome(home, marks.called));
-  const spelled = new Set(marks.spelled);
-  return differences(state, own).some(
-    ({ isLacking, mentions }) => isLacking && mentions.some((each) => spelled.has(each)),
-  );
-}
-
-/** The goroutine may well not need it, and so goes on. */
 function giveUp(link: number, error: unknown): void {
   const { file, specifier } = readJson<Source>(link);
-  due.set(link, false);
-  advise(
-    "GORT_CODE_CHANGED",
-    `${file} ${specifier}`,
-    `A goroutine's thread could not load "${specifier}", which ${file} imports, and goes on without it: ` +
-      `${messageOf(error)}. To see whether that changes an answer, run \`gort check\`.`,
-  );
+  const message =
+    `Every thread loads "${specifier}", since ${file} imports it bare, and one could not: ${messageOf(error)}. ` +
+    `If only the main thread needs it, write void (await import("${specifier}")) or void require(...) in its place.`;
+  outcomes.set(link, wrongResult("GORT_SET_UP_NOT_SEEN", message));
 }
 
 let realEnv = process.env;
@@ -113,18 +62,19 @@ async function finishLoading(link: number, loaded: Promise<unknown>): Promise<vo
 }
 
 /** May throw NotLoaded. */
-export function loadPreludes(preludes: readonly Prelude[], mayWait: boolean): void {
-  for (const { link, evidence } of preludes) {
-    if (!due.has(link)) due.set(link, evidence === undefined || isMissed(readJson(evidence)));
-    if (!due.get(link)) continue;
-    shieldEnv();
-    try {
-      loadLink(link, mayWait);
-      due.set(link, false);
-    } catch (error) {
-      if (error instanceof NotLoaded) throw new NotLoaded(finishLoading(link, error.loaded));
-      giveUp(link, error);
+export function loadPreludes(links: readonly number[]): void {
+  for (const link of links) {
+    if (!outcomes.has(link)) {
+      shieldEnv();
+      try {
+        loadLink(link, true);
+        outcomes.set(link, null);
+      } catch (error) {
+        if (error instanceof NotLoaded) throw new NotLoaded(finishLoading(link, error.loaded));
+        giveUp(link, error);
+      }
+      unshieldEnv();
     }
-    unshieldEnv();
+    if (outcomes.get(link)) throw outcomes.get(link);
   }
 }

@@ -1,16 +1,27 @@
 // Finds the statements that may have set a module up on the main thread alone.
 
-import { parse } from "node:path";
+import { isAbsolute, parse } from "node:path";
+import { isShared } from "../../runtime/closures/used-members";
+import { quietly } from "../../runtime/modules/exports";
 import { homeOf, type Position, positionOf, specifiersOf } from "../../runtime/modules/homes";
 import { type Loaded, loadedModules } from "../../runtime/scripts/loaded-modules";
 import { type Effect, effectOf, literalsIn, setsUpArgument } from "../../runtime/syntax/effects";
 import { isInPackage } from "../../runtime/syntax/files";
 import type { Edit } from "../../runtime/syntax/function";
+import { insertion } from "../../runtime/syntax/function";
 import { wrapIn } from "../../runtime/syntax/mended-lines";
 import type { Node } from "../../runtime/syntax/parse";
+import { covers } from "../../runtime/syntax/parse";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
-import { functionAt, gortCallAt, handsOver, travellingIn } from "../../runtime/syntax/travelling";
-import { chainOf, type Tree, unwrap } from "../../runtime/syntax/tree";
+import {
+  dependsOnThread,
+  functionAt,
+  gortCallAt,
+  handsOver,
+  travellingIn,
+} from "../../runtime/syntax/travelling";
+import { chainOf, initialiserOf, type Tree, unwrap } from "../../runtime/syntax/tree";
+import { writeThrough } from "../../runtime/syntax/write-through";
 import { isAlwaysRun } from "../../runtime/syntax/writes";
 import { definerOf, reexportsOf } from "./definer";
 import { wordsIn } from "./module-state";
@@ -23,6 +34,10 @@ export interface Suspect extends Position {
   readonly edits: readonly (readonly Edit[])[];
   /** Whether any difference in the state is laid at its door, or only one that mentions a literal of it. */
   readonly isSetUp: boolean;
+  /** Whether it is to blame unless a comparison clears it: it is a set-up whose result is dropped. */
+  readonly needsClearing: boolean;
+  /** Whether it is in a function or a loop, and so may change the state after the comparison. */
+  readonly mayRunLater: boolean;
   readonly act: Act;
   /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
   readonly runsOnLoad: boolean;
@@ -45,17 +60,6 @@ function mayImport(module: Loaded, home: string): boolean {
   );
 }
 
-function dependsOnThread(tree: Tree, node: Node): boolean {
-  const tests = [...tree.above(node)].flatMap((each) =>
-    each.type === "IfStatement" ? [each.test] : [],
-  );
-  return tests
-    .flatMap((test) => tree.referencesIn(test))
-    .some(({ identifier }) =>
-      /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? ""),
-    );
-}
-
 /** For goroutines of which nothing is known. */
 const anyActs = new Acts(new Map(), definerOf);
 
@@ -66,8 +70,12 @@ function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
 }
 
 /** The expression, and the set-ups beside it that one mended line has to show with it. */
-function editsFor(tree: Tree, node: Node, expression: Node): Edit[][] {
-  if (handsOver(tree, expression)) return [];
+function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edit[][] {
+  // A write by way of another variable cannot be moved into a set-up alone.
+  if (!covers(node, expression) || !covers(node, subjects[0])) return [[]];
+  if (handsOver(tree, node)) return tree.parents.get(expression) === node ? [] : [[]];
+  if (!covers(expression, subjects[0]))
+    return [[insertion(node.start, "setUp(() => { "), insertion(node.end, " });")]];
   const block = tree.parents.get(node);
   const statements = block && "body" in block && Array.isArray(block.body) ? block.body : [];
   const isBeside = (other: Node): boolean =>
@@ -142,6 +150,37 @@ function judge(member: string, effect: Effect, act: Act, usage: () => Usage): bo
   return act.sets.length > 0 || member === "";
 }
 
+/**
+ * Whether goroutines could depend on a change to an export of one of the program's own modules. They do not if it
+ * is shared, or if neither they nor anything in its module leads to it.
+ */
+function mayMatter(member: string, faces: Faces, usage: () => Usage): boolean {
+  const [home = ""] = faces;
+  const tree = isAbsolute(home) ? sourceFileAt(home) : undefined;
+  const names = member.split(".");
+  let value = loadedModules().get(home)?.exports;
+  for (const name of tree ? names : []) {
+    value = Object(value) === value ? quietly(value as object, name) : undefined;
+    if (Object(value) === value && isShared(value as object)) return false;
+  }
+  const variable = tree?.globalScope.childScopes[0]?.set.get(names[0]);
+  const init = variable && initialiserOf(variable);
+  if (!tree || !init || tree.referencesIn(init).some(({ resolved }) => resolved)) return true;
+  const isNamed = tree
+    .usesOf(variable)
+    .some((use) => tree.parents.get(use)?.type !== "ExportSpecifier");
+  return isNamed || usage().uses.some((use) => use.member.split(".")[0] === names[0]);
+}
+
+/** For a use of an import from the program's own module: the statement around it, if it leads to a write. */
+function writeAt(tree: Tree, use: Node): [Node, Effect] | undefined {
+  const expression = tree.variableAt(use) && tree.importAt(use) && writeThrough(tree, use);
+  if (!expression || definerOf(tree, expression)) return undefined;
+  if (tree.parents.get(expression)?.type === "UnaryExpression") return undefined;
+  const statement = [...tree.above(use)].find(({ type }) => /Statement$|Declaration$/.test(type));
+  return statement && [statement, { expression, subjects: [use], isSetUp: true }];
+}
+
 function suspectAt(
   path: string,
   tree: Tree,
@@ -149,6 +188,7 @@ function suspectAt(
   effect: Effect,
   faces: Faces,
   usage: () => Usage,
+  isWrite = false,
 ): Suspect | undefined {
   const { expression, subjects } = effect;
   const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
@@ -160,10 +200,11 @@ function suspectAt(
     (effect.isSetUp || isWhole === true || setsUpGiven(tree, effect));
   const inner = unwrap(expression);
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
-  const member = memberOf(path, tree, actor, faces);
-  if (member === undefined && !isGiven) return undefined;
-  const act = definerOf(tree, inner) ? usage().acts.ofCall(tree, inner) : UNKNOWN;
-  const verdict = isGiven || judge(member as string, effect, act, usage);
+  const member = memberOf(path, tree, isWrite ? subjects[0] : actor, faces);
+  if ((member === undefined && !isGiven) || (member && !mayMatter(member, faces, usage)))
+    return undefined;
+  const act = !isWrite && definerOf(tree, inner) ? usage().acts.ofCall(tree, inner) : UNKNOWN;
+  const verdict = isGiven || isWrite || judge(member as string, effect, act, usage);
   // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
   const runsFunction =
     inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
@@ -176,8 +217,12 @@ function suspectAt(
   return {
     ...positionOf(path, tree, expression),
     text: isCut ? `${first.slice(0, 80)}...` : first,
-    edits: verdict === undefined ? [] : editsFor(tree, node, expression),
+    edits: verdict === undefined ? [] : editsFor(tree, node, effect),
     isSetUp: verdict === true,
+    needsClearing: verdict === true && node.type !== "VariableDeclarator",
+    mayRunLater:
+      (act === UNKNOWN || act.setsOwnData) &&
+      [...tree.above(node)].some(({ type }) => /Function|^(For|While|DoWhile)/.test(type)),
     act,
     runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
     literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
@@ -232,10 +277,11 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     /** What a goroutine does again for itself. */
     const repeated = new Set(calls.map((call) => tree.textOf(call)));
     return nodes.flatMap((node) => {
-      const effect = effectOf(tree, node, definerOf);
+      const write = isAbsolute(home) ? writeAt(tree, node) : undefined;
+      const [statement, effect] = write ?? [node, effectOf(tree, node, definerOf)];
       if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
         return [];
-      return suspectAt(path, tree, node, effect, faces, usage) ?? [];
+      return suspectAt(path, tree, statement, effect, faces, usage, write !== undefined) ?? [];
     });
   });
 }

@@ -74,6 +74,15 @@ export function capturedWrite(subject: Subject, how: string, change = Change.Val
   );
 }
 
+export function importedWrite({ name, label }: Subject): GortError {
+  return new GortError(
+    "ERR_CAPTURED_WRITE",
+    `The function at ${placeOf(label as Label)} changes "${name}", which it imports. Each thread has its own copy of ` +
+      "a module, so the change would be lost. Return the result, and store it on the thread that started the " +
+      "goroutine. If each thread is to have its own, have the module export perThread(() => ...).",
+  );
+}
+
 export function refuseStaleCapture(
   subject: Subject & { readonly label: Label },
   assigned: Label,

@@ -11,6 +11,8 @@ export interface Traits {
   /** The variables that its text assigns to, and those of which it sets a property. */
   readonly assigned: readonly string[];
   readonly written: readonly string[];
+  /** The imports from the program's own modules whose data it changes. */
+  readonly writtenImports: readonly string[];
   /** For a class: the homes of its decorators, which have not seen the copy. */
   readonly decoratedBy: readonly string[];
   /** A site has few snapshots, as they are never freed. */

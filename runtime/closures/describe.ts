@@ -7,9 +7,9 @@ import { type Code, Link, type Source } from "../code";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource } from "../modules/builtins";
-import { exportOf, exportOfPackage } from "../modules/exports";
+import { exportOf, exportOfPackage, variableOfModule } from "../modules/exports";
 import { linkTo, rememberLink } from "../modules/load";
-import { linkIfLoadable } from "../modules/reloading";
+import { linkIfLoadable, mayLoadAgain } from "../modules/reloading";
 import { type ByCaller, callerMark, entryIn } from "../scripts/caller";
 import { withModuleList } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
@@ -211,7 +211,13 @@ function describeWritten(
     if (site !== undefined && !site.uniform) return closureAt(site, fn, scopes);
 
     const location = script.locate(fn, text, inspection);
-    const exported = exportOf(fn, script, location, scopes);
+    // Only the module's own class lets its `instanceof` know an instance.
+    const isClass = fn.prototype !== undefined && syntaxOf(text).isConstructor;
+    const exported =
+      exportOf(fn, script, location, scopes) ??
+      (isClass && script.path && mayLoadAgain(script.path)
+        ? variableOfModule(fn, script)
+        : undefined);
     const own =
       exported &&
       linkIfLoadable(

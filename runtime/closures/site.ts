@@ -4,7 +4,7 @@
 import { builtinModules } from "node:module";
 import { dirname } from "node:path";
 import { type Code, Link } from "../code";
-import { Refusal } from "../errors";
+import { attempt, Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource, helperSource, isUsersGlobal } from "../modules/builtins";
@@ -28,15 +28,16 @@ import {
   throughProperty,
 } from "../syntax/function";
 import type { Span, Variable } from "../syntax/parse";
-import { keyName } from "../syntax/parse";
-import { chainOf, findVariable, initialiserOf } from "../syntax/tree";
+import { covers, keyName, type Node } from "../syntax/parse";
+import { chainOf, findVariable, initialiserOf, type Tree } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
+import { writeThrough } from "../syntax/write-through";
 import { countersSource } from "../toolchains/coverage";
-import { type Inspection, valueIn } from "../v8/inspector";
+import { type Inspection, isNativeText, valueIn } from "../v8/inspector";
 import { Closure, standIn, type Traits } from "./closure";
 import { Constants } from "./constants/constants";
 import { pollingOf } from "./pollers";
-import { Kept, settledOf } from "./sent-once";
+import { Kept, keptOf, settledOf } from "./sent-once";
 import { checkForStaleCaptures } from "./stale-captures";
 import { holdsShared, Narrowed } from "./used-members";
 
@@ -111,9 +112,16 @@ export function wrapperOf({ path, info }: Script): Record<string, unknown> {
   };
 }
 
+/** Whether an object has a method of that name that is not one of the language's. */
+function isMethodOf(object: unknown, name: string): boolean {
+  const method = Object(object)[name];
+  return typeof method === "function" && !isNativeText(Function.prototype.toString.call(method));
+}
+
 class SiteBuilder {
   readonly captures: Capture[] = [];
   readonly edits: Edit[];
+  readonly writtenImports: string[] = [];
   stable = true;
   uniform = true;
   #constants: Constants | undefined;
@@ -220,9 +228,28 @@ class SiteBuilder {
       ? linkIfLoadable({ ...source, path: [] }, target, undefined)
       : linkIfLoadable(source, target, value);
     if (capture.fixed === undefined) return;
+    if (declared && target && !isInPackage(target) && this.writesTo(declared, value))
+      this.writtenImports.push(name);
     if (isLive) this.edits.push(...throughProperty(capture.variable, exported));
     if (!topLevel && found.via === "require" && target && !isInPackage(target))
       capture.required = value;
+  }
+
+  /** Whether the function changes data that it imports. What a module's own functions do is their business. */
+  private writesTo(variable: Variable, imported: unknown): boolean {
+    const { script, location } = this.origin;
+    const tree = script.tree as Tree;
+    return tree.usesOf(variable).some((use) => {
+      const write = covers(location, use) ? writeThrough(tree, use) : undefined;
+      if (write === undefined) return false;
+      // A namespace leads to the data by its first member.
+      const [first] = chainOf(tree.parents.get(use) as Node).names;
+      const path = [imported, attempt(() => Object(imported)[first])];
+      const isOwnMethod =
+        write.type === "CallExpression" &&
+        path.some((each) => isMethodOf(each, tree.calledName(write.callee)));
+      return !isOwnMethod && path.every((each) => keptOf(each) === undefined);
+    });
   }
 }
 
@@ -313,6 +340,7 @@ function siteOf(
     isConstructor: syntax.isConstructor,
     assigned: copied.filter((each) => each.assigned).map(({ name }) => name),
     written: copied.filter((each) => each.setsProperty).map(({ name }) => name),
+    writtenImports: [],
     decoratedBy: [],
     snapshots: 0,
   };
@@ -361,6 +389,7 @@ export function createSite(name: string, written: string, origin: Origin): Site 
   const decorators = tree && type ? decoratorsOf(tree, type) : [];
   return {
     ...siteOf(label, syntax, built, isOpen),
+    writtenImports: built.writtenImports,
     decoratedBy: decorators.flatMap((each) => homeOf(script.file, each) ?? []),
   };
 }

@@ -276,7 +276,7 @@ export class Decoder {
       case Token.Again:
         return this.again(payload);
       case Token.Link:
-        codecHooks.readingLink?.(payload, this.mayWait);
+        codecHooks.readingLink?.(payload);
         return loadLink(payload, this.mayWait);
       case Token.Kept:
         return this.kept(this.mention(payload));
@@ -313,14 +313,15 @@ export class Decoder {
   }
 
   private instance(memberCount: number): unknown {
-    const type = this.value() as AnyFunction | null;
+    // It is undefined where the body has the right class already.
+    const type = this.value() as AnyFunction | null | undefined;
     const [cell, { open }] = [this.at, this];
     this.at += Cell.Words;
     const [number, isHandle] = [this.objects.length, isHandleTag(tagOf(cell))];
     const value = (
       isHandle
         ? this.madeBare(readDerived(cell, type as AnyFunction))
-        : this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type.prototype)
+        : this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type?.prototype)
     ) as object;
     const target = unguard(value) ?? value;
     const isBare = this.isCapturing && target === value;

@@ -2,7 +2,13 @@
 // list, so that functions may refer to each other in any order.
 
 import { types } from "node:util";
-import { adviceFor, capturedWrite, type Subject, subjectIn } from "../closures/advice";
+import {
+  adviceFor,
+  capturedWrite,
+  importedWrite,
+  type Subject,
+  subjectIn,
+} from "../closures/advice";
 import type { Closure, Description } from "../closures/closure";
 import { describe } from "../closures/describe";
 import { Kept, keptOf } from "../closures/sent-once";
@@ -104,6 +110,8 @@ export class FunctionEncoder {
   changing = false;
   /** Whether it holds a constant that a thread which loads the constant's module has apart. */
   hasConstants = false;
+  /** Whether every thread runs the function once, so that it may change that thread's modules. */
+  isSetUp = false;
   private met: Met[] = [];
   private numbers: Map<object, number> | undefined = undefined;
   private carried = false;
@@ -116,7 +124,7 @@ export class FunctionEncoder {
   }
 
   reset(): void {
-    this.changing = this.hasConstants = false;
+    this.changing = this.hasConstants = this.isSetUp = false;
     if (this.numbers === undefined) return;
     this.met = [];
     this.numbers = this.subject = undefined;
@@ -188,6 +196,8 @@ export class FunctionEncoder {
       this.subject = subject;
       try {
         if (!this.carried && !early) refuseWrite(closure, index, name, subject);
+        if (!this.carried && !this.isSetUp && closure.site?.writtenImports.includes(name))
+          throw importedWrite(subject);
         this.capture(closure.values[index]);
       } catch (error) {
         const root =

@@ -14,9 +14,9 @@ import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
 import { codecHooks, type Moves } from "./hooks";
 import { Lot } from "./lot";
-import { dataKeysOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
+import { dataKeysOf, fieldsOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
 import { sendOutOfBand } from "./out-of-band";
-import { planFor } from "./plans";
+import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
 import { Repeats } from "./repeats";
 import { shapeOf, type Write } from "./shapes";
@@ -277,9 +277,7 @@ export class Encoder {
     const plan = planFor(prototype, value);
     if (plan.route === "outOfBand") this.outOfBand(value);
     else if (typeof plan.route === "number") {
-      if (this.isRepeat(value)) return;
-      this.out.put(Token.Rebuilt, plan.route);
-      this.out.string(JSON.stringify(RECIPES[plan.route].parts(value as never)));
+      if (!this.isRepeat(value)) this.rebuilt(value, plan, plan.route);
     } else if (plan.isLoose && this.capturing && !plan.refusal && !plan.builtIn) {
       this.inheriting(value, prototype as object);
     } else if (this.isRepeat(value)) return;
@@ -295,6 +293,22 @@ export class Encoder {
     }
   }
 
+  /** A built-in object that is made again, and then given its own fields and its class. */
+  private rebuilt(value: object, { type, refusal }: Plan, recipe: number): void {
+    // A thrown error goes without its private members, as any other does.
+    if (refusal !== undefined && !this.lenient) throw refusal();
+    const fields = Object.getPrototypeOf(value) === null ? [] : fieldsOf(value);
+    const kept = fields.filter(
+      ([, , field]) => !this.lenient || this.canTravel(field.value, false),
+    );
+    this.out.put(Token.Instance, kept.length);
+    if (type && !refusal) this.functions.classOfInstance(type);
+    else this.value(undefined);
+    this.out.put(Token.Rebuilt, recipe);
+    this.out.string(JSON.stringify(RECIPES[recipe].parts(value as never)));
+    this.members(kept);
+  }
+
   /** An object whose prototype is an object like any other, which is numbered before it. */
   private inheriting(value: object, prototype: object): void {
     this.out.put(Token.Inheriting, 0);
@@ -307,7 +321,11 @@ export class Encoder {
     this.out.put(Token.Instance, hidden.length);
     this.functions.classOfInstance(type as AnyFunction | null);
     this.body(value, hidden);
-    for (const member of hidden) {
+    this.members(hidden);
+  }
+
+  private members(all: readonly Member[]): void {
+    for (const member of all) {
       try {
         this.writeMember(member);
       } catch (error) {

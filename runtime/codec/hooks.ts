@@ -57,8 +57,8 @@ class CodecHooks {
   /** The link as it is to be sent, and whether that is sure to be the same next time. */
   sendingLink?: (link: Link) => [Link, isSettled: boolean];
   sendingDecorated?: (label: Label, homes: readonly string[]) => void;
-  /** Before a link is loaded. May throw NotLoaded. */
-  readingLink?: (link: number, mayWait: boolean) => void;
+  /** Before a link is loaded. */
+  readingLink?: (link: number) => void;
   /** A message has been read whole, and its reading has ended in any way. */
   readWhole?: () => void;
   readingEnded?: () => void;

@@ -12,6 +12,7 @@ import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { selfSerial } from "../memory/roster";
 import { NotLoaded } from "../modules/load";
+import { withHandlesExcused } from "../modules/own-handles";
 import { Signal, signalAll } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
 import { Token } from "./format";
@@ -168,12 +169,13 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
       if (way === Way.Frozen) freezeAll(partsOf(source, false));
       if (way <= Way.Settled) return hold(mention, source, source);
       const make = source as () => unknown;
+      const run = (): unknown => withHandlesExcused(make);
       excuseConstants();
       if (way !== Way.Await && way !== Way.RemakeAwaited)
-        return hold(mention, make, checked(mention, make()));
+        return hold(mention, make, checked(mention, run()));
       // The promise is a kept value too, whose id lacks the ending.
       const ofPromise = { ...mention, id: id.replace(/\/awaited$/, ""), way: Way.Make };
-      const promise = valueWithId(ofPromise.id)?.value ?? hold(ofPromise, make, make());
+      const promise = valueWithId(ofPromise.id)?.value ?? hold(ofPromise, make, run());
       awaiting.set(id, holdAwaited(mention, make, promise));
     } finally {
       making.pop();

@@ -54,6 +54,14 @@ export function extrasOf(fn: AnyFunction, code: Code): Member[] {
   });
 }
 
+/** An object's own values with names, and the stack of an error, which V8 may keep behind an accessor. */
+export function fieldsOf(value: object): Member[] {
+  return membersOf(value, Object.getOwnPropertyNames(value), 0).flatMap((member): Member[] => {
+    if (member[0] === "stack") return [["stack", 0, { value: Reflect.get(value, "stack") }]];
+    return member[1] & Extra.Accessor ? [] : [member];
+  });
+}
+
 let emitterKeys: Set<unknown> | undefined;
 
 /** The properties of an instance that its body does not carry. Accessors count only in a capture. */

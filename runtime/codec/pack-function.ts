@@ -121,7 +121,7 @@ const snapshots = new Map<number, AnyFunction>();
 function readSnapshot(at: number): AnyFunction {
   if (at < 0) {
     try {
-      codecHooks.readingLink?.(-at, true);
+      codecHooks.readingLink?.(-at);
       const fn = loadLink(-at, true) as AnyFunction;
       codecHooks.readWhole?.();
       return fn;
@@ -130,7 +130,7 @@ function readSnapshot(at: number): AnyFunction {
     }
   }
   const fn = readMessage(at, true) as AnyFunction;
-  const description = describe(fn);
+  const description = describe((unguard(fn) as AnyFunction | undefined) ?? fn);
   if (description instanceof Closure) description.snapshot.any = { at, functions: NO_FUNCTIONS };
   return fn;
 }

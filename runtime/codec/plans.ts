@@ -29,7 +29,6 @@ const IMPLIED = named(
   `Object Array Map Set Date RegExp Number String Boolean BigInt ArrayBuffer ${VIEWS.join(" ")}`,
 );
 const KEPT = named("EventEmitter Stats");
-const FLATTENED = named("BigIntStats StatFs");
 /** Shared or immutable, so that it does not matter when postMessage copies them. */
 const OUT_OF_BAND = named(
   "SharedArrayBuffer Blob File Module Memory CryptoKey SecretKeyObject PublicKeyObject " +
@@ -74,7 +73,7 @@ function remedyForPrivate(prototype: object): string {
 
 function planForBuiltIn(type: AnyFunction, prototype: object): Plan {
   const { name } = type;
-  if (prototype === Object.getPrototypeOf(process.env) || IMPLIED.has(name) || FLATTENED.has(name))
+  if (prototype === Object.getPrototypeOf(process.env) || IMPLIED.has(name))
     return { route: "copy", type: undefined };
   const recipe = RECIPES.findIndex((each) => each.name === name);
   if (recipe >= 0) return { route: recipe, type: undefined };
@@ -103,7 +102,7 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
   if (handleClasses.some((each) => each.prototype === prototype)) return { route: "copy", type };
   if (isBuiltIn(type)) return planForBuiltIn(type, prototype);
   const inherited: Plan = parent === null ? { route: "copy", type: null } : planFor(parent);
-  if (inherited.route !== "copy") return inherited;
+  if (inherited.route === "outOfBand") return refuse(type.name);
   const refusal = hasPrivateMembers(type)
     ? (): Refusal =>
         new Refusal(
@@ -113,14 +112,19 @@ function makePlan(prototype: object, instance: object | undefined): Plan {
     : inherited.refusal;
   const isOrdinary =
     parent === Object.prototype || (inherited.isOrdinary === true && !inherited.isLoose);
-  return { route: "copy", type, builtIn: inherited.builtIn, refusal, isOrdinary };
+  return { route: inherited.route, type, builtIn: inherited.builtIn, refusal, isOrdinary };
 }
 
 const plans = new WeakMap<object, Plan>();
 const NO_PROTOTYPE: Plan = { route: "copy", type: null };
+const RAW_JSON: Plan = {
+  route: RECIPES.findIndex(({ name }) => name === "RawJSON"),
+  type: undefined,
+};
 
 export function planFor(prototype: object | null, instance?: object): Plan {
-  if (prototype === null) return NO_PROTOTYPE;
+  if (prototype === null)
+    return Reflect.get(JSON, "isRawJSON")?.(instance) ? RAW_JSON : NO_PROTOTYPE;
   let plan = plans.get(prototype);
   if (plan === undefined) {
     plan = makePlan(prototype, instance);

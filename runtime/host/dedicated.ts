@@ -175,6 +175,7 @@ function createPool(): Piscina {
     filename: entryPoint("dedicated.cjs"),
     workerData: prepareBoot(),
     env: SHARE_ENV,
+    trackUnmanagedFds: false,
     resourceLimits: limitsForThread(settings.resourceLimits),
     minThreads: 0,
     maxThreads: Limit.Dedicated,

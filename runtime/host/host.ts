@@ -8,7 +8,7 @@ import { release } from "../memory/refs";
 import { reserveHeap, threadsThatFit } from "../memory/reserve";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { coalescing } from "../sched/coalesce";
-import { failGoroutine } from "../sched/finish";
+import { failGoroutine, settleInGroup } from "../sched/finish";
 import { Flag, hasFlag, isGiven, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { schedHooks } from "../sched/hooks";
 import { hasLeftWork, wakeOne } from "../sched/idle";
@@ -90,7 +90,9 @@ function onGoroutine(g: number): (() => void) | undefined {
   const isNew = phaseOf(g) < Phase.Returned;
   if (isNew && hasFlag(g, Flag.Dedicated)) void startDedicated(g);
   else if (isNew) acceptSimulated(g);
-  else if (hasFlag(g, Flag.Detached) || isOrphan(g)) surface(g);
+  else if (hasFlag(g, Flag.Detached)) {
+    if (!settleInGroup(g)) surface(g);
+  } else if (isOrphan(g)) surface(g);
   else settle(g);
   return undefined;
 }

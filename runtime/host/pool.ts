@@ -117,6 +117,8 @@ function startMachine(thread: number): void {
       workerData: { ...prepareBoot(), thread, port: port2 } satisfies MachineBoot,
       transferList: [port2],
       env: SHARE_ENV,
+      // A goroutine may hand a descriptor on, which Node would otherwise close with the thread.
+      trackUnmanagedFds: false,
       resourceLimits: limitsForThread(settings.resourceLimits),
     });
     countMachine(1);

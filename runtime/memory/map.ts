@@ -53,6 +53,8 @@ export const enum Region {
   Supervision = 1888,
   /** closures/pollers.ts */
   Polling = 1904,
+  /** features/set-up/program.ts */
+  Program = 1912,
   /** sched/room.ts */
   Room = 1920,
   /** sched/function-habits.ts */

@@ -170,3 +170,11 @@ export function exportOfPackage(fn: AnyFunction, script: Script): Found | undefi
   const index = indexes.get(folder) as PackageIndex;
   return index.functions.get(fn) ?? index.variableFor(fn, script.id);
 }
+
+/** For a class that one of the program's modules does not export: as a variable around a function that it does. */
+export function variableOfModule(type: AnyFunction, script: Script): Found | undefined {
+  const module = script.unit === 0 ? loadedModules().get(script.path ?? "") : undefined;
+  if (module === undefined) return undefined;
+  const index = new PackageIndex([module]);
+  return index.functions.get(type) ?? index.variableFor(type, script.id);
+}

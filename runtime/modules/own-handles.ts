@@ -5,12 +5,15 @@ import { wrongResult } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { originalAt, pathAt, usersFrames } from "../scripts/stacks";
 import { topLevelFrame } from "../scripts/top-level";
-import { showMended, wrapIn } from "../syntax/mended-lines";
+import { insertion } from "../syntax/function";
+import { appendingEdits, showMended, wrapIn } from "../syntax/mended-lines";
+import { type Node, parentsBelow } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
+import { awaitsIn, type Tree } from "../syntax/tree";
 
 /** Reading the stack is slow, so it is done only while modules are loading. */
 let loads = 0;
-let excuses = 0;
+const excuses: boolean[] = [];
 
 export function whileLoading<T>(load: () => T): T {
   let result: T | undefined;
@@ -25,32 +28,51 @@ export function whileLoading<T>(load: () => T): T {
   }
 }
 
-/** For code that says where its handles are to live. */
-export function withHandlesExcused<T>(work: () => T): T {
-  excuses++;
+/** For code that says where its values are to live. `isOnce` is true for one that only a single thread runs. */
+export function withHandlesExcused<T>(work: () => T, isOnce = false): T {
+  excuses.push(isOnce);
   try {
     return work();
   } finally {
-    excuses--;
+    excuses.pop();
   }
 }
 
-function mendedAt(path: string, line: number): string {
+/** Whether a module may be loading, outside such code. */
+export function isLoadingModule(): boolean {
+  return loads > 0 && excuses.length === 0;
+}
+
+/** Whether a function is running that each thread runs for itself. */
+export function isRepeatingCall(): boolean {
+  return excuses.at(-1) === false;
+}
+
+/** The declaration or the statement at a line, as it is written to have its effect only once. */
+export function mendedAt(path: string, line: number): string {
   const tree = sourceFileAt(path);
-  const declarator = [...(tree?.parents.keys() ?? [])].find(
-    (node) =>
-      node.type === "VariableDeclarator" &&
-      tree !== undefined &&
-      tree.lineOf(node.start) <= line &&
-      line <= tree.lineOf(node.end),
+  const node = [...(tree?.parents.keys() ?? [])].find(
+    (each) =>
+      /^(VariableDeclarator|ExpressionStatement)$/.test(each.type) &&
+      (tree as Tree).lineOf(each.start) <= line &&
+      line <= (tree as Tree).lineOf(each.end),
   );
-  const init = declarator?.type === "VariableDeclarator" && declarator.init;
-  return tree && init ? showMended(path, tree, wrapIn(tree, "perProcess", init)) : "";
+  const made: Node | undefined =
+    node && (Reflect.get(node, "init") ?? Reflect.get(node, "expression"));
+  if (!tree || !made) return "";
+  const appending = [made, ...parentsBelow(made).keys()].flatMap((each) =>
+    appendingEdits(tree, each),
+  );
+  if (appending.length > 0) return showMended(path, tree, appending);
+  // The function of perProcess cannot be async, so a statement that awaits is left to the main thread.
+  const isAwaited = node?.type === "ExpressionStatement" && awaitsIn(tree, made).length > 0;
+  const guard = insertion(made.start, 'if ((await import("node:worker_threads")).isMainThread) ');
+  return showMended(path, tree, isAwaited ? [guard] : wrapIn(tree, "perProcess", made));
 }
 
 /** For each call of gort's that makes a handle. */
 export function noteNewHandle(): void {
-  if (loads === 0 || excuses > 0 || self === MAIN) return;
+  if (!isLoadingModule() || self === MAIN) return;
   const frame = topLevelFrame(usersFrames());
   if (frame === undefined) return;
   const [path, line] = originalAt(
@@ -61,7 +83,7 @@ export function noteNewHandle(): void {
   throw wrongResult(
     "GORT_HANDLE_PER_THREAD",
     `A goroutine loaded ${path}, which makes a handle at line ${line}. That thread now has its own, ` +
-      'which is not the main thread\'s. To have one for all threads, import perProcess from "gort"; ' +
-      `or say with perThread that each is to have its own.${mendedAt(path, line)}`,
+      'which is not the main thread\'s. To have one for all threads, import perProcess from "gort".' +
+      mendedAt(path, line),
   );
 }

@@ -7,7 +7,7 @@ import { Link, type Source } from "../code";
 import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { storeJson } from "../memory/texts";
-import { callerMark, callingFile } from "../scripts/caller";
+import { callerMark, callingFile, peekCallingFile } from "../scripts/caller";
 import { loadedModules, resolveLocal, withModuleList } from "../scripts/loaded-modules";
 import { isInPackage } from "../syntax/files";
 import { maySpawn } from "../syntax/travelling";
@@ -57,7 +57,8 @@ export function entryFile(): string | undefined {
   return test === undefined ? entry : resolve(test);
 }
 
-function isSpawner(path: string): boolean {
+/** Whether the file is known to call gort, or looks as if it does. */
+export function isSpawner(path: string): boolean {
   if (!spawners.has(path)) {
     // A library may be megabytes long, and bytes are quicker to search than to decode.
     const bytes = attempt(() => readFileSync(path)) ?? Buffer.alloc(0);
@@ -74,6 +75,9 @@ export function mayLoadAgain(path: string): boolean {
   if (isInPackage(path)) return !isSpawner(path) || path !== callingFile();
   const reached = [...filesReachedFrom(path)];
   if (reached.includes(entryFile() as string)) return false;
+  // A file may have been given its `go` by another, which its text does not show.
+  const caller = peekCallingFile();
+  if (caller !== undefined && reached.includes(caller)) spawners.set(caller, true);
   const callers = reached.filter((file) => !isInPackage(file) && isSpawner(file));
   return callers.length === 0 || !callers.includes(callingFile() as string);
 }

@@ -4,11 +4,11 @@ import { packThrown } from "../codec/pack";
 import { ASSERTS, invariant } from "../invariants";
 import { enter, leave } from "../memory/critical";
 import { release } from "../memory/refs";
-import { MAIN } from "../memory/roster";
+import { MAIN, self } from "../memory/roster";
 import { countFinished } from "../thread/counters";
 import { threadHooks } from "../thread/hooks";
 import { post } from "../thread/inbox";
-import { offerError } from "../wait/group";
+import { offerError, takeTurnIn } from "../wait/group";
 import {
   createGoroutine,
   emptyCells,
@@ -41,9 +41,30 @@ function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
     post(ownerOf(g), g);
     return stranded;
   }
-  if (outcome === Phase.Returned || offerError(group, valueCell(g))) release(g);
-  else post(MAIN, g);
+  if (outcome !== Phase.Returned && !offerError(group, valueCell(g))) {
+    // Its spawner may be about to wait, so it stays in its WaitGroup until `settleInGroup`.
+    if (group !== 0 && !hasTurn) takeTurnIn(group, g);
+    post(group === 0 ? MAIN : ownerOf(g), g);
+    return 0;
+  }
+  release(g);
   return passTurnIn(group, hasTurn);
+}
+
+/**
+ * In a critical section, for a goroutine with no promise whose record has come to this thread. Its error goes to
+ * whoever now waits on its WaitGroup, or else to the main thread. Returns false if that is to report it.
+ */
+export function settleInGroup(g: number): boolean {
+  const group = groupOf(g);
+  const isTaken = offerError(group, valueCell(g));
+  if (!isTaken && self !== MAIN) {
+    post(MAIN, g);
+    return true;
+  }
+  if (isTaken) release(g);
+  passTurnIn(group, true);
+  return isTaken;
 }
 
 function failStranded(first: number): void {

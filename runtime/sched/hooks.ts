@@ -14,6 +14,9 @@ class SchedHooks {
   spawned?: (g: number) => void;
   /** Gives the promise that the spawner is to await instead. */
   promised?: (promise: Promise<unknown>) => Promise<unknown>;
+  /** Before its function is read, and after. Either may refuse it by throwing, and the first may throw NotLoaded. */
+  reading?: () => void;
+  read?: () => void;
   /** It waits for a module, or for a set-up. */
   loading?: (loaded: Promise<unknown>) => void;
   /** Before its function is called. It may put a function of its own around `call.fn`. */

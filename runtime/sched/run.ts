@@ -191,6 +191,7 @@ function call(g: number): Start {
   let fn: AnyFunction;
   let args: unknown[];
   try {
+    schedHooks.reading?.();
     runSetUps();
   } catch (error) {
     return failToRead(g, error);
@@ -199,6 +200,7 @@ function call(g: number): Start {
   try {
     fn = readFunction(valueCell(g), watches);
     args = readArguments(g);
+    schedHooks.read?.();
     fn = schedHooks.recording?.(fn) ?? fn;
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);

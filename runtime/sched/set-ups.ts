@@ -12,6 +12,7 @@ import { Region } from "../memory/map";
 import { MAIN, self } from "../memory/roster";
 import { readJson, storeJson } from "../memory/texts";
 import { NotLoaded } from "../modules/load";
+import { withHandlesExcused } from "../modules/own-handles";
 import { mayLoadAgain } from "../modules/reloading";
 import type { AnyFunction } from "../scripts/rebuild";
 import { type CallPlace, placeOfCall } from "../scripts/top-level";
@@ -64,6 +65,7 @@ function append(fn: AnyFunction, { key, module }: CallPlace, subject: string): v
   let entry = 0;
   enter();
   try {
+    encoder.functions.isSetUp = true;
     encoder.value(fn);
     encoder.functions.finish();
     const facts = storeJson({
@@ -93,7 +95,7 @@ function run(fn: AnyFunction): unknown {
   excuseConstants();
   progress.depth++;
   try {
-    return fn();
+    return withHandlesExcused(fn);
   } finally {
     progress.depth--;
   }

@@ -17,6 +17,11 @@ export function forgetCaller(): void {
 
 export function callingFile(): string | undefined {
   consultations++;
+  return peekCallingFile();
+}
+
+/** The same, for an answer that is kept for later callers too. */
+export function peekCallingFile(): string | undefined {
   if (known === undefined) {
     const frame = usersFrames(NEAR_FRAMES)[0] ?? usersFrames()[0];
     known = { path: frame && pathAt(frame) };

@@ -95,3 +95,15 @@ export function travellingIn(tree: Tree, also?: Span): (node: Span) => boolean {
   const spans = [...handedIn(tree, tree), ...(also ? withNamed(tree, [also]) : [])];
   return (node) => spans.some((span) => covers(span, node));
 }
+
+/** Whether a node is under a test of which thread is running. */
+export function dependsOnThread(tree: Tree, node: Node): boolean {
+  const tests = [...tree.above(node)].flatMap((each) =>
+    each.type === "IfStatement" ? [each.test] : [],
+  );
+  return tests
+    .flatMap((test) => tree.referencesIn(test))
+    .some(({ identifier }) =>
+      /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? ""),
+    );
+}

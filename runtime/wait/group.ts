@@ -2,9 +2,9 @@
 // down, so that happens however it ends. A goroutine is first counted in, and then needs a turn. Those that
 // have none are held here, unstarted, and so can still go to whichever M is free when it comes.
 
-import { peek } from "../codec/pack";
+import { readMessage } from "../codec/pack";
 import { words } from "../memory/atomics";
-import { discardCell, moveCell, ownsRecord } from "../memory/cell";
+import { Cell, discardCell, ownsRecord, payloadOf } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { type LocalRef, refToNew } from "../memory/handles";
 import { heapFull } from "../memory/heap";
@@ -14,7 +14,7 @@ import { createRecord, onDestroy, release, retain } from "../memory/refs";
 import { ignore } from "../thread/promises";
 import { cancelContext } from "./context";
 import { beginWait, park } from "./park";
-import { defineTarget, enqueue, freeWait, nodeOf, Outcome, Queue, wakeAll } from "./waits";
+import { defineTarget, enqueue, firstIn, freeWait, nodeOf, Outcome, Queue, wakeAll } from "./waits";
 
 const enum Group {
   Lock = Head.Link,
@@ -27,8 +27,12 @@ const enum Group {
   LastHeld,
   /** An ErrGroup's context; 0 in a WaitGroup. */
   Context,
-  FirstError,
-  HasFailed = FirstError + 2,
+  /** An ErrGroup's first error, or the last that a WaitGroup gave to those who waited. */
+  Error,
+  /** How many errors that cell has held. */
+  Failures = Error + 2,
+  /** 1 from when a WaitGroup has given an error until its count is next 0. */
+  HasRejected,
   Waiters,
   Words = Waiters + Queue.Words,
 }
@@ -63,7 +67,7 @@ export function contextOf(group: number): number {
 }
 
 onDestroy(Kind.Group, (group) => {
-  discardCell(group + Group.FirstError);
+  discardCell(group + Group.Error);
   if (contextOf(group) !== 0) release(contextOf(group));
 });
 
@@ -76,7 +80,9 @@ export function countOf(group: number): number {
 
 function setCount(group: number, count: number): void {
   words[group + Group.Count] = count;
-  if (count === 0) wakeAll(group + Group.Waiters, Outcome.Done);
+  if (count > 0) return;
+  words[group + Group.HasRejected] = 0;
+  wakeAll(group + Group.Waiters, Outcome.Done);
 }
 
 /** Returns false, and changes nothing, if the count would leave its range. */
@@ -152,27 +158,52 @@ export function leaveGroup(group: number, hasTurn: boolean): number {
   return next;
 }
 
-/** In a critical section. Returns whether the group takes charge of errors, as only an ErrGroup does. */
+/**
+ * In a critical section. Returns whether the group takes charge of the error. An ErrGroup always does, and keeps its
+ * first. A WaitGroup does if someone is waiting, or has been given an error since its count was last 0.
+ */
 export function offerError(group: number, cell: number): boolean {
-  if (group === 0 || contextOf(group) === 0) return false;
+  if (group === 0) return false;
+  const context = contextOf(group);
   lock(group + Group.Lock);
-  const isFirst = words[group + Group.HasFailed] === 0;
-  words[group + Group.HasFailed] = 1;
-  if (isFirst) moveCell(cell, group + Group.FirstError);
+  const isKept =
+    context === 0 ? firstIn(group + Group.Waiters) !== 0 : words[group + Group.Failures] === 0;
+  if (isKept) {
+    // The error before it is freed with the goroutine.
+    for (let word = 0; word < Cell.Words; word++)
+      [words[cell + word], words[group + Group.Error + word]] = [
+        words[group + Group.Error + word],
+        words[cell + word],
+      ];
+    words[group + Group.Failures]++;
+    words[group + Group.HasRejected] = 1;
+    if (context === 0) wakeAll(group + Group.Waiters, Outcome.Done);
+  }
+  const isTaken = context !== 0 || words[group + Group.HasRejected] === 1;
   unlock(group + Group.Lock);
-  if (isFirst) cancelContext(contextOf(group), group + Group.FirstError);
-  return true;
+  if (isKept && context !== 0) cancelContext(context, group + Group.Error);
+  return isTaken;
 }
 
-export function throwFirstError(group: number): void {
+export function failuresOf(group: number): number {
   lock(group + Group.Lock);
-  const hasFailed = words[group + Group.HasFailed] === 1;
+  const failures = words[group + Group.Failures];
   unlock(group + Group.Lock);
-  if (!hasFailed) return;
+  return failures;
+}
+
+/** Throws the group's error, unless it has still had only that many failures. */
+export function throwNewError(group: number, failures: number): void {
+  if (failuresOf(group) === failures) return;
   enter();
+  lock(group + Group.Lock);
+  const message = ownsRecord(group + Group.Error) ? payloadOf(group + Group.Error) : 0;
+  if (message !== 0) retain(message);
+  unlock(group + Group.Lock);
   try {
-    throw ownsRecord(group + Group.FirstError) ? peek(group + Group.FirstError, false) : heapFull();
+    throw message === 0 ? heapFull() : readMessage(message, false);
   } finally {
+    if (message !== 0) release(message);
     leave();
   }
 }

@@ -308,7 +308,12 @@ export function fanOut<T, R>(
   options?: FanOptions & { ordered?: boolean; buffer?: number },
 ): RecvChan<Awaited<R>> {
   const mapper = checkFunction(fn, "The second argument of fanOut");
-  const { ctx, ordered, buffer, concurrency: wanted } = checkFanOptions(options);
+  const {
+    ctx,
+    ordered,
+    buffer,
+    concurrency: wanted,
+  } = checkFanOptions(options, "ordered", "buffer");
   const concurrency = concurrencyFor(fn, wanted);
   const slack = concurrency * 4;
   const capacity = checkInteger(buffer ?? slack, "The buffer", 0, MOST_CAPACITY);

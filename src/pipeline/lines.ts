@@ -155,7 +155,7 @@ export class Lines implements AsyncIterable<string> {
 export function lines(path: string | URL, options?: { encoding?: string }): AsyncIterable<string> {
   const file = typeof path === "string" ? path : attempt(() => fileURLToPath(path));
   if (!file) throw invalidArgument("The path of lines", "a string or a file: URL", path);
-  const { encoding: label } = checkOptions(options);
+  const { encoding: label } = checkOptions(options, "encoding");
   // Buffer spells these without the dash.
   const spelling = typeof label === "string" ? label.replace(/^(utf|ucs)(?=\d)/i, "$1-") : label;
   const encoding =

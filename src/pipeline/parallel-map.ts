@@ -71,7 +71,7 @@ async function spread<W>(
   onResults?: (answer: Answer) => void,
 ): Promise<W[]> {
   isAsyncSource(source);
-  const { concurrency, ctx = background(), onProgress } = checkFanOptions(options);
+  const { concurrency, ctx = background(), onProgress } = checkFanOptions(options, "onProgress");
   if (onProgress !== undefined) checkFunction(onProgress, "onProgress");
   const count = concurrencyFor(fn, concurrency);
   const [context, cancel] = withCancel(ctx);

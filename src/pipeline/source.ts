@@ -22,11 +22,13 @@ export type Source<T> = Iterable<T> | AsyncIterable<T>;
 const MOST_CONCURRENCY = 1_000_000;
 
 /** @internal */
-export function checkFanOptions<T extends FanOptions>(options: T | undefined): Partial<T> {
-  const checked = checkOptions(options);
-  if (!("signal" in checked)) return checked;
+export function checkFanOptions<T extends FanOptions>(
+  options: T | undefined,
+  ...more: (keyof T & string)[]
+): Partial<T> {
+  if (!("signal" in Object(options))) return checkOptions(options, "concurrency", "ctx", ...more);
   const expected = "given as { ctx }, made by withSignal(background(), signal)";
-  throw invalidArgument("A pipeline's signal", expected, checked.signal);
+  throw invalidArgument("A pipeline's signal", expected, Object(options).signal);
 }
 
 /** @internal */

@@ -10,8 +10,9 @@ import {
   awaitGroup,
   contextOf,
   createGroup,
+  failuresOf,
   MOST_COUNT,
-  throwFirstError,
+  throwNewError,
 } from "../../runtime/wait/group";
 import { checkFunction, checkInteger, checkOptions, signalOf, type WaitOptions } from "../check";
 import { background, type Context, childOf } from "../context";
@@ -50,15 +51,18 @@ export class WaitGroup extends Handle {
     this.add(-1);
   }
 
-  /** add(1), go(fn, ...args), and done() however it ends. An error is an unhandled rejection. */
+  /** add(1), go(fn, ...args), and done() however it ends. An error rejects `wait`, or else is an unhandled rejection. */
   go<A extends unknown[]>(fn: (...args: A) => unknown, ...args: A): void {
     goIn(this, fn, args);
   }
 
-  /** Waits until the count is 0. */
+  /** Waits until the count is 0. It rejects as soon as one of the goroutines of `go` throws. */
   wait(options?: WaitOptions): Promise<void> {
     try {
-      return awaitGroup(refOf(this), signalOf(options)) ?? completed();
+      const ref = refOf(this);
+      const failures = failuresOf(ref.at);
+      const check = (): void => throwNewError(ref.at, failures);
+      return (awaitGroup(ref, signalOf(options)) ?? completed()).then(check);
     } catch (error) {
       return failed(error);
     }
@@ -73,7 +77,11 @@ export interface ErrGroupOptions {
 }
 
 function createErrGroup(options: ErrGroupOptions | undefined): LocalRef {
-  const { ctx = background(), limit = Number.POSITIVE_INFINITY } = checkOptions(options);
+  const { ctx = background(), limit = Number.POSITIVE_INFINITY } = checkOptions(
+    options,
+    "ctx",
+    "limit",
+  );
   if (limit !== Number.POSITIVE_INFINITY) checkInteger(limit, "The limit", 1, MOST_COUNT);
   return createGroup(childOf(ctx), limit);
 }
@@ -105,7 +113,7 @@ export class ErrGroup extends Handle {
   async wait(): Promise<void> {
     await (awaitGroup(refOf(this)) ?? completed());
     cancelWith(contextOf(refOf(this).at), undefined);
-    throwFirstError(refOf(this).at);
+    throwNewError(refOf(this).at, 0);
   }
 }
 

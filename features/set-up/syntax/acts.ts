@@ -2,7 +2,13 @@
 
 import { effectOf } from "../../../runtime/syntax/effects";
 import type { Node } from "../../../runtime/syntax/parse";
-import { remembered, type Tree, unwrap } from "../../../runtime/syntax/tree";
+import {
+  chainOf,
+  initialiserOf,
+  remembered,
+  type Tree,
+  unwrap,
+} from "../../../runtime/syntax/tree";
 import {
   isLocal,
   nameOf,
@@ -20,6 +26,8 @@ export interface Act {
   readonly sets: readonly string[];
   /** Whether goroutines read one of them in code that the call does not run, so that it is no work of their kind. */
   readonly isReadApart: boolean;
+  /** Whether one of them is surely the module's own, and no handle that all threads share. */
+  readonly setsOwnData: boolean;
   /** Whether one of them gets a time or a random number. */
   readonly varies: boolean;
   /** Whether more is up to a library's code. */
@@ -29,9 +37,23 @@ export interface Act {
 /** Finds the function that a call names in another file of the program. */
 export type Definer = (tree: Tree, call: Node) => { file: Tree; name: string } | undefined;
 
-export const UNKNOWN: Act = { sets: [], isReadApart: false, varies: false, isOpen: true };
+export const UNKNOWN: Act = {
+  sets: [],
+  isReadApart: false,
+  setsOwnData: false,
+  varies: false,
+  isOpen: true,
+};
 
 const MOST_DEPTH = 3;
+
+function isOwnData(tree: Tree, { target }: Write): boolean {
+  const variable = tree.variableAt(chainOf(target).root);
+  const init = variable && initialiserOf(variable);
+  const usesImport =
+    init && tree.referencesIn(init).some(({ identifier }) => tree.importAt(identifier));
+  return variable?.defs[0]?.type === "Variable" && !usesImport && !tree.importOf(variable);
+}
 
 /** Judges calls for goroutines that use the exports and the methods `used`. */
 export class Acts {
@@ -76,6 +98,7 @@ export class Acts {
         ...new Set([...writes.map(({ name }) => name), ...further.flatMap((act) => act.sets)]),
       ],
       isReadApart: writes.some(isReadApart),
+      setsOwnData: writes.some((write) => isOwnData(tree, write)),
       varies: writes.some((write) => varies(tree, write)) || further.some((act) => act.varies),
       isOpen: further.some((act) => act.isOpen),
     };

@@ -1,0 +1,118 @@
+// Each thread has its own globals and built-ins, so it misses the main thread's assignments to them. The main thread
+// says which are in effect. A thread refuses every goroutine if a built-in of its own differs, and any that reads a
+// global which it lacks.
+
+import { type GortError, wrongResult } from "../../runtime/errors";
+import { loadedModules } from "../../runtime/scripts/loaded-modules";
+import { showMended, shownAs, wrapIn } from "../../runtime/syntax/mended-lines";
+import { keyName, type Node } from "../../runtime/syntax/parse";
+import { sourceFileAt } from "../../runtime/syntax/source-file";
+import { dependsOnThread, travellingIn } from "../../runtime/syntax/travelling";
+import { chainOf, type Tree } from "../../runtime/syntax/tree";
+
+export interface Assignment {
+  readonly file: string;
+  /** The properties that lead from the global object to what is assigned. */
+  readonly path: readonly string[];
+  readonly message: string;
+  /** Whether a thread makes the assignment too if it loads the file. */
+  readonly runsOnLoad: boolean;
+}
+
+/** An assignment, with the text of the value that the main thread has there. */
+export type Assigned = readonly [Assignment, string];
+
+const ASSIGNS =
+  /\b([A-Z]\w*|global\w*|console)(?:\.[\w$]+| as [^)\n]*\)|\[[^\]\n]*\])+\s*(?:\?\?|\|\|)?=(?![=>])|\.(?:assign|define\w+)\(\s*([A-Z]\w*|global\w*|console)\b/g;
+
+/** A quick look, which saves parsing most files. */
+export function mayAssignGlobal(text: string): boolean {
+  return [...text.matchAll(ASSIGNS)].some(([, one, other]) => (one ?? other) in globalThis);
+}
+
+/** The object that a node assigns to, and the keys. */
+function targetsAt(node: Node): [object: Node, keys: (string | undefined)[]] | undefined {
+  if (node.type === "AssignmentExpression" && node.left.type === "MemberExpression")
+    return [node.left.object, [keyName(node.left.property, node.left.computed)]];
+  if (node.type !== "CallExpression" || node.arguments.length < 2) return undefined;
+  const { root, names } = chainOf(node.callee);
+  if (!/^(Object|Reflect)\.(assign|define\w+)$/.test([keyName(root, false), ...names].join(".")))
+    return undefined;
+  const [object, given] = node.arguments;
+  const keys = given.type === "ObjectExpression" ? given.properties : [];
+  const named = keys.map((each) =>
+    each.type === "Property" ? keyName(each.key, each.computed) : "",
+  );
+  return [object, [keyName(given, true), ...named]];
+}
+
+function assignmentsAt(file: string, tree: Tree, node: Node): Assignment[] {
+  const [object, keys = []] = targetsAt(node) ?? [];
+  const { root, names, calls } = chainOf(object ?? node);
+  const first = keyName(root, false) ?? "";
+  const isUse = tree.parents.get(node)?.type === "UnaryExpression";
+  if (!object || calls > 0 || isUse || tree.variableAt(root) || travellingIn(tree)(node)) return [];
+  const above = /^global(This)?$/.test(first) ? names : [first, ...names];
+  // All threads have the main thread's process.
+  if (above[0] === "process" || !(first in globalThis)) return [];
+  const message =
+    `\`${shownAs(tree, node)}\` (${file}:${tree.lineOf(node.start)}) ran on the main thread alone, and each thread ` +
+    "has its own globals and built-ins. If goroutines do not need it, write void (...) around it. To run it on " +
+    `every thread, import setUp from "gort".${showMended(file, tree, wrapIn(tree, "setUp", node))}`;
+  const runsOnLoad = tree.functionAround(node) === undefined && !dependsOnThread(tree, node);
+  return keys.flatMap((key) => (key ? [{ file, path: [...above, key], message, runsOnLoad }] : []));
+}
+
+export function assignmentsIn(file: string): Assignment[] {
+  const tree = sourceFileAt(file);
+  return tree ? [...tree.parents.keys()].flatMap((node) => assignmentsAt(file, tree, node)) : [];
+}
+
+/** What this thread has there, or its getter. */
+export function valueAt({ path }: Assignment): unknown {
+  const holder = path.slice(0, -1).reduce((at, key) => Object(at)[key], globalThis as unknown);
+  const property = Reflect.getOwnPropertyDescriptor(Object(holder), path.at(-1) as string);
+  return property?.get ?? property?.value;
+}
+
+/** The same text on two threads for values that are likely to behave alike. */
+export function spell(value: unknown): string {
+  if (typeof value === "function") return Function.prototype.toString.call(value).slice(0, 200);
+  return Object(value) === value ? Object.keys(value as object).join() : String(value);
+}
+
+const traps = new WeakSet<object>();
+
+function hasRunHere({ file, runsOnLoad }: Assignment): boolean {
+  // The entry file is listed, but with no exports.
+  const module = loadedModules().get(file);
+  return runsOnLoad && module !== undefined && (module.isModule || module.exports !== undefined);
+}
+
+function refusalOf({ message }: Assignment): GortError {
+  return wrongResult("GORT_SET_UP_NOT_SEEN", message);
+}
+
+/** Has a read of each global that this thread lacks throw, until the thread assigns its own. */
+export function trapMissingGlobals(all: readonly Assigned[]): void {
+  for (const [assignment] of all) {
+    const [name] = assignment.path;
+    if (assignment.path.length > 1 || name in globalThis) continue;
+    const get = (): undefined => {
+      if (!hasRunHere(assignment)) throw refusalOf(assignment);
+    };
+    const set = (value: unknown): unknown =>
+      Object.defineProperty(globalThis, name, { value, writable: true, enumerable: true });
+    traps.add(get);
+    Object.defineProperty(globalThis, name, { get, set, configurable: true });
+  }
+}
+
+/** Throws if this thread has something else than the main thread where that has assigned. */
+export function compareBuiltIns(all: readonly Assigned[]): void {
+  for (const [assignment, text] of all) {
+    const root = valueAt({ ...assignment, path: assignment.path.slice(0, 1) });
+    if (root === undefined || traps.has(root as object) || hasRunHere(assignment)) continue;
+    if (spell(valueAt(assignment)) !== text) throw refusalOf(assignment);
+  }
+}

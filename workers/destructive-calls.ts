@@ -1,0 +1,83 @@
+// A module's top level runs again on each thread that loads it, and so do a set-up and the function of `perThread`.
+// One that empties or removes a file would destroy what the main thread has written since. So on other threads those
+// calls of `fs` throw when such code makes them.
+
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
+import { attempt, GortError } from "../runtime/errors";
+import { framesAbove } from "../runtime/frames";
+import { isLoadingModule, isRepeatingCall, mendedAt } from "../runtime/modules/own-handles";
+import { originalAt, pathAt, usersFrames } from "../runtime/scripts/stacks";
+import { isInPackage, pathOf } from "../runtime/syntax/files";
+
+type Call = (...args: unknown[]) => unknown;
+
+function truncates(flags: unknown): boolean {
+  return typeof flags === "number"
+    ? (flags & fs.constants.O_TRUNC) !== 0
+    : /^ws?\+?$/.test(`${flags}`);
+}
+
+/** By name: whether a call with these arguments destroys what is at its path. */
+const DESTROYS: Record<string, (...args: never[]) => boolean> = {
+  open: truncates,
+  writeFile: (_: unknown, options?: { flag?: unknown }) => truncates(options?.flag ?? "w"),
+  createWriteStream: (options?: { flags?: unknown; fd?: unknown }) =>
+    options?.fd === undefined && truncates(options?.flags ?? "w"),
+  ...Object.fromEntries(["truncate", "rm", "rmdir", "unlink"].map((name) => [name, () => true])),
+};
+
+/** The top level of one of the program's own modules, if that is making the present call. */
+function ownTopLevel(): NodeJS.CallSite | undefined {
+  // What a loader does for a module, such as writing its cache, is not the module's own doing.
+  const frame = framesAbove(ownTopLevel, Number.POSITIVE_INFINITY).find((each) => {
+    const file = each.getFileName() ?? "";
+    if (file.startsWith("node:"))
+      return file.startsWith("node:internal/modules/") && !each.isAsync();
+    return (
+      !each.getFunctionName() &&
+      each.getEnclosingLineNumber() === 1 &&
+      each.getEnclosingColumnNumber() === 1
+    );
+  });
+  const path = pathOf(frame?.getFileName() ?? "");
+  return path === undefined || isInPackage(path) ? undefined : frame;
+}
+
+/** A function that every thread runs may be writing a file of that thread's own, which is not new then. */
+function makerOf(target: unknown): NodeJS.CallSite | undefined {
+  const changedAt = attempt(() => fs.statSync(target as string).ctimeMs) ?? 0;
+  if (changedAt < Date.now() - process.uptime() * 1000) return undefined;
+  return usersFrames().find((frame) => !isInPackage(pathAt(frame)));
+}
+
+function guarded(name: string, real: Call): Call {
+  const destroys = DESTROYS[name.replace(/Sync$/, "")] as Call;
+  return new Proxy(real, {
+    apply(_, self, args): unknown {
+      const [target, ...rest] = args;
+      const isPath =
+        typeof target === "string" ? !target.startsWith("/dev/") : target instanceof URL;
+      const isRepeated = isPath && (isRepeatingCall() || isLoadingModule()) && destroys(...rest);
+      const frame = !isRepeated ? undefined : isRepeatingCall() ? makerOf(target) : ownTopLevel();
+      if (!frame) return Reflect.apply(real, self, args);
+      const [path, line] = originalAt(
+        pathAt(frame),
+        frame.getLineNumber() ?? 1,
+        frame.getColumnNumber() ?? 1,
+      );
+      throw new GortError(
+        "ERR_THREAD_START",
+        `${path}:${line} runs again on each thread, where its ${name}() would destroy what is in ${target}. ` +
+          `Open the file for appending, or make the call once, in perProcess, from "gort".${mendedAt(path, line)}`,
+      );
+    },
+  });
+}
+
+export function guardDestructiveCalls(): void {
+  for (const holder of [fs, fs.promises] as unknown as Record<string, Call>[])
+    for (const name of Object.keys(DESTROYS).flatMap((each) => [each, `${each}Sync`]))
+      if (name in holder) holder[name] = guarded(name, holder[name]);
+  syncBuiltinESMExports();
+}
