@@ -61,7 +61,7 @@ const SWEPT_ONCE = [
   "test/memory/{collections,full-heap}.once.test.mjs",
   "test/preemption/switches.once.test.mjs",
   "test/closures/{changes,ids,internals}.once.test.mjs",
-  "test/set-up/{extensions,libraries,own-calls}.once.test.mjs",
+  "test/set-up/{bare-imports,libraries,own-calls,refusals}.once.test.mjs",
 ];
 const slowFiles = SLOW.map((name) => `test/${name}/**`);
 

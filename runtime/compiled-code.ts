@@ -7,8 +7,8 @@ export interface CompiledCode {
   fill(memory: SharedArrayBuffer, isAfresh: boolean): void;
   /** Keeps what has been compiled for the next process. */
   save(): void;
-  /** Where Node may keep the code of the program's modules. Undefined if there is no private folder. */
-  modulesFolder(): string | undefined;
+  /** The folder of the caches. Undefined if there is no private one. */
+  folder(): string | undefined;
   load(id: string): unknown;
 }
 

@@ -55,7 +55,9 @@ export function checkSignal(value: unknown): AbortSignal {
 export function signalOf(options: WaitOptions | undefined): AbortSignal | undefined {
   if (options === undefined) return undefined;
   if (options instanceof AbortSignal) throw invalidArgument("The options", "{ signal }", options);
-  const { signal } = checkOptions(options, "signal");
+  // Any object with a signal will do, such as an AbortController or a context.
+  if (Object(options) !== options) throw invalidArgument("The options", "an object", options);
+  const { signal } = options;
   if (signal === undefined || signal === null) return undefined;
   if (checkSignal(signal).aborted) throw signal.reason;
   return signal;

@@ -45,7 +45,7 @@ function cloneCapturesToo(): void {
  */
 function cacheCompiledModules(): void {
   // It would make V8's coverage less exact.
-  const folder = process.env.NODE_V8_COVERAGE ? undefined : loaderHooks.code?.modulesFolder();
+  const folder = process.env.NODE_V8_COVERAGE ? undefined : loaderHooks.code?.folder();
   if (folder)
     (Module as { enableCompileCache?(folder: string): void }).enableCompileCache?.(folder);
 }

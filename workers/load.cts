@@ -9,7 +9,6 @@ import os = require("node:os");
 import path = require("node:path");
 import vm = require("node:vm");
 import threads = require("node:worker_threads");
-import zlib = require("node:zlib");
 
 type Boot = import("../runtime/host/boot").Boot;
 type Core = typeof import("./core");
@@ -34,11 +33,11 @@ interface Compiled {
 const KEPT_MS = 14 * 24 * 3600 * 1000;
 
 /** V8 runs whatever is in a cache. So there is none unless its folder is this user's own, and closed to others. */
-function findFolder(): string | undefined {
+function findFolder(mayCreate: boolean): string | undefined {
   if (process.env.NODE_DISABLE_COMPILE_CACHE) return undefined;
   try {
     const found = path.join(os.tmpdir(), `gort-${user ?? "code"}`);
-    fs.mkdirSync(found, { recursive: true, mode: 0o700 });
+    if (mayCreate) fs.mkdirSync(found, { recursive: true, mode: 0o700 });
     const stats = fs.lstatSync(found);
     const isPrivate = user === undefined || (stats.uid === user && (stats.mode & 0o077) === 0);
     return isPrivate && stats.isDirectory() ? found : undefined;
@@ -47,10 +46,14 @@ function findFolder(): string | undefined {
   }
 }
 
-const folder = findFolder();
+/** Most threads read no cache file, and need not load zlib. */
+function checksum(data: string | Uint8Array): number {
+  return (require("node:zlib") as typeof import("node:zlib")).crc32(data);
+}
 
-function cacheFile(filename: string): string | undefined {
-  const name = [path.basename(filename), zlib.crc32(filename), process.version, process.arch];
+function cacheFile(filename: string, mayCreate = false): string | undefined {
+  const folder = findFolder(mayCreate);
+  const name = [path.basename(filename), checksum(filename), process.version, process.arch];
   return folder && path.join(folder, name.join("-"));
 }
 
@@ -73,7 +76,7 @@ function readCache(filename: string, content: Buffer): Uint8Array | undefined {
       content.equals(kept.subarray(0, content.length)) &&
       kept.toString("utf8", content.length, end) === filename;
     // V8 does not check the code that it is given, and a machine that stopped may have left blocks unwritten.
-    return isSame && kept.readDoubleLE(end) === zlib.crc32(data) ? data : undefined;
+    return isSame && kept.readDoubleLE(end) === checksum(data) ? data : undefined;
   } catch {
     return undefined;
   }
@@ -88,12 +91,12 @@ function cachedDataOf(script: vm.Script): Buffer {
 function save(): void {
   while (unsaved.length > 0) {
     const { script, filename, content } = unsaved.pop() as Compiled;
-    const file = cacheFile(filename);
+    const file = cacheFile(filename, true);
     if (file === undefined) continue;
     const draft = `${file}-${process.pid}-${threads.threadId}`;
     try {
       const [data, head] = [cachedDataOf(script), Buffer.alloc(HEAD_BYTES)];
-      head.writeDoubleLE(zlib.crc32(data));
+      head.writeDoubleLE(checksum(data));
       const whole = Buffer.concat([content, Buffer.from(filename), head, data]);
       fs.writeFileSync(draft, whole, { flag: "wx", mode: 0o600 });
       fs.renameSync(draft, file);
@@ -175,7 +178,7 @@ function load(): Core {
     bytes: 2 * content.length,
     fill: (memory, isAfresh) => publish((!isAfresh && data) || cachedDataOf(script), memory),
     save,
-    modulesFolder: () => folder && path.join(folder, "modules"),
+    folder: () => findFolder(true),
     load: (id) => loadPackage(id, __filename),
   });
   return core as Core;

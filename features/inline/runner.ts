@@ -2,8 +2,11 @@
 
 import { switchInEnvironment } from "../../runtime/host/boot";
 import { enter, leave } from "../../runtime/memory/critical";
+import { Flag, hasFlag, labelOf, setFlag } from "../../runtime/sched/goroutine";
+import { enqueue } from "../../runtime/sched/launch";
 import { setInline } from "../../runtime/sched/procs";
 import { GLOBAL_QUEUE, popFront, popNewest, queueLength } from "../../runtime/sched/queues";
+import { mayPoll } from "../../runtime/sched/reserved";
 import { adopt, start, started } from "../../runtime/sched/run";
 import type { AnyFunction } from "../../runtime/scripts/rebuild";
 import type { Pending } from "../../runtime/thread/hooks";
@@ -36,6 +39,11 @@ function startNext(): boolean {
     started.reserve();
     g = isReversed ? popNewest(GLOBAL_QUEUE, 0) : popFront(GLOBAL_QUEUE);
     if (g === 0) return false;
+    // A loop that polls would hold the one thread for ever.
+    if (mayPoll(labelOf(g)) && !hasFlag(g, Flag.Abortable)) {
+      setFlag(g, Flag.Dedicated);
+      return enqueue(g);
+    }
     adopt(g);
   } finally {
     leave();

@@ -9,7 +9,7 @@ import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules/homes";
-import { aliasLink } from "../../runtime/modules/load";
+import { aliasLink, valueOfLink } from "../../runtime/modules/load";
 import { loadedModules, withModuleList } from "../../runtime/scripts/loaded-modules";
 import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
 import { showMended } from "../../runtime/syntax/mended-lines";
@@ -70,8 +70,10 @@ function audit(link: Link): Audited {
   const upcoming: Position[] = [];
   noteUsed(homes);
   const found = [...homes].flatMap((home) => {
-    const suspects = suspectsFor(home, homes);
-    const past = suspects.filter((suspect) => !suspect.isSetUp || !isUpcoming(suspect, frames));
+    const suspects = suspectsFor(home, homes, typeof valueOfLink(link) !== "function");
+    const past = suspects.filter(
+      (suspect) => !suspect.isSetUp || suspect.mayRunLater || !isUpcoming(suspect, frames),
+    );
     upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });

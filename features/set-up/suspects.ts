@@ -20,7 +20,7 @@ import {
   handsOver,
   travellingIn,
 } from "../../runtime/syntax/travelling";
-import { chainOf, initialiserOf, type Tree, unwrap } from "../../runtime/syntax/tree";
+import { chainOf, initialiserOf, specifierOf, type Tree, unwrap } from "../../runtime/syntax/tree";
 import { writeThrough } from "../../runtime/syntax/write-through";
 import { isAlwaysRun } from "../../runtime/syntax/writes";
 import { definerOf, reexportsOf } from "./definer";
@@ -111,6 +111,8 @@ interface Use {
 interface Usage {
   readonly uses: readonly Use[];
   readonly acts: Acts;
+  /** Whether the goroutine has captured data from the module, and not just a function. */
+  readonly readsData: boolean;
 }
 
 function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
@@ -169,14 +171,18 @@ function mayMatter(member: string, faces: Faces, usage: () => Usage): boolean {
   const isNamed = tree
     .usesOf(variable)
     .some((use) => tree.parents.get(use)?.type !== "ExportSpecifier");
-  return isNamed || usage().uses.some((use) => use.member.split(".")[0] === names[0]);
+  return (
+    isNamed ||
+    usage().readsData ||
+    usage().uses.some((use) => use.member.split(".")[0] === names[0])
+  );
 }
 
 /** For a use of an import from the program's own module: the statement around it, if it leads to a write. */
 function writeAt(tree: Tree, use: Node): [Node, Effect] | undefined {
   const expression = tree.variableAt(use) && tree.importAt(use) && writeThrough(tree, use);
   if (!expression || definerOf(tree, expression)) return undefined;
-  if (tree.parents.get(expression)?.type === "UnaryExpression") return undefined;
+  if (Reflect.get(tree.parents.get(expression) ?? {}, "operator") === "void") return undefined;
   const statement = [...tree.above(use)].find(({ type }) => /Statement$|Declaration$/.test(type));
   return statement && [statement, { expression, subjects: [use], isSetUp: true }];
 }
@@ -246,7 +252,11 @@ function filesFor(home: string, isWanted: (path: string) => boolean): [string, T
 }
 
 /** In the files that the main thread has loaded, apart from those in `reached`. */
-export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect[] {
+export function suspectsFor(
+  home: string,
+  reached: ReadonlySet<string>,
+  readsData: boolean,
+): Suspect[] {
   const faces = new Set([home]);
   const files: [string, Tree][] = [];
   const isNew = (path: string): boolean =>
@@ -267,7 +277,7 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
       const name = member.split(".").at(-1) || "default";
       used.set(name, isAlways || used.get(name) === true);
     }
-    known = { uses, acts: new Acts(used, definerOf) };
+    known = { uses, readsData, acts: new Acts(used, definerOf) };
     return known;
   };
   return files.flatMap(([path, tree]) => {
@@ -279,7 +289,12 @@ export function suspectsFor(home: string, reached: ReadonlySet<string>): Suspect
     return nodes.flatMap((node) => {
       const write = isAbsolute(home) ? writeAt(tree, node) : undefined;
       const [statement, effect] = write ?? [node, effectOf(tree, node, definerOf)];
-      if (!effect || travels(node) || repeated.has(tree.textOf(unwrap(effect.expression))))
+      if (
+        !effect ||
+        specifierOf(effect.expression) ||
+        travels(node) ||
+        repeated.has(tree.textOf(unwrap(effect.expression)))
+      )
         return [];
       return suspectAt(path, tree, statement, effect, faces, usage, write !== undefined) ?? [];
     });

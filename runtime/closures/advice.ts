@@ -35,8 +35,9 @@ export function subjectIn(label: Label, name: string, outer: Subject | undefined
 }
 
 const AIMS: Record<Remedy, string> = {
-  shared: 'To have one for all threads, keep it in shared memory, and import shared from "gort".',
-  perThread: 'To give each thread its own, import the calls below from "gort".',
+  shared:
+    'To have one for all threads, keep it in shared memory, with shared from "gort". Goroutines that change the same part of it need a Mutex, or an AtomicInt in its place.',
+  perThread: 'To give each thread its own, use perThread, from "gort".',
   function: "It is made from data that changes, so make it where it is used.",
 };
 

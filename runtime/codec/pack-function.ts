@@ -11,7 +11,7 @@ import { payloadOf, setCell, Tag, tagOf } from "../memory/cell";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { loadLink } from "../modules/load";
-import { callerMark, forgetCaller } from "../scripts/caller";
+import { callerMark, forgetCaller, spawns } from "../scripts/caller";
 import type { AnyFunction } from "../scripts/rebuild";
 import { now } from "../thread/clock";
 import { readerOf } from "../toolchains/readers";
@@ -109,10 +109,13 @@ export function packFunction(fn: AnyFunction, cell: number): number {
     codecHooks.sendingTo?.(last.label);
     return last.label;
   }
+  spawns.underWay++;
   try {
     return packAfresh(fn, cell);
   } catch (error) {
     throw packingError(error, fn.name ? `the function ${fn.name}` : "the function");
+  } finally {
+    spawns.underWay--;
   }
 }
 

@@ -62,6 +62,11 @@ export function aliasLink(link: Link, alias: Link): Link {
   return alias;
 }
 
+/** What the link gives here, if this thread has had it. */
+export function valueOfLink({ at }: Link): unknown {
+  return values.get(at);
+}
+
 export function linkTo(value: object): Link | undefined {
   return origins.get(value);
 }

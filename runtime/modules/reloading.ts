@@ -7,7 +7,7 @@ import { Link, type Source } from "../code";
 import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
 import { storeJson } from "../memory/texts";
-import { callerMark, callingFile, peekCallingFile } from "../scripts/caller";
+import { callerMark, callingFile, spawningFile } from "../scripts/caller";
 import { loadedModules, resolveLocal, withModuleList } from "../scripts/loaded-modules";
 import { isInPackage } from "../syntax/files";
 import { maySpawn } from "../syntax/travelling";
@@ -76,8 +76,8 @@ export function mayLoadAgain(path: string): boolean {
   const reached = [...filesReachedFrom(path)];
   if (reached.includes(entryFile() as string)) return false;
   // A file may have been given its `go` by another, which its text does not show.
-  const caller = peekCallingFile();
-  if (caller !== undefined && reached.includes(caller)) spawners.set(caller, true);
+  const spawner = spawningFile();
+  if (spawner !== undefined) spawners.set(spawner, true);
   const callers = reached.filter((file) => !isInPackage(file) && isSpawner(file));
   return callers.length === 0 || !callers.includes(callingFile() as string);
 }

@@ -7,6 +7,7 @@ import { pathAt, usersFrames } from "./stacks";
 /** gort's own frames are at most this many, unless it is deep in a value. */
 const NEAR_FRAMES = 16;
 
+export const spawns = { underWay: 0 };
 let consultations = 0;
 let known: { readonly path: string | undefined } | undefined;
 
@@ -17,11 +18,15 @@ export function forgetCaller(): void {
 
 export function callingFile(): string | undefined {
   consultations++;
-  return peekCallingFile();
+  return findCaller();
 }
 
-/** The same, for an answer that is kept for later callers too. */
-export function peekCallingFile(): string | undefined {
+/** The calling file, while the function of a goroutine is being packed. No answer counts as depending on this. */
+export function spawningFile(): string | undefined {
+  return spawns.underWay > 0 ? findCaller() : undefined;
+}
+
+function findCaller(): string | undefined {
   if (known === undefined) {
     const frame = usersFrames(NEAR_FRAMES)[0] ?? usersFrames()[0];
     known = { path: frame && pathAt(frame) };

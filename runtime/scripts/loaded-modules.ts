@@ -1,7 +1,7 @@
 // The modules that this thread has loaded, by whichever loader.
 
 import { isBuiltin } from "node:module";
-import { join } from "node:path";
+import { dirname } from "node:path";
 import { types } from "node:util";
 import { attempt } from "../errors";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
@@ -24,8 +24,6 @@ export interface Loaded {
 }
 
 const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.js"];
-
-const OWN_BUNDLE = ["core.cjs", "load.cjs"].map((name) => join(__dirname, name));
 
 const wrapped = new WeakMap<ModuleWrap, Loaded>();
 
@@ -56,7 +54,7 @@ function list(): Map<string, Loaded> {
   for (const [path, module] of Object.entries(requireCache())) {
     const exports = module && Reflect.getOwnPropertyDescriptor(module, "exports")?.value;
     // Where gort is linked and not installed, its own files would pass for the program's.
-    if (OWN_BUNDLE.includes(path)) continue;
+    if (dirname(path) === __dirname) continue;
     if (module === undefined || (types.isModuleNamespaceObject(exports) && all.has(path))) continue;
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });

@@ -17,7 +17,7 @@ const REMEDIES: [(value: object) => boolean, string][] = [
   [types.isMap, "Use a SharedMap."],
   [types.isSet, "Use a SharedMap of its members."],
   [types.isDate, "Keep its getTime()."],
-  [ArrayBuffer.isView, "Put it in shared() first."],
+  [ArrayBuffer.isView, "Put it in shared() first, or use a view of a SharedArrayBuffer."],
   [types.isArrayBuffer, "Use a SharedArrayBuffer."],
 ];
 

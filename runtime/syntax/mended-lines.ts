@@ -127,7 +127,7 @@ function hoistingEdits(tree: Tree, { name, defs }: Variable, varying?: string): 
     const from = variable && !tree.importOf(variable) && initialiserOf(variable);
     return tree.importAt(from ? chainOf(from).root : root)?.specifier;
   };
-  const maker = makerOf(init);
+  const maker = [init, ...callsIn(init)].map(makerOf).find(Boolean);
   const edits = callsIn(init).flatMap((call) => appendingEdits(tree, call));
   const parts = computedIn(init).filter((part) => {
     const isObject = part.type === "NewExpression" && keyName(part.callee, false) !== "Date";
@@ -135,6 +135,11 @@ function hoistingEdits(tree: Tree, { name, defs }: Variable, varying?: string): 
     const opensFile = edits.some((edit) => covers(part, edit));
     return !opensFile && (isForeign || shownAs(tree, part) === varying);
   });
+  for (const { identifier } of tree.referencesIn(init)) {
+    const [, read] = tree.above(identifier);
+    const isNow = tree.functionAround(read) === tree.functionAround(init);
+    if (isNow && /^process\.env\b/.test(tree.textOf(read))) parts.push(read);
+  }
   const outermost = parts.filter(
     (part) => !parts.some((each) => each !== part && covers(each, part)),
   );

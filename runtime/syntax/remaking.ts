@@ -5,11 +5,12 @@
 // functions that capture only those.
 
 import { callsIn } from "./calls";
+import { effectsOn } from "./mended-lines";
 import { covers, type Node, type Span, type Variable } from "./parse";
 import { functionAt, gortCallAt, travellingIn } from "./travelling";
 import { chainOf, initialiserOf, type Tree, unwrap } from "./tree";
 import { isNewContainer, isUnchanging } from "./unchanging";
-import { isTarget } from "./uses";
+import { writeThrough } from "./write-through";
 
 /** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
 const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
@@ -67,6 +68,7 @@ export class Remaking {
     if (seen.size === seen.add(variable).size) return undefined;
     const { tree } = this;
     const { node } = variable.defs[0];
+    if (gortCallAt(tree, unwrap(initialiserOf(variable) ?? node)) === "perThread") return undefined;
     const maker = this.makerOf(variable);
     const isForeign = (call: Node): boolean =>
       !isNewContainer(tree, call) && (maker === undefined || this.packageAt(call) !== maker);
@@ -110,13 +112,16 @@ export class Remaking {
     return named.flatMap(({ resolved }) => resolved ?? []);
   }
 
-  private isWritten(use: Node): boolean {
-    let end = use;
-    for (const above of this.tree.above(use)) {
-      if (above.type !== "MemberExpression" || above.object !== end) break;
-      end = above;
-    }
-    return isTarget(end, this.tree.parents);
+  /** Whether the main thread's code changes it. */
+  private isChangedHere(variable: Variable): boolean {
+    const { tree } = this;
+    const isWrite = (use: Node): boolean =>
+      !this.travels(use) && writeThrough(tree, use) !== undefined;
+    return (
+      tree.isExported(variable) ||
+      effectsOn(tree, variable).length > 0 ||
+      tree.usesOf(variable).some(isWrite)
+    );
   }
 
   /**
@@ -130,13 +135,16 @@ export class Remaking {
     const uses = tree.usesOf(variable);
     const isLibrarys = this.makerOf(variable) !== undefined;
     return uses.every((use) => {
-      if (this.isWritten(use)) return false;
+      if ((writeThrough(tree, use)?.type ?? "CallExpression") !== "CallExpression") return false;
       if ((isLibrarys && this.travels(use)) || covers(variable.defs[0].node, use)) return true;
       const made = this.declaredAround(use);
       const isPart = (each: Variable): boolean =>
         this.around.isTopLevel(each) && !functionAt(tree, initialiserOf(each) as Node);
       if (made.length === 0 || !made.every(isPart)) return false;
-      if (!made.every((each) => this.isUntouched(each, seen))) return false;
+      // What is made from it may lead back to it.
+      const isLeftAlone = (each: Variable): boolean =>
+        this.makerOf(each) ? !this.isChangedHere(each) : this.isUntouched(each, seen);
+      if (!made.every(isLeftAlone)) return false;
       const call = [...tree.above(use)].find((node) => node.type === "CallExpression");
       if (call?.type !== "CallExpression") return true;
       if (this.packageAt(call) === undefined && tree.functionAround(use) === undefined)

@@ -29,7 +29,7 @@ function check(source, flags = [], files = {}) {
 }
 
 test("it finds a module that only the main thread set up, with the place, both values, the travel and the remedy", async () => {
-  const { code, stdout } = await check(`library.setRate(3); const fee = 1;
+  const { code, stdout } = await check(`void library.setRate(3); const fee = 1;
       await go(function total(net) { return library.price(net) + fee; }, 10);
       await go(function sound(n) { return n; }, 1);`);
   expect(code).toBe(1);
@@ -44,43 +44,43 @@ test("it finds a module that only the main thread set up, with the place, both v
 test.each([
   [
     "an imported function",
-    "library.setRate(3); await go(library.price, 1);",
+    "void library.setRate(3); await go(library.price, 1);",
     "library.mjs:3 price",
   ],
   [
     "an item of parallelMap",
-    "library.setRate(3); await parallelMap(range(3000), (n) => (n === 2500 ? library.price(n) : n));",
+    "void library.setRate(3); await parallelMap(range(3000), (n) => (n === 2500 ? library.price(n) : n));",
     "app.mjs:2",
   ],
   [
     "an item of fanOut",
-    "library.setRate(3); for await (const _ of fanOut([1, 2], library.price, { ordered: true }));",
+    "void library.setRate(3); for await (const _ of fanOut([1, 2], library.price, { ordered: true }));",
     "library.mjs:3",
   ],
   [
     "a total",
-    "library.setRate(3); await parallelReduce(range(9), () => 0, (sum, n) => sum + library.price(n), (a, b) => a + b);",
+    "void library.setRate(3); await parallelReduce(range(9), () => 0, (sum, n) => sum + library.price(n), (a, b) => a + b);",
     "app.mjs:2",
   ],
   [
     "a counter that each thread has",
-    "library.nextId(); await Promise.all([1, 2, 3].map(() => go(() => library.nextId())));",
+    "void library.nextId(); await Promise.all([1, 2, 3].map(() => go(() => library.nextId())));",
     "app.mjs:2",
   ],
-  ["a global", "Math.random = () => 0.5; await go(() => Math.random());", "app.mjs:2"],
+  ["a global", "void (Math.random = () => 0.5); await go(() => Math.random());", "app.mjs:2"],
   [
     "an error",
-    "library.setRate(3); await go(() => { if (library.price(1) < 3) throw new Error('low'); }).catch(() => {});",
+    "void library.setRate(3); await go(() => { if (library.price(1) < 3) throw new Error('low'); }).catch(() => {});",
     "app.mjs:2",
   ],
   [
     "what is sent and printed",
-    "library.setRate(3); const out = chan(); go(() => out.send(library.price(1))); console.log(Date.now()); console.log(await out.recv());",
+    "void library.setRate(3); const out = chan(); go(() => out.send(library.price(1))); console.log(Date.now()); console.log(await out.recv());",
     "the output",
   ],
   [
     "the exit code",
-    "library.setRate(3); const out = chan(); go(() => out.send(library.price(1))); process.exitCode = await out.recv();",
+    "void library.setRate(3); const out = chan(); go(() => out.send(library.price(1))); process.exitCode = await out.recv();",
     "the exit code",
   ],
 ])("it finds a difference in %s", async (_, source, title) => {

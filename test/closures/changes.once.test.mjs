@@ -10,6 +10,7 @@ const files = {
     export class Hidden { #n = 0; next() { return ++this.#n; } }
     export class Bag { items = new Set(); put(item) { this.items.add(item); } }
     export function dice(seed) { const state = { seed }; return () => (state.seed = (state.seed * 75) % 65537); }
+    export const later = async (seed) => dice(seed);
     export function ids() { let n = 0; return { next() { n++; return "id" + n; } }; }
     export function timed(fn) { let calls = 0; return (n) => { calls++; return fn(n); }; }
     export class Squares { known = new Map(); misses = 0;
@@ -18,7 +19,7 @@ const files = {
       set(key, value) { this.size++; this.all[key] = value; } }`,
 };
 const KIT =
-  'import { Bag, Hidden, Serial, Squares, Store, dice, ids, timed } from "kit"; gomaxprocs(2);\n';
+  'import { Bag, Hidden, Serial, Squares, Store, dice, ids, later, timed } from "kit"; gomaxprocs(2);\n';
 const MANY = "\nawait Promise.all(Array.from({ length: 40 }, (_, n) => go(work, n)));";
 
 test.each([
@@ -26,19 +27,33 @@ test.each([
   ["counts in a private field", "new Hidden()", "it.next()"],
   ["is a seeded function", "dice(7)", "it()"],
   ["counts in a closure", "ids()", "it.next()"],
-  ["is awaited", "await Promise.resolve(dice(7))", "it()"],
+  ["is awaited", "await later(7)", "it()"],
   ["collects", "new Bag()", "{ it.put(n); }"],
   ["is only written to", "new Store()", "it.set(n, n)"],
   ["is written to by a helper", "new Store(), keep = (n) => it.set(n, n)", "(keep(n), it.get(0))"],
   ["changes only late", "new Serial()", "n >= 10 && it.next()"],
-])("a constant that %s is told of once, even under GORT_STRICT", async (_, made, body) => {
+])("a constant that %s is refused", async (_, made, body) => {
   const source = `${KIT}const it = ${made};\nconst work = (n) => ${body};${MANY}`;
-  const { code, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
-  expect(code).toBe(0);
-  expect(
-    stderr.match(/Warning: GORT_STATE_PER_THREAD: Each thread has its own "it"/g),
-  ).toHaveLength(1);
+  const { code, stderr } = await program(source, { files });
+  expect(code).toBe(1);
+  expect(stderr).toContain('GortError: GORT_STATE_PER_THREAD: Each thread has its own "it"');
   expect(stderr).toMatch(/Write line 2 of .*\n\n {4}const it = (await )?perThread\(\(\) => /);
+});
+
+test.each([
+  ["a pipeline", "await parallelMap(range(1000), work)"],
+  ["a stage's first result", "await fanOut(range(1000), work).recv()"],
+  ["a worker that never ends", "await go(async () => { for (;;) { work(); await sleep(10); } })"],
+  [
+    "a function from a channel",
+    "jobs.trySend(work); await go(async (jobs) => (await jobs.recv())(), jobs)",
+  ],
+  ["another constant", "await go(() => outer(0))"],
+])("a change is refused in %s, and other goroutines go on", async (_, use) => {
+  const source = `${KIT}const it = dice(7), work = () => it(), outer = timed(() => work()), jobs = chan(1);
+    try { ${use}; } catch ({ code }) { console.log(code, await go(() => 1)); }
+    process.exit();`;
+  expect(await outputOf(source, { files })).toBe("GORT_STATE_PER_THREAD 1");
 });
 
 test.each([

@@ -1,14 +1,15 @@
-// A constant that each thread makes again has the values that went into the original, random or not.
+// A constant that was made from a value which differs each time is refused, and its remedy keeps the one value.
 
 import { expect, test } from "vitest";
 import { paste } from "../libraries/harness/paste.mjs";
-import { node, outputOf, program, REGISTER, run, scratchFolder } from "../support/helpers.mjs";
+import { node, outputOf, run, scratchFolder } from "../support/helpers.mjs";
 
 /** No logger here can be copied: each changes a variable around it, or has a private field. */
 const files = {
   "node_modules/logs/package.json": '{ "type": "module", "exports": "./index.js" }',
   "node_modules/logs/index.js": `import { createHash } from "node:crypto";
     export let made = 0;
+    export const same = () => "always the same", own = () => crypto.randomUUID();
     export function logger(fields, sink) {
       let lines = 0; made++;
       const head = JSON.stringify(fields);
@@ -20,10 +21,13 @@ const files = {
   "node_modules/ids/index.js": `export const fresh = () => crypto.randomUUID(), later = async () => fresh();
     export const stamp = () => performance.now(), fixed = () => "always the same", identity = () => ({ id: fresh(), v: 1 });`,
 };
-const HEAD = `import { hashing, logger, made, Tagged } from "logs"; import { fixed, fresh, identity, later, stamp } from "ids";
+const HEAD = `import { hashing, logger, made, own, same, Tagged } from "logs"; import { fixed, fresh, identity, later, stamp } from "ids";
   import { randomBytes, randomUUID as uuid } from "node:crypto"; gomaxprocs(1);`;
 
 const KINDS = {
+  "from the same package": "const $ = logger({ id: own() });",
+  "from the same package, and hashed": "const $ = hashing(own());",
+  "in a constant from the same package": "const $id = own(), $ = logger({ id: $id });",
   "in place": "const $ = logger({ id: fresh() });",
   "several, and changed":
     'const $ = logger({ a: "job-" + fresh().slice(0, 8).toUpperCase(), b: [stamp(), fresh()], c: fixed() });',
@@ -49,39 +53,32 @@ const KINDS = {
   awaited: "const $id = await later(), $ = logger({ id: $id, more: await later() });",
 };
 
-test.each([
-  ["plain", []],
-  ["under the compile step", REGISTER],
-])("a value that differs each time is the original's, %s", async (_, flags) => {
-  const parts = Object.entries(KINDS).map(([kind, source], index) =>
-    `${source} const $show = () => $.show();
-    assert.equal(await go($show), $show(), "${kind}");
-    assert.equal(await go(() => go.with({ dedicated: true })($show)), $show(), "${kind}, sent on");`.replaceAll(
-      "$",
-      `log${index}`,
-    ),
-  );
-  await outputOf(HEAD + parts.join("\n"), { files, flags });
+test.each(Object.entries(KINDS))("a value that differs each time, %s", async (_, declared) => {
+  const main = `import { go, gomaxprocs } from "gort"; import assert from "node:assert"; ${HEAD}
+    ${declared.replaceAll("$", "log")}
+    const show = () => log.show();
+    assert.equal(await go(show), show());
+    assert.equal(await go(() => go.with({ dedicated: true })(show)), show());\n`;
+  const cwd = scratchFolder({ ...files, "main.mjs": main });
+  let last = await run(node, ["main.mjs"], { cwd });
+  // A constant that is made from another is mended first, and then that one.
+  for (let round = 0; round < 2 && last.code !== 0; round++) {
+    expect(last.stderr).toContain("code: 'ERR_NOT_SENDABLE'");
+    expect(paste(cwd, [{ message: last.stderr.split("\n    at ")[0] }])).toBe(1);
+    last = await run(node, ["main.mjs"], { cwd });
+  }
+  expect(last).toMatchObject({ code: 0, stderr: "" });
 });
 
-test("two constants share one that V8 has not kept, and nothing is made twice without need", async () => {
-  const source = `${HEAD} const root = logger({ id: fresh() }), a = root.child({ n: 1 }), b = root.child({ n: 2 });
-    const c = logger({ id: fixed() }), d = hashing(fixed());
-    const [showA, showB, rest] = [() => a.show(), () => b.show(), () => c.show() + d.show()];
-    for (const show of [showA, showB, rest]) { assert.equal(await go(show), show()); console.log(await go(() => made)); }`;
-  expect(await outputOf(source, { files })).toBe("4\n5\n7");
+test("two constants share one that V8 has not kept, and no initialiser runs twice", async () => {
+  const source = `${HEAD} const root = logger({ n: 0 }), a = root.child({ n: 1 }), b = root.child({ n: 2 });
+    const c = logger({ id: same() });
+    for (const show of [() => a.show(), () => b.show(), () => c.show()]) {
+      assert.equal(await go(show), show());
+      console.log(await go(() => made));
+    }`;
+  expect(await outputOf(source, { files })).toBe("2\n3\n4");
 });
-
-test.each(["fresh()", "String(Date.now())"])(
-  "%s is warned of if it leaves no trace",
-  async (call) => {
-    const work = "const work = () => log.show(); console.log((await go(work)) === work());";
-    const { stderr } = await program(`${HEAD} const log = hashing(${call}); ${work}`, { files });
-    expect(stderr).toContain(`${call} gives another value there`);
-    const mended = `${HEAD} const value = ${call}, log = perThread(() => hashing(value)); ${work}`;
-    expect(await outputOf(mended, { files })).toBe("true");
-  },
-);
 
 test.each([
   ["leaves no trace", "const key = fresh();\nconst log = hashing(key);"],
@@ -105,11 +102,4 @@ test.each([
   expect(stderr).toContain('"log" is declared at');
   expect(paste(cwd, [{ message: stderr.split("\n    at ")[0] }])).toBe(1);
   expect(await run(node, ["main.mjs"], { cwd })).toMatchObject({ stdout: "true\n", stderr: "" });
-});
-
-test("the advice to use perThread says what would then differ", async () => {
-  const source = `${HEAD} const log = logger({ id: fresh() }); log.show(); await go(() => log.show());`;
-  expect((await program(source, { files })).stderr).toContain(
-    "If fresh() must be the same for all",
-  );
 });

@@ -78,20 +78,15 @@ describe("an instance of a class that extends Mutex", () => {
     expect([service.hits, service.tags.get("kind")]).toEqual([0, ["web"]]);
   });
 
-  test("gives only its lock, with a warning, if the rest cannot travel", async () => {
+  test("is refused if its fields cannot travel", async () => {
     const source = `class Private extends Mutex { #count = 0; }
       class Weak extends Mutex { seen = new WeakMap(); }
       class Mapped extends Mutex { seen = new Map(); }
-      const mapped = new Mapped();
-      assert.equal(shared(mapped), mapped);
-      for (const [own, holder] of [[new Private()], [new Weak()], [mapped, shared({ mapped })]]) {
-        assert.equal(await go((own, holder) => (holder?.mapped ?? own).tryLock(), holder ? 0 : own, holder), true);
-        assert.equal(own.tryLock(), false);
-      }`;
-    const { code, stderr } = await program(source, { env: { GORT_STRICT: "1" } });
-    expect(code, stderr).toBe(0);
-    for (const why of ["Private.*private", "Weak.*WeakMap", "Mapped.*SharedMap"])
-      expect(stderr).toMatch(new RegExp(`GORT_FIELDS_NOT_SENT.*${why}`));
+      for (const [own, message] of [[new Private(), /Private.*private/], [new Weak(), /Weak.*WeakMap/]])
+        await assert.rejects(go((given) => given.tryLock(), own), { code: "GORT_FIELDS_NOT_SENT", message });
+      for (const value of [new Mapped(), { mapped: new Mapped() }])
+        assert.throws(() => shared(value), { code: "ERR_NOT_SENDABLE", message: /SharedMap/ });`;
+    expect(await program(source)).toMatchObject({ code: 0, stderr: "" });
   });
 
   test("cannot be changed where it is captured", async () => {

@@ -79,16 +79,6 @@ test("closures from one place each get their own values, whatever their kinds", 
   expect(await outputOf(source, { flags })).toBe("11!,21!,text1!,41!,null1!,1!,5!,31!,12!");
 });
 
-test("a polling loop waits, deep in imported modules", async () => {
-  const modules = {
-    "spin.mjs": "export default function spin(quit) { while (!quit.tryRecv()); return 21; }",
-    "work.mjs": `import idle from "./spin.mjs"; export const work = (quit) => 2 * idle(quit);`,
-  };
-  const source = `import { work as labour } from "./work.mjs";
-    console.log(await go(() => { const quit = chan(); setTimeout(() => quit.close(), 5); return labour(quit); }));`;
-  expect(await outputOf(source, { flags, files: modules, limit: 60_000 })).toBe("42");
-});
-
 test("a file that cannot be parsed is left to Node, and a program's own read of a file is untouched", async () => {
   const broken = `import { go } from "gort";\ngo(() => {);`;
   const { stderr } = await program(`await import("./broken.mjs");`, {

@@ -35,8 +35,9 @@ describe("errors", () => {
       group.go(async () => { await mutex.lock(); jobs.recv(); await locked.send(); await locked.recv(); exhaust(); });
       await locked.recv();
       const waiting = assert.rejects(mutex.lock(), { code: "ERR_THREAD_DIED" });
+      const ended = group.wait().catch((error) => codes.push(error.code));
       await locked.send();
-      await Promise.all([waiting, group.wait()]);
+      await Promise.all([waiting, ended]);
       assert.equal(jobs.trySend("to a dead receiver"), false);
       const dying = assert.rejects(go(exhaust), { code: "ERR_THREAD_DIED", message: /resourceLimits/ });
       const queued = Array.from({ length: 100 }, (_, n) => go((x) => x, n));

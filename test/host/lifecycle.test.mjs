@@ -340,3 +340,13 @@ test.each(["go", "go.with({ dedicated: true })"])(
     expect(await outputOf(source)).toBe("ERR_SHUTDOWN 1");
   },
 );
+
+test("a descriptor outlives the thread that opened it", async () => {
+  const source = `import { openSync, readFileSync, writeSync } from "node:fs";
+    const opened = await Promise.all([go, go.with({ dedicated: true })].map((run, n) => run(() => openSync(n + ".txt", "w"))));
+    await shutdown();
+    for (const n of [1, 2, 3]) openSync("other" + n, "w");
+    for (const descriptor of opened) writeSync(descriptor, "right");
+    console.log(readFileSync("0.txt", "utf8"), readFileSync("1.txt", "utf8"));`;
+  expect(await outputOf(source)).toBe("right right");
+});

@@ -1,7 +1,18 @@
 // What shortens a program's start, and the switch for a batch.
 
-import { chmodSync, cpSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import {
+  chmodSync,
+  chownSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { node, outputOf, root, run, scratchFolder } from "../support/helpers.mjs";
 
@@ -15,7 +26,7 @@ describe("gort's compiled code", () => {
     );
   };
 
-  test("is kept for the next process, which trusts it only if it is whole, current and private", async () => {
+  test("is kept for the next process, which trusts it only if it is whole and current", async () => {
     const env = { TMPDIR: scratchFolder() };
     const isWrittenAgain = async () => {
       const before = statSync(kept(env.TMPDIR)).ino;
@@ -29,12 +40,42 @@ describe("gort's compiled code", () => {
       () => writeFileSync(file, readFileSync(file).subarray(0, -100)),
       () => writeFileSync(file, readFileSync(file).fill(0, statSync(file).size - 8192)),
       () => writeFileSync(file, readFileSync(file).fill("#", 1000, 1001)),
-      () => chmodSync(file, 0o666),
+      ...[1000, 20_000, 100_001].map((back) => () => {
+        const bytes = readFileSync(file);
+        const at = bytes.findLastIndex((byte, index) => byte !== 0 && index < bytes.length - back);
+        writeFileSync(file, bytes.fill(0, at - 15, at + 1));
+      }),
     ];
     for (const change of changes) {
       change();
       expect(await isWrittenAgain(), String(change)).toBe(true);
     }
+  });
+
+  test.each([
+    ["open to others", (folder) => chmodSync(folder, 0o777)],
+    ...(process.getuid() === 0 ? [["another user's", (folder) => chownSync(folder, 1, 1)]] : []),
+  ])("and Node's are not kept in a folder that is %s", async (_, spoil) => {
+    const TMPDIR = scratchFolder();
+    const folder = join(TMPDIR, `gort-${process.getuid()}`);
+    mkdirSync(folder, { mode: 0o700 });
+    spoil(folder);
+    const files = { "answer.mjs": "export const answer = () => 42;" };
+    const imports = 'import { answer } from "./answer.mjs"; console.log(await go(answer));';
+    expect(await outputOf(imports, { files, env: { TMPDIR } })).toBe("42");
+    expect(readdirSync(TMPDIR, { recursive: true })).toEqual([basename(folder)]);
+  });
+
+  test("is deleted once it is old", async () => {
+    const name = `gort-${process.getuid()}`;
+    const TMPDIR = scratchFolder({ [`${name}/v1/old`]: "", [`${name}/recent`]: "" });
+    chmodSync(join(TMPDIR, name), 0o700);
+    utimesSync(join(TMPDIR, name, "v1/old"), 0, 0);
+    expect(await outputOf(source, { env: { TMPDIR } })).toBe("42");
+    expect(["v1/old", "recent"].map((file) => existsSync(join(TMPDIR, name, file)))).toEqual([
+      false,
+      true,
+    ]);
   });
 
   test("is as full after a long program as after a short one", async () => {

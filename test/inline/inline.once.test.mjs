@@ -60,22 +60,11 @@ test("shutdown ends goroutines as it does on threads, and is not theirs to call"
   );
 });
 
-test("a loop that polls lets the others run, in a goroutine or in the main code", async () => {
+test("a goroutine that polls has a thread of its own, so that the others run", async () => {
   const source = `const flag = new AtomicInt();
-    await Promise.all([go(() => { while (flag.load() === 0); }), go(() => flag.store(1))]);
-    go(() => flag.store(2));
-    while (flag.load() === 1);
+    await Promise.all([go(() => { while (flag.load() === 0); flag.add(1); }), go(() => flag.store(1))]);
     console.log(flag.load());`;
   expect(await inline(source)).toBe("2");
-});
-
-test("one that cannot be served says so, though the event loop never runs again", async () => {
-  const source = `import { readFile } from "node:fs/promises"; const flag = new AtomicInt();
-    go(async () => { await null; readFile("main.mjs").then(() => flag.store(1)); [flag].forEach((f) => { while (f.load() === 0); }); });`;
-  const started = (child) => child.stderr.once("data", () => child.kill("SIGKILL"));
-  expect((await program(source, { env, started, limit: 30_000 })).stderr).toMatch(
-    /GORT_THREAD_HELD.*never end/,
-  );
 });
 
 test("a breakpoint stops in a closure, with its captures in view", async () => {

@@ -370,7 +370,7 @@ describe("a failure", () => {
       const body = () => { const flag = new AtomicInt(); return go(() => { while (flag.load() === 0); }); };
       console.log(await simulate(body).catch(({ code, message }) => code + message));`;
     expect(await outputOf(source, { limit: 20_000 })).toMatch(
-      /^ERR_WOULD_BLOCKA loop that waits by polling, at .*main.mjs:2/,
+      /^ERR_WOULD_BLOCKA loop that polls for seconds, at .*main.mjs:2/,
     );
   });
 

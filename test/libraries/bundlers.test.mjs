@@ -45,7 +45,7 @@ async function main() {
     page: await new Page().render("!"),
     calls: callsHere() + once(),
     sum: sum instanceof Decimal && sum.toString(),
-    polled: await go(() => { const quit = chan(); setTimeout(() => quit.close(), 5); return spin(quit); }),
+    polled: await go(() => { const quit = chan(); go(() => quit.close()); return spin(quit); }),
     places: stacks.map((stack) => stack.match(/(render|main)\\.mjs:\\d+/)?.[0]),
   }));
 }

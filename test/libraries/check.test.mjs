@@ -30,12 +30,12 @@ test.concurrent.each(programs.map((program) => [program.name, program]))(
     const { code, stdout, stderr } = await withFolder(name, files, (cwd) =>
       run(node, [CLI, "check", entry], {
         cwd,
-        env: { GOMAXPROCS: "2", GORT_STRICT: undefined },
+        env: { GOMAXPROCS: "2" },
         limit: 90_000,
       }),
     );
     // What gort refuses, it refuses on one thread too.
-    const allowed = { works: [0], advised: [0], refused: [0, 1, 2] }[verdict] ?? [1];
+    const allowed = { works: [0], refused: [0, 1, 2] }[verdict] ?? [1];
     expect(allowed, `${verdict}\n${stdout}${stderr}`).toContain(code);
   },
 );

@@ -69,23 +69,8 @@ describe("beside go", () => {
     },
   );
 
-  test.concurrent.each(casesOf(({ changes }) => changes))(
-    "%s is told that each thread has its own",
-    (name, program) => {
-      const { entry, files } = besideGo(program);
-      return withFolder(name, files, async (folder) => {
-        const first = await runProject(folder, entry, { GORT_STRICT: "1" });
-        verdicts.set(name, first.verdict);
-        expect([first.verdict, first.warnings?.length], explain(first)).toEqual(["advised", 1]);
-        const runs = await mend(folder, entry, first);
-        expect(runs).toHaveLength(1);
-        expectToWork(program, runs[0]);
-      });
-    },
-  );
-
-  test.concurrent.each(casesOf(({ checked, changes }) => !checked && !changes))(
-    "%s works, or is told how to",
+  test.concurrent.each(cases)(
+    "%s works, or is refused with lines that mend it",
     (name, program) => {
       const { entry, files } = besideGo(program);
       return withFolder(name, files, async (folder) => {
@@ -93,18 +78,16 @@ describe("beside go", () => {
         verdicts.set(name, first.verdict);
         const starts = first.stdout.match(/main is starting/g) ?? [];
         expect(starts.length, "a thread ran main's own statement again").toBeLessThan(2);
-        if (first.verdict === "works") return expectToWork(program, first);
+        if (first.verdict === "works" && !program.changes) return expectToWork(program, first);
 
+        if (program.changes)
+          expect(first.refusal?.code, explain(first)).toBe("GORT_STATE_PER_THREAD");
         expect(name, explain(first)).not.toContain("-bare-");
-        expect(["warned", "refused"], explain(first)).toContain(first.verdict);
+        expect(first.verdict, explain(first)).toBe("refused");
         // In these programs main uses the library for its own ends, which is no set-up.
-        if (name.includes("-main-")) expect(first.warnings).toEqual([]);
+        if (name.includes("-main-")) expect(first.refusal.code).not.toBe("GORT_SET_UP_NOT_SEEN");
         const mends = first.messages.flatMap(({ message }) => mendsIn(message));
         expect(mends.length, `no mended line in: ${explain(first)}`).toBeGreaterThan(0);
-
-        const strict = await runProject(folder, entry, { GORT_STRICT: "1" });
-        const codes = first.messages.map(({ code }) => code);
-        expect(codes, `under GORT_STRICT: ${explain(strict)}`).toContain(strict.refusal?.code);
 
         const runs = await mend(folder, entry, first);
         expectToWork(program, runs.at(-1), readFileSync(join(folder, entry), "utf8"));
@@ -112,16 +95,16 @@ describe("beside go", () => {
     },
   );
 
-  test("at least three in four work unchanged", { timeout: 400_000 }, async () => {
+  test("at least seven in ten work unchanged", { timeout: 400_000 }, async () => {
     // A run of this test alone has no verdicts yet.
     for (const program of programs.filter(({ name, checked }) => !checked && !verdicts.has(name))) {
       const { entry, files } = besideGo(program);
       const run = await withFolder(program.name, files, (folder) => runProject(folder, entry));
       verdicts.set(program.name, run.verdict);
     }
-    const others = [...verdicts].filter(([, verdict]) => !["works", "advised"].includes(verdict));
+    const others = [...verdicts].filter(([, verdict]) => verdict !== "works");
     const list = others.map((pair) => pair.join(": ")).join("\n");
-    expect(others.length, list).toBeLessThanOrEqual(cases.length / 4);
+    expect(others.length, list).toBeLessThanOrEqual(cases.length * 0.3);
   });
 });
 
@@ -132,9 +115,8 @@ describe.each(Object.keys(WAYS).slice(1))("beside go, %s", (way) => {
       const { entry, files } = besideGo(program);
       return withFolder(name, files, async (folder) => {
         const run = await WAYS[way](folder, entry);
-        if (program.changes) return expect(run.verdict, explain(run)).toBe("advised");
-        if (run.verdict === "works") return expectToWork(program, run);
-        expect(run.verdict, explain(run)).toMatch(/^(warned|refused)$/);
+        if (run.verdict === "works" && !program.changes) return expectToWork(program, run);
+        expect(run.verdict, explain(run)).toBe("refused");
         expect(
           verdicts.get(name) ?? (await runProject(folder, entry)).verdict,
           explain(run),

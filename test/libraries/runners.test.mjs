@@ -13,7 +13,7 @@ const tool = (path) => join(home, "node_modules", path);
 const JEST = tool("jest/bin/jest.js");
 
 function runNode(cwd, ...args) {
-  return run(node, args, { cwd, env: { GOMAXPROCS: "2", GORT_STRICT: undefined }, limit: 120_000 });
+  return run(node, args, { cwd, env: { GOMAXPROCS: "2" }, limit: 120_000 });
 }
 
 function readJson(folder, name) {

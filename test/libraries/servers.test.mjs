@@ -16,7 +16,6 @@ const outputOf = (main, { flags = [], files } = {}) =>
     const { code, stdout, stderr } = await run(node, [...flags, "main.mjs"], {
       cwd,
       limit: 60_000,
-      env: { GORT_STRICT: "1" },
     });
     expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
     return stdout;

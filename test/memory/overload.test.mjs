@@ -18,8 +18,8 @@ const prelude = `
   let waits = 0;
   function watched(call) {
     const { wait } = Atomics;
-    Atomics.wait = (...args) => { waits++; return wait(...args); };
-    try { return call(); } finally { Atomics.wait = wait; }
+    void (Atomics.wait = (...args) => { waits++; return wait(...args); });
+    try { return call(); } finally { void (Atomics.wait = wait); }
   }
   const codeOf = (error) => error.code;`;
 const run = (source) => outputOf(prelude + source, { limit: 60_000 });

@@ -13,6 +13,7 @@ const files = {
     export function useUnit(name) { unit = name; }
     export function touch(key) { cache.set(key, uses++); }
     export function scaler(options) { options.factor ??= 1; let calls = 0; const scale = (n) => (calls++, n * options.factor); return Object.assign(scale, { add(n) { options.factor += n; } }); }
+    export const later = async (options) => scaler(options);
     export const token = () => String(Math.random());
     export class Counter { n = 0; next() { return ++this.n; } }
     export class Vault { #secret; constructor(secret) { this.#secret = secret; } open() { return this.#secret; } }`,
@@ -21,7 +22,7 @@ const files = {
     export const pick = (n) => { rate = n; };`,
 };
 const KIT =
-  'import { Counter, Vault, isLength, length, scaler, token, touch, useUnit } from "kit";';
+  'import { Counter, Vault, isLength, later, length, scaler, token, touch, useUnit } from "kit";';
 const RATES = 'import { charge, init, pick, tick } from "./rates.mjs";';
 
 async function messageOf(source, more) {
@@ -46,11 +47,7 @@ describe("a constant that a library made", () => {
       "const { f, g } = { f: scaler({}), g: scaler({ factor: 2 }) }; const work = () => f(1) + g(1);",
       "3",
     ],
-    [
-      "is awaited",
-      "const f = await Promise.resolve(scaler({ factor: 4 })); const work = () => f(1);",
-      "4",
-    ],
+    ["is awaited", "const f = await later({ factor: 4 }); const work = () => f(1);", "4"],
     [
       "is made with a helper",
       "function five() { return 5; } const vault = new Vault(five); const work = () => vault.open()();",
@@ -80,20 +77,6 @@ describe("a constant that a library made", () => {
     expect(message).toContain(`"${name}" is declared at`);
     expect(message).not.toMatch(/variable "?(calls|options)/);
     expect(mendsIn(message).length).toBeGreaterThan(0);
-  });
-
-  test("works if it changes itself, and is told that each thread has its own", async () => {
-    const source = `${KIT} const counter = new Counter(); console.log(await go(() => counter.next()));`;
-    const { stdout, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
-    expect(stdout).toBe("1\n");
-    expect(stderr).toContain("GORT_STATE_PER_THREAD");
-  });
-
-  test("is told so too in a worker that never ends", async () => {
-    const source = `${KIT} const f = scaler({}), jobs = chan(1), keep = setInterval(() => {}, 1000);
-      process.on("warning", ({ code }) => { console.log(code); process.exit(0); });
-      go(async () => { for await (const n of jobs) f.add(n); }); await jobs.send(1);`;
-    expect((await program(source, { files })).stdout).toContain("GORT_STATE_PER_THREAD");
   });
 
   test("refuses the user's own write", async () => {
@@ -138,12 +121,12 @@ describe("set-up on the main thread alone", () => {
       `${KIT} import { show } from "./show.mjs"; useUnit("ft"); await go(show);`,
       "useUnit",
     ],
-  ])("is reported once: %s", async (_, source, phrase) => {
+  ])("is refused: %s", async (_, source, phrase) => {
     const message = await messageOf(`${source} await go(() => {});`, {
       "setup.mjs": `${RATES} init({ rate: 2 });`,
       "show.mjs": `${KIT} export const show = () => length(1).show();`,
     });
-    expect(message.match(/Warning: GORT_SET_UP_NOT_SEEN/g)).toHaveLength(1);
+    expect(message).toContain("GortError: GORT_SET_UP_NOT_SEEN");
     expect(message).toContain(phrase);
   });
 
@@ -185,13 +168,11 @@ describe("set-up on the main thread alone", () => {
     expect(await messageOf(source, { "own.mjs": rates })).toContain("GORT_SET_UP_NOT_SEEN");
   });
 
-  test("rejects every such goroutine under GORT_STRICT", async () => {
+  test("rejects every such goroutine", async () => {
     const source = `${RATES} init({ rate: 2 });
       const all = await Promise.allSettled([1, 2, 3, 4].flatMap((n) => [go(charge, n), go(() => charge(n))]));
       console.log(String([...new Set(all.map(({ reason }) => reason?.code))]));`;
-    expect(await outputOf(source, { files, env: { GORT_STRICT: "1" } })).toBe(
-      "GORT_SET_UP_NOT_SEEN",
-    );
+    expect(await outputOf(source, { files })).toBe("GORT_SET_UP_NOT_SEEN");
   });
 });
 

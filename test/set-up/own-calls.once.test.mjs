@@ -199,7 +199,7 @@ test.each([
   ],
 ])("a call is reported if it %s", async (_, own, line) => {
   const { stdout, stderr } = await program(comparing(line), { files: { "own.mjs": own } });
-  expect(stdout).toBe("false\n");
+  expect(stdout).toBe("");
   const mended = line.replace(/act.*/, (call) => `setUp(() => ${call})`);
   expect(stderr).toContain(mended);
   expect(await outputOf(comparing(mended), { files: { "own.mjs": own } })).toBe("true");
@@ -304,7 +304,7 @@ test.each([
 });
 
 test.each([
-  ['if (key === "x") act(1);', "false\n", true],
+  ['if (key === "x") act(1);', "", true],
   ["act(1);", "true\n", false],
 ])("a setter that goroutines call too, by %s", async (line, stdout, isReported) => {
   const own = "let n = 0; export const act = (to) => { n = to; }, read = () => n;";

@@ -108,7 +108,7 @@ describe("a change to the original of a stored object", () => {
     "const at = (n) => (s.rows[n] ??= []); at(2000).push(1)",
   ];
   const STATE = "const s = shared({ a: null, b: null, c: null, d: null, e: null, rows: [] });";
-  const linesWarnedOf = ({ stderr }) =>
+  const linesNamed = ({ stderr }) =>
     [...stderr.matchAll(/GORT_LOST_WRITE: .* to s\.\S+ \(.*main\.mjs:(\d+)/g)].map(([, line]) =>
       Number(line),
     );
@@ -118,14 +118,13 @@ describe("a change to the original of a stored object", () => {
     ["a goroutine", (body) => `await go(() => { ${body} });`],
   ])("is reported on %s, with its line", async (_, around) => {
     const busy = "for (let n = 0; n < 1000; n++) s.rows.push({ n }); s.rows.length = 0;";
-    const ended = await program(`${STATE} ${around(`${busy}\n${LOST.join(";\n")}`)}`);
-    expect(linesWarnedOf(ended), ended.stderr).toEqual(LOST.map((_, index) => index + 2));
+    const listen = 'process.on("unhandledRejection", ({ message }) => console.error(message));';
+    const ended = await program(`${STATE} ${listen} ${around(`${busy}\n${LOST.join(";\n")}`)}`);
+    expect(linesNamed(ended), ended.stderr).toEqual(LOST.map((_, index) => index + 2));
   });
 
-  test("is an error under GORT_STRICT", async () => {
-    const { code, stderr } = await program(`${STATE} await go(() => { ${LOST[0]} });`, {
-      env: { GORT_STRICT: "1" },
-    });
+  test("is an error", async () => {
+    const { code, stderr } = await program(`${STATE} await go(() => { ${LOST[0]} });`);
     expect([code, stderr]).toEqual([1, expect.stringContaining("GORT_LOST_WRITE")]);
   });
 

@@ -203,11 +203,9 @@ describe("says so where it is missing", () => {
     console.log(account.total);`;
 
   test("a copy that holds a lock is changed", async () => {
-    const { stdout, stderr } = await program(deposits(""));
-    expect(stdout).toBe("0\n");
-    expect(stderr.match(/GORT_LOST_WRITE.*main\.mjs:3.*shared\(/g)).toHaveLength(1);
-    const strict = await program(deposits(""), { env: { GORT_STRICT: "1" } });
-    expect([strict.code, strict.stderr]).toEqual([1, expect.stringContaining("GORT_LOST_WRITE")]);
+    const { code, stdout, stderr } = await program(deposits(""));
+    expect([code, stdout]).toEqual([1, ""]);
+    expect(stderr).toMatch(/GORT_LOST_WRITE.*main\.mjs:3.*shared\(/);
     expect(await outputOf(deposits("shared"))).toBe("3");
   });
 
@@ -232,7 +230,7 @@ describe("says so where it is missing", () => {
   ])("a loop waits on a copy: %s", async (declare, loop, assign) => {
     const source = `
       ${declare};
-      process.on("warning", ({ code, message }) => { console.log(code, message); process.exit(); });
+      process.on("unhandledRejection", ({ code, message }) => console.log(code, message));
       go(async () => { ${loop} });
       ${assign};`;
     const { stdout } = await program(source);

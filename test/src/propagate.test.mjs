@@ -132,7 +132,7 @@ test("a storage that is not propagated points to propagate, and never to setUp",
     await local.run(1, () => go(() => local.getStore())).catch((error) => console.log(error.message));
     await storage.run(1, () => go(who));`;
   const { code, stdout, stderr } = await program(source, { files });
-  expect(code).toBe(0);
+  expect(code).toBe(1);
   for (const text of [stdout, stderr]) {
     expect(text).toContain('propagate from "gort"');
     expect(text).not.toMatch(/setUp|perThread/);

@@ -122,15 +122,13 @@ describe("perProcess", () => {
   test("is what a module's handle is told to use, and shares it", async () => {
     const files = counter("new AtomicInt()");
     const { stdout, stderr } = await program(main, { files });
-    expect([stdout, stderr.match(/Warning: GORT_HANDLE_PER_THREAD/g).length]).toEqual(["0\n", 1]);
+    expect([stdout, stderr]).toEqual([
+      "",
+      expect.stringContaining("code: 'GORT_HANDLE_PER_THREAD'"),
+    ]);
     expect(stderr).toMatch(
       /line 2 of .*hits.mjs as:\n\n {4}export const hits = perProcess\(\(\) => new AtomicInt\(\)\);/,
     );
-    const strict = await program(main, { files, env: { GORT_STRICT: "1" } });
-    expect([strict.code, strict.stderr]).toEqual([
-      1,
-      expect.stringContaining("code: 'GORT_HANDLE_PER_THREAD'"),
-    ]);
     expect(await outputOf(main, { files: counter("perProcess(() => new AtomicInt())") })).toBe("2");
   });
 

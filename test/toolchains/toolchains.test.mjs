@@ -290,21 +290,6 @@ describe("test runners", () => {
     expect(await succeed(node, args, cwd)).toMatch(/Tests +1 passed/);
   });
 
-  test("with the plugin, vitest's imported polling loops wait", async () => {
-    const cwd = project("vitest-plugin", "module", {
-      "vitest.config.js": `import gort from "gort/vite"; export default { plugins: [gort()] };`,
-      "spin.ts": "export function spin(quit: any): number { while (!quit.tryRecv()); return 42; }",
-      "app.test.ts": `import { chan, go } from "gort"; import { spin } from "./spin";
-        test("ends", async () => expect(await go(() => {
-          const quit = chan();
-          setTimeout(() => quit.close(), 5);
-          return spin(quit);
-        })).toBe(42), 60000);`,
-    });
-    const args = [tool("vitest/vitest.mjs"), "run", "--globals"];
-    expect(await succeed(node, args, cwd)).toMatch(/Tests +1 passed/);
-  });
-
   test("node:test", async () => {
     const source = `${plainJavaScript(CHECKS)}\nimport assert from "node:assert"; import test from "node:test";
       test("checks", async () => { ${check} });`;

@@ -199,29 +199,34 @@ export class Constants {
     return { file: this.script.file, line: this.script.locationOf(defs[0].node).line + 1 };
   }
 
-  /** `value` is undefined if V8 has not kept it. */
-  private remade(variable: Variable, value?: object): Kept {
+  /** `value` is undefined if V8 has not kept it. `captured` is the constant that needs it, for a message. */
+  private remade(variable: Variable, value?: object, captured = variable): Kept {
     const { name, defs } = variable;
     const { node } = defs[0];
     if (node.type !== "VariableDeclarator" || node.id.type === "Identifier")
-      return this.evaluating(variable, name, value);
+      return this.evaluating(variable, name, captured, value);
     // The names of a pattern come from one run of its initialiser.
     const names = [...this.tree.references.values()].filter(
       (each) => each.init && covers(node.id, each.identifier),
     );
     const result = `{${names.map(({ identifier }) => identifier.name)}}`;
-    const $all = this.once(variable, undefined, () => this.evaluating(variable, result), result);
+    const $all = this.once(
+      variable,
+      undefined,
+      () => this.evaluating(variable, result, captured),
+      result,
+    );
     const source = (): AnyFunction => this.build(`()=>$all.${name}`, node, { $all });
     return new Kept(Way.Remake, source, this.birthplaceOf(variable));
   }
 
   /** Has each thread run the declaration, and take `result` from it. */
-  private evaluating(variable: Variable, result: string, value?: object): Kept {
+  private evaluating(variable: Variable, result: string, captured: Variable, value?: object): Kept {
     const { tree } = this;
     const { node } = variable.defs[0];
     const awaits = awaitsIn(tree, node).length > 0;
     const source = (): AnyFunction => {
-      const inputs = this.inputsOf(node);
+      const inputs = this.inputsOf(node, captured);
       const init = initialiserOf(variable);
       const computed = init ? computedIn(init) : [];
       const edits = computed.flatMap((part) => [
@@ -240,8 +245,8 @@ export class Constants {
         const notes = unkept.map((name) => `$gort.note("${name}",${name});`).join("");
         body = `const $gort=new $gortAgreement($gortOriginal);${notes}${body}$gort.check(${result})`;
         const original: Original = {
-          name: variable.name,
-          label: this.labelAt(node),
+          name: captured.name,
+          label: this.labelAt(captured.defs[0].node),
           facts: factsOf(value),
         };
         Object.assign(inputs, {
@@ -255,7 +260,7 @@ export class Constants {
   }
 
   /** The top-level variables that a declaration names. Those that V8 has not kept are made again too. */
-  private inputsOf(declaration: Node): Record<string, unknown> {
+  private inputsOf(declaration: Node, captured: Variable): Record<string, unknown> {
     const inputs: Record<string, unknown> = Object.create(null);
     for (const { resolved: input } of this.tree.referencesIn(declaration)) {
       const definition = input?.defs[0];
@@ -269,7 +274,7 @@ export class Constants {
       const seen = this.read(input);
       inputs[input.name] = seen
         ? seen.value
-        : this.once(input, undefined, () => this.remade(input));
+        : this.once(input, undefined, () => this.remade(input, undefined, captured));
     }
     return inputs;
   }

@@ -4,8 +4,8 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { sep } from "node:path";
 
 const MEND = /Write (?:line (\d+)|lines (\d+) to (\d+)) of (.+) as:\n((?:\n {4}.*)+)/g;
-const IMPORT = 'import { perThread, setUp } from "gort";\n';
-const REQUIRE = 'const { perThread, setUp } = require("gort"); ';
+const IMPORT = 'import { perProcess, perThread, setUp, shared } from "gort";\n';
+const REQUIRE = 'const { perProcess, perThread, setUp, shared } = require("gort"); ';
 
 export function mendsIn(message) {
   return Array.from(message.matchAll(MEND), ([, only, first, last, file, block]) => ({

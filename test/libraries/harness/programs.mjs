@@ -17,7 +17,7 @@ function packagesIn(text) {
  * which the main thread calls after a first goroutine. The end of its name says what is special about it:
  *
  * - "-throws": `work` is meant to throw.
- * - "-changes": `work` changes a constant, and is to be told so.
+ * - "-changes": `work` changes a constant, and is refused for that.
  * - "-checked": it gives another answer in a goroutine, in a way that only `gort check` finds.
  */
 export const programs = readdirSync(corpus)

@@ -6,12 +6,6 @@ import { node, run } from "../../support/helpers.mjs";
 
 function verdictOf({ agrees, refusal, warnings }) {
   if (refusal) return "refused";
-  if (
-    agrees &&
-    warnings.length > 0 &&
-    warnings.every(({ code }) => code === "GORT_STATE_PER_THREAD")
-  )
-    return "advised";
   if (warnings.length > 0) return agrees ? "needlessly warned" : "warned";
   return agrees ? "works" : "silently different";
 }
@@ -22,7 +16,7 @@ export async function runProject(folder, entry, env, flags = []) {
   rmSync(file, { force: true });
   const { code, stdout, stderr } = await run(node, [...flags, entry], {
     cwd: folder,
-    env: { GOMAXPROCS: "2", GORT_STRICT: undefined, ...env },
+    env: { GOMAXPROCS: "2", ...env },
     limit: 60_000,
   });
   if (code !== 0 || !existsSync(file)) {

@@ -1,4 +1,4 @@
-// A bare import that extends a library is loaded wherever a goroutine uses the library.
+// A bare import of a package is loaded on every thread, in order.
 
 import { expect, test } from "vitest";
 import { outputOf, program } from "../support/helpers.mjs";
@@ -15,16 +15,13 @@ const files = {
     if (!isMainThread) throw new Error("main only");`,
   "node_modules/nautical/package.json": manifest,
   "node_modules/nautical/index.js": 'import { size } from "units"; size("league", 5556);',
-  "node_modules/agent/package.json": manifest,
-  "node_modules/agent/index.js": 'import { list } from "units"; list(); console.log("agent");',
+  "node_modules/polyfill/index.js":
+    'console.log("loaded"); Array.prototype.second = function () { return this[1]; };',
   "node_modules/old/index.js": 'exports.names = []; exports.load = (name) => require("./" + name);',
   "node_modules/old/a.js": 'require("./index.js").names.push("a");',
   "node_modules/old/b.js": 'require("./index.js").names.push("b");',
   "node_modules/units/env.js": 'process.env.UNIT = "ft";',
   "node_modules/units/env.cjs": 'process.env.UNIT = "ft";',
-  "node_modules/talker/package.json": manifest,
-  "node_modules/talker/index.js":
-    'import { sizeOf } from "units"; console.log("talker", sizeOf("league"), {}.league);',
   "show-yards.mjs":
     'import { list } from "units"; import "units/yards.js"; export const show = () => list();',
   "late.cjs": `const { go } = require("gort"), old = require("old");
@@ -33,7 +30,7 @@ const files = {
     exports.names = go(() => String(old.names));`,
   "skipped.cjs": `const { go } = require("gort"), old = require("old");
     if (!process.pid) require("old/a");
-    old.load("a"); old.names.pop();
+    void old.load("a"); old.names.pop();
     exports.names = go(() => String(old.names));`,
   "yards.mjs": 'import "units/yards.js";',
   "show.mjs": 'import { list } from "units"; export const show = () => list();',
@@ -97,20 +94,31 @@ test.each([
   ],
   ["once main has", `${OLD} assert.equal(await go(names), "");\nrequire("old/a");\n`, "names", "a"],
 ])("an extension is loaded %s", async (_, head, work, expected) => {
-  const options = { files, env: { GORT_STRICT: "1" } };
+  const options = { files };
   expect(await outputOf(`${head} console.log(await go(${work}));`, options)).toBe(expected);
 });
 
-test("a package that only uses the library is not run again", async () => {
-  const source = `${UNITS} import "agent"; console.log(await go(list));`;
-  expect(await outputOf(source, { files })).toBe("agent\nm");
+test("a polyfill is loaded for a goroutine that imports nothing", async () => {
+  const source = 'import "polyfill"; gomaxprocs(1); console.log(await go(() => [1, 2].second()));';
+  expect(await outputOf(source, { files })).toBe("loaded\nloaded\n2");
 });
 
-test("one that cannot load on a thread is told of, and the goroutine goes on", async () => {
-  const source = `${UNITS} import "units/picky.js"; import "units/feet.js"; console.log(await go(list));`;
-  const { stdout, stderr } = await program(source, { files, env: { GORT_STRICT: "1" } });
-  expect(stdout).toBe("m,ft\n");
-  expect(stderr).toMatch(/could not load "units\/picky.js".*main only/);
+test("one in a module that threads do not load counts if they use its package", async () => {
+  const source = `${UNITS} import { other } from "./other.mjs"; console.log(other, await go(list));`;
+  const other = 'import "units/feet.js"; import "polyfill"; export const other = 1;';
+  expect(await outputOf(source, { files: { ...files, "other.mjs": other } })).toBe(
+    "loaded\n1 m,ft",
+  );
+});
+
+test("one that cannot load on a thread is refused, unless it is marked with void", async () => {
+  const { code, stderr } = await program(`${UNITS} import "units/picky.js"; await go(list);`, {
+    files,
+  });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/GORT_SET_UP_NOT_SEEN.*"units\/picky.js".*main only.*void/);
+  const marked = `${UNITS} void (await import("units/picky.js")); console.log(await go(list));`;
+  expect(await outputOf(marked, { files })).toBe("m");
 });
 
 test.each([
@@ -118,12 +126,7 @@ test.each([
   ["skipped.cjs", ""],
 ])("the requires of %s are made as they ran, not as they are written", async (file, expected) => {
   const source = `import { names } from "./${file}"; console.log(await names);`;
-  expect((await program(source, { files })).stdout).toBe(`${expected}\n`);
-});
-
-test("a package that only mentions what the program has added is not run again", async () => {
-  const source = `import { size, list } from "units"; import "talker"; size("league", 1); await go(list);`;
-  expect((await program(source, { files })).stdout).toBe("talker undefined undefined\n");
+  expect(await outputOf(source, { files })).toBe(expected);
 });
 
 test.each(["env.js", "env.cjs"])("%s does not change process.env a second time", async (file) => {
@@ -132,27 +135,23 @@ test.each(["env.js", "env.cjs"])("%s does not change process.env a second time",
   expect(await outputOf(source, { files })).toBe("m yd yd");
 });
 
-test("a goroutine's library writes to process.env while two imports wait, and the real one is put back", async () => {
-  const waits = (flag) => `import { isMainThread } from "node:worker_threads";
-    if (!isMainThread) { globalThis.${flag} = true; while (!process.env.DONE) await new Promise(setImmediate); }
-    process.env.UNIT = "ft";`;
+test("a goroutine's library writes to process.env while an import waits, and the real one is put back", async () => {
   const more = {
-    "node_modules/units/waits.js": waits("hasFirst"),
-    "node_modules/other/package.json": manifest,
-    "node_modules/other/index.js": "export const one = () => 1;",
-    "node_modules/other/waits.js": waits("hasSecond"),
+    "node_modules/units/waits.js": `import { isMainThread } from "node:worker_threads";
+      if (!isMainThread) { globalThis.isWaiting = true; while (!process.env.DONE) await new Promise(setImmediate); }
+      process.env.UNIT = "ft";`,
     "node_modules/writer/package.json": manifest,
     "node_modules/writer/index.js": `export function watch() {
       const timer = setInterval(function look() {
-        if (globalThis.hasFirst && globalThis.hasSecond) { process.env.DONE = "yes"; clearInterval(timer); }
+        if (globalThis.isWaiting) { process.env.DONE = "yes"; clearInterval(timer); }
       }, 1);
     }`,
   };
-  const source = `${UNITS} import "units/waits.js"; import { one } from "other"; import "other/waits.js";
-    import { watch } from "writer"; import { types } from "node:util";
-    process.env.UNIT = "m";
+  const source = `${UNITS} import { watch } from "writer"; import { types } from "node:util";
     await go(watch);
-    await Promise.all([go(list), go(one)]);
+    await import("units/waits.js");
+    process.env.UNIT = "m";
+    await go(list);
     console.log(process.env.UNIT, process.env.DONE, await go(() => types.isProxy(process.env)));`;
   const env = { GOMAXPROCS: "1" };
   expect(await outputOf(source, { files: { ...files, ...more }, env })).toBe("m yes false");
