@@ -69,7 +69,10 @@ function guarded(name: string, real: Call): Call {
       throw new GortError(
         "ERR_THREAD_START",
         `${path}:${line} runs again on each thread, where its ${name}() would destroy what is in ${target}. ` +
-          `Open the file for appending, or make the call once, in perProcess, from "gort".${mendedAt(path, line)}`,
+          (name === "createWriteStream"
+            ? "Open the file for appending."
+            : 'Make the call once, in perProcess, from "gort".') +
+          mendedAt(path, line),
       );
     },
   });

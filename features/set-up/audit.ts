@@ -142,7 +142,7 @@ function blamedIn(
 function mendedLines(blamed: readonly Suspect[]): string {
   const shown = [...new Set(blamed.map(({ path }) => path))].map((path) => {
     const all = blamed.flatMap((each) => (each.path === path ? each.edits : []));
-    const edits = [...new Map(all.map((each) => [each[0].start, each])).values()].flat();
+    const edits = [...new Map(all.map((each) => [each[0]?.start, each])).values()].flat();
     const tree = sourceFileAt(path);
     return tree ? showMended(path, tree, edits) : "";
   });

@@ -4,11 +4,13 @@
 
 import { type GortError, wrongResult } from "../../runtime/errors";
 import { loadedModules } from "../../runtime/scripts/loaded-modules";
+import { ownNodes } from "../../runtime/syntax/loops";
 import { showMended, shownAs, wrapIn } from "../../runtime/syntax/mended-lines";
 import { keyName, type Node } from "../../runtime/syntax/parse";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import { dependsOnThread, travellingIn } from "../../runtime/syntax/travelling";
 import { chainOf, type Tree } from "../../runtime/syntax/tree";
+import { BUNDLERS_CODE } from "../../runtime/toolchains/bundles";
 
 export interface Assignment {
   readonly file: string;
@@ -65,7 +67,10 @@ function assignmentsAt(file: string, tree: Tree, node: Node): Assignment[] {
 
 export function assignmentsIn(file: string): Assignment[] {
   const tree = sourceFileAt(file);
-  return tree ? [...tree.parents.keys()].flatMap((node) => assignmentsAt(file, tree, node)) : [];
+  if (tree === undefined) return [];
+  // A bundle's functions hold its packages too, whose patches are their own business.
+  const nodes = BUNDLERS_CODE.test(tree.text) ? ownNodes(tree.program) : [...tree.parents.keys()];
+  return nodes.flatMap((node) => assignmentsAt(file, tree, node));
 }
 
 /** What this thread has there, or its getter. */

@@ -221,7 +221,7 @@ function suspectAt(
   const [first] = tree.textOf(expression).split("\n");
   const isCut = first.length > 80 || first.length < expression.end - expression.start;
   return {
-    ...positionOf(path, tree, expression),
+    ...positionOf(path, tree, isWrite ? subjects[0] : expression),
     text: isCut ? `${first.slice(0, 80)}...` : first,
     edits: verdict === undefined ? [] : editsFor(tree, node, effect),
     isSetUp: verdict === true,

@@ -6,7 +6,7 @@ import { ATTACHED } from "../syntax/attachments";
 import { KEPT_MODULES, pathOf } from "../syntax/files";
 
 const OUTPUT_FOLDER = /[\\/](dist|build|out|\.next|\.output)[\\/]|bundle[^\\/]*$/;
-const BUNDLERS_CODE =
+export const BUNDLERS_CODE: RegExp =
   /__webpack_|webpackBootstrap|__commonJS|getDefaultExportFromCjs|^\/\/ ?(#region )?[\w.@/-]+\.[cm]?[jt]sx?$|^.{2000}/m;
 
 const advice = new Map<string, string>();

@@ -17,13 +17,16 @@ async function beforeAndAfter(folder, ...args) {
   return [before, await runIn(folder, ...args)];
 }
 
-test("a seeded generator under parallelMap is told of once", () => {
+test("a seeded generator under parallelMap is refused", () => {
   const main = `import Chance from "chance"; import { parallelMap } from "gort";
 const chance = new Chance(42);
 console.log((await parallelMap(Array.from({ length: 2000 }), () => chance.guid())).length);\n`;
   return withFolder("chance", { "main.mjs": main }, async (folder) => {
     const [before, after] = await beforeAndAfter(folder, "main.mjs");
-    expect(before.stderr.match(/Warning: GORT_STATE_PER_THREAD/g)).toHaveLength(1);
+    expect([before.stdout, before.stderr]).toEqual([
+      "",
+      expect.stringContaining("GORT_STATE_PER_THREAD"),
+    ]);
     expect(after).toEqual({ code: 0, stdout: "2000\n", stderr: "" });
   });
 });
@@ -65,7 +68,7 @@ test.each([
   const main = `import { go } from "gort"; import dayjs from "dayjs"; import Big from "big.js";
 import utc from "dayjs/plugin/utc.js"; import leap from "dayjs/plugin/isLeapYear.js";
 ${line}
-console.log(String(await go(() => ${result}).catch(() => "failed")));\n`;
+console.log(String(await go(() => ${result})));\n`;
   return withFolder("one-line", { "main.mjs": main }, async (folder) => {
     const [, after] = await beforeAndAfter(folder, "main.mjs");
     expect(after).toEqual({ code: 0, stdout: `${expected}\n`, stderr: "" });
@@ -80,7 +83,7 @@ import katex from "katex"; import "katex/contrib/mhchem";
 enableMapSet();
 const work = (stock: Map<string, number>) => produce(stock, (draft) => void draft.set("a", 1)).size;
 go(() => katex.renderToString("\\\\ce{H2O}").length > 0).then(console.log)
-  .then(() => go(work, new Map())).then(console.log, () => console.log("failed"));\n`;
+  .then(() => go(work, new Map())).then(console.log, ({ message }) => { console.log("failed"); console.error(message); });\n`;
     return withFolder("tsx", { [entry]: main }, async (folder) => {
       const [before, after] = await beforeAndAfter(folder, ...TSX, entry);
       expect(before.stdout).toBe("true\nfailed\n");

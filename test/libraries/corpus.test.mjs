@@ -52,7 +52,11 @@ describe.each(Object.keys(WAYS))("in a module of its own, %s", (way) => {
   test.concurrent.each(cases)("%s works", (name, program) => {
     const { entry, files } = inOwnModule(program);
     return withFolder(name, files, async (folder) => {
-      expectToWork(program, await WAYS[way](folder, entry));
+      const run = await WAYS[way](folder, entry);
+      if (!name.endsWith("-empties")) return expectToWork(program, run);
+      // Its module would empty a folder again on each thread.
+      expect(run.refusal?.code, explain(run)).toBe("ERR_THREAD_START");
+      if (way === "plain") expectToWork(program, (await mend(folder, entry, run)).at(-1));
     });
   });
 });

@@ -1,7 +1,8 @@
-// Real loggers, made at the top level with an id, print that one id from every thread.
+// Real loggers, made at the top level with an id, are refused. With the remedy, every thread prints the one id.
 
 import { expect, test } from "vitest";
 import { node, run } from "../support/helpers.mjs";
+import { paste } from "./harness/paste.mjs";
 import { withFolder } from "./harness/scratch.mjs";
 
 const HEAD = `import { go } from "gort"; import { nanoid, customAlphabet } from "nanoid"; import { randomUUID } from "node:crypto";
@@ -14,9 +15,12 @@ test.each([
   'const make = customAlphabet("abcdef", 12), logger = pino({ timestamp: false, msgPrefix: make() + ": " });',
   "const logger = winston.createLogger({ defaultMeta: { id: nanoid() }, transports: [new winston.transports.Console()] });",
 ])("%s", (source) => {
-  const main = `${HEAD} ${source} function work() { logger.info("here"); }
-    work(); await go(work); await go.with({ dedicated: true })(work);`;
+  const main = `${HEAD}\n${source}\nfunction work() { logger.info("here"); }
+    work(); await go(work); await go.with({ dedicated: true })(work);\n`;
   return withFolder("ids", { "main.mjs": main }, async (cwd) => {
+    const refused = await run(node, ["main.mjs"], { cwd });
+    expect(refused.stderr).toContain("ERR_NOT_SENDABLE");
+    paste(cwd, [{ message: refused.stderr.split("\n    at ")[0] }]);
     const { stdout, stderr } = await run(node, ["main.mjs"], { cwd });
     const lines = stdout.trim().split("\n");
     expect({ stderr, lines }).toEqual({ stderr: "", lines: Array(3).fill(lines[0]) });
