@@ -16,8 +16,6 @@ export type Mode = "inline" | "threads" | "reversed";
 
 export class CannotCheck extends Error {}
 
-/** A program that has been told of a loop that may never end gets this much longer. */
-const HELD_MS = 5000;
 /** What it leaves running may keep its output open. */
 const LAST_OUTPUT_MS = 1000;
 const MOST_OUTPUT = 200 * 2 ** 20;
@@ -76,12 +74,6 @@ function finish(
         output[name] += text;
         if (output[name].length > MOST_OUTPUT)
           giveUp("The program printed over 200 MB. Give it a smaller input.");
-        const held =
-          mode !== "threads" && name === "stderr" && /GORT_THREAD_HELD: .*never end.*/.exec(text);
-        if (held)
-          timers.push(
-            setTimeout(giveUp, HELD_MS, `The program cannot run on one thread. ${held[0]}`),
-          );
       });
     }
     child.on("error", ({ message }) =>

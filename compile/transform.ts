@@ -2,7 +2,7 @@
 
 import MagicString from "magic-string";
 import { ATTACH, ATTACHED } from "../runtime/syntax/attachments";
-import type { Edit } from "../runtime/syntax/function";
+import { type Edit, insertion } from "../runtime/syntax/function";
 import { keyName, type Node } from "../runtime/syntax/parse";
 import { treeOf } from "../runtime/syntax/source-file";
 import type { Tree } from "../runtime/syntax/tree";
@@ -16,10 +16,6 @@ export interface Options {
   readonly isModule?: boolean | undefined;
   /** Any further edits. */
   readonly more?: readonly Edit[] | undefined;
-}
-
-function insertion(at: number, text: string): Edit {
-  return { start: at, end: at, text };
 }
 
 /** Past the directives, which must stay first. */

@@ -16,3 +16,10 @@ export function framesAbove(callee: object, limit: number): NodeJS.CallSite[] {
     Error.stackTraceLimit = stackTraceLimit;
   }
 }
+
+/** Whether it is a module's own code. For the position V8 finds every line's end, which takes 3 ms in gort's bundle. */
+export function isTopLevel(frame: NodeJS.CallSite): boolean {
+  const file = frame.getFileName() ?? "node:";
+  if (frame.getFunctionName() || file.startsWith("node:") || file === __filename) return false;
+  return frame.getEnclosingLineNumber() === 1 && frame.getEnclosingColumnNumber() === 1;
+}

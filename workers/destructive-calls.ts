@@ -5,9 +5,9 @@
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { attempt, GortError } from "../runtime/errors";
-import { framesAbove } from "../runtime/frames";
+import { framesAbove, isTopLevel } from "../runtime/frames";
 import { isLoadingModule, isRepeatingCall, mendedAt } from "../runtime/modules/own-handles";
-import { originalAt, pathAt, usersFrames } from "../runtime/scripts/stacks";
+import { originalOfFrame, pathAt, usersFrames } from "../runtime/scripts/stacks";
 import { isInPackage, pathOf } from "../runtime/syntax/files";
 
 type Call = (...args: unknown[]) => unknown;
@@ -30,16 +30,11 @@ const DESTROYS: Record<string, (...args: never[]) => boolean> = {
 /** The top level of one of the program's own modules, if that is making the present call. */
 function ownTopLevel(): NodeJS.CallSite | undefined {
   // What a loader does for a module, such as writing its cache, is not the module's own doing.
-  const frame = framesAbove(ownTopLevel, Number.POSITIVE_INFINITY).find((each) => {
-    const file = each.getFileName() ?? "";
-    if (file.startsWith("node:"))
-      return file.startsWith("node:internal/modules/") && !each.isAsync();
-    return (
-      !each.getFunctionName() &&
-      each.getEnclosingLineNumber() === 1 &&
-      each.getEnclosingColumnNumber() === 1
-    );
-  });
+  const frame = framesAbove(ownTopLevel, Number.POSITIVE_INFINITY).find(
+    (each) =>
+      isTopLevel(each) ||
+      (each.getFileName()?.startsWith("node:internal/modules/") && !each.isAsync()),
+  );
   const path = pathOf(frame?.getFileName() ?? "");
   return path === undefined || isInPackage(path) ? undefined : frame;
 }
@@ -61,11 +56,7 @@ function guarded(name: string, real: Call): Call {
       const isRepeated = isPath && (isRepeatingCall() || isLoadingModule()) && destroys(...rest);
       const frame = !isRepeated ? undefined : isRepeatingCall() ? makerOf(target) : ownTopLevel();
       if (!frame) return Reflect.apply(real, self, args);
-      const [path, line] = originalAt(
-        pathAt(frame),
-        frame.getLineNumber() ?? 1,
-        frame.getColumnNumber() ?? 1,
-      );
+      const [path, line] = originalOfFrame(frame);
       throw new GortError(
         "ERR_THREAD_START",
         `${path}:${line} runs again on each thread, where its ${name}() would destroy what is in ${target}. ` +
@@ -78,7 +69,12 @@ function guarded(name: string, real: Call): Call {
   });
 }
 
+let isGuarded = false;
+
+/** This loads `fs.promises`, which takes 3 ms, so a thread puts it off until a goroutine needs a module. */
 export function guardDestructiveCalls(): void {
+  if (isGuarded) return;
+  isGuarded = true;
   for (const holder of [fs, fs.promises] as unknown as Record<string, Call>[])
     for (const name of Object.keys(DESTROYS).flatMap((each) => [each, `${each}Sync`]))
       if (name in holder) holder[name] = guarded(name, holder[name]);

@@ -63,7 +63,7 @@ export function joinRuntime(boot: Boot, findSlot: () => number): void {
   redirectStreams(boot.terminals);
   watchAddons();
   cacheCompiledModules();
-  guardDestructiveCalls();
+  addHooks(moduleHooks, { reaching: guardDestructiveCalls });
   cloneCapturesToo();
   isolateAsyncStorage();
   forbidLoading(boot.entry);

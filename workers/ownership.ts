@@ -7,7 +7,7 @@
 // Until then, the microtasks after a module's callback are taken to be the module's.
 
 import { createHook, executionAsyncId, executionAsyncResource } from "node:async_hooks";
-import { framesAbove } from "../runtime/frames";
+import { framesAbove, isTopLevel } from "../runtime/frames";
 import { self } from "../runtime/memory/roster";
 import { Counter, readCounter } from "../runtime/thread/counters";
 import { ignore } from "../runtime/thread/promises";
@@ -117,19 +117,7 @@ function unhookPromises(): void {
 
 /** Whether the top level of one of the program's modules is running, or awaits what is. */
 function isEvaluating(): boolean {
-  return framesAbove(isEvaluating, Number.POSITIVE_INFINITY).some((frame) => {
-    const where = frame as typeof frame &
-      Record<`getEnclosing${"Line" | "Column"}Number`, () => number>;
-    const file = frame.getFileName() ?? "node:";
-    // The position comes last: for that V8 finds every line's end, which takes 3 ms in gort's own file.
-    return (
-      !frame.getFunctionName() &&
-      !file.startsWith("node:") &&
-      file !== __filename &&
-      where.getEnclosingLineNumber() === 1 &&
-      where.getEnclosingColumnNumber() === 1
-    );
-  });
+  return framesAbove(isEvaluating, Number.POSITIVE_INFINITY).some(isTopLevel);
 }
 
 function init(id: number, type: string, trigger: number, resource: object): void {

@@ -4,12 +4,11 @@
 
 import { type GortError, wrongResult } from "../../runtime/errors";
 import { loadedModules } from "../../runtime/scripts/loaded-modules";
-import { ownNodes } from "../../runtime/syntax/loops";
 import { showMended, shownAs, wrapIn } from "../../runtime/syntax/mended-lines";
 import { keyName, type Node } from "../../runtime/syntax/parse";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import { dependsOnThread, travellingIn } from "../../runtime/syntax/travelling";
-import { chainOf, type Tree } from "../../runtime/syntax/tree";
+import { chainOf, nodesIn, type Tree } from "../../runtime/syntax/tree";
 import { BUNDLERS_CODE } from "../../runtime/toolchains/bundles";
 
 export interface Assignment {
@@ -60,7 +59,7 @@ function assignmentsAt(file: string, tree: Tree, node: Node): Assignment[] {
   const message =
     `\`${shownAs(tree, node)}\` (${file}:${tree.lineOf(node.start)}) ran on the main thread alone, and each thread ` +
     "has its own globals and built-ins. If goroutines do not need it, write void (...) around it. To run it on " +
-    `every thread, import setUp from "gort".${showMended(file, tree, wrapIn(tree, "setUp", node))}`;
+    `every thread, import setUp from "gort".${showMended(file, tree, wrapIn("setUp", node))}`;
   const runsOnLoad = tree.functionAround(node) === undefined && !dependsOnThread(tree, node);
   return keys.flatMap((key) => (key ? [{ file, path: [...above, key], message, runsOnLoad }] : []));
 }
@@ -69,7 +68,7 @@ export function assignmentsIn(file: string): Assignment[] {
   const tree = sourceFileAt(file);
   if (tree === undefined) return [];
   // A bundle's functions hold its packages too, whose patches are their own business.
-  const nodes = BUNDLERS_CODE.test(tree.text) ? ownNodes(tree.program) : [...tree.parents.keys()];
+  const nodes = BUNDLERS_CODE.test(tree.text) ? nodesIn(tree.program) : [...tree.parents.keys()];
   return nodes.flatMap((node) => assignmentsAt(file, tree, node));
 }
 

@@ -89,7 +89,7 @@ function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edi
       effect.isSetUp || anyActs.ofCall(tree, unwrap(effect.expression)).sets.length > 0;
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
-  return [expression, ...beside].map((each) => wrapIn(tree, "setUp", each));
+  return [expression, ...beside].map((each) => wrapIn("setUp", each));
 }
 
 /** The path from a module to what an expression calls, as "render". Empty for the module itself. */

@@ -3,10 +3,11 @@
 // Without it: a closure over locals takes 2.3x.
 
 import type { Code } from "../code";
+import { attempt } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson, storeJson } from "../memory/texts";
 import type { AnyFunction } from "../scripts/rebuild";
-import { namesReadBy, readerOf, readValues } from "../toolchains/readers";
+import { namesReadBy, readerOf } from "../toolchains/readers";
 import { offsetOf, scriptIdOf } from "../v8/natives";
 import { Closure, standIn } from "./closure";
 import { isServedBy, type Site } from "./site";
@@ -52,7 +53,7 @@ export function learnLift(fn: AnyFunction, closure: Closure, site: Site): void {
   const reader = readerOf(fn);
   if (reader === undefined || fn.name !== "" || fn.prototype !== undefined || scriptIdOf(fn) < 0)
     return;
-  const [names, values] = [namesReadBy(reader), readValues(reader)];
+  const [names, values] = [namesReadBy(reader), attempt(reader)];
   if (values?.length !== names.length || !isServedBy(site, names) || site.assigned.length > 0)
     return;
   const copied = site.captures.map(({ fixed, variable }) =>
@@ -80,7 +81,7 @@ export function liftOf(
 ): { lift: Lift; args: readonly unknown[] } | undefined {
   const reader = lifts.size > 0 ? readerOf(fn) : undefined;
   const lift = reader && lifts.get(scriptIdOf(fn))?.get(offsetOf(fn));
-  const values = reader && lift && readValues(reader);
+  const values = reader && lift && attempt(reader);
   if (lift === undefined || values === undefined) return undefined;
   // Plain loops, as a program's first thousands of calls come before V8 has optimised this.
   const { kept, lifted } = lift;

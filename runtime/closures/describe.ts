@@ -14,7 +14,7 @@ import { type ByCaller, callerMark, entryIn } from "../scripts/caller";
 import { withModuleList } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
 import { type Script, scriptOf } from "../scripts/script";
-import { ATTACH, THIS } from "../syntax/attachments";
+import { THIS } from "../syntax/attachments";
 import { syntaxOf } from "../syntax/function";
 import { mockSource } from "../toolchains/mocks";
 import { namesReadBy, readerOf, readScope } from "../toolchains/readers";
@@ -24,7 +24,6 @@ import {
   type Inspection,
   inspectFunction,
   isNativeText,
-  unreadable,
 } from "../v8/inspector";
 import { offsetOf, scriptIdOf } from "../v8/natives";
 import { learnLift } from "./captures-as-arguments";
@@ -242,15 +241,6 @@ function describeWritten(
   });
 }
 
-/** Without the inspector, only a function that uses nothing but globals can travel. */
-function blindSite(fn: AnyFunction, text: string): Site {
-  const { free, refusal } = syntaxOf(text);
-  const captured = free.filter(({ name, derive }) => !derive && !(name in globalThis));
-  if (captured.length > 0 && refusal === undefined)
-    throw unreadable((captured.find(({ name }) => name !== ATTACH) ?? captured[0]).name);
-  return createBlindSite(nameOf(fn), text);
-}
-
 function describeAfresh(fn: AnyFunction, text: string): Description {
   const own = gortSource(fn) ?? mockSource(fn);
   if (own !== undefined) return new Link(own);
@@ -260,7 +250,7 @@ function describeAfresh(fn: AnyFunction, text: string): Description {
   if (inspection === undefined && !canInspect()) {
     if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
     const entry = entryIn(sites, text);
-    entry.any ??= blindSite(fn, text);
+    entry.any ??= createBlindSite(nameOf(fn), text);
     return closureAt(entry.any, fn, []);
   }
   const script = inspection && scriptOf(fn, inspection.scriptId);

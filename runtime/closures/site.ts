@@ -33,7 +33,7 @@ import { chainOf, findVariable, initialiserOf, type Tree } from "../syntax/tree"
 import { ANY_DEPTH } from "../syntax/uses";
 import { writeThrough } from "../syntax/write-through";
 import { countersSource } from "../toolchains/coverage";
-import { type Inspection, isNativeText, valueIn } from "../v8/inspector";
+import { type Inspection, isNativeText, unreadable, valueIn } from "../v8/inspector";
 import { Closure, standIn, type Traits } from "./closure";
 import { Constants } from "./constants/constants";
 import { pollingOf } from "./pollers";
@@ -397,14 +397,9 @@ export function createSite(name: string, written: string, origin: Origin): Site 
 /** Without the inspector, only a function that uses nothing but globals can travel. */
 export function createBlindSite(name: string, text: string): Site {
   const syntax = checkedSyntax(text);
-  const captured = syntax.free.find(({ name, derive }) => !derive && !(name in globalThis));
-  if (captured !== undefined) {
-    throw new Refusal(
-      `uses "${captured.name}" from outside itself, and gort needs the inspector to read that`,
-      "Run Node with --allow-inspector, or without the permission model where it lacks that " +
-        "flag; or with --import gort/register; or pass the value as an argument.",
-    );
-  }
+  const captured = syntax.free.filter(({ name, derive }) => !derive && !(name in globalThis));
+  if (captured.length > 0)
+    throw unreadable((captured.find((each) => each.name !== ATTACH) ?? captured[0]).name);
   const label = {
     name,
     file: "<goroutine>",

@@ -1,6 +1,6 @@
 // Writes an error into a message, with as much of its class and fields as can travel.
 
-import { attempt } from "../scripts/loaded-modules";
+import { attempt } from "../errors";
 import type { AnyFunction } from "../scripts/rebuild";
 import type { FunctionEncoder } from "./encode-function";
 import { Token } from "./format";

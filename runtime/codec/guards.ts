@@ -116,21 +116,23 @@ export function watchBytes(data: Uint8Array, variable: Subject): Watch {
   };
 }
 
+/** Gives the test of whether `read` still gives what it gives now. */
+export function snapshotOf(read: () => readonly unknown[]): () => boolean {
+  const before = read();
+  return () => {
+    const after = read();
+    return after.length === before.length && after.every((each, at) => Object.is(each, before[at]));
+  };
+}
+
 export function watchEntries(
   target: Map<unknown, unknown> | Set<unknown>,
   variable: Subject,
 ): Watch {
-  const read = (): unknown[] =>
-    [...(target instanceof Map ? Map : Set).prototype.entries.call(target)].flat();
-  const original = read();
+  const { entries } = (target instanceof Map ? Map : Set).prototype;
+  const isSame = snapshotOf(() => [...entries.call(target)].flat());
   return () => {
-    const present = read();
-    if (
-      present.length === original.length &&
-      present.every((each, at) => Object.is(each, original[at]))
-    )
-      return;
-    throw capturedWrite(variable, "changed the entries of");
+    if (!isSame()) throw capturedWrite(variable, "changed the entries of");
   };
 }
 

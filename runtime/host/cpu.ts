@@ -3,16 +3,13 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { posix } from "node:path";
+import { attempt } from "../errors";
 import { Limit } from "../memory/map";
 
 type Read = (path: string) => string | undefined;
 
 function readIfPresent(path: string): string | undefined {
-  try {
-    return readFileSync(path, "utf8");
-  } catch {
-    return undefined;
-  }
+  return attempt(() => readFileSync(path, "utf8"));
 }
 
 function quotaIn(folder: string, isV2: boolean, read: Read): number {

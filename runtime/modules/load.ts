@@ -212,6 +212,7 @@ function notThere({ name, file }: Source): GortError {
 export function loadLink(at: number, mayWait: boolean): unknown {
   if (values.has(at)) return values.get(at);
   const source = readJson<Source>(at);
+  if (source.via !== "gort") moduleHooks.reaching?.();
   followSender(source);
   if (source.stamps !== undefined) checkStamps(source.stamps);
   let value = rootOf(source, mayWait);

@@ -3,7 +3,7 @@
 
 import { wrongResult } from "../errors";
 import { MAIN, self } from "../memory/roster";
-import { originalAt, pathAt, usersFrames } from "../scripts/stacks";
+import { originalOfFrame, usersFrames } from "../scripts/stacks";
 import { topLevelFrame } from "../scripts/top-level";
 import { insertion } from "../syntax/function";
 import { appendingEdits, showMended, wrapIn } from "../syntax/mended-lines";
@@ -65,9 +65,9 @@ export function mendedAt(path: string, line: number): string {
   );
   if (appending.length > 0) return showMended(path, tree, appending);
   // The function of perProcess cannot be async, so a statement that awaits is left to the main thread.
-  const isAwaited = node?.type === "ExpressionStatement" && awaitsIn(tree, made).length > 0;
+  const isAwaited = node?.type === "ExpressionStatement" && awaitsIn(made).length > 0;
   const guard = insertion(made.start, 'if ((await import("node:worker_threads")).isMainThread) ');
-  return showMended(path, tree, isAwaited ? [guard] : wrapIn(tree, "perProcess", made));
+  return showMended(path, tree, isAwaited ? [guard] : wrapIn("perProcess", made));
 }
 
 /** For each call of gort's that makes a handle. */
@@ -75,11 +75,7 @@ export function noteNewHandle(): void {
   if (!isLoadingModule() || self === MAIN) return;
   const frame = topLevelFrame(usersFrames());
   if (frame === undefined) return;
-  const [path, line] = originalAt(
-    pathAt(frame),
-    frame.getLineNumber() ?? 1,
-    frame.getColumnNumber() ?? 1,
-  );
+  const [path, line] = originalOfFrame(frame);
   throw wrongResult(
     "GORT_HANDLE_PER_THREAD",
     `A goroutine loaded ${path}, which makes a handle at line ${line}. That thread now has its own, ` +

@@ -4,7 +4,7 @@
 import { isShared } from "../closures/used-members";
 import type { Label } from "../code";
 import { Message } from "../codec/format";
-import type { Watch } from "../codec/guards";
+import { snapshotOf, type Watch } from "../codec/guards";
 import { wrongResult } from "../errors";
 import { words } from "../memory/atomics";
 import { payloadOf } from "../memory/cell";
@@ -62,15 +62,10 @@ export function watchLockedCopies(args: readonly unknown[], label: number): Watc
     [...objectsIn(arg)]
       .filter((object) => !Array.isArray(object) && membersOf(object).some(isLock))
       .map((object): Watch => {
-        const read = (): unknown[] => [...objectsIn(object)].flatMap(membersOf);
-        const before = read();
+        const isSame = snapshotOf(() => [...objectsIn(object)].flatMap(membersOf));
         return (result) => {
-          const after = read();
-          const isSame =
-            after.length === before.length &&
-            after.every((each, at) => Object.is(each, before[at]));
           // A copy that is returned is not lost.
-          if (isSame || objectsIn(result).has(object)) return;
+          if (isSame() || objectsIn(result).has(object)) return;
           const place = placeOf(readJson<Label>(label));
           throw wrongResult(
             "GORT_LOST_WRITE",

@@ -9,8 +9,6 @@ import { requireCache } from "../toolchains/runners";
 import { vitestImportsOf, vitestModules } from "../toolchains/vitest";
 import { esModules, type ModuleWrap } from "../v8/internals";
 
-export { attempt };
-
 export interface Loaded {
   readonly path: string;
   /** How another thread loads it, and by which name. */

@@ -106,6 +106,10 @@ export function originalAt(
     : [path, line];
 }
 
+export function originalOfFrame(frame: NodeJS.CallSite): [path: string, line: number] {
+  return originalAt(pathAt(frame), frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
+}
+
 const mapped = new Map<string, Label>();
 
 /** A file name for a rebuilt function, whose stack frames this thread maps to their source. */

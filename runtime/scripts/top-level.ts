@@ -3,7 +3,7 @@
 
 import { isTypeScript } from "../syntax/source-file";
 import { isUnderTestRunner } from "../toolchains/runners";
-import { originalAt, pathAt, usersFrames } from "./stacks";
+import { originalOfFrame, pathAt, usersFrames } from "./stacks";
 
 export interface CallPlace {
   readonly file: string;
@@ -40,7 +40,7 @@ function sharedLineOf(frame: NodeJS.CallSite): number | undefined {
   const [path, line] = [pathAt(frame), frame.getLineNumber() ?? 1];
   if (sharedLines() === Lines.All) return line;
   if (sharedLines() === Lines.None || !isTypeScript(path)) return undefined;
-  return originalAt(path, line, frame.getColumnNumber() ?? 1)[1];
+  return originalOfFrame(frame)[1];
 }
 
 export function compilesTypeScript(): boolean {

@@ -5,6 +5,7 @@
 // Storing an object and going on to change it is also how a program takes a snapshot. So a change is reported
 // only if the source shows that the assignment's value is used.
 
+import { snapshotOf } from "../codec/guards";
 import { wrongResult } from "../errors";
 import { framesWithSource, positionOf } from "../scripts/frame-source";
 import { placeAt } from "../scripts/stacks";
@@ -15,7 +16,7 @@ import type { Survey } from "./survey";
 interface Watch {
   /** Of the store. */
   readonly frame: NodeJS.CallSite;
-  readonly parts: readonly (readonly [part: object, members: unknown[]])[];
+  readonly isSame: () => boolean;
 }
 
 /** gort's own, and the store's. */
@@ -30,12 +31,7 @@ const watches = new WeakMap<object, Watch>();
 const stores = new Map<string, number>();
 
 function membersOf(part: object): unknown[] {
-  return Array.isArray(part) ? part.slice() : Object.entries(part).flat();
-}
-
-function isSame(part: object, before: readonly unknown[]): boolean {
-  const after = membersOf(part);
-  return after.length === before.length && after.every((each, at) => Object.is(each, before[at]));
+  return Array.isArray(part) ? [part.length, ...part] : Object.entries(part).flat();
 }
 
 function isValueUsed(node: Node, tree: Tree, isFresh: boolean): boolean {
@@ -74,7 +70,7 @@ function look(held: WeakRef<object>): void {
   if (original === undefined) return;
   const watch = watches.get(original);
   watches.delete(original);
-  if (watch === undefined || watch.parts.every(([part, before]) => isSame(part, before))) return;
+  if (watch === undefined || watch.isSame()) return;
   const target = usedAssignmentAt(watch.frame);
   if (target === undefined) return;
   const place = placeAt(watch.frame);
@@ -96,7 +92,8 @@ export function watchOriginal(original: object, found: Survey, name: string): vo
   if (count > FIRST_STORES && (count & (count - 1)) !== 0) return;
   const [frame] = framesWithSource(watchOriginal, MOST_FRAMES);
   if (frame === undefined) return;
-  watches.set(original, { frame, parts: [...found.keys()].map((part) => [part, membersOf(part)]) });
+  const parts = [...found.keys()];
+  watches.set(original, { frame, isSame: snapshotOf(() => parts.flatMap(membersOf)) });
   // It may hold handles whose memory a full heap needs before this code awaits.
   const held = new WeakRef(original);
   DONE.then(() => look(held));

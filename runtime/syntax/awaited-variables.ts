@@ -1,8 +1,8 @@
 // Finds the loops that wait for a variable to change, which a copy never does.
 
-import { guardsOf, isLoop, type Loop, leavesLoop, ownNodes } from "./loops";
+import { guardsOf, isLoop, type Loop, leavesLoop } from "./loops";
 import { covers, type Node, type Span, type Variable } from "./parse";
-import { chainOf, type Tree } from "./tree";
+import { chainOf, nodesIn, type Tree } from "./tree";
 import { isTarget } from "./uses";
 
 function partsOf(test: Node): Node[] {
@@ -16,7 +16,7 @@ function partsOf(test: Node): Node[] {
 /** The conditions on which a loop ends. */
 function exitsOf(loop: Loop, tree: Tree): Node[] {
   if (loop.test && loop.test.type !== "Literal") return [loop.test];
-  const exits = ownNodes(loop.body).filter((node) => leavesLoop(node, loop, tree));
+  const exits = nodesIn(loop.body).filter((node) => leavesLoop(node, loop, tree));
   return exits.flatMap((exit) => {
     const tests = guardsOf(exit, loop, tree).map(([test]) => test);
     const around = tests.filter((test) => covers(tree.parents.get(test) as Node, exit));

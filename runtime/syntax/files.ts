@@ -3,6 +3,7 @@
 import { createRequire, type SourceMapPayload } from "node:module";
 import { isAbsolute, join, posix, sep, win32 } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { attempt } from "../errors";
 
 /** Undefined for code that has no file, such as `node -e`. */
 export function pathOf(file: string): string | undefined {
@@ -61,13 +62,8 @@ export function nameInComment(source: string): { url: string; isModule: boolean 
 export function inlineMapOf(source: string): SourceMapPayload | undefined {
   const at = source.lastIndexOf("//# sourceMappingURL=data:");
   const encoded = at < 0 ? undefined : /^[^,\n]*;base64,([\w+/=]+)/.exec(source.slice(at))?.[1];
-  try {
-    return encoded === undefined
-      ? undefined
-      : JSON.parse(Buffer.from(encoded, "base64").toString());
-  } catch {
-    return undefined;
-  }
+  if (encoded === undefined) return undefined;
+  return attempt(() => JSON.parse(Buffer.from(encoded, "base64").toString()));
 }
 
 /** A test runner may have made a path of it. */

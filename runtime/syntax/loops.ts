@@ -1,7 +1,7 @@
 // The ways out of a loop, and what stands before each.
 
-import { childrenOf, covers, type Node } from "./parse";
-import { isFunction, type Tree } from "./tree";
+import { covers, type Node } from "./parse";
+import type { Tree } from "./tree";
 
 export type Loop = Node & { type: "WhileStatement" | "DoWhileStatement" | "ForStatement" };
 
@@ -10,16 +10,6 @@ export type Guard = [test: Node, wanted: boolean];
 
 export function isLoop(node: Node): node is Loop {
   return /^(While|DoWhile|For)Statement$/.test(node.type);
-}
-
-/** `root` and the nodes below it, but for those in other functions and classes. */
-export function ownNodes(root: Node): Node[] {
-  const nodes = [root];
-  for (const node of nodes) {
-    if (isFunction(node) || node.type === "ClassBody") continue;
-    for (const child of childrenOf(node)) nodes.push(child);
-  }
-  return nodes;
 }
 
 function jumps(node: Node | null | undefined, kind: RegExp): boolean {

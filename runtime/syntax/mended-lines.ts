@@ -34,8 +34,8 @@ export function shownAs(tree: Tree, node: Node): string {
 }
 
 /** The edits that put an expression in `name(() => ...)`. */
-export function wrapIn(tree: Tree, name: string, node: Node): Edit[] {
-  const awaits = awaitsIn(tree, node);
+export function wrapIn(name: string, node: Node): Edit[] {
+  const awaits = awaitsIn(node);
   if (awaits.length === 1 && awaits[0] === node && node.type === "AwaitExpression") {
     return [insertion(node.argument.start, `${name}(() => `), insertion(node.end, ")")];
   }
@@ -157,7 +157,7 @@ function perThreadEdits(tree: Tree, variable: Variable, varying: string | undefi
   const wrapped = new Set<Node>();
   const wrap = (name: string, node: Node): void => {
     if (name === "setUp" && handsOver(tree, node)) return;
-    if (!wrapped.has(node)) edits.push(...wrapIn(tree, name, node));
+    if (!wrapped.has(node)) edits.push(...wrapIn(name, node));
     wrapped.add(node);
   };
   const needed = new Set([variable]);

@@ -12,7 +12,6 @@ export interface Reference {
   readonly identifier: Node & { type: "Identifier" };
   readonly init?: boolean;
   readonly resolved: Variable | null;
-  isRead(): boolean;
   isWrite(): boolean;
 }
 export interface Definition {

@@ -2,10 +2,10 @@
 // that never waits. The answer only chooses a goroutine's thread (sched/reserved.ts), so a wrong one costs a
 // thread and never changes a result.
 
-import { type Guard, guardsOf, isLoop, type Loop, leavesLoop, ownNodes } from "./loops";
+import { type Guard, guardsOf, isLoop, type Loop, leavesLoop } from "./loops";
 import { covers, keyName, type Node, type Span } from "./parse";
 import { functionAt, withNamed } from "./travelling";
-import { chainOf, remembered, type Tree, unwrap } from "./tree";
+import { chainOf, nodesIn, remembered, type Tree, unwrap } from "./tree";
 
 /** gort's polls that give a false value until another goroutine has acted. */
 const ATTEMPTS = /^(try(Recv|Send|Select|Lock|RLock|Acquire)|err|compareAndSwap)$/;
@@ -29,13 +29,13 @@ function isPoll(tree: Tree, node: Node): boolean {
     ATTEMPTS.test(calledName(tree, call)) || READS.test(calledName(tree, call));
   const helper = node.type === "CallExpression" ? functionAt(tree, node.callee) : undefined;
   if (helper === undefined) return polls(node);
-  const body = ownNodes(Reflect.get(helper, "body"));
+  const body = nodesIn(Reflect.get(helper, "body"));
   return body.some(polls) && !body.some(isLoop);
 }
 
 function isWaiting(tree: Tree, loop: Loop): boolean {
   const parts = [loop.test, loop.type === "ForStatement" && loop.update, loop.body];
-  const nodes = parts.flatMap((part) => (part ? ownNodes(part) : []));
+  const nodes = parts.flatMap((part) => (part ? nodesIn(part) : []));
   if (nodes.some(({ type }) => /^(Await|Yield)Expression$/.test(type))) return false;
   const changes = nodes.flatMap((node): { node: Node; path: string; value?: Node | null }[] => {
     if (node.type === "UpdateExpression") return [{ node, path: pathOf(node.argument) }];
@@ -78,14 +78,14 @@ function isWaiting(tree: Tree, loop: Loop): boolean {
       return !callsOthers && chainOf(test).names.length > 0 && isSteady(test, false);
     return own.every(
       ({ node, value }) =>
-        (value && chainOf(value).calls > 0 && ownNodes(value).some((each) => isPoll(tree, each))
+        (value && chainOf(value).calls > 0 && nodesIn(value).some((each) => isPoll(tree, each))
           ? inner(value)
           : false) || guardsOf(node, loop, tree).some((guard) => waitsFor(guard, depth + 1)),
     );
   };
   /** Whether the loop does not move the value on by itself. */
   const isSteady = (node: Node, mayPoll = true): boolean =>
-    ownNodes(node).every(
+    nodesIn(node).every(
       (each) =>
         (mayPoll || !isPoll(tree, each)) &&
         changesOf(each).every(({ value }) => mayPoll && value && isPoll(tree, unwrap(value))),

@@ -3,6 +3,7 @@
 import type { Program } from "acorn";
 import {
   analyseScopes,
+  childrenOf,
   covers,
   keyName,
   type Node,
@@ -122,14 +123,7 @@ export class Tree {
 
   /** From 1. */
   lineOf(offset: number): number {
-    let line = 1;
-    for (
-      let at = this.text.indexOf("\n");
-      at >= 0 && at < offset;
-      at = this.text.indexOf("\n", at + 1)
-    )
-      line++;
-    return line;
+    return this.text.slice(0, offset).split("\n").length;
   }
 
   /** The innermost scope around a function. */
@@ -161,16 +155,6 @@ export class Tree {
   isParameterOf(fn: Node | undefined, use: Node): boolean {
     const definition = this.variableAt(use)?.defs[0];
     return definition?.type === "Parameter" && definition.node === fn;
-  }
-
-  /** The variable that a function's parameter declares. */
-  parameterAt(node: Node): Variable | undefined {
-    const variable = findVariable(this.scopeAround(node), keyName(node, false) ?? "");
-    return variable?.defs[0]?.name === node ? variable : undefined;
-  }
-
-  declaredAround(span: Span, name: string | undefined): Variable | undefined {
-    return findVariable(this.scopeAround(span), name ?? "");
   }
 
   isExported(variable: Variable): boolean {
@@ -268,12 +252,17 @@ export function initialiserOf(variable: Variable): Node | undefined {
   return (node?.type === "VariableDeclarator" && node.init) || undefined;
 }
 
+/** The node and those below it, down to the functions that are written there, but not into them. */
+export function nodesIn(node: Node): Node[] {
+  const nodes = [node];
+  for (const each of nodes)
+    if (each === node || !isFunction(each)) for (const child of childrenOf(each)) nodes.push(child);
+  return nodes;
+}
+
 /** The `await` expressions that evaluating a node comes to itself. */
-export function awaitsIn(tree: Tree, node: Node): Node[] {
-  return [node, ...parentsBelow(node).keys()].filter(
-    (each) =>
-      each.type === "AwaitExpression" && tree.functionAround(each) === tree.functionAround(node),
-  );
+export function awaitsIn(node: Node): Node[] {
+  return isFunction(node) ? [] : nodesIn(node).filter(({ type }) => type === "AwaitExpression");
 }
 
 /** Asks a question once for each node, or other part of a tree. */

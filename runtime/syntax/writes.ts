@@ -3,9 +3,9 @@
 
 import { isCall, isVarying } from "./calls";
 import { isMutator } from "./effects";
-import { childrenOf, covers, keyName, type Node, type Variable } from "./parse";
+import { covers, keyName, type Node, type Variable } from "./parse";
 import { treeOf } from "./source-file";
-import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
+import { chainOf, initialiserOf, isFunction, nodesIn, remembered, type Tree, unwrap } from "./tree";
 
 export interface Write {
   readonly fn: Node;
@@ -21,14 +21,6 @@ const WRITERS = new Map<string | undefined, string[]>([
   ["Reflect", ["set", "deleteProperty"]],
   ["Atomics", []],
 ]);
-
-/** The node and those below it, down to the functions that are written there, but not into them. */
-export function nodesIn(node: Node): Node[] {
-  const nodes = [node];
-  for (const each of nodes)
-    if (each === node || !isFunction(each)) for (const child of childrenOf(each)) nodes.push(child);
-  return nodes;
-}
 
 export function targetOf(tree: Tree, node: Node): Node | undefined {
   if (node.type === "AssignmentExpression") return node.left;

@@ -1,6 +1,7 @@
 // The readers that the compile step attaches to functions (syntax/attachments.ts). One gives a closure's
 // variables in nanoseconds, where the inspector takes a hundred microseconds.
 
+import { attempt } from "../errors";
 import { THIS } from "../syntax/attachments";
 
 type Reader = () => unknown[];
@@ -43,21 +44,12 @@ export function namesReadBy(reader: Reader): string[] {
   return (list ? list.split(",") : []).map((name) => (name.trim() === "this" ? THIS : name.trim()));
 }
 
-/** Undefined if a variable has no value yet. */
-export function readValues(reader: Reader): unknown[] | undefined {
-  try {
-    return reader();
-  } catch {
-    return undefined;
-  }
-}
-
 /** Undefined if a variable has no value yet, or the names are not those of the values. */
 export function readScope(
   reader: Reader,
   names: readonly string[],
 ): Record<string, unknown> | undefined {
-  const values = readValues(reader);
+  const values = attempt(reader);
   if (values?.length !== names.length) return undefined;
   const scope: Record<string, unknown> = {};
   for (let index = 0; index < values.length; index++) scope[names[index]] = values[index];

@@ -5,6 +5,7 @@ import type { Node } from "../../../runtime/syntax/parse";
 import {
   chainOf,
   initialiserOf,
+  nodesIn,
   remembered,
   type Tree,
   unwrap,
@@ -12,7 +13,6 @@ import {
 import {
   isLocal,
   nameOf,
-  nodesIn,
   targetOf,
   varies,
   type Write,

@@ -2,8 +2,15 @@
 
 import { keyName, type Node } from "../../../runtime/syntax/parse";
 import { functionAt } from "../../../runtime/syntax/travelling";
-import { chainOf, grouped, isFunction, remembered, type Tree } from "../../../runtime/syntax/tree";
-import { nameOf, nodesIn } from "../../../runtime/syntax/writes";
+import {
+  chainOf,
+  grouped,
+  isFunction,
+  nodesIn,
+  remembered,
+  type Tree,
+} from "../../../runtime/syntax/tree";
+import { nameOf } from "../../../runtime/syntax/writes";
 
 function definitionAt(node: Node): [name: string | undefined, value?: Node | null] {
   if (node.type === "FunctionDeclaration" || node.type === "ClassDeclaration")

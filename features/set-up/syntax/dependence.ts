@@ -1,7 +1,7 @@
 // What goroutines depend on in one of the program's files: what they read there, and would not come to by themselves.
 
 import { covers, keyName, type Node } from "../../../runtime/syntax/parse";
-import { chainOf, grouped, type Tree } from "../../../runtime/syntax/tree";
+import { chainOf, grouped, nodesIn, type Tree } from "../../../runtime/syntax/tree";
 import {
   cacheIn,
   givesValue,
@@ -13,7 +13,6 @@ import {
   isTested,
   mentions,
   nameOf,
-  nodesIn,
   recipeOf,
   testOf,
   varies,

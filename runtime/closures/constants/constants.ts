@@ -224,7 +224,7 @@ export class Constants {
   private evaluating(variable: Variable, result: string, captured: Variable, value?: object): Kept {
     const { tree } = this;
     const { node } = variable.defs[0];
-    const awaits = awaitsIn(tree, node).length > 0;
+    const awaits = awaitsIn(node).length > 0;
     const source = (): AnyFunction => {
       const inputs = this.inputsOf(node, captured);
       const init = initialiserOf(variable);
