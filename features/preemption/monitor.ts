@@ -85,10 +85,11 @@ function machinesNeeded(all: readonly MachineWatch[]): number {
  */
 function sparesForPollers(spinning: number): number {
   const most = Math.min(spinning, (machineLimit() - procCount() - reservedCount()) >> 1);
-  let count = 0;
+  // As many Ms as there are Ps look for work already.
+  let count = -procCount();
   const isEnough = (g: number): boolean => mayPoll(labelOf(g)) && ++count >= most;
   if (most > 0) allQueues().some((queue) => findIn(queue, isEnough, false));
-  return count;
+  return Math.max(0, count);
 }
 
 /** Where there is a P for every core, the system shares the cores out among pollers, and at less cost. */
