@@ -1,8 +1,10 @@
 // GORT_INLINE=1: no M starts, and the main thread takes goroutines from the global queue as an M would.
 
+import { GortError } from "../../runtime/errors";
 import { switchInEnvironment } from "../../runtime/host/boot";
 import { enter, leave } from "../../runtime/memory/critical";
-import { Flag, hasFlag, labelOf, setFlag } from "../../runtime/sched/goroutine";
+import { failGoroutine } from "../../runtime/sched/finish";
+import { Flag, hasFlag, labelOf, movePhase, Phase, setFlag } from "../../runtime/sched/goroutine";
 import { enqueue } from "../../runtime/sched/launch";
 import { setInline } from "../../runtime/sched/procs";
 import { GLOBAL_QUEUE, popFront, popNewest, queueLength } from "../../runtime/sched/queues";
@@ -31,6 +33,15 @@ class Goroutine extends Task {
   }
 }
 
+/** On a dedicated thread, the signal would stop it by force, which it does not do on a pool thread. */
+function cannotPollWithSignal(): GortError {
+  return new GortError(
+    "ERR_WOULD_BLOCK",
+    "Under GORT_INLINE, a goroutine that has a signal cannot run a loop that polls, since that would hold the only " +
+      "thread. Put await gosched() in the loop.",
+  );
+}
+
 function startNext(): boolean {
   let g = 0;
   enter();
@@ -43,6 +54,10 @@ function startNext(): boolean {
     if (mayPoll(labelOf(g)) && !hasFlag(g, Flag.Abortable)) {
       setFlag(g, Flag.Dedicated);
       return enqueue(g);
+    }
+    if (mayPoll(labelOf(g)) && movePhase(g, Phase.Queued, Phase.Started)) {
+      failGoroutine(g, cannotPollWithSignal());
+      return true;
     }
     adopt(g);
   } finally {

@@ -8,7 +8,7 @@ import { release } from "../memory/refs";
 import { reserveHeap, threadsThatFit } from "../memory/reserve";
 import { becomeThread, Life, MAIN, self, setLife } from "../memory/roster";
 import { coalescing } from "../sched/coalesce";
-import { failGoroutine, settleInGroup } from "../sched/finish";
+import { failGoroutine, isUnhandled } from "../sched/finish";
 import { Flag, hasFlag, isGiven, isOrphan, Phase, phaseOf } from "../sched/goroutine";
 import { schedHooks } from "../sched/hooks";
 import { hasLeftWork, wakeOne } from "../sched/idle";
@@ -91,7 +91,7 @@ function onGoroutine(g: number): (() => void) | undefined {
   if (isNew && hasFlag(g, Flag.Dedicated)) void startDedicated(g);
   else if (isNew) acceptSimulated(g);
   else if (hasFlag(g, Flag.Detached)) {
-    if (!settleInGroup(g)) surface(g);
+    if (isUnhandled(g)) surface(g);
   } else if (isOrphan(g)) surface(g);
   else settle(g);
   return undefined;

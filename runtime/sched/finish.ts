@@ -3,12 +3,12 @@
 import { packThrown } from "../codec/pack";
 import { ASSERTS, invariant } from "../invariants";
 import { enter, leave } from "../memory/critical";
-import { release } from "../memory/refs";
+import { release, retain } from "../memory/refs";
 import { MAIN, self } from "../memory/roster";
 import { countFinished } from "../thread/counters";
 import { threadHooks } from "../thread/hooks";
 import { post } from "../thread/inbox";
-import { offerError, takeTurnIn } from "../wait/group";
+import { offerError, withdrawError } from "../wait/group";
 import {
   createGoroutine,
   emptyCells,
@@ -16,6 +16,7 @@ import {
   groupOf,
   hasFlag,
   ownerOf,
+  ownerSlotOf,
   Phase,
   phaseOf,
   setGroup,
@@ -41,30 +42,31 @@ function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
     post(ownerOf(g), g);
     return stranded;
   }
-  if (outcome !== Phase.Returned && !offerError(group, valueCell(g))) {
-    // Its spawner may be about to wait, so it stays in its WaitGroup until `settleInGroup`.
-    if (group !== 0 && !hasTurn) takeTurnIn(group, g);
-    post(group === 0 ? MAIN : ownerOf(g), g);
-    return 0;
-  }
-  release(g);
-  return passTurnIn(group, hasTurn);
+  const isSettled =
+    outcome === Phase.Returned || (group !== 0 && offerError(group, valueCell(g), ownerSlotOf(g)));
+  if (!isSettled && group !== 0) retain(group);
+  const stranded = passTurnIn(group, hasTurn);
+  // Its spawner may be about to wait, so the error goes there before it counts as unhandled.
+  if (isSettled) release(g);
+  else post(group === 0 ? MAIN : ownerOf(g), g);
+  return stranded;
 }
 
 /**
- * In a critical section, for a goroutine with no promise whose record has come to this thread. Its error goes to
- * whoever now waits on its WaitGroup, or else to the main thread. Returns false if that is to report it.
+ * In a critical section, for a goroutine with no promise whose record has come to this thread. Returns true if this
+ * is the main thread, and no wait of the goroutine's WaitGroup has rejected since the spawn.
  */
-export function settleInGroup(g: number): boolean {
-  const group = groupOf(g);
-  const isTaken = offerError(group, valueCell(g));
-  if (!isTaken && self !== MAIN) {
+export function isUnhandled(g: number): boolean {
+  if (self !== MAIN) {
     post(MAIN, g);
-    return true;
+    return false;
   }
-  if (isTaken) release(g);
-  passTurnIn(group, true);
-  return isTaken;
+  const group = groupOf(g);
+  if (group === 0) return true;
+  const isUnheard = withdrawError(group, valueCell(g), ownerSlotOf(g));
+  release(group);
+  if (!isUnheard) release(g);
+  return isUnheard;
 }
 
 function failStranded(first: number): void {

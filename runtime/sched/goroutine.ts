@@ -15,7 +15,7 @@ const enum G {
   /** While placed: when, in whole milliseconds. Once started: the slot in the runner's ledger. */
   Scratch = Held.Previous,
   Group = Held.Group,
-  /** The thread that gets the outcome, and its serial and ledger slot. */
+  /** The thread that gets the outcome, and its serial and ledger slot. With no promise: its group's failures so far. */
   Owner = Held.Group + 1,
   OwnerSerial,
   OwnerSlot,

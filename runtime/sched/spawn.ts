@@ -26,7 +26,7 @@ import { threadHooks } from "../thread/hooks";
 import { pending, takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { notSimulated, ownSimulation } from "../thread/simulation";
-import { censusOf, joinGroup, takeTurnIn } from "../wait/group";
+import { censusOf, failuresOf, joinGroup, takeTurnIn } from "../wait/group";
 import { captureCarried } from "./carriers";
 import { isToBeTimed, timeOfSpawn } from "./durations";
 import { deliverOutcome } from "./finish";
@@ -44,6 +44,7 @@ import {
   setFlag,
   setGroup,
   setLabel,
+  setOwnerSlot,
   timeCell,
   valueCell,
 } from "./goroutine";
@@ -232,6 +233,7 @@ export function spawnInGroup(ref: LocalRef, fn: AnyFunction, args: readonly unkn
   try {
     const g = prepareIn(ref.at, fn, args, Flag.Detached, "");
     if (isStage(labelOf(g))) setLabel(g, labelInStage(labelOf(g), ref.at));
+    setOwnerSlot(g, failuresOf(ref.at));
     accept(g, ref.at);
   } finally {
     leave();

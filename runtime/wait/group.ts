@@ -4,17 +4,28 @@
 
 import { readMessage } from "../codec/pack";
 import { words } from "../memory/atomics";
-import { Cell, discardCell, ownsRecord, payloadOf } from "../memory/cell";
+import { ownsRecord, payloadOf, shareCell } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { type LocalRef, refToNew } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { lock, unlock } from "../memory/lock";
 import { Head, Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
-import { ignore } from "../thread/promises";
 import { cancelContext } from "./context";
 import { beginWait, park } from "./park";
-import { defineTarget, enqueue, firstIn, freeWait, nodeOf, Outcome, Queue, wakeAll } from "./waits";
+import {
+  cellOf,
+  claimFirst,
+  defineTarget,
+  enqueue,
+  firstIn,
+  freeWait,
+  nodeOf,
+  Outcome,
+  Queue,
+  wake,
+  wakeAll,
+} from "./waits";
 
 const enum Group {
   Lock = Head.Link,
@@ -27,12 +38,10 @@ const enum Group {
   LastHeld,
   /** An ErrGroup's context; 0 in a WaitGroup. */
   Context,
-  /** An ErrGroup's first error, or the last that a WaitGroup gave to those who waited. */
+  /** The message of an ErrGroup's first error, or of a WaitGroup's that nobody has heard of; or NO_MESSAGE, or 0. */
   Error,
-  /** How many errors that cell has held. */
-  Failures = Error + 2,
-  /** 1 from when a WaitGroup has given an error until its count is next 0. */
-  HasRejected,
+  /** How many times a WaitGroup has rejected its waits. */
+  Failures,
   Waiters,
   Words = Waiters + Queue.Words,
 }
@@ -44,6 +53,9 @@ export const enum Held {
   /** The group's address, negated for as long. */
   Group,
 }
+
+/** Stands for an error that the heap had no room for. */
+const NO_MESSAGE = -1;
 
 export const MOST_COUNT: number = 2 ** 31 - 1;
 
@@ -67,7 +79,7 @@ export function contextOf(group: number): number {
 }
 
 onDestroy(Kind.Group, (group) => {
-  discardCell(group + Group.Error);
+  if (words[group + Group.Error] > 0) release(words[group + Group.Error]);
   if (contextOf(group) !== 0) release(contextOf(group));
 });
 
@@ -80,9 +92,7 @@ export function countOf(group: number): number {
 
 function setCount(group: number, count: number): void {
   words[group + Group.Count] = count;
-  if (count > 0) return;
-  words[group + Group.HasRejected] = 0;
-  wakeAll(group + Group.Waiters, Outcome.Done);
+  if (count === 0) wakeAll(group + Group.Waiters, Outcome.Done);
 }
 
 /** Returns false, and changes nothing, if the count would leave its range. */
@@ -158,31 +168,31 @@ export function leaveGroup(group: number, hasTurn: boolean): number {
   return next;
 }
 
+function errorIn(cell: number): number {
+  return ownsRecord(cell) ? payloadOf(cell) : NO_MESSAGE;
+}
+
 /**
- * In a critical section. Returns whether the group takes charge of the error. An ErrGroup always does, and keeps its
- * first. A WaitGroup does if someone is waiting, or has been given an error since its count was last 0.
+ * In a critical section, for the error in `cell`. The group keeps it unless it has one. Returns whether the error
+ * needs no other report: an ErrGroup's never does, and a WaitGroup's does not if waits have been rejected with it.
  */
-export function offerError(group: number, cell: number): boolean {
-  if (group === 0) return false;
+export function offerError(group: number, cell: number, failuresAtSpawn: number): boolean {
   const context = contextOf(group);
   lock(group + Group.Lock);
-  const isKept =
-    context === 0 ? firstIn(group + Group.Waiters) !== 0 : words[group + Group.Failures] === 0;
-  if (isKept) {
-    // The error before it is freed with the goroutine.
-    for (let word = 0; word < Cell.Words; word++)
-      [words[cell + word], words[group + Group.Error + word]] = [
-        words[group + Group.Error + word],
-        words[cell + word],
-      ];
-    words[group + Group.Failures]++;
-    words[group + Group.HasRejected] = 1;
-    if (context === 0) wakeAll(group + Group.Waiters, Outcome.Done);
+  const isAwaited = context === 0 && firstIn(group + Group.Waiters) !== 0;
+  const isLate = words[group + Group.Failures] !== failuresAtSpawn;
+  const isKept = !isAwaited && !isLate && words[group + Group.Error] === 0;
+  if (isKept) words[group + Group.Error] = errorIn(cell);
+  if (isKept && ownsRecord(cell)) retain(payloadOf(cell));
+  if (isAwaited) words[group + Group.Failures]++;
+  while (isAwaited && firstIn(group + Group.Waiters) !== 0) {
+    const node = claimFirst(group + Group.Waiters, 0);
+    shareCell(cell, cellOf(node));
+    wake(node, Outcome.Closed);
   }
-  const isTaken = context !== 0 || words[group + Group.HasRejected] === 1;
   unlock(group + Group.Lock);
-  if (isKept && context !== 0) cancelContext(context, group + Group.Error);
-  return isTaken;
+  if (isKept && context !== 0) cancelContext(context, cell);
+  return context !== 0 || isAwaited || isLate;
 }
 
 export function failuresOf(group: number): number {
@@ -192,36 +202,59 @@ export function failuresOf(group: number): number {
   return failures;
 }
 
-/** Throws the group's error, unless it has still had only that many failures. */
-export function throwNewError(group: number, failures: number): void {
-  if (failuresOf(group) === failures) return;
-  enter();
+/** In a critical section. Takes a WaitGroup's error back to report it. Returns false if a wait has rejected since. */
+export function withdrawError(group: number, cell: number, failuresAtSpawn: number): boolean {
   lock(group + Group.Lock);
-  const message = ownsRecord(group + Group.Error) ? payloadOf(group + Group.Error) : 0;
-  if (message !== 0) retain(message);
+  const isUnheard = words[group + Group.Failures] === failuresAtSpawn;
+  const isKept = words[group + Group.Error] === errorIn(cell);
+  if (isKept) words[group + Group.Error] = 0;
   unlock(group + Group.Lock);
+  if (isKept && ownsRecord(cell)) release(payloadOf(cell));
+  return isUnheard;
+}
+
+function errorOf(message: number): unknown {
+  return message === NO_MESSAGE ? heapFull() : readMessage(message, false);
+}
+
+/** For an ErrGroup whose wait has ended. */
+export function throwAnyError(group: number): void {
+  enter();
   try {
-    throw message === 0 ? heapFull() : readMessage(message, false);
+    lock(group + Group.Lock);
+    const error = words[group + Group.Error];
+    unlock(group + Group.Lock);
+    if (error !== 0) throw errorOf(error);
   } finally {
-    if (message !== 0) release(message);
     leave();
   }
 }
 
-/** Returns undefined if the count is 0. */
+function throwIfFailed(outcome: Outcome, node: number): void {
+  if (outcome !== Outcome.Done) throw errorOf(errorIn(cellOf(node)));
+}
+
+/** Returns undefined if the count is 0. Throws the error of a WaitGroup's that nobody has heard of. */
 export function awaitGroup(ref: LocalRef, signal?: AbortSignal): Promise<void> | undefined {
   const group = ref.at;
+  let error = 0;
   enter();
   try {
     const wait = beginWait(1);
     lock(group + Group.Lock);
-    const mustWait = words[group + Group.Count] > 0;
+    if (contextOf(group) === 0 && words[group + Group.Error] !== 0) {
+      [error, words[group + Group.Error]] = [words[group + Group.Error], 0];
+      words[group + Group.Failures]++;
+    }
+    const mustWait = error === 0 && words[group + Group.Count] > 0;
     if (mustWait) enqueue(nodeOf(wait, 0), group, group + Group.Waiters, 0);
     unlock(group + Group.Lock);
-    if (mustWait) return park(wait, ignore, ref, signal);
+    if (mustWait) return park(wait, throwIfFailed, ref, signal);
     freeWait(wait);
+    if (error !== 0) throw errorOf(error);
     return undefined;
   } finally {
+    if (error > 0) release(error);
     leave();
   }
 }

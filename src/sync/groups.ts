@@ -10,9 +10,8 @@ import {
   awaitGroup,
   contextOf,
   createGroup,
-  failuresOf,
   MOST_COUNT,
-  throwNewError,
+  throwAnyError,
 } from "../../runtime/wait/group";
 import { checkFunction, checkInteger, checkOptions, signalOf, type WaitOptions } from "../check";
 import { background, type Context, childOf } from "../context";
@@ -59,10 +58,7 @@ export class WaitGroup extends Handle {
   /** Waits until the count is 0. It rejects as soon as one of the goroutines of `go` throws. */
   wait(options?: WaitOptions): Promise<void> {
     try {
-      const ref = refOf(this);
-      const failures = failuresOf(ref.at);
-      const check = (): void => throwNewError(ref.at, failures);
-      return (awaitGroup(ref, signalOf(options)) ?? completed()).then(check);
+      return awaitGroup(refOf(this), signalOf(options)) ?? completed();
     } catch (error) {
       return failed(error);
     }
@@ -113,7 +109,7 @@ export class ErrGroup extends Handle {
   async wait(): Promise<void> {
     await (awaitGroup(refOf(this)) ?? completed());
     cancelWith(contextOf(refOf(this).at), undefined);
-    throwNewError(refOf(this).at, 0);
+    throwAnyError(refOf(this).at);
   }
 }
 

@@ -1,8 +1,9 @@
 // An error in a goroutine of a WaitGroup reaches whoever waits, or else ends the process.
 
-import { chan, go, stats, WaitGroup } from "gort";
+import { chan, go, numGoroutine, stats, WaitGroup } from "gort";
 import { expect, test } from "vitest";
-import { failureOf, program } from "../support/helpers.mjs";
+import { failureOf, program, sharedWords, until } from "../support/helpers.mjs";
+import { holdUntil, raise } from "../support/threads.mjs";
 
 function fails(message = "failed") {
   throw new Error(message);
@@ -53,4 +54,63 @@ test("a goroutine that waits gets the error, and the others of that round are no
     return group.wait().catch((error) => error.message);
   });
   expect(message).toBe("failed");
+});
+
+test("the first error is not lost to a later one", async () => {
+  const [group, gate] = [new WaitGroup(), chan()];
+  await go(() => {});
+  const { finished } = stats().goroutines;
+  group.go(fails, "first");
+  while (stats().goroutines.finished === finished);
+  group.go(() => gate.recv().then(() => fails("second")));
+  const failure = failureOf(group.wait());
+  gate.close();
+  expect((await failure).message).toBe("first");
+});
+
+test("a wait has the error though the spawner's thread is held", async () => {
+  const [group, flags] = [new WaitGroup(), sharedWords(2)];
+  const spawner = go.with({ dedicated: true })(() => {
+    group.go(() => raise(flags) ?? fails());
+    holdUntil(flags, 1);
+  });
+  await until(() => Atomics.load(flags, 0) === 1 && numGoroutine() === 2);
+  expect((await failureOf(group.wait())).message).toBe("failed");
+  raise(flags, 1);
+  await spawner;
+});
+
+test("a wait that has ended does not take the error of a later round", async () => {
+  const [group, flags] = [new WaitGroup(), sharedWords()];
+  group.add(1);
+  const first = group.wait();
+  const second = go(async () => {
+    group.done();
+    group.go(fails, "second round");
+    const { message } = await group.wait().catch((error) => error);
+    return raise(flags) ?? message;
+  });
+  holdUntil(flags);
+  expect([await first, await second]).toEqual([undefined, "second round"]);
+});
+
+test("the error of a retry is reported while a goroutine of the failed attempt still runs", async () => {
+  const { code, stderr } = await program(`const group = new WaitGroup();
+    group.go(() => { throw new Error("attempt 1"); }); group.go(() => chan().recv());
+    await group.wait().catch(() => {});
+    group.go(() => { throw new Error("attempt 2"); });`);
+  expect([code, stderr.includes("Error: attempt 2")]).toEqual([1, true]);
+});
+
+test("a wait that nobody awaits is silent at a shutdown", async () => {
+  const source = "const group = new WaitGroup(); group.add(1); group.wait(); await shutdown();";
+  expect((await program(source)).code).toBe(0);
+});
+
+test("inline, a loop that polls is refused if its call has a signal", async () => {
+  const source = `const { signal } = new AbortController();
+    await go.with({ signal })((quit) => { while (!quit.tryRecv()); }, chan()).catch(({ code }) => console.log(code));`;
+  expect((await program(source, { env: { GORT_INLINE: "1" } })).stdout.trim()).toBe(
+    "ERR_WOULD_BLOCK",
+  );
 });
