@@ -143,8 +143,9 @@ describe("plain Node", () => {
 
   test("shares the handles that a module exports, and runs its exports in it however they were made", async () => {
     const cwd = project("state", "module", {
-      "state.js": `import { AtomicInt, chan } from "gort";
-        export const jobs = chan(), shared = { hits: new AtomicInt() };
+      "state.js": `import { AtomicInt, chan, perProcess } from "gort";
+        export const jobs = perProcess(() => chan());
+        export const shared = { hits: perProcess(() => new AtomicInt()) };
         const memoize = (fn) => { const seen = new Map(); return (n) => seen.get(n) ?? seen.set(n, fn(n)).get(n); };
         export const square = memoize((n) => n * n);
         let calls = 0;
