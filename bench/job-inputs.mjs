@@ -105,3 +105,9 @@ export function log(folder) {
   }
   return file;
 }
+
+/** @type {(...parameters: unknown[]) => Input} */
+export const given =
+  (...parameters) =>
+  (folder) =>
+    list(folder, parameters);

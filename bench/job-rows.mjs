@@ -14,6 +14,7 @@ import { scratchFolder } from "./rivals.mjs";
  * @typedef {object} Job
  * @property {string} work Its module in jobs/work/.
  * @property {inputs.Input} input
+ * @property {Record<string, string>} [peers] All the peers, if they are not the usual three.
  * @property {Record<string, string>} [programs] Those in jobs/ that are not the usual ones, by rival.
  */
 
@@ -46,11 +47,11 @@ const cold = (program, { work, input }, setting, env) => ({
 /** @type {(title: string, job: Job, over: Record<string, number>, more?: { env?: object, rounds?: number }) => Row} */
 function jobRow(title, job, over, { env, rounds = 5 } = {}) {
   /** @type {Record<string, string>} */
-  const programs = { gort: `gort/${job.work}`, ...USUAL, ...job.programs };
+  const programs = { gort: `gort/${job.work}`, ...(job.peers ?? USUAL), ...job.programs };
   /** @type {Promise<number> | undefined} */
   let answer;
   const expected = () =>
-    (answer ??= cold(programs.Workers, job, {})
+    (answer ??= cold(programs.Workers ?? programs["one thread"], job, {})
       .ask("")
       .then(({ result }) => result));
   /** @type {Entry[]} */
@@ -83,26 +84,46 @@ const log = (gort) => ({
   },
 });
 
+/** @type {(work: string, input: inputs.Input) => Job} */
+const withOwnPeers = (work, input) => ({
+  work,
+  input,
+  peers: { "one thread": `peers/${work}-one-thread`, piscina: `peers/${work}-piscina` },
+});
+
 /** @type {Row[]} */
 export const jobRows = [
-  jobRow("terser", terser, { piscina: 1 }),
-  jobRow("TypeScript", typescript, { piscina: 0.9 }),
-  jobRow("Markdown", { work: "markdown", input: inputs.documents }, { piscina: 0.9 }),
-  jobRow("15 queens", { work: "queens", input: inputs.queens }, { piscina: 1 }),
+  jobRow("terser", terser, { piscina: 1.05 }),
+  jobRow("TypeScript", typescript, { piscina: 1.05 }),
+  jobRow("Markdown", { work: "markdown", input: inputs.documents }, { piscina: 1.05 }),
+  jobRow("15 queens", { work: "queens", input: inputs.queens }, { piscina: 1.05 }),
   jobRow(
-    "JPEGs through three stages",
+    "JPEGs through three chained steps",
     {
       work: "jpeg",
       input: inputs.photos(24),
       programs: { gort: "gort/stages", piscina: "peers/stages-piscina" },
     },
-    { piscina: 1 },
+    { piscina: 1.1 },
   ),
   jobRow("the log, from readline through fanOut", log("gort/log-stream"), { piscina: 1.2 }),
   jobRow("the log, by parallelReduce over lines", log("gort/log-reduce"), {
-    piscina: 1.9,
+    piscina: 2,
     "one thread": 1.25,
   }),
+  jobRow("a stencil of 256 by 256, 5,000 steps", withOwnPeers("stencil", inputs.given(256, 5000)), {
+    piscina: 2,
+    "one thread": 1.3,
+  }),
+  jobRow("a stencil of 512 by 512, 4,000 steps", withOwnPeers("stencil", inputs.given(512, 4000)), {
+    piscina: 1.4,
+    "one thread": 1.5,
+  }),
+  jobRow("proof of work, by find", withOwnPeers("nonce", inputs.given("block 4", "000000")), {
+    piscina: 1,
+    "one thread": 1.7,
+  }),
+  jobRow("the log, gzipped in blocks of 1 MB", withOwnPeers("gzip", inputs.log), { piscina: 1 }),
   jobRow("terser, with batch", terser, { piscina: 1.15, "one thread": 1 }, BATCH),
   jobRow("TypeScript, with batch", typescript, { piscina: 1.15, "one thread": 1 }, BATCH),
   jobRow(

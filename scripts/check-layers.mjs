@@ -24,6 +24,7 @@ const LAYERS = [
   "runtime/codec/",
   "runtime/shared/",
   "runtime/wait/",
+  "runtime/jobs/",
   "runtime/sched/",
   "runtime/report/",
   "runtime/host/",

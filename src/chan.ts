@@ -164,17 +164,10 @@ export class ChannelIterator implements AsyncIterableIterator<unknown> {
     }
   }
 
-  /** Ends the receive that is waiting, if one is, with this result. */
-  interrupt(result: IteratorResult<unknown>): boolean {
-    if (this.#waiter === undefined || !retract(this.#waiter)) return false;
-    this.#waiter.resolve(result);
-    return true;
-  }
-
   /** A stream may be destroyed while it waits for a value, which must then stay in the channel. */
   async return(): Promise<IteratorResult<unknown>> {
     const ended = { value: undefined, done: true } as const;
-    this.interrupt(ended);
+    if (this.#waiter !== undefined && retract(this.#waiter)) this.#waiter.resolve(ended);
     abandon(this.channel);
     return ended;
   }

@@ -193,8 +193,8 @@ export function withValue(parent: Context, key: string | symbol, value: unknown)
   return viewOf(ref, View.Context);
 }
 
-/** The signal is read once: each reading of it may be the one that aborts it. */
-function whenEnded({ signal }: Context, callback: () => void): void {
+/** @internal The signal is read once: each reading of it may be the one that aborts it. */
+export function whenEnded({ signal }: Context, callback: () => void): void {
   if (signal.aborted) callback();
   else signal.addEventListener("abort", callback);
 }

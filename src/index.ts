@@ -28,9 +28,15 @@ export { type Go, type GoOptions, go, goexit, gosched, main } from "./go";
 export { dump, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
 export { lines } from "./pipeline/lines";
-export { parallelMap, parallelReduce } from "./pipeline/parallel-map";
+export {
+  type Parallel,
+  type ParallelOptions,
+  parallel,
+  parallelMap,
+  parallelReduce,
+} from "./pipeline/parallel";
 export { range } from "./pipeline/range";
-export type { FanOptions, Source } from "./pipeline/source";
+export type { FanOptions, ItemPlace, Source } from "./pipeline/source";
 export { propagate } from "./propagate";
 export { frozen, perProcess, perThread, setUp, shared } from "./residence";
 export { configure, gomaxprocs, numCPU, numGoroutine, shutdown } from "./runtime";

@@ -52,6 +52,8 @@ export interface Configuration {
    * process, so that less time goes into compiling. Results are the same. Also GORT_BATCH=1.
    */
   batch?: boolean;
+  /** true: the main thread never takes the items of a parallel job, even when it has nothing else to do. */
+  keepMainFree?: boolean;
 }
 
 function tooLate(why: string): GortError {
@@ -64,14 +66,15 @@ function tooLate(why: string): GortError {
 /** Call before anything else, or after `shutdown`. */
 export function configure(options: Configuration): void {
   requireMainThread("configure()");
-  const { heapBytes, resourceLimits, preempt, batch } = checkOptions(
+  const { heapBytes, resourceLimits, preempt, batch, keepMainFree } = checkOptions(
     options,
     "heapBytes",
     "resourceLimits",
     "preempt",
     "batch",
+    "keepMainFree",
   );
-  for (const [name, value] of Object.entries({ preempt, batch }))
+  for (const [name, value] of Object.entries({ preempt, batch, keepMainFree }))
     if (value !== undefined && typeof value !== "boolean")
       throw invalidArgument(name, "true or false", value);
   if (heapBytes !== undefined)
@@ -91,6 +94,7 @@ export function configure(options: Configuration): void {
   settings.resourceLimits = resourceLimits ? { ...resourceLimits } : settings.resourceLimits;
   if (preempt !== undefined) settings.preempt = preempt;
   if (batch !== undefined) settings.batch = batch;
+  settings.keepMainFree = keepMainFree ?? settings.keepMainFree;
 }
 
 /** Waits up to timeout (default 0) for goroutines, then stops all threads. A later go() starts anew. */

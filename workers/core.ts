@@ -17,10 +17,10 @@ import { ATTACH } from "../runtime/syntax/attachments";
 import { attach } from "../runtime/toolchains/readers";
 import { makeGo } from "../src/go";
 import * as exported from "../src/index";
-import { stageGoroutines } from "../src/pipeline/fan";
+import { fanInGoroutines } from "../src/pipeline/fan";
 import { Lines } from "../src/pipeline/lines";
-import { chunkGoroutines } from "../src/pipeline/parallel-map";
 import { Range } from "../src/pipeline/range";
+import { jobGoroutines } from "../src/pipeline/worker";
 import { addCarrier, makeStorage } from "../src/propagate";
 import { afterFuncGoroutine } from "../src/time";
 
@@ -39,7 +39,7 @@ for (const [name, value] of Object.entries(api))
   Object.defineProperty(value, "name", { value: name });
 
 const known = { ...api };
-const stages = { ...stageGoroutines, ...chunkGoroutines };
+const stages = { ...fanInGoroutines, ...jobGoroutines };
 const parts = {
   settled,
   afterFuncGoroutine,

@@ -33,6 +33,7 @@ const SHADOWED = [
   Kind.Table,
   Kind.Struct,
   Kind.Slice,
+  Kind.Job,
 ];
 
 interface Ending {
@@ -126,8 +127,8 @@ export function startDetector(): void {
   for (const kind of SHADOWED) alsoOnDestroy(kind, forgetRecord);
   addHooks(sharedHooks, { accessed: checkAccess });
   addHooks(waitHooks, {
-    released: (record) => currentTask()?.release(record),
-    acquired: (record) => currentTask()?.acquire(record),
+    released: (record, edge) => currentTask()?.release(record, edge),
+    acquired: (record, edge) => currentTask()?.acquire(record, edge),
   });
   addHooks(schedHooks, {
     spawned,

@@ -186,7 +186,7 @@ function watchChannels(): void {
   });
   wrap(
     ChannelIterator.prototype,
-    { next: receivingRecord, interrupt: NO_EDGE, return: NO_EDGE, [Symbol.asyncIterator]: NO_EDGE },
+    { next: receivingRecord, return: NO_EDGE, [Symbol.asyncIterator]: NO_EDGE },
     (iterator) => (iterator as unknown as { ref: LocalRef }).ref.at,
   );
   const select: typeof apiHooks.select = (given, perform) => {

@@ -207,3 +207,7 @@ export function forgetAudits(): void {
 export function dropAudits(): void {
   if (due.length > 0) due = [];
 }
+
+export function isAnyAudited(): boolean {
+  return audits.size > 0;
+}

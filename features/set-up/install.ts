@@ -9,11 +9,12 @@ import {
   checkAudits,
   dropAudits,
   forgetAudits,
+  isAnyAudited,
   noteRead,
   noteSpawning,
   withAudits,
 } from "./audit";
-import { catchUpWithProgram, checkProgram } from "./program";
+import { catchUpWithProgram, checkProgram, isAnyPublished } from "./program";
 
 export function installSetUpChecks(): void {
   addHooks(codecHooks, {
@@ -28,5 +29,6 @@ export function installSetUpChecks(): void {
     addedSetUp: forgetAudits,
     reading: catchUpWithProgram,
     read: checkProgram,
+    hasChecks: () => isAnyPublished() || isAnyAudited(),
   });
 }

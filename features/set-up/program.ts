@@ -109,3 +109,7 @@ export function checkProgram(): void {
   compareBuiltIns(readJson<Published>(reached.loaded).assigned);
   reached.compared = reached.loaded;
 }
+
+export function isAnyPublished(): boolean {
+  return self === MAIN ? program.assignments.size > 0 : reached.loaded !== 0;
+}

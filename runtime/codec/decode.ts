@@ -25,7 +25,6 @@ import {
 } from "./guards";
 import { codecHooks } from "./hooks";
 import { constantsBehind, type Mention, readKept, setLater } from "./kept-values";
-import { Lot } from "./lot";
 import type { Member } from "./members";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
@@ -229,15 +228,6 @@ export class Decoder {
     return seen;
   }
 
-  private lot(count: number): Lot {
-    const [head, values] = [this.value(), new Array<unknown>(count)];
-    for (let index = 0; index < count; index++) {
-      if (this.objects.length > 0) [this.objects, this.classes] = [[], undefined];
-      values[index] = this.value();
-    }
-    return new Lot(head, values);
-  }
-
   private again(number: number): unknown {
     // The object was left open for one use, and now has another that could change it.
     if (this.openness && this.openness[number] > Math.max(0, this.open)) throw GUARD_ALL;
@@ -250,8 +240,6 @@ export class Decoder {
         this.block = this.value() as string;
         this.cut = 0;
         return this.value();
-      case Token.Lot:
-        return this.lot(payload);
       case Token.Moved:
         return this.made(
           withPrototype(codecHooks.takeMoved?.(payload) as ArrayBuffer, prototype),

@@ -119,10 +119,6 @@ export class FunctionEncoder {
 
   constructor(private readonly encoder: Encoder) {}
 
-  get isUnused(): boolean {
-    return this.numbers === undefined;
-  }
-
   reset(): void {
     this.changing = this.hasConstants = this.isSetUp = false;
     if (this.numbers === undefined) return;

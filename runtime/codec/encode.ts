@@ -13,7 +13,6 @@ import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
 import { codecHooks, type Moves } from "./hooks";
-import { Lot } from "./lot";
 import { dataKeysOf, fieldsOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
 import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
@@ -152,6 +151,9 @@ export class Encoder {
   wroteKept(value: object): boolean {
     const kept = keptOf(value);
     if (kept === undefined || value === this.keptRoot) return false;
+    // Whoever returns or sends its own scratch buffer means the bytes.
+    const isSent = this.root !== undefined && !this.capturing;
+    if (isSent && kept.way === Way.Make && ArrayBuffer.isView(value)) return false;
     // Frozen values may hold each other in a circle, so one inside another is part of its copy.
     if (this.keptRoot !== undefined && kept.way === Way.Frozen) return false;
     this.functions.kept(kept);
@@ -172,7 +174,6 @@ export class Encoder {
     if ((isPlain || isArray) && this.isRepeat(value)) return;
     if (++this.depth > MAX_DEPTH) throw tooDeep();
     if (isArray) this.array(value);
-    else if (prototype === Lot.prototype) this.lot(value as Lot);
     else if (!isPlain) this.other(value, prototype);
     else if (this.capturing && hasBehaviour(value)) this.instance(value, Object);
     else this.begin(Object.keys(value))(this, value);
@@ -247,16 +248,6 @@ export class Encoder {
       for (; index < length; index++) this.value(value[index]);
     } catch (error) {
       throw atStep(error, index);
-    }
-  }
-
-  /** It is the whole of its message. */
-  private lot({ head, values }: Lot): void {
-    this.out.put(Token.Lot, values.length);
-    this.value(head);
-    for (const value of values) {
-      if (this.objectCount > 0) this.forgetObjects();
-      this.value(value);
     }
   }
 

@@ -90,8 +90,6 @@ export const enum Token {
   Ordinary = -62,
   /** The address of its record. */
   Moved = -63,
-  /** A count; the head, then that many values, each of which numbers its objects afresh. */
-  Lot = -64,
 }
 
 /** A member is its key, these flags, and its value or its getter and setter. */

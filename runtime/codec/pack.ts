@@ -75,6 +75,15 @@ export function packingError(error: unknown, subject: string): unknown {
   return error instanceof Refusal ? error.toError(subject) : error;
 }
 
+const packed = { bytes: 0 };
+
+/** The size of the message that this thread has packed since the last call of this, or 0. */
+export function lastPackedBytes(): number {
+  const { bytes } = packed;
+  packed.bytes = 0;
+  return bytes;
+}
+
 /** Fills the cell, unless the heap is full and the message becomes a parcel. */
 export function commit(encoder: Encoder, cell: number, essential: boolean): void {
   encoder.moves?.check();
@@ -82,6 +91,7 @@ export function commit(encoder: Encoder, cell: number, essential: boolean): void
   try {
     const { out } = encoder;
     const size = out.close();
+    packed.bytes = size * 4;
     let message = tryAllocate(size, essential);
     if (message === 0 && codecHooks.mayBeParcel?.(cell, size * 4))
       codecHooks.madeParcel?.(out.parcel(cell, essential));

@@ -35,11 +35,15 @@ const OUT_OF_BAND = named(
     "PrivateKeyObject X509Certificate SocketAddress BlockList RecordableHistogram Histogram",
 );
 
+const ONE_BY_ONE =
+  "Send its values on a channel, or run a generator function as a step: parallel(items).flatMap(fn).";
 const REMEDIES: Record<string, string> = {
   Promise: "Await it and send the result, or send a channel that will carry the result.",
   AbortSignal: "Wrap it with withSignal(background(), signal) and send the context.",
   AbortController: "Use withCancel(), whose context and cancel function both travel.",
   AsyncLocalStorage: 'Import propagate from "gort", and call it with this storage at start-up.',
+  Generator: ONE_BY_ONE,
+  AsyncGenerator: ONE_BY_ONE,
   WeakMap: "Use a Map, or a SharedMap.",
   WeakSet: "Use a Set.",
 };

@@ -21,7 +21,6 @@ const KEPT_WORDS = 1 << 20;
 const FEW_STRINGS = 3;
 const LONGEST_CUT = 512;
 const BLOCK_LENGTH = 8192;
-const APART = -1;
 /** V8 answers this at once for a string that it holds as bytes. */
 const WIDE = /[\u0100-\uffff]/;
 
@@ -45,26 +44,6 @@ export class Writer {
 
   get holdsHandles(): boolean {
     return this.held.length > 0;
-  }
-
-  /** Whether the stream and the open text are all that there is. */
-  get isBare(): boolean {
-    return this.held.length === 0 && this.attachments.length === 0;
-  }
-
-  get wordCount(): number {
-    return this.length;
-  }
-
-  /** What the latest Cuts are from. */
-  get openText(): string {
-    return this.block;
-  }
-
-  /** For a value that is to join another message. All its short strings are Cuts, from no Block of its own. */
-  keepTextApart(): void {
-    this.stringCount = FEW_STRINGS;
-    this.blockAt = APART;
   }
 
   put(tag: number, payload: number): void {
@@ -110,7 +89,7 @@ export class Writer {
       if (this.blockAt === 0) this.openBlock();
       this.put(Token.Cut, length);
       this.block += value;
-      if (this.block.length >= BLOCK_LENGTH && this.blockAt !== APART) this.closeBlock();
+      if (this.block.length >= BLOCK_LENGTH) this.closeBlock();
     } else if (length > SHORT_STRING) this.longString(value);
     else {
       this.put(Token.ShortString, length);
@@ -202,7 +181,7 @@ export class Writer {
       into[message + Message.Held + index] = held[index].at;
   }
 
-  copyStream(to: number): void {
+  private copyStream(to: number): void {
     const { length, stream } = this;
     if (length > 128) copyIn(new Uint8Array(stream.buffer, 0, length * 4), to * 4);
     else for (let index = 0; index < length; index++) words[to + index] = stream[index];

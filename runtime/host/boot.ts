@@ -48,6 +48,7 @@ const switches: { preempt?: boolean; batch?: boolean } = {};
 export const settings: {
   heapBytes: number | undefined;
   resourceLimits: ResourceLimits | undefined;
+  keepMainFree: boolean;
   /** What `configure` was given; else GORT_PREEMPT, as it is when this is first read. */
   preempt: boolean;
   /** The same, with GORT_BATCH. */
@@ -55,6 +56,7 @@ export const settings: {
 } = {
   heapBytes: undefined,
   resourceLimits: undefined,
+  keepMainFree: false,
   get preempt() {
     switches.preempt ??= switchInEnvironment("GORT_PREEMPT", true);
     return switches.preempt;

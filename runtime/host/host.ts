@@ -53,7 +53,7 @@ const role: Role = {
 function surface(g: number): void {
   const phase = phaseOf(g);
   try {
-    if (phase === Phase.Returned || phase === Phase.Aborted) return;
+    if (phase === Phase.Returned || phase === Phase.Aborted || hasFlag(g, Flag.OfJob)) return;
     const thrown = rejection(g);
     if (phase === Phase.Exit) thrown.catch((code) => process.exit(code));
     else if (phase === Phase.ExitCode)

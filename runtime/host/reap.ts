@@ -1,6 +1,7 @@
 // Stopping a thread, and cleaning up after one that has stopped. For the main thread only.
 
 import type { Worker } from "node:worker_threads";
+import { abandonJob } from "../jobs/ending";
 import { notify } from "../memory/atomics";
 import { discardStaged } from "../memory/cell";
 import { enter, isCritical, leave, requestStop, resetCritical } from "../memory/critical";
@@ -122,6 +123,7 @@ export function reap(thread: number, error: unknown): void {
     for (const at of readLedger(thread, LedgerOf.Handles)) {
       // With no goroutine cut short, a lock that it took was left for another to release.
       if (kindOf(at) === Kind.Semaphore) abandonShare(at, thread, goroutines.length > 0);
+      else if (kindOf(at) === Kind.Job) abandonJob(at, error);
     }
     for (const g of goroutines) {
       if (phaseOf(g) === Phase.Stopping) deliverOutcome(g, Phase.Aborted);

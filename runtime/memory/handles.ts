@@ -28,7 +28,7 @@ export const enum View {
   OutOfBand,
   Struct,
   Slice,
-  Trays,
+  Job,
   Limit,
 }
 

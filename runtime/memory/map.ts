@@ -146,5 +146,6 @@ export const enum Kind {
   Moved,
   Struct,
   Slice,
-  Trays,
+  Job,
+  Batch,
 }

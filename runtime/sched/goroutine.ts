@@ -47,6 +47,8 @@ export const enum Flag {
   /** The last cell holds the time of the spawn. */
   Timed = 128,
   Simulated = 256,
+  /** It works on a job, whose reader hears of its failure even if its spawner has died. */
+  OfJob = 512,
   /** Either of those that go to the main thread, and to no run queue. */
   Unqueued = Dedicated | Simulated,
 }

@@ -17,6 +17,8 @@ class SchedHooks {
   /** Before its function is read, and after. Either may refuse it by throwing, and the first may throw NotLoaded. */
   reading?: () => void;
   read?: () => void;
+  /** Whether the program has a statement for which another thread may refuse a function. */
+  hasChecks?: () => boolean;
   /** It waits for a module, or for a set-up. */
   loading?: (loaded: Promise<unknown>) => void;
   /** Before its function is called. It may put a function of its own around `call.fn`. */

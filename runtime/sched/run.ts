@@ -19,6 +19,7 @@ import { reportCoverage } from "../toolchains/coverage";
 import { withCarried } from "./carriers";
 import { noteEnd, noteStart } from "./durations";
 import { deliverOutcome, leaveEarly, packFailure } from "./finish";
+import { isStage } from "./function-habits";
 import {
   argumentCell,
   argumentCount,
@@ -200,7 +201,8 @@ function call(g: number): Start {
   try {
     fn = readFunction(valueCell(g), watches);
     args = readArguments(g);
-    schedHooks.read?.();
+    // A job's worker has yet to read the job's functions, and does this then.
+    if (schedHooks.hasChecks?.() && !isStage(labelOf(g))) schedHooks.read?.();
     fn = schedHooks.recording?.(fn) ?? fn;
     if (hasFlag(g, Flag.Carries)) fn = withCarried(fn, peek(carriedCell(g), true, watches));
     if (hasFlag(g, Flag.Timed)) noteStart(g, peek(timeCell(g), false) as number);

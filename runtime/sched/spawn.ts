@@ -62,9 +62,12 @@ export interface SpawnOptions {
   readonly dedicated?: boolean;
   /** The group that is its limit. */
   readonly limit?: Handle;
+  readonly isOfJob?: boolean;
+  /** For a worker of a pipeline's stage: a number that tells that stage from others. */
+  readonly stage?: number;
 }
 
-function packArguments(args: readonly unknown[], cell: number): void {
+export function packArguments(args: readonly unknown[], cell: number): void {
   const encoder = takeEncoder();
   let index = 0;
   try {
@@ -200,11 +203,15 @@ export function spawn(
   args: readonly unknown[],
   options: SpawnOptions | undefined,
 ): Promise<unknown> {
-  const flags = (options?.dedicated ? Flag.Dedicated : 0) | (options?.signal ? Flag.Abortable : 0);
+  const flags =
+    (options?.dedicated ? Flag.Dedicated : 0) |
+    (options?.signal ? Flag.Abortable : 0) |
+    (options?.isOfJob ? Flag.OfJob : 0);
   const group = options?.limit === undefined ? 0 : refOf(options.limit).at;
   enter();
   try {
     const g = prepareIn(group, fn, args, flags, options?.name ?? "");
+    if (options?.stage !== undefined) setLabel(g, labelInStage(labelOf(g), options.stage));
     const promise = schedHooks.promised?.(pending()) ?? pending();
     const slot = expect(g, takeResolve());
     accept(g, group);

@@ -1,6 +1,7 @@
 // Which parts of a file run on other threads: the functions that it hands to gort, and those that they
 // name.
 
+import { namesGort } from "./files";
 import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
@@ -9,13 +10,29 @@ const TAKES_FUNCTIONS = new Set(
     " ",
   ),
 );
-const SPAWNS = /\b(go|parallelMap|parallelReduce|fanOut|compare|afterFunc)\b/;
+const SPAWNS = /\b(go|parallel|parallelMap|parallelReduce|fanOut|compare|afterFunc)\b/;
 
 /** A quick look, which may say yes in error. */
 export function maySpawn(source: string): boolean {
   return (
     SPAWNS.test(source) && (/["']gort(\/bench)?["']/.test(source) || /\bgo\s*[(.]/.test(source))
   );
+}
+
+/** Whether a callee is a method of what `parallel` gives, there and then or through variables. */
+function isChainAt(tree: Tree, callee: Node, depth = 0): boolean {
+  const { root, names, calls } = chainOf(callee);
+  const imported = tree.importAt(root);
+  if (imported !== undefined)
+    return (
+      calls > 0 &&
+      namesGort(imported.specifier) &&
+      [...imported.path, ...names].includes("parallel")
+    );
+  const variable = tree.variableAt(root);
+  const init = variable && initialiserOf(variable);
+  // What an await gives is the chain's result.
+  return !!init && init.type !== "AwaitExpression" && depth < 8 && isChainAt(tree, init, depth + 1);
 }
 
 /** The name of gort's function that a call seems to call, if it hands functions to other threads. */
@@ -27,6 +44,7 @@ export function gortCallAt(tree: Tree, node: Node): string | undefined {
   const made =
     variable && names.length === 0 && !tree.importOf(variable) && initialiserOf(variable);
   const chain = made ? chainOf(made) : { root, names };
+  if (isChainAt(tree, node.callee)) return "parallel";
   const name = chain.names.findLast((each) => each !== "with") ?? tree.calledName(chain.root);
   return TAKES_FUNCTIONS.has(name) ? name : undefined;
 }

@@ -48,8 +48,9 @@ export function hasAnyBackground(): boolean {
 
 export function handlesProcessSignals(): boolean {
   // Node itself listens for SIGWINCH when the output is a terminal.
-  const names = Object.keys(constants.signals).filter((name) => name !== "SIGWINCH");
-  return self === MAIN && names.some((name) => process.listenerCount(name) > 0);
+  const isSignal = (name: string | symbol): boolean =>
+    name in constants.signals && name !== "SIGWINCH";
+  return self === MAIN && process.eventNames().some(isSignal);
 }
 
 /** Node flags the signals of AbortSignal.timeout and AbortSignal.any with private symbols. */

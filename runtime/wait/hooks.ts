@@ -1,5 +1,11 @@
 // The calls that waits make upward.
 
+/** A job orders its items before their calls, and those calls before their results, but no call before another. */
+export const enum Edge {
+  Items,
+  Results,
+}
+
 class WaitHooks {
   // features/trace/
   parked?: (wait: number) => void;
@@ -9,8 +15,8 @@ class WaitHooks {
 
   // features/race/, for the edges that the public classes do not show it.
   /** What the running goroutine has done happens before whatever later acquires this record. */
-  released?: (record: number) => void;
-  acquired?: (record: number) => void;
+  released?: (record: number, edge?: Edge) => void;
+  acquired?: (record: number, edge?: Edge) => void;
 }
 
 export const waitHooks: WaitHooks = new WaitHooks();

@@ -5,7 +5,7 @@ import { attempt } from "../../runtime/errors";
 import {
   afterNextEnd,
   badText,
-  faultAt,
+  type Fault,
   HEAD_BYTES,
   LONGEST_LINE,
   linesIn,
@@ -23,7 +23,7 @@ export interface OpenFile extends Text {
 
 /** How far past its part a thread reads at first, for the end of its last line. */
 const OVERHANG = 4096;
-const COUNTING_BYTES = 1 << 20;
+const SMALL_BYTES = 1 << 16;
 
 let buffer = Buffer.alloc(0);
 
@@ -77,19 +77,18 @@ function bytesOfPart(file: OpenFile, from: number, to: number): Buffer {
   }
 }
 
-function linesBefore(file: OpenFile, end: number): number {
-  let count = 0;
-  for (let from = file.start; from < end; from += COUNTING_BYTES) {
-    const lines = readPart(file, from, Math.min(end, from + COUNTING_BYTES), count);
-    count += lines.length;
-  }
-  return count;
+/** @internal Both bounds are at a whole character of UTF-16. Gives the lines before the first that has a fault. */
+export function readPart(
+  file: OpenFile,
+  from: number,
+  to: number,
+): [lines: string[], fault?: Fault] {
+  return linesIn(bytesOfPart(file, from, to), file);
 }
 
-/** @internal Both bounds are at a whole character of UTF-16. `before` is the number of earlier lines, if known. */
-export function readPart(file: OpenFile, from: number, to: number, before?: number): string[] {
-  const [lines, fault] = linesIn(bytesOfPart(file, from, to), file);
-  if (fault === undefined) return lines;
-  // This meets any earlier fault first.
-  throw faultAt(file, (before ?? linesBefore(file, from)) + lines.length + 1, fault);
+/** @internal The number of lines in a small file. A larger one is taken to have enough for any number of threads. */
+export function lineCountOf(file: OpenFile): number {
+  if (file.size > SMALL_BYTES) return Number.MAX_SAFE_INTEGER;
+  const [lines, fault] = readPart(file, file.start, file.size);
+  return lines.length + (fault === undefined ? 0 : 1);
 }

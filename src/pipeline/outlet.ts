@@ -2,133 +2,79 @@
 // every few. So while items flow quickly, a stage may run ahead of the buffer by what passes in a few
 // milliseconds. Each item is still sent the moment that it is ready, and a slow reader still holds it back.
 
-import { codecHooks } from "../../runtime/codec/hooks";
-import { putOnTray, seemsToHaveRoom, type Trays } from "../../runtime/codec/trays";
-import { heapLimitBytes, pageBytesUsed } from "../../runtime/memory/pages";
+import { lastPackedBytes } from "../../runtime/codec/pack";
+import { mostBytes } from "../../runtime/jobs/record";
 import { programNow } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
-import { ownSimulation } from "../../runtime/thread/simulation";
 import { receiveIfReady } from "../../runtime/wait/receive";
 import { startSend } from "../../runtime/wait/send";
 import { type Chan, type Received, type RecvChan, receivingEnd, sendingEnd } from "../chan";
 import { apiHooks } from "../hooks";
 
-/** Without running ahead: fanOut of small items takes 4x. */
-const AHEAD_MS = 4;
-/** @internal */
-export const MOST_AHEAD = 1024;
-/**
- * Items that are gathered must last a worker while the system has the caller's thread off its core.
- * The log through fanOut takes 1.3x without lots, and 1.4x without trays.
- */
-const GATHERED_MS = 12;
-const MOST_GATHERED = 4096;
-/** Trays take 256 KiB for each thread, and thousands of items are under way. */
-const LEAST_FREE_TO_GATHER = 32 << 20;
-/** It runs ahead by at most one in this many of the items that it has sent. */
-const SENT_PER_AHEAD = 8;
-/** @internal Items that were gathered because they flowed quickly go singly once they have waited this long. */
-export const STALE_MS = 30;
-/** A value that is not for a tray has been encoded in vain, so this many more do not try. */
-const SKIPS_AFTER_MISFIT = 64;
+/** What is queued must last a worker while the system has the caller's thread off its core. */
+const AHEAD_MS = 12;
+/** @internal Without running ahead: fanOut of small items takes 4x. */
+export const MOST_AHEAD = 4096;
+/** It runs ahead by at most one in this many of the items that have passed. */
+const PASSED_PER_AHEAD = 8;
 
-/** @internal Whether a new stage may spend memory on speed. Gathering goes by the real clock, and past a channel's methods. */
-export function mayGather(): boolean {
-  return (
-    !apiHooks.wrapsChannels &&
-    ownSimulation() === undefined &&
-    heapLimitBytes() - pageBytesUsed() >= LEAST_FREE_TO_GATHER
-  );
-}
-
-/** @internal Gives undefined if the value went at once. The race detector sees only a channel's own methods. */
-export function putIn<T>(
-  channel: Chan<T>,
-  value: T,
-  signal?: AbortSignal,
-  ahead = 0,
-): Promise<void> | undefined {
-  return apiHooks.wrapsChannels
-    ? channel.send(value, { signal })
-    : startSend(sendingEnd(channel), value, signal, ahead);
-}
-
-/** @internal For a value that has been counted against the buffer already. It never waits. */
-export function putAhead<T>(channel: Chan<T>, value: T): void {
-  putIn(channel, value, undefined, 2 ** 30);
-}
-
-/** @internal Gives undefined if there is nothing to take at once. */
+/** @internal Gives undefined if there is nothing to take at once. The race detector sees only a channel's own methods. */
 export function takeFrom<T>(channel: RecvChan<T>): Received<T> | Promise<Received<T>> | undefined {
   return apiHooks.wrapsChannels
     ? undefined
     : (receiveIfReady(receivingEnd(channel)) as Received<T> | undefined);
 }
 
-/** @internal How far to run ahead, going by the pace between one wait and the next. */
+/** @internal How many items to run ahead by, going by their pace. */
 export class Lead {
   items = 0;
-  private sent = 0;
-  private sentAtWait = 0;
-  private waitedAt = programNow();
+  private passed = 0;
+  private passedBefore = 0;
+  private measuredAt = programNow();
 
-  constructor(
-    private readonly most: number,
-    private readonly ms = AHEAD_MS,
-  ) {}
-
-  /** For items that go in lots or on trays. */
-  static ofGathered(): Lead {
-    return new Lead(MOST_GATHERED, GATHERED_MS);
-  }
+  constructor(private readonly most: number) {}
 
   count(): void {
-    this.sent++;
+    this.passed++;
   }
 
-  noteWait(): void {
+  /** Call it before a wait. */
+  measure(): void {
     const time = programNow();
-    const fitting = ((this.sent - this.sentAtWait) * this.ms) / (time - this.waitedAt);
+    const fitting = ((this.passed - this.passedBefore) * AHEAD_MS) / (time - this.measuredAt);
     // One slow stretch may only be the system's scheduling.
-    const wanted = Math.max(fitting >= 4 ? fitting : 0, this.items / 2);
-    this.items = Math.floor(Math.min(wanted, this.most, this.sent / SENT_PER_AHEAD));
-    [this.sentAtWait, this.waitedAt] = [this.sent, time];
+    const wanted = Math.max(fitting >= 12 ? fitting : 0, this.items / 2);
+    this.items = Math.floor(Math.min(wanted, this.most, this.passed / PASSED_PER_AHEAD));
+    [this.passedBefore, this.measuredAt] = [this.passed, time];
   }
 }
 
 /** @internal */
 export class Outlet {
   private readonly lead: Lead;
-  private readonly tray: number;
-  private skips = 0;
+  /** The size of the largest of the recent values, which fades by a hundredth with each one. */
+  private bytes = 1;
 
   constructor(
     private readonly channel: Chan<unknown>,
     private readonly signal: AbortSignal,
     most: number,
-    readonly trays?: Trays,
   ) {
     this.lead = new Lead(most);
-    this.tray = trays?.own() ?? 0;
   }
 
   /** Returns a promise if the caller is to wait. */
   put(value: unknown): Promise<void> | undefined {
-    this.signal.throwIfAborted();
-    this.lead.count();
-    const waiting = this.usesTray(value)
-      ? undefined
-      : putIn(this.channel, value, this.signal, this.lead.items);
-    if (waiting !== undefined) this.lead.noteWait();
-    return waiting ?? (isOverBudget() ? nextTurn() : undefined);
-  }
-
-  private usesTray(value: unknown): boolean {
-    if (this.tray === 0 || !seemsToHaveRoom(this.tray) || codecHooks.mover !== undefined)
-      return false;
-    if (this.skips > 0) this.skips--;
-    else if (putOnTray(this.tray, value)) return true;
-    else this.skips = SKIPS_AFTER_MISFIT;
-    return false;
+    const { channel, signal, lead } = this;
+    signal.throwIfAborted();
+    lead.count();
+    const ahead = Math.floor(Math.min(lead.items, mostBytes() / this.bytes));
+    const waiting = apiHooks.wrapsChannels
+      ? channel.send(value, { signal })
+      : startSend(sendingEnd(channel), value, signal, ahead);
+    this.bytes = Math.max(1, lastPackedBytes(), this.bytes * 0.99);
+    if (waiting === undefined && !isOverBudget()) return undefined;
+    lead.measure();
+    return waiting ?? nextTurn();
   }
 }

@@ -2,18 +2,27 @@ import { checkInteger } from "../check";
 
 /** @internal */
 export class Range implements Iterable<number> {
-  constructor(readonly count: number) {}
+  constructor(
+    readonly start: number,
+    readonly end: number,
+  ) {}
 
   *[Symbol.iterator](): Iterator<number> {
-    for (let next = 0; next < this.count; next++) yield next;
+    for (let next = this.start; next < this.end; next++) yield next;
   }
 }
 
 /**
- * The integers from 0 up to `count`. As the source of a pipeline, only the bounds travel.
+ * The integers from 0 up to `count`, or from `start` up to `end`. As the source of a pipeline, only the bounds travel.
  *
  *     const rows = await parallelMap(range(height), (y) => renderRow(y));
  */
-export function range(count: number): Iterable<number> {
-  return new Range(checkInteger(count, "The count of range", 0, Number.MAX_SAFE_INTEGER));
+export function range(count: number): Iterable<number>;
+export function range(start: number, end: number): Iterable<number>;
+export function range(first: number, second?: number): Iterable<number> {
+  const most = Number.MAX_SAFE_INTEGER;
+  if (second === undefined) return new Range(0, checkInteger(first, "The count of range", 0, most));
+  const start = checkInteger(first, "The start of range", -most, most);
+  const end = checkInteger(second, "The end of range", -most, Math.min(most, start + most));
+  return new Range(start, Math.max(start, end));
 }

@@ -1,11 +1,10 @@
 // What all pipelines have in common.
 
 import { types } from "node:util";
-import { invalidArgument } from "../../runtime/errors";
-import { schedHooks } from "../../runtime/sched/hooks";
-import { checkInteger, checkOptions } from "../check";
+import { attempt, invalidArgument } from "../../runtime/errors";
+import { checkOptions } from "../check";
 import type { Context } from "../context";
-import { gomaxprocs } from "../runtime";
+import { Range } from "./range";
 
 export interface FanOptions {
   /**
@@ -19,7 +18,14 @@ export interface FanOptions {
 
 export type Source<T> = Iterable<T> | AsyncIterable<T>;
 
-const MOST_CONCURRENCY = 1_000_000;
+/** Which item an error came from. */
+export interface ItemPlace {
+  /** For a source other than a file: the item's index, from 0. */
+  index?: number;
+  /** For the lines of a file: its path, and the number of the line, from 1. */
+  file?: string;
+  line?: number;
+}
 
 /** @internal */
 export function checkFanOptions<T extends FanOptions>(
@@ -31,10 +37,23 @@ export function checkFanOptions<T extends FanOptions>(
   throw invalidArgument("A pipeline's signal", expected, Object(options).signal);
 }
 
-/** @internal */
-export function concurrencyFor(fn: unknown, given: number | undefined): number {
-  if (given !== undefined) return checkInteger(given, "The concurrency", 1, MOST_CONCURRENCY);
-  return gomaxprocs() * (types.isAsyncFunction(fn) ? 4 : 1);
+/** @internal The number of items in a collection or a range. Undefined for a source that makes them as it goes. */
+export function sizeOf(source: Source<unknown>): number | undefined {
+  if (source instanceof Range) return source.end - source.start;
+  if (Array.isArray(source) || types.isTypedArray(source)) return source.length;
+  return types.isSet(source) || types.isMap(source) ? source.size : undefined;
+}
+
+/** @internal `path` is that of the file whose lines are the items, if they are. */
+export function placeOfItem(index: number, path: string | undefined): ItemPlace {
+  return path === undefined ? { index } : { file: path, line: index + 1 };
+}
+
+/** @internal Gives the error its `item`, unless it has one or cannot take one. Returns the error. */
+export function withPlace(error: unknown, place: ItemPlace): unknown {
+  if (typeof error === "object" && error !== null && !("item" in error))
+    attempt(() => Reflect.set(error, "item", place));
+  return error;
 }
 
 /** @internal */
@@ -47,14 +66,14 @@ export function isAsyncSource<T>(source: Source<T>): source is AsyncIterable<T> 
 /** @internal Like for-await, but an abort also reaches a source that is waiting for its next item. */
 export async function forEachItem<T>(
   source: Source<T>,
-  signal: AbortSignal,
+  signal: AbortSignal | undefined,
   each: (item: T) => Promise<unknown> | undefined,
 ): Promise<void> {
   if (!isAsyncSource(source)) {
     for (const item of source) {
       const waiting = each(item);
       if (waiting !== undefined) await waiting;
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
     }
     return;
   }
@@ -64,26 +83,21 @@ export async function forEachItem<T>(
     (source as { destroy?(): void }).destroy?.();
     Promise.resolve(iterator.return?.()).catch(() => {});
   };
-  if (signal.aborted) stop();
-  signal.throwIfAborted();
-  signal.addEventListener("abort", stop);
+  if (signal?.aborted) stop();
+  signal?.throwIfAborted();
+  signal?.addEventListener("abort", stop);
   try {
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
       const waiting = each(next.value);
       if (waiting === undefined) continue;
       await waiting;
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
     }
   } catch (error) {
-    if (!signal.aborted) stop();
+    if (!signal?.aborted) stop();
     throw error;
   } finally {
-    signal.removeEventListener("abort", stop);
+    signal?.removeEventListener("abort", stop);
   }
-}
-
-/** @internal For a worker: `gort check` takes each item for a call of its own. */
-export function recorded<F extends object>(fn: F): F {
-  return schedHooks.recording?.(fn) ?? fn;
 }

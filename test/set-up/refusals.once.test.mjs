@@ -72,7 +72,7 @@ describe("a library's constant", () => {
     ],
   ])("is refused if it %s", (_, source) => expectMended(source, "ERR_NOT_SENDABLE"));
 
-  const LOGGING = "\nawait parallelMap([...Array(100).keys()], (n) => log.info(n));";
+  const LOGGING = "\nawait Promise.all([...Array(100).keys()].map((n) => go(() => log.info(n))));";
 
   test.each([
     ["", "kit.logger(createWriteStream('app.log'))", "ERR_NOT_SENDABLE"],

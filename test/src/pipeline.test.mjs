@@ -6,6 +6,7 @@ import {
   chan,
   fanIn,
   fanOut,
+  GOMAXPROCS,
   gosched,
   move,
   numGoroutine,
@@ -29,6 +30,7 @@ import { holdUntil, parked, raise } from "../support/threads.mjs";
 
 afterEach(() => until(() => numGoroutine() === 1));
 
+const badItem = (index) => Object.assign(new RangeError(`bad ${index}`), { item: { index } });
 function filled(values) {
   const channel = chan(values.length);
   for (const value of values) channel.trySend(value);
@@ -128,9 +130,7 @@ describe("parallelReduce", () => {
   test("is stopped by an error or a context, however long the source", async () => {
     const add = (total, n) => total + failAt(70_000)(n);
     const endless = upTo(Number.MAX_SAFE_INTEGER);
-    expect(await failureOf(parallelReduce(endless, () => 0, add, plus))).toEqual(
-      new RangeError("bad 70000"),
-    );
+    expect(await failureOf(parallelReduce(endless, () => 0, add, plus))).toEqual(badItem(70000));
     const [ctx, cancel] = withCancel(background());
     await expectCode(
       parallelReduce(endless, () => 0, plus, plus, { ctx, onProgress: () => cancel() }),
@@ -159,9 +159,7 @@ describe("fanOut over a source that is split", () => {
 
   test("stops for an error, a break and a context", async () => {
     const endless = upTo(Number.MAX_SAFE_INTEGER);
-    expect(await failureOf(collect(fanOut(endless, failAt(5000))))).toEqual(
-      new RangeError("bad 5000"),
-    );
+    expect(await failureOf(collect(fanOut(endless, failAt(5000))))).toEqual(badItem(5000));
     for await (const n of fanOut(endless, Number)) if (n > 5000) break;
     const [ctx, cancel] = withCancel(background());
     const out = fanOut(endless, square, { ctx });
@@ -187,26 +185,18 @@ describe("parallelMap", () => {
     expect([progress.at(-1), progress]).toEqual([60, progress.toSorted(byValue)]);
   });
 
-  test("deals out again the rest of a chunk that turned out slow", async () => {
-    const flags = sharedWords(2);
-    let answersSinceSlow = 0;
-    const onProgress = () => {
-      answersSinceSlow += Math.sign(Atomics.load(flags, 0));
-    };
-    const slowAtTheEnd = (n) => {
-      if (n < 19_988) return n;
-      raise(flags);
-      // Longer than any chunk may take.
-      Atomics.wait(flags, 1, 0, 35);
+  test.skipIf(GOMAXPROCS === 1)("lets another thread take what a slow item holds up", async () => {
+    const flags = sharedWords();
+    // By then the parts have grown to thousands of items, so these two begin in the same one.
+    const waitForNeighbour = (n) => {
+      if (n === 15_001) raise(flags);
+      if (n === 15_000) holdUntil(flags);
       return n;
     };
-    const results = await parallelMap(range(20_000).values(), slowAtTheEnd, { onProgress });
-    expect(results).toEqual(range(20_000));
-    // Each slow item ends its chunk, so each comes back in an answer of its own.
-    expect(answersSinceSlow).toBeGreaterThanOrEqual(12);
+    expect(await parallelMap(range(20_000), waitForNeighbour)).toEqual(range(20_000));
   });
 
-  test("takes items that are moved, though a chunk turns out slow", async () => {
+  test("takes items that are moved, though some turn out slow", async () => {
     const flags = sharedWords();
     const items = range(600).map((n) => move(Int32Array.of(n)));
     const first = ([n]) => (n % 100 === 50 ? Atomics.wait(flags, 0, 0, 10) && n : n);
@@ -215,9 +205,7 @@ describe("parallelMap", () => {
 
   test("the first error stops an endless source", async () => {
     const state = endless();
-    expect(await failureOf(parallelMap(state.source, failAt(5000)))).toEqual(
-      new RangeError("bad 5000"),
-    );
+    expect(await failureOf(parallelMap(state.source, failAt(5000)))).toEqual(badItem(5000));
     await until(() => state.closed);
   });
 
@@ -225,7 +213,7 @@ describe("parallelMap", () => {
     const [ctx, cancel] = withCancel(background());
     const silent = new PassThrough();
     const mapping = expectCode(parallelMap(silent, square, { ctx }), "ERR_CANCELED");
-    await parked("receive from");
+    await parked("results of");
     cancel();
     await mapping;
     expect(silent.destroyed).toBe(true);
@@ -297,7 +285,7 @@ describe.each([false, true])("fanOut with ordered %s", (ordered) => {
     const error = await failureOf(async () => {
       for await (const value of stages) got.push(value);
     });
-    expect([error, await failureOf(stages.recv())]).toEqual([new RangeError("bad 40"), error]);
+    expect([error, await failureOf(stages.recv())]).toEqual([badItem(40), error]);
     if (ordered) expect(got).toEqual(range(40));
     await until(() => state.closed);
   });

@@ -1,8 +1,5 @@
-import { fanOut } from "gort";
+import { parallel } from "gort";
 import { files, report } from "../job.mjs";
 import { blur, decode, encode } from "../work/jpeg.mjs";
 
-const results = [];
-for await (const result of fanOut(fanOut(fanOut(files(), decode), blur), encode))
-  results.push(result);
-report(results);
+report(await parallel(files()).map(decode).map(blur).map(encode).toArray());

@@ -1,12 +1,6 @@
-import { Piscina } from "piscina";
-import { items, report, THREADS, workModule } from "../job.mjs";
+import { items, report } from "../job.mjs";
+import { createPool } from "./pool.mjs";
 
-const pool = new Piscina({
-  filename: workModule(),
-  minThreads: THREADS,
-  maxThreads: THREADS,
-  recordTiming: false,
-  ...JSON.parse(process.argv[4]),
-});
+const pool = createPool();
 
 report(await Promise.all(items().map((item) => pool.run(item))));

@@ -1,13 +1,7 @@
-import { Piscina } from "piscina";
-import { files, report, THREADS } from "../job.mjs";
+import { files, report } from "../job.mjs";
+import { createPool } from "./pool.mjs";
 
-const pool = new Piscina({
-  filename: new URL("../work/stages.mjs", import.meta.url).href,
-  minThreads: THREADS,
-  maxThreads: THREADS,
-  recordTiming: false,
-  ...JSON.parse(process.argv[4]),
-});
+const pool = createPool(new URL("../work/stages.mjs", import.meta.url).href);
 
 /** @param {string} file */
 async function soften(file) {

@@ -1,0 +1,311 @@
+// The caller's side of a job. It writes the plan, starts workers as work appears, feeds them if they cannot read the
+// source themselves, and takes items itself where it may. Every parallel call of gort's is built on this.
+
+import { closeSync } from "node:fs";
+import { types } from "node:util";
+import { ensureRuntime } from "../../runtime/host/host";
+import { closeJob, cutJob, endSource, type Failure } from "../../runtime/jobs/ending";
+import type { Output } from "../../runtime/jobs/outputs";
+import { createJob, Job, JobFlag, type JobHandle } from "../../runtime/jobs/record";
+import { words } from "../../runtime/memory/atomics";
+import { refOf } from "../../runtime/memory/handles";
+import { procsUsed } from "../../runtime/memory/roster";
+import { procCount, wantAnotherThread } from "../../runtime/sched/procs";
+import { completed } from "../../runtime/thread/budget";
+import { ownSimulation } from "../../runtime/thread/simulation";
+import { checkFunction, checkInteger } from "../check";
+import { background, type Context, childOf, SharedContext } from "../context";
+import { isCallerFree, jobs, mayCallerWork } from "./caller";
+import { Feed, UNWANTED } from "./feed";
+import { lineCountOf, openForParts } from "./file-parts";
+import { Lines } from "./lines";
+import { MOST_AHEAD } from "./outlet";
+import { Range } from "./range";
+import { Reader } from "./reader";
+import {
+  type FanOptions,
+  type ItemPlace,
+  isAsyncSource,
+  placeOfItem,
+  type Source,
+  sizeOf,
+} from "./source";
+import type { Stage } from "./stage";
+import { type Extras, Sink, type Step, writePlan } from "./steps";
+import { nextWorker, startWorker, work } from "./worker";
+
+/** @internal */
+export interface JobOptions extends FanOptions {
+  readonly ordered?: boolean;
+  readonly onProgress?: (done: number) => void;
+  readonly onError?: (error: unknown, place: ItemPlace) => void;
+}
+
+/** @internal */
+export interface JobRequest {
+  readonly source: Source<unknown>;
+  readonly steps: readonly Step[];
+  readonly sink: Sink;
+  readonly options: JobOptions;
+  /** Whether the steps are those of `parallel`, which get no index. */
+  readonly isChain?: boolean;
+  readonly stage?: Stage & Extras;
+}
+
+const MOST_CONCURRENCY = 1_000_000;
+const ASYNC_LANES = 4;
+/** Up to this many, each of a simulation's lanes is a goroutine, so that the seed decides their order. */
+const SIMULATED_WORKERS = 16;
+
+/** @internal */
+export function concurrencyFor(steps: readonly Step[], given: number | undefined): number {
+  if (given !== undefined) return checkInteger(given, "The concurrency", 1, MOST_CONCURRENCY);
+  ensureRuntime();
+  return procCount() * (steps.some(({ fn }) => types.isAsyncFunction(fn)) ? ASYNC_LANES : 1);
+}
+
+/** The context, unless it is the one that never ends. */
+function checkContext(ctx: Context | undefined): Context | undefined {
+  if (ctx !== undefined && !(ctx instanceof SharedContext)) childOf(ctx);
+  return ctx === undefined || ctx === background() ? undefined : ctx;
+}
+
+/** @internal */
+export class Caller {
+  readonly handle: JobHandle;
+  readonly extras: Extras;
+  readonly slack: number;
+  private readonly labels: number[];
+  /** How many workers have been given a number here. */
+  private workerCount = 0;
+  /** Whether the first worker's number is being kept for this thread. */
+  private isReserved = false;
+  private isFeeding = false;
+  private stopFeeding: AbortController | undefined = undefined;
+  private readonly workers: Promise<unknown>[] = [];
+  /** An error of this thread's own, which need not be copied. */
+  private failure: Failure | undefined = undefined;
+
+  constructor(private readonly request: JobRequest) {
+    const { source, steps, sink, options, stage } = request;
+    isAsyncSource(source);
+    ensureRuntime();
+    const concurrency = concurrencyFor(steps, options.concurrency);
+    const context = stage?.context ?? checkContext(options.ctx);
+    const threads = Math.min(concurrency, ownSimulation() ? SIMULATED_WORKERS : procCount());
+    const file = source instanceof Lines ? openForParts(source.path, source.encoding) : undefined;
+    const path = source instanceof Lines ? source.path : undefined;
+    const offset = source instanceof Range ? source.start : 0;
+    const survives = options.onError !== undefined;
+    const hasExtras = stage || path || context || offset !== 0 || survives;
+    const kind = file
+      ? JobFlag.File
+      : source instanceof Range
+        ? 0
+        : stage?.input
+          ? JobFlag.Channel
+          : JobFlag.Fed;
+    const isBulk = sink === Sink.None || sink === Sink.Collect;
+    const flags =
+      kind |
+      (kind === 0 || file ? JobFlag.Ended : 0) |
+      (options.ordered && !isBulk ? JobFlag.Ordered : 0) |
+      (options.onProgress ? JobFlag.Watched : 0);
+    const end = file?.size ?? (source instanceof Range ? source.end - offset : 0);
+    this.slack = concurrency * 4;
+    this.extras = hasExtras ? { ...stage, file, path, context, offset, survives } : {};
+    this.handle = createJob(flags, file?.start ?? 0, end, threads);
+    const job = refOf(this.handle).at;
+    if (sink === Sink.Stream) words[job + Job.MostOutputs] = this.slack;
+    // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
+    if (procsUsed() === 0 && threads > 1 && (sizeOf(source) ?? 2) > 1 && !ownSimulation())
+      wantAnotherThread();
+    try {
+      const chosen = options.concurrency === undefined ? -concurrency : concurrency;
+      const extras = hasExtras ? this.extras : undefined;
+      this.labels = writePlan(
+        job,
+        { steps, sink, concurrency: chosen, extras },
+        request.isChain === true,
+      );
+    } catch (error) {
+      closeJob(job);
+      if (file !== undefined) closeSync(file.descriptor);
+      throw error;
+    }
+  }
+
+  /** Starts the work. It throws if a worker cannot be started, and the job must then be closed. */
+  start(): void {
+    const { source, sink, stage } = this.request;
+    const { file, input, context } = this.extras;
+    const count = file ? lineCountOf(file) : sizeOf(source);
+    const isFed = !file && !input && !(source instanceof Range);
+    const givesPromise = sink !== Sink.Stream && sink !== Sink.Send;
+    const mayWork = givesPromise && !context && count !== undefined && count > 0;
+    this.isReserved = mayWork && mayCallerWork(this.labels) && isCallerFree(0);
+    if (this.isReserved) this.workerCount = nextWorker(refOf(this.handle).at) + 1;
+    if (isFed) void this.feed();
+    this.startWorkers(Math.max(count ?? 0, stage ? 1 : 0));
+  }
+
+  private startWorkers(count: number): void {
+    while (this.workerCount < count) {
+      const number = nextWorker(refOf(this.handle).at);
+      this.workerCount = number < 0 ? Number.POSITIVE_INFINITY : this.workerCount + 1;
+      if (number >= 0) this.startOne(number);
+    }
+  }
+
+  private startOne(number: number): void {
+    const ended = startWorker(this.handle, number, this.request.stage);
+    if (this.extras.file !== undefined) this.workers.push(ended);
+    if (!this.labels.every((label) => jobs.accepted.has(label)))
+      ended.then((hasRead) => hasRead && this.labels.map((label) => jobs.accepted.add(label)));
+  }
+
+  private async feed(): Promise<void> {
+    const { source, sink, stage } = this.request;
+    const isBulk = sink === Sink.None || sink === Sink.Collect;
+    if (!stage && isAsyncSource(source)) this.stopFeeding = new AbortController();
+    const onFed = (count: number, isPausing: boolean): void => {
+      if (isPausing) this.handOver();
+      this.startWorkers(count);
+    };
+    const signal = stage?.context.signal ?? this.stopFeeding?.signal;
+    const options = { slack: this.slack, ahead: stage?.ahead ?? MOST_AHEAD, isBulk, signal, onFed };
+    let failure: Failure | undefined;
+    this.isFeeding = true;
+    try {
+      // The program may change its array once the call has returned.
+      await new Feed(
+        this.handle,
+        isBulk && Array.isArray(source) ? [...source] : source,
+        options,
+      ).run();
+    } catch (error) {
+      if (error !== UNWANTED) failure = { error };
+    }
+    if (failure !== undefined && isBulk) this.fail(failure.error);
+    endSource(refOf(this.handle).at, failure);
+    this.isFeeding = false;
+    this.work();
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+    cutJob(refOf(this.handle).at, 0);
+  }
+
+  /** Has a goroutine take this thread's place. */
+  private handOver(): void {
+    if (!this.isReserved) return;
+    this.isReserved = false;
+    try {
+      this.startOne(0);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Takes items on this thread if it is still free, once the other workers need no more of its help. */
+  work(): void {
+    if (!this.isReserved || this.isFeeding) return;
+    if (!isCallerFree(1)) {
+      this.handOver();
+      return;
+    }
+    this.isReserved = false;
+    let isFree = true;
+    const mayGoOn = (): boolean => {
+      isFree &&= isCallerFree(1);
+      return isFree;
+    };
+    const working = work(this.handle, 0, mayGoOn).then(() => {
+      this.isReserved = !isFree;
+      this.handOver();
+    });
+    if (this.extras.file !== undefined) this.workers.push(working);
+  }
+
+  openReader(): Reader {
+    const { options, sink } = this.request;
+    const { onProgress, onError } = options;
+    return new Reader(this.handle, {
+      ...(sink === Sink.Stream && { slack: this.slack, ahead: MOST_AHEAD }),
+      signal: this.extras.context?.signal,
+      onProgress,
+      onError: onError && ((error, index) => onError(error, placeOfItem(index, this.extras.path))),
+    });
+  }
+
+  /** Throws an error that this thread met as it fed the job. */
+  throwOwnFailure(): void {
+    if (this.failure !== undefined) throw this.failure.error;
+  }
+
+  /** Stops the source. The file is closed after the workers have ended, or another might get its number. */
+  async release(): Promise<void> {
+    const { file } = this.extras;
+    this.stopFeeding?.abort(UNWANTED);
+    if (file === undefined) return;
+    for (const worker of this.workers) await worker;
+    closeSync(file.descriptor);
+  }
+}
+
+/** @internal */
+export function checkCallbacks({ onProgress, onError }: JobOptions): void {
+  if (onProgress !== undefined) checkFunction(onProgress, "onProgress");
+  if (onError !== undefined) checkFunction(onError, "onError");
+}
+
+/** @internal Runs a job to its end, or until `take` returns true. */
+export async function runJob(
+  request: JobRequest,
+  take?: (output: Output) => unknown,
+): Promise<void> {
+  const caller = new Caller(request);
+  const reader = caller.openReader();
+  jobs.running++;
+  try {
+    caller.extras.context?.signal.throwIfAborted();
+    caller.start();
+    // The code that follows the call runs first. It may start a server, or another job.
+    await completed();
+    caller.work();
+    for (;;) {
+      const next = reader.next();
+      const output = next instanceof Promise ? await next : next;
+      if (output === undefined || take?.(output) === true) break;
+    }
+    caller.throwOwnFailure();
+    reader.close();
+  } catch (error) {
+    reader.close();
+    await reader.awaitCalls();
+    throw error;
+  } finally {
+    jobs.running--;
+    void caller.release();
+  }
+}
+
+/** @internal The results of a job, as they come. */
+export async function* streamJob(request: JobRequest): AsyncGenerator<unknown> {
+  const caller = new Caller(request);
+  const reader = caller.openReader();
+  try {
+    caller.extras.context?.signal.throwIfAborted();
+    caller.start();
+    for (;;) {
+      const next = reader.next();
+      const output = next instanceof Promise ? await next : next;
+      if (output === undefined) return;
+      yield output.values[0];
+    }
+  } finally {
+    reader.close();
+    void caller.release();
+  }
+}
