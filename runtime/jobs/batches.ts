@@ -18,21 +18,28 @@ export const enum Batch {
   Index,
   /** The heap that its values take. */
   Bytes = Index + 2,
-  /** 1 if its one value is an item's error, which the job survives. */
-  IsError,
+  Content,
   Cells,
 }
 
+export const enum Content {
+  Values,
+  /** Its one value is an item's error, which the job survives. */
+  Error,
+  /** Its one value is an array of items that are strings. */
+  Texts,
+}
+
 /** A batch is closed at this size, so that few large values wait in one. */
-const FULL_BYTES = 1 << 16;
+export const FULL_BYTES = 1 << 16;
 export const MOST_CELLS = 1000;
 
-export function createBatch(capacity: number, index: number): number {
+export function createBatch(capacity: number, index: number, content = Content.Values): number {
   const batch = allocate(Batch.Cells + capacity * Cell.Words);
   words[batch + Head.Refs] = 1;
   words[batch + Head.Kind] = Kind.Batch;
-  words[batch + Batch.Next] = words[batch + Batch.Count] = 0;
-  words[batch + Batch.Bytes] = words[batch + Batch.IsError] = 0;
+  words[batch + Batch.Next] = words[batch + Batch.Count] = words[batch + Batch.Bytes] = 0;
+  words[batch + Batch.Content] = content;
   floats[(batch + Batch.Index) >> 1] = index;
   return batch;
 }

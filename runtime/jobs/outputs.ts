@@ -8,7 +8,7 @@ import { unpack } from "../codec/pack";
 import { words } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { release } from "../memory/refs";
-import { append, Batch, cellIn, indexOfBatch, takeList } from "./batches";
+import { append, Batch, Content, cellIn, indexOfBatch, takeList } from "./batches";
 import { isBackedUp, PartState } from "./parts";
 import { has, Job, JobFlag, lockJob, Part, unlockJob, wakeQueue } from "./record";
 
@@ -92,7 +92,11 @@ export class Outputs {
       this.count += values.length;
       this.bytes += words[batch + Batch.Bytes];
       for (let at = 0; at < values.length; at++) values[at] = unpack(cellIn(batch, at), true);
-      return { index: indexOfBatch(batch), isError: words[batch + Batch.IsError] === 1, values };
+      return {
+        index: indexOfBatch(batch),
+        isError: words[batch + Batch.Content] === Content.Error,
+        values,
+      };
     } finally {
       words[job + Job.Reading] = words[batch + Batch.Next];
       release(batch);

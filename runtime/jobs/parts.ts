@@ -148,12 +148,11 @@ export function mayFeed(job: number): boolean {
 
 function claimFront(job: number, part: number, size: number, stride: number): void {
   const from = floats[(job + Job.Cursor) >> 1];
-  const workers = words[job + Job.MostWorkers];
+  const left = unclaimed(job);
+  const wanted = has(job, JobFlag.File) ? left : Math.min(left, words[job + Job.MostOutputs]);
   // Parts shrink towards the end, so that the workers end together.
-  const most = Math.min(unclaimed(job), words[job + Job.MostOutputs]) / (2 * workers);
-  let to =
-    from +
-    Math.min(size, Math.ceil(has(job, JobFlag.File) ? unclaimed(job) / (2 * workers) : most));
+  const fair = Math.ceil(wanted / (2 * words[job + Job.MostWorkers]));
+  let to = from + (has(job, JobFlag.Halved) ? left : Math.min(size, fair));
   const input = words[job + Job.Inputs];
   if (input !== 0 && words[input + Batch.Next] !== 0)
     to = Math.min(to, indexOfBatch(words[input + Batch.Next]));

@@ -81,6 +81,11 @@ export const enum JobFlag {
   /** No further part may be claimed. */
   Cut = 64,
   Failed = 128,
+  /**
+   * The first worker claims the whole source, and the others take halves of it. When a program repeats such a job over
+   * shared memory, each thread gets about the same stretch each time, which its core's cache still holds.
+   */
+  Halved = 256,
 }
 
 export const enum Part {

@@ -24,6 +24,7 @@ import {
   valueCell,
 } from "./goroutine";
 import { passTurnIn } from "./launch";
+import { GLOBAL_QUEUE, takeAll } from "./queues";
 
 /** Returns the next of its group, if that has its turn and there is no room to queue it. */
 function deliverOne(g: number, outcome: Phase, hasTurn: boolean): number {
@@ -97,6 +98,16 @@ export function failGoroutine(g: number, error: unknown, hasTurn = true): void {
   } finally {
     leave();
   }
+}
+
+/** For the main thread, when its job has ended: ends the helpers that no M has started. */
+export function withdrawHelpers(): void {
+  enter();
+  for (const g of takeAll(GLOBAL_QUEUE, (each) => hasFlag(each, Flag.HelpsMain))) {
+    emptyCells(g);
+    deliverOutcome(g, Phase.Returned);
+  }
+  leave();
 }
 
 /** Tells the main thread of an unhandled rejection (Threw), an uncaught exception, or an exit. */

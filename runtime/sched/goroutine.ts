@@ -49,6 +49,8 @@ export const enum Flag {
   Simulated = 256,
   /** It works on a job, whose reader hears of its failure even if its spawner has died. */
   OfJob = 512,
+  /** The main thread works on its job too, and so has the use of one P. */
+  HelpsMain = 1024,
   /** Either of those that go to the main thread, and to no run queue. */
   Unqueued = Dedicated | Simulated,
 }

@@ -20,6 +20,7 @@ import { awakeCount, coreCount } from "../thread/cores";
 import { Bell, bellOf, postIf, publishTo, ring } from "../thread/inbox";
 import { kick } from "../thread/pump";
 import { mayRunCallbacks } from "../thread/quiescence";
+import { Flag, hasFlag } from "./goroutine";
 import { schedHooks } from "./hooks";
 import {
   addReserved,
@@ -30,7 +31,7 @@ import {
   setProcCount,
   wantAnotherThread,
 } from "./procs";
-import { GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
+import { allQueues, findIn, GLOBAL_QUEUE, ownQueue, queueLength } from "./queues";
 
 /** An M is marked before it idles, and keeps the mark until it has been busy for a whole slice. */
 const MARKED_COUNT = Region.Idle;
@@ -128,10 +129,17 @@ export function giveToEmpty(g: number, address: (thread: number) => void): boole
   return false;
 }
 
+/** Whether the one P that has no M is in use by the main thread, and nothing is queued but its helpers. */
+function isLastProcMains(): boolean {
+  if (procsUsed() !== procCount() - 1) return false;
+  const isOther = (g: number): boolean => !hasFlag(g, Flag.HelpsMain);
+  return allQueues().every((queue) => findIn(queue, isOther, false) === 0);
+}
+
 /** Never under a lock. */
-export function wakeOne(): void {
+export function wakeOne(mayStartOne = true): void {
   if (load(MARKED_COUNT) !== 0 && ringIdle()) return;
-  wantAnotherThread();
+  if (mayStartOne && !isLastProcMains()) wantAnotherThread();
   schedHooks.waiting?.();
 }
 

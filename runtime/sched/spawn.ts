@@ -63,6 +63,7 @@ export interface SpawnOptions {
   /** The group that is its limit. */
   readonly limit?: Handle;
   readonly isOfJob?: boolean;
+  readonly helpsMain?: boolean;
   /** For a worker of a pipeline's stage: a number that tells that stage from others. */
   readonly stage?: number;
 }
@@ -206,7 +207,8 @@ export function spawn(
   const flags =
     (options?.dedicated ? Flag.Dedicated : 0) |
     (options?.signal ? Flag.Abortable : 0) |
-    (options?.isOfJob ? Flag.OfJob : 0);
+    (options?.isOfJob ? Flag.OfJob : 0) |
+    (options?.helpsMain ? Flag.HelpsMain : 0);
   const group = options?.limit === undefined ? 0 : refOf(options.limit).at;
   enter();
   try {

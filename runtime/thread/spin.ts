@@ -101,6 +101,13 @@ function addCredit(change: number): void {
   spins.credit = Math.max(0, Math.min(MOST_CREDIT, spins.credit + change));
 }
 
+/** For a thread that has worked on a job. A program that runs one at each step starts the next within microseconds. */
+export function expectWork(): void {
+  idleness.isWorkSeldom = false;
+  spins.rounds = MOST_ROUNDS;
+  spins.credit = Math.max(spins.credit, 2 * MOST_ROUNDS);
+}
+
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
   if (idleness.isWorkSeldom) return false;

@@ -59,6 +59,7 @@ export function fanOut<T, R>(
     context,
     input,
     turn,
+    ordered: Boolean(ordered),
     slack,
     ahead: buffer === undefined ? MOST_AHEAD : 0,
   };

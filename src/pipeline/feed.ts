@@ -26,6 +26,8 @@ export interface FeedOptions {
   readonly signal: AbortSignal | undefined;
   /** This many items have been fed. `isPausing` says that no more will be until workers have taken some. */
   onFed(count: number, isPausing: boolean): void;
+  /** For an error that comes while the source is waiting. */
+  onFailure(error: unknown): void;
 }
 
 /** Whether asking for the next item can run no code of the program's that the earlier ones would wait for. */
@@ -100,7 +102,11 @@ export class Feed {
     this.isFlushDue = true;
     nextTick(() => {
       this.isFlushDue = false;
-      if (this.published < this.inputs.count) this.publish();
+      try {
+        if (this.published < this.inputs.count) this.publish();
+      } catch (error) {
+        this.options.onFailure(error);
+      }
     });
   }
 

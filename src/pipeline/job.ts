@@ -9,7 +9,8 @@ import type { Output } from "../../runtime/jobs/outputs";
 import { createJob, Job, JobFlag, type JobHandle } from "../../runtime/jobs/record";
 import { words } from "../../runtime/memory/atomics";
 import { refOf } from "../../runtime/memory/handles";
-import { procsUsed } from "../../runtime/memory/roster";
+import { MAIN, procsUsed, self } from "../../runtime/memory/roster";
+import { withdrawHelpers } from "../../runtime/sched/finish";
 import { procCount, wantAnotherThread } from "../../runtime/sched/procs";
 import { completed } from "../../runtime/thread/budget";
 import { ownSimulation } from "../../runtime/thread/simulation";
@@ -53,6 +54,8 @@ export interface JobRequest {
 }
 
 const MOST_CONCURRENCY = 1_000_000;
+/** A longer range is claimed in parts, whose strides can grow. */
+const MOST_HALVED = 4096;
 const ASYNC_LANES = 4;
 /** Up to this many, each of a simulation's lanes is a goroutine, so that the seed decides their order. */
 const SIMULATED_WORKERS = 16;
@@ -80,6 +83,7 @@ export class Caller {
   private workerCount = 0;
   /** Whether the first worker's number is being kept for this thread. */
   private isReserved = false;
+  private hasHelpers = false;
   private isFeeding = false;
   private stopFeeding: AbortController | undefined = undefined;
   private readonly workers: Promise<unknown>[] = [];
@@ -106,12 +110,13 @@ export class Caller {
           ? JobFlag.Channel
           : JobFlag.Fed;
     const isBulk = sink === Sink.None || sink === Sink.Collect;
+    const end = file?.size ?? (source instanceof Range ? source.end - offset : 0);
     const flags =
       kind |
+      (kind === 0 && sink === Sink.None && end <= MOST_HALVED ? JobFlag.Halved : 0) |
       (kind === 0 || file ? JobFlag.Ended : 0) |
       (options.ordered && !isBulk ? JobFlag.Ordered : 0) |
       (options.onProgress ? JobFlag.Watched : 0);
-    const end = file?.size ?? (source instanceof Range ? source.end - offset : 0);
     this.slack = concurrency * 4;
     this.extras = hasExtras ? { ...stage, file, path, context, offset, survives } : {};
     this.handle = createJob(flags, file?.start ?? 0, end, threads);
@@ -158,7 +163,9 @@ export class Caller {
   }
 
   private startOne(number: number): void {
-    const ended = startWorker(this.handle, number, this.request.stage);
+    const helpsMain = this.isReserved && self === MAIN;
+    const ended = startWorker(this.handle, number, this.request.stage, helpsMain);
+    this.hasHelpers ||= helpsMain;
     if (this.extras.file !== undefined) this.workers.push(ended);
     if (!this.labels.every((label) => jobs.accepted.has(label)))
       ended.then((hasRead) => hasRead && this.labels.map((label) => jobs.accepted.add(label)));
@@ -172,8 +179,16 @@ export class Caller {
       if (isPausing) this.handOver();
       this.startWorkers(count);
     };
+    const onFailure = (error: unknown): void => cutJob(refOf(this.handle).at, 0, { error });
     const signal = stage?.context.signal ?? this.stopFeeding?.signal;
-    const options = { slack: this.slack, ahead: stage?.ahead ?? MOST_AHEAD, isBulk, signal, onFed };
+    const options = {
+      slack: this.slack,
+      ahead: stage?.ahead ?? MOST_AHEAD,
+      isBulk,
+      signal,
+      onFed,
+      onFailure,
+    };
     let failure: Failure | undefined;
     this.isFeeding = true;
     try {
@@ -208,12 +223,12 @@ export class Caller {
     }
   }
 
-  /** Takes items on this thread if it is still free, once the other workers need no more of its help. */
-  work(): void {
-    if (!this.isReserved || this.isFeeding) return;
+  /** Takes items on this thread if it is still free, once the other workers need no more of its help. Returns whether it has begun. */
+  work(): boolean {
+    if (!this.isReserved || this.isFeeding) return false;
     if (!isCallerFree(1)) {
       this.handOver();
-      return;
+      return false;
     }
     this.isReserved = false;
     let isFree = true;
@@ -226,6 +241,7 @@ export class Caller {
       this.handOver();
     });
     if (this.extras.file !== undefined) this.workers.push(working);
+    return true;
   }
 
   openReader(): Reader {
@@ -248,6 +264,8 @@ export class Caller {
   async release(): Promise<void> {
     const { file } = this.extras;
     this.stopFeeding?.abort(UNWANTED);
+    // No other job can have helpers, as the main thread works only on a job that began alone.
+    if (this.hasHelpers) withdrawHelpers();
     if (file === undefined) return;
     for (const worker of this.workers) await worker;
     closeSync(file.descriptor);
@@ -273,7 +291,7 @@ export async function runJob(
     caller.start();
     // The code that follows the call runs first. It may start a server, or another job.
     await completed();
-    caller.work();
+    if (caller.work()) reader.spinForEnd();
     for (;;) {
       const next = reader.next();
       const output = next instanceof Promise ? await next : next;

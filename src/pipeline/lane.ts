@@ -1,12 +1,13 @@
 // A lane has one of a job's items under way at a time. It claims a part, takes the part's items through the steps, and
 // hands in the results. A worker has one lane, or several if its items await.
 
-import { packThrown, unpack } from "../../runtime/codec/pack";
+import { packThrown, peek, unpack } from "../../runtime/codec/pack";
 import { GortError } from "../../runtime/errors";
 import {
   addCell,
   addValue,
   Batch,
+  Content,
   cellIn,
   createBatch,
   indexOfBatch,
@@ -45,6 +46,8 @@ export interface Crew {
   readonly extras: Extras;
   /** When the thread's event loop last had a turn. */
   turnedAt: number;
+  /** The batch of strings that it read last, since several parts may lie in one. */
+  readonly texts: { index: number; all: string[] };
   /** An item has begun to wait. */
   onAwait(): void;
 }
@@ -61,6 +64,11 @@ const CLOCK_MS = 0.02;
 const MOST_UNCLOCKED = 16;
 /** Thrown through the steps when the rest of a part is not wanted. */
 const STOP = Symbol("stop");
+
+/** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes 2.5x. */
+function asSmall(integer: number): number {
+  return (integer | 0) === integer ? integer | 0 : integer;
+}
 
 /** What gort raises of its own accord fails the job, whatever `onError` would do. */
 function isRefusal(error: unknown): boolean {
@@ -88,6 +96,7 @@ export class Lane implements Runner {
   private at = 0;
   private end = 0;
   private began = 0;
+  private clockedAt = 0;
   private done = 0;
   private reported = 0;
   private untilClock = 0;
@@ -125,18 +134,20 @@ export class Lane implements Runner {
     const input = words[part + Part.Input];
     this.part = part;
     this.items = received;
-    this.base = floats[(part + Part.Index) >> 1];
-    this.cells = input === 0 ? 0 : cellIn(input, this.base - indexOfBatch(input));
-    this.offset = this.base + (extras.offset ?? 0);
+    this.base = asSmall(floats[(part + Part.Index) >> 1]);
+    const hasCells = input !== 0 && words[input + Batch.Content] === Content.Values;
+    this.cells = hasCells ? cellIn(input, this.base - indexOfBatch(input)) : 0;
+    this.offset = asSmall(this.base + (extras.offset ?? 0));
     this.at = this.end = this.done = this.reported = 0;
     this.untilClock = this.stridesPerClock;
-    this.began = programNow();
+    this.began = this.clockedAt = programNow();
     return true;
   }
 
   /** Deals with the part that has been claimed. It never throws, and gives a promise only if it has to wait. */
   work(): Promise<void> | undefined {
     try {
+      this.readTexts();
       const waiting = this.readLines() ?? this.runItems();
       if (waiting !== undefined) return this.workOn(waiting);
       this.throwAnyFault();
@@ -157,6 +168,22 @@ export class Lane implements Runner {
     this.finish();
   }
 
+  private readTexts(): void {
+    const input = words[this.part + Part.Input];
+    if (input === 0 || this.cells !== 0) return;
+    const { texts } = this.crew;
+    const index = indexOfBatch(input);
+    enter();
+    try {
+      if (texts.index !== index) texts.all = peek(cellIn(input, 0), false) as string[];
+      texts.index = index;
+    } finally {
+      leave();
+    }
+    const first = this.base - index;
+    this.items = texts.all.slice(first, first + words[this.part + Part.Length]);
+  }
+
   private readLines(): Promise<unknown> | undefined {
     const { part, crew } = this;
     if (crew.extras.file === undefined) return undefined;
@@ -175,7 +202,7 @@ export class Lane implements Runner {
       const waiting = awaitJob(crew.handle, Job.Held, (job) => isCountedUpTo(job, part));
       if (waiting !== undefined) return waiting.then(() => this.number(count));
     }
-    this.base = floats[(part + Part.Index) >> 1];
+    this.base = asSmall(floats[(part + Part.Index) >> 1]);
     return undefined;
   }
 
@@ -251,9 +278,8 @@ export class Lane implements Runner {
     this.handInOpen();
     enter();
     try {
-      const batch = createBatch(1, index);
+      const batch = createBatch(1, index, Content.Error);
       words[this.part + Part.Open] = batch;
-      words[batch + Batch.IsError] = 1;
       if (!packThrown(error, addCell(batch))) throw heapFull();
     } finally {
       leave();
@@ -307,9 +333,12 @@ export class Lane implements Runner {
 
   /** A part that is slower than was thought reports as it goes, and lets the event loop turn. */
   private lookAtClock(): Promise<unknown> | undefined {
+    const time = programNow();
+    const isQuick = time - this.clockedAt < CLOCK_MS;
+    this.stridesPerClock = isQuick ? Math.min(2 * this.stridesPerClock, MOST_UNCLOCKED) : 1;
     this.untilClock = this.stridesPerClock - 1;
-    if (programNow() - Math.max(this.began, this.crew.turnedAt) < 2 * PART_MS) return undefined;
-    this.stridesPerClock = this.untilClock = 1;
+    this.clockedAt = time;
+    if (time - Math.max(this.began, this.crew.turnedAt) < 2 * PART_MS) return undefined;
     this.handInOpen();
     reportItems(this.crew.job, this.part, this.done - this.reported, false);
     this.reported = this.done;
@@ -343,7 +372,5 @@ export class Lane implements Runner {
     this.size = Math.max(1, Math.floor(size));
     const isExact = this.cells !== 0 || crew.extras.context !== undefined || done === 0;
     this.stride = isExact ? 1 : Math.ceil(Math.min(STRIDE_MS / itemMs, LONGEST_STRIDE));
-    this.stridesPerClock =
-      Math.ceil(Math.min(CLOCK_MS / (itemMs * this.stride), MOST_UNCLOCKED)) || 1;
   }
 }

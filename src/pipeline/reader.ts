@@ -3,16 +3,18 @@
 import { closeJob, throwAnyFailure } from "../../runtime/jobs/ending";
 import { type Output, Outputs } from "../../runtime/jobs/outputs";
 import { awaitJob, isOver, Job, type JobHandle, locked } from "../../runtime/jobs/record";
-import { floats, words } from "../../runtime/memory/atomics";
+import { floats, load, words } from "../../runtime/memory/atomics";
 import { refOf } from "../../runtime/memory/handles";
 import { schedHooks } from "../../runtime/sched/hooks";
-import { Alarm, timeAfter } from "../../runtime/thread/alarm";
+import { Alarm, programNow, timeAfter } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
+import { maySpin } from "../../runtime/thread/spin";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import { Lead } from "./outlet";
 
 /** @internal After an error, the calls under way get this long to end before the error is given anyway. */
 export const GRACE_MS = 100;
+const SPIN_MS = 0.03;
 const NO_BOUND = 2 ** 29;
 
 /** @internal */
@@ -101,6 +103,12 @@ export class Reader {
       this.done = schedHooks.recording === undefined ? done : this.done + 1;
       onProgress(this.done);
     }
+  }
+
+  /** For a caller that has done its share. The others are on their last items, and often end sooner than it could park. */
+  spinForEnd(): void {
+    const end = programNow() + SPIN_MS;
+    while (load(this.job + Job.LiveParts) > 0 && maySpin() && programNow() < end);
   }
 
   /** Stops whatever work is left, and frees the job's values. */

@@ -16,6 +16,7 @@ export interface Stage {
   readonly output: Chan<unknown>;
   readonly context: Context;
   readonly input?: RecvChan<unknown>;
+  readonly ordered: boolean;
   readonly slack: number;
   readonly ahead: number;
 }
@@ -36,7 +37,7 @@ export async function endStage(handle: JobHandle, stage: Stage): Promise<void> {
   const { output, context, slack, ahead } = stage;
   const { signal } = context;
   const [reader, outlet] = [
-    new Reader(handle, { slack, ahead, signal }),
+    new Reader(handle, stage.ordered ? { slack, ahead, signal } : { signal }),
     new Outlet(output, signal, ahead),
   ];
   try {

@@ -29,6 +29,7 @@ import type { AnyFunction } from "../../runtime/scripts/rebuild";
 import { programNow } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { ownSimulation } from "../../runtime/thread/simulation";
+import { expectWork } from "../../runtime/thread/spin";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import type { RecvChan } from "../chan";
 import { type Context, SharedContext } from "../context";
@@ -39,7 +40,6 @@ import { endStage, failStage, type Stage } from "./stage";
 import { type Extras, type Plan, readPlan, Verb } from "./steps";
 
 const NO_EXTRAS: Extras = {};
-const OF_JOB = { isOfJob: true };
 /** A timer of a millisecond that takes this long shows that the thread was computing. */
 const BUSY_MS = 3;
 const MOST_DEFERRALS = 100;
@@ -60,6 +60,7 @@ function addHolder(job: number, change: 1 | -1): void {
 
 class Worker implements Crew {
   readonly extras: Extras;
+  readonly texts = { index: -1, all: [] };
   turnedAt = programNow();
   /** The lanes that are running, and how many more may start. */
   private readonly lanes: Promise<void>[] = [];
@@ -241,7 +242,10 @@ export async function work(
 
 /** @internal Every thread has these functions, so they are never copied. */
 export const jobGoroutines = {
-  parallelWorker: (handle: JobHandle, number: number): Promise<boolean> => work(handle, number),
+  parallelWorker(handle: JobHandle, number: number): Promise<boolean> {
+    expectWork();
+    return work(handle, number);
+  },
 
   /** The first worker of a `fanOut` is its reader too, so that the stage does not depend on its caller. */
   async fanOutWorker(handle: JobHandle, number: number, stage?: Stage): Promise<boolean> {
@@ -260,14 +264,19 @@ export function nextWorker(job: number): number {
 }
 
 /** @internal Starts a goroutine for that worker. Gives whether it has read the plan, once it has ended. */
-export function startWorker(handle: JobHandle, number: number, stage?: Stage): Promise<unknown> {
+export function startWorker(
+  handle: JobHandle,
+  number: number,
+  stage?: Stage,
+  helpsMain = false,
+): Promise<unknown> {
   const { parallelWorker, fanOutWorker } = jobGoroutines as Record<string, AnyFunction>;
   const ended = stage
     ? spawn(fanOutWorker, [handle, number, number === 0 ? stage : undefined], {
         isOfJob: true,
         stage: refOf(handle).at,
       })
-    : spawn(parallelWorker, [handle, number], OF_JOB);
+    : spawn(parallelWorker, [handle, number], { isOfJob: true, helpsMain });
   workers.awaited++;
   ownSimulation()?.afterSpawn();
   return ended.then(

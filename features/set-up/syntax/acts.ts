@@ -1,7 +1,7 @@
 // What a call of one of the program's own functions amounts to. It is a setting if goroutines depend on what it writes.
 
 import { effectOf } from "../../../runtime/syntax/effects";
-import type { Node } from "../../../runtime/syntax/parse";
+import { covers, type Node } from "../../../runtime/syntax/parse";
 import {
   chainOf,
   initialiserOf,
@@ -47,8 +47,10 @@ export const UNKNOWN: Act = {
 
 const MOST_DEPTH = 3;
 
-function isOwnData(tree: Tree, { target }: Write): boolean {
+function isOwnData(tree: Tree, { target, fn }: Write): boolean {
   const variable = tree.variableAt(chainOf(target).root);
+  // A variable of the function's own may hold a part of an argument.
+  if (variable?.defs.some(({ node }) => covers(fn, node))) return false;
   const init = variable && initialiserOf(variable);
   const usesImport =
     init && tree.referencesIn(init).some(({ identifier }) => tree.importAt(identifier));
