@@ -1,7 +1,7 @@
 // The ways in which a job ends: its source runs out, it is cut short, or its reader closes it.
 
 import { packThrown, peek } from "../codec/pack";
-import { words } from "../memory/atomics";
+import { store, words } from "../memory/atomics";
 import { clearCell, discardCell, inbound, moveCell, outbound, ownsRecord } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { heapFull } from "../memory/heap";
@@ -64,6 +64,8 @@ export function cutJob(job: number, part: number, failure?: Failure): void {
     if (part === 0 ? isOver(job) : words[part + Part.State] !== PartState.Running) return false;
     const isPartial = part !== 0 && has(job, JobFlag.Ordered);
     words[job + Job.Flags] |= JobFlag.Cut;
+    // Otherwise another worker could still take the items that follow this one.
+    if (part !== 0) store(part + Part.Strides, 0);
     let later = words[isPartial ? part + Part.Next : job + Job.FirstPart];
     for (; later !== 0; later = words[later + Part.Next]) {
       if (words[later + Part.State] === PartState.Running) retire(job, later, PartState.Dropped);

@@ -32,7 +32,7 @@ export class Inputs {
   private copied = 0;
   private batch = 0;
   private hasRoom = false;
-  /** A string cannot change, so a run of them is copied as one value. Without that: the log by fanOut takes 1.2x. */
+  /** A string cannot change, so a run of them is copied as one value. */
   private texts: string[] = [];
   private textLength = 0;
 

@@ -65,7 +65,7 @@ const MOST_UNCLOCKED = 16;
 /** Thrown through the steps when the rest of a part is not wanted. */
 const STOP = Symbol("stop");
 
-/** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes 2.5x. */
+/** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes twice as long. */
 function asSmall(integer: number): number {
   return (integer | 0) === integer ? integer | 0 : integer;
 }

@@ -13,7 +13,7 @@ import { apiHooks } from "../hooks";
 
 /** What is queued must last a worker while the system has the caller's thread off its core. */
 const AHEAD_MS = 12;
-/** @internal Without running ahead: fanOut of small items takes 4x. */
+/** @internal */
 export const MOST_AHEAD = 4096;
 /** It runs ahead by at most one in this many of the items that have passed. */
 const PASSED_PER_AHEAD = 8;

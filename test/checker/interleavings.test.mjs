@@ -44,6 +44,14 @@ test("catches a planted race: receivers that take no lock", async () => {
   expect(await failureWith(fault, "two quick receivers", 2)).toMatch(/^a data race/);
 });
 
+test("catches a planted race: a thief that does not check for the owner's progress", async () => {
+  const swap = /compareExchange\((victim [^,]*), strides, ([^;]*?)\) !== strides/;
+  const fault = ["parts", swap, "store($1, $2) && false"];
+  const name = "a worker takes half of a part from its owner";
+  expect((await checker.explore(name, 2)).failure).toBeUndefined();
+  expect(await failureWith(fault, name, 2)).toMatch(/^wrong result/);
+});
+
 test("catches a planted early exit: a main thread that takes a waking M for a quiescent one", async () => {
   const fault = ["quiescence", /bellOf\(thread\) === [^;]*;/, "true;"];
   const name = "the exit waits for goroutines that nobody awaits";

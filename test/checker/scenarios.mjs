@@ -2,6 +2,7 @@
 
 import { initPages, memoryBytes } from "../../build/runtime/memory/pages.js";
 import { becomeThread, MAIN } from "../../build/runtime/memory/roster.js";
+import { jobScenarios } from "./job-scenarios.mjs";
 import { memoryScenarios } from "./memory-scenarios.mjs";
 import { poolScenarios } from "./pool-scenarios.mjs";
 import { turnScenarios } from "./turn-scenarios.mjs";
@@ -18,10 +19,9 @@ export const FIRST_BLOCK = (MEMORY_BYTES - HEAP_BYTES) / 4;
  * addresses of its records, `runThread`, and a `check` of what the threads gave.
  */
 export const scenarios = new Map(
-  [...waitScenarios, ...memoryScenarios, ...turnScenarios, ...poolScenarios].map((scenario) => [
-    scenario.name,
-    scenario,
-  ]),
+  [...waitScenarios, ...memoryScenarios, ...turnScenarios, ...poolScenarios, ...jobScenarios].map(
+    (scenario) => [scenario.name, scenario],
+  ),
 );
 
 /** On the checker's own thread. */

@@ -241,3 +241,17 @@ test.each([
     console.log(await go(isShape, make()), isShape(await go(make)));`;
   expect((await program(source, { files })).stdout).toBe("true true\n");
 });
+
+test("a loop that adds results to its own tally, with a function of the goroutines' module, is no set-up", async () => {
+  const files = {
+    "log.mjs": `export const parse = (ms) => ({ ms });
+      export function count(tally, { ms }) { const entry = (tally.all ??= { ms: 0 }); entry.ms += ms; }`,
+    "main.mjs": `import { fanOut } from "gort"; import { count, parse } from "./log.mjs"; const tally = {};
+      for await (const request of fanOut([1, 2, 3], parse)) count(tally, request);
+      console.log(tally.all.ms);`,
+  };
+  expect(await run(node, ["main.mjs"], { cwd: scratchFolder(files) })).toMatchObject({
+    code: 0,
+    stdout: "6\n",
+  });
+});

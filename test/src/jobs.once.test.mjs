@@ -89,8 +89,8 @@ describe("a job holds a bounded number of bytes", () => {
 });
 
 test("a program goes on when the thread of a goroutine's pipeline runs out of memory", async () => {
-  const source = `configure({ resourceLimits: { maxOldGenerationSizeMb: 64 } });
-    const hog = (n) => { for (const all = []; n === 5; ) all.push(Array(1e4).fill(n)); return n; };
+  const source = `configure({ resourceLimits: { maxOldGenerationSizeMb: 32 } });
+    const hog = (n) => { for (const all = []; n === 5; ) all.push(new Array(1e4).fill(0.5)); return n; };
     const runs = [() => parallelMap([...Array(20).keys()], hog), async () => { for await (const _ of fanOut([...Array(20).keys()], hog)); }];
     for (const run of runs) console.log(await go(run).catch((error) => error.code));
     console.log(await parallelMap([1, 2], hog));`;
