@@ -33,14 +33,13 @@ import { expectWork } from "../../runtime/thread/spin";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import type { RecvChan } from "../chan";
 import { type Context, SharedContext } from "../context";
-import { sleep } from "../time";
 import { type Crew, Lane, PART_MS } from "./lane";
 import { takeFrom } from "./outlet";
 import { endStage, failStage, type Stage } from "./stage";
 import { type Extras, type Plan, readPlan, Verb } from "./steps";
 
 const NO_EXTRAS: Extras = {};
-/** A timer of a millisecond that takes this long shows that the thread was computing. */
+/** A wait of a millisecond that takes this long shows that the thread was computing. */
 const BUSY_MS = 3;
 const MOST_DEFERRALS = 100;
 
@@ -133,7 +132,8 @@ class Worker implements Crew {
   private async deferWhileBusy(): Promise<void> {
     for (let tries = 0; tries < MOST_DEFERRALS && this.isNearEnd(); tries++) {
       const began = programNow();
-      await sleep(1);
+      // With a timer, the main thread would seem to have something else to attend to.
+      while (programNow() - began < 1) await nextTurn();
       if (programNow() - began < BUSY_MS) return;
     }
   }
