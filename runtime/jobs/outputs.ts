@@ -35,7 +35,8 @@ export function countOutputs(job: number, first: number, sign: 1 | -1): void {
 export function handIn(job: number, part: number, batch: number): boolean {
   enter();
   lockJob(job);
-  const isKept = isWanted(job, part);
+  // A batch is empty if its first value could not be copied.
+  const isKept = isWanted(job, part) && words[batch + Batch.Count] > 0;
   if (part !== 0) words[part + Part.Open] = 0;
   if (isKept) {
     const waits = part !== 0 && has(job, JobFlag.Ordered) && part !== words[job + Job.FirstPart];

@@ -48,8 +48,8 @@ export function fanOut<T, R>(
     { verb: Verb.Map, fn: checkFunction(fn, "The second argument of fanOut"), args: [] },
   ];
   const { ctx, ordered, buffer, concurrency } = checkFanOptions(options, "ordered", "buffer");
-  const slack = concurrencyFor(steps, concurrency) * 4;
-  const output = chan<unknown>(checkInteger(buffer ?? slack, "The buffer", 0, MOST_CAPACITY));
+  const lanes = concurrencyFor(steps, concurrency);
+  const output = chan<unknown>(checkInteger(buffer ?? lanes * 4, "The buffer", 0, MOST_CAPACITY));
   const input = source instanceof Channel && receivingEnd(source) ? source : undefined;
   const turn = input && ordered ? new Semaphore(1) : undefined;
   const [context, cancel] = withCancel(ctx ?? background());
@@ -60,7 +60,7 @@ export function fanOut<T, R>(
     input,
     turn,
     ordered: Boolean(ordered),
-    slack,
+    slack: buffer === undefined ? lanes * 4 : lanes,
     ahead: buffer === undefined ? MOST_AHEAD : 0,
   };
   const sink = ordered ? Sink.Stream : Sink.Send;

@@ -121,7 +121,7 @@ export class Caller {
     this.extras = hasExtras ? { ...stage, file, path, context, offset, survives } : {};
     this.handle = createJob(flags, file?.start ?? 0, end, threads);
     const job = refOf(this.handle).at;
-    if (sink === Sink.Stream) words[job + Job.MostOutputs] = this.slack;
+    if (sink === Sink.Stream) words[job + Job.MostOutputs] = stage?.slack ?? this.slack;
     // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
     if (procsUsed() === 0 && threads > 1 && (sizeOf(source) ?? 2) > 1 && !ownSimulation())
       wantAnotherThread();
@@ -142,16 +142,19 @@ export class Caller {
 
   /** Starts the work. It throws if a worker cannot be started, and the job must then be closed. */
   start(): void {
-    const { source, sink, stage } = this.request;
+    const { source, sink, stage, options } = this.request;
     const { file, input, context } = this.extras;
     const count = file ? lineCountOf(file) : sizeOf(source);
     const isFed = !file && !input && !(source instanceof Range);
     const givesPromise = sink !== Sink.Stream && sink !== Sink.Send;
-    const mayWork = givesPromise && !context && count !== undefined && count > 0;
+    // During a hand-over, the lanes of both threads have items under way.
+    const hasStrictLanes = (options.concurrency ?? 0) > procCount();
+    const mayWork = givesPromise && !context && !hasStrictLanes && count !== undefined && count > 0;
     this.isReserved = mayWork && mayCallerWork(this.labels) && isCallerFree(0);
     if (this.isReserved) this.workerCount = nextWorker(refOf(this.handle).at) + 1;
+    if (stage) this.startWorkers(1);
     if (isFed) void this.feed();
-    this.startWorkers(Math.max(count ?? 0, stage ? 1 : 0));
+    this.startWorkers(count ?? 0);
   }
 
   private startWorkers(count: number): void {
@@ -232,14 +235,14 @@ export class Caller {
     }
     this.isReserved = false;
     let isFree = true;
+    // The place is handed over at once, since an item that is under way here may wait for a later one.
     const mayGoOn = (): boolean => {
-      isFree &&= isCallerFree(1);
-      return isFree;
-    };
-    const working = work(this.handle, 0, mayGoOn).then(() => {
-      this.isReserved = !isFree;
+      if (!isFree || isCallerFree(1)) return isFree;
+      [isFree, this.isReserved] = [false, true];
       this.handOver();
-    });
+      return false;
+    };
+    const working = work(this.handle, 0, mayGoOn);
     if (this.extras.file !== undefined) this.workers.push(working);
     return true;
   }
@@ -300,8 +303,7 @@ export async function runJob(
     caller.throwOwnFailure();
     reader.close();
   } catch (error) {
-    reader.close();
-    await reader.awaitCalls();
+    await reader.closeAfterError();
     throw error;
   } finally {
     jobs.running--;
@@ -322,6 +324,9 @@ export async function* streamJob(request: JobRequest): AsyncGenerator<unknown> {
       if (output === undefined) return;
       yield output.values[0];
     }
+  } catch (error) {
+    await reader.closeAfterError();
+    throw error;
   } finally {
     reader.close();
     void caller.release();

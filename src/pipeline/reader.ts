@@ -61,8 +61,10 @@ export class Reader {
       waitHooks.acquired?.(job, Edge.Results);
       this.tellProgress();
       if (output?.values.some(isPromise)) return this.whenLoaded(output);
-      if (output?.isError) onError?.(output.values[0], output.index);
-      else if (output !== undefined) return this.counted(output);
+      if (output?.isError) {
+        onError?.(output.values[0], output.index);
+        if (isOverBudget()) return nextTurn().then(() => this.next());
+      } else if (output !== undefined) return this.counted(output);
       else if (wasOver) return void throwAnyFailure(job);
       else if (!locked(job, isOver)) return this.awaitNext();
     }
@@ -116,8 +118,9 @@ export class Reader {
     closeJob(refOf(this.handle).at);
   }
 
-  /** For a job that has been closed. Settles when the calls under way have ended, or have had their time. */
-  async awaitCalls(): Promise<void> {
+  /** Closes the job, and settles when the calls under way have ended, or have had their time. */
+  async closeAfterError(): Promise<void> {
+    this.close();
     const haveEnded = (job: number): boolean => words[job + Job.FirstPart] === 0;
     if (locked(this.job, haveEnded)) return;
     const late = new AbortController();

@@ -17,6 +17,7 @@ export interface Stage {
   readonly context: Context;
   readonly input?: RecvChan<unknown>;
   readonly ordered: boolean;
+  /** How many ordered results may wait for the channel, and how many more while they flow quickly. */
   readonly slack: number;
   readonly ahead: number;
 }
@@ -52,9 +53,9 @@ export async function endStage(handle: JobHandle, stage: Stage): Promise<void> {
     closeChannel(sendingEnd(output));
     abandon(output);
   } catch (error) {
-    reader.close();
+    const closing = reader.closeAfterError();
     stop(stage);
-    await reader.awaitCalls();
+    await closing;
     failStage(stage, error);
   }
 }

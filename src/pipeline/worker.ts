@@ -65,6 +65,9 @@ class Worker implements Crew {
   private readonly lanes: Promise<void>[] = [];
   private lanesLeft: number;
   private isHolder = false;
+  private mayClaim = true;
+  /** When it last asked whether it may go on. A slow part turns the event loop without that. */
+  private askedAt = this.turnedAt;
 
   constructor(
     readonly handle: JobHandle,
@@ -102,16 +105,16 @@ class Worker implements Crew {
     const { handle, job } = this;
     const { input, context } = this.extras;
     const lane = new Lane(this);
-    for (let mayClaim = true; mayClaim; ) {
+    while (this.mayClaim) {
       if (isExtra && this.isNearEnd()) await this.deferWhileBusy();
       const claiming = input && context ? this.receive(lane, input, context) : lane.claim();
       if (claiming instanceof Promise ? await claiming : claiming) {
         const working = lane.work();
         if (working !== undefined) await working;
-        if (programNow() - this.turnedAt < PART_MS && ownSimulation() === undefined) continue;
+        if (programNow() - this.askedAt < PART_MS && ownSimulation() === undefined) continue;
         await nextTurn();
-        this.turnedAt = programNow();
-        mayClaim = this.mayGoOn?.() ?? true;
+        this.askedAt = this.turnedAt = programNow();
+        this.mayClaim = this.mayGoOn?.() ?? true;
       } else if (input !== undefined || locked(job, isClaimed)) break;
       else await awaitJob(handle, Job.Idle, needNotWait);
     }

@@ -46,10 +46,17 @@ describe("the main thread", () => {
   test("leaves the rest to another thread once it has something else to do", async () => {
     const source = `${HEAD}let timer;
       const onProgress = () => { timer ??= setInterval(() => {}, 1e6); };
-      const slow = () => { for (const end = Date.now() + 5; Date.now() < end; ); return isMainThread; };
+      const slow = () => { for (const end = Date.now() + 10; Date.now() < end; ); return isMainThread; };
       const results = await parallelMap(range(30), slow, { onProgress });
       clearInterval(timer); console.log(results[0], results.at(-1));`;
     expect(await outputOf(source, ALONE)).toBe("true false");
+  });
+
+  test("hands over though one of its items waits for the last", async () => {
+    const source = `const last = chan(1);
+      const step = async (n) => (n === 0 ? last.recv() : n === 59 ? last.send("last") : sleep(4));
+      console.log((await parallelMap(range(60), step))[0]);`;
+    expect(await outputOf(source, ALONE)).toBe("last");
   });
 });
 

@@ -106,6 +106,37 @@ describe("a chain", () => {
     await expectCode(refused.toArray(), "ERR_NOT_SENDABLE");
   });
 
+  test("gives no result for a value that cannot be copied", async () => {
+    const chain = parallel(range(5)).map((n) => (n === 2 ? new WeakMap() : n));
+    await expectCode(
+      chain.find((value) => value instanceof WeakMap),
+      "ERR_NOT_SENDABLE",
+    );
+    const got = [];
+    await expectCode(async () => {
+      for await (const value of chain) got.push(value);
+    }, "ERR_NOT_SENDABLE");
+    expect(got).toEqual([0, 1]);
+  });
+
+  test("lets the event loop turn during a long run of errors", async () => {
+    const failed = new AtomicInt();
+    const seen = new Set();
+    let turns = 0;
+    const timer = setInterval(() => turns++, 1);
+    const onError = () => {
+      // The workers get far ahead, so that the next error is always there to take.
+      while (failed.load() < 300);
+      seen.add(turns);
+      Atomics.wait(sharedWords(), 0, 0, 0.2);
+    };
+    await parallel(upTo(300), { onError }).forEach(() => {
+      throw failed.add(1);
+    });
+    clearInterval(timer);
+    expect(seen.size).toBeGreaterThan(3);
+  });
+
   test("names the file and the line of an error", async () => {
     const text = range(30_000).map((n) => (n === 25_000 ? "{" : n));
     const file = `${scratchFolder({ "a.ndjson": text.join("\n") })}/a.ndjson`;

@@ -6,7 +6,6 @@ import {
   chan,
   fanIn,
   fanOut,
-  GOMAXPROCS,
   gosched,
   move,
   numGoroutine,
@@ -21,6 +20,7 @@ import {
   collect,
   expectCode,
   failureOf,
+  procs,
   range,
   sharedWords,
   sum,
@@ -185,7 +185,7 @@ describe("parallelMap", () => {
     expect([progress.at(-1), progress]).toEqual([60, progress.toSorted(byValue)]);
   });
 
-  test.skipIf(GOMAXPROCS === 1)("lets another thread take what a slow item holds up", async () => {
+  test.skipIf(procs === 1)("lets another thread take what a slow item holds up", async () => {
     const flags = sharedWords();
     // By then the parts have grown to thousands of items, so these two begin in the same one.
     const waitForNeighbour = (n) => {
@@ -258,9 +258,11 @@ describe.each([false, true])("fanOut with ordered %s", (ordered) => {
 
   // The loop takes 50, and fanIn holds one. Each stage holds 8 in its buffer, and 9 if ordered or else 2. An unordered
   // one's feeder holds 9. With no `buffer`, each buffer, window and feeder may add an eighth of what has passed it.
+  // Beside the 50 that are read, items wait in the two channels, with the workers and at the source. With no buffer, each
+  // of the three or five places that may run ahead holds up to an eighth of what has passed it.
   test.each([
-    [8, ordered ? 85 : 80],
-    [undefined, ordered ? 127 : 112],
+    [8, 85],
+    [undefined, ordered ? 270 : 150],
   ])("holds an endless source back with buffer %s, until a break", async (buffer, most) => {
     const state = endless();
     const stage = (source, fn) => fanOut(source, fn, { ...options, buffer });
@@ -285,8 +287,9 @@ describe.each([false, true])("fanOut with ordered %s", (ordered) => {
     const error = await failureOf(async () => {
       for await (const value of stages) got.push(value);
     });
-    expect([error, await failureOf(stages.recv())]).toEqual([badItem(40), error]);
-    if (ordered) expect(got).toEqual(range(40));
+    expect([error.message, await failureOf(stages.recv())]).toEqual(["bad 40", error]);
+    // An item's index is its place among those that came to its stage.
+    if (ordered) expect([got, error]).toEqual([range(40), badItem(40)]);
     await until(() => state.closed);
   });
 
