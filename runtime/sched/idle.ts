@@ -15,8 +15,9 @@ import { ASSERTS, invariant } from "../invariants";
 import { add, exchange, load, store, words } from "../memory/atomics";
 import { LedgerOf, ledgerCount } from "../memory/ledger";
 import { Region, Section } from "../memory/map";
-import { procsUsed, self, threadOfProc } from "../memory/roster";
+import { Life, lifeOf, procsUsed, self, threadOfProc } from "../memory/roster";
 import { awakeCount, coreCount } from "../thread/cores";
+import { Counter, total } from "../thread/counters";
 import { Bell, bellOf, postIf, publishTo, ring } from "../thread/inbox";
 import { kick } from "../thread/pump";
 import { mayRunCallbacks } from "../thread/quiescence";
@@ -26,6 +27,7 @@ import {
   addReserved,
   hasMoreMachinesThanProcs,
   machineCount,
+  mayLackThreads,
   procCount,
   setLentCount,
   setProcCount,
@@ -129,17 +131,25 @@ export function giveToEmpty(g: number, address: (thread: number) => void): boole
   return false;
 }
 
-/** Whether the one P that has no M is in use by the main thread, and nothing is queued but its helpers. */
-function isLastProcMains(): boolean {
-  if (procsUsed() !== procCount() - 1) return false;
+/** Whether the Ms that there are will do for what is queued, though none of them is idle now. */
+function areEnoughMachines(): boolean {
+  let machines = 0;
+  for (let proc = Math.min(procCount(), procsUsed()) - 1; proc >= 0; proc--)
+    if (lifeOf(threadOfProc(proc)) !== Life.Vacant) machines++;
+  // Then each goroutine that is queued has an M that has never run one, and is on its way to look.
+  if (machines >= total(Counter.Spawned) >>> 0) return true;
+  // The one P that has no M is in use by the main thread, if nothing is queued but its helpers.
   const isOther = (g: number): boolean => !hasFlag(g, Flag.HelpsMain);
-  return allQueues().every((queue) => findIn(queue, isOther, false) === 0);
+  return (
+    machines === procCount() - 1 &&
+    allQueues().every((queue) => findIn(queue, isOther, false) === 0)
+  );
 }
 
 /** Never under a lock. */
-export function wakeOne(mayStartOne = true): void {
+export function wakeOne(): void {
   if (load(MARKED_COUNT) !== 0 && ringIdle()) return;
-  if (mayStartOne && !isLastProcMains()) wantAnotherThread();
+  if (mayLackThreads() && !areEnoughMachines()) wantAnotherThread();
   schedHooks.waiting?.();
 }
 

@@ -8,11 +8,11 @@ import { addHooks } from "../hooks";
 import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
-import { procOf, procsUsed, self } from "../memory/roster";
+import { procOf, self } from "../memory/roster";
 import { isOverBudget, usedSliceMs } from "../thread/budget";
 import { clearTimeout, housekeeping, now, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
-import { Counter, count, liveGoroutines, total } from "../thread/counters";
+import { Counter, count, total } from "../thread/counters";
 import { threadHooks } from "../thread/hooks";
 import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
 import { HAS_FINE_TIMERS } from "../thread/platform";
@@ -115,14 +115,9 @@ function beginSearch(): void {
   machine.duty = Duty.Searching;
 }
 
-let hasSearched = false;
-
 /** Before this M turns to code that may keep it for long. */
 function endSearch(): void {
-  // Ms that have booted together each find the others' goroutines still queued, and need no further thread for them.
-  if (machine.duty === Duty.Searching && isAnyUnstarted())
-    wakeOne(hasSearched || procsUsed() < liveGoroutines());
-  hasSearched = true;
+  if (machine.duty === Duty.Searching) callAnother();
   machine.duty = Duty.Working;
 }
 

@@ -126,8 +126,12 @@ export function setInline(): void {
   store(Procs.IsInline, 1);
 }
 
+export function mayLackThreads(): boolean {
+  return load(Procs.MayLackThreads) !== 0;
+}
+
 export function wantAnotherThread(): void {
-  if (load(Procs.MayLackThreads) === 0 || areEnoughStarting()) return;
+  if (!mayLackThreads() || areEnoughStarting()) return;
   if (load(Procs.IsInline) === 1) {
     ring(MAIN);
     return;

@@ -60,6 +60,13 @@ describe("the main thread", () => {
   });
 });
 
+test("a job has a second thread again after a shutdown", async () => {
+  const source = `const meet = (n, flags) => { Atomics.add(flags, 0, 1); while (Atomics.load(flags, 0) < 2); };
+    for (const round of [1, 2]) { await parallel([0, 1]).forEach(meet, shared(new Int32Array(1))); await shutdown(); console.log(round); }`;
+  const options = { env: { GOMAXPROCS: "2", GORT_PREEMPT: "0" }, limit: 20_000 };
+  expect(await outputOf(source, options)).toBe("1\n2");
+});
+
 test.each(["fanOut([1, 2, 3], id)", "await parallelMap(new Set([1, 2, 3]), id)"])(
   "%s starts at most three threads",
   async (job) => {
