@@ -39,10 +39,14 @@ function ownTopLevel(): NodeJS.CallSite | undefined {
   return path === undefined || isInPackage(path) ? undefined : frame;
 }
 
-/** A function that every thread runs may be writing a file of that thread's own, which is not new then. */
-function makerOf(target: unknown): NodeJS.CallSite | undefined {
+/**
+ * A function that every thread runs may be writing a file of that thread's own, which is not new then. A stream opens
+ * its file later, so the main thread's may not have done so yet, and the file's age says nothing.
+ */
+function makerOf(name: string, target: unknown): NodeJS.CallSite | undefined {
   const changedAt = attempt(() => fs.statSync(target as string).ctimeMs) ?? 0;
-  if (changedAt < Date.now() - process.uptime() * 1000) return undefined;
+  const isOld = changedAt < Date.now() - process.uptime() * 1000;
+  if (isOld && name !== "createWriteStream") return undefined;
   return usersFrames().find((frame) => !isInPackage(pathAt(frame)));
 }
 
@@ -54,7 +58,11 @@ function guarded(name: string, real: Call): Call {
       const isPath =
         typeof target === "string" ? !target.startsWith("/dev/") : target instanceof URL;
       const isRepeated = isPath && (isRepeatingCall() || isLoadingModule()) && destroys(...rest);
-      const frame = !isRepeated ? undefined : isRepeatingCall() ? makerOf(target) : ownTopLevel();
+      const frame = !isRepeated
+        ? undefined
+        : isRepeatingCall()
+          ? makerOf(name, target)
+          : ownTopLevel();
       if (!frame) return Reflect.apply(real, self, args);
       const [path, line] = originalOfFrame(frame);
       throw new GortError(
