@@ -50,7 +50,8 @@ test.each([
   ],
   ["another constant", "await go(() => outer(0))"],
 ])("a change is refused in %s, and other goroutines go on", async (_, use) => {
-  const source = `${KIT}const it = dice(7), work = () => it(), outer = timed(() => work()), jobs = chan(1);
+  // A main thread that takes every item before another has started gives the answer of one thread.
+  const source = `configure({ keepMainFree: true });${KIT}const it = dice(7), work = () => it(), outer = timed(() => work()), jobs = chan(1);
     try { ${use}; } catch ({ code }) { console.log(code, await go(() => 1)); }
     process.exit();`;
   expect(await outputOf(source, { files })).toBe("GORT_STATE_PER_THREAD 1");
