@@ -20,7 +20,7 @@ export function isWanted(job: number, part: number): boolean {
 /** Under the lock: whether the worker of a part may go on making results. */
 export function hasRoom(job: number, part: number): boolean {
   const isAwaited = part === words[job + Job.FirstPart] && words[job + Job.Outputs] === 0;
-  return !isBackedUp(job, 2) || isAwaited || !isWanted(job, part);
+  return isWanted(job, part) && (isAwaited || !isBackedUp(job, 2));
 }
 
 /** Under the lock: counts a list of batches in or out of the unread results. */

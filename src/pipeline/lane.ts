@@ -118,8 +118,8 @@ export class Lane implements Runner {
       return (value) => outlet.put(value);
     }
     return (value, index) => {
-      const waiting = this.keep(value, index, sink === Sink.Collect);
-      if (sink !== Sink.First) return waiting;
+      const mayGoOn = this.keep(value, index, sink === Sink.Collect);
+      if (sink !== Sink.First) return mayGoOn ? undefined : this.awaitRoom();
       cutJob(this.crew.job, this.part);
       throw STOP;
     };
@@ -287,8 +287,8 @@ export class Lane implements Runner {
     return this.handInOpen() ? undefined : this.awaitRoom();
   }
 
-  /** Copies a result now, before a later call can change it. */
-  private keep(value: unknown, index: number, mayHold: boolean): Promise<unknown> | undefined {
+  /** Copies a result now, before a later call can change it. Returns whether there is room for more. */
+  private keep(value: unknown, index: number, mayHold: boolean): boolean {
     const open = this.part + Part.Open;
     enter();
     try {
@@ -305,7 +305,7 @@ export class Lane implements Runner {
     } finally {
       leave();
     }
-    return !isFull(words[open], this.capacity) || this.handInOpen() ? undefined : this.awaitRoom();
+    return !isFull(words[open], this.capacity) || this.handInOpen();
   }
 
   /** Returns whether there is room for more. */
@@ -315,11 +315,14 @@ export class Lane implements Runner {
     return words[part + Part.Open] === 0 || handIn(crew.job, part, words[part + Part.Open]);
   }
 
+  /** It stops the part if its results are no longer wanted. */
   private awaitRoom(): Promise<unknown> | undefined {
     const { part, crew } = this;
-    return awaitJob(crew.handle, Job.Held, (job) => hasRoom(job, part))?.then(() =>
-      this.awaitRoom(),
-    );
+    const isSettled = (job: number): boolean => hasRoom(job, part) || !isWanted(job, part);
+    const waiting = awaitJob(crew.handle, Job.Held, isSettled);
+    if (waiting !== undefined) return waiting.then(() => this.awaitRoom());
+    if (!locked(crew.job, (job) => isWanted(job, part))) throw STOP;
+    return undefined;
   }
 
   breathe(): Promise<unknown> | undefined {

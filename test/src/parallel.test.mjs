@@ -5,6 +5,7 @@ import {
   fanOut,
   go,
   goexit,
+  gomaxprocs,
   lines,
   numGoroutine,
   parallel,
@@ -83,7 +84,8 @@ describe("a chain", () => {
     });
     for await (const n of chain) if (n === 20) break;
     await until(() => numGoroutine() === 1);
-    expect(made.load()).toBeLessThan(200);
+    // Beside the 21 that were read, twice the slack of 4 for each P may wait, and twice an eighth of what has passed.
+    expect(made.load()).toBeLessThanOrEqual(21 + 2 * (4 * gomaxprocs() + 2));
   });
 
   test("reports each failed item to onError, and goes on", async () => {
