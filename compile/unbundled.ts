@@ -5,10 +5,10 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join, posix, relative, sep } from "node:path";
 import { build, transform as convert, type Plugin } from "esbuild";
-import { isInPackage, KEPT_MODULES } from "../runtime/syntax/files";
+import { isInPackage, isTypeScript, KEPT_MODULES } from "../runtime/syntax/files";
 import type { Edit } from "../runtime/syntax/function";
 import { keyName, type Node } from "../runtime/syntax/parse";
-import { isTypeScript, treeOf } from "../runtime/syntax/source-file";
+import { treeOf } from "../runtime/syntax/source-file";
 import { chainOf } from "../runtime/syntax/tree";
 import { copyPackage, findPackage, packageNameIn, placePackages, readPackage } from "./packages";
 import { isGort, SCRIPT, type Settings, Survey } from "./survey";

@@ -1,4 +1,4 @@
-// Builds dist/: one CommonJS bundle with its source map, thin entry points around it, and the
+// Builds dist/: the runtime's CommonJS bundles with their source maps, thin entry points around them, and the
 // declarations. It ships no compiled code, which V8 would accept on another platform, and crash.
 
 import { execFileSync } from "node:child_process";
@@ -8,6 +8,7 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { compact } from "./compact.mjs";
+import { PARTS, splitRuntime, WRAPPER } from "./parts.mjs";
 
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -163,12 +164,16 @@ execFileSync(
 write("types/package.json", '{ "type": "commonjs" }');
 
 await bundle("runtime/memory/views.cjs", "views.cjs", { sourcemap: false });
-// ASCII is quickest to read.
-await bundle("workers/core.js", "core.cjs", {
-  banner: { js: PROLOGUE },
-  charset: "ascii",
-});
-compact(join(dist, "core.cjs"));
+const pluginFor = splitRuntime(compiled, "workers/core");
+for (const part of ["core", ...Object.keys(PARTS)]) {
+  await bundle("entry", `${part}.cjs`, {
+    ...(part === "core" ? { banner: { js: PROLOGUE } } : WRAPPER),
+    plugins: [siblings, pluginFor(part)],
+    // ASCII is quickest to read.
+    charset: "ascii",
+  });
+  compact(join(dist, `${part}.cjs`));
+}
 await bundle("workers/load.cjs", "load.cjs", { sourcemap: false });
 await bundle("src/bench/index.js", "compare.cjs");
 await bundle("workers/compile.js", "hooks.mjs", {

@@ -1,7 +1,7 @@
-// Loads the runtime's bundle, and the parser, under their real names. Compiling them is most of what gort adds to
+// Loads the runtime's bundles, and the parser, under their real names. Compiling them is most of what gort adds to
 // a program's start, so what V8 has compiled is kept: in memory for the other threads, and in a temporary file
 // for the next process. None of the program's own code is kept.
-// Without the file: the first result takes 1.16x. Without the memory: 1.07x, in a process that finds no file.
+// Without the file: the first result takes 1.19x. Without the memory: 1.07x, in a process that finds no file.
 
 import buffers = require("node:buffer");
 import fs = require("node:fs");

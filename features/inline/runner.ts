@@ -1,7 +1,6 @@
 // GORT_INLINE=1: no M starts, and the main thread takes goroutines from the global queue as an M would.
 
 import { GortError } from "../../runtime/errors";
-import { switchInEnvironment } from "../../runtime/host/boot";
 import { enter, leave } from "../../runtime/memory/critical";
 import { failGoroutine } from "../../runtime/sched/finish";
 import { Flag, hasFlag, labelOf, movePhase, Phase, setFlag } from "../../runtime/sched/goroutine";
@@ -67,8 +66,7 @@ function startNext(): boolean {
   return true;
 }
 
-export function inlineRole(host: Role): Role | undefined {
-  if (!switchInEnvironment("GORT_INLINE", false)) return undefined;
+export function inlineRole(host: Role): Role {
   isReversed = inlineHooks.starting?.() === true;
   setInline();
   followTasks();

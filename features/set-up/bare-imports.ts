@@ -21,8 +21,6 @@ interface Load {
   readonly isBare: boolean;
 }
 
-/** A file that does not match is not parsed. */
-export const MAY_IMPORT_BARE: RegExp = /\bimport\s*["'(]|(^|[;{)]|\belse)\s*require\s*\(/m;
 /** What a bundler or a test runner lets a file import, and Node does not. */
 const ASSETS = new Set([".css", ".scss", ".sass", ".less", ".json", ".svg", ".html"]);
 

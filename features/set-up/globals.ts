@@ -23,14 +23,6 @@ export interface Assignment {
 /** An assignment, with the text of the value that the main thread has there. */
 export type Assigned = readonly [Assignment, string];
 
-const ASSIGNS =
-  /\b([A-Z]\w*|global\w*|console)(?:\.[\w$]+| as [^)\n]*\)|\[[^\]\n]*\])+\s*(?:\?\?|\|\|)?=(?![=>])|\.(?:assign|define\w+)\(\s*([A-Z]\w*|global\w*|console)\b/g;
-
-/** A quick look, which saves parsing most files. */
-export function mayAssignGlobal(text: string): boolean {
-  return [...text.matchAll(ASSIGNS)].some(([, one, other]) => (one ?? other) in globalThis);
-}
-
 /** The object that a node assigns to, and the keys. */
 function targetsAt(node: Node): [object: Node, keys: (string | undefined)[]] | undefined {
   if (node.type === "AssignmentExpression" && node.left.type === "MemberExpression")

@@ -11,13 +11,12 @@ import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { loadedModules, withModuleList } from "../../runtime/scripts/loaded-modules";
 import { isInPackage } from "../../runtime/syntax/files";
-import { bareImportsIn, MAY_IMPORT_BARE } from "./bare-imports";
+import { bareImportsIn } from "./bare-imports";
 import {
   type Assigned,
   type Assignment,
   assignmentsIn,
   compareBuiltIns,
-  mayAssignGlobal,
   spell,
   trapMissingGlobals,
   valueAt,
@@ -45,6 +44,16 @@ const program = {
 /** What this thread has dealt with, of the texts that were published. */
 const reached = { loaded: 0, compared: 0 };
 
+/** A file that does not match is not parsed. */
+const MAY_IMPORT_BARE = /\bimport\s*["'(]|(^|[;{)]|\belse)\s*require\s*\(/m;
+const ASSIGNS =
+  /\b([A-Z]\w*|global\w*|console)(?:\.[\w$]+| as [^)\n]*\)|\[[^\]\n]*\])+\s*(?:\?\?|\|\|)?=(?![=>])|\.(?:assign|define\w+)\(\s*([A-Z]\w*|global\w*|console)\b/g;
+
+/** A quick look, which saves parsing most files. */
+function mayAssignGlobal(text: string): boolean {
+  return [...text.matchAll(ASSIGNS)].some(([, one, other]) => (one ?? other) in globalThis);
+}
+
 function publish(): void {
   const { imports, assignments } = program;
   const assigned = [...assignments].flatMap(([assignment, value]): Assigned[] =>
@@ -63,7 +72,10 @@ function readFiles(): void {
       for (const each of assignmentsIn(path)) program.assignments.set(each, valueAt(each));
   }
   const importers = own.filter(({ path }) => program.files.get(path));
-  const { imports, isAnyUpcoming } = bareImportsIn(importers, program.used);
+  const { imports, isAnyUpcoming } =
+    importers.length === 0
+      ? { imports: [], isAnyUpcoming: false }
+      : bareImportsIn(importers, program.used);
   program.imports = [...new Set(imports.map((source) => new Link(source).at))];
   publish();
   if (!isAnyUpcoming) return;

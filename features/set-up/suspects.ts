@@ -1,12 +1,11 @@
-// Finds the statements that may have set a module up on the main thread alone.
+// Judges which of the statements on a module (statements.ts) may have set it up on the main thread alone.
 
-import { isAbsolute, parse } from "node:path";
+import { isAbsolute } from "node:path";
 import { isShared } from "../../runtime/closures/used-members";
 import { quietly } from "../../runtime/modules/exports";
-import { homeOf, type Position, positionOf, specifiersOf } from "../../runtime/modules/homes";
-import { type Loaded, loadedModules } from "../../runtime/scripts/loaded-modules";
-import { type Effect, effectOf, literalsIn, setsUpArgument } from "../../runtime/syntax/effects";
-import { isInPackage } from "../../runtime/syntax/files";
+import { type Position, positionOf } from "../../runtime/modules/homes";
+import { loadedModules } from "../../runtime/scripts/loaded-modules";
+import { type Effect, effectOf, literalsIn } from "../../runtime/syntax/effects";
 import type { Edit } from "../../runtime/syntax/function";
 import { insertion } from "../../runtime/syntax/function";
 import { wrapIn } from "../../runtime/syntax/mended-lines";
@@ -20,13 +19,12 @@ import {
   handsOver,
   travellingIn,
 } from "../../runtime/syntax/travelling";
-import { chainOf, initialiserOf, specifierOf, type Tree, unwrap } from "../../runtime/syntax/tree";
-import { writeThrough } from "../../runtime/syntax/write-through";
+import { chainOf, initialiserOf, type Tree, unwrap } from "../../runtime/syntax/tree";
 import { isAlwaysRun } from "../../runtime/syntax/writes";
-import { definerOf, reexportsOf } from "./definer";
+import { definerOf } from "./definer";
 import { wordsIn } from "./module-state";
+import { type Faces, filesFor, memberOf, type Statement, type Statements } from "./statements";
 import { type Act, Acts, UNKNOWN } from "./syntax/acts";
-import { functionsNamed } from "./syntax/calls";
 
 export interface Suspect extends Position {
   readonly text: string;
@@ -45,29 +43,8 @@ export interface Suspect extends Position {
   readonly words: readonly string[];
 }
 
-/** A home, and the program's files that export it again. */
-type Faces = ReadonlySet<string | undefined>;
-
-/** A large program is searched this far, nearest its entry first. */
-const MOST_BYTES = 400_000;
-
-/** A quick look at the names that it imports. */
-function mayImport(module: Loaded, home: string): boolean {
-  const { name, dir } = parse(home);
-  const stems = name === "index" ? [name, parse(dir).name] : [name];
-  return specifiersOf(module).some(
-    (request) => stems.some((stem) => request.includes(stem)) || /[./]$/.test(request),
-  );
-}
-
 /** For goroutines of which nothing is known. */
 const anyActs = new Acts(new Map(), definerOf);
-
-/** Whether it calls a function in another of the program's files that sets up what it is given. */
-function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
-  const own = definerOf(tree, unwrap(expression));
-  return !!own && functionsNamed(own.file, own.name).some((fn) => setsUpArgument(own.file, fn));
-}
 
 /** The expression, and the set-ups beside it that one mended line has to show with it. */
 function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edit[][] {
@@ -90,14 +67,6 @@ function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edi
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
   return [expression, ...beside].map((each) => wrapIn("setUp", each));
-}
-
-/** The path from a module to what an expression calls, as "render". Empty for the module itself. */
-function memberOf(path: string, tree: Tree, node: Node, faces: Faces): string | undefined {
-  const { root, names } = chainOf(node);
-  const found = tree.importAt(root);
-  if (found === undefined || !faces.has(homeOf(path, found.specifier))) return undefined;
-  return [...found.path, ...names].filter((name) => name !== "default").join(".");
 }
 
 /** What other threads call in the home, or only read there. */
@@ -178,45 +147,19 @@ function mayMatter(member: string, faces: Faces, usage: () => Usage): boolean {
   );
 }
 
-/** For a use of an import from the program's own module: the statement around it, if it leads to a write. */
-function writeAt(tree: Tree, use: Node): [Node, Effect] | undefined {
-  const expression = tree.variableAt(use) && tree.importAt(use) && writeThrough(tree, use);
-  if (!expression || definerOf(tree, expression)) return undefined;
-  if (Reflect.get(tree.parents.get(expression) ?? {}, "operator") === "void") return undefined;
-  const statement = [...tree.above(use)].find(({ type }) => /Statement$|Declaration$/.test(type));
-  return statement && [statement, { expression, subjects: [use], isSetUp: true }];
-}
-
-function suspectAt(
-  path: string,
-  tree: Tree,
-  node: Node,
-  effect: Effect,
-  faces: Faces,
-  usage: () => Usage,
-  isWrite = false,
-): Suspect | undefined {
+function suspectAt(statement: Statement, faces: Faces, usage: () => Usage): Suspect | undefined {
+  const { path, tree, node, effect, member, isGiven, isWhole, isWrite } = statement;
   const { expression, subjects } = effect;
-  const [acting, ...given] = subjects.map((subject) => tree.importAt(subject));
-  const isWhole =
-    chainOf(expression).names.length === 0 && acting?.path.every((name) => name === "default");
-  // A plugin is given the library, as in `addFormats(library)` or `plugin(library)`.
-  const isGiven =
-    given.some((found) => found && faces.has(homeOf(path, found.specifier))) &&
-    (effect.isSetUp || isWhole === true || setsUpGiven(tree, effect));
   const inner = unwrap(expression);
-  const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
-  const member = memberOf(path, tree, isWrite ? subjects[0] : actor, faces);
-  if ((member === undefined && !isGiven) || (member && !mayMatter(member, faces, usage)))
-    return undefined;
+  if (member && !mayMatter(member, faces, usage)) return undefined;
   const act = !isWrite && definerOf(tree, inner) ? usage().acts.ofCall(tree, inner) : UNKNOWN;
   const verdict = isGiven || isWrite || judge(member as string, effect, act, usage);
   // Use that runs a function may have given it an AsyncLocalStorage's store, which the audit looks for too.
   const runsFunction =
     inner.type === "CallExpression" && inner.arguments.some((each) => functionAt(tree, each));
   if (verdict === undefined && !runsFunction) return undefined;
-  const named = [acting, ...given].flatMap(
-    (found) => found?.path.filter((name) => name !== "default") ?? [],
+  const named = subjects.flatMap(
+    (subject) => tree.importAt(subject)?.path.filter((name) => name !== "default") ?? [],
   );
   const [first] = tree.textOf(expression).split("\n");
   const isCut = first.length > 80 || first.length < expression.end - expression.start;
@@ -236,36 +179,13 @@ function suspectAt(
   };
 }
 
-/** The program's files that may import the home, with their trees. */
-function filesFor(home: string, isWanted: (path: string) => boolean): [string, Tree][] {
-  const files: [string, Tree][] = [];
-  let bytes = 0;
-  for (const module of loadedModules().values()) {
-    const { path } = module;
-    if (bytes > MOST_BYTES || isInPackage(path) || !isWanted(path) || !mayImport(module, home))
-      continue;
-    const tree = sourceFileAt(path);
-    if (tree !== undefined) files.push([path, tree]);
-    bytes += tree?.text.length ?? 0;
-  }
-  return files;
-}
-
-/** In the files that the main thread has loaded, apart from those in `reached`. */
-export function suspectsFor(
-  home: string,
+/** `reached` is what a thread loads for the goroutine. */
+export function suspectsAmong(
+  { faces, files, all }: Statements,
   reached: ReadonlySet<string>,
   readsData: boolean,
 ): Suspect[] {
-  const faces = new Set([home]);
-  const files: [string, Tree][] = [];
-  const isNew = (path: string): boolean =>
-    !reached.has(path) && !files.some(([known]) => known === path);
-  for (const face of faces) {
-    files.push(...filesFor(face, isNew));
-    for (const [path, tree] of files)
-      if (reexportsOf(tree).some((each) => homeOf(path, each) === face)) faces.add(path);
-  }
+  const [home = ""] = faces;
   let known: Usage | undefined;
   const usage = (): Usage => {
     if (known !== undefined) return known;
@@ -280,23 +200,5 @@ export function suspectsFor(
     known = { uses, readsData, acts: new Acts(used, definerOf) };
     return known;
   };
-  return files.flatMap(([path, tree]) => {
-    const travels = travellingIn(tree);
-    const nodes = [...tree.parents.keys()];
-    const calls = nodes.filter((node) => node.type === "CallExpression" && travels(node));
-    /** What a goroutine does again for itself. */
-    const repeated = new Set(calls.map((call) => tree.textOf(call)));
-    return nodes.flatMap((node) => {
-      const write = isAbsolute(home) ? writeAt(tree, node) : undefined;
-      const [statement, effect] = write ?? [node, effectOf(tree, node, definerOf)];
-      if (
-        !effect ||
-        specifierOf(effect.expression) ||
-        travels(node) ||
-        repeated.has(tree.textOf(unwrap(effect.expression)))
-      )
-        return [];
-      return suspectAt(path, tree, statement, effect, faces, usage, write !== undefined) ?? [];
-    });
-  });
+  return all.flatMap((statement) => suspectAt(statement, faces, usage) ?? []);
 }

@@ -211,10 +211,10 @@ function describeWritten(
 
     const location = script.locate(fn, text, inspection);
     // Only the module's own class lets its `instanceof` know an instance.
-    const isClass = fn.prototype !== undefined && syntaxOf(text).isConstructor;
+    const isClass = (): boolean => fn.prototype !== undefined && syntaxOf(text).isConstructor;
     const exported =
       exportOf(fn, script, location, scopes) ??
-      (isClass && script.path && mayLoadAgain(script.path)
+      (isClass() && script.path && mayLoadAgain(script.path)
         ? variableOfModule(fn, script)
         : undefined);
     const own =

@@ -1,8 +1,8 @@
 // Reads the functions in a message: the mirror of encode-function.ts.
 
-import { type Subject, subjectIn } from "../closures/advice";
 import { Closure, rememberClosure } from "../closures/closure";
 import { settledOf } from "../closures/sent-once";
+import { type Subject, subjectIn } from "../closures/subject";
 import type { Code } from "../code";
 import { readJson } from "../memory/texts";
 import { linkTo } from "../modules/load";

@@ -1,7 +1,7 @@
 // Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
 
-import type { Subject } from "../closures/advice";
 import type { ConstantWatch } from "../closures/constants/changes";
+import type { Subject } from "../closures/subject";
 import { bytes, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
 import { loadLink } from "../modules/load";

@@ -2,24 +2,18 @@
 // list, so that functions may refer to each other in any order.
 
 import { types } from "node:util";
-import {
-  adviceFor,
-  capturedWrite,
-  importedWrite,
-  type Subject,
-  subjectIn,
-} from "../closures/advice";
+import { adviceFor, capturedWrite, importedWrite } from "../closures/advice";
 import type { Closure, Description } from "../closures/closure";
 import { describe } from "../closures/describe";
 import { Kept, keptOf } from "../closures/sent-once";
+import { type Subject, subjectIn } from "../closures/subject";
 import { Narrowed } from "../closures/used-members";
 import { type Code, Link } from "../code";
 import { Refusal } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { readJson } from "../memory/texts";
 import type { AnyFunction } from "../scripts/rebuild";
-import { THIS } from "../syntax/attachments";
-import { BASE_CLASS } from "../syntax/function";
+import { BASE_CLASS, THIS } from "../syntax/attachments";
 import { Change } from "../syntax/mended-lines";
 import { threadHooks } from "../thread/hooks";
 import { Extra, Token } from "./format";

@@ -2,8 +2,9 @@
 // get methods of their own that throw. Binary data can have neither, as native code needs the real
 // thing, so it is compared with the original when the goroutine ends.
 
-import { capturedWrite, type Subject } from "../closures/advice";
+import { capturedWrite } from "../closures/advice";
 import { type ConstantWatch, noteConstants } from "../closures/constants/changes";
+import type { Subject } from "../closures/subject";
 import { Change } from "../syntax/mended-lines";
 
 const targets = new WeakMap<object, object>();

@@ -2,7 +2,7 @@
 // record, the first time, and from then on a message only points to that. A receiver holds its value until
 // the record is freed, which is when the sender has dropped its own and no message has it.
 
-import { ConstantWatch, excuseConstants } from "../closures/constants/changes";
+import { type ConstantWatch, excuseConstants, watchConstant } from "../closures/constants/changes";
 import { type Birthplace, Kept, keep, stopHolding, valueWithId, Way } from "../closures/sent-once";
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
@@ -125,7 +125,7 @@ function hold(mention: Mention, source: unknown, value: unknown): unknown {
   kept.watched = mention.way === Way.Make ? 0 : words[at + Record.Watched];
   keep(kept, value, true);
   if (kept.watched !== 0 && Object(value) === value)
-    addConstants(id, [new ConstantWatch(value as object, kept.watched)]);
+    addConstants(id, [watchConstant(value as object, kept.watched)]);
   sources.set(id, { at, sender: words[at + Record.Sender], number: words[at + Record.Number] });
   return value;
 }

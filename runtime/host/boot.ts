@@ -156,6 +156,17 @@ export function startFailure(cause: unknown): GortError {
   return clashOfRunningAgain(cause) ?? new GortError("ERR_THREAD_START", message, { cause });
 }
 
+/** Loads one of the bundles that are needed only on demand. The build writes the calls of this (scripts/parts.mjs). */
+export function loadPart(name: string): unknown {
+  const id = `./${name}.cjs`;
+  try {
+    return loaderHooks.code?.load(id) ?? require(id);
+  } catch (cause) {
+    const message = `gort could not load a part of itself: ${messageOf(cause)}\n${remedyForStart(cause)}`;
+    throw new GortError("ERR_THREAD_START", message, { cause });
+  }
+}
+
 export function deathOf(name: string, cause: unknown): GortError {
   const remedy =
     (cause as { code?: string }).code === "ERR_WORKER_OUT_OF_MEMORY"

@@ -79,6 +79,14 @@ function pathInModule(
   return undefined;
 }
 
+/** Whether an ES module declares an export in a form that says, with no parsing, that it does not change. */
+function isDeclaredConstant(source: string, name: string): boolean {
+  const declarations = source.matchAll(
+    /^export (?:(default)|(?:const|class|(?:async )?function\*?) ([\w$]+))/gm,
+  );
+  return [...declarations].some((each) => (each[1] ?? each[2]) === name);
+}
+
 /** As an export of the module in which it is written. */
 export function exportOf(
   fn: object,
@@ -87,12 +95,13 @@ export function exportOf(
   scopes: Inspection["scopes"],
 ): Found | undefined {
   if (script.path === undefined || script.unit !== 0) return undefined;
-  if (script.info.isModule) {
-    const path = pathInModule(fn, script, span, scopes);
-    return path && { via: "import", specifier: script.file, path };
-  }
   const module = loadedModules().get(script.path);
   const path = pathIn(module?.exports, fn);
+  if (script.info.isModule) {
+    const isPlain = path !== undefined && isDeclaredConstant(script.source, path[0]);
+    const found = isPlain ? path : pathInModule(fn, script, span, scopes);
+    return found && { via: "import", specifier: script.file, path: found };
+  }
   return path && module && { via: module.via, specifier: module.specifier, path };
 }
 

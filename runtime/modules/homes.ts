@@ -4,9 +4,9 @@
 import { isBuiltin } from "node:module";
 import { type Loaded, resolveLocal } from "../scripts/loaded-modules";
 import { originalAt, pathAt } from "../scripts/stacks";
-import { isInPackage, packageOf } from "../syntax/files";
+import { isInPackage, isTypeScript, packageOf } from "../syntax/files";
 import type { Node } from "../syntax/parse";
-import { isTypeScript, sourceFileAt } from "../syntax/source-file";
+import { sourceFileAt } from "../syntax/source-file";
 import { specifierOf, type Tree } from "../syntax/tree";
 import { filesReachedFrom, requestsOf } from "./reloading";
 

@@ -51,8 +51,6 @@ function list(): Map<string, Loaded> {
   }
   for (const [path, module] of Object.entries(requireCache())) {
     const exports = module && Reflect.getOwnPropertyDescriptor(module, "exports")?.value;
-    // Where gort is linked and not installed, its own files would pass for the program's.
-    if (dirname(path) === __dirname) continue;
     if (module === undefined || (types.isModuleNamespaceObject(exports) && all.has(path))) continue;
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });
@@ -70,6 +68,8 @@ function list(): Map<string, Loaded> {
       requests,
     });
   }
+  // Where gort is linked and not installed, its own files would pass for the program's.
+  for (const path of all.keys()) if (dirname(path) === __dirname) all.delete(path);
   return all;
 }
 

@@ -1,11 +1,11 @@
 // A script as V8 runs it, after any loader's changes, and what its declarations say.
 
 import type { Code } from "../code";
-import { attempt } from "../errors";
 import { readJson } from "../memory/texts";
 import { isInPackage, pathOf } from "../syntax/files";
 import { covers, type Node, nodesAround, type Span, type Variable } from "../syntax/parse";
-import { Tree } from "../syntax/tree";
+import { treeAs } from "../syntax/source-file";
+import type { Tree } from "../syntax/tree";
 import { requireCache } from "../toolchains/runners";
 import { vitestModuleAt } from "../toolchains/vitest";
 import type { Inspection, ScriptInfo } from "../v8/inspector";
@@ -64,7 +64,7 @@ export class Script {
   /** Undefined if the syntax is newer than acorn: then every binding counts as changing. */
   get tree(): Tree | undefined {
     if (this.#tree === undefined) {
-      this.#tree = attempt(() => new Tree(this.source, this.info.isModule === true)) ?? null;
+      this.#tree = treeAs(this.source, this.info.isModule === true) ?? null;
     }
     return this.#tree ?? undefined;
   }

@@ -1,7 +1,7 @@
 // Calls that a module makes as it loads. Every thread that loads the module makes them too, and knows them
 // for the same ones by their keys.
 
-import { isTypeScript } from "../syntax/source-file";
+import { isTypeScript } from "../syntax/files";
 import { isUnderTestRunner } from "../toolchains/runners";
 import { originalOfFrame, pathAt, usersFrames } from "./stacks";
 

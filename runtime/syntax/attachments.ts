@@ -11,6 +11,8 @@ export const ATTACH = "$gortAttach";
 export const ATTACHED = "gort:scope";
 /** Stands for the `this` that an arrow captures, and is as long. */
 export const THIS = "$his";
+/** Stands for the class that a copied class extends. */
+export const BASE_CLASS = "$gortBase";
 
 interface AnyNode {
   type: string;

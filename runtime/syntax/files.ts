@@ -70,3 +70,18 @@ export function inlineMapOf(source: string): SourceMapPayload | undefined {
 export function namesGort(specifier: string): boolean {
   return /(^|\/)gort(\/|$)/.test(specifier);
 }
+
+/** The names of gort's functions that start goroutines. */
+export const SPAWNS: RegExp =
+  /\b(go|parallel|parallelMap|parallelReduce|fanOut|compare|afterFunc)\b/;
+
+/** Whether a file may start goroutines. It is a quick look, which may say yes in error. */
+export function maySpawn(source: string): boolean {
+  return (
+    SPAWNS.test(source) && (/["']gort(\/bench)?["']/.test(source) || /\bgo\s*[(.]/.test(source))
+  );
+}
+
+export function isTypeScript(path: string): boolean {
+  return /\.[cm]?tsx?$/.test(path);
+}

@@ -2,14 +2,12 @@
 // edits that let it be evaluated elsewhere.
 
 import { Refusal } from "../errors";
-import { ATTACH, attachmentsIn, THIS } from "./attachments";
+import { ATTACH, attachmentsIn, BASE_CLASS, THIS } from "./attachments";
 import { analyseScopes, covers, type Node, parentsBelow, parseSource, type Span } from "./parse";
 import { ANY_DEPTH, useOf } from "./uses";
 
 /** Takes the place of the keyword in `import()` and `import.meta`, and is as long. */
 export const IMPORTER = "$mport";
-/** Takes the place of what a class extends. */
-export const BASE_CLASS = "$gortBase";
 
 export interface Edit extends Span {
   readonly text: string;

@@ -108,8 +108,3 @@ export function hasWaitingLoop(tree: Tree, span: Span = tree.program): boolean {
   const spans = loops.length === 0 ? [] : withNamed(tree, [span]);
   return loops.some((loop) => spans.some((each) => covers(each, loop)));
 }
-
-/** A quick look, which saves parsing a text that has no loop on one of gort's polls. */
-export function mayHaveWaitingLoop(text: string): boolean {
-  return /\b(while|for)\b/.test(text) && /\b(try[A-Z]\w+|err|load|\w*[sS]wap)\)?\(/.test(text);
-}

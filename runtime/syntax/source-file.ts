@@ -2,6 +2,7 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { attempt } from "../errors";
+import { isTypeScript } from "./files";
 import { Tree } from "./tree";
 
 /** Anything longer is generated, and is slow to parse. */
@@ -10,16 +11,15 @@ const LONGEST_FILE = 1 << 20;
 const trees = new Map<string, Tree | undefined>();
 const paths = new WeakMap<Tree, string>();
 
-export function isTypeScript(path: string): boolean {
-  return /\.[cm]?tsx?$/.test(path);
+/** Gives undefined if the text cannot be parsed. */
+export function treeAs(text: string, isModule: boolean, isTyped = false): Tree | undefined {
+  return attempt(() => new Tree(text, isModule, isTyped));
 }
 
-/** Undefined if it cannot be parsed. */
+/** The same, for a text that may be a module or a script. */
 export function treeOf(text: string, isTyped: boolean): Tree | undefined {
   const isModule = /\b(import|export)\s*[^(\s]|\bawait\b/.test(text);
-  const parse = (asModule: boolean): Tree | undefined =>
-    attempt(() => new Tree(text, asModule, isTyped));
-  return parse(isModule) ?? parse(!isModule);
+  return treeAs(text, isModule, isTyped) ?? treeAs(text, !isModule, isTyped);
 }
 
 function read(path: string): Tree | undefined {

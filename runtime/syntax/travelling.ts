@@ -1,7 +1,7 @@
 // Which parts of a file run on other threads: the functions that it hands to gort, and those that they
 // name.
 
-import { namesGort } from "./files";
+import { namesGort, SPAWNS } from "./files";
 import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
@@ -10,14 +10,6 @@ const TAKES_FUNCTIONS = new Set(
     " ",
   ),
 );
-const SPAWNS = /\b(go|parallel|parallelMap|parallelReduce|fanOut|compare|afterFunc)\b/;
-
-/** A quick look, which may say yes in error. */
-export function maySpawn(source: string): boolean {
-  return (
-    SPAWNS.test(source) && (/["']gort(\/bench)?["']/.test(source) || /\bgo\s*[(.]/.test(source))
-  );
-}
 
 /** Whether a callee is a method of what `parallel` gives, there and then or through variables. */
 function isChainAt(tree: Tree, callee: Node, depth = 0): boolean {

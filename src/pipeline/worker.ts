@@ -1,6 +1,6 @@
 // A worker is one thread's share of a job. It is a goroutine, or the job's caller itself.
 
-import { noteConstants } from "../../runtime/closures/constants/changes";
+import { noteConstants, watchOriginals } from "../../runtime/closures/constants/changes";
 import type { Watch } from "../../runtime/codec/guards";
 import { addValue, createBatch } from "../../runtime/jobs/batches";
 import { cutJob, endSource } from "../../runtime/jobs/ending";
@@ -234,6 +234,7 @@ export async function work(
       if (plan === undefined) break;
       schedHooks.read?.();
       noteConstants();
+      if (mayGoOn !== undefined) watches.push(...watchOriginals());
       await new Worker(handle, job, plan, number, watches, mayGoOn).run();
       return true;
     }

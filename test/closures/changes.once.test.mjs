@@ -49,9 +49,16 @@ test.each([
     "jobs.trySend(work); await go(async (jobs) => (await jobs.recv())(), jobs)",
   ],
   ["another constant", "await go(() => outer(0))"],
+  [
+    "a job in which only the main thread's items make it",
+    `const began = new AtomicInt();
+    await parallelMap([1, 2, 3, 4], () => {
+      if (!process.getBuiltinModule("node:worker_threads").isMainThread) while (began.load() === 0);
+      else outer(0), began.store(1);
+    })`,
+  ],
 ])("a change is refused in %s, and other goroutines go on", async (_, use) => {
-  // A main thread that takes every item before another has started gives the answer of one thread.
-  const source = `configure({ keepMainFree: true });${KIT}const it = dice(7), work = () => it(), outer = timed(() => work()), jobs = chan(1);
+  const source = `${KIT}const it = dice(7), work = () => it(), outer = timed(() => work()), jobs = chan(1);
     try { ${use}; } catch ({ code }) { console.log(code, await go(() => 1)); }
     process.exit();`;
   expect(await outputOf(source, { files })).toBe("GORT_STATE_PER_THREAD 1");

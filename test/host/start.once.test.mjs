@@ -137,3 +137,43 @@ test.each([
     console.log(total, v8.cachedDataVersionTag() !== before);`;
   expect(await outputOf(source, { env, flags })).toBe(`499500 ${isChanged}`);
 });
+
+describe("the parts that are loaded on demand", () => {
+  // Each thread says which of gort's bundles it reads.
+  const files = {
+    "work.mjs":
+      "export function double(x) { return x * 2; }\nlet rate = 1;\nexport function setRate(to) { rate = to; }\nexport const scale = (x) => x * rate;",
+    "spy.cjs": `const fs = require("node:fs"), { readFileSync } = fs, { isMainThread } = require("node:worker_threads");
+      fs.readFileSync = (path, ...rest) => {
+        const [, part] = /dist.(parser|set-up|tools)\\.cjs$/.exec(path) ?? [];
+        if (part) fs.writeSync(1, (isMainThread ? "main " : "thread ") + part + "\\n");
+        return readFileSync(path, ...rest);
+      };`,
+  };
+  const imports = 'import { double, scale, setRate } from "./work.mjs";';
+
+  test.each([
+    ["an imported function", "await go(double, 1)", {}, ["main parser"]],
+    ["a closure", "const k = [2]; await go(() => double(k[0]))", {}, ["main parser"]],
+    ["a job", "await parallelMap([1, 2, 3], double)", {}, ["main parser"]],
+    [
+      "the race detector",
+      "await go(double, 1)",
+      { GORT_RACE: "1" },
+      ["main parser", "main tools", "thread tools"],
+    ],
+    [
+      "a statement on a module",
+      "setRate(2); await go(scale, 1).catch(() => {})",
+      {},
+      ["main parser", "main set-up", "thread parser", "thread set-up"],
+    ],
+  ])("for %s", async (_, source, env, expected) => {
+    const output = await outputOf(`${imports} ${source};`, {
+      files,
+      env,
+      flags: ["-r", "./spy.cjs"],
+    });
+    expect([...new Set(output.split("\n"))].sort()).toEqual(expected);
+  });
+});

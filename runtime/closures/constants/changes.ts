@@ -31,6 +31,8 @@ const watches = new Set<ConstantWatch>();
 /** Those that have yet to be noted. */
 let fresh: ConstantWatch[] = [];
 let isLookDue = false;
+/** The constants that the program made on this thread, and that other threads make again. */
+const originals = new Set<ConstantWatch>();
 
 export class ConstantWatch {
   /** For each call that uses the constant and has not ended: the function that rejects it. */
@@ -48,37 +50,55 @@ export class ConstantWatch {
     private readonly facts: number,
   ) {
     this.value = new WeakRef(value);
-    fresh.push(this);
   }
 
-  note(): void {
+  /** Returns false if the constant has been collected. */
+  note(): boolean {
     const value = this.value.deref();
-    if (value === undefined) return;
+    if (value === undefined) return false;
     this.probes = new WeakMap([[value, attempt(() => probesOf(value)) ?? []]]);
-    watches.add(this);
+    return true;
   }
 
-  look(): void {
+  private differs(): boolean {
     const value = this.value.deref();
-    if (!watches.has(this)) return;
     const changes: Changes = { hasMoved: false, hasGrown: false, isFilled: false };
     for (const probe of (value && this.probes.get(value)) ?? []) attempt(() => probe(changes));
     const { hasMoved, hasGrown, isFilled } = changes;
-    this.hasChanged = readJson<Watched>(this.facts).isActedOn
+    return readJson<Watched>(this.facts).isActedOn
       ? hasMoved || hasGrown
       : hasMoved && !hasGrown && !isFilled;
-    if (this.hasChanged || value === undefined) watches.delete(this);
+  }
+
+  look(): void {
+    if (!watches.has(this)) return;
+    this.hasChanged = this.differs();
+    if (this.hasChanged || this.value.deref() === undefined) watches.delete(this);
     if (this.hasChanged) for (const reject of this.pending) reject(this.refusal());
+  }
+
+  private isDue(): boolean {
+    if (--this.callsLeft > 0) return false;
+    this.interval *= BACK_OFF;
+    this.callsLeft = Math.floor(this.interval);
+    return true;
   }
 
   /** Throws for the call that has changed the constant, and for every later one. */
   checkAfterCall(): void {
-    if (--this.callsLeft <= 0) {
-      this.look();
-      this.interval *= BACK_OFF;
-      this.callsLeft = Math.floor(this.interval);
-    }
+    if (this.isDue()) this.look();
     if (this.hasChanged) throw this.refusal();
+  }
+
+  /** Gives a check that throws if the constant has changed since this call, unless no look is due. */
+  checkFromNow(): (() => void) | undefined {
+    if (!this.isDue()) return undefined;
+    if (!this.note()) originals.delete(this);
+    return () => {
+      if (!this.differs()) return;
+      this.interval = this.callsLeft = 1;
+      throw this.refusal();
+    };
   }
 
   private refusal(): Error {
@@ -91,6 +111,22 @@ export class ConstantWatch {
         `to one is missing from the rest, and a seeded sequence repeats on each.${remedy}`,
     );
   }
+}
+
+/** For a constant that this thread has made again. */
+export function watchConstant(value: object, facts: number): ConstantWatch {
+  const watch = new ConstantWatch(value, facts);
+  fresh.push(watch);
+  return watch;
+}
+
+export function noteOriginal(value: object, facts: number): void {
+  originals.add(new ConstantWatch(value, facts));
+}
+
+/** The caller of a job takes its items with the originals, and those items must not change them either. */
+export function watchOriginals(): (() => void)[] {
+  return [...originals].flatMap((watch) => watch.checkFromNow() ?? []);
 }
 
 function lookAfter(milliseconds: number): void {
@@ -108,7 +144,7 @@ function lookAndWait(waited: number): void {
 /** Before a function is called, when all that it needs has been made. */
 export function noteConstants(): void {
   if (fresh.length === 0) return;
-  for (const watch of fresh) watch.note();
+  for (const watch of fresh) if (watch.note()) watches.add(watch);
   fresh = [];
   if (!isLookDue) lookAfter(FIRST_WAIT_MS);
 }

@@ -28,7 +28,7 @@ import { adviceFor } from "../advice";
 import { Kept, keptOf, noteValue, Way } from "../sent-once";
 import { isShared } from "../used-members";
 import { Agreement, factsOf, type Original } from "./agreement";
-import type { Watched } from "./changes";
+import { noteOriginal, type Watched } from "./changes";
 
 /** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
 export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
@@ -131,6 +131,7 @@ export class Constants {
               fallback: remade,
             });
       kept.watched = this.watchedFor(variable);
+      if (kept.watched !== 0) noteOriginal(value, kept.watched);
       return kept;
     });
   }
