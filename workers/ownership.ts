@@ -128,8 +128,10 @@ function init(id: number, type: string, trigger: number, resource: object): void
   }
   // A connection is accepted outside any callback.
   const isAccepted = /^(TCP|PIPE)WRAP$/.test(type) && trigger !== 0 && executionAsyncId() === 0;
-  // The loader makes requests of its own, and may resume from a thread of hooks with no callback at all.
-  const isFromTop = loading.imports > 0 && isEvaluating();
+  // The loader makes requests of its own, and may resume from a thread of hooks with no callback at all. Reading the stack
+  // is slow, and Node 20's loader makes several requests for each file, so those are taken to be the loader's.
+  const isLoaders = /^(FSREQPROMISE|FILEHANDLE)/.test(type) && isModuleCode();
+  const isFromTop = loading.imports > 0 && !isLoaders && isEvaluating();
   if (isFromTop && !isModuleCode()) running.lingers = true;
   if (!(isAccepted ? follower?.serves(trigger) : isModuleCode())) return;
   // Synchronous crypto has a resource too.

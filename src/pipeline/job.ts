@@ -53,6 +53,13 @@ export interface JobRequest {
   readonly stage?: Stage & Extras;
 }
 
+/** The first worker's place, which the caller may fill itself. */
+const enum Place {
+  LeftToOthers,
+  Kept,
+  Taken,
+}
+
 const MOST_CONCURRENCY = 1_000_000;
 /** A longer range is claimed in parts, whose strides can grow. */
 const MOST_HALVED = 4096;
@@ -79,10 +86,9 @@ export class Caller {
   readonly extras: Extras;
   readonly slack: number;
   private readonly labels: number[];
-  /** How many workers have been given a number here. */
+  /** How many workers have been given a number here. It saves taking the job's lock for each item that is fed. */
   private workerCount = 0;
-  /** Whether the first worker's number is being kept for this thread. */
-  private isReserved = false;
+  private place = Place.LeftToOthers;
   private hasHelpers = false;
   private isFeeding = false;
   private stopFeeding: AbortController | undefined = undefined;
@@ -150,8 +156,10 @@ export class Caller {
     // During a hand-over, the lanes of both threads have items under way.
     const hasStrictLanes = (options.concurrency ?? 0) > procCount();
     const mayWork = givesPromise && !context && !hasStrictLanes && count !== undefined && count > 0;
-    this.isReserved = mayWork && mayCallerWork(this.labels) && isCallerFree(0);
-    if (this.isReserved) this.workerCount = nextWorker(refOf(this.handle).at) + 1;
+    if (mayWork && mayCallerWork(this.labels) && isCallerFree(0)) {
+      this.place = Place.Kept;
+      this.workerCount = nextWorker(refOf(this.handle).at) + 1;
+    }
     if (stage) this.startWorkers(1);
     if (isFed) void this.feed();
     this.startWorkers(count ?? 0);
@@ -166,7 +174,7 @@ export class Caller {
   }
 
   private startOne(number: number): void {
-    const helpsMain = this.isReserved && self === MAIN;
+    const helpsMain = this.place !== Place.LeftToOthers && self === MAIN;
     const ended = startWorker(this.handle, number, this.request.stage, helpsMain);
     this.hasHelpers ||= helpsMain;
     if (this.extras.file !== undefined) this.workers.push(ended);
@@ -217,8 +225,8 @@ export class Caller {
 
   /** Has a goroutine take this thread's place. */
   private handOver(): void {
-    if (!this.isReserved) return;
-    this.isReserved = false;
+    if (this.place === Place.LeftToOthers) return;
+    this.place = Place.LeftToOthers;
     try {
       this.startOne(0);
     } catch (error) {
@@ -228,20 +236,14 @@ export class Caller {
 
   /** Takes items on this thread if it is still free, once the other workers need no more of its help. Returns whether it has begun. */
   work(): boolean {
-    if (!this.isReserved || this.isFeeding) return false;
-    if (!isCallerFree(1)) {
-      this.handOver();
-      return false;
-    }
-    this.isReserved = false;
-    let isFree = true;
+    if (this.place !== Place.Kept || this.isFeeding) return false;
+    this.place = Place.Taken;
     // The place is handed over at once, since an item that is under way here may wait for a later one.
     const mayGoOn = (): boolean => {
-      if (!isFree || isCallerFree(1)) return isFree;
-      [isFree, this.isReserved] = [false, true];
-      this.handOver();
-      return false;
+      if (this.place === Place.Taken && !isCallerFree(1)) this.handOver();
+      return this.place === Place.Taken;
     };
+    if (!mayGoOn()) return false;
     const working = work(this.handle, 0, mayGoOn);
     if (this.extras.file !== undefined) this.workers.push(working);
     return true;

@@ -111,3 +111,16 @@ test("a program goes on when the thread of a goroutine's pipeline runs out of me
   for (const GOMAXPROCS of ["1", "2"])
     expect(await outputOf(source, { env: { GOMAXPROCS } })).toMatch(/^(ERR_\w+\n){2}\[ 1, 2 \]$/);
 });
+
+test("a run of slow items is shared out, though the program has used move", async () => {
+  // The second of the two neighbours can start only on another thread, while the first is under way.
+  const source = `await go((bytes) => bytes.length, move(new Uint8Array(8)));
+    const flag = shared(new Int32Array(1));
+    const step = ({ n }) => {
+      if (n === 5001) Atomics.store(flag, 0, 1), Atomics.notify(flag, 0);
+      return n === 5000 ? Atomics.wait(flag, 0, 0, 15_000) : "quick";
+    };
+    const results = await parallelMap(Array.from({ length: 10_000 }, (_, n) => ({ n })), step);
+    console.log(results.includes("timed-out"), results.length);`;
+  expect(await outputOf(source, { env: { GOMAXPROCS: "2" } })).toBe("false 10000");
+});

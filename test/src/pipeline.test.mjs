@@ -256,8 +256,6 @@ describe("parallelMap", () => {
 describe.each([false, true])("fanOut with ordered %s", (ordered) => {
   const options = { ordered, concurrency: 2 };
 
-  // The loop takes 50, and fanIn holds one. Each stage holds 8 in its buffer, and 9 if ordered or else 2. An unordered
-  // one's feeder holds 9. With no `buffer`, each buffer, window and feeder may add an eighth of what has passed it.
   // Beside the 50 that are read, items wait in the two channels, with the workers and at the source. With no buffer, each
   // of the three or five places that may run ahead holds up to an eighth of what has passed it.
   test.each([
