@@ -36,7 +36,8 @@ const SWEPT = [
   "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
   "test/closures/functions.test.mjs",
-  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
+  "test/src/{propagate,quick-stages,residence}.test.mjs",
+  "test/files/{csv,lines}.test.mjs",
   "test/wait/model.test.mjs",
 ];
 /** Those of them that `npm test` leaves to the sweeps at 2 as well. */
@@ -50,7 +51,8 @@ const LONGEST = [
   "test/preemption/preemption.test.mjs",
   "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
-  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
+  "test/src/{propagate,quick-stages,residence}.test.mjs",
+  "test/files/{csv,lines}.test.mjs",
 ];
 /** Sweeps over Node's flags, loaders and limits, and over many programs, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [

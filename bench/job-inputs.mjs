@@ -1,8 +1,16 @@
 // The inputs of the whole jobs. Each function writes its own into a folder, and gives the path that programs get.
 
-import { appendFileSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { gzipSync } from "node:zlib";
 import jpeg from "jpeg-js";
 import { range } from "./tasks.mjs";
 
@@ -85,11 +93,10 @@ export const photos = (count) => (folder) => {
   );
 };
 
-/** @type {Input} A million requests, as lines of JSON. */
-export function log(folder) {
-  const [file, random] = [join(folder, "requests.log"), seeded()];
+/** @type {(file: string, blocks: number, random?: (limit: number) => number) => string} Each block is 10,000 requests, as lines of JSON. */
+function writeLog(file, blocks, random = seeded()) {
   const kinds = ["users", "orders", "carts", "products", "reviews", "invoices"];
-  for (const block of range(100)) {
+  for (const block of range(blocks)) {
     const lines = range(10_000).map((index) =>
       JSON.stringify({
         time: new Date(1.8e12 + (block * 10_000 + index) * 37).toISOString(),
@@ -102,6 +109,46 @@ export function log(folder) {
       }),
     );
     appendFileSync(file, `${lines.join("\n")}\n`);
+  }
+  return file;
+}
+
+/** @type {Input} */
+export const log = (folder) => writeLog(join(folder, "requests.log"), 100);
+
+/** @type {Input} It is 218 MB. */
+export const largeLog = (folder) => writeLog(join(folder, "large.log"), 160);
+
+/** @type {Input} Ten files, of 218 MB in all once they are unpacked. */
+export function packedLogs(folder) {
+  const random = seeded();
+  const files = range(10).map((day) => {
+    const file = writeLog(join(folder, `${day}.log`), 16, random);
+    writeFileSync(`${file}.gz`, gzipSync(readFileSync(file)));
+    rmSync(file);
+    return `${file}.gz`;
+  });
+  return list(folder, files);
+}
+
+/** @type {Input} It is 210 MB. Every row has a comma in quotes, and one in a hundred a line break. */
+export function orders(folder) {
+  const [file, random] = [join(folder, "orders.csv"), seeded()];
+  const countries = ["France", "Japan", "Kenya", "Peru", "Sweden", "Türkiye", "United Kingdom"];
+  const notes = ["", "Leave at the door", 'a 5" disk', '"Ring ""twice"", please"'];
+  writeFileSync(file, "id,date,customer,country,product,quantity,price,note\n");
+  for (const block of range(230)) {
+    const rows = range(10_000).map((index) => [
+      block * 10_000 + index,
+      new Date(1.8e12 + random(1e3) * 864e5).toISOString().slice(0, 10),
+      `"Customer ${random(1e5)}, Ltd"`,
+      countries[random(countries.length)],
+      `SKU-${random(1e6)}`,
+      1 + random(9),
+      random(1e5) / 100,
+      random(100) === 0 ? '"Two lines,\nthe second"' : notes[random(notes.length)],
+    ]);
+    appendFileSync(file, `${rows.join("\n")}\n`);
   }
   return file;
 }

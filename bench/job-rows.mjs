@@ -124,6 +124,30 @@ export const jobRows = [
     "one thread": 1.7,
   }),
   jobRow("the log, gzipped in blocks of 1 MB", withOwnPeers("gzip", inputs.log), { piscina: 1 }),
+  jobRow(
+    "CSV, grouped by country",
+    { work: "orders", input: inputs.orders, peers: { "one thread": "peers/orders-one-thread" } },
+    { "one thread": 2 },
+  ),
+  jobRow("NDJSON, filtered and rewritten by writeLines", withOwnPeers("rewrite", inputs.largeLog), {
+    piscina: 1.3,
+    "one thread": 1.6,
+  }),
+  jobRow(
+    "NDJSON, filtered and rewritten by for await",
+    {
+      work: "rewrite",
+      input: inputs.largeLog,
+      peers: { "one thread": "peers/rewrite-one-thread" },
+      programs: { gort: "gort/rewrite-loop" },
+    },
+    { "one thread": 1.2 },
+  ),
+  jobRow(
+    "a folder of gzipped logs, reduced",
+    { work: "logs", input: inputs.packedLogs, peers: { "one thread": "peers/logs-one-thread" } },
+    { "one thread": 1.5 },
+  ),
   jobRow("terser, with batch", terser, { piscina: 1.15, "one thread": 1 }, BATCH),
   jobRow("TypeScript, with batch", typescript, { piscina: 1.15, "one thread": 1 }, BATCH),
   jobRow(

@@ -16,6 +16,7 @@ export const PARTS = {
     /^features\/set-up\/(statements|definer|bare-imports|globals|syntax\/calls)/,
   ],
   "set-up": [/^features\/set-up\/(suspects|verdict|module-state|syntax)/],
+  files: [/^src\/files\/(?!sources)/],
   tools: [/^features\/(race|check|inline)\/(?!install|hooks|format)/, /^features\/trace\/tracker/],
 };
 

@@ -23,6 +23,12 @@ export function checkInteger(value: unknown, subject: string, least: number, mos
   throw invalidArgument(subject, `a whole number from ${least} to ${most}`, value);
 }
 
+/** @internal */
+export function checkBoolean(value: unknown, subject: string): boolean {
+  if (typeof value === "boolean") return value;
+  throw invalidArgument(subject, "true or false", value);
+}
+
 /** @internal As in Go, a negative duration is no time at all. */
 export function checkDuration(value: unknown, subject: string): number {
   if (typeof value === "number" && !Number.isNaN(value)) return Math.max(0, value);

@@ -14,7 +14,7 @@ import { threadHooks } from "../runtime/thread/hooks";
 import { kick } from "../runtime/thread/pump";
 import { notSimulated, ownSimulation } from "../runtime/thread/simulation";
 import { censusOf, createGroup, MOST_COUNT } from "../runtime/wait/group";
-import { checkFunction, checkInteger, checkOptions, checkSignal } from "./check";
+import { checkBoolean, checkFunction, checkInteger, checkOptions, checkSignal } from "./check";
 import { arrivingOr, defineClass } from "./handle";
 
 export interface GoOptions {
@@ -77,9 +77,7 @@ function checkGoOptions(options: GoOptions): GoOptions {
   if (name !== undefined && typeof name !== "string") {
     throw invalidArgument("The name", "a string", name);
   }
-  if (dedicated !== undefined && typeof dedicated !== "boolean") {
-    throw invalidArgument("The option dedicated", "true or false", dedicated);
-  }
+  if (dedicated !== undefined) checkBoolean(dedicated, "The option dedicated");
   if (signal !== undefined) checkSignal(signal);
   checkCount(concurrency, "The option concurrency", 1);
   checkCount(maxQueue, "The option maxQueue", 0);

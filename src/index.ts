@@ -24,10 +24,10 @@ export {
   withTimeout,
   withValue,
 } from "./context";
+export { type CsvOptions, csv, lines, type TextOptions } from "./files/sources";
 export { type Go, type GoOptions, go, goexit, gosched, main } from "./go";
 export { dump, stats } from "./observe";
 export { fanIn, fanOut } from "./pipeline/fan";
-export { lines } from "./pipeline/lines";
 export {
   type Parallel,
   type ParallelOptions,

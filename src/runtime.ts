@@ -9,7 +9,7 @@ import { allThreads, Life, lifeOf, self } from "../runtime/memory/roster";
 import { resize } from "../runtime/sched/idle";
 import { procCount } from "../runtime/sched/procs";
 import { liveGoroutines } from "../runtime/thread/counters";
-import { checkDuration, checkInteger, checkOptions } from "./check";
+import { checkBoolean, checkDuration, checkInteger, checkOptions } from "./check";
 import { requireMainThread } from "./go";
 
 const LEAST_HEAP_BYTES = 2 ** 20;
@@ -75,8 +75,7 @@ export function configure(options: Configuration): void {
     "keepMainFree",
   );
   for (const [name, value] of Object.entries({ preempt, batch, keepMainFree }))
-    if (value !== undefined && typeof value !== "boolean")
-      throw invalidArgument(name, "true or false", value);
+    if (value !== undefined) checkBoolean(value, name);
   if (heapBytes !== undefined)
     checkInteger(heapBytes, "heapBytes", LEAST_HEAP_BYTES, MOST_HEAP_BYTES);
   for (const [name, limit] of Object.entries(checkOptions(resourceLimits, ...LIMITS))) {

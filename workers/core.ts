@@ -15,10 +15,10 @@ import { addHooks } from "../runtime/hooks";
 import { setGortApi } from "../runtime/modules/builtins";
 import { ATTACH } from "../runtime/syntax/attachments";
 import { attach } from "../runtime/toolchains/readers";
+import { TextFiles } from "../src/files/sources";
 import { makeGo } from "../src/go";
 import * as exported from "../src/index";
 import { fanInGoroutines } from "../src/pipeline/fan";
-import { Lines } from "../src/pipeline/lines";
 import { Range } from "../src/pipeline/range";
 import { jobGoroutines } from "../src/pipeline/worker";
 import { addCarrier, makeStorage } from "../src/propagate";
@@ -43,7 +43,7 @@ const stages = { ...fanInGoroutines, ...jobGoroutines };
 const parts = {
   settled,
   afterFuncGoroutine,
-  Lines,
+  TextFiles,
   Range,
   makeGo,
   addCarrier,

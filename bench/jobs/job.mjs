@@ -1,6 +1,6 @@
 // What every program of a whole job is given, and how it answers: node program.mjs input [name of the work].
 
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { crc32 } from "node:zlib";
 
 export const THREADS = 2;
@@ -18,4 +18,12 @@ export const files = () => /** @type {string[]} */ (items());
 export function report(results) {
   const sums = results.map((each) => (typeof each === "number" ? each : crc32(each)));
   console.log(sums.reduce((total, each) => total + each, 0));
+}
+
+export const output = () => `${input()}.out`;
+
+/** Prints a checksum of the output file, and deletes that. */
+export function reportOutput() {
+  report([readFileSync(output())]);
+  rmSync(output());
 }

@@ -24,7 +24,7 @@ export const enum Batch {
 
 export const enum Content {
   Values,
-  /** Its one value is an item's error, which the job survives. */
+  /** Its two values are an item's error, which the job survives, and the item's place. */
   Error,
   /** Its one value is an array of items that are strings. */
   Texts,

@@ -146,7 +146,10 @@ export function mayFeed(job: number): boolean {
   return left === 0 || (left <= words[job + Job.FeedAt] && hasBytes);
 }
 
-function claimFront(job: number, part: number, size: number, stride: number): void {
+/** Says where a part of files is to end, if it starts at `from` and would end at `to`. It is called under the lock. */
+export type Fit = (from: number, to: number) => number;
+
+function claimFront(job: number, part: number, size: number, stride: number, fit?: Fit): void {
   const from = floats[(job + Job.Cursor) >> 1];
   const left = unclaimed(job);
   const wanted = has(job, JobFlag.File) ? left : Math.min(left, words[job + Job.MostOutputs]);
@@ -156,8 +159,7 @@ function claimFront(job: number, part: number, size: number, stride: number): vo
   const input = words[job + Job.Inputs];
   if (input !== 0 && words[input + Batch.Next] !== 0)
     to = Math.min(to, indexOfBatch(words[input + Batch.Next]));
-  // A character of UTF-16 is two bytes.
-  if (has(job, JobFlag.File)) to = Math.min(to + ((to - from) % 2), from + unclaimed(job));
+  if (fit !== undefined) to = fit(from, to);
   floats[(part + Part.From) >> 1] = from;
   floats[(part + Part.To) >> 1] = floats[(job + Job.Cursor) >> 1] = to;
   words[part + Part.Input] = input;
@@ -171,9 +173,9 @@ function claimFront(job: number, part: number, size: number, stride: number): vo
 
 /**
  * Returns a part of about `size` items or bytes that is now the caller's, or 0. A part of a file has no items until
- * `countLines`, unless it was taken from another worker.
+ * `numberPart`, unless it was taken from another worker.
  */
-export function claimPart(job: number, size: number, stride: number): number {
+export function claimPart(job: number, size: number, stride: number, fit?: Fit): number {
   enter();
   try {
     const part = allocate(Part.Words, true);
@@ -183,7 +185,7 @@ export function claimPart(job: number, size: number, stride: number): number {
     if (isReceived) floats[(job + Job.End) >> 1]++;
     const passed = passInput(job, floats[(job + Job.Cursor) >> 1]);
     const isFront = unclaimed(job) > 0 && (isReceived || !isBackedUp(job, 1));
-    if (isFront) claimFront(job, part, size, stride);
+    if (isFront) claimFront(job, part, size, stride, fit);
     const isClaimedPart = isFront || steal(job, part);
     unlockJob(job);
     if (passed !== 0) release(passed);
@@ -194,24 +196,41 @@ export function claimPart(job: number, size: number, stride: number): number {
   }
 }
 
-/** Under the lock: whether all the lines before a part have been counted. */
+/** Under the lock: whether all the items before a part have been counted. */
 export function isCountedUpTo(job: number, part: number): boolean {
   const isDropped = words[part + Part.State] === PartState.Dropped;
   return isDropped || floats[(job + Job.CountedTo) >> 1] === floats[(part + Part.From) >> 1];
 }
 
-/** Gives a part of a file its lines and their indexes. Returns false if the part before it must do so first. */
-export function countLines(job: number, part: number, count: number, stride: number): boolean {
+/** What a worker has found in its part of a file. */
+export interface Counted {
+  readonly count: number;
+  /** How many indexes it takes, if that is not the number of its items. */
+  readonly indexes?: number;
+  /** The byte and the line at which its items start, and those at which the next part's do. */
+  readonly start?: number;
+  readonly line?: number;
+  readonly end?: number;
+  readonly endLine?: number;
+}
+
+/** Gives a part of a file its items, once `isCountedUpTo` holds. Returns the index of the first. */
+export function numberPart(job: number, part: number, counted: Counted, stride: number): number {
+  const { count, indexes = count, start = 0, line = 0, end = 0, endLine = 0 } = counted;
   lockJob(job);
-  const isReady = isCountedUpTo(job, part);
-  if (isReady && words[part + Part.State] === PartState.Running) {
-    setItems(job, part, floats[(job + Job.LineCount) >> 1], count, stride);
-    floats[(job + Job.LineCount) >> 1] += count;
+  const index = floats[(job + Job.ItemCount) >> 1];
+  if (words[part + Part.State] === PartState.Running) {
+    floats[(part + Part.Start) >> 1] = start;
+    floats[(part + Part.Line) >> 1] = line;
+    setItems(job, part, index, count, stride);
+    floats[(job + Job.ItemCount) >> 1] += indexes;
+    floats[(job + Job.NextStart) >> 1] = end;
+    floats[(job + Job.NextLine) >> 1] = endLine;
     floats[(job + Job.CountedTo) >> 1] = floats[(part + Part.To) >> 1];
     wakeQueue(job, Job.Held);
   }
   unlockJob(job);
-  return isReady;
+  return index;
 }
 
 /** Under the lock: the part is no longer one that the job waits for. */

@@ -31,11 +31,14 @@ export const enum Job {
   End = Cursor + 2,
   /** How many items have been dealt with. */
   Done = End + 2,
-  /** The lines of a file have been counted up to this byte, and there are this many. */
+  /** The items of files have been counted up to this place, and there are this many. */
   CountedTo = Done + 2,
-  LineCount = CountedTo + 2,
+  ItemCount = CountedTo + 2,
+  /** The byte of its file at which the next of those items starts, and the number of its line. */
+  NextStart = ItemCount + 2,
+  NextLine = NextStart + 2,
   /** The cell of the error with which the job ends, if it has the flag Failed. */
-  Failure = LineCount + 2,
+  Failure = NextLine + 2,
   FirstPart = Failure + 2,
   LastPart,
   /** How many parts are unfinished and still wanted, and how many of those have more than one stride. */
@@ -72,7 +75,7 @@ export const enum JobFlag {
   Ordered = 1,
   /** The reader is to hear of every part that ends. */
   Watched = 2,
-  /** Its source is items in batches, the lines of a file, or a channel. With none of these, it is numbers. */
+  /** Its source is values in batches, files, or a channel. With none of these, it is numbers. Files may be fed too. */
   Fed = 4,
   File = 8,
   Channel = 16,
@@ -95,8 +98,11 @@ export const enum Part {
   From,
   To = From + 2,
   Index = To + 2,
+  /** Doubles, for a part of a file: the byte at which its first item starts, and the number of that line. */
+  Start = Index + 2,
+  Line = Start + 2,
   /** The number of items in that stretch, and how many make a stride. */
-  Length = Index + 2,
+  Length = Line + 2,
   Stride,
   /** The strides that are still this part's: the next in the low 16 bits, and the end in the high ones. */
   Strides,
@@ -120,14 +126,13 @@ export function mostBytes(): number {
   return Math.min(32 << 20, heapLimitBytes() / 16);
 }
 
-export function createJob(flags: number, from: number, to: number, workers: number): JobHandle {
+export function createJob(flags: number, end: number, workers: number): JobHandle {
   const ref = refToNew(() => createRecord(Kind.Job, Job.Words));
   const job = ref.at;
   words[job + Job.Flags] = flags;
   words[job + Job.MostWorkers] = workers;
   words[job + Job.MostOutputs] = 2 ** 30;
-  floats[(job + Job.Cursor) >> 1] = floats[(job + Job.CountedTo) >> 1] = from;
-  floats[(job + Job.End) >> 1] = to;
+  floats[(job + Job.End) >> 1] = end;
   return new JobHandle(ref, View.Job);
 }
 

@@ -9,7 +9,6 @@ import { refOf } from "../../runtime/memory/handles";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { nextTick } from "../../runtime/thread/clock";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
-import { Lines } from "./lines";
 import { Lead } from "./outlet";
 import { forEachItem, isAsyncSource, type Source, sizeOf, withPlace } from "./source";
 
@@ -32,8 +31,7 @@ export interface FeedOptions {
 
 /** Whether asking for the next item can run no code of the program's that the earlier ones would wait for. */
 function hasItemsReady(source: Source<unknown>): boolean {
-  if (!(source instanceof EventEmitter))
-    return sizeOf(source) !== undefined || source instanceof Lines;
+  if (!(source instanceof EventEmitter)) return sizeOf(source) !== undefined;
   // A Readable does not count: each read may call its `_read`, which may be slow or block.
   const { Interface } = require("node:readline") as typeof import("node:readline");
   return Reflect.get(source, Symbol.asyncIterator) === Interface.prototype[Symbol.asyncIterator];

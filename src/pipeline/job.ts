@@ -1,7 +1,6 @@
 // The caller's side of a job. It writes the plan, starts workers as work appears, feeds them if they cannot read the
 // source themselves, and takes items itself where it may. Every parallel call of gort's is built on this.
 
-import { closeSync } from "node:fs";
 import { types } from "node:util";
 import { ensureRuntime } from "../../runtime/host/host";
 import { closeJob, cutJob, endSource, type Failure } from "../../runtime/jobs/ending";
@@ -16,23 +15,17 @@ import { completed } from "../../runtime/thread/budget";
 import { ownSimulation } from "../../runtime/thread/simulation";
 import { checkFunction, checkInteger } from "../check";
 import { background, type Context, childOf, SharedContext } from "../context";
+import { closeFiles, type FileSet, mostWorkersFor, openFiles } from "../files/file-set";
+import { piecesOf } from "../files/sequence";
+import { TextFiles } from "../files/sources";
 import { isCallerFree, jobs, mayCallerWork } from "./caller";
 import { Feed, UNWANTED } from "./feed";
-import { lineCountOf, openForParts } from "./file-parts";
-import { Lines } from "./lines";
 import { MOST_AHEAD } from "./outlet";
 import { Range } from "./range";
 import { Reader } from "./reader";
-import {
-  type FanOptions,
-  type ItemPlace,
-  isAsyncSource,
-  placeOfItem,
-  type Source,
-  sizeOf,
-} from "./source";
+import { type FanOptions, type ItemPlace, isAsyncSource, type Source, sizeOf } from "./source";
 import type { Stage } from "./stage";
-import { type Extras, Sink, type Step, writePlan } from "./steps";
+import { type Extras, Sink, type Step, Verb, writePlan } from "./steps";
 import { nextWorker, startWorker, work } from "./worker";
 
 /** @internal */
@@ -103,29 +96,25 @@ export class Caller {
     const concurrency = concurrencyFor(steps, options.concurrency);
     const context = stage?.context ?? checkContext(options.ctx);
     const threads = Math.min(concurrency, ownSimulation() ? SIMULATED_WORKERS : procCount());
-    const file = source instanceof Lines ? openForParts(source.path, source.encoding) : undefined;
-    const path = source instanceof Lines ? source.path : undefined;
+    const isText = source instanceof TextFiles;
+    const files = isText ? this.open(source) : undefined;
     const offset = source instanceof Range ? source.start : 0;
     const survives = options.onError !== undefined;
-    const hasExtras = stage || path || context || offset !== 0 || survives;
-    const kind = file
-      ? JobFlag.File
-      : source instanceof Range
-        ? 0
-        : stage?.input
-          ? JobFlag.Channel
-          : JobFlag.Fed;
+    const hasExtras = stage || isText || context || offset !== 0 || survives;
+    const kind =
+      files || source instanceof Range ? 0 : stage?.input ? JobFlag.Channel : JobFlag.Fed;
     const isBulk = sink === Sink.None || sink === Sink.Collect;
-    const end = file?.size ?? (source instanceof Range ? source.end - offset : 0);
+    const end = files?.entries.at(-1)?.to ?? (source instanceof Range ? source.end - offset : 0);
     const flags =
       kind |
-      (kind === 0 && sink === Sink.None && end <= MOST_HALVED ? JobFlag.Halved : 0) |
-      (kind === 0 || file ? JobFlag.Ended : 0) |
+      (isText ? JobFlag.File : 0) |
+      (source instanceof Range && sink === Sink.None && end <= MOST_HALVED ? JobFlag.Halved : 0) |
+      (kind === 0 ? JobFlag.Ended : 0) |
       (options.ordered && !isBulk ? JobFlag.Ordered : 0) |
       (options.onProgress ? JobFlag.Watched : 0);
     this.slack = concurrency * 4;
-    this.extras = hasExtras ? { ...stage, file, path, context, offset, survives } : {};
-    this.handle = createJob(flags, file?.start ?? 0, end, threads);
+    this.extras = hasExtras ? { ...stage, files, context, offset, survives } : {};
+    this.handle = createJob(flags, end, threads);
     const job = refOf(this.handle).at;
     if (sink === Sink.Stream) words[job + Job.MostOutputs] = stage?.slack ?? this.slack;
     // A thread takes as long to boot as the first function takes to inspect, so the two overlap.
@@ -141,17 +130,27 @@ export class Caller {
       );
     } catch (error) {
       closeJob(job);
-      if (file !== undefined) closeSync(file.descriptor);
+      if (files !== undefined) closeFiles(files);
       throw error;
+    }
+  }
+
+  /** A file that cannot be opened fails the job as any source does, so `fanOut` gives the error through its channel. */
+  private open({ files, format }: TextFiles): FileSet | undefined {
+    try {
+      return openFiles(files, format, this.request.steps[0]?.verb === Verb.MapIndexed);
+    } catch (error) {
+      this.failure = { error };
+      return undefined;
     }
   }
 
   /** Starts the work. It throws if a worker cannot be started, and the job must then be closed. */
   start(): void {
     const { source, sink, stage, options } = this.request;
-    const { file, input, context } = this.extras;
-    const count = file ? lineCountOf(file) : sizeOf(source);
-    const isFed = !file && !input && !(source instanceof Range);
+    const { files, input, context } = this.extras;
+    const count = files ? mostWorkersFor(files) : sizeOf(source);
+    const isFed = !files && !input && !(source instanceof Range);
     const givesPromise = sink !== Sink.Stream && sink !== Sink.Send;
     // During a hand-over, the lanes of both threads have items under way.
     const hasStrictLanes = (options.concurrency ?? 0) > procCount();
@@ -161,7 +160,10 @@ export class Caller {
       this.workerCount = nextWorker(refOf(this.handle).at) + 1;
     }
     if (stage) this.startWorkers(1);
-    if (isFed) void this.feed();
+    if (this.failure !== undefined) endSource(refOf(this.handle).at, this.failure);
+    else if (isFed) void this.feed();
+    // Files that hold no item still have parts, which nobody would claim.
+    else if (count === 0) cutJob(refOf(this.handle).at, 0);
     this.startWorkers(count ?? 0);
   }
 
@@ -177,7 +179,7 @@ export class Caller {
     const helpsMain = this.place !== Place.LeftToOthers && self === MAIN;
     const ended = startWorker(this.handle, number, this.request.stage, helpsMain);
     this.hasHelpers ||= helpsMain;
-    if (this.extras.file !== undefined) this.workers.push(ended);
+    if (this.extras.files !== undefined) this.workers.push(ended);
     if (!this.labels.every((label) => jobs.accepted.has(label)))
       ended.then((hasRead) => hasRead && this.labels.map((label) => jobs.accepted.add(label)));
   }
@@ -186,9 +188,13 @@ export class Caller {
     const { source, sink, stage } = this.request;
     const isBulk = sink === Sink.None || sink === Sink.Collect;
     if (!stage && isAsyncSource(source)) this.stopFeeding = new AbortController();
+    let itemsInPieces = 0;
+    const countItems = (count: number): void => {
+      itemsInPieces += count;
+    };
     const onFed = (count: number, isPausing: boolean): void => {
       if (isPausing) this.handOver();
-      this.startWorkers(count);
+      this.startWorkers(Math.max(count, itemsInPieces));
     };
     const onFailure = (error: unknown): void => cutJob(refOf(this.handle).at, 0, { error });
     const signal = stage?.context.signal ?? this.stopFeeding?.signal;
@@ -203,10 +209,12 @@ export class Caller {
     let failure: Failure | undefined;
     this.isFeeding = true;
     try {
+      const given =
+        source instanceof TextFiles ? piecesOf(source.files, source.format, countItems) : source;
       // The program may change its array once the call has returned.
       await new Feed(
         this.handle,
-        isBulk && Array.isArray(source) ? [...source] : source,
+        isBulk && Array.isArray(given) ? [...given] : given,
         options,
       ).run();
     } catch (error) {
@@ -245,18 +253,18 @@ export class Caller {
     };
     if (!mayGoOn()) return false;
     const working = work(this.handle, 0, mayGoOn);
-    if (this.extras.file !== undefined) this.workers.push(working);
+    if (this.extras.files !== undefined) this.workers.push(working);
     return true;
   }
 
-  openReader(): Reader {
+  openReader(signal = this.extras.context?.signal): Reader {
     const { options, sink } = this.request;
     const { onProgress, onError } = options;
     return new Reader(this.handle, {
       ...(sink === Sink.Stream && { slack: this.slack, ahead: MOST_AHEAD }),
-      signal: this.extras.context?.signal,
+      signal,
       onProgress,
-      onError: onError && ((error, index) => onError(error, placeOfItem(index, this.extras.path))),
+      onError,
     });
   }
 
@@ -265,15 +273,15 @@ export class Caller {
     if (this.failure !== undefined) throw this.failure.error;
   }
 
-  /** Stops the source. The file is closed after the workers have ended, or another might get its number. */
+  /** Stops the source. Files are closed after the workers have ended, or others might get their descriptors. */
   async release(): Promise<void> {
-    const { file } = this.extras;
+    const { files } = this.extras;
     this.stopFeeding?.abort(UNWANTED);
     // No other job can have helpers, as the main thread works only on a job that began alone.
     if (this.hasHelpers) withdrawHelpers();
-    if (file === undefined) return;
+    if (files === undefined) return;
     for (const worker of this.workers) await worker;
-    closeSync(file.descriptor);
+    closeFiles(files);
   }
 }
 
@@ -283,16 +291,39 @@ export function checkCallbacks({ onProgress, onError }: JobOptions): void {
   if (onError !== undefined) checkFunction(onError, "onError");
 }
 
-/** @internal Runs a job to its end, or until `take` returns true. */
-export async function runJob(
-  request: JobRequest,
-  take?: (output: Output) => unknown,
-): Promise<void> {
+/** @internal What a caller does with the results of its job. */
+export interface Consumer {
+  /** It returns true to end the job, or a promise to hold the job back. */
+  take(output: Output): unknown;
+  /** Its abort fails the job. */
+  readonly signal?: AbortSignal;
+  /** It is called after the last result. The job ends once its promise has settled, and the job's files are closed. */
+  finish?(): Promise<unknown>;
+}
+
+/** A consumer that has stalled must not keep the job from ending with its context. */
+function unlessAborted(
+  waiting: Promise<unknown>,
+  signal: AbortSignal | undefined,
+): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const onAbort = (): void => reject(signal?.reason);
+    signal?.addEventListener("abort", onAbort);
+    waiting.then(resolve, reject).then(() => signal?.removeEventListener("abort", onAbort));
+  });
+}
+
+/** @internal Runs a job to its end. */
+export async function runJob(request: JobRequest, consumer?: Consumer): Promise<void> {
   const caller = new Caller(request);
-  const reader = caller.openReader();
+  const [ending, failing] = [caller.extras.context?.signal, consumer?.signal];
+  const signal = ending && failing ? AbortSignal.any([ending, failing]) : (ending ?? failing);
+  const reader = caller.openReader(signal);
+  let released: Promise<void>;
   jobs.running++;
   try {
-    caller.extras.context?.signal.throwIfAborted();
+    signal?.throwIfAborted();
     caller.start();
     // The code that follows the call runs first. It may start a server, or another job.
     await completed();
@@ -300,7 +331,9 @@ export async function runJob(
     for (;;) {
       const next = reader.next();
       const output = next instanceof Promise ? await next : next;
-      if (output === undefined || take?.(output) === true) break;
+      const answer = output === undefined || consumer?.take(output);
+      if (answer === true) break;
+      if (answer instanceof Promise) await unlessAborted(answer, signal);
     }
     caller.throwOwnFailure();
     reader.close();
@@ -309,8 +342,9 @@ export async function runJob(
     throw error;
   } finally {
     jobs.running--;
-    void caller.release();
+    released = caller.release();
   }
+  if (consumer?.finish) await unlessAborted(Promise.all([consumer.finish(), released]), signal);
 }
 
 /** @internal The results of a job, as they come. */

@@ -1,42 +1,23 @@
 // A lane has one of a job's items under way at a time. It claims a part, takes the part's items through the steps, and
 // hands in the results. A worker has one lane, or several if its items await.
 
-import { packThrown, peek, unpack } from "../../runtime/codec/pack";
-import { GortError } from "../../runtime/errors";
-import {
-  addCell,
-  addValue,
-  Batch,
-  Content,
-  cellIn,
-  createBatch,
-  indexOfBatch,
-  isFull,
-  MOST_CELLS,
-} from "../../runtime/jobs/batches";
+import { peek, unpack } from "../../runtime/codec/pack";
+import { attempt, GortError, invalidArgument } from "../../runtime/errors";
+import { Batch, Content, cellIn, indexOfBatch } from "../../runtime/jobs/batches";
 import { cutJob } from "../../runtime/jobs/ending";
-import { handIn, hasRoom, isWanted } from "../../runtime/jobs/outputs";
-import {
-  claimPart,
-  countLines,
-  isCountedUpTo,
-  reportItems,
-  takeStride,
-} from "../../runtime/jobs/parts";
-import { awaitJob, Job, type JobHandle, locked, Part } from "../../runtime/jobs/record";
+import { claimPart, type Fit, reportItems, takeStride } from "../../runtime/jobs/parts";
+import { type JobHandle, Part } from "../../runtime/jobs/record";
 import { floats, words } from "../../runtime/memory/atomics";
 import { enter, leave } from "../../runtime/memory/critical";
-import { heapFull } from "../../runtime/memory/heap";
 import { Exit } from "../../runtime/sched/run";
 import { programNow } from "../../runtime/thread/alarm";
 import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import { SharedContext } from "../context";
-import { readPart } from "./file-parts";
 import { Outlet } from "./outlet";
-import { placeOfItem, withPlace } from "./source";
+import { Results, STOP } from "./results";
+import { type ItemPlace, withPlace } from "./source";
 import { type Extras, joinSteps, type Plan, type Push, type Runner, Sink } from "./steps";
-import { type Fault, faultAt } from "./text";
 
 /** @internal What a lane needs of its worker. */
 export interface Crew {
@@ -55,15 +36,12 @@ export interface Crew {
 /** Parts grow until they take this long, and a worker lets its event loop turn as often. */
 export const PART_MS = 3;
 const MOST_GROWTH = 8;
-const MOST_FILE_BYTES = 1 << 20;
 const MOST_ITEMS = 1 << 19;
 /** Taking a stride and reading the clock cost as much as many quick items do, so those share them. */
 const STRIDE_MS = 0.002;
 const LONGEST_STRIDE = 16;
 const CLOCK_MS = 0.02;
 const MOST_UNCLOCKED = 16;
-/** Thrown through the steps when the rest of a part is not wanted. */
-const STOP = Symbol("stop");
 
 /** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes twice as long. */
 function asSmall(integer: number): number {
@@ -71,73 +49,92 @@ function asSmall(integer: number): number {
 }
 
 /** What gort raises of its own accord fails the job, whatever `onError` would do. */
-function isRefusal(error: unknown): boolean {
-  return (
-    error instanceof GortError &&
-    /^(GORT_|ERR_(NOT_SENDABLE|CAPTURED_WRITE|HEAP_FULL|SHUTDOWN))/.test(error.code)
-  );
-}
+const REFUSALS = /^(GORT_|ERR_(NOT_SENDABLE|CAPTURED_WRITE|HEAP_FULL|SHUTDOWN))/;
+
+/** After `goexit`, an item gives undefined to these sinks, and nothing to the others. */
+const TAKES_UNDEFINED = [Sink.Collect, Sink.Stream, Sink.Send];
 
 /** @internal */
 export class Lane implements Runner {
   readonly total: unknown[] = [];
   /** For the next claim: how many items or bytes, and how many items make a stride. */
-  private size: number;
-  private stride = 1;
+  protected size = 1;
+  protected stride = 1;
+  protected fit: Fit | undefined = undefined;
   private stridesPerClock = 1;
-  private part = 0;
+  protected part = 0;
   /** The part's items are in this array, or in cells from this address on, or else are the numbers from `offset` on. */
-  private items: unknown[] | undefined = undefined;
+  protected items: unknown[] | undefined = undefined;
   private cells = 0;
   private offset = 0;
-  private fault: Fault | undefined = undefined;
-  /** The index in the source of the part's first item. The positions below count from that. */
-  private base = 0;
-  private at = 0;
-  private end = 0;
+  /** The index in the source of the part's first item, and how many it has. The positions below count from that. */
+  protected base = 0;
+  protected length = 0;
+  protected at = 0;
+  protected end = 0;
   private began = 0;
   private clockedAt = 0;
-  private done = 0;
+  protected done = 0;
   private reported = 0;
   private untilClock = 0;
-  private capacity = 0;
+  /** The error for a result that is no line. */
+  private misuse: unknown = undefined;
+  protected readonly results: Results;
   private readonly sink: Push;
-  private readonly push: Push;
+  /** The steps and the sink as one function, and what the part's items are given to. */
+  protected readonly steps: Push;
+  protected push: Push;
 
-  constructor(private readonly crew: Crew) {
+  constructor(protected readonly crew: Crew) {
     const { plan, extras } = crew;
-    this.size = extras.file === undefined ? 1 : 32;
+    this.results = new Results(crew.handle, plan.sink === Sink.PackedLines);
     this.sink = this.sinkFor(plan.sink, extras);
-    this.push = joinSteps(plan.steps, this.sink, this);
+    this.push = this.steps = joinSteps(plan.steps, this.sink, this);
   }
 
   private sinkFor(sink: Sink, { output, context, ahead = 0 }: Extras): Push {
+    const { results } = this;
     if (sink === Sink.None) return () => undefined;
     if (sink === Sink.Send && output && context) {
       const outlet = new Outlet(output, context.signal, ahead);
       return (value) => outlet.put(value);
     }
+    if (sink === Sink.Lines || sink === Sink.PackedLines)
+      return (value) => (results.addLine(this.asLine(value)) ? undefined : results.awaitRoom());
     return (value, index) => {
-      const mayGoOn = this.keep(value, index, sink === Sink.Collect);
-      if (sink !== Sink.First) return mayGoOn ? undefined : this.awaitRoom();
+      const expected = sink === Sink.Collect ? this.base + this.length - index : 0;
+      const hasRoom = results.add(value, index, expected);
+      if (sink !== Sink.First) return hasRoom ? undefined : results.awaitRoom();
       cutJob(this.crew.job, this.part);
       throw STOP;
     };
   }
 
+  private asLine(value: unknown): string {
+    if (typeof value === "string") return value;
+    this.misuse = invalidArgument(
+      "Each value for writeLines",
+      "a string (map it with JSON.stringify or String)",
+      value,
+    );
+    throw this.misuse;
+  }
+
+  protected setBase(index: number): void {
+    this.base = asSmall(index);
+  }
+
   /** Returns whether the lane now has a part. `received` holds the item, if that came from a channel. */
   claim(received?: unknown[]): boolean {
-    const { job, extras } = this.crew;
-    const part = claimPart(job, this.size, this.stride);
+    const { job } = this.crew;
+    const part = claimPart(job, this.size, this.stride, this.fit);
     if (part === 0) return false;
     waitHooks.acquired?.(job, Edge.Items);
-    const input = words[part + Part.Input];
     this.part = part;
     this.items = received;
-    this.base = asSmall(floats[(part + Part.Index) >> 1]);
-    const hasCells = input !== 0 && words[input + Batch.Content] === Content.Values;
-    this.cells = hasCells ? cellIn(input, this.base - indexOfBatch(input)) : 0;
-    this.offset = asSmall(this.base + (extras.offset ?? 0));
+    this.length = words[part + Part.Length];
+    this.setBase(floats[(part + Part.Index) >> 1]);
+    this.results.begin(part);
     this.at = this.end = this.done = this.reported = 0;
     this.untilClock = this.stridesPerClock;
     this.began = this.clockedAt = programNow();
@@ -147,10 +144,9 @@ export class Lane implements Runner {
   /** Deals with the part that has been claimed. It never throws, and gives a promise only if it has to wait. */
   work(): Promise<void> | undefined {
     try {
-      this.readTexts();
-      const waiting = this.readLines() ?? this.runItems();
+      const waiting = this.begin() ?? this.runItems();
       if (waiting !== undefined) return this.workOn(waiting);
-      this.throwAnyFault();
+      this.results.flushLines();
     } catch (error) {
       this.fail(error);
     }
@@ -161,60 +157,36 @@ export class Lane implements Runner {
     try {
       for (let waiting: Promise<unknown> | undefined = first; waiting; waiting = this.runItems())
         await waiting;
-      this.throwAnyFault();
+      this.results.flushLines();
     } catch (error) {
       this.fail(error);
     }
     this.finish();
   }
 
-  private readTexts(): void {
+  /** Finds the part's items. It gives a promise if they are not to be had at once. */
+  protected begin(): Promise<unknown> | undefined {
+    const { texts, extras } = this.crew;
     const input = words[this.part + Part.Input];
-    if (input === 0 || this.cells !== 0) return;
-    const { texts } = this.crew;
-    const index = indexOfBatch(input);
+    const first = input === 0 ? 0 : this.base - indexOfBatch(input);
+    const hasCells = input !== 0 && words[input + Batch.Content] === Content.Values;
+    this.cells = hasCells ? cellIn(input, first) : 0;
+    this.offset = asSmall(this.base + (extras.offset ?? 0));
+    if (input === 0 || hasCells) return undefined;
     enter();
     try {
-      if (texts.index !== index) texts.all = peek(cellIn(input, 0), false) as string[];
-      texts.index = index;
+      if (texts.index !== indexOfBatch(input))
+        texts.all = peek(cellIn(input, 0), false) as string[];
+      texts.index = indexOfBatch(input);
     } finally {
       leave();
     }
-    const first = this.base - index;
-    this.items = texts.all.slice(first, first + words[this.part + Part.Length]);
-  }
-
-  private readLines(): Promise<unknown> | undefined {
-    const { part, crew } = this;
-    if (crew.extras.file === undefined) return undefined;
-    const [from, to] = [floats[(part + Part.From) >> 1], floats[(part + Part.To) >> 1]];
-    const [lines, fault] = readPart(crew.extras.file, from, to);
-    this.items = lines;
-    // A part that was taken from another worker has its indexes, and its fault is still that worker's to raise.
-    this.fault = this.base < 0 ? fault : undefined;
-    return this.base < 0 ? this.number(lines.length) : undefined;
-  }
-
-  private number(count: number): Promise<unknown> | undefined {
-    const { part, crew } = this;
-    // Every line before a fault comes first, so such a part is one stride, which nobody can take.
-    while (!countLines(crew.job, part, count, this.fault ? count + 1 : this.stride)) {
-      const waiting = awaitJob(crew.handle, Job.Held, (job) => isCountedUpTo(job, part));
-      if (waiting !== undefined) return waiting.then(() => this.number(count));
-    }
-    this.base = asSmall(floats[(part + Part.Index) >> 1]);
+    this.items = texts.all.slice(first, first + this.length);
     return undefined;
   }
 
-  private throwAnyFault(): void {
-    const { fault, items = [], crew } = this;
-    const { file } = crew.extras;
-    if (fault !== undefined && file) throw faultAt(file, this.base + items.length + 1, fault);
-  }
-
   /** Goes on until the part has no more items, or there is a promise to wait for. */
-  private runItems(): Promise<unknown> | undefined {
-    const { part } = this;
+  protected runItems(): Promise<unknown> | undefined {
     const { context } = this.crew.extras;
     for (;;) {
       if (this.at === this.end) {
@@ -222,15 +194,22 @@ export class Lane implements Runner {
           throw SharedContext.ending(context);
         const turn = --this.untilClock < 0 ? this.lookAtClock() : undefined;
         if (turn !== undefined) return turn;
-        const number = takeStride(part);
-        if (number < 0) return undefined;
-        this.at = number * words[part + Part.Stride];
-        this.end = Math.min(words[part + Part.Length], this.at + words[part + Part.Stride]);
+        if (!this.takeStride()) return undefined;
         this.done += this.end - this.at;
       }
       const waiting = this.runStride();
       if (waiting !== undefined) return waiting;
     }
+  }
+
+  /** Sets `at` and `end` to the next items. Returns false if the part has no more. */
+  protected takeStride(): boolean {
+    const number = takeStride(this.part);
+    if (number < 0) return false;
+    const stride = words[this.part + Part.Stride];
+    this.at = number * stride;
+    this.end = Math.min(this.length, this.at + stride);
+    return true;
   }
 
   /** The loop is apart from any await, so that V8 compiles it soon. */
@@ -266,83 +245,45 @@ export class Lane implements Runner {
     return waiting.catch((error: unknown) => this.survive(error, index));
   }
 
+  protected placeOf(index: number): ItemPlace {
+    return { index };
+  }
+
+  /** Whether an item's error fails the job, though there is an `onError`. */
+  protected endsJob(error: unknown): boolean {
+    return error instanceof GortError && (error === this.misuse || REFUSALS.test(error.code));
+  }
+
   /** For an item's error. Throws it, unless the job is to go on. */
   private survive(error: unknown, index: number): Promise<unknown> | undefined {
     const { extras, plan } = this.crew;
     if (error instanceof Exit)
-      return plan.sink === Sink.First ? undefined : this.sink(undefined, index);
+      return TAKES_UNDEFINED.includes(plan.sink) ? this.sink(undefined, index) : undefined;
     if (error === STOP || (extras.context && error === SharedContext.ending(extras.context)))
       throw error;
-    withPlace(error, placeOfItem(index, extras.path));
-    if (!extras.survives || isRefusal(error)) throw error;
-    this.handInOpen();
-    enter();
-    try {
-      const batch = createBatch(1, index, Content.Error);
-      words[this.part + Part.Open] = batch;
-      if (!packThrown(error, addCell(batch))) throw heapFull();
-    } finally {
-      leave();
-    }
-    return this.handInOpen() ? undefined : this.awaitRoom();
-  }
-
-  /** Copies a result now, before a later call can change it. Returns whether there is room for more. */
-  private keep(value: unknown, index: number, mayHold: boolean): boolean {
-    const open = this.part + Part.Open;
-    enter();
-    try {
-      if (words[open] === 0) {
-        // An item of flatMap may give any number of results, so a batch that has filled is followed by a larger one.
-        const wanted = Math.max(
-          this.base + words[this.part + Part.Length] - index,
-          2 * this.capacity,
-        );
-        this.capacity = mayHold ? Math.min(MOST_CELLS, wanted) : 1;
-        words[open] = createBatch(this.capacity, index);
-      }
-      addValue(words[open], value);
-    } finally {
-      leave();
-    }
-    return !isFull(words[open], this.capacity) || this.handInOpen();
-  }
-
-  /** Returns whether there is room for more. */
-  private handInOpen(): boolean {
-    const { part, crew } = this;
-    waitHooks.released?.(crew.job, Edge.Results);
-    return words[part + Part.Open] === 0 || handIn(crew.job, part, words[part + Part.Open]);
-  }
-
-  /** It stops the part if its results are no longer wanted. */
-  private awaitRoom(): Promise<unknown> | undefined {
-    const { part, crew } = this;
-    const isSettled = (job: number): boolean => hasRoom(job, part) || !isWanted(job, part);
-    const waiting = awaitJob(crew.handle, Job.Held, isSettled);
-    if (waiting !== undefined) return waiting.then(() => this.awaitRoom());
-    if (!locked(crew.job, (job) => isWanted(job, part))) throw STOP;
-    return undefined;
+    const place = this.placeOf(index);
+    withPlace(error, place);
+    if (!extras.survives || this.endsJob(error)) throw error;
+    return this.results.addError(error, place) ? undefined : this.results.awaitRoom();
   }
 
   breathe(): Promise<unknown> | undefined {
     if (!isOverBudget()) return undefined;
-    const { part, crew } = this;
-    const ending = crew.extras.context && SharedContext.ending(crew.extras.context);
-    if (ending !== undefined || !locked(crew.job, (job) => isWanted(job, part)))
-      throw ending ?? STOP;
+    const { context } = this.crew.extras;
+    if (context !== undefined && SharedContext.ending(context)) throw SharedContext.ending(context);
+    this.results.checkWanted();
     return nextTurn();
   }
 
   /** A part that is slower than was thought reports as it goes, and lets the event loop turn. */
-  private lookAtClock(): Promise<unknown> | undefined {
+  protected lookAtClock(): Promise<unknown> | undefined {
     const time = programNow();
     const isQuick = time - this.clockedAt < CLOCK_MS;
     this.stridesPerClock = isQuick ? Math.min(2 * this.stridesPerClock, MOST_UNCLOCKED) : 1;
     this.untilClock = this.stridesPerClock - 1;
     this.clockedAt = time;
     if (time - Math.max(this.began, this.crew.turnedAt) < 2 * PART_MS) return undefined;
-    this.handInOpen();
+    this.results.handInOpen();
     reportItems(this.crew.job, this.part, this.done - this.reported, false);
     this.reported = this.done;
     return nextTurn().then(() => {
@@ -353,27 +294,26 @@ export class Lane implements Runner {
   private fail(error: unknown): void {
     const { crew, part } = this;
     this.done = this.reported;
+    attempt(() => this.results.flushLines());
     if (error === STOP) return;
-    this.handInOpen();
+    this.results.handInOpen();
     cutJob(crew.job, part, { error });
+  }
+
+  /** The size of the next claim, for it to have about this many items. */
+  protected sizeFor(count: number): number {
+    return count;
   }
 
   private finish(): undefined {
     const { part, done, crew } = this;
-    const bytes = floats[(part + Part.To) >> 1] - floats[(part + Part.From) >> 1];
-    const length = words[part + Part.Length];
-    this.handInOpen();
-    reportItems(crew.job, part, done - this.reported, true);
-    this.items = undefined;
-    this.capacity = 0;
     const itemMs = (programNow() - this.began) / done;
     const count = done === 0 ? 1 : Math.min(PART_MS / itemMs, done * MOST_GROWTH, MOST_ITEMS);
-    // A part of a file with no line lies within a long one.
-    const size = crew.extras.file
-      ? Math.min(MOST_FILE_BYTES, (count * bytes) / (length || 0.5))
-      : count;
-    this.size = Math.max(1, Math.floor(size));
+    this.size = Math.max(1, Math.floor(this.sizeFor(count)));
     const isExact = this.cells !== 0 || crew.extras.context !== undefined || done === 0;
     this.stride = isExact ? 1 : Math.ceil(Math.min(STRIDE_MS / itemMs, LONGEST_STRIDE));
+    this.items = undefined;
+    this.results.handInOpen();
+    reportItems(crew.job, part, done - this.reported, true);
   }
 }

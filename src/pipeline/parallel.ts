@@ -1,10 +1,12 @@
 // The calls that give one promise for a whole job, and the chain that `parallel` makes.
 
+import type { Writable } from "node:stream";
 import { GortError, invalidArgument } from "../../runtime/errors";
 import type { Output } from "../../runtime/jobs/outputs";
 import { schedHooks } from "../../runtime/sched/hooks";
-import { checkFunction } from "../check";
+import { checkBoolean, checkFunction, checkOptions } from "../check";
 import type { Context } from "../context";
+import { writeLines } from "../files/write-lines";
 import { checkCallbacks, type JobOptions, type JobRequest, runJob, streamJob } from "./job";
 import {
   checkFanOptions,
@@ -25,8 +27,8 @@ export interface ParallelOptions {
   /** With `false`, results come as they are ready. By default they come in the source's order. */
   ordered?: boolean;
   /**
-   * Called on the caller for each item on which a step throws. That item is dropped, and the job goes on unless this
-   * throws. An error by which gort refuses a step or a value fails the job instead.
+   * Called on the caller for each item on which a step throws, and for each bad line or record. That item is dropped,
+   * and the job goes on unless this throws. An error by which gort refuses a step or a value fails the job instead.
    */
   onError?: (error: unknown, place: ItemPlace) => void;
 }
@@ -63,6 +65,15 @@ export interface Parallel<T> extends AsyncIterable<T> {
     fn: (item: T, ...args: A) => unknown,
     ...args: A
   ): Promise<T | undefined>;
+  /**
+   * Runs the chain, and writes each result and an LF. A regular file is replaced only once the job has succeeded, so it
+   * may be the source too. A path that ends in .gz is packed by the threads. A stream is not ended.
+   */
+  writeLines(
+    this: Parallel<string>,
+    to: string | URL | Writable,
+    options?: { header?: string },
+  ): Promise<void>;
 }
 
 type Request = Omit<JobRequest, "sink">;
@@ -73,7 +84,7 @@ function stepOf(verb: Verb, fn: unknown, subject: string, args: unknown[] = []):
 
 async function collect(request: Request): Promise<unknown[]> {
   const outputs: Output[] = [];
-  await runJob({ ...request, sink: Sink.Collect }, (output) => outputs.push(output));
+  await runJob({ ...request, sink: Sink.Collect }, { take: (output) => outputs.push(output) });
   if (request.options.ordered !== false) outputs.sort((a, b) => a.index - b.index);
   const all = new Array(outputs.reduce((count, { values }) => count + values.length, 0));
   let count = 0;
@@ -92,7 +103,10 @@ async function fold(request: Request, call: string, ...functions: unknown[]): Pr
   );
   const steps = [...request.steps, stepOf(Verb.Start, start, ""), stepOf(Verb.Add, add, "")];
   const totals: unknown[] = [];
-  await runJob({ ...request, steps, sink: Sink.None }, ({ values }) => totals.push(values[0]));
+  await runJob(
+    { ...request, steps, sink: Sink.None },
+    { take: ({ values }) => totals.push(values[0]) },
+  );
   const join = async (): Promise<unknown> => {
     let total = totals.length === 0 ? start() : totals[0];
     for (const more of totals.slice(1)) total = await merge(total, more);
@@ -145,11 +159,19 @@ class Chain implements Request {
 
   async find(fn: unknown, ...args: unknown[]): Promise<unknown> {
     let found: unknown;
-    await runJob(this.with(Verb.Filter, "find", fn, args).into(Sink.First), ({ values }) => {
+    const take = ({ values }: Output): boolean => {
       [found] = values;
       return true;
-    });
+    };
+    await runJob(this.with(Verb.Filter, "find", fn, args).into(Sink.First), { take });
     return found;
+  }
+
+  async writeLines(to: unknown, options?: { header?: string }): Promise<void> {
+    const { header } = checkOptions(options, "header");
+    if (header !== undefined && typeof header !== "string")
+      throw invalidArgument("The option header", "a string", header);
+    await writeLines(this.into(Sink.Lines), to, header);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
@@ -161,7 +183,7 @@ class Chain implements Request {
     throw new GortError(
       "ERR_INVALID_ARGUMENT",
       "A chain of parallel() was awaited, but nothing runs until it has a final method. End it with toArray(), " +
-        "forEach(), reduce() or find(), or read it with for await.",
+        "forEach(), reduce(), find() or writeLines(), or read it with for await.",
     );
   }
 }
@@ -175,8 +197,7 @@ class Chain implements Request {
 export function parallel<T>(source: Source<T>, options?: ParallelOptions): Parallel<T> {
   isAsyncSource(source);
   const { ordered = true, ...rest } = checkFanOptions(options, "onProgress", "ordered", "onError");
-  if (typeof ordered !== "boolean")
-    throw invalidArgument("The option ordered", "true or false", ordered);
+  checkBoolean(ordered, "The option ordered");
   checkCallbacks(rest);
   return new Chain(source, { ordered, ...rest }, []) as unknown as Parallel<T>;
 }

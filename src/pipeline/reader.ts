@@ -11,6 +11,7 @@ import { isOverBudget, nextTurn } from "../../runtime/thread/budget";
 import { maySpin } from "../../runtime/thread/spin";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import { Lead } from "./outlet";
+import type { ItemPlace } from "./source";
 
 /** @internal After an error, the calls under way get this long to end before the error is given anyway. */
 export const GRACE_MS = 100;
@@ -24,7 +25,7 @@ export interface ReaderOptions {
   readonly ahead?: number;
   readonly signal?: AbortSignal | undefined;
   readonly onProgress?: ((done: number) => void) | undefined;
-  readonly onError?: ((error: unknown, index: number) => void) | undefined;
+  readonly onError?: ((error: unknown, place: ItemPlace) => void) | undefined;
 }
 
 function isPromise(value: unknown): boolean {
@@ -62,7 +63,7 @@ export class Reader {
       this.tellProgress();
       if (output?.values.some(isPromise)) return this.whenLoaded(output);
       if (output?.isError) {
-        onError?.(output.values[0], output.index);
+        onError?.(output.values[0], output.values[1] as ItemPlace);
         if (isOverBudget()) return nextTurn().then(() => this.next());
       } else if (output !== undefined) return this.counted(output);
       else if (wasOver) return void throwAnyFailure(job);
@@ -80,7 +81,7 @@ export class Reader {
   private async whenLoaded(output: Output): Promise<Output | undefined> {
     const values = await Promise.all(output.values);
     if (!output.isError) return { ...output, values };
-    this.options.onError?.(values[0], output.index);
+    this.options.onError?.(values[0], values[1] as ItemPlace);
     return this.next();
   }
 

@@ -22,7 +22,7 @@ export type Source<T> = Iterable<T> | AsyncIterable<T>;
 export interface ItemPlace {
   /** For a source other than a file: the item's index, from 0. */
   index?: number;
-  /** For the lines of a file: its path, and the number of the line, from 1. */
+  /** For `lines` and `csv`: the file's path as it was given, and the number of the line at which the item starts, from 1. */
   file?: string;
   line?: number;
 }
@@ -42,11 +42,6 @@ export function sizeOf(source: Source<unknown>): number | undefined {
   if (source instanceof Range) return source.end - source.start;
   if (Array.isArray(source) || types.isTypedArray(source)) return source.length;
   return types.isSet(source) || types.isMap(source) ? source.size : undefined;
-}
-
-/** @internal `path` is that of the file whose lines are the items, if they are. */
-export function placeOfItem(index: number, path: string | undefined): ItemPlace {
-  return path === undefined ? { index } : { file: path, line: index + 1 };
 }
 
 /** @internal Gives the error its `item`, unless it has one or cannot take one. Returns the error. */

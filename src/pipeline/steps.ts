@@ -19,8 +19,8 @@ import { packArguments } from "../../runtime/sched/spawn";
 import type { AnyFunction } from "../../runtime/scripts/rebuild";
 import type { Chan, RecvChan } from "../chan";
 import type { Context } from "../context";
+import type { FileSet } from "../files/file-set";
 import type { Semaphore } from "../sync/semaphore";
-import type { OpenFile } from "./file-parts";
 
 /** @internal */
 export const enum Verb {
@@ -46,6 +46,9 @@ export const enum Sink {
   First,
   /** The worker sends it on the channel `output`. */
   Send,
+  /** It is a line. The reader gets blocks of them, encoded, and for the second packed with gzip too. */
+  Lines,
+  PackedLines,
 }
 
 /** @internal */
@@ -59,9 +62,8 @@ export interface Step {
 export interface Extras {
   /** The first number of a range that does not start at 0. */
   offset?: number;
-  file?: OpenFile;
-  /** The path of the file whose lines are the items, whoever reads them. */
-  path?: string;
+  /** The files that the workers read for themselves. */
+  files?: FileSet;
   context?: Context;
   /** Whether the reader is to hear of an item's error, and the job to go on. */
   survives?: boolean;

@@ -33,6 +33,7 @@ import { expectWork } from "../../runtime/thread/spin";
 import { Edge, waitHooks } from "../../runtime/wait/hooks";
 import type { RecvChan } from "../chan";
 import { type Context, SharedContext } from "../context";
+import { createFileLane } from "../files/file-lane";
 import { type Crew, Lane, PART_MS } from "./lane";
 import { takeFrom } from "./outlet";
 import { endStage, failStage, type Stage } from "./stage";
@@ -64,6 +65,7 @@ class Worker implements Crew {
   /** The lanes that are running, and how many more may start. */
   private readonly lanes: Promise<void>[] = [];
   private lanesLeft: number;
+  private readonly readsFiles: boolean;
   private isHolder = false;
   private mayClaim = true;
   /** When it last asked whether it may go on. A slow part turns the event loop without that. */
@@ -79,6 +81,7 @@ class Worker implements Crew {
   ) {
     const [concurrency, threads] = [Math.abs(plan.concurrency), words[job + Job.MostWorkers]];
     this.extras = plan.extras ?? NO_EXTRAS;
+    this.readsFiles = plan.extras !== undefined && locked(job, () => has(job, JobFlag.File));
     this.lanesLeft = Math.ceil((concurrency - number) / threads) - 1;
   }
 
@@ -104,7 +107,7 @@ class Worker implements Crew {
   private async runLane(isExtra: boolean): Promise<void> {
     const { handle, job } = this;
     const { input, context } = this.extras;
-    const lane = new Lane(this);
+    const lane = this.readsFiles ? createFileLane(this, this.extras.files) : new Lane(this);
     while (this.mayClaim) {
       if (isExtra && this.isNearEnd()) await this.deferWhileBusy();
       const claiming = input && context ? this.receive(lane, input, context) : lane.claim();

@@ -14,7 +14,7 @@ import { toScenario } from "./wait-scenarios.mjs";
 /** JobFlag.Ordered, Ended and Halved, Part.Index, Job.Outputs, Job.Reader and View.Job, which the build erases. */
 const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] = [1, 32, 256, 6, 28, 38, 19];
 
-const jobOf = (flags, count) => () => [refOf(createJob(flags | ENDED, 0, count, 1))];
+const jobOf = (flags, count) => () => [refOf(createJob(flags | ENDED, count, 1))];
 
 /** Gives the items that it took. `each` returns true to leave the part. */
 function workOn(job, each) {

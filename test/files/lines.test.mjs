@@ -1,10 +1,10 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { createWriteStream, readdirSync, renameSync, truncateSync } from "node:fs";
+import { createWriteStream, readdirSync, renameSync, symlinkSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { fanOut, go, lines, numGoroutine, parallelMap, parallelReduce } from "gort";
+import { fanOut, go, lines, numGoroutine, parallel, parallelReduce } from "gort";
 import { describe, expect, test } from "vitest";
 import {
   collect,
@@ -15,8 +15,8 @@ import {
   scratchFolder,
   until,
 } from "../support/helpers.mjs";
+import { expectItems, fileOf, filesOf, READERS, sift } from "./support.mjs";
 
-const fileOf = (content) => join(scratchFolder({ "text.log": content }), "text.log");
 const utf16be = (text) => Buffer.from(text, "utf16le").swap16();
 const gather = (source, options) =>
   parallelReduce(
@@ -29,12 +29,7 @@ const gather = (source, options) =>
 
 /** Every way to read gives these lines. */
 async function expectLines(source, expected) {
-  expect(await collect(source)).toEqual(expected);
-  expect(await parallelMap(source, (line, index) => [index, line])).toEqual([
-    ...expected.entries(),
-  ]);
-  expect(await collect(fanOut(source, String, { ordered: true }))).toEqual(expected);
-  expect((await collect(fanOut(source, String))).sort()).toEqual(expected.toSorted());
+  await expectItems(source, expected);
   expect((await gather(source)).sort()).toEqual(expected.toSorted());
 }
 
@@ -124,7 +119,7 @@ test("threads read for themselves, through a rename, and the file is closed afte
     spawnSync("ls", ["-l", `/proc/${process.pid}/fd`], { encoding: "utf8" }).stdout.includes(file);
   const gathering = gather(lines(file));
   renameSync(file, `${file}.1`);
-  expect(readdirSync(join(file, ".."))).toEqual(["text.log.1"]);
+  expect(readdirSync(join(file, ".."))).toEqual(["0.txt.1"]);
   expect(await gathering).toHaveLength(5000);
   for await (const _ of fanOut(lines(`${file}.1`), Number)) break;
   await until(() => numGoroutine() === 1 && !isOpen());
@@ -153,6 +148,109 @@ test("lines that are kept hold no others, and a quiet pipe that is left holds no
   expect(await outputOf(source, { flags: ["--expose-gc"], limit: 60_000 })).toBe("one\none");
 });
 
+test("several files of any kind are one source, and `skip` is for each", async () => {
+  const [many, few] = [range(30_000).map(String), ["title", "", "é"]];
+  const files = filesOf(
+    many.join("\n"),
+    "",
+    gzipSync(many.join("\r\n")),
+    Buffer.from(`\ufeff${few.join("\n")}`, "utf16le"),
+    gzipSync(few.join("\n")),
+  );
+  await expectLines(lines(files), [...many, ...many, ...few, ...few]);
+  for (const skip of [2, 29_999])
+    await expectLines(
+      lines(files, { skip }),
+      [many, many, few, few].flatMap((all) => all.slice(skip)),
+    );
+  await expectLines(
+    lines(filesOf(...range(300).map((n) => `${n}a\n${n}b`))),
+    range(300).flatMap((n) => [`${n}a`, `${n}b`]),
+  );
+});
+
+test("each thread takes its own gzip file", async () => {
+  const source = `import { writeFileSync } from "node:fs"; import { gzipSync } from "node:zlib";
+    for (const name of ["a.gz", "b.gz"]) writeFileSync(name, gzipSync("line\\n".repeat(10)));
+    const meet = (_, flags) => { Atomics.add(flags, 0, 1); while (Atomics.load(flags, 0) < 2); };
+    await parallel(lines(["a.gz", "b.gz"])).forEach(meet, shared(new Int32Array(1))); console.log("met");`;
+  expect(await outputOf(source, { env: { GOMAXPROCS: "2" }, limit: 30_000 })).toBe("met");
+});
+
+test("an item's error has its file and its line, and a line of bad bytes is one item's error", async () => {
+  const content = Buffer.concat(
+    ["title\n", "{}\n".repeat(123_455), "{\n", [0xff, 10], "{}"].map((each) => Buffer.from(each)),
+  );
+  for (const files of [
+    filesOf(content),
+    filesOf(gzipSync(content)),
+    filesOf(content, gzipSync(content)),
+  ]) {
+    const source = lines(files, { skip: 1 });
+    const { good, bad } = await sift(source, (line) => JSON.parse(line));
+    expect(good).toHaveLength(123_456 * files.length);
+    expect(bad).toMatchObject(
+      files.flatMap((file) => [
+        { file, line: 123_457 },
+        { file, line: 123_458 },
+      ]),
+    );
+    const failure = await failureOf(collect(fanOut(source, JSON.parse, { ordered: true })));
+    expect(failure).toMatchObject({ name: "SyntaxError", item: { file: files[0], line: 123_457 } });
+  }
+  await expectLines(lines(fileOf(Buffer.from([0xc3, 0xa9, 10, 0xff, 0x61])), { fatal: false }), [
+    "é",
+    "\ufffda",
+  ]);
+});
+
+test("a path through a symbolic link leads where it does for Node", async () => {
+  const folder = scratchFolder({
+    "x.log": "near",
+    "releases/one/keep": "",
+    "releases/x.log": "far",
+  });
+  symlinkSync("releases/one", join(folder, "current"));
+  for (const read of READERS)
+    expect(await read(lines(`${folder}/current/../x.log`))).toEqual(["far"]);
+});
+
+test.each([
+  [
+    "an exit",
+    'lines("pipe")[Symbol.asyncIterator]().next(); await sleep(20); console.log("left"); process.exit(0);',
+  ],
+  [
+    "a return",
+    'const all = lines("pipe")[Symbol.asyncIterator](); all.next(); await sleep(20); await all.return(); console.log("left");',
+  ],
+  [
+    "a deadline",
+    'await parallelMap(lines("pipe"), String, { ctx: withTimeout(background(), 50)[0] }).catch(() => console.log("left"));',
+  ],
+  [
+    "a break",
+    'fs.writeSync(fs.openSync("pipe", "r+"), "left\\n"); for await (const line of fanOut(lines("pipe"), String)) { console.log(line); break; }',
+  ],
+])("a quiet pipe does not hold the process after %s", async (_, use) => {
+  const source = `import { execFileSync } from "node:child_process"; import fs from "node:fs"; execFileSync("mkfifo", ["pipe"]); ${use}`;
+  expect(await outputOf(source, { limit: 30_000 })).toBe("left");
+});
+
+test("the standard input can be read when it is a socket", () => {
+  const source =
+    'import { lines, parallelMap } from "gort"; console.log(await parallelMap(lines("/dev/stdin"), Number));';
+  const options = {
+    input: "1\n2",
+    encoding: "utf8",
+    timeout: 30_000,
+    env: { ...process.env, FORCE_COLOR: "0" },
+  };
+  expect(execFileSync(process.execPath, ["--input-type=module", "-e", source], options)).toBe(
+    "[ 1, 2 ]\n",
+  );
+});
+
 test("it travels to a goroutine", async () => {
   const count = (source) =>
     parallelReduce(
@@ -174,7 +272,7 @@ describe("is refused", () => {
 
   test("at a line that is not of the encoding, after those before it", async () => {
     const content = Buffer.concat([good, Buffer.from("caf\xe9\n", "latin1"), good]);
-    await expectFault(content, "line 30001 is not valid utf-8", "{ encoding:");
+    await expectFault(content, "line 30001 is not valid utf-8", "{ fatal: false }");
     await expectFault(gzipSync(content), "line 30001");
     await expectFault(
       Buffer.from("\ufeffa\nb", "utf16le").subarray(0, -1),
@@ -193,8 +291,35 @@ describe("is refused", () => {
   test("for UTF-16 with no mark, UTF-32 and a gzip file that is cut short", async () => {
     await expectFault(Buffer.from("one\ntwo", "utf16le"), 'encoding: "utf-16le"');
     await expectFault(utf16be("one\ntwo"), 'encoding: "utf-16be"');
+    for (const text of ["Привет", "Я\nты", "สวัสดี\n"]) {
+      await expectFault(Buffer.from(text, "utf16le"), 'encoding: "utf-16le"');
+      await expectFault(utf16be(text), 'encoding: "utf-16be"');
+    }
     await expectFault(Buffer.from([0xff, 0xfe, 0, 0, 0x61, 0, 0, 0]), "UTF-32");
     await expectFault(gzipSync(good).subarray(0, -20), "gzip");
+  });
+
+  test("for a gzip member after zero bytes, though not for those alone", async () => {
+    for (const zeros of [1, 600_000]) {
+      const padded = Buffer.concat([gzipSync("one\n"), Buffer.alloc(zeros)]);
+      await expectLines(lines(fileOf(padded)), ["one"]);
+      await expectFault(Buffer.concat([padded, gzipSync("two\n")]), "zero bytes");
+    }
+  });
+
+  test("for a file that shrinks while it is read in order", async () => {
+    for (const ordered of [
+      (source) => source,
+      (source) => parallel(source),
+      (source) => fanOut(source, String, { ordered: true }),
+    ]) {
+      const file = fileOf("a line of text\n".repeat(1e6));
+      const read = async () => {
+        let count = 0;
+        for await (const _ of ordered(lines(file))) if (++count === 10) truncateSync(file, 15);
+      };
+      await expectCode(read(), "ERR_INVALID_TEXT", "shorter");
+    }
   });
 
   test("for a file that shrinks, is missing or is a folder, and for bad arguments", async () => {
@@ -210,6 +335,8 @@ describe("is refused", () => {
       [new URL("http://localhost/")],
       [file, "utf8"],
       [file, { encoding: "hex" }],
+      [file, { encoding: "iso-2022-jp" }],
+      [[file, 5]],
     ])
       await expectCode(() => lines(...args), "ERR_INVALID_ARGUMENT");
   });
