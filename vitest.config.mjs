@@ -57,7 +57,7 @@ const LONGEST = [
 /** Sweeps over Node's flags, loaders and limits, and over many programs, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
-  "test/host/{process,servers,settings,start}.once.test.mjs",
+  "test/host/{months,process,servers,settings,start}.once.test.mjs",
   "test/check/check.once.test.mjs",
   "test/inline/{bugs,simulate}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",

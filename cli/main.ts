@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { judgeExit, judgeOutput, judgePlace } from "./judge";
-import { type Finding, report, titleOf } from "./report";
+import { type Finding, report, titleOf, warningsIn } from "./report";
 import { CannotCheck, type Mode, type Run, runOnce, stopRun } from "./runs";
 
 const HELP = `Usage: gort check [options] app.js [arguments]
@@ -144,6 +144,7 @@ async function check({ command, isVerbose, seconds }: Request): Promise<Exit> {
   }
   const findings = findingsIn(runs, whole);
   const differs = findings.some(isDifferent);
+  for (const warning of warningsIn(runs.map(({ stderr }) => stderr))) console.log(warning);
   if (!differs && runs[1].hasCrashed && runs[1].code !== 0)
     throw new CannotCheck(`The program fails on one thread too. It ${endOf(runs[1])}`);
   if (!differs && runs.every(({ places }) => places.size === 0))
@@ -152,7 +153,9 @@ async function check({ command, isVerbose, seconds }: Request): Promise<Exit> {
     );
   console.log(report(findings, isVerbose));
   if (runs[1].code !== 0) console.log(`On threads, the program ${endOf(runs[1])}`);
-  return differs ? Exit.Differs : Exit.Agrees;
+  if (differs) return Exit.Differs;
+  const isAnyJudged = findings.some(({ uses, verdict }) => uses && verdict.kind === "agrees");
+  return isAnyJudged ? Exit.Agrees : Exit.Unchecked;
 }
 
 async function main(): Promise<Exit> {

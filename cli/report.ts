@@ -41,11 +41,16 @@ export function titleOf({ place, name }: PlaceRecord): string {
   return `${shortened(place)} ${name || "<anonymous>"}`;
 }
 
+function escaped(character: string): string {
+  const short = JSON.stringify(character).slice(1, -1);
+  return short !== character
+    ? short
+    : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
 /** The program's text must not drive the terminal. */
 function excerpt(text: string, from = 0): string {
-  const part = text
-    .slice(from, from + WIDTH)
-    .replace(/\p{Cc}/gu, (each) => JSON.stringify(each).slice(1, -1));
+  const part = text.slice(from, from + WIDTH).replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, escaped);
   return `${from > 0 ? "..." : ""}${part}${text.length > from + WIDTH ? "..." : ""}`;
 }
 
@@ -108,6 +113,16 @@ export function report(findings: readonly Finding[], isVerbose: boolean): string
   const summary =
     differing.length > 0
       ? "Threads give another answer than one thread."
-      : "No difference was found.";
+      : count("agrees") > 0
+        ? "No difference was found."
+        : "No place could be judged. Give the program fixed inputs, so that it does the same each time.";
   return [...lines, `${summary} ${tally}`].join("\n");
+}
+
+/** gort's own warnings in what the runs printed, each once. */
+export function warningsIn(outputs: readonly string[]): string[] {
+  const found = outputs.flatMap(
+    (text) => text.match(/(?<=^\(node:\d+\) )(\[\w+\] )?Gort(Warning|Error): .*/gm) ?? [],
+  );
+  return [...new Set(found)].map((warning) => `WARNING  ${warning.replace(/\p{Cc}/gu, escaped)}`);
 }

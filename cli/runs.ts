@@ -1,7 +1,8 @@
 // Runs the program once.
 
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, spawnSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
+import spawn from "cross-spawn";
 import { FOLDER_VARIABLE, REVERSED_VARIABLE } from "../features/check/format";
 import { type Records, readRecords } from "./records";
 
@@ -103,11 +104,13 @@ export async function runOnce(
     GORT_INLINE: mode === "threads" ? "0" : "1",
   };
   const hasGroups = process.platform !== "win32";
+  // On Windows, a command such as npm is a script that only a shell can start.
   const child = spawn(command, args, { env, detached: hasGroups });
   stopRunning = () => {
-    if (hasGroups && child.pid !== undefined && child.exitCode === null)
-      process.kill(-child.pid, "SIGKILL");
-    else child.kill("SIGKILL");
+    if (child.pid === undefined || child.exitCode !== null) return;
+    if (hasGroups) process.kill(-child.pid, "SIGKILL");
+    else spawnSync("taskkill", ["/pid", String(child.pid), "/t", "/f"]);
+    child.kill("SIGKILL");
   };
   input ??= new Input();
   input.giveTo(child);

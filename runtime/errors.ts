@@ -19,6 +19,7 @@ export type GortErrorCode =
   | "ERR_QUEUE_FULL"
   | "ERR_SHUTDOWN"
   | "ERR_INVALID_TEXT"
+  | "ERR_OTHER_ANSWER"
   | RefusalCode;
 
 /** The codes with which gort refuses a goroutine that would give another answer than a direct call. */

@@ -1,4 +1,3 @@
-import { getEventListeners } from "node:events";
 import { constants } from "node:os";
 import { GortError, invalidArgument, messageOf } from "../runtime/errors";
 import { ensureRuntime } from "../runtime/host/host";
@@ -13,6 +12,12 @@ import {
 } from "../runtime/memory/handles";
 import { noteNewHandle } from "../runtime/modules/own-handles";
 import { offAbort, onAbort } from "../runtime/thread/abort";
+import {
+  hasListener,
+  holdFollowedSignals,
+  holdWhileListenedTo,
+  letGo,
+} from "../runtime/thread/listened-signals";
 import { polled } from "../runtime/thread/simulation";
 import {
   alwaysLive,
@@ -69,20 +74,10 @@ export class SharedContext extends Handle implements Context {
     if (this.#controller === undefined) {
       this.#controller = new AbortController();
       markOwnSignal(this.#controller.signal);
-      if (this !== root && this.err() === undefined) this.#watch(this.#controller.signal);
+      if (this !== root && this.err() === undefined) watch(this, this.#controller.signal);
     }
     this.err();
     return this.#controller.signal;
-  }
-
-  #watch(signal: AbortSignal): void {
-    const isAwaited = (): boolean => getEventListeners(signal, "abort").length > 0;
-    const end = this.deadline === undefined ? undefined : isAwaited;
-    watchContext(refOf(this), () => {
-      countWakeSource(end, -1);
-      this.err();
-    });
-    countWakeSource(end, 1);
   }
 
   get deadline(): number | undefined {
@@ -98,13 +93,39 @@ export class SharedContext extends Handle implements Context {
   static ending(context: Context): GortError | undefined {
     const own = context as SharedContext;
     own.#error ??= errorOf(refOf(own).at);
-    if (own.#error !== undefined) own.#controller?.abort(own.#error);
+    if (own.#error !== undefined && own.#controller?.signal.aborted === false) {
+      letGo(own.#controller.signal);
+      own.#controller.abort(own.#error);
+    }
     return own.#error;
   }
 
   value(key: string | symbol): unknown {
     return lookUp(refOf(this).at, checkKey(key));
   }
+}
+
+/** A signal that the program keeps must abort, so it keeps its context alive. */
+const contextsOfSignals = new WeakMap<AbortSignal, SharedContext>();
+
+function watch(context: SharedContext, signal: AbortSignal): void {
+  contextsOfSignals.set(signal, context);
+  holdWhileListenedTo(signal);
+  watchWeakly(refOf(context), new WeakRef(signal), context.deadline !== undefined);
+}
+
+/** It is a function of its own so that its closures hold neither the context nor the signal. */
+function watchWeakly(ref: LocalRef, weak: WeakRef<AbortSignal>, hasDeadline: boolean): void {
+  const isAwaited = (): boolean => {
+    const signal = weak.deref();
+    return signal !== undefined && hasListener(signal);
+  };
+  const end = hasDeadline ? isAwaited : undefined;
+  watchContext(ref, () => {
+    countWakeSource(end, -1);
+    contextsOfSignals.get(weak.deref() as AbortSignal)?.err();
+  });
+  countWakeSource(end, 1);
 }
 
 function errorOf(context: number): GortError | undefined {
@@ -118,7 +139,10 @@ function errorOf(context: number): GortError | undefined {
   return new GortError("ERR_CANCELED", `context canceled: ${messageOf(cause)}`, { cause });
 }
 
-defineView(View.Context, (ref) => new SharedContext(ref, View.Context));
+defineView(View.Context, (ref) => {
+  holdFollowedSignals();
+  return new SharedContext(ref, View.Context);
+});
 defineView(View.Cancel, (ref) => {
   const cancel = (cause?: unknown): void => cancelWith(ref.at, cause);
   return makeHandleOf(cancel, ref, View.Cancel);

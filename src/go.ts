@@ -25,6 +25,11 @@ export interface GoOptions {
   /** A thread of its own, outside GOMAXPROCS: it may block, and it can be stopped by force. */
   dedicated?: boolean;
   /**
+   * The milliseconds that the function may take, from its start and not from the call. It is then stopped by force, and
+   * rejects with ERR_DEADLINE_EXCEEDED. This needs `dedicated`.
+   */
+  timeout?: number;
+  /**
    * How many of its goroutines may be under way; later calls wait, in order. Naming this or `maxQueue` makes
    * a limit, which every `go` that is made from this one shares. It defaults to GOMAXPROCS.
    *
@@ -66,11 +71,12 @@ class Limit extends Handle {
 defineClass(View.Limit, Limit);
 
 function checkGoOptions(options: GoOptions): GoOptions {
-  const { name, signal, dedicated, concurrency, maxQueue } = checkOptions(
+  const { name, signal, dedicated, timeout, concurrency, maxQueue } = checkOptions(
     options,
     "name",
     "signal",
     "dedicated",
+    "timeout",
     "concurrency",
     "maxQueue",
   );
@@ -79,6 +85,8 @@ function checkGoOptions(options: GoOptions): GoOptions {
   }
   if (dedicated !== undefined) checkBoolean(dedicated, "The option dedicated");
   if (signal !== undefined) checkSignal(signal);
+  if (timeout !== undefined && !(typeof timeout === "number" && timeout > 0))
+    throw invalidArgument("The option timeout", "a number of milliseconds above 0", timeout);
   checkCount(concurrency, "The option concurrency", 1);
   checkCount(maxQueue, "The option maxQueue", 0);
   return options;
@@ -92,6 +100,14 @@ function checkCount(value: number | undefined, subject: string, least: number): 
 function settingsWith(settings: Settings | undefined, more: GoOptions): Settings {
   const all = { ...settings, ...checkGoOptions(more) };
   const makesLimit = (more?.concurrency ?? more?.maxQueue) !== undefined;
+  if (all.timeout !== undefined && !all.dedicated)
+    throw new GortError(
+      "ERR_INVALID_ARGUMENT",
+      "The option timeout stops a goroutine by force, which needs a thread of its own. Add dedicated: true, or pass the " +
+        "goroutine a context from withTimeout() and have it check ctx.err().",
+    );
+  // A timer would keep the process alive for a goroutine that waits for ever.
+  if (all.timeout === Number.POSITIVE_INFINITY) all.timeout = undefined;
   return { ...all, limit: makesLimit ? new Limit(all) : settings?.limit };
 }
 

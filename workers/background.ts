@@ -28,6 +28,11 @@ export interface Handle {
   ref(): unknown;
   unref(): unknown;
   readonly _destroyed?: boolean;
+  /** A timer's callback and its arguments, its delay, and for an interval that delay again. */
+  readonly _onTimeout?: ((...args: unknown[]) => void) | null;
+  readonly _timerArgs?: unknown[];
+  readonly _idleTimeout?: number;
+  readonly _repeat?: number | null;
   readonly bytesWritten?: number;
 }
 
@@ -35,6 +40,8 @@ export interface Handle {
 const HOLD_MS = 50;
 /** How long it is held with nothing happening, where it is not sure that a goroutine waits. */
 const LONGEST_DOUBT_MS = 30_000;
+/** The end of the program waits for a module's timeout if that is no longer than this. */
+const LONGEST_FLUSH_MS = 5000;
 /** Up to this many open handles are all looked at each time; more, only when their number has doubled. */
 const FEW = 64;
 
@@ -168,6 +175,31 @@ function mayBeAwaited(): boolean {
   const step = readCounter(self, Counter.Steps);
   if (step !== idleSince.step) idleSince = { step, time: now() };
   return now() - idleSince.time < LONGEST_DOUBT_MS;
+}
+
+/** The number of goroutines that had run here when the modules' timers last had their turn. */
+let ranAtFlush = 0;
+
+function openTimers(): Handle[] {
+  return [...open.values()].filter((handle) => handle._onTimeout && !handle._destroyed);
+}
+
+/** Whether a goroutine may have left something with a module, for its timer to write out. */
+export function areTimersOwed(): boolean {
+  return (
+    hasOwnBackground() && ranAtFlush !== readCounter(self, Counter.Ran) && openTimers().length > 0
+  );
+}
+
+/** For the end of the program. Each interval fires once more, now, and the thread is held for each timeout that is short. */
+export function flushTimers(): void {
+  if (!areTimersOwed()) return;
+  ranAtFlush = readCounter(self, Counter.Ran);
+  for (const timer of openTimers()) {
+    const { _repeat, _idleTimeout = 0, _timerArgs = [] } = timer;
+    if (_repeat) runAs(false, () => setImmediate(() => timer._onTimeout?.(..._timerArgs)));
+    else if (_idleTimeout <= LONGEST_FLUSH_MS) timer.ref();
+  }
 }
 
 /** For when the event loop is empty. Returns true if it has revived the loop. */

@@ -22,6 +22,8 @@ import { claimRunner, Flag } from "../runtime/sched/goroutine";
 import { schedHooks } from "../runtime/sched/hooks";
 import { adopt, start, started } from "../runtime/sched/run";
 import { hasTies } from "../runtime/sched/ties";
+import { now } from "../runtime/thread/clock";
+import { Counter, setCounter } from "../runtime/thread/counters";
 import { Bell, openInbox } from "../runtime/thread/inbox";
 import { kick, PASSIVE, reviveLoop, setKeepAlive, startPump } from "../runtime/thread/pump";
 import { becomeQuiescent } from "../runtime/thread/quiescence";
@@ -86,6 +88,7 @@ function finishBooting(): void {
   kick();
   adoptPreloads();
   standInForProcess(boot as Boot);
+  addHooks(schedHooks, { calling: () => setCounter(Counter.CalledAt, now()) });
   enter();
   setLife(self, Life.Running);
   leave();
@@ -99,6 +102,7 @@ function take(g: number): boolean {
     started.reserve();
     // From the claim on, the main thread goes by this thread's bell.
     kick();
+    setCounter(Counter.CalledAt, 0);
     if (!claimRunner(g)) return false;
     adopt(g);
     return true;

@@ -15,7 +15,7 @@ import { Signal } from "../runtime/thread/inbox";
 import { onSignal } from "../runtime/thread/pump";
 import { builtinIdOf } from "../runtime/v8/internals";
 import { scriptIdOf, scriptSourceOf } from "../runtime/v8/natives";
-import { holdForBackground } from "./background";
+import { areTimersOwed, flushTimers, holdForBackground } from "./background";
 import { isModuleCode, leaveModuleCode } from "./ownership";
 import { hasPreloads } from "./preloads";
 
@@ -105,12 +105,16 @@ export function whenLoopIsEmpty(onLoopEmpty: () => void): void {
   events.emit = function (event, ...args): boolean {
     if (event !== "beforeExit") return emit.call(this, event, ...args);
     leaveModuleCode();
-    if (!holdForBackground()) onLoopEmpty();
+    if (holdForBackground()) return true;
+    if (areTimersOwed()) listenFor(listening | Listens.Timers);
+    onLoopEmpty();
     return true;
   };
   onSignal(Signal.BeforeExit, () => {
-    listenFor(listening & ~Listens.BeforeExit);
-    nextTick(() => emit.call(process, "beforeExit", exitCode()));
+    const isListenedFor = (listening & Listens.BeforeExit) !== 0;
+    listenFor(listening & ~(Listens.BeforeExit | Listens.Timers));
+    flushTimers();
+    if (isListenedFor) nextTick(() => emit.call(process, "beforeExit", exitCode()));
   });
 }
 
@@ -162,13 +166,14 @@ export function standInForProcess(boot: Boot): void {
   const flushes = events.rawListeners("beforeExit");
   if (flushes.length > 0) listenFor(listening | Listens.BeforeExit | Listens.Flush);
   onSignal(Signal.Flush, () => {
+    flushTimers();
     for (const flush of events.rawListeners("beforeExit"))
       if (flushes.includes(flush)) nextTick(() => flush.call(process, exitCode()));
   });
   events.on("newListener", onNewListener).on("removeListener", (event) => {
     if (event !== "exit" || exitListeners().length > 0) return;
     if ((listening & Listens.Exiting) === 0)
-      listenFor(listening & (Listens.BeforeExit | Listens.Flush));
+      listenFor(listening & ~(Listens.Exit | Listens.ExitForGoroutine));
   });
   onSignal(Signal.Exit, onExit);
   process.exit = exit;

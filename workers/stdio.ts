@@ -5,6 +5,8 @@ import { Readable } from "node:stream";
 import { GortError } from "../runtime/errors";
 import { writeWhole } from "../runtime/host/output";
 import { terminalSize } from "../runtime/host/process";
+import { Errand, relay } from "../runtime/host/relay";
+import { ignore } from "../runtime/thread/promises";
 import { isModuleCode } from "./ownership";
 
 type Chunk = { chunk: string | Uint8Array; encoding: BufferEncoding };
@@ -50,13 +52,25 @@ function makeTerminal(stream: NodeJS.WriteStream, descriptor: number): void {
 
 function redirect(stream: NodeJS.WriteStream, descriptor: 1 | 2, isTerminal: boolean): void {
   const write = (chunks: Chunk[], done: (error?: Error) => void): void => {
+    const data = joined(chunks);
     try {
-      writeWhole(descriptor, joined(chunks));
+      writeWhole(descriptor, data);
     } catch (error) {
-      done(error as Error);
+      // A pipe stays broken, so the main thread's stream fails in the same way, and the program's handler there runs.
+      const isHeardHere = stream.listenerCount("error") > 0;
+      const quiet = descriptor === 1 ? Errand.QuietStdout : Errand.QuietStderr;
+      const isRelayed = relay(isHeardHere ? quiet : descriptor, data);
+      // The console listens only for the length of its call, and the event comes later.
+      if (isHeardHere) stream.once("error", ignore);
+      done(isHeardHere || !isRelayed ? (error as Error) : undefined);
       return;
     }
     done();
+  };
+  // As on the main thread, an error does not close it.
+  stream._destroy = (error, done) => {
+    done(error);
+    Reflect.get(stream, "_undestroy").call(stream);
   };
   stream._writev = write;
   stream._write = (chunk, encoding, done) => write([{ chunk, encoding }], done);

@@ -48,7 +48,11 @@ let descriptor: number | undefined;
 function write(record: PlaceRecord | CallRecord | typeof CRASHED): void {
   const name = `${process.pid}-${threadId}`;
   descriptor ??= openSync(join(process.env[FOLDER_VARIABLE] as string, name), "a");
-  writeSync(descriptor, `${JSON.stringify(record)}\n`);
+  // readline takes these two for line ends.
+  const text = JSON.stringify(record)
+    .replaceAll("\u2028", "\\u2028")
+    .replaceAll("\u2029", "\\u2029");
+  writeSync(descriptor, `${text}\n`);
 }
 
 /** A link says where a function was imported, which may be many places. */

@@ -2,6 +2,8 @@
 
 import { types } from "node:util";
 import { unguard } from "../../runtime/codec/guards";
+import { RECIPES } from "../../runtime/codec/rebuilt";
+import { attempt } from "../../runtime/errors";
 import { handleInfoOf, View } from "../../runtime/memory/handles";
 
 export interface Fingerprint {
@@ -16,6 +18,20 @@ const DIGITS = 12;
 function textOf(value: unknown): string {
   if (typeof value === "number" && !Number.isInteger(value)) return value.toPrecision(DIGITS);
   return typeof value === "function" ? "function" : `${typeof value} ${String(value)}`;
+}
+
+/** The state of a built-in object that has none in its fields, such as a URL or a key. */
+function hiddenPartsOf(object: object): unknown[] {
+  if (types.isKeyObject(object)) return [attempt(() => object.export({ format: "jwk" }))];
+  const tag = Object.prototype.toString.call(object).slice("[object ".length, -1);
+  if (tag.startsWith("Temporal.")) return [String(object)];
+  if (tag === "Blob" || tag === "File")
+    return ["size", "type", "name"].map((key) => Reflect.get(object, key));
+  const recipe =
+    tag === "Object" || tag === "Array"
+      ? undefined
+      : RECIPES.find(({ name }) => name === tag.replace("Intl.", ""));
+  return attempt(() => recipe?.parts(object as never)) ?? [];
 }
 
 /** What an object is made of. It runs none of the program's code. */
@@ -34,6 +50,7 @@ export function partsOf(object: object): unknown[] {
   const keys = Object.keys(object);
   return [
     ...entries,
+    ...hiddenPartsOf(object),
     ...keys.flatMap((key) => [key, Object.getOwnPropertyDescriptor(object, key)?.value]),
   ];
 }

@@ -11,8 +11,11 @@ import { isText } from "../../runtime/memory/texts";
 import { HOLD_MS, noteHeld } from "../../runtime/sched/function-habits";
 import { labelOf } from "../../runtime/sched/goroutine";
 import { isLoading, labelsOn } from "../../runtime/sched/placement";
+import { procCount } from "../../runtime/sched/procs";
 import { timedSince } from "../../runtime/sched/timing";
 import { ageOfTurn, Turn, turnOf } from "../../runtime/sched/turns";
+import { now } from "../../runtime/thread/clock";
+import { coreCount } from "../../runtime/thread/cores";
 import { Counter, readCounter } from "../../runtime/thread/counters";
 import { Hold, progressOf } from "../../runtime/thread/hold";
 import { Bell, bellOf, ring } from "../../runtime/thread/inbox";
@@ -29,6 +32,9 @@ const BLOCKED_LOOKS_IF_BUSY = 20;
 
 /** A thread that has had less of a core than this is not held: the system is only keeping it waiting. */
 const LEAST_COMPUTED_MS = 3;
+
+/** Windows counts CPU time in steps of 16 ms. */
+const LEAST_USAGE_MS = 60;
 
 /** Undefined where the system does not say. */
 function readSystem(thread: number, name: string): string | undefined {
@@ -61,6 +67,7 @@ export class MachineWatch {
   #blockedLooks = 0;
   #isOnACore: boolean | undefined;
   #cpuTimeAtFirst: number | undefined;
+  #usageAtFirst: { time: number; used: number } | undefined;
   #hasComputed = false;
   #isAsked = false;
   #askedAt = 0;
@@ -100,7 +107,7 @@ export class MachineWatch {
       this.held = this.#answer = Held.No;
       this.label = this.#blockedLooks = 0;
       this.isHandedOff = this.#hasComputed = false;
-      this.#cpuTimeAtFirst = undefined;
+      this.#cpuTimeAtFirst = this.#usageAtFirst = undefined;
       this.since =
         timedSince(thread) ||
         (isInherited ? readCounter(thread, Counter.RunningSince) | 0 : stamp());
@@ -113,7 +120,8 @@ export class MachineWatch {
       this.#cpuTimeAtFirst ??= cpuTime;
       this.#hasComputed = !(cpuTime - this.#cpuTimeAtFirst < LEAST_COMPUTED_MS);
     }
-    const isBlocked = this.#isAsked || this.#answer === Held.Blocked;
+    const isBlocked =
+      this.#answer === Held.Blocked || (this.#isAsked && this.isObscure && this.leavesCoreFree());
     this.#blockedLooks = (this.#isOnACore ?? !isBlocked) ? 0 : this.#blockedLooks + 1;
     const isBusy =
       this.#blockedLooks > 0 && cpuTimeOf(thread) - (this.#cpuTimeAtFirst ?? 0) >= BUSY_MS;
@@ -123,6 +131,19 @@ export class MachineWatch {
     // So a step follows the hold, and ends the mark and any turn.
     ring(thread);
     if (this.label === 0 && this.heldFor >= HOLD_MS) this.learnFunction();
+  }
+
+  /**
+   * Native code takes no interrupt, whether it computes or waits. Where the system does not say which, the process's
+   * use of the CPU does: if that has been nearly a core for each P, another thread would gain nothing.
+   */
+  private leavesCoreFree(): boolean {
+    const { user, system } = process.cpuUsage();
+    const [time, used] = [now(), (user + system) / 1000];
+    this.#usageAtFirst ??= { time, used };
+    const elapsed = time - this.#usageAtFirst.time;
+    const cores = Math.min(procCount(), coreCount());
+    return elapsed >= LEAST_USAGE_MS && (used - this.#usageAtFirst.used) / elapsed < cores - 0.6;
   }
 
   markStraggling(): void {

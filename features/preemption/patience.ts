@@ -18,7 +18,7 @@ import { procCount } from "../../runtime/sched/procs";
 import { allQueues, findIn } from "../../runtime/sched/queues";
 import { isPollingExpected } from "../../runtime/sched/reserved";
 import { Counter, total } from "../../runtime/thread/counters";
-import { stamp } from "../../runtime/thread/stamps";
+import { millisecondsSince, stamp } from "../../runtime/thread/stamps";
 import type { MachineWatch } from "./machine-watch";
 import { hasStraggledWithin } from "./pulse";
 
@@ -51,9 +51,14 @@ export function noteArrivals(): void {
   if (!hasQueuedWork()) arrivals.emptyAt = arrivals.lookedAt;
 }
 
+/** Whether an arrival came well after a hold began. */
+function cameDuring(arrival: number, since: number): boolean {
+  return arrival !== 0 && millisecondsSince(since) - millisecondsSince(arrival) >= HOLD_MS;
+}
+
 /** A batch has all come before any of it holds a thread. A server's requests go on coming, or did for other stragglers. */
 export function isStraggling({ label, since, heldFor }: MachineWatch): boolean {
-  const hasNewcomers = ((arrivals.spawnedAt - since) | 0) >= HOLD_MS;
+  const hasNewcomers = cameDuring(arrivals.spawnedAt, since);
   const isServing = hasNewcomers || hasStraggledWithin(DOUBTFUL_MS);
   return isServing && label !== 0 && heldFor >= STRAGGLING_TIMES * usualMsOf(label);
 }
@@ -72,8 +77,7 @@ function patienceFor(label: number, held: readonly MachineWatch[]): number {
     if (isHolder(label) && (isFull || habitOf(label) === Habit.HoldsAndEnds)) return NEVER;
     // A batch comes all at once, before any of it holds a thread.
     const cameAt = isHolder(label) ? arrivals.emptyAt : arrivals.spawnedAt;
-    const isNewcomer =
-      !isStage(label) && held.every(({ since }) => ((cameAt - since) | 0) >= HOLD_MS);
+    const isNewcomer = !isStage(label) && held.every(({ since }) => cameDuring(cameAt, since));
     if (!isNewcomer) return isFull ? NEVER : isPollingExpected() ? LAST_RESORT_MS : UNSEEN_WAIT_MS;
     if (isHolder(label)) return HOLD_MS;
   }

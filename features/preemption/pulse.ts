@@ -58,5 +58,5 @@ export function noteStraggler(): void {
 /** A hint, which only keeps a spare M longer. */
 export function hasStraggledWithin(milliseconds: number): boolean {
   const time = peekRacy(Supervision.StraggledAt);
-  return time !== 0 && millisecondsSince(time) >>> 0 < milliseconds;
+  return time !== 0 && millisecondsSince(time) < milliseconds;
 }

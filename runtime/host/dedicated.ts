@@ -128,7 +128,10 @@ function retireWhenIdle(member: Member): void {
   member.idleTimer = setTimeout(() => {
     const thread = threadOf(member);
     // Such a listener is for the end of the program, so its thread stays until then.
-    if (thread !== undefined && listens(thread, Listens.ExitForGoroutine | Listens.BeforeExit))
+    if (
+      thread !== undefined &&
+      listens(thread, Listens.ExitForGoroutine | Listens.BeforeExit | Listens.Timers)
+    )
       return;
     if (thread !== undefined && staysForGood(thread)) return;
     // It may still be booting, for a job that would get no other thread.

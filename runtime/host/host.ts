@@ -33,6 +33,7 @@ import { startDedicated, stopAborted } from "./dedicated";
 import { isPoolBusy, onMainLoopEmpty } from "./ending";
 import { hostHooks } from "./hooks";
 import { noteReplacedWrites } from "./output";
+import { watchPermissions } from "./permissions";
 import { startWantedMachines } from "./pool";
 import { succeedEarlierSandbox } from "./sandbox";
 import { hasDied } from "./workers";
@@ -120,6 +121,7 @@ function createRuntime(): void {
   reserveHeap(settings.heapBytes);
   setCoreCount(detectCores());
   addHooks(schedHooks, { spawning: noteProcess });
+  watchPermissions();
   const inline = hostHooks.inlineRole?.(role);
   runHost(Math.min(defaultProcs(), threadsThatFit()), inline);
   if (inline !== undefined) return;

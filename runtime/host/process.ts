@@ -4,10 +4,11 @@ import { loaderHooks } from "../compiled-code";
 import { load, store } from "../memory/atomics";
 import { pause } from "../memory/critical";
 import { Region, Section } from "../memory/map";
-import { allThreads, Life, lifeOf, self } from "../memory/roster";
+import { allThreads, Life, lifeOf, self, threadName } from "../memory/roster";
 import { now, setTimeout } from "../thread/clock";
 import { Signal, signal } from "../thread/inbox";
 import { onSignal } from "../thread/pump";
+import { hasBackground } from "../thread/wake-sources";
 import { hasBatchFlags } from "./batch";
 import { closeOutput, joinOutput } from "./output";
 import { serveRelay } from "./relay";
@@ -28,6 +29,8 @@ export const enum Listens {
   Exiting = 8,
   /** A preload has one for `beforeExit`. */
   Flush = 16,
+  /** A module has a timer that has not fired since a goroutine ran there. */
+  Timers = 32,
 }
 
 /** The exit waits this long for a thread that a goroutine holds, and this long for listeners that run. */
@@ -60,12 +63,16 @@ function tell(bit: Listens, what: Signal): number[] {
 /** Returns whether any thread has listeners to run. */
 export function announceBeforeExit(): boolean {
   store(Process.ExitCode, Number(process.exitCode ?? 0));
-  return tell(Listens.BeforeExit, Signal.BeforeExit).length > 0;
+  return tell(Listens.BeforeExit | Listens.Timers, Signal.BeforeExit).length > 0;
 }
 
-/** The same for the preloads' listeners alone, before threads end while the program goes on. */
+/** The same for the preloads' listeners and the modules' timers alone, before threads end while the program goes on. */
 export function announceFlush(): boolean {
-  return tell(Listens.Flush, Signal.Flush).length > 0;
+  const threads = allThreads().filter(
+    (thread) => listens(thread, Listens.Flush) || hasBackground(thread),
+  );
+  for (const thread of threads) signal(thread, Signal.Flush);
+  return threads.length > 0;
 }
 
 /** Blocks while the other threads run their listeners. */
@@ -81,6 +88,13 @@ export function announceExit(code: number): void {
     pause(1);
   }
   if (exitCode() !== code) process.exitCode = exitCode();
+  const late = threads.filter((thread) => listens(thread, Listens.Exit));
+  if (late.length === 0) return;
+  process.exitCode = exitCode() || 1;
+  process.stderr.write(
+    `gort: the listeners for "exit" on thread ${late.map(threadName).join(", ")} have not run to their end, because that ` +
+      "thread is busy. What they would have saved is lost. End its goroutines first, as by cancelling their context.\n",
+  );
 }
 
 export function exitCode(): number {

@@ -10,11 +10,15 @@ import { Head, Kind, Region } from "../memory/map";
 import { MAIN } from "../memory/roster";
 import { now, setImmediate } from "../thread/clock";
 import { bellAt, Signal, signal } from "../thread/inbox";
+import { ignore } from "../thread/promises";
 
 export const enum Errand {
   /** These two are the file descriptors. */
   Stdout = 1,
   Stderr,
+  /** The same two, for a write whose error the writer has heard of. The main thread then need not have a listener. */
+  QuietStdout,
+  QuietStderr,
   Send,
   Title,
   Addon,
@@ -104,9 +108,16 @@ function keepAddon(path: string): void {
   addons.add(path);
 }
 
+/** As `console` does it: the callback hears of an error just before the event does. */
+function writeQuietly(stream: NodeJS.WriteStream, data: string | Buffer): void {
+  stream.write(data, (error) => error && stream.once("error", ignore));
+}
+
 function perform(errand: Errand, data: string | Buffer): void {
   if (errand === Errand.Stdout) process.stdout.write(data);
   else if (errand === Errand.Stderr) process.stderr.write(data);
+  else if (errand === Errand.QuietStdout) writeQuietly(process.stdout, data);
+  else if (errand === Errand.QuietStderr) writeQuietly(process.stderr, data);
   else if (errand === Errand.Send) process.send?.(JSON.parse(data as string));
   else if (errand === Errand.Addon) keepAddon(data as string);
   else process.title = data as string;

@@ -5,6 +5,7 @@
 
 import { enter, leave } from "./critical";
 import { collectNow } from "./heap";
+import { memoryHooks } from "./hooks";
 import { closeLedger, Ledger, LedgerOf, readLedger } from "./ledger";
 import { release, retain } from "./refs";
 
@@ -246,7 +247,7 @@ export function sweep(): void {
   try {
     madeAtSweep = refsMade;
     slots.forEach((slot, at) => {
-      if (ledger.get(slot).deref() !== undefined) return;
+      if (ledger.get(slot).deref() !== undefined || memoryHooks.mayDrop?.(at) === false) return;
       slots.delete(at);
       ledger.remove(slot);
       release(at);

@@ -54,7 +54,10 @@ export function planHeap(
     const most = Number(limit.exec(limits)?.[1] ?? Number.POSITIVE_INFINITY);
     return { bytes: most - Number(used.exec(status)?.[1] ?? 0) * 1024, threadBytes };
   });
-  const share = Math.min(DEFAULT_HEAP_BYTES, ...rooms.map((room) => room.bytes / HEAP_SHARE));
+  // Node gives 0, or on some versions undefined, where there is no container.
+  const container = process.constrainedMemory() || Number.POSITIVE_INFINITY;
+  const least = Math.min(container, ...rooms.map((room) => room.bytes));
+  const share = Math.min(DEFAULT_HEAP_BYTES, least / HEAP_SHARE);
   const heapBytes = wanted ?? Math.max(LEAST_HEAP_BYTES, Math.floor(share / MIB) * MIB);
   const fits = rooms.map((room) => (room.bytes - memoryBytes(heapBytes)) / room.threadBytes);
   if (Math.min(...fits) < 1) throw noRoom(heapBytes);

@@ -21,7 +21,9 @@ const LEAST_BUFFER_BYTES = 8 << 20;
 const KEPT_BY_ALLOCATOR = 24 << 20;
 /** A collection of the young generation that takes longer than this does not pay, and they grow rarer. */
 const CHEAP_MS = 2;
-type Collect = (options?: { type: "minor" }) => void;
+/** A thread that holds no more than this is not worth shrinking. */
+const LEAN_BYTES = 24 << 20;
+type Collect = (options?: { type: "minor" | "major"; flavor?: "last-resort" }) => void;
 
 /** The large buffers that have been made since the last collection for their sake. */
 const buffers = { bytes: 0, mostBytes: LEAST_BUFFER_BYTES, hasPrimed: false };
@@ -72,6 +74,16 @@ export function forceCollection(): void {
   gc ??= findGc();
   endJob();
   gc();
+}
+
+/** For a thread that has been idle for a while. V8 would do this by itself, but not on a thread that is blocked. */
+export function giveMemoryBack(): void {
+  const { heapTotal, external } = process.memoryUsage();
+  if (heapTotal + external < LEAN_BYTES) return;
+  gc ??= findGc();
+  endJob();
+  // The first frees the garbage. The second finds that little is being made, and shrinks the young generation.
+  for (let round = 0; round < 2; round++) gc({ type: "major", flavor: "last-resort" });
 }
 
 /** For each large buffer that has just been made. It never causes a full collection. */

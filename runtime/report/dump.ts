@@ -12,10 +12,10 @@ import { isText, readJson } from "../memory/texts";
 import { givenName, labelOf, waitingOf } from "../sched/goroutine";
 import { allQueues, queueLength, visitQueue } from "../sched/queues";
 import { placeOf } from "../scripts/stacks";
-import { now } from "../thread/clock";
 import { Counter, liveGoroutines, readCounter } from "../thread/counters";
 import { isDebugging } from "../thread/debugging";
 import { Bell, bellOf } from "../thread/inbox";
+import { millisecondsSince } from "../thread/stamps";
 import { beganAt, describeWait, detailsOf, stackOf } from "../wait/waits";
 
 const MOST_GROUPS = 200;
@@ -167,7 +167,7 @@ class Census {
       ...details,
       ...stackLines("waiting", stack),
     ]);
-    const age = beganAt(wait) === 0 ? 0 : Math.max(0, (now() - beganAt(wait)) | 0);
+    const age = beganAt(wait) === 0 ? 0 : Math.max(0, millisecondsSince(beganAt(wait)));
     [group.shortest, group.longest] = [Math.min(group.shortest, age), Math.max(group.longest, age)];
   }
 }

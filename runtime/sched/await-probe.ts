@@ -5,19 +5,21 @@
 import { framesAbove } from "../frames";
 import { ignore, pending, type Resolve, takeResolve } from "../thread/promises";
 
-/** Frames for combinators such as Promise.all may come first. */
-const MOST_FRAMES = 30;
+const MOST_FRAMES = 100;
 
 /**
- * Calls `found`, within a few microtasks, if the promise that `resolve` settles is awaited. That uses
- * `resolve` up, and the function that is returned takes its place.
+ * Calls `found`, within a few microtasks, if the promise that `resolve` settles is awaited. It gets the frames of those who
+ * await, innermost first. This uses `resolve` up, and the function that is returned takes its place.
  */
-export function probeForAwait(resolve: Resolve, found: () => void): Resolve {
+export function probeForAwait(
+  resolve: Resolve,
+  found: (frames: readonly NodeJS.CallSite[]) => void,
+): Resolve {
   const rest = pending();
   const resolveRest = takeResolve();
   const look = (): Promise<unknown> => {
     const frames = framesAbove(look, MOST_FRAMES);
-    if (frames.some((frame) => frame.isAsync() && frame.getLineNumber() !== null)) found();
+    if (frames.some((frame) => frame.isAsync() && frame.getLineNumber() !== null)) found(frames);
     // If the promise was settled already, nothing else would handle this one.
     link.catch(ignore);
     return rest;

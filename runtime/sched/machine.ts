@@ -9,10 +9,11 @@ import { wait } from "../memory/atomics";
 import { enter, leave } from "../memory/critical";
 import { collectNow, idleCollectionDelay } from "../memory/heap";
 import { procOf, self } from "../memory/roster";
+import { giveMemoryBack } from "../memory/v8-gc";
 import { isOverBudget, usedSliceMs } from "../thread/budget";
-import { clearTimeout, housekeeping, now, setTimeout } from "../thread/clock";
+import { clearTimeout, housekeeping, now, setInterval, setTimeout } from "../thread/clock";
 import { awakeCount } from "../thread/cores";
-import { Counter, count, total } from "../thread/counters";
+import { Counter, count, readCounter, total } from "../thread/counters";
 import { threadHooks } from "../thread/hooks";
 import { Bell, bellAt, bellOf, moveBell, peekRecord } from "../thread/inbox";
 import { HAS_FINE_TIMERS } from "../thread/platform";
@@ -73,6 +74,8 @@ const LONGEST_LOAD_MS = 500;
 const BLOCK_MS = 1;
 const BLOCKS = 4;
 const RETIRE_MS = 2000;
+/** An M that has taken no step between two looks this far apart gives back the memory that it does not need. */
+const SHRINK_MS = 5000;
 
 interface Machine {
   duty: Duty;
@@ -285,6 +288,22 @@ function isDispensable(): boolean {
   return procOf(self) >= procCount() && !hasTies();
 }
 
+/** The step count at the last look, and at the last time that the M shrank. */
+const shrinking = { lookedAt: -1, shrankAt: -1 };
+
+function mayShrink(): boolean {
+  return shrinking.shrankAt !== readCounter(self, Counter.Steps);
+}
+
+function shrinkIfIdle(): void {
+  const steps = readCounter(self, Counter.Steps);
+  if (steps === shrinking.lookedAt && mayShrink()) {
+    shrinking.shrankAt = steps;
+    giveMemoryBack();
+  }
+  shrinking.lookedAt = steps;
+}
+
 /** The event loop is empty: only another thread can give this one work. */
 function onLoopEmpty(): void {
   reportExitCode();
@@ -306,7 +325,7 @@ function onLoopEmpty(): void {
       const mayRetire = isDispensable();
       const timeout = Math.min(
         idleCollectionDelay(),
-        mayRetire ? RETIRE_MS : Number.POSITIVE_INFINITY,
+        mayRetire ? RETIRE_MS : mayShrink() ? SHRINK_MS : Number.POSITIVE_INFINITY,
       );
       if (wait(bellAt(self), Bell.Quiescent, timeout)) continue;
       if (spawned !== total(Counter.Spawned) && schedHooks.keepsSpares?.())
@@ -314,6 +333,7 @@ function onLoopEmpty(): void {
       // With an empty loop the thread ends, and the main thread sees to whatever has come for it since.
       if (mayRetire && now() - wantedAt >= RETIRE_MS && !isAvailable()) return;
       if (Number.isFinite(idleCollectionDelay())) collectNow();
+      else if (timeout === SHRINK_MS) shrinkIfIdle();
     }
     noteBlockedInSleep(now() - before);
     reviveLoop();
@@ -325,7 +345,9 @@ export function runMachine(isNeeded: () => boolean): () => void {
   machine.mustStay = isNeeded;
   startIdleTime();
   addHooks(schedHooks, { loading: pauseUntil });
-  housekeeping.add(endWatch).add(collectNow);
+  housekeeping.add(endWatch).add(collectNow).add(shrinkIfIdle);
+  // This timer serves while the M sleeps in its event loop. One that is blocked keeps the time itself.
+  setInterval(shrinkIfIdle, SHRINK_MS).unref();
   addHooks(threadHooks, { sample });
   startPump(role);
   return onLoopEmpty;

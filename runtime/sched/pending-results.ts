@@ -1,13 +1,42 @@
 // The goroutines that this thread has spawned, and whose promises it has yet to settle.
 
 import { Ledger, LedgerOf } from "../memory/ledger";
-import { ignore, type Resolve, rejectWith } from "../thread/promises";
+import { MAIN, self } from "../memory/roster";
+import { ignore, pending, type Resolve, rejectWith } from "../thread/promises";
 import { probeForAwait } from "./await-probe";
 
 export const awaited: Ledger<Resolve> = new Ledger(LedgerOf.Awaited);
 /** On the main thread, by ledger slot. */
 let promises: (Promise<unknown> | undefined)[] = [];
 const KEPT_PROMISES = 4096;
+
+/**
+ * V8 cannot say whether a promise with several listeners is awaited. Each `then` and each `await` reads a promise's
+ * `constructor`, so this kind counts them. It is slower in Promise.all, and so only the first few of a batch are of this kind.
+ */
+class Counting extends Promise<unknown> {
+  #listeners = 0;
+
+  static hasSeveralListeners(promise: Promise<unknown>): boolean {
+    return #listeners in promise && promise.#listeners > 1;
+  }
+
+  static {
+    Object.defineProperty(Counting.prototype, "constructor", {
+      get(this: object): PromiseConstructor {
+        if (#listeners in this) this.#listeners++;
+        return Promise;
+      },
+    });
+  }
+}
+
+const MOST_COUNTING = 256;
+
+/** The promise of a goroutine that is being spawned. `takeResolve` gives what settles it. */
+export function pendingResult(): Promise<unknown> {
+  return pending(self === MAIN && awaited.count < MOST_COUNTING ? Counting : Promise);
+}
 
 export function keepPromise(slot: number, promise: Promise<unknown>): void {
   promises[slot] = promise;
@@ -31,6 +60,7 @@ export function lookForAwaits(): void {
   promises.forEach((promise, slot) => {
     if (promise === undefined) return;
     const found = (): void => void atAnAwait.add(promise);
+    if (Counting.hasSeveralListeners(promise)) found();
     awaited.set(slot, probeForAwait(awaited.get(slot), found));
   });
 }

@@ -16,6 +16,7 @@ import { Life, lifeOf, procOf, procsUsed, self, threadOfProc } from "../memory/r
 import { now } from "../thread/clock";
 import { Counter, readCounter } from "../thread/counters";
 import { Bell, bellOf, isIdle, ring } from "../thread/inbox";
+import { millisecondsSince, stamp } from "../thread/stamps";
 import { bucketOf as bucketOfLabel, isHolder, isStage, labelIn, weightOf } from "./function-habits";
 import { labelOf, notePlaced, placedAt, timesPlaced } from "./goroutine";
 import { schedHooks } from "./hooks";
@@ -106,7 +107,7 @@ export function forgetFinishes(): void {
 }
 
 export function setLoading(loading: boolean): void {
-  store(self + Placement.ReadyAt, now() | 0);
+  store(self + Placement.ReadyAt, stamp());
   store(self + Placement.Loading, loading ? 1 : 0);
 }
 
@@ -218,7 +219,7 @@ export function placeElsewhere(g: number): boolean {
   const thread = betterThread(g);
   if (thread === 0) return false;
   const counter = thread + Placement.Placed + bucketOf(g);
-  notePlaced(g, now() | 0);
+  notePlaced(g, stamp());
   add(counter, 1);
   if (!pushBack(placedQueue(thread), g)) {
     add(counter, -1);
@@ -271,14 +272,14 @@ export function passOnPlaced(): void {
 /** By M: since when this one has found a goroutine late there at every look. */
 const overdueSince = new Map<number, number>();
 
-/** Takes one that was placed on `thread` before `dueBefore`, once it has been watched for long enough. */
-function takeOverdueOf(thread: number, dueBefore: number): number {
+/** Takes one that was placed on `thread` at least `age` milliseconds ago, once it has been watched for long enough. */
+function takeOverdueOf(thread: number, age: number): number {
   const hasStage = labelsOn(thread).some(isStage);
   const since = overdueSince.get(thread) ?? now();
   overdueSince.delete(thread);
   const mayTake = (g: number): boolean => {
     const more = hasStage && isStage(labelOf(g)) ? STAGE_OVERDUE_MS : 0;
-    if (((dueBefore - placedAt(g)) | 0) < more) return false;
+    if (millisecondsSince(placedAt(g)) < age + more) return false;
     overdueSince.set(thread, since);
     return now() - since >= WATCHED_MS;
   };
@@ -296,11 +297,10 @@ export function takeOverdue(): number {
       continue;
     }
     const isBusyLoading = isLoading(thread);
-    const dueBefore =
-      (now() + WATCHED_MS - (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS)) | 0;
+    const age = (isBusyLoading ? OVERDUE_WHILE_LOADING_MS : OVERDUE_MS) - WATCHED_MS;
     const readyAt = load(thread + Placement.ReadyAt);
-    if (!isBusyLoading && readyAt !== 0 && ((dueBefore - readyAt) | 0) < 0) continue;
-    const g = takeOverdueOf(thread, dueBefore);
+    if (!isBusyLoading && readyAt !== 0 && millisecondsSince(readyAt) < age) continue;
+    const g = takeOverdueOf(thread, age);
     if (g === 0) continue;
     stuckAt.set(thread, readCounter(thread, Counter.Steps));
     return g;

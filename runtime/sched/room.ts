@@ -19,11 +19,12 @@ import { now, setTimeout } from "../thread/clock";
 import { liveGoroutines } from "../thread/counters";
 import { hasRecords } from "../thread/inbox";
 import { kick } from "../thread/pump";
+import { millisecondsSince, stamp } from "../thread/stamps";
 import { groupOf, hasCell, ownerOf } from "./goroutine";
 import { procCount } from "./procs";
 
-/** Until when, in whole milliseconds, a result is waiting; or 0. It lapses, as its thread may die. */
-const WANTED_UNTIL = Region.Room;
+/** When a result last said that it is waiting; or 0. It lapses, as its thread may die. */
+const WANTED_AT = Region.Room;
 const WANTED_MS = 1000;
 /** What queued goroutines leave free, for results and for the channels and contexts of those that run. */
 const KEPT_SHARE = 1 / 8;
@@ -66,8 +67,8 @@ function isQueueing(): boolean {
 }
 
 function isRoomWanted(): boolean {
-  const until = peekRacy(WANTED_UNTIL);
-  return until !== 0 && ((until - now()) | 0) > 0;
+  const time = peekRacy(WANTED_AT);
+  return time !== 0 && millisecondsSince(time) < WANTED_MS;
 }
 
 /**
@@ -168,7 +169,7 @@ function retry(): void {
 }
 
 function retryLater(): void {
-  if (self !== MAIN) store(WANTED_UNTIL, waiters.size === 0 ? 0 : (now() + WANTED_MS) | 1);
+  if (self !== MAIN) store(WANTED_AT, waiters.size === 0 ? 0 : stamp());
   if (waiters.size === 0 || room.isRetryDue) return;
   room.isRetryDue = true;
   setTimeout(retry, RETRY_MS);

@@ -26,6 +26,7 @@ import {
   carriedCell,
   emptyCells,
   Flag,
+  groupOf,
   hasFlag,
   labelOf,
   movePhase,
@@ -38,6 +39,7 @@ import {
   valueCell,
 } from "./goroutine";
 import { schedHooks } from "./hooks";
+import { followHolder } from "./limit-deadlock";
 import { holdsLock, watchLockedCopies } from "./lost-writes";
 import { countFinish, countStart } from "./placement";
 import { awaitRoom, fill, hasParcels } from "./room";
@@ -224,7 +226,11 @@ function call(g: number): Start {
   try {
     result = schedHooks.calling === undefined ? fn(...args) : invoke(g, fn, args);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
-      Promise.resolve(result).then(onFulfilled.bind(g), onRejected.bind(g));
+      const isLimited = groupOf(g) !== 0 && !hasFlag(g, Flag.Detached) && self !== MAIN;
+      (isLimited ? followHolder(g, result) : Promise.resolve(result)).then(
+        onFulfilled.bind(g),
+        onRejected.bind(g),
+      );
       endTiming(timed, false);
       return Start.Suspended;
     }

@@ -15,7 +15,7 @@ import {
 import { packFunction } from "../codec/pack-function";
 import { attempt, GortError } from "../errors";
 import { enter, leave } from "../memory/critical";
-import { type Handle, type LocalRef, refOf } from "../memory/handles";
+import { type LocalRef, refOf } from "../memory/handles";
 import { heapFull } from "../memory/heap";
 import { release } from "../memory/refs";
 import { MAIN, procsUsed, self } from "../memory/roster";
@@ -23,7 +23,7 @@ import { readJson, storeJson } from "../memory/texts";
 import type { AnyFunction } from "../scripts/rebuild";
 import { Counter, count } from "../thread/counters";
 import { threadHooks } from "../thread/hooks";
-import { pending, takeResolve } from "../thread/promises";
+import { takeResolve } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { notSimulated, ownSimulation } from "../thread/simulation";
 import { censusOf, failuresOf, joinGroup, takeTurnIn } from "../wait/group";
@@ -51,17 +51,15 @@ import {
 import { schedHooks } from "./hooks";
 import { giveToEmpty, giveToSpinner } from "./idle";
 import { makeRunnable, passTurnIn } from "./launch";
-import { awaited, keepPromise } from "./pending-results";
+import { watchCall } from "./limit-deadlock";
+import { awaited, keepPromise, pendingResult } from "./pending-results";
 import { wantAnotherThread } from "./procs";
-import { expect, listenForAbort } from "./results";
+import { type Ending, expect, listenForAbort } from "./results";
 import { admit, awaitRoom, dropParcels, fill, hasParcels, isAwaitingRoom, NO_RECORD } from "./room";
 
-export interface SpawnOptions {
+export interface SpawnOptions extends Ending {
   readonly name?: string;
-  readonly signal?: AbortSignal;
   readonly dedicated?: boolean;
-  /** The group that is its limit. */
-  readonly limit?: Handle;
   readonly isOfJob?: boolean;
   readonly helpsMain?: boolean;
   /** For a worker of a pipeline's stage: a number that tells that stage from others. */
@@ -206,7 +204,7 @@ export function spawn(
 ): Promise<unknown> {
   const flags =
     (options?.dedicated ? Flag.Dedicated : 0) |
-    (options?.signal ? Flag.Abortable : 0) |
+    (options?.signal || options?.timeout ? Flag.Abortable : 0) |
     (options?.isOfJob ? Flag.OfJob : 0) |
     (options?.helpsMain ? Flag.HelpsMain : 0);
   const group = options?.limit === undefined ? 0 : refOf(options.limit).at;
@@ -214,11 +212,12 @@ export function spawn(
   try {
     const g = prepareIn(group, fn, args, flags, options?.name ?? "");
     if (options?.stage !== undefined) setLabel(g, labelInStage(labelOf(g), options.stage));
-    const promise = schedHooks.promised?.(pending()) ?? pending();
+    const promise = schedHooks.promised?.(pendingResult()) ?? pendingResult();
     const slot = expect(g, takeResolve());
     accept(g, group);
     if (self === MAIN && threadHooks.inlineTask?.() === undefined) keepPromise(slot, promise);
-    if (options?.signal !== undefined) listenForAbort(g, slot, options.signal, options.limit);
+    if (options !== undefined && (flags & Flag.Abortable) !== 0) listenForAbort(g, slot, options);
+    if (options?.limit !== undefined && self !== MAIN) watchCall(options.limit, g, slot);
     return ownSimulation()?.result(promise) ?? promise;
   } finally {
     leave();

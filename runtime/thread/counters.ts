@@ -16,6 +16,8 @@ export const enum Counter {
   Running,
   /** The last reading of the clock before that one started. */
   RunningSince,
+  /** On a dedicated thread: when its goroutine's function was called, or 0 until then. */
+  CalledAt,
   StartedAt,
   IdleMs,
   /** When the present sleep began, or 0. */

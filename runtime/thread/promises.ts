@@ -16,8 +16,10 @@ export function takeResolve(): Resolve {
 }
 
 /** Only the resolving function is kept; `rejectWith` makes it serve for both. */
-export function pending<T>(): Promise<T> {
-  return new Promise<unknown>(keepResolve) as Promise<T>;
+export function pending<T>(
+  kind: new (start: typeof keepResolve) => Promise<unknown> = Promise,
+): Promise<T> {
+  return new kind(keepResolve) as Promise<T>;
 }
 
 export function rejectWith(resolve: Resolve, error: unknown): void {

@@ -40,10 +40,12 @@ export function hasOwnBackground(): boolean {
   return isBackgroundOpen;
 }
 
+export function hasBackground(thread: number): boolean {
+  return lifeOf(thread) === Life.Running && load(thread + Section.Background) === 1;
+}
+
 export function hasAnyBackground(): boolean {
-  return allThreads().some(
-    (thread) => lifeOf(thread) === Life.Running && load(thread + Section.Background) === 1,
-  );
+  return allThreads().some(hasBackground);
 }
 
 export function handlesProcessSignals(): boolean {

@@ -1,6 +1,7 @@
 // A bundle has no modules left for a thread to load, unless gort's plugin has kept them.
 
 import { readFileSync } from "node:fs";
+import { sep } from "node:path";
 import { attempt } from "../errors";
 import { ATTACHED } from "../syntax/attachments";
 import { KEPT_MODULES, pathOf } from "../syntax/files";
@@ -16,7 +17,7 @@ function isBareBundle(path: string): boolean {
   if (!/\.[cm]?js$/.test(path) || text.includes(ATTACHED) || path.includes(KEPT_MODULES))
     return false;
   return (
-    OUTPUT_FOLDER.test(path.slice(Math.min(process.cwd().length, path.lastIndexOf("/")))) ||
+    OUTPUT_FOLDER.test(path.slice(Math.min(process.cwd().length, path.lastIndexOf(sep)))) ||
     BUNDLERS_CODE.test(text)
   );
 }

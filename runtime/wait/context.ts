@@ -3,10 +3,12 @@
 // copies its parent's deadline, and so expires by itself.
 
 import { pack, packThrown, peek } from "../codec/pack";
+import { addHooks } from "../hooks";
 import { floats, words } from "../memory/atomics";
 import { discardCell, outbound, ownsRecord, shareCell } from "../memory/cell";
 import { enter, leave } from "../memory/critical";
 import { type LocalRef, refToNew } from "../memory/handles";
+import { memoryHooks } from "../memory/hooks";
 import { lock, unlock } from "../memory/lock";
 import { Kind } from "../memory/map";
 import { createRecord, onDestroy, release, retain } from "../memory/refs";
@@ -24,7 +26,7 @@ import {
   wasClosed,
 } from "./channel-rules";
 import { waitHooks } from "./hooks";
-import { beginWait, parkInBackground } from "./park";
+import { beginWait, parkInBackground, retract, type Waiter } from "./park";
 import { nodeOf } from "./waits";
 
 const enum Context {
@@ -232,21 +234,47 @@ export function lookUp(innermost: number, key: string | symbol): unknown {
   return undefined;
 }
 
-/** Calls back on this thread when the context ends. At most one for each context and thread. */
-export function watchContext(ref: LocalRef, callback: () => void): void {
+/** By context: this thread's wait for its end, and what that calls. */
+const watches = new Map<number, { readonly waiter: Waiter; onEnd: () => void }>();
+
+function endWatch(context: number): void {
+  const onEnd = watches.get(context)?.onEnd;
+  watches.delete(context);
+  watched.delete(context);
+  onEnd?.();
+}
+
+/** Calls back on this thread when the context ends, or when the thread has dropped it. `onEnd` must not hold the context. */
+export function watchContext(ref: LocalRef, onEnd: () => void): void {
+  const { at } = ref;
+  // An earlier handle has been collected, and the context has come back before a sweep.
+  const earlier = watches.get(at);
+  if (earlier !== undefined) {
+    earlier.onEnd();
+    earlier.onEnd = onEnd;
+    return;
+  }
   enter();
   try {
     const lane = laneOf(ref);
     const wait = beginWait(1);
-    lockChannel(ref.at);
-    waitToReceive(ref.at, lane, nodeOf(wait, 0));
-    unlockChannel(ref.at);
-    watched.add(ref.at);
-    parkInBackground(wait, ref, () => {
-      watched.delete(ref.at);
-      callback();
-    });
+    lockChannel(at);
+    waitToReceive(at, lane, nodeOf(wait, 0));
+    unlockChannel(at);
+    watched.add(at);
+    watches.set(at, { waiter: parkInBackground(wait, () => endWatch(at)), onEnd });
   } finally {
     leave();
   }
 }
+
+addHooks(memoryHooks, {
+  mayDrop(at): boolean {
+    const watch = watches.size === 0 ? undefined : watches.get(at);
+    if (watch === undefined) return true;
+    // A wait that has been settled is in the inbox, and needs its context until it has been delivered.
+    if (!retract(watch.waiter)) return false;
+    endWatch(at);
+    return true;
+  },
+});

@@ -42,6 +42,9 @@ const enum Group {
   Error,
   /** How many times a WaitGroup has rejected its waits. */
   Failures,
+  /** How many goroutines have left it, and how many of those with a turn have been found stuck since the last did. */
+  Departures,
+  Stuck,
   Waiters,
   Words = Waiters + Queue.Words,
 }
@@ -162,10 +165,31 @@ export function leaveGroup(group: number, hasTurn: boolean): number {
   const next = hasTurn ? words[group + Group.FirstHeld] : 0;
   if (next !== 0) unlink(group, next);
   else if (hasTurn) words[group + Group.Turns]--;
+  words[group + Group.Departures]++;
+  words[group + Group.Stuck] = 0;
   setCount(group, Math.max(0, words[group + Group.Count] - 1));
   unlock(group + Group.Lock);
   release(group);
   return next;
+}
+
+/** Gives undefined unless every turn is taken, and a goroutine is waiting for one. */
+export function departuresIfFull(group: number): number | undefined {
+  lock(group + Group.Lock);
+  const departures =
+    words[group + Group.FirstHeld] === 0 ? undefined : words[group + Group.Departures];
+  unlock(group + Group.Lock);
+  return departures;
+}
+
+/** Counts `more` goroutines as stuck, unless one has left since `departures` was read. Returns whether all with a turn are. */
+export function countStuck(group: number, departures: number, more: number): boolean {
+  lock(group + Group.Lock);
+  const isCurrent = words[group + Group.Departures] === departures;
+  if (isCurrent) words[group + Group.Stuck] += more;
+  const areAllStuck = isCurrent && words[group + Group.Stuck] >= words[group + Group.MostTurns];
+  unlock(group + Group.Lock);
+  return areAllStuck;
 }
 
 function errorIn(cell: number): number {

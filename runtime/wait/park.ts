@@ -120,13 +120,14 @@ function parkInline<T>(task: InlineTask, waiter: Waiter, promise: Promise<T>): P
   });
 }
 
-/** A wait that calls back. It neither keeps the process alive nor counts towards a deadlock. */
-export function parkInBackground(wait: number, subject: unknown, callback: () => void): void {
-  const waiter = register(wait, ignore, subject);
+/** A wait that calls back. It keeps neither its target nor the process alive, and does not count towards a deadlock. */
+export function parkInBackground(wait: number, callback: () => void): Waiter {
+  const waiter = register(wait, ignore, undefined);
   waiter.resolve = threadHooks.simulation?.bind(callback) ?? callback;
   waiter.extras = null;
   inBackground++;
   tellTargets(wait);
+  return waiter;
 }
 
 function listen(waiter: Waiter, signal: AbortSignal): void {

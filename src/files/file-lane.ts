@@ -7,6 +7,7 @@ import { type Counted, isCountedUpTo, numberPart } from "../../runtime/jobs/part
 import { awaitJob, Job, locked, Part } from "../../runtime/jobs/record";
 import { floats, words } from "../../runtime/memory/atomics";
 import { enter, leave } from "../../runtime/memory/critical";
+import { programNow } from "../../runtime/thread/alarm";
 import { type Crew, Lane } from "../pipeline/lane";
 import type { ItemPlace } from "../pipeline/source";
 import type { Push } from "../pipeline/steps";
@@ -14,12 +15,17 @@ import { type Entry, endOfPart, entryAt, type FileSet } from "./file-set";
 import { guessPart, type OpenFile, readPart } from "./parts";
 import { errorIn, isBroken, placeIn, placeRun, type Run, runIn } from "./runs";
 import { type Piece, runsOfFile } from "./sequence";
-import { Fault } from "./text";
+import { badText, Fault } from "./text";
 
 const FIRST_BYTES = 32;
 const MOST_BYTES = 1 << 20;
 /** A whole file's items cannot be counted ahead, so this many indexes are set aside for them. They only keep the order. */
 const INDEXES_OF_WHOLE_FILE = 2 ** 32;
+
+const MOST_RECENT = 2;
+
+/** For each worker: the last runs that it has parsed, by the place at which their parts start. */
+const recentRuns = new WeakMap<Crew, Map<number, Run>>();
 
 function fieldOf(record: number, field: number): number {
   return floats[(record + field) >> 1];
@@ -29,6 +35,7 @@ class FileLane extends Lane {
   private run: Run | undefined = undefined;
   /** Whether the part is a whole file, whose items no other worker can take. */
   private isWhole = false;
+  private readonly recent: Map<number, Run>;
   private finalError: unknown = undefined;
 
   constructor(
@@ -36,6 +43,8 @@ class FileLane extends Lane {
     private readonly files: FileSet | undefined,
   ) {
     super(crew);
+    this.recent = recentRuns.get(crew) ?? new Map();
+    recentRuns.set(crew, this.recent);
     this.size = FIRST_BYTES;
     this.fit = (from, to) => (files ? endOfPart(files, from, to) : from + 1);
   }
@@ -50,6 +59,17 @@ class FileLane extends Lane {
     };
   }
 
+  /** The worker's other lanes may take items of the same stretch, and need not parse it again. */
+  private remember(run: Run): Run {
+    const { recent } = this;
+    // The thief would give its steps other items than the part's first worker has counted.
+    if (this.isStolen && run.items.length !== this.length)
+      throw badText(run.layout.name, "it was changed while it was read. Read a copy of it.");
+    recent.set(fieldOf(this.part, Part.From), run);
+    for (const [from] of recent) if (recent.size > MOST_RECENT) recent.delete(from);
+    return run;
+  }
+
   private use(run: Run): void {
     this.run = run;
     this.items = run.items;
@@ -62,6 +82,8 @@ class FileLane extends Lane {
   protected override begin(): Promise<unknown> | undefined {
     const entry = this.files && entryAt(this.files, fieldOf(this.part, Part.From));
     this.isWhole = false;
+    const known = this.isStolen ? this.recent.get(fieldOf(this.part, Part.From)) : undefined;
+    if (known !== undefined) return void this.use(known);
     if (entry === undefined) return this.beginPiece();
     if (entry.open !== undefined) return this.beginStretch(entry, entry.open);
     return this.inTurn(() => {
@@ -87,7 +109,7 @@ class FileLane extends Lane {
     } finally {
       leave();
     }
-    this.use(placeRun(runIn(piece.bytes, piece.layout, piece.isLast), piece.line));
+    this.use(this.remember(placeRun(runIn(piece.bytes, piece.layout, piece.isLast), piece.line)));
     return this.isStolen ? undefined : this.inTurn(() => this.number({ count: this.length }));
   }
 
@@ -98,7 +120,9 @@ class FileLane extends Lane {
     );
     if (this.isStolen)
       return void this.use(
-        placeRun(readPart(file, fieldOf(part, Part.Start), to), fieldOf(part, Part.Line)),
+        this.remember(
+          placeRun(readPart(file, fieldOf(part, Part.Start), to), fieldOf(part, Part.Line)),
+        ),
       );
     const guess = guessPart(file, from, to);
     return this.inTurn(() => {
@@ -108,7 +132,7 @@ class FileLane extends Lane {
           : locked(crew.job, (job) => [fieldOf(job, Job.NextStart), fieldOf(job, Job.NextLine)]);
       const run = placeRun(readPart(file, start, to, guess), line);
       const end = isBroken(run) ? file.size : start + run.byteCount;
-      this.use(run);
+      this.use(this.remember(run));
       return this.number({
         count: this.length,
         start,
@@ -123,7 +147,14 @@ class FileLane extends Lane {
   private inTurn(work: () => Promise<unknown> | undefined): Promise<unknown> | undefined {
     const { part, crew } = this;
     const waiting = awaitJob(crew.handle, Job.Held, (job) => isCountedUpTo(job, part));
-    if (waiting !== undefined) return waiting.then(() => this.inTurn(work));
+    if (waiting !== undefined) {
+      const since = programNow();
+      return waiting.then(() => {
+        // Otherwise a wait would make the next part smaller, and smaller parts make more waits.
+        this.began += programNow() - since;
+        return this.inTurn(work);
+      });
+    }
     this.results.checkWanted();
     return work();
   }

@@ -27,10 +27,10 @@ export interface FileSet {
 const MOST_OPEN = 128;
 const SMALL_BYTES = 1 << 16;
 
-function unzipHead(name: string, bytes: Buffer): Buffer {
+function unzipHead(name: string, bytes: Buffer, isWhole: boolean): Buffer {
   const { gunzipSync, constants } = require("node:zlib") as typeof import("node:zlib");
   try {
-    return gunzipSync(bytes, { finishFlush: constants.Z_SYNC_FLUSH });
+    return gunzipSync(bytes, isWhole ? {} : { finishFlush: constants.Z_SYNC_FLUSH });
   } catch (error) {
     throw explainGzip(name, error);
   }
@@ -39,7 +39,7 @@ function unzipHead(name: string, bytes: Buffer): Buffer {
 function readLayout(file: Pick<OpenFile, "name" | "descriptor" | "size">, format: Format): Layout {
   for (let length = HEAD_BYTES; ; length *= 4) {
     const bytes = readBytes(file, 0, length);
-    const head = isGzip(bytes) ? unzipHead(file.name, bytes) : bytes;
+    const head = isGzip(bytes) ? unzipHead(file.name, bytes, length >= file.size) : bytes;
     const layout = layoutOf(
       file.name,
       head,
@@ -93,12 +93,13 @@ export function closeFiles({ entries }: Pick<FileSet, "entries">): void {
 
 /**
  * @internal Gives undefined if the caller is to read the files and feed the job. That is so for a pipe, and for a gzip file
- * that is alone. With `needsIndexes` it is so for any gzip file, since its items cannot be counted ahead.
+ * that is alone. Without `mayReadWhole` it is so for any gzip file: a file that is read whole has its items taken one at a
+ * time, and they cannot be counted ahead.
  */
 export function openFiles(
   files: readonly NamedPath[],
   format: Format,
-  needsIndexes: boolean,
+  mayReadWhole: boolean,
 ): FileSet | undefined {
   const stats = files.map(({ path }) => statSync(path));
   if (!stats.every((each) => each.isFile())) return undefined;
@@ -107,7 +108,7 @@ export function openFiles(
   let isUsed = false;
   try {
     for (const [at, file] of files.entries()) opener.add(file, stats[at].ino, stats[at].size);
-    isUsed = entries.every(({ open }) => open) || (entries.length > 1 && !needsIndexes);
+    isUsed = entries.every(({ open }) => open) || (entries.length > 1 && mayReadWhole);
   } finally {
     if (!isUsed) closeFiles(opener);
   }

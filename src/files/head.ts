@@ -113,7 +113,11 @@ function chooseDelimiter(name: string, samples: ReadonlyMap<string, Row[]>): str
 function refuseTitle(name: string, rows: readonly Row[], skipped: number): void {
   const widths = widthsOf(rows);
   const [first, usual] = [widths[0], commonestOf(widths)];
-  if (first >= usual || widths.lastIndexOf(first) > widths.indexOf(usual)) return;
+  // Rows that only end in more delimiters than the header has are bad records, and no sign of a title.
+  const hasMore = rows.some(
+    ({ fields }) => Array.isArray(fields) && fields.slice(first).some(Boolean),
+  );
+  if (!hasMore || first >= usual || widths.lastIndexOf(first) > widths.indexOf(usual)) return;
   throw badText(
     name,
     `line ${skipped + rows[0].offset + 1} has ${first} field${first === 1 ? "" : "s"}, and the rows below it have ${usual}. ` +
@@ -175,6 +179,9 @@ function layoutOfCsv(
   };
   const given = format.csv?.delimiter ?? said;
   const samples = new Map((given === undefined ? DELIMITERS : [given]).map(sampleOf));
+  // A header alone gives no record, so nothing is delayed by waiting for the row that says whether it is one.
+  const fewest = isWhole ? 0 : format.csv?.header ? 2 : 1;
+  if ([...samples.values()].every(({ length }) => length < fewest)) return undefined;
   const delimiter = chooseDelimiter(name, samples);
   const rows = samples.get(delimiter) as Row[];
   if (rows.length === 0 && !isWhole) return undefined;
@@ -234,7 +241,7 @@ export function layoutOf(
   }
   throw badText(
     name,
-    `no row ends within its first ${LONGEST_HEAD >> 20} MiB, which is the limit. Check that it is CSV, that its first quote is closed, and the option skip.`,
+    `no record ends within its first ${LONGEST_HEAD >> 20} MiB, which is the limit. Check that it is CSV, that its first quote is closed, and the option skip.`,
   );
 }
 

@@ -3,11 +3,14 @@
 
 import { randomUUID } from "node:crypto";
 import fs from "node:fs";
-import { basename, dirname, join } from "node:path";
-import type { Writable } from "node:stream";
+import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { Stream, type Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { isMainThread } from "node:worker_threads";
 import { attempt, invalidArgument } from "../../runtime/errors";
+import { setTimeout } from "../../runtime/thread/clock";
+import { ignore } from "../../runtime/thread/promises";
+import type { Context } from "../context";
 import { type JobRequest, runJob } from "../pipeline/job";
 import { encodeLines, SMALL_TEXT } from "../pipeline/results";
 import { Sink } from "../pipeline/steps";
@@ -15,12 +18,15 @@ import { checkPath } from "./sources";
 
 /** The caller may be at work on items between two writes, so a file takes many blocks in one. */
 const FILE_BUFFER_BYTES = 4 << 20;
+const REOPEN_MS = 10;
 
 /** Writes blocks with back-pressure, and keeps the first error of the stream. */
 class BlockWriter {
   /** Short texts that are gathered, since gzip would make each longer by itself. */
   private gathered = "";
   private lastWrite: Promise<unknown> = Promise.resolve();
+  /** Ends the wait for the last write. A stream that has been destroyed may never call back. */
+  private giveUp: (error: unknown) => void = ignore;
   readonly failure = new AbortController();
 
   constructor(
@@ -28,7 +34,10 @@ class BlockWriter {
     private readonly isPacked: boolean,
   ) {}
 
-  readonly fail = (error: unknown): void => this.failure.abort(error);
+  readonly fail = (error: unknown): void => {
+    this.failure.abort(error);
+    this.giveUp(error);
+  };
 
   /** Gives a promise if the stream has had enough for now. */
   write(block: string | Uint8Array): Promise<unknown> | undefined {
@@ -47,15 +56,18 @@ class BlockWriter {
   }
 
   private send(block: Uint8Array): Promise<unknown> | undefined {
-    let hasRoom = true;
-    this.lastWrite = new Promise<void>((resolve) => {
-      hasRoom = this.stream.write(block, (error) => resolve(error ? this.fail(error) : undefined));
+    let hasRoom = false;
+    this.lastWrite = new Promise<void>((resolve, reject) => {
+      this.giveUp = reject;
+      hasRoom = this.stream.write(block, (error) => (error ? this.fail(error) : resolve()));
     });
+    this.lastWrite.catch(this.fail);
     return hasRoom ? undefined : this.lastWrite;
   }
 
   /** Gives the promise that all has been written. An empty gzip file still needs a member. */
   finish(): Promise<unknown> {
+    this.failure.signal.throwIfAborted();
     if (this.isPacked) this.flush();
     return this.lastWrite;
   }
@@ -102,11 +114,11 @@ function standardStreamAt(path: string, stats: fs.Stats): Writable | undefined {
 }
 
 async function writeFile(
-  stream: fs.WriteStream,
+  stream: Writable,
   write: (stream: Writable) => Promise<void>,
 ): Promise<void> {
-  const closed = finished(stream);
-  closed.catch(() => {});
+  const closed = finished(stream, { readable: false });
+  closed.catch(ignore);
   try {
     await write(stream);
   } catch (error) {
@@ -117,6 +129,15 @@ async function writeFile(
   await closed;
 }
 
+/** Where a write to the path would go. That may be the missing target of a symbolic link. */
+function targetOf(path: string): string {
+  const folder = fs.realpathSync.native(dirname(path));
+  const own = join(folder, basename(path));
+  if (!fs.lstatSync(own, { throwIfNoEntry: false })?.isSymbolicLink()) return own;
+  const next = fs.readlinkSync(own);
+  return targetOf(isAbsolute(next) ? next : folder + sep + next);
+}
+
 /** `old` is the file that is there now, if any. Its permissions and its owner carry over. */
 async function replaceFile(
   path: string,
@@ -124,10 +145,7 @@ async function replaceFile(
   write: (stream: Writable) => Promise<void>,
 ): Promise<void> {
   if (old !== undefined) fs.accessSync(path, fs.constants.W_OK);
-  const target =
-    old === undefined
-      ? join(fs.realpathSync.native(dirname(path)), basename(path))
-      : fs.realpathSync.native(path);
+  const target = targetOf(path);
   const draft = join(dirname(target), `.gort-${randomUUID()}.tmp`);
   const fd = fs.openSync(draft, "wx", old === undefined ? 0o666 : 0o600);
   const discard = (): void => void attempt(() => fs.rmSync(draft));
@@ -145,22 +163,42 @@ async function replaceFile(
   }
 }
 
+/** An HTTP response is such a stream, though it is no instance of Writable. */
+function isWritable(to: unknown): to is Writable {
+  return to instanceof Stream && "write" in to;
+}
+
+/** Opening a pipe that has no reader yet would block one of Node's threads, and so would a write. The exit waits for those. */
+async function openPipe(path: string, context: Context | undefined): Promise<Writable> {
+  const { Socket } = require("node:net") as typeof import("node:net");
+  for (;;) {
+    try {
+      const fd = fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
+      return new Socket({ fd, readable: false });
+    } catch (error) {
+      if ((error as { code?: string }).code !== "ENXIO") throw error;
+    }
+    await new Promise((resolve) => setTimeout(resolve, REOPEN_MS));
+    context?.signal.throwIfAborted();
+  }
+}
+
 /** @internal */
 export async function writeLines(
   request: Omit<JobRequest, "sink">,
   to: unknown,
   header: string | undefined,
 ): Promise<void> {
-  if (typeof (to as Writable | undefined)?.write === "function")
-    return writeTo(to as Writable, request, header, false);
+  if (isWritable(to)) return writeTo(to, request, header, false);
   const { name, path } = checkPath(to, "writeLines");
   const write = (stream: Writable): Promise<void> =>
     writeTo(stream, request, header, /\.gz$/i.test(name));
   const old = fs.statSync(path, { throwIfNoEntry: false });
-  if (old?.isDirectory())
+  if (old?.isDirectory() || name.endsWith("/") || name.endsWith(sep))
     throw invalidArgument("The path of writeLines", "a file, not a folder", name);
   const standard = old && standardStreamAt(path, old);
   if (standard !== undefined) return write(standard);
   if (old === undefined || old.isFile()) return replaceFile(path, old, write);
+  if (old.isFIFO()) return writeFile(await openPipe(path, request.options.ctx), write);
   return writeFile(fs.createWriteStream(path, { highWaterMark: FILE_BUFFER_BYTES }), write);
 }

@@ -97,7 +97,7 @@ export class Caller {
     const context = stage?.context ?? checkContext(options.ctx);
     const threads = Math.min(concurrency, ownSimulation() ? SIMULATED_WORKERS : procCount());
     const isText = source instanceof TextFiles;
-    const files = isText ? this.open(source) : undefined;
+    const files = isText ? this.open(source, concurrency > threads) : undefined;
     const offset = source instanceof Range ? source.start : 0;
     const survives = options.onError !== undefined;
     const hasExtras = stage || isText || context || offset !== 0 || survives;
@@ -136,9 +136,9 @@ export class Caller {
   }
 
   /** A file that cannot be opened fails the job as any source does, so `fanOut` gives the error through its channel. */
-  private open({ files, format }: TextFiles): FileSet | undefined {
+  private open({ files, format }: TextFiles, hasLanes: boolean): FileSet | undefined {
     try {
-      return openFiles(files, format, this.request.steps[0]?.verb === Verb.MapIndexed);
+      return openFiles(files, format, !hasLanes && this.request.steps[0]?.verb !== Verb.MapIndexed);
     } catch (error) {
       this.failure = { error };
       return undefined;
@@ -295,29 +295,28 @@ export function checkCallbacks({ onProgress, onError }: JobOptions): void {
 export interface Consumer {
   /** It returns true to end the job, or a promise to hold the job back. */
   take(output: Output): unknown;
-  /** Its abort fails the job. */
+  /** Its abort fails the job. The promises that the consumer has given must then settle. */
   readonly signal?: AbortSignal;
   /** It is called after the last result. The job ends once its promise has settled, and the job's files are closed. */
   finish?(): Promise<unknown>;
 }
 
 /** A consumer that has stalled must not keep the job from ending with its context. */
-function unlessAborted(
-  waiting: Promise<unknown>,
-  signal: AbortSignal | undefined,
-): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    signal?.throwIfAborted();
-    const onAbort = (): void => reject(signal?.reason);
-    signal?.addEventListener("abort", onAbort);
-    waiting.then(resolve, reject).then(() => signal?.removeEventListener("abort", onAbort));
-  });
+async function unlessEnded(waiting: Promise<unknown>, context: Context | undefined): Promise<void> {
+  if (context === undefined) return void (await waiting);
+  const over = new AbortController();
+  // Unlike a listener on its signal, a receive keeps the process alive until the context's deadline.
+  const ended = context.done
+    .recv({ signal: over.signal })
+    .then(() => context.signal.throwIfAborted());
+  await Promise.race([waiting, ended]).finally(() => over.abort());
 }
 
 /** @internal Runs a job to its end. */
 export async function runJob(request: JobRequest, consumer?: Consumer): Promise<void> {
   const caller = new Caller(request);
-  const [ending, failing] = [caller.extras.context?.signal, consumer?.signal];
+  const { context } = caller.extras;
+  const [ending, failing] = [context?.signal, consumer?.signal];
   const signal = ending && failing ? AbortSignal.any([ending, failing]) : (ending ?? failing);
   const reader = caller.openReader(signal);
   let released: Promise<void>;
@@ -333,7 +332,7 @@ export async function runJob(request: JobRequest, consumer?: Consumer): Promise<
       const output = next instanceof Promise ? await next : next;
       const answer = output === undefined || consumer?.take(output);
       if (answer === true) break;
-      if (answer instanceof Promise) await unlessAborted(answer, signal);
+      if (answer instanceof Promise) await unlessEnded(answer, context);
     }
     caller.throwOwnFailure();
     reader.close();
@@ -344,7 +343,7 @@ export async function runJob(request: JobRequest, consumer?: Consumer): Promise<
     jobs.running--;
     released = caller.release();
   }
-  if (consumer?.finish) await unlessAborted(Promise.all([consumer.finish(), released]), signal);
+  if (consumer?.finish) await unlessEnded(Promise.all([consumer.finish(), released]), context);
 }
 
 /** @internal The results of a job, as they come. */

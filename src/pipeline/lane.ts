@@ -72,7 +72,8 @@ export class Lane implements Runner {
   protected length = 0;
   protected at = 0;
   protected end = 0;
-  private began = 0;
+  /** When the work on the part began, not counting any wait for the parts before it. */
+  protected began = 0;
   private clockedAt = 0;
   protected done = 0;
   private reported = 0;

@@ -192,3 +192,26 @@ test.each([
   );
   expect([code, stderr]).toEqual([2, expect.stringContaining(phrase)]);
 });
+
+test.each([
+  'new URL("https://example.com/" + library.price(1))',
+  "new URLSearchParams({ price: library.price(1) })",
+  'new Blob(["x".repeat(library.price(1))])',
+  'new Intl.NumberFormat("en", { minimumFractionDigits: library.price(1) })',
+  '"a\\u2028b\\u2029" + library.price(1)',
+])("it finds a difference in a result of %s", async (result) => {
+  const { code, stdout } = await check(`void library.setRate(3); await go(() => ${result});`);
+  expect([code, stdout]).toEqual([1, expect.stringContaining("DIFFERS  app.mjs:2")]);
+  expect(stdout).not.toContain("\u2028");
+});
+
+test("it shows gort's own warnings", async () => {
+  const { code, stdout } = await check('process.env.GOMAXPROCS = "many"; await go(() => 1);');
+  expect(code).toBe(0);
+  expect(stdout.match(/^WARNING .*GOMAXPROCS="many"/gm)).toHaveLength(1);
+});
+
+test("it could not check if no place could be judged", async () => {
+  const { code, stdout } = await check("await go(() => Math.random());");
+  expect([code, stdout]).toEqual([2, expect.stringContaining("No place could be judged")]);
+});

@@ -179,6 +179,30 @@ test("a pipe's record comes as soon as it has ended", async () => {
   expect(await collect(results)).toEqual([]);
 });
 
+test("a pipe's header is judged with its first record", async () => {
+  const pipe = join(scratchFolder(), "pipe");
+  execFileSync("mkfifo", [pipe]);
+  const [reading, writer] = [collect(csv(pipe)), createWriteStream(pipe)];
+  await new Promise((resolve) => writer.write("name,first;age\n", resolve));
+  await new Promise(setImmediate);
+  writer.end("x;1\n");
+  expect(await reading).toEqual([{ "name,first": "x", age: "1" }]);
+});
+
+test("many lanes parse a file only a few times, and an item may wait for a later one", async () => {
+  const text = `id\n${range(2000).join("\n")}`;
+  const source = `import Papa from "papaparse"; let parses = 0; const { Parser } = Papa, gate = chan(1);
+    Papa.Parser = function (options) { parses++; return new Parser(options); };
+    const step = async ({ id }) => void (await (id === "0" ? gate.recv() : id === "1" ? gate.send() : sleep(2)));
+    await parallel(csv(["a.gz", "empty"]), { concurrency: 100 }).forEach(step); console.log(parses < 50);`;
+  const options = {
+    files: { "a.gz": gzipSync(text), empty: "" },
+    env: { GORT_INLINE: "1" },
+    limit: 60_000,
+  };
+  expect(await outputOf(source, options)).toBe("true");
+});
+
 test("a field that is kept does not keep the text around it", async () => {
   const source = `import fs from "node:fs";
     fs.writeFileSync("some.csv", "a,b\\n" + ("x".repeat(49) + "," + "y".repeat(49) + "\\n").repeat(2e5));

@@ -165,3 +165,36 @@ test("refuses a bad destination before any step runs", async () => {
   });
   expect([calls.load(), readdirSync(folder)]).toEqual([0, []]);
 });
+
+test("creates the missing target of a link, and refuses what is no file and no stream", async () => {
+  const folder = scratchFolder();
+  symlinkSync("target", join(folder, "link"));
+  await parallel(["a"]).writeLines(join(folder, "link"));
+  expect(read(join(folder, "target"))).toBe("a\n");
+  for (const to of [`${folder}/new/`, new WritableStream().getWriter(), { write() {} }])
+    await expectCode(parallel(["a"]).writeLines(to), "ERR_INVALID_ARGUMENT");
+  const throwing = recorder(() => JSON.parse("{"));
+  expect(await failureOf(parallel(["a"]).writeLines(throwing, { header: "top" }))).toBeInstanceOf(
+    SyntaxError,
+  );
+});
+
+test.each([
+  ["a pipe with no reader", '"pipe"'],
+  ["a pipe whose reader has stalled", '(fs.openSync("pipe", "r+"), "pipe")'],
+  ["a stream that has stalled", "new PassThrough()"],
+])("a deadline ends a job that writes to %s, and the process too", async (_, to) => {
+  const source = `import { execFileSync } from "node:child_process"; import fs from "node:fs"; import { PassThrough } from "node:stream";
+    execFileSync("mkfifo", ["pipe"]);
+    const [ctx] = withTimeout(background(), 1500);
+    await parallel(range(1e5), { ctx }).map(String).writeLines(${to}).catch(({ code }) => console.log(code));`;
+  expect(await outputOf(source, { limit: 30_000 })).toBe("ERR_DEADLINE_EXCEEDED");
+});
+
+test("writes to a pipe whose reader comes later", async () => {
+  const source = `import { execFileSync } from "node:child_process"; execFileSync("mkfifo", ["pipe"]);
+    const writing = parallel(range(1e5)).map(String).writeLines("pipe");
+    let count = 0; for await (const _ of lines("pipe")) count++;
+    await writing; console.log(count);`;
+  expect(await outputOf(source, { limit: 30_000 })).toBe("100000");
+});

@@ -1,11 +1,13 @@
 // npm run soak [millions]: numbered messages over mixed capacities, with resizes, preemptions, forced collections
-// and killed threads. Each number has a byte in shared memory that its receiver counts up.
+// and killed threads. Each number has a byte in shared memory that its receiver counts up. Each round runs parallel jobs
+// too, and each setting begins with the clock just short of a point at which a 32-bit time wraps round.
 
 import assert from "node:assert/strict";
 import { getHeapStatistics } from "node:v8";
 import { threadId } from "node:worker_threads";
 import { chan, dump, go, gomaxprocs, numGoroutine, select, sleep, stats } from "gort";
 import { holdUntil, raise } from "../support/threads.mjs";
+import { openDescriptors, runJobs } from "./jobs.mjs";
 import { liveDataBytes } from "./live-data.mjs";
 
 const TOTAL = Number(process.argv[2] ?? 100) * 1e6;
@@ -23,6 +25,8 @@ const LANES = [
 const VICTIM_ROOM = 200_000;
 /** What malloc keeps for each thread, and the code that V8 keeps, are both at their most when all are busy. */
 const WARM_UP = Math.max(...SETTINGS);
+/** Each thread has a few, and there may be a few dozen threads. */
+const MOST_DESCRIPTORS = 160;
 const SILENCE_MS = 60_000;
 
 const seen = new Uint8Array(new SharedArrayBuffer(ROUND + VICTIM_ROOM));
@@ -105,7 +109,9 @@ async function round(number, procs) {
   gomaxprocs(procs);
   await Promise.all([...senders, kill(channels[number % channels.length]), preempt()]);
   for (const channel of channels) channel.close();
-  await Promise.all(receivers);
+  await Promise.all([...receivers, runJobs()]);
+  // The workers of a job that was cut short end by themselves.
+  while (numGoroutine() > 1) await sleep(1);
 
   // The send that the kill cut short may have arrived or not.
   const completed = ROUND + victimSent[0];
@@ -113,7 +119,6 @@ async function round(number, procs) {
     n === completed ? count > 1 : count !== (n < completed ? 1 : 0),
   );
   assert.equal(wrong, -1, `message ${wrong} arrived ${seen[wrong]} times`);
-  assert.equal(numGoroutine(), 1);
   return completed;
 }
 
@@ -158,6 +163,7 @@ async function measure() {
   const resident = process.memoryUsage.rss();
   // A heap's total size would count pages that are not resident, and swings by megabytes.
   const outside = resident - total("total_physical_size");
+  assert.ok(openDescriptors() < MOST_DESCRIPTORS, "files are being left open");
   return [stats().heap.usedBytes, total("used_heap_size"), outside, resident];
 }
 
@@ -181,8 +187,12 @@ titles.push(...MEASURES.map(([title]) => title));
 printRow(titles);
 printRow(titles.map(() => "---"));
 
+/** A signed time wraps at the odd multiples of this, and an unsigned one at the even ones. */
+const WRAP_SECONDS = 2 ** 31 / 1000;
+
 let start;
 for (const procs of [WARM_UP, ...SETTINGS]) {
+  skipSeconds(WRAP_SECONDS - (process.hrtime()[0] % WRAP_SECONDS) - 3);
   const [began, readings] = [performance.now(), []];
   let messages = 0;
   for (let number = 0; number < ROUNDS; number++) {

@@ -1,7 +1,7 @@
 import { gomaxprocs, sleep } from "gort";
 import { compare } from "gort/bench";
 import { expect, test } from "vitest";
-import { expectCode, failureOf, procs, sharedWords } from "../support/helpers.mjs";
+import { expectCode, failureOf, procs, program, sharedWords } from "../support/helpers.mjs";
 import { whereAmI } from "../support/threads.mjs";
 
 test("measures each mode at each setting, and restores the setting", async () => {
@@ -49,4 +49,30 @@ test("gives the function's error, and refuses bad input", async () => {
   ]) {
     await expectCode(compare(...args), "ERR_INVALID_ARGUMENT");
   }
+});
+
+test("refuses a function that gives another answer on threads, but not one that always varies", async () => {
+  const [home, options] = [whereAmI(), { procs: [1], time: 0 }];
+  const work = (n) => (n === 2 && whereAmI() !== home ? "away" : "home");
+  await expectCode(
+    compare(work, [1, 2], options),
+    "ERR_OTHER_ANSWER",
+    "input 1",
+    "'home'",
+    "'away'",
+  );
+  expect((await compare(() => Math.random(), [1], options)).rows).toHaveLength(3);
+  expect(gomaxprocs()).toBe(procs);
+});
+
+test("shows its progress on a terminal alone", async () => {
+  const progressOf = async (isTTY) => {
+    const source = `import { compare } from "gort/bench"; process.stderr.isTTY = ${isTTY}; await compare(Math.abs, [1], { procs: [1], time: 0 });`;
+    return (await program(source)).stderr;
+  };
+  expect((await progressOf(true)).split("\r\x1b[K").slice(-2)).toEqual([
+    expect.stringContaining("row 3 of 3, parallel"),
+    "",
+  ]);
+  expect(await progressOf(false)).toBe("");
 });

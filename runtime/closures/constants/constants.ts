@@ -87,7 +87,9 @@ export class Constants {
     const around: Surroundings = {
       packageOf(specifier) {
         if (isBuiltin(specifier) || namesGort(specifier)) return undefined;
-        const isOwn = !isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
+        // A package that only `import` can resolve has no path here.
+        const path = resolveLocal(script.file, specifier);
+        const isOwn = path !== undefined && !isInPackage(path);
         return isOwn ? undefined : homeOf(script.file, specifier);
       },
       isTopLevel: (variable) => script.isTopLevel(variable),
