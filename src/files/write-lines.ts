@@ -8,7 +8,7 @@ import { Stream, type Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { isMainThread } from "node:worker_threads";
 import { attempt, invalidArgument } from "../../runtime/errors";
-import { setTimeout } from "../../runtime/thread/clock";
+import { delay } from "../../runtime/host/reap";
 import { ignore } from "../../runtime/thread/promises";
 import type { Context } from "../context";
 import { type JobRequest, runJob } from "../pipeline/job";
@@ -18,7 +18,8 @@ import { checkPath } from "./sources";
 
 /** The caller may be at work on items between two writes, so a file takes many blocks in one. */
 const FILE_BUFFER_BYTES = 4 << 20;
-const REOPEN_MS = 10;
+const RETRY_MS = 10;
+const MOST_RENAMES = 200;
 
 /** Writes blocks with back-pressure, and keeps the first error of the stream. */
 class BlockWriter {
@@ -138,6 +139,17 @@ function targetOf(path: string): string {
   return targetOf(isAbsolute(next) ? next : folder + sep + next);
 }
 
+/** Windows replaces no file that is open, as it may be for a moment by an earlier job or by a virus scanner. */
+async function renameWhenFree(from: string, to: string): Promise<void> {
+  for (let tries = sep === "\\" ? MOST_RENAMES : 1; ; await delay(RETRY_MS)) {
+    try {
+      return await fs.promises.rename(from, to);
+    } catch (error) {
+      if (--tries === 0 || !/^(EPERM|EBUSY|EACCES)$/.test(`${Object(error).code}`)) throw error;
+    }
+  }
+}
+
 /** `old` is the file that is there now, if any. Its permissions and its owner carry over. */
 async function replaceFile(
   path: string,
@@ -156,7 +168,7 @@ async function replaceFile(
       attempt(() => fs.fchmodSync(fd, old.mode));
     }
     await writeFile(fs.createWriteStream(draft, { fd, highWaterMark: FILE_BUFFER_BYTES }), write);
-    await fs.promises.rename(draft, target);
+    await renameWhenFree(draft, target);
   } finally {
     if (isMainThread) process.off("exit", discard);
     discard();
@@ -178,7 +190,7 @@ async function openPipe(path: string, context: Context | undefined): Promise<Wri
     } catch (error) {
       if ((error as { code?: string }).code !== "ENXIO") throw error;
     }
-    await new Promise((resolve) => setTimeout(resolve, REOPEN_MS));
+    await delay(RETRY_MS);
     context?.signal.throwIfAborted();
   }
 }

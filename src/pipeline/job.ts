@@ -5,7 +5,14 @@ import { types } from "node:util";
 import { ensureRuntime } from "../../runtime/host/host";
 import { closeJob, cutJob, endSource, type Failure } from "../../runtime/jobs/ending";
 import type { Output } from "../../runtime/jobs/outputs";
-import { createJob, Job, JobFlag, type JobHandle } from "../../runtime/jobs/record";
+import {
+  createJob,
+  isClaimed,
+  Job,
+  JobFlag,
+  type JobHandle,
+  locked,
+} from "../../runtime/jobs/record";
 import { words } from "../../runtime/memory/atomics";
 import { refOf } from "../../runtime/memory/handles";
 import { MAIN, procsUsed, self } from "../../runtime/memory/roster";
@@ -273,14 +280,16 @@ export class Caller {
     if (this.failure !== undefined) throw this.failure.error;
   }
 
-  /** Stops the source. Files are closed after the workers have ended, or others might get their descriptors. */
+  /** Stops the source. Files are closed only once no worker can read them, or others might get their descriptors. */
   async release(): Promise<void> {
     const { files } = this.extras;
     this.stopFeeding?.abort(UNWANTED);
     // No other job can have helpers, as the main thread works only on a job that began alone.
     if (this.hasHelpers) withdrawHelpers();
     if (files === undefined) return;
-    for (const worker of this.workers) await worker;
+    // A worker reads only while it has a part.
+    const isUnread = (job: number): boolean => isClaimed(job) && words[job + Job.FirstPart] === 0;
+    if (!locked(refOf(this.handle).at, isUnread)) for (const worker of this.workers) await worker;
     closeFiles(files);
   }
 }
@@ -297,7 +306,7 @@ export interface Consumer {
   take(output: Output): unknown;
   /** Its abort fails the job. The promises that the consumer has given must then settle. */
   readonly signal?: AbortSignal;
-  /** It is called after the last result. The job ends once its promise has settled, and the job's files are closed. */
+  /** It is called after the last result. The job ends once its promise has settled. */
   finish?(): Promise<unknown>;
 }
 
@@ -319,7 +328,6 @@ export async function runJob(request: JobRequest, consumer?: Consumer): Promise<
   const [ending, failing] = [context?.signal, consumer?.signal];
   const signal = ending && failing ? AbortSignal.any([ending, failing]) : (ending ?? failing);
   const reader = caller.openReader(signal);
-  let released: Promise<void>;
   jobs.running++;
   try {
     signal?.throwIfAborted();
@@ -341,9 +349,9 @@ export async function runJob(request: JobRequest, consumer?: Consumer): Promise<
     throw error;
   } finally {
     jobs.running--;
-    released = caller.release();
+    void caller.release();
   }
-  if (consumer?.finish) await unlessEnded(Promise.all([consumer.finish(), released]), context);
+  if (consumer?.finish) await unlessEnded(consumer.finish(), context);
 }
 
 /** @internal The results of a job, as they come. */
