@@ -4,6 +4,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, join } from "node:path";
 import { type BuildOptions, build, context, type PluginBuild } from "esbuild";
+import { cached } from "../runtime/cached";
 import { isInPackage, isTypeScript } from "../runtime/syntax/files";
 import { treeOf } from "../runtime/syntax/source-file";
 import { specifierOf, type Tree } from "../runtime/syntax/tree";
@@ -88,12 +89,7 @@ export class Survey {
       return metafile.inputs[entryPoint].format === "esm";
     };
     // If it cannot be read, the build that needs it says why.
-    if (!this.#formats.has(path))
-      this.#formats.set(
-        path,
-        ask().catch(() => false),
-      );
-    return this.#formats.get(path) as Promise<boolean>;
+    return cached(this.#formats, path, () => ask().catch(() => false));
   }
 
   async close(): Promise<void> {

@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 /** A file may import from its own layer and from those before it. It is in the last that it begins with. */
 const LAYERS = [
   "runtime/errors.ts",
+  "runtime/cached.ts",
   "runtime/hooks.ts",
   "runtime/invariants.ts",
   "runtime/compiled-code.ts",

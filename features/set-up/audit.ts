@@ -3,6 +3,7 @@
 // compares that with its own, once, before it runs the goroutine. No statement is ever run again by guess.
 
 import { isBuiltin } from "node:module";
+import { cached } from "../../runtime/cached";
 import { type Label, Link, type Source } from "../../runtime/code";
 import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
@@ -34,13 +35,10 @@ let due: number[] = [];
 
 function auditOf(home: string, suspects: readonly Suspect[]): number {
   const key = JSON.stringify([home, suspects.map(({ path, line }) => [path, line])]);
+  const store = (): number =>
+    storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit);
   // A heap that has no room for it is better left to the program.
-  const at =
-    audits.get(key) ??
-    attempt(() => storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit)) ??
-    0;
-  audits.set(key, at);
-  return at;
+  return cached(audits, key, () => attempt(store) ?? 0);
 }
 
 function audit(link: Link): Audited {
@@ -77,8 +75,7 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
     known = withModuleList(() => audit(link));
     audited.set(link.at, known);
   }
-  for (const home of known.homes)
-    used.set(spawning, (used.get(spawning) ?? new Set<string>()).add(home));
+  for (const home of known.homes) cached(used, spawning, () => new Set()).add(home);
   return [known.link, known.upcoming.length === 0];
 }
 
@@ -108,8 +105,7 @@ export function checkAudits(): void {
   const checked = due;
   due = [];
   for (const at of checked) {
-    if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
-    const verdict = verdicts.get(at);
+    const verdict = cached(verdicts, at, () => verdictOn(readJson<Audit>(at)));
     if (verdict !== undefined) throw wrongResult("GORT_SET_UP_NOT_SEEN", verdict);
   }
 }

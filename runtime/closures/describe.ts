@@ -3,6 +3,7 @@
 // to hold again.
 
 import { promisify, types } from "node:util";
+import { cached } from "../cached";
 import { type Code, Link, type Source } from "../code";
 import { Refusal } from "../errors";
 import { storeJson } from "../memory/texts";
@@ -10,7 +11,7 @@ import { builtinSource, gortSource } from "../modules/builtins";
 import { exportOf, exportOfPackage, variableOfModule } from "../modules/exports";
 import { linkTo, rememberLink } from "../modules/load";
 import { linkIfLoadable, mayLoadAgain } from "../modules/reloading";
-import { type ByCaller, callerMark, entryIn } from "../scripts/caller";
+import { ByCaller, callerMark } from "../scripts/caller";
 import { withModuleList } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
 import { type Script, scriptOf } from "../scripts/script";
@@ -189,7 +190,7 @@ function describeWritten(
 ): Description {
   const { scriptId, line, column, scopes } = inspection;
   const mark = callerMark();
-  const entry = entryIn(sites, `${scriptId}:${line}:${column}:${text.length}`);
+  const entry = cached(sites, `${scriptId}:${line}:${column}:${text.length}`, () => new ByCaller());
   let site = entry.get();
   const reader = readerOf(fn);
   if (site !== undefined && isOutdated(site, scopes)) site = undefined;
@@ -249,7 +250,7 @@ function describeAfresh(fn: AnyFunction, text: string): Description {
   const inspection = inspectWithReader(fn);
   if (inspection === undefined && !canInspect()) {
     if (builtinSource(fn) !== undefined) return describeBuiltIn(fn);
-    const entry = entryIn(sites, text);
+    const entry = cached(sites, text, () => new ByCaller());
     entry.any ??= createBlindSite(nameOf(fn), text);
     return closureAt(entry.any, fn, []);
   }
@@ -266,6 +267,6 @@ export function describe(fn: AnyFunction): Description {
   const mark = callerMark();
   const description = describeAfresh(fn, sourceOf.call(fn));
   if (description instanceof Link || description.stable)
-    entryIn(described, fn).set(description, mark);
+    cached(described, fn, () => new ByCaller()).set(description, mark);
   return description;
 }

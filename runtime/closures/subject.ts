@@ -1,5 +1,6 @@
 // Says which of the program's variables a message about a captured value is to name.
 
+import { cached } from "../cached";
 import type { Label } from "../code";
 import { THIS } from "../syntax/attachments";
 import { isInPackage, pathOf } from "../syntax/files";
@@ -14,15 +15,12 @@ export interface Subject {
   readonly varying?: string;
 }
 
+function isUsers(file: string): boolean {
+  return file !== "" && !isInPackage(pathOf(file) ?? "") && !file.startsWith("node:");
+}
+
 /** A name from inside a library says nothing to the user, so the variable that led there stays the subject. */
 export function subjectIn(label: Label, name: string, outer: Subject | undefined): Subject {
-  const { file } = label;
-  if (outer !== undefined && !areUsers.has(file))
-    areUsers.set(
-      file,
-      file !== "" && !isInPackage(pathOf(file) ?? "") && !file.startsWith("node:"),
-    );
-  return outer === undefined || areUsers.get(file)
-    ? { name: name === THIS ? "this" : name, label }
-    : outer;
+  const isOwn = outer === undefined || cached(areUsers, label.file, () => isUsers(label.file));
+  return isOwn ? { name: name === THIS ? "this" : name, label } : outer;
 }

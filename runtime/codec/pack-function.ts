@@ -68,12 +68,7 @@ function packAfresh(fn: AnyFunction, cell: number): number {
   forgetCaller();
   const mark = callerMark();
   const known = recognise(fn);
-  const began =
-    known instanceof Closure &&
-    known.snapshot.any !== undefined &&
-    !hasNewProperty(known.snapshot.any)
-      ? 0
-      : now();
+  let began = known === undefined ? now() : 0;
   const description = known ?? describe((unguard(fn) as AnyFunction | undefined) ?? fn);
   const label = description instanceof Link ? description.at : description.code;
   codecHooks.sendingTo?.(label);
@@ -86,8 +81,10 @@ function packAfresh(fn: AnyFunction, cell: number): number {
     isLasting = isSettled;
   } else {
     snapshot = description.snapshot.get();
-    if (snapshot === undefined || hasNewProperty(snapshot))
+    if (snapshot === undefined || hasNewProperty(snapshot)) {
+      began ||= now();
       snapshot = packClosure(fn, description, cell);
+    }
   }
   if (snapshot === undefined) {
     noteSlowCapture(description as Closure, now() - began, readerOf(fn) !== undefined);

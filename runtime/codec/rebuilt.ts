@@ -1,6 +1,7 @@
 // Built-in objects whose hidden state is a few arguments of their constructor. Their own fields travel apart.
 
 import { Dirent, statfsSync, statSync } from "node:fs";
+import { cached } from "../cached";
 import { Refusal } from "../errors";
 
 interface Recipe {
@@ -33,17 +34,14 @@ function samplesOf(format: object): string {
 
 /** A format does not keep the options that it was given, and those that it reports may make another one. */
 function partsOfIntl(name: string, format: Intl.Collator): unknown[] {
-  const parts = intlParts.get(format) ?? [format.resolvedOptions()];
-  if (
-    !intlParts.has(format) &&
-    samplesOf(format) !== samplesOf(makeIntl(name, format.resolvedOptions()))
-  )
+  return cached(intlParts, format, () => {
+    const options = format.resolvedOptions();
+    if (samplesOf(format) === samplesOf(makeIntl(name, options))) return [options];
     throw new Refusal(
       `is an Intl.${name} whose copy would give other text`,
       "Make it inside the goroutine.",
     );
-  intlParts.set(format, parts);
-  return parts;
+  });
 }
 
 /** For a class that Node does not export, and whose state is all in its fields. */

@@ -3,6 +3,7 @@
 
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { cached } from "../cached";
 import { Link, type Source } from "../code";
 import { attempt } from "../errors";
 import { MAIN, self } from "../memory/roster";
@@ -21,7 +22,7 @@ export interface Request {
   readonly path: string | undefined;
 }
 
-const requests = new Map<string, Request[]>();
+const resolved = new Map<string, Request[]>();
 const spawners = new Map<string, boolean>();
 let entry: string | undefined;
 
@@ -29,13 +30,9 @@ let entry: string | undefined;
 export function requestsOf(path: string): Request[] {
   const specifiers = loadedModules().get(path)?.requests() ?? [];
   // A CommonJS module may have required more since.
-  if (requests.get(path)?.length !== specifiers.length) {
-    requests.set(
-      path,
-      specifiers.map((specifier) => ({ specifier, path: resolveLocal(path, specifier) })),
-    );
-  }
-  return requests.get(path) as Request[];
+  return cached(resolved, `${specifiers.length} ${path}`, () =>
+    specifiers.map((specifier) => ({ specifier, path: resolveLocal(path, specifier) })),
+  );
 }
 
 /** The file, and those that it imports, however indirectly. It does not look inside packages. */
@@ -58,13 +55,12 @@ export function entryFile(): string | undefined {
 
 /** Whether the file is known to call gort, or looks as if it does. */
 export function isSpawner(path: string): boolean {
-  if (!spawners.has(path)) {
+  return cached(spawners, path, () => {
     // A library may be megabytes long, and bytes are quicker to search than to decode.
     const bytes = attempt(() => readFileSync(path)) ?? Buffer.alloc(0);
     const mayImport = !isInPackage(path) || bytes.includes('"gort"') || bytes.includes("'gort'");
-    spawners.set(path, mayImport && maySpawn(bytes.toString("latin1")));
-  }
-  return spawners.get(path) as boolean;
+    return mayImport && maySpawn(bytes.toString("latin1"));
+  });
 }
 
 export function mayLoadAgain(path: string): boolean {

@@ -2,6 +2,7 @@
 // carries a stamp of each file that it leads to, and a thread that is about to load one compares.
 
 import { readFileSync, statSync } from "node:fs";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { hashText, readJson, storeJson } from "../memory/texts";
 import { loadedModules } from "../scripts/loaded-modules";
@@ -50,15 +51,8 @@ function stampOf(path: string): Stamp {
 
 /** For the main thread. Gives the text that holds them. A module that is loaded anew has a new `version`. */
 export function stampFiles(paths: readonly string[], version: (path: string) => number): number {
-  const known = (path: string): Stamp | undefined => {
-    const key = `${version(path)} ${path}`;
-    if (!stamps.has(key))
-      stamps.set(
-        key,
-        attempt(() => stampOf(path)),
-      );
-    return stamps.get(key);
-  };
+  const known = (path: string): Stamp | undefined =>
+    cached(stamps, `${version(path)} ${path}`, () => attempt(() => stampOf(path)));
   return storeJson(paths.map(known).filter((stamp) => stamp !== undefined));
 }
 

@@ -58,13 +58,3 @@ export class ByCaller<T> {
     return value;
   }
 }
-
-/** The entry of a map of these, which is made if it is missing. */
-export function entryIn<K, T>(
-  map: { get(key: K): ByCaller<T> | undefined; set(key: K, value: ByCaller<T>): unknown },
-  key: K,
-): ByCaller<T> {
-  const entry = map.get(key) ?? new ByCaller<T>();
-  map.set(key, entry);
-  return entry;
-}

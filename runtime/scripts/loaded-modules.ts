@@ -3,6 +3,7 @@
 import { isBuiltin } from "node:module";
 import { dirname } from "node:path";
 import { types } from "node:util";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
 import { requireCache } from "../toolchains/runners";
@@ -26,7 +27,7 @@ const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.
 const wrapped = new WeakMap<ModuleWrap, Loaded>();
 
 function fromWrap(url: string, module: ModuleWrap): Loaded {
-  const loaded = wrapped.get(module) ?? {
+  return cached(wrapped, module, () => ({
     path: pathOf(url) as string,
     via: "import",
     specifier: url,
@@ -38,9 +39,7 @@ function fromWrap(url: string, module: ModuleWrap): Loaded {
       module.getModuleRequests?.().map(({ specifier }) => specifier) ??
       module.getStaticDependencySpecifiers?.() ??
       [],
-  };
-  wrapped.set(module, loaded);
-  return loaded;
+  }));
 }
 
 function list(): Map<string, Loaded> {

@@ -3,6 +3,7 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { framesAbove } from "../frames";
 import { inlineMapOf, nameInComment, pathOf } from "../syntax/files";
@@ -21,8 +22,7 @@ function textOf(path: string): string | undefined {
 }
 
 function sizeOf(module: Loaded): number {
-  if (!sizes.has(module)) sizes.set(module, attempt(() => statSync(module.path).size) ?? -1);
-  return sizes.get(module) as number;
+  return cached(sizes, module, () => attempt(() => statSync(module.path).size) ?? -1);
 }
 
 function verbatim(source: string, modules: readonly Loaded[]): Loaded[] {

@@ -1,5 +1,6 @@
 // A script as V8 runs it, after any loader's changes, and what its declarations say.
 
+import { cached } from "../cached";
 import type { Code } from "../code";
 import { readJson } from "../memory/texts";
 import { isInPackage, pathOf } from "../syntax/files";
@@ -149,7 +150,5 @@ export class Script {
 const scripts = new Map<number, Script>();
 
 export function scriptOf(fn: object, scriptId: number): Script {
-  const script = scripts.get(scriptId) ?? new Script(scriptId, nameScript(fn, scriptId));
-  scripts.set(scriptId, script);
-  return script;
+  return cached(scripts, scriptId, () => new Script(scriptId, nameScript(fn, scriptId)));
 }

@@ -3,6 +3,7 @@
 // Symbol.toStringTag before its keys, so a getter there fills the object in time.
 
 import { inspect } from "node:util";
+import { cached } from "../cached";
 import { handleInfoOf, View } from "../memory/handles";
 import { nextTick } from "../thread/clock";
 import { Adopting } from "../toolchains/readers";
@@ -41,16 +42,15 @@ function emptyLike(handle: object): object {
 
 /** For `inspect.custom`. */
 export function show(this: object): object {
-  if (!copies.has(this)) copies.set(this, emptyLike(this));
-  return fill(copies.get(this) as object, this);
+  const copy = cached(copies, this, () => emptyLike(this));
+  return fill(copy, this);
 }
 
 /** Printed as it is, a shared object would show its accessors. */
 function printable(value: unknown): unknown {
   const handle = value as object;
   if (Object(value) !== value || handleInfoOf(handle)?.view !== View.Struct) return value;
-  if (!standIns.has(handle)) standIns.set(handle, new StandIn(emptyLike(handle), handle));
-  return standIns.get(handle);
+  return cached(standIns, handle, () => new StandIn(emptyLike(handle), handle));
 }
 
 /** Makes an object take on the contents of a shared value whenever it is about to be printed. */

@@ -1,6 +1,7 @@
 // A shared object, as one thread sees it: an accessor for each key.
 
 import { inspect } from "node:util";
+import { cached } from "../cached";
 import { peek } from "../codec/pack";
 import { GortError } from "../errors";
 import { floats } from "../memory/atomics";
@@ -118,9 +119,7 @@ defineView(View.Struct, (ref: LocalRef) => {
   }
   const [keys, type, base] = shape as Shape;
   const prototype = type === null ? null : (type ?? Object).prototype;
-  const key = prototype ?? NO_PROTOTYPE;
-  if (!guards.has(key)) guards.set(key, guardOf(prototype));
-  const guard = guards.get(key) as object;
+  const guard = cached(guards, prototype ?? NO_PROTOTYPE, () => guardOf(prototype));
   const handle = base && handleInfoOf(base);
   const object = handle
     ? Object.setPrototypeOf(derivedViewOf(handle.ref, handle.view, type as object), guard)

@@ -1,6 +1,7 @@
 // A whole file, parsed: its scopes, and the questions that several analyses ask of them.
 
 import type { Program } from "acorn";
+import { cached } from "../cached";
 import {
   analyseScopes,
   childrenOf,
@@ -270,10 +271,7 @@ export function remembered<Key extends object, Answer>(
   ask: (tree: Tree, key: Key) => Answer,
 ): (tree: Tree, key: Key) => Answer {
   const known = new WeakMap<Key, Answer>();
-  return (tree, key) => {
-    if (!known.has(key)) known.set(key, ask(tree, key));
-    return known.get(key) as Answer;
-  };
+  return (tree, key) => cached(known, key, () => ask(tree, key));
 }
 
 export function grouped<Key, Value>(pairs: Iterable<readonly [Key, Value]>): Map<Key, Value[]> {

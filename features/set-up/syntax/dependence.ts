@@ -1,5 +1,6 @@
 // What goroutines depend on in one of the program's files: what they read there, and would not come to by themselves.
 
+import { cached } from "../../../runtime/cached";
 import { covers, keyName, type Node } from "../../../runtime/syntax/parse";
 import { chainOf, grouped, nodesIn, type Tree } from "../../../runtime/syntax/tree";
 import {
@@ -132,10 +133,7 @@ export class Dependence {
   /** The functions of theirs that could find there what a write has left. */
   readersOf({ name, target }: Write): Node[] {
     const names = this.writes.has(name) ? [name] : [name, nameOf(chainOf(target).root)];
-    return names.flatMap((each) => {
-      if (!this.exposed.has(each)) this.exposed.set(each, this.exposedTo(each));
-      return this.exposed.get(each) as Node[];
-    });
+    return names.flatMap((each) => cached(this.exposed, each, () => this.exposedTo(each)));
   }
 
   /** Whether they could give another answer for want of a write. */

@@ -4,6 +4,7 @@
 
 import { isBuiltin } from "node:module";
 import { types } from "node:util";
+import { cached } from "../../cached";
 import type { Label } from "../../code";
 import { attempt, Refusal, wrongResult } from "../../errors";
 import { handleInfoOf } from "../../memory/handles";
@@ -185,8 +186,7 @@ export class Constants {
   }
 
   private once(variable: Variable, value: unknown, make: () => Kept, name = variable.name): Kept {
-    const known = made.get(variable.defs[0].node) ?? new Map();
-    made.set(variable.defs[0].node, known);
+    const known = cached(made, variable.defs[0].node, () => new Map());
     const entry = known.get(name);
     if (entry !== undefined && (value === undefined || (entry.value ?? value) === value))
       return entry.kept;
