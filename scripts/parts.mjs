@@ -11,7 +11,7 @@ import { parse } from "acorn";
 export const PARTS = {
   parser: [
     /^runtime\/syntax\/(?!attachments|files|uses)/,
-    /^runtime\/closures\/(site|advice|stale-captures|constants\/constants)/,
+    /^runtime\/closures\/(site|advice|constants\/(constants|remaking))/,
     /^runtime\/modules\/imports/,
     /^features\/set-up\/(statements|definer|bare-imports|globals|syntax\/calls)/,
   ],

@@ -12,10 +12,11 @@ import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules
 import { aliasLink, valueOfLink } from "../../runtime/modules/load";
 import { withModuleList } from "../../runtime/scripts/loaded-modules";
 import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
+import { stateOf } from "./module-state";
 import { noteUsed, publishProgram } from "./program";
 import { statementsOn } from "./statements";
 import { type Suspect, suspectsAmong } from "./suspects";
-import { type Audit, stateOf, verdictOn } from "./verdict";
+import { type Audit, verdictOn } from "./verdict";
 
 interface Audited {
   readonly link: Link;

@@ -38,16 +38,17 @@ function isBare(tree: Tree, node: Node): boolean {
 
 function loadsIn({ path, via }: Loaded): Load[] {
   const tree = sourceFileAt(path);
-  const travels = tree && travellingIn(tree);
-  const loads = [...(tree?.parents.keys() ?? [])].flatMap((node): Load[] => {
+  if (tree === undefined) return [];
+  const travels = travellingIn(tree);
+  const loads = [...tree.parents.keys()].flatMap((node): Load[] => {
     const isDeclared =
       node.type === "ImportDeclaration" && Reflect.get(node, "importKind") !== "type";
     const isCall = node.type === "ImportExpression" || node.type === "CallExpression";
     const specifier = isDeclared ? String(node.source.value) : isCall && specifierOf(node);
-    if (!specifier || travels?.(node)) return [];
+    if (!specifier || travels(node)) return [];
     const way = isDeclared ? via : node.type === "ImportExpression" ? "import" : "require";
     const source = { name: "", file: path, via: way, specifier };
-    return [{ node, source, isBare: isBare(tree as Tree, node) }];
+    return [{ node, source, isBare: isBare(tree, node) }];
   });
   return loads.sort((a, b) => a.node.start - b.node.start);
 }
@@ -116,7 +117,7 @@ export function bareImportsIn(
   for (const path of loads.keys()) {
     for (const [load, home] of bareIn(path)) {
       if (packageNamed(home) !== home || !(copied.has(path) || used.has(home))) continue;
-      const position = positionOf(path, sourceFileAt(path) as Tree, load.node);
+      const position = positionOf(sourceFileAt(path) as Tree, load.node);
       if (hasLoaded(load)) packages.add(home);
       else isAnyUpcoming ||= isUpcoming(position, usersFrames());
     }

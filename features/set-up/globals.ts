@@ -2,12 +2,12 @@
 // says which are in effect. A thread refuses every goroutine if a built-in of its own differs, and any that reads a
 // global which it lacks.
 
-import { type GortError, wrongResult } from "../../runtime/errors";
+import { wrongResult } from "../../runtime/errors";
 import { loadedModules } from "../../runtime/scripts/loaded-modules";
 import { showMended, shownAs, wrapIn } from "../../runtime/syntax/mended-lines";
 import { keyName, type Node } from "../../runtime/syntax/parse";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
-import { dependsOnThread, travellingIn } from "../../runtime/syntax/travelling";
+import { runsOnLoad, travellingIn } from "../../runtime/syntax/travelling";
 import { chainOf, nodesIn, type Tree } from "../../runtime/syntax/tree";
 import { BUNDLERS_CODE } from "../../runtime/toolchains/bundles";
 
@@ -39,7 +39,7 @@ function targetsAt(node: Node): [object: Node, keys: (string | undefined)[]] | u
   return [object, [keyName(given, true), ...named]];
 }
 
-function assignmentsAt(file: string, tree: Tree, node: Node): Assignment[] {
+function assignmentsAt(tree: Tree, node: Node): Assignment[] {
   const [object, keys = []] = targetsAt(node) ?? [];
   const { root, names, calls } = chainOf(object ?? node);
   const first = keyName(root, false) ?? "";
@@ -49,11 +49,11 @@ function assignmentsAt(file: string, tree: Tree, node: Node): Assignment[] {
   // All threads have the main thread's process.
   if (above[0] === "process" || !(first in globalThis)) return [];
   const message =
-    `\`${shownAs(tree, node)}\` (${file}:${tree.lineOf(node.start)}) ran on the main thread alone, and each thread ` +
+    `\`${shownAs(tree, node)}\` (${tree.placeOf(node)}) ran on the main thread alone, and each thread ` +
     "has its own globals and built-ins. If goroutines do not need it, write void (...) around it. To run it on " +
-    `every thread, import setUp from "gort".${showMended(file, tree, wrapIn("setUp", node))}`;
-  const runsOnLoad = tree.functionAround(node) === undefined && !dependsOnThread(tree, node);
-  return keys.flatMap((key) => (key ? [{ file, path: [...above, key], message, runsOnLoad }] : []));
+    `every thread, import setUp from "gort".${showMended(tree, wrapIn("setUp", node))}`;
+  const common = { file: tree.path, message, runsOnLoad: runsOnLoad(tree, node) };
+  return keys.flatMap((key) => (key ? [{ ...common, path: [...above, key] }] : []));
 }
 
 export function assignmentsIn(file: string): Assignment[] {
@@ -61,7 +61,7 @@ export function assignmentsIn(file: string): Assignment[] {
   if (tree === undefined) return [];
   // A bundle's functions hold its packages too, whose patches are their own business.
   const nodes = BUNDLERS_CODE.test(tree.text) ? nodesIn(tree.program) : [...tree.parents.keys()];
-  return nodes.flatMap((node) => assignmentsAt(file, tree, node));
+  return nodes.flatMap((node) => assignmentsAt(tree, node));
 }
 
 /** What this thread has there, or its getter. */
@@ -85,17 +85,13 @@ function hasRunHere({ file, runsOnLoad }: Assignment): boolean {
   return runsOnLoad && module !== undefined && (module.isModule || module.exports !== undefined);
 }
 
-function refusalOf({ message }: Assignment): GortError {
-  return wrongResult("GORT_SET_UP_NOT_SEEN", message);
-}
-
 /** Has a read of each global that this thread lacks throw, until the thread assigns its own. */
 export function trapMissingGlobals(all: readonly Assigned[]): void {
   for (const [assignment] of all) {
     const [name] = assignment.path;
     if (assignment.path.length > 1 || name in globalThis) continue;
     const get = (): undefined => {
-      if (!hasRunHere(assignment)) throw refusalOf(assignment);
+      if (!hasRunHere(assignment)) throw wrongResult("GORT_SET_UP_NOT_SEEN", assignment.message);
     };
     const set = (value: unknown): unknown =>
       Object.defineProperty(globalThis, name, { value, writable: true, enumerable: true });
@@ -109,6 +105,7 @@ export function compareBuiltIns(all: readonly Assigned[]): void {
   for (const [assignment, text] of all) {
     const root = valueAt({ ...assignment, path: assignment.path.slice(0, 1) });
     if (root === undefined || traps.has(root as object) || hasRunHere(assignment)) continue;
-    if (spell(valueAt(assignment)) !== text) throw refusalOf(assignment);
+    if (spell(valueAt(assignment)) !== text)
+      throw wrongResult("GORT_SET_UP_NOT_SEEN", assignment.message);
   }
 }

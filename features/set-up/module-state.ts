@@ -96,19 +96,19 @@ function membersOf(
   return members;
 }
 
-/** Only a library's code is compared, as a compiler may rewrite the program's in another way for each thread. */
-function readState(
-  modules: Record<string, unknown>,
-  seeds: readonly string[],
-  isLibrary: boolean,
-): State {
-  const words = new Set(seeds);
+/** The state of a home's modules on this thread, as far as the words of these statements lead. */
+export function stateOf(home: string, statements: readonly { words: readonly string[] }[]): State {
+  const own = [...loadedModules().values()].filter(({ path }) => homeOfPath(path) === home);
+  const modules = Object.fromEntries(own.map(({ path, exports }) => [path, exports]));
+  const isLibrary = !isAbsolute(home);
+  const words = new Set(statements.flatMap((statement) => statement.words));
   const state: Vertex[] = [null];
   let isPartial = false;
   const indexes = new Map<object, number>([[modules, 0]]);
   /** What a word leads to is read first. */
   const queues: object[][] = [[modules], []];
-  const inspected = new Set<object>();
+  /** For each function that has been inspected: the variables that it names. */
+  const scopes = new Map<object, object>();
   let [edges, variables] = [0, 0];
 
   const edgeTo = (value: unknown, isNear: boolean): string | number => {
@@ -121,26 +121,24 @@ function readState(
     return index;
   };
 
-  const scopeOf = (fn: object): object | undefined => {
-    if (inspected.has(fn)) return undefined;
-    if (inspected.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES) {
+  const inspect = (fn: object): void => {
+    if (scopes.has(fn)) return;
+    if (scopes.size >= MOST_INSPECTIONS || variables > MOST_VARIABLES) {
       isPartial = true;
-      return undefined;
+      return;
     }
-    inspected.add(fn);
-    const scopes = inspectFunction(fn)?.scopes ?? [];
     const named = new Set(wordsIn(Function.prototype.toString.call(fn)));
     const found: Record<string, unknown> = Object.create(null);
-    for (const scope of scopes.toReversed()) {
+    for (const scope of inspectFunction(fn)?.scopes.toReversed() ?? []) {
       variables += Object.keys(scope).length;
       for (const name of named)
         if (Object.hasOwn(scope, name)) found[name] = attempt(() => scope[name]);
     }
     for (const name of named) words.add(name);
-    return found;
+    scopes.set(fn, found);
+    edgeTo(found, true);
   };
 
-  const scopes = new Map<object, object>();
   const next = [0, 0];
   while (edges < MOST_EDGES) {
     const rank = next[0] < queues[0].length ? 0 : 1;
@@ -154,21 +152,16 @@ function readState(
       object === modules
         ? Object.entries(modules)
         : (attempt(() => membersOf(object, words, isLibrary)) ?? []);
-    if (typeof object === "function") {
+    // Only a library's code is compared, as a compiler may rewrite the program's in another way for each thread.
+    if (typeof object === "function")
       vertex["[[code]]"] = isLibrary ? String(Function.prototype.toString.call(object).length) : "";
-    }
     for (const [key, value] of members) {
       const isNamed = words.has(key) || (object === modules && words.has("default"));
       const isNear =
         rank === 0 &&
         (isNamed || typeof value !== "function" || key === "default" || object === modules);
       vertex[key] = edgeTo(value, isNear);
-      const scope =
-        isNamed && typeof value === "function" && typeof vertex[key] === "number"
-          ? scopeOf(value)
-          : undefined;
-      if (scope !== undefined) scopes.set(value as object, scope);
-      if (scope !== undefined) edgeTo(scope, true);
+      if (isNamed && typeof value === "function" && typeof vertex[key] === "number") inspect(value);
     }
     edges += members.length;
   }
@@ -177,13 +170,6 @@ function readState(
     if (vertex) vertex[SCOPE] = indexes.get(scope) as number;
   }
   return { vertices: state, isPartial: isPartial || next[0] < queues[0].length };
-}
-
-/** The state of a home's modules on this thread. `words` are those of the statements that act on it. */
-export function stateOfHome(home: string, words: readonly string[]): State {
-  const modules = [...loadedModules().values()].filter(({ path }) => homeOfPath(path) === home);
-  const exports = Object.fromEntries(modules.map((module) => [module.path, module.exports]));
-  return readState(exports, words, !isAbsolute(home));
 }
 
 function mentionsIn(state: Vertex[], edge: string | number | undefined, depth: number): string[] {

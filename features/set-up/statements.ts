@@ -30,7 +30,6 @@ function mayImport(module: Loaded, home: string): boolean {
 }
 
 export interface Statement {
-  readonly path: string;
   readonly tree: Tree;
   readonly node: Node;
   readonly effect: Effect;
@@ -45,7 +44,7 @@ export interface Statement {
 
 export interface Statements {
   readonly faces: Faces;
-  readonly files: readonly [path: string, Tree][];
+  readonly files: readonly Tree[];
   readonly all: readonly Statement[];
 }
 
@@ -56,10 +55,10 @@ function setsUpGiven(tree: Tree, { expression }: Effect): boolean {
 }
 
 /** The path from a module to what an expression calls, as "render". Empty for the module itself. */
-export function memberOf(path: string, tree: Tree, node: Node, faces: Faces): string | undefined {
+export function memberOf(tree: Tree, node: Node, faces: Faces): string | undefined {
   const { root, names } = chainOf(node);
   const found = tree.importAt(root);
-  if (found === undefined || !faces.has(homeOf(path, found.specifier))) return undefined;
+  if (found === undefined || !faces.has(homeOf(tree.path, found.specifier))) return undefined;
   return [...found.path, ...names].filter((name) => name !== "default").join(".");
 }
 
@@ -72,7 +71,7 @@ function writeAt(tree: Tree, use: Node): [Node, Effect] | undefined {
   return statement && [statement, { expression, subjects: [use], isSetUp: true }];
 }
 
-function statementAt(path: string, tree: Tree, at: Node, faces: Faces): Statement | undefined {
+function statementAt(tree: Tree, at: Node, faces: Faces): Statement | undefined {
   const [home = ""] = faces;
   const write = isAbsolute(home) ? writeAt(tree, at) : undefined;
   const [node, effect] = write ?? [at, effectOf(tree, at, definerOf)];
@@ -83,51 +82,48 @@ function statementAt(path: string, tree: Tree, at: Node, faces: Faces): Statemen
     chainOf(expression).names.length === 0 && !!acting?.path.every((name) => name === "default");
   // A plugin is given the library, as in `addFormats(library)` or `plugin(library)`.
   const isGiven =
-    given.some((found) => found && faces.has(homeOf(path, found.specifier))) &&
+    given.some((found) => found && faces.has(homeOf(tree.path, found.specifier))) &&
     (effect.isSetUp || isWhole || setsUpGiven(tree, effect));
   const inner = unwrap(expression);
   const actor = inner.type === "AssignmentExpression" ? inner.left : inner;
-  const member = memberOf(path, tree, write ? subjects[0] : actor, faces);
+  const member = memberOf(tree, write ? subjects[0] : actor, faces);
   if (member === undefined && !isGiven) return undefined;
-  return { path, tree, node, effect, member, isGiven, isWhole, isWrite: write !== undefined };
+  return { tree, node, effect, member, isGiven, isWhole, isWrite: write !== undefined };
 }
 
-function statementsIn(path: string, tree: Tree, faces: Faces): Statement[] {
+function statementsIn(tree: Tree, faces: Faces): Statement[] {
   const travels = travellingIn(tree);
   const nodes = [...tree.parents.keys()];
   const calls = nodes.filter((node) => node.type === "CallExpression" && travels(node));
   /** What a goroutine does again for itself. */
   const repeated = new Set(calls.map((call) => tree.textOf(call)));
   return nodes
-    .flatMap((node) => (travels(node) ? [] : (statementAt(path, tree, node, faces) ?? [])))
+    .flatMap((node) => (travels(node) ? [] : (statementAt(tree, node, faces) ?? [])))
     .filter(({ effect }) => !repeated.has(tree.textOf(unwrap(effect.expression))));
 }
 
-/** The program's files that may import the home, with their trees. */
-export function filesFor(home: string, isWanted: (path: string) => boolean): [string, Tree][] {
-  const files: [string, Tree][] = [];
+/** The program's files that may import the home. */
+export function filesFor(home: string, isWanted: (path: string) => boolean): Tree[] {
   let bytes = 0;
-  for (const module of loadedModules().values()) {
+  return [...loadedModules().values()].flatMap((module) => {
     const { path } = module;
-    if (bytes > MOST_BYTES || isInPackage(path) || !isWanted(path) || !mayImport(module, home))
-      continue;
-    const tree = sourceFileAt(path);
-    if (tree !== undefined) files.push([path, tree]);
+    const isRead = bytes <= MOST_BYTES && !isInPackage(path) && isWanted(path);
+    const tree = isRead && mayImport(module, home) ? sourceFileAt(path) : undefined;
     bytes += tree?.text.length ?? 0;
-  }
-  return files;
+    return tree ?? [];
+  });
 }
 
 /** In the files that the main thread has loaded, apart from those in `reached`. */
 export function statementsOn(home: string, reached: ReadonlySet<string>): Statements {
   const faces = new Set([home]);
-  const files: [string, Tree][] = [];
+  const files: Tree[] = [];
   const isNew = (path: string): boolean =>
-    !reached.has(path) && !files.some(([known]) => known === path);
+    !reached.has(path) && !files.some((known) => known.path === path);
   for (const face of faces) {
     files.push(...filesFor(face, isNew));
-    for (const [path, tree] of files)
-      if (reexportsOf(tree).some((each) => homeOf(path, each) === face)) faces.add(path);
+    for (const tree of files)
+      if (reexportsOf(tree).some((each) => homeOf(tree.path, each) === face)) faces.add(tree.path);
   }
-  return { faces, files, all: files.flatMap(([path, tree]) => statementsIn(path, tree, faces)) };
+  return { faces, files, all: files.flatMap((tree) => statementsIn(tree, faces)) };
 }

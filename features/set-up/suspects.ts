@@ -6,17 +6,15 @@ import { quietly } from "../../runtime/modules/exports";
 import { type Position, positionOf } from "../../runtime/modules/homes";
 import { loadedModules } from "../../runtime/scripts/loaded-modules";
 import { type Effect, effectOf, literalsIn } from "../../runtime/syntax/effects";
-import type { Edit } from "../../runtime/syntax/function";
-import { insertion } from "../../runtime/syntax/function";
+import { type Edit, insertion } from "../../runtime/syntax/function";
 import { wrapIn } from "../../runtime/syntax/mended-lines";
-import type { Node } from "../../runtime/syntax/parse";
-import { covers } from "../../runtime/syntax/parse";
+import { covers, type Node } from "../../runtime/syntax/parse";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import {
-  dependsOnThread,
   functionAt,
   gortCallAt,
   handsOver,
+  runsOnLoad,
   travellingIn,
 } from "../../runtime/syntax/travelling";
 import { chainOf, initialiserOf, type Tree, unwrap } from "../../runtime/syntax/tree";
@@ -44,7 +42,7 @@ export interface Suspect extends Position {
 }
 
 /** For goroutines of which nothing is known. */
-const anyActs = new Acts(new Map(), definerOf);
+const anyActs = new Acts(new Map());
 
 /** The expression, and the set-ups beside it that one mended line has to show with it. */
 function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edit[][] {
@@ -84,21 +82,21 @@ interface Usage {
   readonly readsData: boolean;
 }
 
-function usesIn(path: string, tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
+function usesIn(tree: Tree, faces: Faces, isLoadedThere: boolean): Use[] {
   const travels = travellingIn(tree);
   return [...tree.parents.keys()].flatMap((node): Use[] => {
     if (node.type !== "CallExpression") {
       const isRead =
         (node.type === "MemberExpression" || tree.variableAt(node) !== undefined) &&
         (isLoadedThere || travels(node));
-      const member = isRead ? memberOf(path, tree, node, faces) : undefined;
+      const member = isRead ? memberOf(tree, node, faces) : undefined;
       return member ? [{ member, isCall: false, mayHaveArguments: false, isAlways: false }] : [];
     }
     const own = isLoadedThere || travels(node) ? [node.callee] : [];
     const handed = gortCallAt(tree, node) === undefined ? [] : node.arguments;
     const called = [...own, ...handed].filter((each) => chainOf(each).calls === 0);
     return called.flatMap((each) => {
-      const member = memberOf(path, tree, each, faces);
+      const member = memberOf(tree, each, faces);
       if (member === undefined) return [];
       // Of the functions that are handed over, one is not called before another.
       const isAlways = each === node.callee && isAlwaysRun(tree, node);
@@ -148,7 +146,7 @@ function mayMatter(member: string, faces: Faces, usage: () => Usage): boolean {
 }
 
 function suspectAt(statement: Statement, faces: Faces, usage: () => Usage): Suspect | undefined {
-  const { path, tree, node, effect, member, isGiven, isWhole, isWrite } = statement;
+  const { tree, node, effect, member, isGiven, isWhole, isWrite } = statement;
   const { expression, subjects } = effect;
   const inner = unwrap(expression);
   if (member && !mayMatter(member, faces, usage)) return undefined;
@@ -164,7 +162,7 @@ function suspectAt(statement: Statement, faces: Faces, usage: () => Usage): Susp
   const [first] = tree.textOf(expression).split("\n");
   const isCut = first.length > 80 || first.length < expression.end - expression.start;
   return {
-    ...positionOf(path, tree, isWrite ? subjects[0] : expression),
+    ...positionOf(tree, isWrite ? subjects[0] : expression),
     text: isCut ? `${first.slice(0, 80)}...` : first,
     edits: verdict === undefined ? [] : editsFor(tree, node, effect),
     isSetUp: verdict === true,
@@ -173,7 +171,7 @@ function suspectAt(statement: Statement, faces: Faces, usage: () => Usage): Susp
       (act === UNKNOWN || act.setsOwnData) &&
       [...tree.above(node)].some(({ type }) => /Function|^(For|While|DoWhile)/.test(type)),
     act,
-    runsOnLoad: tree.functionAround(node) === undefined && !dependsOnThread(tree, node),
+    runsOnLoad: runsOnLoad(tree, node),
     literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
     words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],
   };
@@ -189,15 +187,14 @@ export function suspectsAmong(
   let known: Usage | undefined;
   const usage = (): Usage => {
     if (known !== undefined) return known;
-    const uses = [...files, ...filesFor(home, (path) => reached.has(path))].flatMap(
-      ([path, tree]) => usesIn(path, tree, faces, reached.has(path)),
-    );
+    const all = [...files, ...filesFor(home, (path) => reached.has(path))];
+    const uses = all.flatMap((tree) => usesIn(tree, faces, reached.has(tree.path)));
     const used = new Map<string, boolean>();
     for (const { member, isAlways } of uses) {
       const name = member.split(".").at(-1) || "default";
       used.set(name, isAlways || used.get(name) === true);
     }
-    known = { uses, readsData, acts: new Acts(used, definerOf) };
+    known = { uses, readsData, acts: new Acts(used) };
     return known;
   };
   return all.flatMap((statement) => suspectAt(statement, faces, usage) ?? []);

@@ -6,20 +6,13 @@ import { showMended } from "../../runtime/syntax/mended-lines";
 import { sourceFileAt } from "../../runtime/syntax/source-file";
 import { namesOfUse } from "../../runtime/syntax/writes";
 import { bundleAdvice } from "../../runtime/toolchains/bundles";
-import { type Difference, differences, LEFT_BEHIND, type State, stateOfHome } from "./module-state";
+import { type Difference, differences, LEFT_BEHIND, type State, stateOf } from "./module-state";
 import type { Suspect } from "./suspects";
 
 export interface Audit {
   readonly home: string;
   readonly suspects: readonly Suspect[];
   readonly state: State;
-}
-
-export function stateOf(home: string, suspects: readonly Suspect[]): State {
-  return stateOfHome(
-    home,
-    suspects.flatMap((suspect) => suspect.words),
-  );
 }
 
 function blamedIn(
@@ -48,7 +41,7 @@ function mendedLines(blamed: readonly Suspect[]): string {
     const all = blamed.flatMap((each) => (each.path === path ? each.edits : []));
     const edits = [...new Map(all.map((each) => [each[0]?.start, each])).values()].flat();
     const tree = sourceFileAt(path);
-    return tree ? showMended(path, tree, edits) : "";
+    return tree ? showMended(tree, edits) : "";
   });
   return shown.join("");
 }
@@ -73,15 +66,10 @@ function storeLeftBehind(home: string, key: string): string {
 /** Gives the message with which a goroutine is refused, if it is to be. */
 export function verdictOn(audit: Audit): string | undefined {
   const { home, suspects, state } = audit;
-  const found = differences(
-    state,
-    withModuleList(() => stateOf(home, suspects)),
-  );
+  const found = withModuleList(() => differences(state, stateOf(home, suspects)));
   const stores = found.filter(({ mentions }) => mentions.includes(LEFT_BEHIND));
-  const blamed = blamedIn(
-    audit,
-    found.filter((each) => !stores.includes(each)),
-  );
+  const others = found.filter((each) => !stores.includes(each));
+  const blamed = blamedIn(audit, others);
   if (blamed.length === 0) return stores[0] && storeLeftBehind(home, stores[0].key);
   const shown = blamed.map(({ path, line, text }) => `\`${text}\` (${path}:${line})`);
   const statements = [...new Set(shown)].join(" and ");

@@ -3,8 +3,8 @@
 
 import { builtinModules } from "node:module";
 import { dirname } from "node:path";
-import { type Code, Link } from "../code";
-import { attempt, Refusal } from "../errors";
+import { type Code, type Label, Link } from "../code";
+import { attempt, Refusal, wrongResult } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource, helperSource, isUsersGlobal } from "../modules/builtins";
@@ -15,7 +15,9 @@ import { linkIfLoadable } from "../modules/reloading";
 import { resolveLocal } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
 import type { Location, Script } from "../scripts/script";
+import { placeOf } from "../scripts/stacks";
 import { ATTACH, THIS } from "../syntax/attachments";
+import { awaitedAssignment } from "../syntax/awaited-variables";
 import { decoratorsOf } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import {
@@ -27,6 +29,7 @@ import {
   syntaxOf,
   throughProperty,
 } from "../syntax/function";
+import { Change } from "../syntax/mended-lines";
 import type { Span, Variable } from "../syntax/parse";
 import { covers, keyName, type Node } from "../syntax/parse";
 import { chainOf, findVariable, initialiserOf, type Tree } from "../syntax/tree";
@@ -34,11 +37,11 @@ import { ANY_DEPTH } from "../syntax/uses";
 import { writeThrough } from "../syntax/write-through";
 import { countersSource } from "../toolchains/coverage";
 import { type Inspection, isNativeText, unreadable, valueIn } from "../v8/inspector";
+import { adviceFor } from "./advice";
 import { Closure, standIn, type Traits } from "./closure";
 import { Constants } from "./constants/constants";
 import { pollingOf } from "./pollers";
 import { Kept, keptOf, settledOf } from "./sent-once";
-import { checkForStaleCaptures } from "./stale-captures";
 import { holdsShared, Narrowed } from "./used-members";
 
 type Scopes = Inspection["scopes"];
@@ -355,6 +358,23 @@ export function isServedBy({ captures }: Site, names: readonly string[]): boolea
   );
 }
 
+/** Refuses a loop that waits for a copied variable to change, which it never does. */
+function refuseIfAwaited(variable: FreeVariable, label: Label, origin: Origin): void {
+  const [{ name, assigned, members }, { script, location, scopes }] = [variable, origin];
+  const { tree } = script;
+  if (tree === undefined || script.unit !== 0 || assigned) return;
+  const declared = findVariable(tree.scopeAround(location), name);
+  const assignment = declared?.defs[0] && awaitedAssignment(tree, location, declared);
+  if (!assignment || holdsShared(readVariable(name, scopes), members, 1)) return;
+  const otherwise = "Make it shared(), or use a context or a channel.";
+  throw wrongResult(
+    "GORT_STALE_CAPTURE",
+    `A loop in the function at ${placeOf(label)} waits for "${name}" to change. A goroutine has a copy, and ` +
+      `never sees the assignment at ${placeOf({ ...label, ...script.locationOf(assignment) })}.` +
+      adviceFor({ name, label }, otherwise, Change.Value),
+  );
+}
+
 export function createSite(name: string, written: string, origin: Origin): Site {
   const { script, location } = origin;
   const hasThis = origin.scopes.some((scope) => Object.hasOwn(scope, THIS));
@@ -377,13 +397,8 @@ export function createSite(name: string, written: string, origin: Origin): Site 
     origin.constants !== undefined && !variable.isNested;
   const { tree } = script;
   if (/\b(while|for)\b/.test(text))
-    checkForStaleCaptures(
-      built.captures.filter(({ fixed }) => !fixed).map(({ variable }) => variable),
-      label,
-      script,
-      location,
-      (each) => readVariable(each, origin.scopes),
-    );
+    for (const { variable, fixed } of built.captures)
+      if (!fixed) refuseIfAwaited(variable, label, origin);
   const type =
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];

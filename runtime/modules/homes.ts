@@ -7,7 +7,7 @@ import { originalAt, pathAt } from "../scripts/stacks";
 import { isInPackage, isTypeScript, packageOf } from "../syntax/files";
 import type { Node } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
-import { specifierOf, type Tree } from "../syntax/tree";
+import { requestAt, type Tree } from "../syntax/tree";
 import { filesReachedFrom, requestsOf } from "./reloading";
 
 /** Where a statement is written. */
@@ -18,10 +18,10 @@ export interface Position {
   readonly within: readonly [first: number, last: number] | undefined;
 }
 
-export function positionOf(path: string, tree: Tree, node: Node): Position {
+export function positionOf(tree: Tree, node: Node): Position {
   const around = tree.functionAround(node);
   return {
-    path,
+    path: tree.path,
     line: tree.lineOf(node.start),
     within: around && [tree.lineOf(around.start), tree.lineOf(around.end)],
   };
@@ -56,10 +56,7 @@ export function specifiersOf({ path, via, requests }: Loaded): string[] {
     listed.some((request) => request === "module" || request === "node:module") ||
     (via === "require" && listed.length === 0 && isTypeScript(path));
   const nodes = (isUnlisted && sourceFileAt(path)?.parents.keys()) || [];
-  const written = [...nodes].flatMap((node) =>
-    node.type === "ImportDeclaration" ? String(node.source.value) : (specifierOf(node) ?? []),
-  );
-  return [...listed, ...written];
+  return [...listed, ...[...nodes].flatMap((node) => requestAt(node) ?? [])];
 }
 
 export function packageNamed(specifier: string): string | undefined {
@@ -78,12 +75,9 @@ export function homeOf(file: string, specifier: string): string | undefined {
 /** What loading this gives a thread. */
 export function homesReachedBy(file: string, specifier: string): Set<string> {
   const path = resolveLocal(file, specifier);
-  const files = path === undefined ? [] : [...filesReachedFrom(path)];
-  const unresolved = files.flatMap((each) =>
-    isInPackage(each) ? [] : requestsOf(each).filter((request) => !request.path),
-  );
-  const names = [specifier, ...unresolved.map((request) => request.specifier)].slice(
-    path === undefined ? 0 : 1,
-  );
-  return new Set([...files.map(homeOfPath), ...names.flatMap((name) => packageNamed(name) ?? [])]);
+  if (path === undefined) return new Set([packageNamed(specifier) ?? []].flat());
+  const files = [...filesReachedFrom(path)];
+  const requests = files.filter((each) => !isInPackage(each)).flatMap(requestsOf);
+  const unresolved = requests.flatMap((each) => (!each.path && packageNamed(each.specifier)) || []);
+  return new Set([...files.map(homeOfPath), ...unresolved]);
 }

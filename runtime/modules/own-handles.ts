@@ -9,7 +9,7 @@ import { insertion } from "../syntax/function";
 import { appendingEdits, showMended, wrapIn } from "../syntax/mended-lines";
 import { type Node, parentsBelow } from "../syntax/parse";
 import { sourceFileAt } from "../syntax/source-file";
-import { awaitsIn, type Tree } from "../syntax/tree";
+import { awaitsIn } from "../syntax/tree";
 
 /** Reading the stack is slow, so it is done only while modules are loading. */
 let loads = 0;
@@ -51,23 +51,24 @@ export function isRepeatingCall(): boolean {
 /** The declaration or the statement at a line, as it is written to have its effect only once. */
 export function mendedAt(path: string, line: number): string {
   const tree = sourceFileAt(path);
-  const node = [...(tree?.parents.keys() ?? [])].find(
+  if (tree === undefined) return "";
+  const node = [...tree.parents.keys()].find(
     (each) =>
       /^(VariableDeclarator|ExpressionStatement)$/.test(each.type) &&
-      (tree as Tree).lineOf(each.start) <= line &&
-      line <= (tree as Tree).lineOf(each.end),
+      tree.lineOf(each.start) <= line &&
+      line <= tree.lineOf(each.end),
   );
   const made: Node | undefined =
     node && (Reflect.get(node, "init") ?? Reflect.get(node, "expression"));
-  if (!tree || !made) return "";
+  if (!made) return "";
   const appending = [made, ...parentsBelow(made).keys()].flatMap((each) =>
     appendingEdits(tree, each),
   );
-  if (appending.length > 0) return showMended(path, tree, appending);
+  if (appending.length > 0) return showMended(tree, appending);
   // The function of perProcess cannot be async, so a statement that awaits is left to the main thread.
   const isAwaited = node?.type === "ExpressionStatement" && awaitsIn(made).length > 0;
   const guard = insertion(made.start, 'if ((await import("node:worker_threads")).isMainThread) ');
-  return showMended(path, tree, isAwaited ? [guard] : wrapIn("perProcess", made));
+  return showMended(tree, isAwaited ? [guard] : wrapIn("perProcess", made));
 }
 
 /** For each call of gort's that makes a handle. */

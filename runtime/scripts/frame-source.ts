@@ -30,8 +30,7 @@ function inFile(frame: NodeJS.CallSite): [Tree | undefined, number] {
   // A bundle may be run where its sources are not.
   const origin = [{ ...own, ...mapped }, own].find(read) ?? own;
   const tree = read(origin);
-  const before = tree?.text.split("\n", origin.lineNumber - 1) ?? [];
-  return [tree, before.reduce((sum, each) => sum + each.length + 1, origin.columnNumber - 1)];
+  return [tree, (tree?.startOfLine(origin.lineNumber) ?? 0) + origin.columnNumber - 1];
 }
 
 /** There is no tree for a source that cannot be read. */

@@ -5,7 +5,7 @@
 // That survives a minifier, as the reader's own text says what the variables are called by then. The parser
 // takes these calls out of its trees, so that no analysis is changed by them.
 
-import type { Program } from "acorn";
+import type { AnyNode, Program } from "acorn";
 
 export const ATTACH = "$gortAttach";
 export const ATTACHED = "gort:scope";
@@ -14,19 +14,11 @@ export const THIS = "$his";
 /** Stands for the class that a copied class extends. */
 export const BASE_CLASS = "$gortBase";
 
-interface AnyNode {
-  type: string;
-  start: number;
-  end: number;
-  value?: unknown;
-  arguments?: AnyNode[];
-}
-
 const calls = new WeakMap<Program, { start: number; end: number }[]>();
 
 function isMark(node: AnyNode | undefined): boolean {
-  const { quasis } = (node ?? {}) as { quasis?: { value: { raw: string } }[] };
-  return (quasis?.[0].value.raw ?? node?.value) === ATTACHED;
+  if (node?.type === "TemplateLiteral") return node.quasis[0].value.raw === ATTACHED;
+  return node?.type === "Literal" && node.value === ATTACHED;
 }
 
 export function hideAttachments(program: Program): void {
@@ -36,8 +28,8 @@ export function hideAttachments(program: Program): void {
     for (const [key, value] of Object.entries(holder)) {
       if (typeof value !== "object" || value === null || key === "loc") continue;
       let node = value as AnyNode;
-      if (node.type === "CallExpression" && isMark(node.arguments?.[0])) {
-        const [mark, fn] = node.arguments as AnyNode[];
+      if (node.type === "CallExpression" && isMark(node.arguments[0])) {
+        const [mark, fn] = node.arguments;
         found.push({ start: node.start, end: mark.start });
         // A declaration's is a statement of its own.
         node = fn.type === "Identifier" ? { ...fn, type: "Literal", value: 0 } : fn;

@@ -18,7 +18,8 @@ const SET_UP_VERB =
   /^(use|set|config|init|register|unregister|extend|add|define|load|enable|disable|install|mixin|plugin|update|change|locale|default|seed|override|reset)(?![a-z])|^(configure|initiali[sz]e|setup|defaults)/;
 const OUTPUT_VERB =
   /^(log|trace|debug|verbose|silly|info|warn|error|fatal|print|write|append|output|emit|send|flush|end|close|listen|empty|ensure|mkdirp?|mkdirs|rm|rimraf|unlink|copy|move|assert|expect|describe|it|test)(?![a-z])/;
-const MUTATORS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
+export const MUTATORS: RegExp =
+  /^(push|pop|shift|unshift|splice|sort|reverse|fill|add|set|delete|clear)$/;
 
 /** As `_.set(object, key, value)` does. */
 function actsOnArgument(tree: Tree, call: Node & { type: "CallExpression" }): boolean {
@@ -29,10 +30,6 @@ function actsOnArgument(tree: Tree, call: Node & { type: "CallExpression" }): bo
     second !== undefined &&
     /^(set|extend|defaults|update)$/.test(tree.calledName(call.callee))
   );
-}
-
-export function isMutator(method: string): boolean {
-  return MUTATORS.test(method);
 }
 
 /** The exports and the methods along a call's chain. */
@@ -68,11 +65,7 @@ export function effectOf(
   definer?: (tree: Tree, call: Node) => unknown,
 ): Effect | undefined {
   const isKept = node.type === "VariableDeclarator";
-  const expression = isKept
-    ? node.init
-    : node.type === "ExpressionStatement"
-      ? node.expression
-      : undefined;
+  const expression = isKept ? node.init : node.type === "ExpressionStatement" && node.expression;
   if (!expression) return undefined;
   const inner = unwrap(expression);
   if (inner.type === "AssignmentExpression" && inner.left.type === "MemberExpression" && !isKept) {
@@ -107,7 +100,7 @@ export function isActedOn(tree: Tree, uses: readonly Node[]): boolean {
     const statement = [...tree.above(call)].find(({ type }) => type !== "AwaitExpression");
     const verb = chainOf(call).root === use ? (chainOf(call).names.at(-1) ?? "") : "";
     return (
-      isMutator(verb) ||
+      MUTATORS.test(verb) ||
       /^(add|insert|remove)(?![a-z])/.test(verb) ||
       (statement?.type === "ExpressionStatement" &&
         effectOf(tree, statement)?.subjects.includes(use) === true)

@@ -1,9 +1,12 @@
 // What a function's own text says: its free variables, what stops it from travelling, and the
 // edits that let it be evaluated elsewhere.
 
+import type { Program } from "acorn";
+import { cached } from "../cached";
 import { Refusal } from "../errors";
 import { ATTACH, attachmentsIn, BASE_CLASS, THIS } from "./attachments";
 import { analyseScopes, covers, type Node, parentsBelow, parseSource, type Span } from "./parse";
+import { isFunction } from "./tree";
 import { ANY_DEPTH, useOf } from "./uses";
 
 /** Takes the place of the keyword in `import()` and `import.meta`, and is as long. */
@@ -13,22 +16,23 @@ export interface Edit extends Span {
   readonly text: string;
 }
 
-export interface FreeVariable {
-  readonly name: string;
+export class FreeVariable {
   /** Each place that names it. A shorthand is `{ name }`. */
-  readonly places: { readonly end: number; readonly shorthand: boolean }[];
-  assigned: boolean;
-  setsProperty: boolean;
+  readonly places: { readonly end: number; readonly shorthand: boolean }[] = [];
+  assigned = false;
+  setsProperty = false;
   /** Whether a function inside this one uses it. */
-  isNested: boolean;
+  isNested = false;
   /** Needed to evaluate the definition itself: a base class or a computed key. */
-  early: boolean;
+  early = false;
   /** The least `Use.depth` of its uses. */
-  depth: number;
+  depth: number = ANY_DEPTH;
   /** The properties that are used, if every use is `name.property`. */
-  members: string[] | undefined;
+  members: string[] | undefined = [];
   /** For a variable that stands for a part of a class's definition: reads it off the class. */
   derive?: (type: object) => unknown;
+
+  constructor(readonly name: string) {}
 }
 
 export interface Syntax {
@@ -61,10 +65,7 @@ const WRAPPERS = [
   ["(function(){(", "\n)})"],
 ];
 
-export function parseFunction(text: string): {
-  program: ReturnType<typeof parseSource>;
-  at: number;
-} {
+export function parseFunction(text: string): { program: Program; at: number } {
   let failure: unknown;
   for (const [before, after] of WRAPPERS) {
     try {
@@ -77,32 +78,6 @@ export function parseFunction(text: string): {
     `is a function that gort cannot parse (${(failure as Error).message})`,
     "Export it from a module of its own, where it runs without being copied.",
   );
-}
-
-/** The nearest node that gives `node` its `this`; undefined if that lies outside `root`. */
-function thisOwner(node: Node, root: Node, parents: Map<Node, Node>): Node | undefined {
-  for (let child = node; child !== root; ) {
-    const parent = parents.get(child) as Node;
-    if (["FunctionExpression", "FunctionDeclaration", "StaticBlock"].includes(parent.type)) {
-      return parent;
-    }
-    if (parent.type === "PropertyDefinition" && parent.value === child) return parent;
-    child = parent;
-  }
-  return undefined;
-}
-
-export function emptyVariable(name: string): FreeVariable {
-  return {
-    name,
-    places: [],
-    assigned: false,
-    setsProperty: false,
-    isNested: false,
-    early: false,
-    depth: ANY_DEPTH,
-    members: [],
-  };
 }
 
 function baseOf(type: object): unknown {
@@ -145,22 +120,43 @@ class Analysis {
     for (const node of nodes) this.readNode(node, nodes);
     for (const call of attachmentsIn(program)) {
       if (!this.isKept(call)) continue;
-      const [start, end] = [call.start - at, call.end - at];
-      this.edits.push({
-        start,
-        end,
-        text: `${ATTACH}(${text.slice(start, end).replace(/[^\n]/g, "")}`,
-      });
+      const lineEnds = this.textOf(call).replace(/[^\n]/g, "");
+      this.edits.push({ ...this.spanOf(call), text: `${ATTACH}(${lineEnds}` });
       this.variable(ATTACH);
     }
     for (const reference of analyseScopes(program).through) {
       if (this.isKept(reference.identifier))
         this.readUse(reference.identifier, reference.isWrite());
     }
+    for (const node of nodes) this.checkArguments(node);
   }
 
   private isKept(node: Span): boolean {
     return covers(this.root, node) && !this.dropped.some((span) => covers(span, node));
+  }
+
+  /** The nodes above one, innermost first, up to the root and with it. */
+  private above(node: Node): Node[] {
+    const parent = this.parents.get(node) as Node;
+    return node === this.root ? [] : [parent, ...this.above(parent)];
+  }
+
+  /** The nearest node that gives `node` its `this`; undefined if that lies outside the root. */
+  private thisOwner(node: Node): Node | undefined {
+    return this.above(node).find((each) =>
+      each.type === "PropertyDefinition"
+        ? each.value && covers(each.value, node)
+        : ["FunctionExpression", "FunctionDeclaration", "StaticBlock"].includes(each.type),
+    );
+  }
+
+  /** A part of the parsed program, as offsets in the function's own text. */
+  private spanOf({ start, end }: Span): Span {
+    return { start: start - this.at, end: end - this.at };
+  }
+
+  private textOf({ start, end }: Span): string {
+    return this.text.slice(start - this.at, end - this.at);
   }
 
   private refuse(what: string, remedy: string): void {
@@ -168,17 +164,14 @@ class Analysis {
   }
 
   private variable(name: string): FreeVariable {
-    const variable = this.free.get(name) ?? emptyVariable(name);
-    this.free.set(name, variable);
-    return variable;
+    return cached(this.free, name, () => new FreeVariable(name));
   }
 
   /** Replaces a node, keeping every later line, and if possible column, where it was. */
   private drop(node: Span, replacement: string): void {
-    const [start, end] = [node.start - this.at, node.end - this.at];
-    const lines = this.text.slice(start, end).split("\n");
+    const lines = this.textOf(node).split("\n");
     const text = lines.map((line, index) => (index === 0 ? replacement : "").padEnd(line.length));
-    this.edits.push({ start, end, text: text.join("\n") });
+    this.edits.push({ ...this.spanOf(node), text: text.join("\n") });
     this.dropped.push(node);
   }
 
@@ -203,7 +196,7 @@ class Analysis {
       if (isStaticField) this.drop(member, ";");
       else if (member.computed && member.type === "PropertyDefinition") this.early.push(member.key);
       else if (member.computed) {
-        const text = this.text.slice(member.start - this.at, member.end - this.at);
+        const text = this.textOf(member);
         const name = `$gortKey${this.free.size}`;
         this.substitute(member.key, name, (type) => keyOfMethod(type, member.static, text));
       }
@@ -229,14 +222,12 @@ class Analysis {
       );
     } else if (["ThisExpression", "Super", "MetaProperty"].includes(node.type)) {
       if (this.isUnusedThis(node, nodes)) return;
-      const owner = thisOwner(node, this.root, this.parents);
-      const word = this.text.slice(node.start - this.at, node.end - this.at);
+      const owner = this.thisOwner(node);
       if (owner === undefined) {
         const isThis = node.type === "ThisExpression";
-        if (isThis)
-          this.outerThis.push({ start: node.start - this.at, end: node.end - this.at, text: THIS });
+        if (isThis) this.outerThis.push({ ...this.spanOf(node), text: THIS });
         this.refuse(
-          `is an arrow function that uses "${word}" from the code around it`,
+          `is an arrow function that uses "${this.textOf(node)}" from the code around it`,
           PASS_IT + (isThis ? COMPILE_IT : ""),
         );
       } else if (node.type === "Super" && this.parents.get(owner) === this.root) {
@@ -258,19 +249,15 @@ class Analysis {
       !nodes.some(
         (inner) =>
           inner.type === "ThisExpression" &&
-          thisOwner(inner, this.root, this.parents) === body &&
+          this.thisOwner(inner) === body &&
           !this.isUnusedThis(inner, nodes),
       )
     );
   }
 
   private declaresPrivate(use: Node & { type: "PrivateIdentifier" }): boolean {
-    for (let node: Node = use; node !== this.root; node = this.parents.get(node) as Node) {
-      if (node.type !== "ClassBody") continue;
-      const keys = node.body.map((member) => ("key" in member ? member.key : undefined));
-      if (keys.some((key) => key?.type === use.type && key.name === use.name)) return true;
-    }
-    return false;
+    const members = this.above(use).flatMap((node) => (node.type === "ClassBody" ? node.body : []));
+    return members.some((each) => "key" in each && this.textOf(each.key) === this.textOf(use));
   }
 
   private readUse(identifier: Node & { type: "Identifier" }, assigned: boolean): void {
@@ -291,9 +278,7 @@ class Analysis {
     }
     variable.assigned ||= assigned;
     variable.setsProperty ||= use.setsProperty;
-    for (let node: Node = identifier; node !== this.root; node = this.parents.get(node) as Node) {
-      variable.isNested ||= node.type.includes("Function");
-    }
+    variable.isNested ||= this.above(identifier).slice(0, -1).some(isFunction);
     variable.early ||= this.early.some((span) => covers(span, identifier));
     variable.depth = Math.min(variable.depth, use.depth);
     if (use.member === undefined) variable.members = undefined;
@@ -301,29 +286,25 @@ class Analysis {
   }
 
   /** The scope analysis takes a script for a function, and so resolves a free `arguments`. */
-  checkArguments(): void {
-    for (const [node, parent] of this.parents) {
-      if (node.type !== "Identifier" || node.name !== "arguments" || !this.isKept(node)) continue;
-      const isName =
-        (parent.type === "MemberExpression" && parent.property === node && !parent.computed) ||
-        ("computed" in parent && "key" in parent && parent.key === node && !parent.computed);
-      if (!isName && thisOwner(node, this.root, this.parents) === undefined) {
-        this.refuse('is an arrow function that uses "arguments" from around it', PASS_IT);
-      }
-    }
+  private checkArguments(node: Node): void {
+    if (node.type !== "Identifier" || node.name !== "arguments") return;
+    const parent = this.parents.get(node) as Node;
+    const isName =
+      (parent.type === "MemberExpression" && parent.property === node && !parent.computed) ||
+      ("computed" in parent && "key" in parent && parent.key === node && !parent.computed);
+    if (!isName && this.thisOwner(node) === undefined)
+      this.refuse('is an arrow function that uses "arguments" from around it', PASS_IT);
   }
 }
 
 const analysed = new Map<string, Syntax>();
 
 export function syntaxOf(text: string): Syntax {
-  let syntax = analysed.get(text);
-  if (syntax === undefined) {
+  return cached(analysed, text, (): Syntax => {
     const analysis = new Analysis(text);
-    analysis.checkArguments();
     const { type } = analysis.root;
     const isMethod = type === "Property" || type === "MethodDefinition";
-    syntax = {
+    return {
       form: type === "ClassExpression" ? "class" : isMethod ? "method" : "function",
       isConstructor: type === "ClassExpression" || analysis.usesOwnThis,
       hasPrivateMembers:
@@ -334,19 +315,15 @@ export function syntaxOf(text: string): Syntax {
         analysis.outerThis.length > 0 ? applyEdits(text, analysis.outerThis) : undefined,
       refusal: analysis.refusal,
     };
-    analysed.set(text, syntax);
-  }
-  return syntax;
+  });
 }
 
 /** The edits that turn each use of a variable into a use of one of its properties. */
 export function throughProperty(variable: FreeVariable, property: string): Edit[] {
   const access = `[${JSON.stringify(property)}]`;
-  return variable.places.map(({ end, shorthand }) => ({
-    start: end,
-    end,
-    text: shorthand ? `:${variable.name}${access}` : access,
-  }));
+  return variable.places.map(({ end, shorthand }) =>
+    insertion(end, shorthand ? `:${variable.name}${access}` : access),
+  );
 }
 
 export function insertion(at: number, text: string): Edit {

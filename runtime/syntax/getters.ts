@@ -1,8 +1,10 @@
 // Compilers, bundlers and test runners export a variable through a getter that only reads it.
 
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { parseFunction } from "./function";
-import { childrenOf, isFunctionLiteral, type Node } from "./parse";
+import type { Node } from "./parse";
+import { isFunction, nodesIn } from "./tree";
 
 /** No such getter is longer, and a longer text is not worth parsing. */
 const LONGEST_TEXT = 400;
@@ -30,14 +32,13 @@ function onlyReads(node: Node | null | undefined): boolean {
 }
 
 function bodyOf(text: string): Node | undefined {
-  let node: Node | undefined = attempt(() => parseFunction(text).program);
-  while (node !== undefined && !isFunctionLiteral(node)) node = childrenOf(node).at(-1);
-  return node?.params.length === 0 && !node.async && !node.generator ? node.body : undefined;
+  const program = attempt(() => parseFunction(text).program);
+  const fn = program && nodesIn(program).find(isFunction);
+  if (fn === undefined || !("params" in fn)) return undefined;
+  return fn.params.length === 0 && !fn.async && !fn.generator ? fn.body : undefined;
 }
 
 export function isPlainGetter(get: () => unknown): boolean {
   const text = Function.prototype.toString.call(get);
-  if (text.length > LONGEST_TEXT) return false;
-  if (!answers.has(text)) answers.set(text, onlyReads(bodyOf(text)));
-  return answers.get(text) as boolean;
+  return text.length <= LONGEST_TEXT && cached(answers, text, () => onlyReads(bodyOf(text)));
 }

@@ -4,7 +4,6 @@ import { callsIn, computedIn } from "./calls";
 import { type Effect, effectOf, isActedOn, isMemo } from "./effects";
 import { applyEdits, type Edit, insertion } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
-import { sourceFileAt } from "./source-file";
 import {
   functionAt,
   gortCallAt,
@@ -47,8 +46,8 @@ export function wrapIn(name: string, node: Node): Edit[] {
 }
 
 /** The lines that the edits change, as blocks that each begin with an empty line. */
-export function showMended(path: string, tree: Tree, edits: readonly Edit[]): string {
-  const { text } = tree;
+export function showMended(tree: Tree, edits: readonly Edit[]): string {
+  const { text, path } = tree;
   const blocks: { start: number; end: number; edits: Edit[] }[] = [];
   // An edit that closes what another opened keeps the lines between them in one block.
   let open = 0;
@@ -64,12 +63,7 @@ export function showMended(path: string, tree: Tree, edits: readonly Edit[]): st
   }
   return blocks
     .map(({ start, end, edits: own }) => {
-      const moved = own.map((edit) => ({
-        ...edit,
-        start: edit.start - start,
-        end: edit.end - start,
-      }));
-      const lines = applyEdits(text.slice(start, end), moved).split(/\r?\n/);
+      const lines = applyEdits(text.slice(0, end), own).slice(start).split(/\r?\n/);
       const [first, last] = [tree.lineOf(start), tree.lineOf(end)];
       const which = first === last ? `line ${first}` : `lines ${first} to ${last}`;
       if (lines.length > MOST_LINES || lines.some((line) => line.length > LONGEST_LINE)) {
@@ -265,54 +259,43 @@ export const enum Change {
   Bytes,
 }
 
-/** With "function", the value is made afresh wherever it is used. */
-export type Remedy = "perThread" | "shared" | "function";
+/** What each remedy is for. With "function", the value is made afresh wherever it is used. */
+const AIMS = {
+  shared:
+    'To have one for all threads, keep it in shared memory, with shared from "gort". Goroutines that change the same part of it need a Mutex, or an AtomicInt in its place.',
+  perThread: 'To give each thread its own, use perThread, from "gort".',
+  function: "It is made from data that changes, so make it where it is used.",
+};
 
-export interface Advice {
-  /** "file:line" of the variable's declaration. */
-  readonly place: string;
-  /** The call that the mended lines use. */
-  readonly remedy: Remedy | undefined;
-  readonly mended: string;
-  /** "file:line" of a use on the spawning thread, which would miss what goroutines added to their own. */
-  readonly reader: string | undefined;
+type Remedy = keyof typeof AIMS;
+
+/** The variable that the code from `line` (from 1) on means by a name. */
+export function variableFrom(tree: Tree, line: number, name: string): Variable | undefined {
+  const start = tree.startOfLine(line);
+  const uses = tree.referencesIn({ start, end: tree.text.length });
+  const use = uses.find(({ identifier }) => identifier.name === name);
+  return use?.resolved ?? findVariable(tree.scopeAround({ start, end: start }), name);
 }
 
-/** What to do about `name`, a variable that the code at `line` (from 1) uses. `varying` is as in `hoistingEdits`. */
+/** What to do about a variable, if its source suggests anything. `varying` is as in `hoistingEdits`. */
 export function adviceOn(
-  path: string,
-  line: number,
-  name: string,
+  tree: Tree,
+  variable: Variable,
   change: Change,
   varying?: string,
-): Advice | undefined {
-  const tree = sourceFileAt(path);
-  if (tree === undefined) return undefined;
-  const start = tree.text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
-  const use = [...tree.references.values()]
-    .filter(
-      ({ identifier, init }) => identifier.name === name && identifier.start >= start && !init,
-    )
-    .sort((a, b) => a.identifier.start - b.identifier.start)[0];
-  const variable = use?.resolved ?? findVariable(tree.scopeAround({ start, end: start }), name);
-  const definition = variable?.defs[0];
-  if (variable === undefined || definition === undefined) return undefined;
-  const place = `${path}:${tree.lineOf(definition.name.start)}`;
+): string | undefined {
   const isShared = change !== Change.None && isSeenOutside(tree, variable, change);
+  if (isShared && (change === Change.Keys || !mayShare(tree, variable, change))) return undefined;
   const own = change === Change.None && hasChangingInput(tree, variable) ? "function" : "perThread";
   const remedy = isShared ? "shared" : own;
   const reader = remedy === "perThread" ? readerOfGathered(tree, variable) : undefined;
-  const isHopeless =
-    remedy === "shared"
-      ? change === Change.Keys || !mayShare(tree, variable, change)
-      : reader !== undefined;
-  const edits = isHopeless ? [] : editsFor(tree, variable, remedy, varying);
-  return {
-    place,
-    reader: reader && `${path}:${tree.lineOf(reader.start)}`,
-    remedy: edits.length > 0 ? remedy : undefined,
-    mended: showMended(path, tree, edits),
-  };
+  if (reader !== undefined)
+    return (
+      `It is read at ${tree.placeOf(reader)}, where what each thread added to its own would be missing. ` +
+      "Have the goroutines return what is to be added, and add that there."
+    );
+  const edits = editsFor(tree, variable, remedy, varying);
+  return edits.length > 0 ? AIMS[remedy] + showMended(tree, edits) : undefined;
 }
 
 /** If goroutines add to it: a use by which the thread that starts them looks for what they have added. */

@@ -97,8 +97,7 @@ export function childrenOf(node: Node): Node[] {
 
 /** The parent of every node below `root`, parents before children. */
 export function parentsBelow(root: Node): Map<Node, Node> {
-  const parents = new Map<Node, Node>();
-  for (const child of childrenOf(root)) parents.set(child, root);
+  const parents = new Map<Node, Node>(childrenOf(root).map((child) => [child, root]));
   for (const node of parents.keys()) {
     for (const child of childrenOf(node)) parents.set(child, node);
   }
@@ -128,10 +127,4 @@ export function nodesAround(root: Node, span: Span): Node[] {
 export function keyName(key: Node, computed: boolean): string | undefined {
   if (key.type === "Literal") return typeof key.value === "string" ? key.value : undefined;
   return key.type === "Identifier" && !computed ? key.name : undefined;
-}
-
-export function isFunctionLiteral(
-  node: Node | null | undefined,
-): node is Node & { type: "ArrowFunctionExpression" | "FunctionExpression" } {
-  return node?.type === "ArrowFunctionExpression" || node?.type === "FunctionExpression";
 }

@@ -1,6 +1,7 @@
 // Files as their authors wrote them, parsed.
 
 import { readFileSync, statSync } from "node:fs";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { isTypeScript } from "./files";
 import { Tree } from "./tree";
@@ -9,7 +10,6 @@ import { Tree } from "./tree";
 const LONGEST_FILE = 1 << 20;
 
 const trees = new Map<string, Tree | undefined>();
-const paths = new WeakMap<Tree, string>();
 
 /** Gives undefined if the text cannot be parsed. */
 export function treeAs(text: string, isModule: boolean, isTyped = false): Tree | undefined {
@@ -24,19 +24,11 @@ export function treeOf(text: string, isTyped: boolean): Tree | undefined {
 
 function read(path: string): Tree | undefined {
   if (statSync(path).size > LONGEST_FILE) return undefined;
-  return treeOf(readFileSync(path, "utf8").replace(/^\ufeff/, ""), isTypeScript(path));
+  const tree = treeOf(readFileSync(path, "utf8").replace(/^\ufeff/, ""), isTypeScript(path));
+  return tree && Object.assign(tree, { path });
 }
 
 /** Undefined if the file cannot be read or parsed. */
 export function sourceFileAt(path: string): Tree | undefined {
-  if (trees.has(path)) return trees.get(path);
-  const tree = attempt(() => read(path));
-  trees.set(path, tree);
-  if (tree !== undefined) paths.set(tree, path);
-  return tree;
-}
-
-/** For a tree from `sourceFileAt`. */
-export function pathOfTree(tree: Tree): string {
-  return paths.get(tree) as string;
+  return cached(trees, path, () => attempt(() => read(path)));
 }

@@ -2,7 +2,7 @@
 // name.
 
 import { namesGort, SPAWNS } from "./files";
-import { covers, type Node, parentsBelow, type Span, type Variable } from "./parse";
+import { covers, type Node, parentsBelow, type Reference, type Span, type Variable } from "./parse";
 import { chainOf, initialiserOf, isFunction, remembered, type Tree, unwrap } from "./tree";
 
 const TAKES_FUNCTIONS = new Set(
@@ -91,13 +91,17 @@ export function handsOver(tree: Tree, node: Node): boolean {
   return [node, ...parentsBelow(node).keys()].some((each) => gortCallAt(tree, each) !== undefined);
 }
 
-const handedIn = remembered((tree): Span[] => {
-  const calls = [...tree.parents.keys()].filter((node) => gortCallAt(tree, node) !== undefined);
-  const given = calls.flatMap((call) => (call as Node & { type: "CallExpression" }).arguments);
-  return withNamed(
-    tree,
-    given.flatMap(membersOrSelf).flatMap((node) => functionAt(tree, node) ?? []),
+/** The arguments of the calls that hand functions to other threads. */
+export function givenToGort(tree: Tree): Node[] {
+  return [...tree.parents.keys()].flatMap((node): Node[] =>
+    node.type === "CallExpression" && gortCallAt(tree, node) !== undefined ? node.arguments : [],
   );
+}
+
+const handedIn = remembered((tree): Span[] => {
+  const given = givenToGort(tree).flatMap(membersOrSelf);
+  const functions = given.flatMap((node) => functionAt(tree, node) ?? []);
+  return withNamed(tree, functions);
 });
 
 /** Gives the test of whether a node runs on other threads. `also` is a function that is on its way. */
@@ -106,14 +110,11 @@ export function travellingIn(tree: Tree, also?: Span): (node: Span) => boolean {
   return (node) => spans.some((span) => covers(span, node));
 }
 
-/** Whether a node is under a test of which thread is running. */
-export function dependsOnThread(tree: Tree, node: Node): boolean {
-  const tests = [...tree.above(node)].flatMap((each) =>
-    each.type === "IfStatement" ? [each.test] : [],
-  );
-  return tests
-    .flatMap((test) => tree.referencesIn(test))
-    .some(({ identifier }) =>
-      /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? ""),
-    );
+/** Whether any thread that loads the file runs the node: it is at the top level, and under no test of the thread. */
+export function runsOnLoad(tree: Tree, node: Node): boolean {
+  const asksThread = ({ identifier }: Reference): boolean =>
+    /^(node:)?worker_threads$/.test(tree.importAt(identifier)?.specifier ?? "");
+  const isTest = (each: Node): boolean =>
+    each.type === "IfStatement" && tree.referencesIn(each.test).some(asksThread);
+  return tree.functionAround(node) === undefined && ![...tree.above(node)].some(isTest);
 }

@@ -46,9 +46,13 @@ export function specifierOf(given: Node): string | undefined {
   const name = node.type === "CallExpression" ? (keyName(node.callee, false) ?? "") : "";
   const first = node.type === "CallExpression" ? node.arguments[0] : undefined;
   if (first !== undefined && INTEROP.test(name)) return specifierOf(first);
-  const source =
-    node.type === "ImportExpression" ? node.source : LOADER.test(name) ? first : undefined;
-  return source?.type === "Literal" && typeof source.value === "string" ? source.value : undefined;
+  if (node.type === "ImportExpression") return keyName(node.source, true);
+  return first && LOADER.test(name) ? keyName(first, true) : undefined;
+}
+
+/** The same, or what an `import` or `export` declaration loads. */
+export function requestAt(node: Node): string | undefined {
+  return "source" in node && node.source ? keyName(node.source, true) : specifierOf(node);
 }
 
 /** `a.b(x).c` is the root `a`, and the names b and c. */
@@ -74,6 +78,8 @@ export function chainOf(given: Node): { root: Node; names: string[]; calls: numb
 
 export class Tree {
   readonly program: Program;
+  /** The file that it was read from, if it was. */
+  path = "";
   #global: Scope | undefined;
   #parents: Map<Node, Node> | undefined;
   #inOrder: Reference[] | undefined;
@@ -125,6 +131,23 @@ export class Tree {
   /** From 1. */
   lineOf(offset: number): number {
     return this.text.slice(0, offset).split("\n").length;
+  }
+
+  /** "file:line", for a message. */
+  placeOf({ start }: Span): string {
+    return `${this.path}:${this.lineOf(start)}`;
+  }
+
+  /** Where a line begins, which counts from 1. */
+  startOfLine(line: number): number {
+    return this.text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
+  }
+
+  /** The variables that a declarator gives their first values. */
+  declaredBy({ id }: Node & { type: "VariableDeclarator" }): Variable[] {
+    return [...this.references.values()].flatMap(
+      ({ init, identifier, resolved }) => (init && covers(id, identifier) && resolved) || [],
+    );
   }
 
   /** The innermost scope around a function. */

@@ -1,7 +1,7 @@
 // How a function uses one captured variable. A copy must refuse writes, and a proxy that does so is
 // slow to read; but an object that the function only ever looks into needs no proxy.
 
-import { isFunctionLiteral, keyName, type Node } from "./parse";
+import { keyName, type Node } from "./parse";
 
 function readers(names: string, parameters: number): [string, number][] {
   return names.split(" ").map((name) => [name, parameters]);
@@ -53,8 +53,7 @@ function callOnlyReads(callee: Node, call: Node): boolean {
   const [callback] = call.arguments;
   return (
     !Number.isFinite(before) ||
-    (isFunctionLiteral(callback) &&
-      callback.type === "ArrowFunctionExpression" &&
+    (callback?.type === "ArrowFunctionExpression" &&
       callback.params.length <= before &&
       callback.params.every((parameter) => parameter.type !== "RestElement"))
   );

@@ -2,7 +2,7 @@
 // the clock, or the filling of a cache.
 
 import { isCall, isVarying } from "./calls";
-import { isMutator } from "./effects";
+import { MUTATORS } from "./effects";
 import { covers, keyName, type Node, type Variable } from "./parse";
 import { treeOf } from "./source-file";
 import { chainOf, initialiserOf, isFunction, nodesIn, remembered, type Tree, unwrap } from "./tree";
@@ -30,7 +30,7 @@ export function targetOf(tree: Tree, node: Node): Node | undefined {
   const verb = tree.calledName(node.callee);
   const writers = WRITERS.get(keyName(node.callee.object, false));
   if (writers !== undefined) return writers.includes(verb) ? node.arguments[0] : undefined;
-  return isMutator(verb) ? node.callee.object : undefined;
+  return MUTATORS.test(verb) ? node.callee.object : undefined;
 }
 
 export function isLocal(tree: Tree, fn: Node, node: Node): boolean {

@@ -18,6 +18,7 @@ import {
   type Write,
   writesIn,
 } from "../../../runtime/syntax/writes";
+import { definerOf } from "../definer";
 import { calledBy, functionsNamed, reachedFrom } from "./calls";
 import { Dependence, type Used } from "./dependence";
 
@@ -33,9 +34,6 @@ export interface Act {
   /** Whether more is up to a library's code. */
   readonly isOpen: boolean;
 }
-
-/** Finds the function that a call names in another file of the program. */
-export type Definer = (tree: Tree, call: Node) => { file: Tree; name: string } | undefined;
 
 export const UNKNOWN: Act = {
   sets: [],
@@ -65,18 +63,16 @@ export class Acts {
   private readonly beyond = remembered((tree) => {
     const named = this.dependenceIn(tree, tree).takers.keys();
     const used = new Map([...[...named].map((name) => [name, false] as const), ...this.used]);
-    return new Acts(used, this.definer, this.depth + 1);
+    return new Acts(used, this.depth + 1);
   });
 
   constructor(
     private readonly used: Used,
-    private readonly definer: Definer,
     private readonly depth = 0,
   ) {}
 
   ofCall(tree: Tree, call: Node): Act {
-    const own =
-      call.type === "CallExpression" && this.depth <= MOST_DEPTH && this.definer(tree, call);
+    const own = call.type === "CallExpression" && this.depth <= MOST_DEPTH && definerOf(tree, call);
     return own ? this.ofFunctions(own.file, functionsNamed(own.file, own.name)) : UNKNOWN;
   }
 
@@ -109,7 +105,7 @@ export class Acts {
   /** For one that calls out of the file. */
   private ofStatement(tree: Tree, fn: Node, node: Node): Act | undefined {
     const effect =
-      node.type === "ExpressionStatement" ? effectOf(tree, node, this.definer) : undefined;
+      node.type === "ExpressionStatement" ? effectOf(tree, node, definerOf) : undefined;
     const call = effect && unwrap(effect.expression);
     if (call?.type !== "CallExpression" || targetOf(tree, call) || isLocal(tree, fn, call))
       return undefined;

@@ -1,35 +1,30 @@
 // A top-level constant that a library made, such as a schema or a logger, is made again on each thread
-// from its initialiser, as it would be in an imported module (syntax/remaking.ts). A container of
+// from its initialiser, as it would be in an imported module (remaking.ts). A container of
 // primitives that the file only reads is copied once to each thread (syntax/unchanging.ts).
 
-import { isBuiltin } from "node:module";
 import { types } from "node:util";
 import { cached } from "../../cached";
 import type { Label } from "../../code";
 import { attempt, Refusal, wrongResult } from "../../errors";
 import { handleInfoOf } from "../../memory/handles";
 import { storeJson } from "../../memory/texts";
-import { homeOf } from "../../modules/homes";
-import { resolveLocal } from "../../scripts/loaded-modules";
 import type { AnyFunction } from "../../scripts/rebuild";
 import type { Script } from "../../scripts/script";
 import { placeOf } from "../../scripts/stacks";
 import { computedIn } from "../../syntax/calls";
 import { isActedOn, isMemo } from "../../syntax/effects";
-import { isInPackage, namesGort } from "../../syntax/files";
 import { applyEdits, insertion } from "../../syntax/function";
 import { effectsOn, shownAs } from "../../syntax/mended-lines";
 import { covers, type Node, type Span, type Variable } from "../../syntax/parse";
-import { Remaking, type Surroundings } from "../../syntax/remaking";
 import { gortCallAt } from "../../syntax/travelling";
 import { awaitsIn, initialiserOf, type Tree, unwrap } from "../../syntax/tree";
 import { isUnchanging } from "../../syntax/unchanging";
 import { findScriptId, type Inspection } from "../../v8/inspector";
 import { adviceFor } from "../advice";
 import { Kept, keptOf, noteValue, Way } from "../sent-once";
-import { isShared } from "../used-members";
 import { Agreement, factsOf, type Original } from "./agreement";
 import { noteOriginal, type Watched } from "./changes";
+import { Remaking } from "./remaking";
 
 /** Makes a function of this text travel as if it were written at `span`, with these variables nearest. */
 export type Build = (text: string, span: Span, nearest: Record<string, unknown>) => AnyFunction;
@@ -81,35 +76,11 @@ export class Constants {
   constructor(
     private readonly script: Script,
     sent: Span,
-    private readonly scopes: Inspection["scopes"],
+    scopes: Inspection["scopes"],
     private readonly build: Build,
   ) {
     this.tree = script.tree as Tree;
-    const around: Surroundings = {
-      packageOf(specifier) {
-        if (isBuiltin(specifier) || namesGort(specifier)) return undefined;
-        const isOwn = !isInPackage(resolveLocal(script.file, specifier) ?? "/node_modules/");
-        return isOwn ? undefined : homeOf(script.file, specifier);
-      },
-      isTopLevel: (variable) => script.isTopLevel(variable),
-      read: (variable) => this.read(variable),
-      isPlaced: (value) => isShared(value) || keptOf(value) !== undefined,
-    };
-    this.remaking = new Remaking(this.tree, around, sent);
-  }
-
-  private read(variable: Variable): { value: unknown } | undefined {
-    const level =
-      variable.scope.block.type === "Program"
-        ? undefined
-        : this.tree.functionAround(variable.defs[0]?.node);
-    const isCaptured = this.tree
-      .usesOf(variable)
-      .some((use) => this.tree.functionAround(use) !== level);
-    const scope = isCaptured
-      ? this.scopes.findLast((each) => Object.hasOwn(each, variable.name))
-      : undefined;
-    return scope && attempt(() => ({ value: scope[variable.name] }));
+    this.remaking = new Remaking(script, sent, scopes);
   }
 
   /** How a captured constant travels, if not as a read-only copy. */
@@ -207,10 +178,7 @@ export class Constants {
     if (node.type !== "VariableDeclarator" || node.id.type === "Identifier")
       return this.evaluating(variable, name, captured, value);
     // The names of a pattern come from one run of its initialiser.
-    const names = [...this.tree.references.values()].filter(
-      (each) => each.init && covers(node.id, each.identifier),
-    );
-    const result = `{${names.map(({ identifier }) => identifier.name)}}`;
+    const result = `{${this.tree.declaredBy(node).map((each) => each.name)}}`;
     const $all = this.once(
       variable,
       undefined,
@@ -264,15 +232,9 @@ export class Constants {
   private inputsOf(declaration: Node, captured: Variable): Record<string, unknown> {
     const inputs: Record<string, unknown> = Object.create(null);
     for (const { resolved: input } of this.tree.referencesIn(declaration)) {
-      const definition = input?.defs[0];
-      if (
-        !input ||
-        !definition ||
-        covers(declaration, definition.node) ||
-        definition.type === "ImportBinding"
-      )
-        continue;
-      const seen = this.read(input);
+      const { node, type } = input?.defs[0] ?? {};
+      if (!input || !node || covers(declaration, node) || type === "ImportBinding") continue;
+      const seen = this.remaking.read(input);
       inputs[input.name] = seen
         ? seen.value
         : this.once(input, undefined, () => this.remade(input, undefined, captured));

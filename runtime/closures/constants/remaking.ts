@@ -4,63 +4,75 @@
 // The plain parts are calls into one package, literals, imports, primitive constants, other such constants, and
 // functions that capture only those.
 
-import { callsIn } from "./calls";
-import { effectsOn } from "./mended-lines";
-import { covers, type Node, type Span, type Variable } from "./parse";
-import { functionAt, gortCallAt, travellingIn } from "./travelling";
-import { chainOf, initialiserOf, type Tree, unwrap } from "./tree";
-import { isNewContainer, isUnchanging } from "./unchanging";
-import { writeThrough } from "./write-through";
+import { isAbsolute } from "node:path";
+import { attempt } from "../../errors";
+import { homeOf } from "../../modules/homes";
+import type { Script } from "../../scripts/script";
+import { callsIn } from "../../syntax/calls";
+import { namesGort } from "../../syntax/files";
+import { effectsOn } from "../../syntax/mended-lines";
+import { covers, type Node, type Span, type Variable } from "../../syntax/parse";
+import { functionAt, gortCallAt, travellingIn } from "../../syntax/travelling";
+import { chainOf, initialiserOf, type Tree, unwrap } from "../../syntax/tree";
+import { isNewContainer, isUnchanging } from "../../syntax/unchanging";
+import { writeThrough } from "../../syntax/write-through";
+import type { Inspection } from "../../v8/inspector";
+import { keptOf } from "../sent-once";
+import { isShared } from "../used-members";
 
 /** Verbs by which an initialiser changes the object that it starts from, and makes no new one. */
 const CHANGES = /^(use|add|set|register|config|configure|enable|disable|plugin)(?![a-z])/;
 /** The globals that lead to what the program may change after the constant was made. */
 const CHANGING_GLOBALS = /^(process|globalThis|global)$/;
 
-export interface Surroundings {
-  /** The name of the package that an import is from. Undefined for Node's modules, gort and the program's files. */
-  packageOf(specifier: string): string | undefined;
-  isTopLevel(variable: Variable): boolean;
-  /** V8 keeps only the variables that functions use. Gives undefined for any other. */
-  read(variable: Variable): { readonly value: unknown } | undefined;
-  /** Whether the program has said where the value lives, or it is a handle. */
-  isPlaced(value: object): boolean;
-}
-
 export class Remaking {
+  private readonly tree: Tree;
   private readonly travels: (node: Span) => boolean;
 
-  /** `sent` is the function that is on its way. */
+  /** `sent` is the function that is on its way, and `scopes` are those around it. */
   constructor(
-    private readonly tree: Tree,
-    private readonly around: Surroundings,
+    private readonly script: Script,
     sent: Span,
+    private readonly scopes: Inspection["scopes"],
   ) {
-    this.travels = travellingIn(tree, sent);
+    this.tree = script.tree as Tree;
+    this.travels = travellingIn(this.tree, sent);
+  }
+
+  /** V8 keeps only the variables that functions use. Gives undefined for any other. */
+  read(variable: Variable): { readonly value: unknown } | undefined {
+    const { name, scope, defs } = variable;
+    const { tree } = this;
+    const level = scope.block.type === "Program" ? undefined : tree.functionAround(defs[0]?.node);
+    if (tree.usesOf(variable).every((use) => tree.functionAround(use) === level)) return undefined;
+    const holder = this.scopes.findLast((each) => Object.hasOwn(each, name));
+    return holder && attempt(() => ({ value: holder[name] }));
   }
 
   /** The package that an expression starts from, by an import or by a constant that the package made. */
   private packageAt(node: Node, depth = 0): string | undefined {
     const { root } = chainOf(node);
     const found = this.tree.importAt(root);
-    if (found !== undefined) return this.around.packageOf(found.specifier);
-    return this.makerOf(this.tree.variableAt(root), depth + 1);
+    if (found === undefined) return this.makerOf(this.tree.variableAt(root), depth + 1);
+    const home = namesGort(found.specifier) ? undefined : homeOf(this.script.file, found.specifier);
+    return home && isAbsolute(home) ? undefined : home;
   }
 
   /** The package that made a top-level constant, if one did. */
   makerOf(variable: Variable | undefined, depth = 0): string | undefined {
     const { tree } = this;
-    const init = variable && this.around.isTopLevel(variable) && initialiserOf(variable);
+    const init = variable && this.script.isTopLevel(variable) && initialiserOf(variable);
     if (!init || depth > 20 || tree.importOf(variable)) return undefined;
     const call = unwrap(init);
     const make =
       call.type === "CallExpression" && gortCallAt(tree, call) === "perThread" && call.arguments[0];
     const body = make && "body" in make ? (make.body as Node) : init;
     const starts = tree.importAt(body) ? callsIn(body) : [...callsIn(body), body];
-    return starts.reduce<string | undefined>(
-      (found, each) => found ?? this.packageAt(each, depth),
-      undefined,
-    );
+    for (const start of starts) {
+      const maker = this.packageAt(start, depth);
+      if (maker !== undefined) return maker;
+    }
+    return undefined;
   }
 
   /** The first part of a declaration that is not plain, or the use of a variable that has such a part. */
@@ -80,7 +92,7 @@ export class Remaking {
   }
 
   private isPlainUse(use: Node & { name: string }, within: Node, seen: Set<Variable>): boolean {
-    const { tree, around } = this;
+    const { tree } = this;
     const input = tree.variableAt(use);
     const definition = input?.defs[0];
     const isReadNow =
@@ -90,26 +102,13 @@ export class Remaking {
     if (covers(within, definition.node) || tree.importOf(input) || use.name === "__name")
       return true;
     if (!tree.isStable(input)) return false;
-    const read = around.read(input);
+    const read = this.read(input);
     const value = read?.value as object;
-    if (
-      read &&
-      (Object(value) !== value || around.isPlaced(value) || isUnchanging(tree, input, value))
-    )
-      return true;
-    const isShared = functionAt(tree, use) === undefined && !this.isUntouched(input);
-    return !isShared && this.obstacleIn(input, seen) === undefined;
-  }
-
-  private declaredAround(node: Node): Variable[] {
-    const declarator = [...this.tree.above(node)].findLast(
-      (each) => each.type === "VariableDeclarator",
-    );
-    if (declarator?.type !== "VariableDeclarator") return [];
-    const named = [...this.tree.references.values()].filter(
-      (each) => each.init && covers(declarator.id, each.identifier),
-    );
-    return named.flatMap(({ resolved }) => resolved ?? []);
+    // The program has said where a kept value lives.
+    const isPlaced = Object(value) !== value || isShared(value) || keptOf(value) !== undefined;
+    if (read && (isPlaced || isUnchanging(tree, input, value))) return true;
+    const isTouched = functionAt(tree, use) === undefined && !this.isUntouched(input);
+    return !isTouched && this.obstacleIn(input, seen) === undefined;
   }
 
   /** Whether the main thread's code changes it. */
@@ -137,9 +136,12 @@ export class Remaking {
     return uses.every((use) => {
       if ((writeThrough(tree, use)?.type ?? "CallExpression") !== "CallExpression") return false;
       if ((isLibrarys && this.travels(use)) || covers(variable.defs[0].node, use)) return true;
-      const made = this.declaredAround(use);
+      const declarator = [...tree.above(use)].findLast(
+        (node) => node.type === "VariableDeclarator",
+      );
+      const made = declarator ? tree.declaredBy(declarator) : [];
       const isPart = (each: Variable): boolean =>
-        this.around.isTopLevel(each) && !functionAt(tree, initialiserOf(each) as Node);
+        this.script.isTopLevel(each) && !functionAt(tree, initialiserOf(each) as Node);
       if (made.length === 0 || !made.every(isPart)) return false;
       // What is made from it may lead back to it.
       const isLeftAlone = (each: Variable): boolean =>
@@ -152,7 +154,7 @@ export class Remaking {
       if (CHANGES.test(tree.calledName(call.callee)) && uses.length > 1) return false;
       if (chainOf(call).root !== use || tree.functionAround(use) !== undefined) return true;
       // A call on it that gives a primitive, or whose result nothing needs, is a use that may have moved it on.
-      const value = this.around.read(made[0]);
+      const value = this.read(made[0]);
       return value ? Object(value.value) === value.value : tree.usesOf(made[0]).length > 0;
     });
   }
