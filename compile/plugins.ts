@@ -11,15 +11,16 @@ import { transform } from "./transform";
 import { HELPERS, KeptModules } from "./unbundled";
 
 interface Build {
-  settings: Settings;
   /** Undefined under a server or a test runner, which bundles nothing. */
+  settings: Settings | undefined;
   kept: KeptModules | undefined;
   mendsDefaults: boolean;
 }
 
-function stringsOf(record: object | undefined): Record<string, string> {
+/** The strings in a record whose names have this form. */
+function stringsOf(record: object, names: RegExp): Record<string, string> {
   return Object.fromEntries(
-    Object.entries(record ?? {}).filter(([, value]) => typeof value === "string"),
+    Object.entries(record).filter(([name, value]) => names.test(name) && typeof value === "string"),
   );
 }
 
@@ -54,11 +55,7 @@ function forEsbuild(state: Build): NonNullable<UnpluginOptions["esbuild"]> {
       builder.onStart(() => {
         state.kept = new KeptModules({ root, define, alias, tsconfig, loader });
       });
-      builder.onResolve({ filter: /./ }, async ({ path, resolveDir, kind }) => {
-        const external =
-          kind === "entry-point" ? undefined : await state.kept?.external(path, resolveDir);
-        return external === undefined ? undefined : { path: external, external: true };
-      });
+      builder.onResolve({ filter: /./ }, (args) => state.kept?.resolveForEsbuild(args));
       builder.onEnd(async ({ errors, outputFiles }) => {
         if (errors.length > 0) return state.kept?.close();
         const output = resolve(root, outdir ?? dirname(outfile ?? "_"));
@@ -80,13 +77,10 @@ function folderOf({ dir, file }: RollupOutput): string {
   return resolve(dir ?? dirname(file ?? "_"));
 }
 
-function forRollup(
-  state: Build,
-  isBuilding: () => boolean,
-): NonNullable<UnpluginOptions["rollup"]> {
+function forRollup(state: Build): NonNullable<UnpluginOptions["rollup"]> {
   return {
     buildStart() {
-      if (isBuilding()) state.kept = new KeptModules(state.settings);
+      if (state.settings !== undefined) state.kept = new KeptModules(state.settings);
     },
     resolveId: {
       order: "pre",
@@ -129,19 +123,11 @@ function forRollup(
 function forWebpack(state: Build, compiler: WebpackCompiler): void {
   const { options, webpack } = compiler;
   const isModule = Boolean(options.output.module ?? options.experiments?.outputModule);
-  const definitions = options.plugins.map((each: unknown) =>
-    each instanceof webpack.DefinePlugin
-      ? stringsOf(Reflect.get(each as object, "definitions"))
-      : {},
+  const definitions = options.plugins.map((each: object) =>
+    each instanceof webpack.DefinePlugin ? Reflect.get(each, "definitions") : {},
   );
-  const isBare = ([name]: [string, string]): boolean => /^[\w@~][\w@/.~-]*$/.test(name);
-  const alias = Object.fromEntries(
-    Object.entries(stringsOf(options.resolve.alias || {})).filter(isBare),
-  );
-  const isPath = ([name]: [string, string]): boolean => /^[\w$.]+$/.test(name);
-  const define = Object.fromEntries(
-    definitions.flatMap((each: object) => Object.entries(each)).filter(isPath),
-  );
+  const define = stringsOf(Object.assign({}, ...definitions), /^[\w$.]+$/);
+  const alias = stringsOf(options.resolve.alias || {}, /^[\w@~][\w@/.~-]*$/);
   state.mendsDefaults = !isModule;
   compiler.hooks.thisCompilation.tap("gort", () => {
     state.kept = new KeptModules({ root: compiler.context, define, alias });
@@ -171,12 +157,11 @@ function forWebpack(state: Build, compiler: WebpackCompiler): void {
 
 const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions => {
   const state: Build = {
-    settings: { root: process.cwd() },
+    settings: framework === "rollup" ? { root: process.cwd() } : undefined,
     kept: undefined,
     mendsDefaults: framework === "rollup",
   };
-  let isBuilding = framework === "rollup";
-  const rollup = forRollup(state, () => isBuilding);
+  const rollup = forRollup(state);
   return {
     name: "gort",
     enforce: "post",
@@ -225,7 +210,7 @@ const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions =>
         state.mendsDefaults = /cjs|commonjs/.test(
           JSON.stringify([build.rollupOptions.output, build.lib]),
         );
-        isBuilding = command === "build";
+        if (command !== "build") state.settings = undefined;
       },
     },
     webpack: (compiler) => forWebpack(state, compiler),

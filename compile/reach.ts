@@ -1,7 +1,7 @@
 // What a file hands to other threads: the functions, and the imports that those use.
 
 import { childrenOf, covers, type Node, type Variable } from "../runtime/syntax/parse";
-import { functionAt, gortCallAt } from "../runtime/syntax/travelling";
+import { functionAt, givenToGort } from "../runtime/syntax/travelling";
 import { chainOf, initialiserOf, specifierOf, type Tree } from "../runtime/syntax/tree";
 
 export interface Reach {
@@ -15,9 +15,9 @@ export function importsGort(text: string): boolean {
   return /["']gort(\/bench)?["']/.test(text);
 }
 
-/** Whether an arrow uses a `this` that it does not bind. */
+/** Whether it is an arrow that uses a `this` which it does not bind. */
 export function usesOuterThis(root: Node): boolean {
-  const nodes = [root];
+  const nodes: Node[] = root.type === "ArrowFunctionExpression" ? [root] : [];
   for (const node of nodes) {
     if (node.type === "ThisExpression") return true;
     if (!/^(Function|ClassBody)/.test(node.type))
@@ -35,11 +35,7 @@ export function capturesOf(tree: Tree, fn: Node): Variable[] {
 }
 
 export function reachOf(tree: Tree): Reach {
-  const nodes = [...tree.parents.keys()];
-  const calls = nodes.filter((node) => gortCallAt(tree, node) !== undefined);
-  const given = calls.flatMap(
-    (call): Node[] => (call as Node & { type: "CallExpression" }).arguments,
-  );
+  const given = givenToGort(tree);
   const functions = new Set(given.flatMap((node) => functionAt(tree, node) ?? []));
   const specifiers = new Set(given.flatMap((node) => tree.importAt(node)?.specifier ?? []));
   const named = given.flatMap(
@@ -47,9 +43,7 @@ export function reachOf(tree: Tree): Reach {
   );
   const variables = new Set([...named, ...[...functions].flatMap((fn) => capturesOf(tree, fn))]);
   // An arrow's `this` brings its class.
-  for (const fn of [...functions].filter(
-    (each) => each.type === "ArrowFunctionExpression" && usesOuterThis(each),
-  )) {
+  for (const fn of [...functions].filter(usesOuterThis)) {
     const type = [...tree.above(fn)].find(
       (node) => node.type.startsWith("Class") && node.type !== "ClassBody",
     );
@@ -69,11 +63,8 @@ export function reachOf(tree: Tree): Reach {
     parts.add(part);
     for (const next of capturesOf(tree, part)) variables.add(next);
   }
-  for (const node of nodes) {
-    const specifier =
-      node.type === "ImportExpression" || node.type === "CallExpression"
-        ? specifierOf(node)
-        : undefined;
+  for (const node of tree.parents.keys()) {
+    const specifier = specifierOf(node);
     if (specifier !== undefined && [...parts].some((part) => covers(part, node)))
       specifiers.add(specifier);
   }

@@ -3,11 +3,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, join } from "node:path";
-import { type BuildOptions, build, context, type PluginBuild } from "esbuild";
+import { type BuildOptions, build, context, type PluginBuild, transform } from "esbuild";
 import { cached } from "../runtime/cached";
 import { isInPackage, isTypeScript } from "../runtime/syntax/files";
 import { treeOf } from "../runtime/syntax/source-file";
-import { specifierOf, type Tree } from "../runtime/syntax/tree";
+import { requestAt, type Tree } from "../runtime/syntax/tree";
 import { findPackage, hoisted, packageNameIn } from "./packages";
 import { importsGort, reachOf } from "./reach";
 
@@ -102,11 +102,9 @@ export class Survey {
   private async read(path: string): Promise<Tree | undefined> {
     const text = readFileSync(path, "utf8");
     if (!isTypeScript(path) && !path.endsWith("x")) return treeOf(text, false);
-    this.#resolver ??= this.startResolver();
-    const { esbuild } = (await this.#resolver).builder;
     const loader = path.endsWith("x") ? "tsx" : "ts";
     const tsconfigRaw = { compilerOptions: { experimentalDecorators: true } };
-    return esbuild.transform(text, { loader, tsconfigRaw }).then(
+    return transform(text, { loader, tsconfigRaw }).then(
       ({ code }) => treeOf(code, false),
       () => undefined,
     );
@@ -131,9 +129,7 @@ export class Survey {
     }
     for (const path of this.files) {
       for (const node of (await this.read(path))?.parents.keys() ?? []) {
-        const source =
-          "source" in node && node.source?.type === "Literal" ? node.source.value : undefined;
-        const specifier = typeof source === "string" ? source : specifierOf(node);
+        const specifier = requestAt(node);
         if (specifier !== undefined) await this.keep(specifier, path);
       }
     }

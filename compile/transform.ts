@@ -29,12 +29,8 @@ function firstStatementOf(block: Node & { type: "Program" | "BlockStatement" }):
 /** What opens each call, and what closes it. */
 function attachmentOf(tree: Tree, fn: Node): [Edit, Edit?] | undefined {
   const names = capturesOf(tree, fn).map(({ name }) => name);
-  if (
-    fn.type === "ArrowFunctionExpression" &&
-    usesOuterThis(fn) &&
-    [...tree.above(fn)].some(({ type }) => /^(Function|Class)/.test(type))
-  )
-    names.push("this");
+  const isNested = [...tree.above(fn)].some(({ type }) => /^(Function|Class)/.test(type));
+  if (isNested && usesOuterThis(fn)) names.push("this");
   const [open, reader] = [`${ATTACH}("${ATTACHED}",`, `()=>[${names.join(",")}]`];
   const parent = tree.parents.get(fn) as Node;
   if (fn.type === "FunctionDeclaration" || fn.type === "ClassDeclaration") {

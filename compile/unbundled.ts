@@ -4,7 +4,13 @@
 
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join, posix, relative, sep } from "node:path";
-import { build, transform as convert, type Plugin } from "esbuild";
+import {
+  build,
+  transform as convert,
+  type OnResolveArgs,
+  type OnResolveResult,
+  type Plugin,
+} from "esbuild";
 import { isInPackage, isTypeScript, KEPT_MODULES } from "../runtime/syntax/files";
 import type { Edit } from "../runtime/syntax/function";
 import { keyName, type Node } from "../runtime/syntax/parse";
@@ -70,6 +76,11 @@ export class KeptModules {
     return `${KEPT_MODULES}/${this.nameOf(path)}`;
   }
 
+  async resolveForEsbuild(args: OnResolveArgs): Promise<OnResolveResult | undefined> {
+    const path = args.kind !== "entry-point" && (await this.external(args.path, args.resolveDir));
+    return path ? { path, external: true } : undefined;
+  }
+
   /**
    * In CommonJS output, bundlers take all that an external ES module exports for its default. So each such
    * import is led through a module that exports it under a name.
@@ -100,11 +111,7 @@ export class KeptModules {
     const plugin: Plugin = {
       name: "gort",
       setup: (builder) => {
-        builder.onResolve({ filter: /./ }, async ({ path: specifier, resolveDir, kind }) => {
-          const external =
-            kind === "entry-point" ? undefined : await this.external(specifier, resolveDir);
-          return external === undefined ? undefined : { path: external, external: true };
-        });
+        builder.onResolve({ filter: /./ }, (args) => this.resolveForEsbuild(args));
         builder.onLoad({ filter: SCRIPT }, ({ path: file }) => {
           const options = { helpers: HELPERS, isTypeScript: isTypeScript(file) };
           const result = transform(readFileSync(file, "utf8"), options);

@@ -145,22 +145,26 @@ export class Outside {
   }
 }
 
+/** Gives an object another method. Returns the function that undoes it. */
+export function replaceMethod(object: object, key: string, value: unknown): () => void {
+  const own = Object.getOwnPropertyDescriptor(object, key);
+  Object.defineProperty(object, key, { value, configurable: true, writable: true });
+  return () =>
+    void (own ? Object.defineProperty(object, key, own) : Reflect.deleteProperty(object, key));
+}
+
 /** Keeps the rejections of these promises that nothing has handled. Returns the function that stops. */
 export function catchRejections(
   promises: WeakSet<object>,
   unhandled: Map<unknown, unknown>,
 ): () => void {
-  const [own, emit] = [Object.getOwnPropertyDescriptor(process, "emit"), process.emit];
+  const { emit } = process;
   // A listener would not keep a test runner's from hearing of it.
-  Reflect.set(process, "emit", (event: string, ...args: unknown[]): unknown => {
+  return replaceMethod(process, "emit", (event: string, ...args: unknown[]): unknown => {
     if (event === "rejectionHandled" && unhandled.delete(args[0])) return true;
     if (event !== "unhandledRejection" || !promises.has(args[1] as object))
       return Reflect.apply(emit, process, [event, ...args]);
     unhandled.set(args[1], args[0]);
     return true;
   });
-  return () =>
-    void (own
-      ? Object.defineProperty(process, "emit", own)
-      : Reflect.deleteProperty(process, "emit"));
 }

@@ -5,6 +5,7 @@ import { userStack } from "../../runtime/scripts/stacks";
 import { now } from "../../runtime/thread/clock";
 import { Hold } from "../../runtime/thread/hold";
 import { notSimulated, ownSimulation } from "../../runtime/thread/simulation";
+import { replaceMethod } from "./outside";
 
 /** How long one turn may go on polling, in real time. */
 const LONGEST_POLLING_MS = 3000;
@@ -33,6 +34,5 @@ export function refuseEndlessWaits(): () => void {
     if (real(words, index, value, 0) === "not-equal") return "not-equal";
     throw notSimulated("Atomics.wait() with no timeout", "Wait on a channel or a Cond.");
   };
-  Reflect.set(Atomics, "wait", wait);
-  return () => void Reflect.set(Atomics, "wait", real);
+  return replaceMethod(Atomics, "wait", wait);
 }

@@ -2,6 +2,7 @@
 
 import { SIMULATED_START } from "../../runtime/thread/alarm";
 import { ownSimulation } from "../../runtime/thread/simulation";
+import { replaceMethod } from "./outside";
 import { Runner, type Turns } from "./turns";
 
 interface Entry {
@@ -82,20 +83,15 @@ export class SimulatedClock {
     return true;
   }
 
-  /** Has `Date.now` and `performance.now` follow it inside the simulation. Returns what undoes that. */
-  install(): () => void {
-    const undoers = [Date, performance].map((clock) => {
-      const [own, real] = [Object.getOwnPropertyDescriptor(clock, "now"), clock.now];
-      const start = Math.ceil(real.call(clock));
+  /** Has `Date.now` and `performance.now` follow it inside the simulation. Returns the functions that undo that. */
+  install(): (() => void)[] {
+    return [Date, performance].map((clock) => {
+      const real = clock.now.bind(clock);
+      const start = Math.ceil(real());
       const round = typeof clock === "function" ? Math.floor : Number;
-      const value = (): number =>
-        ownSimulation() === undefined ? real.call(clock) : start + round(this.read());
-      Object.defineProperty(clock, "now", { value, configurable: true, writable: true });
-      return () =>
-        own ? Object.defineProperty(clock, "now", own) : Reflect.deleteProperty(clock, "now");
+      return replaceMethod(clock, "now", () =>
+        ownSimulation() === undefined ? real() : start + round(this.read()),
+      );
     });
-    return () => {
-      for (const undo of undoers) undo();
-    };
   }
 }

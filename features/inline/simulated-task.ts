@@ -1,9 +1,7 @@
 // A goroutine of a simulation, or its body. Whatever it waits for, it goes on only when it is given a turn.
 
-import type { Label } from "../../runtime/code";
-import { readJson } from "../../runtime/memory/texts";
-import { functionName } from "../../runtime/report/dump";
-import { placeOf, type Stack, stackNow, userLinesOf } from "../../runtime/scripts/stacks";
+import { titleOf } from "../../runtime/report/dump";
+import { type Stack, stackNow, userLinesOf } from "../../runtime/scripts/stacks";
 import { now } from "../../runtime/thread/clock";
 import type { Pending } from "../../runtime/thread/hooks";
 import { ignore } from "../../runtime/thread/promises";
@@ -66,9 +64,7 @@ export class SimulatedTask extends Task {
   }
 
   get title(): string {
-    if (this.label === 0) return "the body";
-    const label = readJson<Label>(this.label);
-    return `${this.name || functionName(label)} (${placeOf(label)})`;
+    return this.label === 0 ? "the body" : titleOf(this.label, this.name);
   }
 
   describe(): string {

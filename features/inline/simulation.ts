@@ -265,30 +265,25 @@ export class Simulation<R> implements RunningSimulation, Stage {
     }
   }
 
-  private verdict(): { readonly error: unknown } | undefined {
-    const { body, goroutines } = this;
-    if (this.failure !== undefined) return this.failure;
-    for (const error of this.rejections.values()) return { error };
-    const { isEndless } = this;
+  /** Throws if the run has failed. */
+  private judge(): void {
+    const { body, goroutines, isEndless } = this;
+    if (this.failure !== undefined) throw this.failure.error;
+    for (const error of this.rejections.values()) throw error;
     const length = `${this.turnCount} turns and ${this.jumps} jumps of the clock`;
     if (!body.hasEnded) {
       const message = isEndless
         ? `The body has not ended in ${length}, and is taken to be stuck.`
         : DEADLOCK;
       const listed = describeTasks([body, ...goroutines.values()]);
-      return { error: new GortError("ERR_DEADLOCK", `${message} ${DEADLOCK_REMEDY}\n${listed}`) };
+      throw new GortError("ERR_DEADLOCK", `${message} ${DEADLOCK_REMEDY}\n${listed}`);
     }
-    if (goroutines.size === 0) return undefined;
+    if (goroutines.size === 0) return;
     const count = goroutines.size === 1 ? "1 goroutine" : `${goroutines.size} goroutines`;
     const message =
       `The body has ended, and left ${count} that ${isEndless ? `still went on after ${length}` : "can never end"}. ` +
       "Give each a way out: a buffer for a result that may not be wanted, a close, or a context that is cancelled.";
-    return {
-      error: new GortError(
-        "ERR_GOROUTINE_LEAK",
-        `${message}\n${describeTasks(goroutines.values())}`,
-      ),
-    };
+    throw new GortError("ERR_GOROUTINE_LEAK", `${message}\n${describeTasks(goroutines.values())}`);
   }
 
   /** Ends the goroutines that are left, without running any more of their code. */
@@ -305,7 +300,7 @@ export class Simulation<R> implements RunningSimulation, Stage {
   async run(body: () => R | Promise<R>): Promise<R> {
     const undoers = [
       followTasks(),
-      this.clock.install(),
+      ...this.clock.install(),
       catchRejections(this.outside.promises, this.rejections),
       refuseEndlessWaits(),
       addHooks(threadHooks, { simulation: this }),
@@ -327,8 +322,7 @@ export class Simulation<R> implements RunningSimulation, Stage {
       await this.drive();
       // Node tells of unhandled rejections only between turns of the event loop.
       await realTurn();
-      const failure = this.verdict();
-      if (failure !== undefined) throw failure.error;
+      this.judge();
       return this.value as R;
     } finally {
       await this.close();

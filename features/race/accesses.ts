@@ -6,7 +6,7 @@ import { words } from "../../runtime/memory/atomics";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { userStack } from "../../runtime/scripts/stacks";
 import { ownSimulation } from "../../runtime/thread/simulation";
-import { noteRace, withBlock } from "./shadow";
+import { noteRace, swapWord, withBlock } from "./shadow";
 import { currentTask, type Task } from "./tasks";
 
 const enum Access {
@@ -79,11 +79,7 @@ function isFirstBetween(one: number, other: number): boolean {
       ?.replace(/^at .*\((.*)\)$|^at /, "$1")
       .replace(/:\d+$/, ""),
   );
-  let isFirst = false;
-  withBlock(storeJson(places.sort()), 0, 1, (block) => {
-    isFirst = words[block]++ === 0;
-  });
-  return isFirst;
+  return swapWord(storeJson(places.sort()), 0, 1) === 0;
 }
 
 const reported = new Set<string>();

@@ -14,7 +14,14 @@ import { sharedHooks } from "../../runtime/shared/hooks";
 import { contextOf } from "../../runtime/wait/group";
 import { waitHooks } from "../../runtime/wait/hooks";
 import { checkAccess, type Origin, presentStack } from "./accesses";
-import { forgetRecord, hasRaced, IF_PRESENT, nextGoroutineNumber, withBlock } from "./shadow";
+import {
+  forgetRecord,
+  hasRaced,
+  IF_PRESENT,
+  nextGoroutineNumber,
+  swapWord,
+  withBlock,
+} from "./shadow";
 import { currentTask, latestEpochIn, runAs, SLOTS, Task } from "./tasks";
 
 /** The parts of a goroutine's shadow. Part 0 is its spawner's clock, and then its own. */
@@ -66,11 +73,8 @@ class Result extends Promise<unknown> {
 }
 
 function spawned(g: number): void {
-  const stack = presentStack(spawned);
+  swapWord(g, SPAWN_STACK, presentStack(spawned));
   currentTask()?.release(g);
-  withBlock(g, SPAWN_STACK, 1, (block) => {
-    words[block] = stack;
-  });
   lastEnding = { clock: undefined };
   if (!hasFlag(g, Flag.Detached)) endings.set(g, lastEnding);
   if (isWatchingExit || self !== MAIN) return;
@@ -82,10 +86,7 @@ function spawned(g: number): void {
 
 function run(g: number, call: () => unknown): unknown {
   const label = readJson<Label>(labelOf(g));
-  let stack = storeJson([]);
-  withBlock(g, SPAWN_STACK, IF_PRESENT, (block) => {
-    stack = words[block];
-  });
+  const stack = swapWord(g, SPAWN_STACK, 0) || storeJson([]);
   // A given name may be another for each goroutine, and a text is never freed.
   const name = givenName(g).replace(/\d+/g, "#") || label.name || "<anonymous>";
   const task = new Task(
@@ -94,18 +95,14 @@ function run(g: number, call: () => unknown): unknown {
   );
   task.acquire(g);
   running.set(g, task);
-  withBlock(g, RUNNING_IN, 1, (block) => {
-    words[block] = task.slot + 1;
-  });
+  swapWord(g, RUNNING_IN, task.slot + 1);
   return runAs(task, call);
 }
 
 function ended(g: number, hasFailed: boolean): void {
   const [task, group] = [running.get(g), groupOf(g)];
   running.delete(g);
-  withBlock(g, RUNNING_IN, IF_PRESENT, (block) => {
-    words[block] = 0;
-  });
+  swapWord(g, RUNNING_IN, 0);
   for (const record of hasFlag(g, Flag.Detached) ? [group, hasFailed ? contextOf(group) : 0] : [g])
     if (record !== 0) task?.release(record);
 }
@@ -113,14 +110,10 @@ function ended(g: number, hasFailed: boolean): void {
 function settled(g: number): void {
   const ending = endings.get(g) as Ending;
   endings.delete(g);
-  withBlock(g, 0, IF_PRESENT, (block) => {
-    ending.clock = words.slice(block, block + SLOTS);
-  });
+  ending.clock = withBlock(g, 0, IF_PRESENT, (block) => words.slice(block, block + SLOTS));
   // One whose thread was killed never ended, and yet all that it did is over.
-  withBlock(g, RUNNING_IN, IF_PRESENT, (block) => {
-    const slot = words[block] - 1;
-    if (slot >= 0 && ending.clock) ending.clock[slot] = latestEpochIn(slot);
-  });
+  const slot = (swapWord(g, RUNNING_IN, 0) ?? 0) - 1;
+  if (slot >= 0 && ending.clock) ending.clock[slot] = latestEpochIn(slot);
 }
 
 export function startDetector(): void {

@@ -1,11 +1,10 @@
 // The uses of a channel and of a group that are checked as reads and writes, as Go's detector checks them.
 // Each is noted before the operation itself, and so before any edge that the operation makes.
 
-import { words } from "../../runtime/memory/atomics";
 import { isClosed, lockChannel, unlockChannel } from "../../runtime/wait/channel-rules";
 import { countOf } from "../../runtime/wait/group";
 import { checkUse, type Target } from "./accesses";
-import { withBlock } from "./shadow";
+import { swapWord } from "./shadow";
 
 /** Parts of a record's shadow. Its clocks have the numbers from 0 up. */
 const enum Part {
@@ -42,25 +41,15 @@ export function checkClose(channel: number): void {
   if (isOpen) checkUse(channel, Part.Uses, CHANNEL, true, checkClose);
 }
 
-/** Returns whether the group had a waiter. */
-function setHasWaiter(group: number, has: boolean): boolean {
-  let had = true;
-  withBlock(group, Part.HasWaiter, 1, (block) => {
-    had = words[block] === 1;
-    words[block] = has ? 1 : 0;
-  });
-  return had;
-}
-
 /** Only an add that raises the count from 0 has to be ordered with a wait. */
 export function checkAdd(group: number): void {
   if (countOf(group) > 0) return;
-  setHasWaiter(group, false);
+  swapWord(group, Part.HasWaiter, 0);
   checkUse(group, Part.Uses, GROUP, false, checkAdd);
 }
 
 /** Only the first wait that has to wait counts, or waiters would race with each other. */
 export function checkWait(group: number): void {
-  if (countOf(group) > 0 && !setHasWaiter(group, true))
+  if (countOf(group) > 0 && swapWord(group, Part.HasWaiter, 1) === 0)
     checkUse(group, Part.Uses, GROUP, true, checkWait);
 }

@@ -88,21 +88,29 @@ function entryFor(record: number, number: number, size: number): number {
 /** For `withBlock`: do not make it if it is missing. */
 export const IF_PRESENT = -1;
 
-/** Calls `use` under the lock, with a block that was zeroed at first. Returns false if there is none. */
-export function withBlock(
+/** Calls `use` under the lock, with a block that was zeroed at first. Gives its result, or undefined if there is none. */
+export function withBlock<T>(
   record: number,
   number: number,
   size: number,
-  use: (block: number) => void,
-): boolean {
+  use: (block: number) => T,
+): T | undefined {
   lock(Shadow.Lock);
   try {
     const entry = entryFor(record, number, size);
-    if (entry !== 0) use(entry + Entry.Block);
-    return entry !== 0;
+    return entry === 0 ? undefined : use(entry + Entry.Block);
   } finally {
     unlock(Shadow.Lock);
   }
+}
+
+/** For a block of one word. Gives what it held before. */
+export function swapWord(record: number, number: number, value: number): number | undefined {
+  return withBlock(record, number, 1, (block) => {
+    const before = words[block];
+    words[block] = value;
+    return before;
+  });
 }
 
 export function forgetRecord(record: number): void {

@@ -58,6 +58,7 @@ export class Task {
       for (let slot = 0; slot < SLOTS; slot++)
         words[block + slot] = Math.max(words[block + slot], this.clock[slot]);
       words[block + this.slot] = Math.max(words[block + this.slot], this.epoch);
+      return true;
     });
     // Without the edge, races would be made up.
     if (!isKept) throw heapFull();

@@ -9,7 +9,7 @@ import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules/homes";
-import { aliasLink, valueOfLink } from "../../runtime/modules/load";
+import { rememberLink, valueOfLink } from "../../runtime/modules/load";
 import { withModuleList } from "../../runtime/scripts/loaded-modules";
 import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
 import { stateOf } from "./module-state";
@@ -61,11 +61,9 @@ function audit(link: Link): Audited {
     upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });
-  return {
-    link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
-    upcoming,
-    homes: [...homes],
-  };
+  const sent = found.length === 0 ? link : new Link({ ...source, audits: found });
+  if (valueOfLink(link) !== undefined) rememberLink(sent, valueOfLink(link), false);
+  return { link: sent, upcoming, homes: [...homes] };
 }
 
 export function withAudits(link: Link): [Link, isSettled: boolean] {

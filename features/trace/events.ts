@@ -57,7 +57,9 @@ export function isTracing(): boolean {
   return load(Trace.Buffer) !== 0;
 }
 
+/** Does nothing unless a trace is being recorded. */
 export function record(type: EventType, start: number, subject: number, number: number): void {
+  if (!isTracing()) return;
   const duration = now() - start;
   lock(Trace.Lock);
   if (words[Trace.Count] < words[Trace.Capacity]) {
@@ -76,7 +78,7 @@ function microseconds(milliseconds: number): number {
   return Math.max(0, Math.round(milliseconds * 1e6) / 1e3);
 }
 
-function toJson(event: number, began: number, places: Map<number, string>): object {
+function toJson(event: number, began: number): object {
   const start = floats[(event + Event.Start) >> 1];
   const end = start + floats[(event + Event.Duration) >> 1];
   const [subject, number] = [words[event + Event.Subject], words[event + Event.Number]];
@@ -92,8 +94,7 @@ function toJson(event: number, began: number, places: Map<number, string>): obje
   switch (words[event + Event.Type] as EventType) {
     case EventType.Run: {
       const label = readJson<Label>(subject);
-      if (!places.has(subject)) places.set(subject, placeOf(label));
-      const args = { goroutine: number, at: places.get(subject) };
+      const args = { goroutine: number, at: placeOf(label) };
       return { name: functionName(label), ...slice, args };
     }
     case EventType.Steal:
@@ -109,15 +110,20 @@ function toJson(event: number, began: number, places: Map<number, string>): obje
   }
 }
 
-function writeEvents(
-  file: number,
-  buffer: number,
-  count: number,
-  began: number,
-  dropped: number,
-): void {
+/** Takes the buffer back. The figures are read under the lock, as another trace may begin at once. */
+function uninstall(): { readonly count: number; readonly dropped: number } {
+  lock(Trace.Lock);
+  const count = words[Trace.Count];
+  const dropped = floats[Trace.Dropped >> 1];
+  store(Trace.Buffer, 0);
+  words[Trace.Capacity] = 0;
+  unlock(Trace.Lock);
+  return { count, dropped };
+}
+
+function writeEvents(file: number, buffer: number, began: number): void {
+  const { count, dropped } = uninstall();
   const threads = new Set([self]);
-  const places = new Map<number, string>();
   writeFileSync(
     file,
     `{"displayTimeUnit":"ms","otherData":{"droppedEvents":${dropped}},"traceEvents":[\n`,
@@ -126,7 +132,7 @@ function writeEvents(
     const lines = Array.from({ length: Math.min(EVENTS_PER_WRITE, count - done) }, (_, index) => {
       const event = buffer + (done + index) * Event.Words;
       threads.add(words[event + Event.Thread]);
-      return `${JSON.stringify(toJson(event, began, places))},\n`;
+      return `${JSON.stringify(toJson(event, began))},\n`;
     });
     writeFileSync(file, lines.join(""));
   }
@@ -150,8 +156,8 @@ function writeEvents(
   );
 }
 
-/** Hands the buffer to the threads. Returns false if one is there already. */
-function install(buffer: number, capacity: number): boolean {
+/** Hands the buffer to the threads, unless one is there already. */
+function install(buffer: number, capacity: number): void {
   lock(Trace.Lock);
   const isAllowed = words[Trace.Buffer] === 0;
   if (isAllowed) {
@@ -160,24 +166,16 @@ function install(buffer: number, capacity: number): boolean {
     words[Trace.Count] = floats[Trace.Dropped >> 1] = 0;
   }
   unlock(Trace.Lock);
-  return isAllowed;
+  if (!isAllowed)
+    throw new GortError("ERR_INVALID_ARGUMENT", "A trace is being recorded. Stop that one first.");
 }
 
-/** Takes the buffer back. The figures are read under the lock, as another trace may begin at once. */
-function uninstall(): { readonly count: number; readonly dropped: number } {
-  lock(Trace.Lock);
-  const count = words[Trace.Count];
-  const dropped = floats[Trace.Dropped >> 1];
-  store(Trace.Buffer, 0);
-  words[Trace.Capacity] = 0;
-  unlock(Trace.Lock);
-  return { count, dropped };
-}
-
+/** For a trace that has been installed, and is taken back if this fails. */
 function openTrace(path: string): number {
   try {
     return openSync(path, "w");
   } catch (cause) {
+    uninstall();
     const message = `Cannot write the trace: ${messageOf(cause)}. Name a file in a folder that exists.`;
     throw new GortError("ERR_INVALID_ARGUMENT", message, { cause });
   }
@@ -187,38 +185,25 @@ function openTrace(path: string): number {
 export function beginTrace(path: string): () => void {
   const capacity = Math.min(MOST_EVENTS, Math.floor(heapLimitBytes() / 8 / (Event.Words * 4)));
   const began = now();
+  let buffer = 0;
   enter();
   try {
-    const buffer = allocate(capacity * Event.Words);
-    const discard = (): void => {
-      enter();
-      free(buffer);
-      leave();
-    };
-    if (!install(buffer, capacity)) {
-      discard();
-      throw new GortError(
-        "ERR_INVALID_ARGUMENT",
-        "A trace is being recorded. Stop that one first.",
-      );
-    }
-    let file: number;
-    try {
-      file = openTrace(path);
-    } catch (error) {
-      uninstall();
-      discard();
-      throw error;
-    }
+    buffer = allocate(capacity * Event.Words);
+    install(buffer, capacity);
+    const file = openTrace(path);
     return () => {
-      const { count, dropped } = uninstall();
       try {
-        writeEvents(file, buffer, count, began, dropped);
+        writeEvents(file, buffer, began);
       } finally {
         closeSync(file);
-        discard();
+        enter();
+        free(buffer);
+        leave();
       }
     };
+  } catch (error) {
+    if (buffer !== 0) free(buffer);
+    throw error;
   } finally {
     leave();
   }

@@ -6,7 +6,7 @@ import { attempt } from "../../runtime/errors";
 import { addHooks } from "../../runtime/hooks";
 import { self, slotOf, threadName } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
-import { functionName } from "../../runtime/report/dump";
+import { titleOf } from "../../runtime/report/dump";
 import {
   Flag,
   givenName,
@@ -17,13 +17,13 @@ import {
   waitingOf,
 } from "../../runtime/sched/goroutine";
 import { schedHooks } from "../../runtime/sched/hooks";
-import { placeOf, userStack } from "../../runtime/scripts/stacks";
+import { userStack } from "../../runtime/scripts/stacks";
 import { now } from "../../runtime/thread/clock";
 import { Counter, count, setCounter } from "../../runtime/thread/counters";
 import { type Caller, isDebugging } from "../../runtime/thread/debugging";
 import { waitHooks } from "../../runtime/wait/hooks";
 import { setStack } from "../../runtime/wait/waits";
-import { EventType, isTracing, record } from "./events";
+import { EventType, record } from "./events";
 
 interface Tracked {
   /** 0 once it has ended. */
@@ -53,7 +53,7 @@ function beginRun(tracked: Tracked | undefined): void {
 
 function endRun(): void {
   if (current === undefined) return;
-  if (isTracing()) record(EventType.Run, runStart, current.label, current.id);
+  record(EventType.Run, runStart, current.label, current.id);
   current = undefined;
   setCounter(Counter.Running, 0);
 }
@@ -74,12 +74,11 @@ function placeOnly(at: number): Label {
 const ofWaits: typeof waitHooks = {
   caller() {
     if (!isDebugging) return 0;
-    const label = current && readJson<Label>(current.label);
-    const who = label ? `${functionName(label)} (${placeOf(label)})` : threadName(self);
+    const who = current ? titleOf(current.label) : threadName(self);
     return attempt(() => storeJson({ who, at: userStack()[0] ?? "in gort" } satisfies Caller)) ?? 0;
   },
   parked(wait) {
-    if (isTracing()) record(EventType.Park, now(), 0, current?.id ?? 0);
+    record(EventType.Park, now(), 0, current?.id ?? 0);
     if (!isDebugging) return;
     setStack(wait, storeJson(userStack()));
     if (current === undefined || current.g === 0) return;
@@ -116,18 +115,10 @@ const ofScheduler: typeof schedHooks = {
     if (tracked !== undefined) tracked.g = 0;
     ofGoroutine.delete(g);
   },
-  stole(victim, stolen) {
-    if (isTracing()) record(EventType.Steal, now(), victim, stolen);
-  },
-  preempted(began) {
-    if (isTracing()) record(EventType.Preempt, began, 0, current?.id ?? 0);
-  },
-  handedOff(thread) {
-    if (isTracing()) record(EventType.HandOff, now(), thread, 0);
-  },
-  slept() {
-    if (isTracing()) record(EventType.Sleep, now(), 0, 0);
-  },
+  stole: (victim, stolen) => record(EventType.Steal, now(), victim, stolen),
+  preempted: (began) => record(EventType.Preempt, began, 0, current?.id ?? 0),
+  handedOff: (thread) => record(EventType.HandOff, now(), thread, 0),
+  slept: () => record(EventType.Sleep, now(), 0, 0),
 };
 
 /** Returns the functions that stop it. */

@@ -1,18 +1,16 @@
 // GORT_THREAD_HELD. The main thread warns of a goroutine that keeps the others on its thread from running.
 
-import type { Label } from "../../runtime/code";
 import { Machine } from "../../runtime/host/pool";
 import { membersOf } from "../../runtime/host/workers";
 import { readRacily } from "../../runtime/memory/atomics";
 import { LedgerOf, ledgerCount } from "../../runtime/memory/ledger";
 import { threadName } from "../../runtime/memory/roster";
-import { isText, readJson } from "../../runtime/memory/texts";
-import { functionName } from "../../runtime/report/dump";
+import { isText } from "../../runtime/memory/texts";
+import { titleOf } from "../../runtime/report/dump";
 import { isStage } from "../../runtime/sched/function-habits";
 import { givenName, labelOf } from "../../runtime/sched/goroutine";
 import { isLoading, labelsOn } from "../../runtime/sched/placement";
 import { GLOBAL_QUEUE, ownQueue, placedQueue, queueLength } from "../../runtime/sched/queues";
-import { placeOf } from "../../runtime/scripts/stacks";
 import { housekeeping, now, setInterval } from "../../runtime/thread/clock";
 import { Counter, readCounter } from "../../runtime/thread/counters";
 import { isDebugging } from "../../runtime/thread/debugging";
@@ -33,10 +31,6 @@ function areOthersReady(thread: number): boolean {
   return isDebugging && queues.some((queue) => queueLength(queue) > 0);
 }
 
-function describe(label: number, given = ""): string {
-  return `${given || functionName(readJson<Label>(label))} (${placeOf(readJson<Label>(label))})`;
-}
-
 function check(machine: Machine): void {
   const { thread, worker } = machine;
   const last = holds.get(machine) ?? { hold: new Hold(), since: 0 };
@@ -52,7 +46,7 @@ function check(machine: Machine): void {
   const labels = (g === 0 ? labelsOn(thread) : [labelOf(g)]).filter(isText);
   // The workers of a pipeline are meant to share a thread.
   if (!isDebugging && labelsOn(thread).every(isStage)) return;
-  const names = labels.map((label) => describe(label, g === 0 ? "" : givenName(g))).join(" or ");
+  const names = labels.map((label) => titleOf(label, g === 0 ? "" : givenName(g))).join(" or ");
   advise(
     "GORT_THREAD_HELD",
     names,

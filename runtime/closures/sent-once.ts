@@ -45,14 +45,6 @@ export class Kept {
     readonly born: Birthplace,
     readonly id: string = `${threadId}:${++count}`,
   ) {}
-
-  /** Returns false if there is no fallback. */
-  fallBack(): boolean {
-    const other = this.fallback?.();
-    this.fallback = undefined;
-    if (other !== undefined) [this.way, this.source] = [other.way, other.source];
-    return other !== undefined;
-  }
 }
 
 interface Entry {

@@ -10,7 +10,7 @@ import { type AnyFunction, finish, type Instance, instantiate } from "../scripts
 import { threadHooks } from "../thread/hooks";
 import { Extra } from "./format";
 import { type CallChecks, checkedAfterCalls, guardProperty } from "./guards";
-import { classNumbered, registerClass, variablesOf } from "./identity";
+import { classNumbered, isNumbered, registerClass, variablesOf } from "./identity";
 import type { Member } from "./members";
 
 /** What this needs of the Decoder that it works for. */
@@ -27,7 +27,6 @@ interface Met {
   readonly fn: AnyFunction;
   /** What the program gets. */
   readonly seen: AnyFunction;
-  readonly isSealed: boolean;
   readonly closure: Closure;
   /** The captured variable that led to it, if one did. */
   readonly outer: Subject | undefined;
@@ -65,16 +64,8 @@ export class FunctionDecoder {
     const { decoder } = this;
     const checks = !decoder.isCapturing && number <= 0 && decoder.callChecks;
     const seen = checks ? checkedAfterCalls(fn, checks) : fn;
-    // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
-    const isSealed = decoder.isCapturing || number > 0;
-    this.met.push({
-      fn,
-      seen,
-      closure,
-      instance,
-      isSealed,
-      outer: decoder.isCapturing ? decoder.variable : undefined,
-    });
+    const outer = decoder.isCapturing ? decoder.variable : undefined;
+    this.met.push({ fn, seen, closure, instance, outer });
     return seen;
   }
 
@@ -89,7 +80,7 @@ export class FunctionDecoder {
   }
 
   finish(): void {
-    for (const { fn, closure, instance, isSealed, outer } of this.met) {
+    for (const { fn, closure, instance, outer } of this.met) {
       const code = readJson<Code>(closure.code);
       code.variables.forEach(({ name, depth, early }, index) => {
         const assign = (value: unknown): void => this.assign(closure, instance, index, value);
@@ -98,7 +89,8 @@ export class FunctionDecoder {
       this.extras(instance && fn, code, outer);
       if (instance === undefined) continue;
       rememberClosure(fn, closure);
-      if (isSealed) Object.preventExtensions(fn);
+      // Only a function that is given to the goroutine, and is not a class, is the goroutine's own.
+      if (outer !== undefined || isNumbered(fn)) Object.preventExtensions(fn);
     }
   }
 
@@ -110,14 +102,7 @@ export class FunctionDecoder {
       if (fn === undefined) continue;
       if (flags & Extra.OnPrototype) Object.defineProperty(fn.prototype, key, property);
       else if (flags & Extra.Accessor) Object.defineProperty(fn, key, property);
-      else
-        guardProperty(
-          fn,
-          key,
-          property.value,
-          property.enumerable === true,
-          subjectIn(code, code.name, outer),
-        );
+      else guardProperty(fn, key, property, subjectIn(code, code.name, outer));
     }
   }
 }

@@ -1,5 +1,6 @@
 // Reads a message. Reading changes nothing in it, so it can be read again, and by several threads.
 
+import { capturedWrite } from "../closures/advice";
 import type { ConstantWatch } from "../closures/constants/changes";
 import type { Subject } from "../closures/subject";
 import { bytes, words } from "../memory/atomics";
@@ -7,18 +8,18 @@ import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
 import { loadLink } from "../modules/load";
 import type { AnyFunction } from "../scripts/rebuild";
 import { ARRAY_READERS } from "../syntax/uses";
-import { readBinary } from "./decode-binary";
+import { copyOut } from "./bytes";
 import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
-import { emptyContainer } from "./decode-empty";
 import { FunctionDecoder } from "./decode-function";
 import { isHandleTag, orOriginal, readDerived } from "./derived";
-import { Extra, Message, streamOf, Token } from "./format";
+import { Extra, Message, streamOf, Token, VIEWS } from "./format";
 import {
+  bare,
   type CallChecks,
-  guardMethods,
+  define,
   guardObject,
   guardProperty,
-  unguard,
+  refuseMethods,
   type Watch,
   watchBytes,
   watchEntries,
@@ -26,19 +27,17 @@ import {
 import { codecHooks } from "./hooks";
 import { constantsBehind, type Mention, readKept, setLater } from "./kept-values";
 import type { Member } from "./members";
+import { RECIPES } from "./rebuilt";
 import { PLAIN_READERS, type Readers, readersFor } from "./shapes";
 
 type Data = Record<string, unknown>;
+type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) => object;
 
 /** The `open` of what is not captured, where nothing is guarded at any depth. */
 const OWNED = 1 << 28;
 const NO_SUBJECT: Subject = { name: "", label: undefined };
 /** Thrown to start again with every captured object guarded. */
 export const GUARD_ALL = Symbol("guard all");
-
-function define(target: object, key: string, value: unknown, enumerable = true): void {
-  Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
-}
 
 export class Decoder {
   /** Captured binary data that the code could change. */
@@ -74,9 +73,10 @@ export class Decoder {
     if (this.functions !== undefined) {
       this.objects = [];
       this.openness = [];
+      this.sealed = [];
       this.functions.finish();
       // These have no proxy, so a new property is refused by the language itself.
-      for (const target of this.sealed ?? []) Object.preventExtensions(target);
+      for (const target of this.sealed) Object.preventExtensions(target);
     }
     return value;
   }
@@ -162,7 +162,7 @@ export class Decoder {
   }
 
   /** Reads an offset, and returns the index in `bytes` that it stands for. */
-  attached(): number {
+  private attached(): number {
     const start = this.message + words[this.message + Message.BytesOffset];
     return (start + (this.value() as number)) * 4;
   }
@@ -178,23 +178,21 @@ export class Decoder {
   }
 
   /** As `made`, for an object whose state lies behind the methods of a built-in prototype. */
-  private madeWithSlots(target: object, prototype: object): unknown {
-    if (this.isCapturing) {
-      guardMethods(target, prototype, this.variable);
-    }
-    return this.madeBare(target);
+  private madeWithSlots<T extends object>(target: T): T {
+    const { variable } = this;
+    const refusal = (name: string): Error =>
+      capturedWrite(variable, `uses "${name}" to change an object in`);
+    if (this.isCapturing) refuseMethods(target, Object.getPrototypeOf(target), refusal);
+    return this.madeBare(target) as T;
   }
 
   /** As `made`, for an object whose methods would not work through a proxy. */
   private madeBare(target: object): unknown {
-    if (this.isCapturing) {
-      this.sealed ??= [];
-      this.sealed.push(target);
-    }
+    this.sealed?.push(target);
     return this.made(target, false);
   }
 
-  watch(data: Uint8Array, always = false): void {
+  private watch(data: Uint8Array, always = false): void {
     if (this.openness === undefined || (this.open > 0 && !always)) return;
     this.addWatch(watchBytes(data, this.variable));
   }
@@ -281,7 +279,7 @@ export class Decoder {
         this.open = 0;
         const [inherited, value] = [this.value() as object, this.value() as object];
         this.open = open;
-        Object.setPrototypeOf(unguard(value) ?? value, inherited);
+        Object.setPrototypeOf(bare(value), inherited);
         return value;
       }
       case Token.ArrayBuffer:
@@ -293,7 +291,9 @@ export class Decoder {
         // Methods and accessors may change anything that they reach.
         const { open } = this;
         if (this.openness !== undefined) this.open = 0;
-        const value = this.container(tag, payload, prototype);
+        const value = this.container(tag, payload) as object;
+        // Objects are filled first and given their class after, so that no setter of it runs.
+        if (prototype !== undefined) Object.setPrototypeOf(bare(value), prototype);
         this.open = open;
         return value;
       }
@@ -311,7 +311,7 @@ export class Decoder {
         ? this.madeBare(readDerived(cell, type as AnyFunction))
         : this.rare(tagOf(cell), payloadOf(cell), type === null ? null : type?.prototype)
     ) as object;
-    const target = unguard(value) ?? value;
+    const target = bare(value);
     const isBare = this.isCapturing && target === value;
     if (this.isCapturing) this.open = 0;
     for (let left = memberCount; left > 0; left--) {
@@ -320,7 +320,7 @@ export class Decoder {
         if (!Object.hasOwn(type?.prototype, key))
           Object.defineProperty(type?.prototype, key, property);
       } else if (isBare && "value" in property) {
-        guardProperty(target, key, property.value, property.enumerable === true, this.variable);
+        guardProperty(target, key, property, this.variable);
       } else Object.defineProperty(target, key, property);
     }
     this.open = open;
@@ -354,41 +354,95 @@ export class Decoder {
     this.watches.push(watch);
   }
 
-  /** Objects are filled first and given their class after, so that no setter of it runs. */
-  private container(tag: Token, payload: number, prototype: object | null | undefined): unknown {
-    const number = this.objects.length;
-    const target = emptyContainer(this, tag, payload);
-    if (tag === Token.Shaped) this.fill(target as Data, PLAIN_READERS.of(payload).keys);
-    else if (tag === Token.Object) this.fill(target as Data, undefined);
-    else if (tag === Token.Array) this.array(target as unknown[], payload);
-    else if (tag === Token.RegExp || tag === Token.Boxed) this.made(target, false);
-    else if (tag === Token.KeyedArray) {
-      this.made(target);
-      this.properties(target);
-    } else if (tag === Token.Error) {
-      this.made(target);
-      for (let left = payload; left > 0; left--) {
-        const [key, enumerable] = [this.value() as string, this.value() as boolean];
-        define(target, key, this.value(), enumerable);
+  private container(tag: Token, payload: number): unknown {
+    switch (tag) {
+      case Token.Shaped:
+        return this.fill({}, PLAIN_READERS.of(payload).keys);
+      case Token.Array:
+        return this.array([], payload);
+      case Token.KeyedArray: {
+        const array = Object.assign([], { length: this.value() });
+        const seen = this.made(array);
+        this.properties(array);
+        return seen;
       }
-    } else {
-      this.madeWithSlots(target, Object.getPrototypeOf(target));
-      for (let left = tag === Token.Map || tag === Token.Set ? payload : 0; left > 0; left--) {
-        if (tag === Token.Set) Set.prototype.add.call(target, this.value());
-        else Map.prototype.set.call(target, this.value(), this.value());
+      case Token.Map: {
+        const map = this.madeWithSlots(new Map());
+        for (let left = payload; left > 0; left--)
+          Map.prototype.set.call(map, this.value(), this.value());
+        return map;
       }
+      case Token.Set: {
+        const set = this.madeWithSlots(new Set());
+        for (let left = payload; left > 0; left--) Set.prototype.add.call(set, this.value());
+        return set;
+      }
+      case Token.Date:
+        return this.madeWithSlots(new Date(this.value() as number));
+      case Token.Rebuilt:
+        return this.madeWithSlots(
+          RECIPES[payload].make(...(JSON.parse(this.value() as string) as never[])),
+        );
+      case Token.RegExp:
+        return this.made(new RegExp(this.value() as string, this.value() as string), false);
+      case Token.Boxed:
+        return this.made(Object(this.value()), false);
+      case Token.Error:
+        return this.error(payload);
+      default:
+        return this.fill({}, undefined);
     }
-    withPrototype(target, prototype);
-    return this.objects[number];
+  }
+
+  private error(fieldCount: number): unknown {
+    // These words keep Node from showing this line as the source of an uncaught error.
+    const error: Partial<Error> = new Error("node-do-not-add-exception-line");
+    delete error.stack;
+    delete error.message;
+    const seen = this.made(error);
+    for (let left = fieldCount; left > 0; left--) {
+      const [key, enumerable] = [this.value() as string, this.value() as boolean];
+      define(error, key, this.value(), enumerable);
+    }
+    return seen;
   }
 
   private binary(tag: Token, payload: number): object {
     // A view is numbered before its buffer.
     const number = this.objects.length;
     this.made({}, false);
-    const value = readBinary(this, tag, payload);
+    const value = tag === Token.View ? this.view(payload) : this.buffer(tag);
     this.objects[number] = value;
     return value;
+  }
+
+  private view(kind: number): object {
+    // A view can change its buffer, so the buffer is no deeper than the view.
+    const buffer = this.value() as ArrayBuffer;
+    const [offset, length] = [this.value() as number, this.value() as number];
+    const type = Reflect.get(globalThis, VIEWS[kind]) as ViewClass;
+    return kind === 0 ? Buffer.from(buffer, offset, length) : new type(buffer, offset, length);
+  }
+
+  private buffer(tag: Token): object {
+    const most = tag === Token.ArrayBuffer ? (this.value() as number | undefined) : undefined;
+    const length = this.value() as number;
+    let data: Uint8Array;
+    if (most !== undefined) data = new Uint8Array(new ArrayBuffer(length, { maxByteLength: most }));
+    else
+      data =
+        tag === Token.ArrayBuffer ? Buffer.allocUnsafeSlow(length) : Buffer.allocUnsafe(length);
+    copyOut(this.attached(), data);
+    if (tag === Token.Serialized) {
+      const deserializer = new (require("node:v8") as typeof import("node:v8")).Deserializer(data);
+      deserializer.readHeader();
+      const view: ArrayBufferView = deserializer.readValue();
+      this.watch(new Uint8Array(view.buffer));
+      return view;
+    }
+    // Unlike any other array's, a Buffer's `slice` gives a way in.
+    this.watch(data, tag === Token.Buffer);
+    return tag === Token.Buffer ? data : data.buffer;
   }
 }
 

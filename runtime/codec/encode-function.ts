@@ -17,7 +17,7 @@ import { BASE_CLASS, THIS } from "../syntax/attachments";
 import { Change } from "../syntax/mended-lines";
 import { threadHooks } from "../thread/hooks";
 import { Extra, Token } from "./format";
-import { unguard } from "./guards";
+import { bare } from "./guards";
 import { codecHooks } from "./hooks";
 import { isNumbered, numberOfClass } from "./identity";
 import { writeKept } from "./kept-values";
@@ -132,7 +132,7 @@ export class FunctionEncoder {
   value(given: AnyFunction, known?: Description, isClass = false): void {
     const { out } = this.encoder;
     const handle = handleInfoOf(given);
-    const fn = (unguard(given) as AnyFunction | undefined) ?? given;
+    const fn = bare(given);
     this.numbers ??= new Map();
     const number = this.numbers.get(fn);
     if (handle !== undefined) out.handle(handle.ref, handle.view);

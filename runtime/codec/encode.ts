@@ -1,19 +1,26 @@
-// Turns data into a message's stream. Functions, errors and binary data each have a file beside this one.
+// Turns data into a message's stream. Functions and binary data each have a file beside this one.
 
 import { inspect, types } from "node:util";
 import { isAnyKept, keptOf, Way } from "../closures/sent-once";
-import { Refusal } from "../errors";
+import { attempt, Refusal } from "../errors";
 import { Tag } from "../memory/cell";
 import { handleInfoOf, View } from "../memory/handles";
 import type { AnyFunction } from "../scripts/rebuild";
 import { fieldsNotSent } from "./derived";
 import { writeArrayBuffer, writeView } from "./encode-binary";
-import { writeError } from "./encode-error";
 import { FunctionEncoder } from "./encode-function";
 import { Extra, MAX_DEPTH, Token } from "./format";
 import { unguard } from "./guards";
 import { codecHooks, type Moves } from "./hooks";
-import { dataKeysOf, fieldsOf, hasBehaviour, hiddenMembersOf, type Member } from "./members";
+import {
+  dataKeysOf,
+  fieldsOf,
+  gettersOf,
+  hasBehaviour,
+  hiddenMembersOf,
+  lateMembersOf,
+  type Member,
+} from "./members";
 import { sendOutOfBand } from "./out-of-band";
 import { type Plan, planFor } from "./plans";
 import { RECIPES } from "./rebuilt";
@@ -31,14 +38,6 @@ const ONLY_ODD_KEYS = { maxArrayLength: 0, depth: 0, customInspect: false, maxSt
 const { isProxy } = types;
 const classTravels = new WeakSet<object>();
 
-/** Adds a step to the path of a refusal on its way out. */
-function atStep(error: unknown, step: string | number): unknown {
-  if (!(error instanceof Refusal) || error.root !== undefined) return error;
-  if (typeof step === "number") error.path.push(`[${step}]`);
-  else error.path.push(/^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`);
-  return error;
-}
-
 function writerFor(keys: readonly string[], withKeys: boolean): Write {
   return (sink, object) => {
     let index = 0;
@@ -48,7 +47,7 @@ function writerFor(keys: readonly string[], withKeys: boolean): Write {
         sink.value((object as Data)[keys[index]]);
       }
     } catch (error) {
-      throw atStep(error, keys[index]);
+      throw sink.step(error, keys[index]);
     }
   };
 }
@@ -180,8 +179,12 @@ export class Encoder {
     this.depth--;
   }
 
-  step(error: unknown, key: string): unknown {
-    return atStep(error, key);
+  /** Adds a step to the path of a refusal on its way out. */
+  step(error: unknown, key: string | number): unknown {
+    if (!(error instanceof Refusal) || error.root !== undefined) return error;
+    const isName = typeof key === "string" && /^[A-Za-z_$][\w$]*$/.test(key);
+    error.path.push(isName ? `.${key}` : `[${JSON.stringify(key)}]`);
+    return error;
   }
 
   /** A shared array is the only kind that travels. */
@@ -217,19 +220,11 @@ export class Encoder {
     return this.begin(keys);
   }
 
-  private properties(value: object, keys: readonly string[]): void {
-    this.out.number(keys.length);
-    for (const key of keys) {
-      this.out.string(key);
-      this.member(key, (value as Data)[key]);
-    }
-  }
-
   member(step: string | number, value: unknown): void {
     try {
       this.value(value);
     } catch (error) {
-      throw atStep(error, step);
+      throw this.step(error, step);
     }
   }
 
@@ -238,7 +233,9 @@ export class Encoder {
     if (!isDense(value)) {
       this.out.put(Token.KeyedArray, 0);
       this.out.number(length);
-      this.properties(value, Object.keys(value));
+      const keys = Object.keys(value);
+      this.out.number(keys.length);
+      writerFor(keys, true)(this, value);
       return;
     }
     if (length >= MANY_NUMBERS && typeof value[0] === "number" && this.out.numbers(value)) return;
@@ -247,7 +244,7 @@ export class Encoder {
     try {
       for (; index < length; index++) this.value(value[index]);
     } catch (error) {
-      throw atStep(error, index);
+      throw this.step(error, index);
     }
   }
 
@@ -272,7 +269,7 @@ export class Encoder {
     } else if (plan.isLoose && this.capturing && !plan.refusal && !plan.builtIn) {
       this.inheriting(value, prototype as object);
     } else if (this.isRepeat(value)) return;
-    else if (plan.builtIn !== undefined) writeError(this, value as Error, plan);
+    else if (plan.builtIn !== undefined) this.error(value as Error, plan);
     else if (plan.refusal !== undefined) throw plan.refusal();
     else if (plan.type === undefined) this.body(value, []);
     else {
@@ -282,6 +279,34 @@ export class Encoder {
       if (write) write(this, value);
       else this.instance(value, plan.type);
     }
+  }
+
+  /** An error, with as much of its class and fields as can travel. */
+  private error(value: Error, plan: Plan): void {
+    const { out, lenient } = this;
+    const keepsClass = !lenient || this.canTravel(plan.type, true);
+    const type = (keepsClass ? plan.type : plan.builtIn) as AnyFunction;
+    const keys = Object.getOwnPropertyNames(value);
+    // What the copy would not inherit, or would read from a private field, it gets as its own.
+    const inherited =
+      type.prototype === Object.getPrototypeOf(value) ? [] : ["name", "message", "code"];
+    if (plan.refusal !== undefined) inherited.push(...gettersOf(value));
+    for (const key of inherited) if (key in value && !keys.includes(key)) keys.push(key);
+    const fields = keys
+      .map((key): [string, unknown] => [key, attempt(() => Reflect.get(value, key))])
+      .filter(([, field]) => !lenient || field instanceof Error || this.canTravel(field, false));
+    const late = lateMembersOf(type).filter(([, , { value, get, set }]) =>
+      this.canTravel([value, get, set], false),
+    );
+    out.put(Token.Instance, late.length);
+    this.functions.classOfInstance(type);
+    out.put(Token.Error, fields.length);
+    for (const [key, field] of fields) {
+      out.string(key);
+      this.value(Object.prototype.propertyIsEnumerable.call(value, key));
+      this.member(key, field);
+    }
+    this.members(late);
   }
 
   /** A built-in object that is made again, and then given its own fields and its class. */
@@ -320,7 +345,7 @@ export class Encoder {
       try {
         this.writeMember(member);
       } catch (error) {
-        throw atStep(error, String(member[0]));
+        throw this.step(error, String(member[0]));
       }
     }
   }
@@ -374,7 +399,7 @@ export class Encoder {
   }
 
   /** Whether this could be sent alone. */
-  canTravel(value: unknown, asClass: boolean): boolean {
+  private canTravel(value: unknown, asClass: boolean): boolean {
     if (Object(value) !== value && typeof value !== "symbol") return true;
     if (asClass && classTravels.has(value as object)) return true;
     const trial = new Encoder();

@@ -2,8 +2,8 @@
 
 import { types } from "node:util";
 import { keptOf, Way } from "../closures/sent-once";
+import { isShared } from "../closures/used-members";
 import { invalidArgument } from "../errors";
-import { handleInfoOf } from "../memory/handles";
 import { refuseMethods, unguard } from "./guards";
 
 const SLOTTED = [Map, Set, Date, URL, URLSearchParams];
@@ -14,15 +14,8 @@ function refusal(method: string): TypeError {
 
 /** Handles and shared memory stay as they are, and so does what has no state to speak of. */
 function isLeftAlone(value: object): boolean {
-  const memory = ArrayBuffer.isView(value) ? value.buffer : value;
-  if (typeof value === "function" || types.isSharedArrayBuffer(memory) || types.isRegExp(value))
-    return true;
-  const kept = keptOf(value);
-  return (
-    handleInfoOf(value) !== undefined ||
-    unguard(value) !== undefined ||
-    (kept !== undefined && kept.way !== Way.Copy)
-  );
+  if (typeof value === "function" || isShared(value) || types.isRegExp(value)) return true;
+  return unguard(value) !== undefined || (keptOf(value)?.way ?? Way.Copy) !== Way.Copy;
 }
 
 /** The objects that freezing a value changes. Bytes cannot be frozen, and are refused if `isStrict`. */

@@ -43,15 +43,14 @@ export function unguard(proxy: object): object | undefined {
   return targets.get(proxy);
 }
 
+/** The copy behind a value, if it is one of these proxies, or else the value. */
+export function bare<T>(value: T): T & object {
+  return (targets.get(value as object) ?? value) as T & object;
+}
+
 const MUTATORS = new Set(["add", "append", "clear", "delete", "sort"]);
 
 /** `prototype` is the built-in one, whose methods change hidden state. */
-export function guardMethods(target: object, prototype: object, variable: Subject): void {
-  refuseMethods(target, prototype, (name) =>
-    capturedWrite(variable, `uses "${name}" to change an object in`),
-  );
-}
-
 export function refuseMethods(
   target: object,
   prototype: object,
@@ -77,12 +76,16 @@ export function isGuardMethod({ value, set }: PropertyDescriptor): boolean {
   return refusers.has(set ?? value);
 }
 
+/** Makes an own property as an assignment would, and runs no setter. */
+export function define(target: object, key: PropertyKey, value: unknown, enumerable = true): void {
+  Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
+}
+
 /** Gives a function a property that can be read, and whose assignment is refused. */
 export function guardProperty(
   target: object,
   key: string | symbol,
-  value: unknown,
-  enumerable: boolean,
+  { value, enumerable }: PropertyDescriptor,
   variable: Subject,
 ): void {
   const get = (): unknown => value;
@@ -93,8 +96,7 @@ export function guardProperty(
     get,
     set(this: object, next: unknown): void {
       if (this === target) throw capturedWrite(variable, `sets property "${String(key)}" of`);
-      const own = { value: next, writable: true, enumerable: true, configurable: true };
-      Object.defineProperty(this, key, own);
+      define(this, key, next);
     },
   });
 }

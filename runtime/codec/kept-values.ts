@@ -63,8 +63,11 @@ function packed(kept: Kept): Kept {
     return kept;
   } catch (error) {
     kept.ref = undefined;
-    if (!kept.fallBack()) throw error;
-    return packed(kept);
+    const { fallback } = kept;
+    if (fallback === undefined) throw error;
+    kept.fallback = undefined;
+    const { way, source } = fallback();
+    return packed(Object.assign(kept, { way, source }));
   }
 }
 

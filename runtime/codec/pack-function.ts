@@ -15,7 +15,7 @@ import { callerMark, forgetCaller, spawns } from "../scripts/caller";
 import type { AnyFunction } from "../scripts/rebuild";
 import { now } from "../thread/clock";
 import { readerOf } from "../toolchains/readers";
-import { unguard, type Watch } from "./guards";
+import { bare, type Watch } from "./guards";
 import { codecHooks } from "./hooks";
 import { commit, pack, packingError, peek, readMessage, returnEncoder, takeEncoder } from "./pack";
 
@@ -69,7 +69,7 @@ function packAfresh(fn: AnyFunction, cell: number): number {
   const mark = callerMark();
   const known = recognise(fn);
   let began = known === undefined ? now() : 0;
-  const description = known ?? describe((unguard(fn) as AnyFunction | undefined) ?? fn);
+  const description = known ?? describe(bare(fn));
   const label = description instanceof Link ? description.at : description.code;
   codecHooks.sendingTo?.(label);
   let snapshot: Snapshot | undefined;
@@ -130,7 +130,7 @@ function readSnapshot(at: number): AnyFunction {
     }
   }
   const fn = readMessage(at, true) as AnyFunction;
-  const description = describe((unguard(fn) as AnyFunction | undefined) ?? fn);
+  const description = describe(bare(fn));
   if (description instanceof Closure) description.snapshot.any = { at, functions: NO_FUNCTIONS };
   return fn;
 }

@@ -52,12 +52,8 @@ const MAKE_IT_THERE = "Make it inside the goroutine, or send the data that descr
 function refuse(given: string): Plan {
   const name = given || "native object";
   const what = `is ${/^[AEIOU]/.test(name) ? "an" : "a"} ${name}, which belongs to this thread`;
-  const refusal = (): Refusal =>
-    new Refusal(
-      what,
-      REMEDIES[name] ?? MAKE_IT_THERE,
-      name in REMEDIES && !name.startsWith("Weak"),
-    );
+  const isEnough = name in REMEDIES && !name.startsWith("Weak");
+  const refusal = (): Refusal => new Refusal(what, REMEDIES[name] ?? MAKE_IT_THERE, isEnough);
   return { route: "copy", type: undefined, refusal };
 }
 

@@ -24,6 +24,10 @@ function source(via: Source["via"], specifier: string | undefined, path: string[
   return { name: path.at(-1) ?? specifier ?? via, file: specifier ?? via, via, specifier, path };
 }
 
+function globalSource(...path: string[]): Source {
+  return source("global", undefined, path);
+}
+
 /** For what compiled code calls. */
 export function helperSource(name: string): Source {
   return source("gort", undefined, [name]);
@@ -48,14 +52,8 @@ const NODE_GLOBALS = new Set(
     "queueMicrotask structuredClone fetch atob btoa performance"
   ).split(" "),
 );
-const OTHER_NODE_GLOBALS = new Set([
-  "global",
-  "gc",
-  "module",
-  "exports",
-  "__filename",
-  "__dirname",
-]);
+const OTHER_NODE_GLOBALS =
+  /^(global|gc|module|exports|__filename|__dirname|crypto|navigator|localStorage|sessionStorage)$/;
 
 /** Whether the program itself has put this name on the global object. */
 export function isUsersGlobal(name: string): boolean {
@@ -63,8 +61,7 @@ export function isUsersGlobal(name: string): boolean {
   if (jestRequire() !== undefined && name in runInThisContext("globalThis")) return false;
   const property = Object.getOwnPropertyDescriptor(globalThis, name);
   if (!property?.enumerable || !("value" in property)) return false;
-  if (NODE_GLOBALS.has(name) || OTHER_NODE_GLOBALS.has(name)) return false;
-  return !["crypto", "navigator", "localStorage", "sessionStorage"].includes(name);
+  return !NODE_GLOBALS.has(name) && !OTHER_NODE_GLOBALS.test(name);
 }
 
 /** Globals that Node defines by a getter, and which are cheap to load. */
@@ -85,7 +82,7 @@ class Index {
 
   /** Without functions and prototypes, it is made in a tenth of the time. */
   constructor(private readonly hasFunctions: boolean) {
-    this.known.set(globalThis, source("global", undefined, []));
+    this.known.set(globalThis, globalSource());
     const names = Object.getOwnPropertyNames(globalThis).filter((name) => !UNDICI.test(name));
     for (const name of names) if (NO_CLASS.test(name)) this.addGlobal(name);
     for (const name of names) if (hasFunctions && !NO_CLASS.test(name)) this.addGlobal(name);
@@ -95,20 +92,17 @@ class Index {
     if (Object(value) !== value || this.known.has(value as object)) return;
     this.known.set(value as object, at);
     if (levels === 0) return;
+    const below = (...keys: string[]): Source =>
+      source(at.via, at.specifier, [...(at.path ?? []), ...keys]);
     for (const key of this.hasFunctions ? Object.getOwnPropertyNames(value) : NESTED) {
       const property = Object.getOwnPropertyDescriptor(value, key)?.value;
       if (key === "constructor" || (typeof property !== "function" && !NESTED.has(key))) continue;
       if (property === undefined || (key === "prototype" && !this.hasFunctions)) continue;
-      const below = source(at.via, at.specifier, [...(at.path ?? []), key]);
-      this.add(property, below, NESTED.has(key) ? levels : levels - 1);
+      this.add(property, below(key), NESTED.has(key) ? levels : levels - 1);
       // A deprecated class is exported as a wrapper around the real one.
       const real = property?.prototype?.constructor;
       if (real === property || real === undefined) continue;
-      this.add(
-        real,
-        source(at.via, at.specifier, [...(below.path ?? []), "prototype", "constructor"]),
-        0,
-      );
+      this.add(real, below(key, "prototype", "constructor"), 0);
     }
   }
 
@@ -116,7 +110,7 @@ class Index {
     const property = Object.getOwnPropertyDescriptor(globalThis, name) as PropertyDescriptor;
     const isLazy = LAZY_GLOBALS.includes(name);
     if (isLazy || (property.value && (!property.enumerable || NODE_GLOBALS.has(name))))
-      this.add(Reflect.get(globalThis, name), source("global", undefined, [name]), 1);
+      this.add(Reflect.get(globalThis, name), globalSource(name), 1);
   }
 
   /** Looks only at modules that are loaded: a value cannot come from any other. */
@@ -148,17 +142,14 @@ export function builtinSource(value: object): Source | undefined {
     const global = Object.getOwnPropertyDescriptor(globalThis, name);
     // Most are found at once, by their own name.
     if (global && !global.enumerable && Reflect.get(globalThis, name) === value) {
-      return source("global", undefined, [name]);
+      return globalSource(name);
     }
   }
   const tag = typeof value === "object" ? attempt(() => value.constructor?.name) : undefined;
-  if (tag === "SubtleCrypto") return source("global", undefined, ["crypto", "subtle"]);
-  if (tag === "Crypto") return source("global", undefined, ["crypto"]);
+  if (tag === "SubtleCrypto") return globalSource("crypto", "subtle");
+  if (tag === "Crypto") return globalSource("crypto");
   if ("_isStdio" in value)
-    return source("global", undefined, [
-      "process",
-      Reflect.get(value, "fd") === 1 ? "stdout" : "stderr",
-    ]);
+    return globalSource("process", Reflect.get(value, "fd") === 1 ? "stdout" : "stderr");
   const needsFunctions = typeof value === "function" || Object.hasOwn(value, "constructor");
   indexes[Number(needsFunctions)] ??= new Index(needsFunctions);
   return indexes[Number(needsFunctions)].find(value);

@@ -59,10 +59,6 @@ function patternPath(pattern: Node, name: Node): string[] | undefined {
   return path;
 }
 
-function literalOf(node: Node | undefined): string | undefined {
-  return node?.type === "Literal" && typeof node.value === "string" ? node.value : undefined;
-}
-
 /** The exports of a module that is loaded already. */
 function loadedExports(file: string, specifier: string): unknown {
   return attempt(() => {
@@ -78,7 +74,8 @@ function fromCall(call: Node, path: string[], value: unknown, file: string): Fou
   if (call.type !== "CallExpression") return undefined;
   const [first] = call.arguments;
   const wrapped = first?.type === "CallExpression";
-  const specifier = literalOf(wrapped ? first.arguments[0] : first);
+  const given = wrapped ? first.arguments[0] : first;
+  const specifier = given && keyName(given, true);
   const exports = specifier === undefined ? undefined : loadedExports(file, specifier);
   if (exports === undefined || exports === null) return undefined;
   const found: Found = { via: "require", specifier, path };
@@ -136,7 +133,7 @@ export function declaredImport(
   if (init.type !== "AwaitExpression") return fromCall(init, path, value, script.file);
   const awaited = init.argument;
   if (awaited.type !== "ImportExpression" || awaited.options) return undefined;
-  const specifier = literalOf(awaited.source);
+  const specifier = keyName(awaited.source, true);
   return specifier === undefined ? undefined : { via: "import", specifier, path };
 }
 

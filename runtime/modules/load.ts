@@ -56,12 +56,6 @@ export function rememberLink(link: Link, value: unknown, isForAnyCaller = true):
   return link;
 }
 
-/** Has `alias` give here what `link` does. */
-export function aliasLink(link: Link, alias: Link): Link {
-  if (values.has(link.at)) values.set(alias.at, values.get(link.at));
-  return alias;
-}
-
 /** What the link gives here, if this thread has had it. */
 export function valueOfLink({ at }: Link): unknown {
   return values.get(at);

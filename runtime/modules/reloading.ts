@@ -83,11 +83,9 @@ function reloadsOf(path: string): number {
   const module = requireCache()[path];
   const last = loads.get(path);
   if (module === undefined || last?.module.deref() === module) return last?.reloads ?? 0;
-  loads.set(path, {
-    module: new WeakRef(module),
-    reloads: last === undefined ? 0 : last.reloads + 1,
-  });
-  return reloadsOf(path);
+  const reloads = last === undefined ? 0 : last.reloads + 1;
+  loads.set(path, { module: new WeakRef(module), reloads });
+  return reloads;
 }
 
 /** The text that holds a module as jest compiled it, if the module exports a function of its own; or 0. */

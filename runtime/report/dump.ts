@@ -2,6 +2,7 @@
 // their threads, so it works while one is in an endless loop. A running thread may change a record
 // as it is read; whatever does not check out is skipped.
 
+import { cached } from "../cached";
 import type { Label } from "../code";
 import { readRacily } from "../memory/atomics";
 import { LedgerOf, ledgerCount, readLedger } from "../memory/ledger";
@@ -22,15 +23,16 @@ const MOST_GROUPS = 200;
 const MOST_NAMES = 3;
 const FEW_WAITS = 40;
 
-interface Group {
-  count: number;
-  readonly threads: Map<string, number>;
+class Group {
+  count = 0;
+  readonly threads = new Map<string, number>();
   /** The ways in which its members differ: their given names, or the ids of what they wait on. */
-  readonly variants: Set<string>;
-  readonly lines: () => string[];
+  readonly variants = new Set<string>();
   /** For waits: how long the newest and the oldest have lasted. */
-  shortest: number;
-  longest: number;
+  shortest = Number.POSITIVE_INFINITY;
+  longest = -1;
+
+  constructor(readonly lines: () => string[]) {}
 }
 
 function durationText(ms: number): string {
@@ -45,15 +47,7 @@ class Groups {
   private readonly groups = new Map<string, Group>();
 
   add(key: string, thread: number | undefined, variant: string, lines: () => string[]): Group {
-    const group = this.groups.get(key) ?? {
-      count: 0,
-      threads: new Map(),
-      variants: new Set(),
-      lines,
-      shortest: Number.POSITIVE_INFINITY,
-      longest: -1,
-    };
-    this.groups.set(key, group);
+    const group = cached(this.groups, key, () => new Group(lines));
     group.count++;
     if (variant !== "" && group.variants.size <= MOST_NAMES) group.variants.add(variant);
     if (thread !== undefined)
@@ -90,6 +84,12 @@ class Groups {
 
 export function functionName(label: Label): string {
   return label.name || "<anonymous>";
+}
+
+/** A function and its place, under the name that its goroutine was given if it has one. */
+export function titleOf(at: number, given = ""): string {
+  const label = readJson<Label>(at);
+  return `${given || functionName(label)} (${placeOf(label)})`;
 }
 
 function stackLines(title: string, stack: readonly string[] | undefined): string[] {

@@ -86,27 +86,23 @@ export function placeOf({ file, map, line, column }: Label): string {
   return line === undefined ? name : place(name, map, line, column ?? 0);
 }
 
+type Line = [path: string, line: number];
+
 /** The file and line, from 1, where the author wrote what a label stands for. */
 export function originalOf(label: Label): { path: string; line: number } | undefined {
   const [, path, line] = /^(.*):(\d+):\d+$/.exec(placeOf(label)) ?? [];
-  return path !== undefined && pathOf(path) !== undefined
-    ? { path, line: Number(line) }
-    : undefined;
+  return path && pathOf(path) ? { path, line: Number(line) } : undefined;
 }
 
 /** The file and line where the author wrote what a frame shows, in a module that Node has loaded. */
-export function originalAt(
-  path: string,
-  line: number,
-  column: number,
-): [path: string, line: number] {
+export function originalAt(path: string, line: number, column: number): Line {
   const origin = findSourceMap(path)?.findOrigin(line, column);
   return origin && "fileName" in origin
     ? [pathOf(origin.fileName) ?? path, origin.lineNumber]
     : [path, line];
 }
 
-export function originalOfFrame(frame: NodeJS.CallSite): [path: string, line: number] {
+export function originalOfFrame(frame: NodeJS.CallSite): Line {
   return originalAt(pathAt(frame), frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
 }
 
@@ -135,12 +131,10 @@ function mapStacks(): void {
   Error.prepareStackTrace = (error, frames) => {
     let stack: unknown = format ? format(error, frames) : [error, ...frames].join("\n    at ");
     for (const frame of frames) {
-      const label = mapped.get(frame.getFileName() ?? "");
-      if (label === undefined || typeof stack !== "string") continue;
-      const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
-      stack = stack.replace(`${frame.getFileName()}:${line}:${column}`, () =>
-        place(label.file, label.map, line - 1, column - 1),
-      );
+      const file = frame.getFileName() ?? "";
+      if (!mapped.has(file) || typeof stack !== "string") continue;
+      const written = `${file}:${frame.getLineNumber()}:${frame.getColumnNumber()}`;
+      stack = stack.replace(written, () => placeAt(frame));
     }
     return stack;
   };

@@ -1,5 +1,6 @@
 // Turns a value into shared records.
 
+import { bare } from "../codec/guards";
 import { pack } from "../codec/pack";
 import { planFor } from "../codec/plans";
 import { derivedViewOf, handleInfoOf, View } from "../memory/handles";
@@ -7,7 +8,7 @@ import { release, retain } from "../memory/refs";
 import { watchOriginal } from "./originals";
 import { createSlice, createStruct, doubleAt, reserve, Struct, setLength, sideAt } from "./records";
 import { handleWord, isPlainNumber, putSlot, wordFor } from "./slots";
-import { bare, isHeldWhole, pathIn, type Survey, survey } from "./survey";
+import { isHeldWhole, pathIn, type Survey, survey } from "./survey";
 
 /** A struct's keys and class. If that extends a handle's class, an instance with no fields names the record. */
 export type Shape = [keys: string[], type: { prototype: object } | null | undefined, base?: object];

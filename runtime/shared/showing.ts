@@ -4,6 +4,7 @@
 
 import { inspect } from "node:util";
 import { cached } from "../cached";
+import { define } from "../codec/guards";
 import { handleInfoOf, View } from "../memory/handles";
 import { nextTick } from "../thread/clock";
 import { Adopting } from "../toolchains/readers";
@@ -19,15 +20,7 @@ function empty(copy: object): void {
 
 function fill(copy: object, handle: object, convert = (value: unknown) => value): object {
   empty(copy);
-  for (const [key, member] of Object.entries(handle)) {
-    const value = convert(member);
-    Object.defineProperty(copy, key, {
-      value,
-      enumerable: true,
-      writable: true,
-      configurable: true,
-    });
-  }
+  for (const [key, member] of Object.entries(handle)) define(copy, key, convert(member));
   if (Array.isArray(copy)) copy.length = (handle as unknown[]).length;
   // What was printed must not keep its members alive.
   nextTick(empty, copy);

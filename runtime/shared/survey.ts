@@ -1,7 +1,7 @@
 // What a shared variable can hold. All of a value is checked first, so that a refusal changes nothing.
 
 import { inspect, types } from "node:util";
-import { unguard, unguardProperty } from "../codec/guards";
+import { bare, unguardProperty } from "../codec/guards";
 import { type Plan, planFor } from "../codec/plans";
 import { GortError } from "../errors";
 import { handleInfoOf } from "../memory/handles";
@@ -36,10 +36,6 @@ function refuse(path: string, what: string, remedy: string): GortError {
 /** Past this, it is refused before any memory is taken. */
 export function checkLength(length: number): void {
   if (length * SLOT_WORDS * 4 > heapLimitBytes()) throw heapFull(length * SLOT_WORDS * 4);
-}
-
-export function bare(value: unknown): object {
-  return unguard(value as object) ?? (value as object);
 }
 
 /** Whether a slot holds it whole, as a channel would. Any other value becomes a record of its own. */

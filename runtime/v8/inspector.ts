@@ -120,7 +120,11 @@ function valueWithId(objectId: string): unknown {
   return tray.value;
 }
 
-export function privateFieldsOf(object: object): [name: string, value: unknown][] {
+/** Undefined if the text of its class shows that it can have none. */
+export function privateFieldsOf(object: object): [name: string, value: unknown][] | undefined {
+  const type = Object.getPrototypeOf(object)?.constructor;
+  if (typeof type !== "function" || !Function.prototype.toString.call(type).includes("#"))
+    return undefined;
   if (!canInspect()) return [];
   return withProperties(object, ({ privateProperties = [] }) =>
     privateProperties.map(({ name, value }) => [

@@ -43,9 +43,8 @@ function openMembersOf(object: object): [string, unknown][] {
 
 /** The variables that a function's text names, or an instance's private fields. Undefined if it can have none. */
 function hiddenMembersOf(object: object): [string, unknown][] | undefined {
-  const type = typeof object === "function" ? object : Object.getPrototypeOf(object)?.constructor;
-  const text = Function.prototype.toString.call(type);
-  if (type !== object) return text.includes("#") ? privateFieldsOf(object) : undefined;
+  if (typeof object !== "function") return privateFieldsOf(object);
+  const text = Function.prototype.toString.call(object);
   const scopes = inspectFunction(object)?.scopes ?? [];
   return [...new Set(text.match(/[\w$]+/g))].map((name) => [`(${name})`, valueIn(scopes, name)]);
 }

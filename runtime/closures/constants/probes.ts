@@ -45,14 +45,10 @@ function sizeOf(object: object): number | undefined {
   return Array.isArray(object) ? object.length : undefined;
 }
 
-function fieldsOf(object: object): unknown[] {
+function fieldsOf(object: object, withPrivate: boolean): unknown[] {
+  const hidden = ((withPrivate && privateFieldsOf(object)) || []).map(([, value]) => value);
   const keys = (sizeOf(object) ?? 0) > MOST_KEYS ? [] : Object.keys(object);
-  return keys.map((key) => Reflect.getOwnPropertyDescriptor(object, key)?.value);
-}
-
-function hasPrivateFields(object: object): boolean {
-  const type = Object.getPrototypeOf(object)?.constructor;
-  return typeof type === "function" && Function.prototype.toString.call(type).includes("#");
+  return [...hidden, ...keys.map((key) => Reflect.getOwnPropertyDescriptor(object, key)?.value)];
 }
 
 /** The function whose variables are the object's state: itself, or a member if it has nothing else. */
@@ -81,10 +77,10 @@ function probeOfNumbers(fn: object, before: Record<string, unknown>): Probe {
   };
 }
 
-function probeOf(object: object, read: (object: object) => unknown[]): [Probe, unknown[]] {
-  const [size, before] = [sizeOf(object), read(object)];
+function probeOf(object: object, withPrivate: boolean): [Probe, unknown[]] {
+  const [size, before] = [sizeOf(object), fieldsOf(object, withPrivate)];
   const probe: Probe = (changes) => {
-    const after = read(object);
+    const after = fieldsOf(object, withPrivate);
     const hasOtherKeys = after.length !== before.length;
     changes.hasGrown ||= sizeOf(object) !== size || (hasOtherKeys && before.length === 0);
     changes.isFilled ||= hasOtherKeys;
@@ -103,13 +99,7 @@ export function probesOf(root: object): Probe[] {
   const depths = new Map([[root, 0]]);
   for (const [object, depth] of depths) {
     if (isOpaque(object)) continue;
-    const isRoot = object === root;
-    const [probe, fields] = probeOf(
-      object,
-      isRoot && hasPrivateFields(root)
-        ? () => [...privateFieldsOf(root).map(([, value]) => value), ...fieldsOf(root)]
-        : fieldsOf,
-    );
+    const [probe, fields] = probeOf(object, object === root);
     if (fields.length <= MOST_KEYS) probes.push(probe);
     const closure = depth <= 1 && inspections < MOST_INSPECTIONS && closureOf(object, fields);
     const variables = closure ? variablesOf(closure) : {};
