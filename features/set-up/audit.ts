@@ -5,6 +5,7 @@
 import { isBuiltin } from "node:module";
 import { cached } from "../../runtime/cached";
 import { type Label, Link, type Source } from "../../runtime/code";
+import type { codecHooks } from "../../runtime/codec/hooks";
 import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
@@ -66,7 +67,7 @@ function audit(link: Link): Audited {
   return { link: sent, upcoming, homes: [...homes] };
 }
 
-export function withAudits(link: Link): [Link, isSettled: boolean] {
+function withAudits(link: Link): [Link, isSettled: boolean] {
   if (self !== MAIN) return [link, true];
   let known = audited.get(link.at);
   const frames = known?.upcoming.length ? usersFrames() : [];
@@ -78,13 +79,8 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
   return [known.link, known.upcoming.length === 0];
 }
 
-export function noteSpawning(label: number): void {
-  spawning = label;
-  publishProgram(label);
-}
-
 /** For a class that is being copied. */
-export function auditDecorators(label: Label, homes: readonly string[]): void {
+function auditDecorators(label: Label, homes: readonly string[]): void {
   const home = homes.find((each) => used.get(spawning)?.has(each));
   if (home === undefined) return;
   throw wrongResult(
@@ -94,12 +90,7 @@ export function auditDecorators(label: Label, homes: readonly string[]): void {
   );
 }
 
-/** Before a link is loaded. It is checked once all that came with it has. */
-export function noteRead(link: number): void {
-  if (self !== MAIN) due.push(...(readJson<Source>(link).audits ?? []));
-}
-
-export function checkAudits(): void {
+function checkAudits(): void {
   if (due.length === 0) return;
   const checked = due;
   due = [];
@@ -109,15 +100,27 @@ export function checkAudits(): void {
   }
 }
 
+export const auditHooks: typeof codecHooks = {
+  sendingTo(label) {
+    spawning = label;
+    publishProgram(label);
+  },
+  sendingLink: withAudits,
+  sendingDecorated: auditDecorators,
+  // A link is checked once all that came with it has been loaded.
+  readingLink(link) {
+    if (self !== MAIN) due.push(...(readJson<Source>(link).audits ?? []));
+  },
+  readWhole: checkAudits,
+  readingEnded() {
+    if (due.length > 0) due = [];
+  },
+};
+
 /** For when the modules' state is known to have changed. */
 export function forgetAudits(): void {
   audited.clear();
   audits.clear();
-}
-
-/** For a message that could not be read to its end. */
-export function dropAudits(): void {
-  if (due.length > 0) due = [];
 }
 
 export function isAnyAudited(): boolean {

@@ -4,27 +4,11 @@
 import { codecHooks } from "../../runtime/codec/hooks";
 import { addHooks } from "../../runtime/hooks";
 import { schedHooks } from "../../runtime/sched/hooks";
-import {
-  auditDecorators,
-  checkAudits,
-  dropAudits,
-  forgetAudits,
-  isAnyAudited,
-  noteRead,
-  noteSpawning,
-  withAudits,
-} from "./audit";
+import { auditHooks, forgetAudits, isAnyAudited } from "./audit";
 import { catchUpWithProgram, checkProgram, isAnyPublished } from "./program";
 
 export function installSetUpChecks(): void {
-  addHooks(codecHooks, {
-    sendingTo: noteSpawning,
-    sendingLink: withAudits,
-    sendingDecorated: auditDecorators,
-    readingLink: noteRead,
-    readWhole: checkAudits,
-    readingEnded: dropAudits,
-  });
+  addHooks(codecHooks, auditHooks);
   addHooks(schedHooks, {
     addedSetUp: forgetAudits,
     reading: catchUpWithProgram,

@@ -53,12 +53,9 @@ function unshieldEnv(): void {
 
 async function finishLoading(link: number, loaded: Promise<unknown>): Promise<void> {
   waiting++;
-  await loaded
-    .catch((failure) => giveUp(link, failure))
-    .finally(() => {
-      waiting--;
-      unshieldEnv();
-    });
+  await loaded.catch((failure) => giveUp(link, failure));
+  waiting--;
+  unshieldEnv();
 }
 
 /** May throw NotLoaded. */

@@ -72,13 +72,10 @@ function readFiles(): void {
       for (const each of assignmentsIn(path)) program.assignments.set(each, valueAt(each));
   }
   const importers = own.filter(({ path }) => program.files.get(path));
-  const { imports, isAnyUpcoming } =
-    importers.length === 0
-      ? { imports: [], isAnyUpcoming: false }
-      : bareImportsIn(importers, program.used);
-  program.imports = [...new Set(imports.map((source) => new Link(source).at))];
+  const bare = importers.length === 0 ? undefined : bareImportsIn(importers, program.used);
+  program.imports = [...new Set(bare?.imports.map((source) => new Link(source).at))];
   publish();
-  if (!isAnyUpcoming) return;
+  if (!bare?.isAnyUpcoming) return;
   program.labels.clear();
   program.lastLabel = 0;
 }

@@ -4,9 +4,8 @@
 
 import { promisify, types } from "node:util";
 import { cached } from "../cached";
-import { type Code, Link, type Source } from "../code";
+import { Link, type Source } from "../code";
 import { Refusal } from "../errors";
-import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource } from "../modules/builtins";
 import { exportOf, exportOfPackage, variableOfModule } from "../modules/exports";
 import { linkTo, rememberLink } from "../modules/load";
@@ -17,6 +16,7 @@ import type { AnyFunction } from "../scripts/rebuild";
 import { type Script, scriptOf } from "../scripts/script";
 import { THIS } from "../syntax/attachments";
 import { syntaxOf } from "../syntax/function";
+import type { Span } from "../syntax/parse";
 import { mockSource } from "../toolchains/mocks";
 import { namesReadBy, readerOf, readScope } from "../toolchains/readers";
 import {
@@ -28,7 +28,7 @@ import {
 } from "../v8/inspector";
 import { offsetOf, scriptIdOf } from "../v8/natives";
 import { learnLift } from "./captures-as-arguments";
-import { Closure, closureOver, type Description, described, MADE_BY } from "./closure";
+import { type Closure, closureOver, type Description, described, MADE_BY } from "./closure";
 import { pollingOf } from "./pollers";
 import {
   closureAt,
@@ -48,13 +48,13 @@ interface Literal {
 
 type Scopes = Inspection["scopes"];
 
-/** By script, and then by the function's offset in it. Without it: an inline arrow with no captures takes 180x. */
-const literals = new Map<number, Map<number, Literal>>();
-/** The same, for `read`. Without it: a compiled closure that is not written in the call of `go` takes 20x. */
-const readable = new Map<
-  number,
-  Map<number, { readonly entry: ByCaller<Site>; readonly names: string[] }>
->();
+/** By script, and then by the function's offset in it. */
+type ByPlace<T> = Map<number, Map<number, T>>;
+
+/** Without it: an inline arrow with no captures takes 180x. */
+const literals: ByPlace<Literal> = new Map();
+/** For `read`. Without it: a compiled closure that is not written in the call of `go` takes 20x. */
+const readable: ByPlace<{ readonly entry: ByCaller<Site>; readonly names: string[] }> = new Map();
 const sites = new Map<string, ByCaller<Site>>();
 const PROMISIFIED = promisify.custom;
 const { toString: sourceOf } = Function.prototype;
@@ -82,17 +82,7 @@ function promisified(fn: AnyFunction, inspection: Inspection | undefined): Closu
     return undefined;
   const original = inspection.scopes[0]?.original;
   if (typeof original !== "function" || Reflect.get(fn, PROMISIFIED) !== fn) return undefined;
-  const code: Code = {
-    name: nameOf(fn),
-    file: "node:util",
-    line: 0,
-    column: 0,
-    text: "(...args) => promisify(original)(...args)",
-    form: "function",
-    strict: true,
-    variables: ["promisify", "original"].map((name) => ({ name, depth: 0, early: false })),
-  };
-  return new Closure(storeJson(code), [promisify, original], true, undefined);
+  return closureOver(nameOf(fn), "(...args) => $0($1)(...args)", [promisify, original]);
 }
 
 /** What `promisify` returns for functions such as `exec`, which bring their own. */
@@ -123,27 +113,18 @@ function describeBuiltIn(fn: AnyFunction, inspection?: Inspection): Description 
 }
 
 /** Lets later closures from this place be recognised without an inspection. */
-function learnLiteral(
-  fn: AnyFunction,
-  closure: Closure,
-  script: Script,
-  isArgument: boolean,
-): void {
+function learnLiteral(fn: AnyFunction, closure: Closure, script: Script, location: Span): void {
   const { uniform, isConstructor } = closure.site as Site;
   if (!closure.stable || !uniform || isConstructor || scriptIdOf(fn) !== script.id) return;
   // Any other may be an export as well, which travels in another way.
-  const isCurrent = closure.values.length === 0 ? () => true : isArgument && script.isCurrent;
+  const isCurrent =
+    closure.values.length === 0 ? () => true : script.isArgument(location) && script.isCurrent;
   if (!isCurrent || Object.keys(fn).length > 0) return;
   setAt(literals, fn, script, { isCurrent, closure });
 }
 
-function setAt<T>(
-  places: Map<number, Map<number, T>>,
-  fn: AnyFunction,
-  { id }: Script,
-  value: T,
-): void {
-  if (scriptIdOf(fn) === id) places.set(id, (places.get(id) ?? new Map()).set(offsetOf(fn), value));
+function setAt<T>(places: ByPlace<T>, fn: AnyFunction, { id }: Script, value: T): void {
+  if (scriptIdOf(fn) === id) cached(places, id, () => new Map()).set(offsetOf(fn), value);
 }
 
 /** A closure from a place that has been described, by the reader that the compile step gave it. */
@@ -218,25 +199,20 @@ function describeWritten(
       (isClass() && script.path && mayLoadAgain(script.path)
         ? variableOfModule(fn, script)
         : undefined);
-    const own =
-      exported &&
-      linkIfLoadable(
-        {
-          ...label,
-          map: script.map,
-          ...pollingOf(script, location),
-          ...exported,
-        },
-        script.path,
-        fn,
-      );
+    const source = exported && {
+      ...label,
+      map: script.map,
+      ...pollingOf(script, location),
+      ...exported,
+    };
+    const own = source && linkIfLoadable(source, script.path, fn);
     if (own !== undefined) return own;
     // A site that captures a constant is good for one evaluation of its script.
     if (site?.uniform && site.captures.length > 0 && !script.isCurrent?.()) site = undefined;
     site ??= entry.set(createSite(nameOf(fn), text, { script, location, scopes }), mark);
     const closure = closureAt(site, fn, scopes);
     if (mark !== callerMark() || entry.any !== site) return closure;
-    learnLiteral(fn, closure, script, script.isArgument(location));
+    learnLiteral(fn, closure, script, location);
     learnLift(fn, closure, site);
     return closure;
   });

@@ -30,8 +30,7 @@ import {
   throughProperty,
 } from "../syntax/function";
 import { Change } from "../syntax/mended-lines";
-import type { Span, Variable } from "../syntax/parse";
-import { covers, keyName, type Node } from "../syntax/parse";
+import { covers, keyName, type Node, type Span, type Variable } from "../syntax/parse";
 import { chainOf, findVariable, initialiserOf, type Tree } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
 import { writeThrough } from "../syntax/write-through";
@@ -142,12 +141,9 @@ class SiteBuilder {
     const { script, location, scopes } = this.origin;
     this.#constants ??= new Constants(script, location, scopes, (text, span, nearest) => {
       const around = [nearest, ...scopes.toReversed(), wrapperOf(script)];
-      return travelAs("", text, {
-        script,
-        location: script.locationOf(span),
-        scopes: around,
-        constants: this.constants,
-      });
+      const origin = { script, location: script.locationOf(span), scopes: around };
+      const site = createSite("", text, { ...origin, constants: this.constants });
+      return standIn(closureAt(site, undefined, around));
     });
     return this.#constants;
   }
@@ -197,28 +193,21 @@ class SiteBuilder {
       !scopes.some((scope) => Object.hasOwn(scope, name));
     const value = name === IMPORTER || isUnread ? undefined : readVariable(name, scopes);
     if (value instanceof Kept) capture.fixed = unreadImport(declared, script) ?? value;
-    else this.findImport(capture, declared, topLevel, value);
+    else this.findImport(capture, declared, value);
     if (capture.fixed || !declared || !topLevel || script.isInPackage || Object(value) !== value)
       return;
     capture.fixed = this.constants.keptFor(declared, value as object);
   }
 
-  private findImport(
-    capture: Capture,
-    declared: Variable | undefined,
-    topLevel: boolean,
-    value: unknown,
-  ): void {
+  private findImport(capture: Capture, declared: Variable | undefined, value: unknown): void {
     const { script } = this.origin;
     const { name, members } = capture.variable;
-    const isObject = Object(value) === value;
+    const isSought = capture.isTopLevel && Object(value) === value;
     const found =
-      (topLevel && isObject ? gortSource(value) : undefined) ??
+      (isSought ? gortSource(value) : undefined) ??
       loaderSource(name, value) ??
       (declared && declaredImport(declared, value, script)) ??
-      (topLevel && isObject && typeof value === "object"
-        ? moduleSource(value as object)
-        : undefined);
+      (isSought && typeof value === "object" ? moduleSource(value as object) : undefined);
     if (found === undefined || holdsShared(value, members)) return;
     const isModule = found.via === "import" || found.via === "require";
     const target = isModule ? resolveLocal(script.file, found.specifier as string) : undefined;
@@ -234,7 +223,7 @@ class SiteBuilder {
     if (declared && target && !isInPackage(target) && this.writesTo(declared, value))
       this.writtenImports.push(name);
     if (isLive) this.edits.push(...throughProperty(capture.variable, exported));
-    if (!topLevel && found.via === "require" && target && !isInPackage(target))
+    if (!capture.isTopLevel && found.via === "require" && target && !isInPackage(target))
       capture.required = value;
   }
 
@@ -263,11 +252,8 @@ function unreadImport(variable: Variable | undefined, { tree, file }: Script): L
   const root = init && chainOf(init).root;
   if (!found || root?.type !== "CallExpression" || keyName(root.callee, false) !== "require")
     return undefined;
-  return linkIfLoadable(
-    { ...found, via: "require", name: variable.name, file },
-    resolveLocal(file, found.specifier),
-    undefined,
-  );
+  const source = { ...found, via: "require", name: variable.name, file } as const;
+  return linkIfLoadable(source, resolveLocal(file, found.specifier), undefined);
 }
 
 /** The function's own free variables are around the inner one too, so the same scopes serve. */
@@ -278,10 +264,6 @@ function enclosingAt(name: string, script: Script, span: Span): (scopes: Scopes)
     site ??= createSite(name, text, { script, location, scopes });
     return standIn(closureAt(site, undefined, scopes));
   };
-}
-
-function travelAs(name: string, text: string, origin: Origin): AnyFunction {
-  return standIn(closureAt(createSite(name, text, origin), undefined, origin.scopes));
 }
 
 function capturedValue(capture: Capture, fn: AnyFunction | undefined, scopes: Scopes): unknown {

@@ -16,7 +16,7 @@ export interface Subject {
 }
 
 function isUsers(file: string): boolean {
-  return file !== "" && !isInPackage(pathOf(file) ?? "") && !file.startsWith("node:");
+  return !/^(gort$|node:|$)/.test(file) && !isInPackage(pathOf(file) ?? "");
 }
 
 /** A name from inside a library says nothing to the user, so the variable that led there stays the subject. */

@@ -38,8 +38,8 @@ function isWrittenIn(type: AnyFunction, member: unknown): boolean {
 
 /** What was added to a function or its prototype after it was defined: its text makes the rest. */
 export function extrasOf(fn: AnyFunction, code: Code): Member[] {
-  // What Node or gort made has nothing of the user's on it.
-  if (code.file === "node:util" || code.file === "gort") return [];
+  // What gort made has nothing of the user's on it.
+  if (code.file === "gort") return [];
   const ownKeys = Reflect.ownKeys(fn).filter((key) => !INTRINSIC.has(key));
   const extras = membersOf(fn, ownKeys, 0);
   if (Object(fn.prototype) === fn.prototype) {

@@ -9,7 +9,7 @@ import type { Script } from "../scripts/script";
 import { KEPT_MODULES, packageOf } from "../syntax/files";
 import { isPlainGetter } from "../syntax/getters";
 import { covers, keyName, type Node, nodesAround, type Span } from "../syntax/parse";
-import { findScriptId, type Inspection, inspectFunction } from "../v8/inspector";
+import { findScriptId, type Inspection, variablesAround } from "../v8/inspector";
 
 type Found = Pick<Source, "via" | "specifier" | "path" | "variable">;
 
@@ -26,13 +26,11 @@ function pathIn(exports: unknown, fn: object): string[] | undefined {
 }
 
 /** Each name that an ES module exports, with the declaration of its variable, unless that may change. */
-function constantExports(
-  body: readonly Node[],
-  isKept: boolean,
-): [exported: string, local: string, Node][] {
+function constantExports({ tree, file }: Script): [exported: string, local: string, Node][] {
+  const isKept = file.includes(KEPT_MODULES);
   const declared = new Map<string, Node>();
   const exported: [string, string][] = [];
-  for (const statement of body) {
+  for (const statement of tree?.program.body ?? []) {
     const isExport = statement.type === "ExportNamedDeclaration";
     const node = isExport ? statement.declaration : statement;
     // esbuild, which compiles the modules that are kept beside a bundle, turns each `const` to `var`.
@@ -63,10 +61,7 @@ function pathInModule(
   span: Span,
   scopes: Inspection["scopes"],
 ): string[] | undefined {
-  for (const [name, local, node] of constantExports(
-    script.tree?.program.body ?? [],
-    script.file.includes(KEPT_MODULES),
-  )) {
+  for (const [name, local, node] of constantExports(script)) {
     const value = attempt(() => scopes.at(-1)?.[local]);
     const around = covers(node, span) ? nodesAround(node, span) : [];
     if (value === fn || (around.length > 0 && covers(span, node))) return [name];
@@ -114,7 +109,7 @@ export function quietly(object: object, key: string): unknown {
 
 /** Every function that can be reached from a package's exports, by the shortest way. */
 class PackageIndex {
-  readonly functions = new Map<object, Found>();
+  private readonly functions = new Map<object, Found>();
   /** The functions that are variables around the exported ones that have been inspected. */
   private readonly variables = new Map<unknown, Found>();
   private readonly inspected = new Set<object>();
@@ -140,8 +135,10 @@ class PackageIndex {
     }
   }
 
-  /** Any function of the script leads to its top level, and a factory's product to what was made with it. */
-  variableFor(fn: { readonly name: unknown }, scriptId: number): Found | undefined {
+  /** As an export, or else as a variable around one. */
+  find(fn: AnyFunction, scriptId: number): Found | undefined {
+    if (this.functions.has(fn)) return this.functions.get(fn);
+    // Any function of the script leads to its top level, and a factory's product to what was made with it.
     const siblings = [...this.functions.keys()].filter((each) => findScriptId(each) === scriptId);
     const namesakes = siblings.filter(
       (each) => fn.name !== "" && Reflect.get(each, "name") === fn.name,
@@ -149,13 +146,9 @@ class PackageIndex {
     for (const sibling of [...siblings.slice(0, 1), ...namesakes.slice(0, MOST_NAMESAKES)]) {
       if (this.variables.has(fn) || this.inspected.has(sibling)) continue;
       this.inspected.add(sibling);
-      for (const scope of inspectFunction(sibling)?.scopes ?? []) {
-        for (const variable of Object.keys(scope)) {
-          const value = attempt(() => scope[variable]);
-          if (typeof value !== "function" || this.variables.has(value)) continue;
+      for (const [variable, value] of variablesAround(sibling))
+        if (typeof value === "function" && !this.variables.has(value))
           this.variables.set(value, { ...(this.functions.get(sibling) as Found), variable });
-        }
-      }
     }
     return this.variables.get(fn);
   }
@@ -169,21 +162,17 @@ const indexes = new Map<string, PackageIndex>();
  */
 export function exportOfPackage(fn: AnyFunction, script: Script): Found | undefined {
   const path = script.path as string;
-  const folder = path.slice(0, path.lastIndexOf("node_modules")) + packageOf(path);
-  const isSibling = (each: string): boolean =>
-    each.startsWith(path.slice(0, path.lastIndexOf("node_modules"))) &&
-    packageOf(each) === packageOf(path);
-  const modules = [...loadedModules().values()].filter((module) => isSibling(module.path));
-  if (indexes.get(folder)?.modules.length !== modules.length)
-    indexes.set(folder, new PackageIndex(modules));
-  const index = indexes.get(folder) as PackageIndex;
-  return index.functions.get(fn) ?? index.variableFor(fn, script.id);
+  const [root, name] = [path.slice(0, path.lastIndexOf("node_modules")), packageOf(path)];
+  const modules = [...loadedModules().values()].filter(
+    (module) => module.path.startsWith(root) && packageOf(module.path) === name,
+  );
+  if (indexes.get(root + name)?.modules.length !== modules.length)
+    indexes.set(root + name, new PackageIndex(modules));
+  return indexes.get(root + name)?.find(fn, script.id);
 }
 
 /** For a class that one of the program's modules does not export: as a variable around a function that it does. */
 export function variableOfModule(type: AnyFunction, script: Script): Found | undefined {
   const module = script.unit === 0 ? loadedModules().get(script.path ?? "") : undefined;
-  if (module === undefined) return undefined;
-  const index = new PackageIndex([module]);
-  return index.functions.get(type) ?? index.variableFor(type, script.id);
+  return module && new PackageIndex([module]).find(type, script.id);
 }

@@ -7,7 +7,7 @@ import { types } from "node:util";
 import { attempt } from "../errors";
 import { type Loaded, loadedModules } from "../scripts/loaded-modules";
 import { isInPackage } from "../syntax/files";
-import { inspectFunction, variableAround } from "../v8/inspector";
+import { variableAround, variablesAround } from "../v8/inspector";
 import { quietly } from "./exports";
 
 export type Storage = AsyncLocalStorage<unknown>;
@@ -57,11 +57,8 @@ function* exportsOf(modules: readonly Loaded[]): Generator<[object, Home]> {
 function variableIn(module: Loaded, storage: Storage): Home[] {
   for (const [fn, home] of exportsOf([module])) {
     if (typeof fn !== "function") continue;
-    for (const scope of inspectFunction(fn)?.scopes ?? []) {
-      const variable = Object.keys(scope).find((name) => attempt(() => scope[name]) === storage);
-      if (variable !== undefined) return [{ ...home, variable }];
-    }
-    return [];
+    const [variable] = variablesAround(fn).find(([, value]) => value === storage) ?? [];
+    return variable === undefined ? [] : [{ ...home, variable }];
   }
   return [];
 }

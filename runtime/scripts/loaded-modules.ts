@@ -7,7 +7,7 @@ import { cached } from "../cached";
 import { attempt } from "../errors";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
 import { requireCache } from "../toolchains/runners";
-import { vitestImportsOf, vitestModules } from "../toolchains/vitest";
+import { vitestModules } from "../toolchains/vitest";
 import { esModules, type ModuleWrap } from "../v8/internals";
 
 export interface Loaded {
@@ -54,18 +54,11 @@ function list(): Map<string, Loaded> {
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });
   }
-  for (const [path, exports] of vitestModules()) {
+  for (const [path, exports, requests] of vitestModules()) {
     // vitest also lists the packages that it has left to Node.
     if (all.has(path)) continue;
-    const requests = (): string[] => vitestImportsOf(path) ?? [];
-    all.set(path, {
-      path,
-      via: "import",
-      specifier: urlOf(path),
-      isModule: false,
-      exports,
-      requests,
-    });
+    const specifier = urlOf(path);
+    all.set(path, { path, via: "import", specifier, isModule: false, exports, requests });
   }
   // Where gort is linked and not installed, its own files would pass for the program's.
   for (const path of all.keys()) if (dirname(path) === __dirname) all.delete(path);

@@ -17,8 +17,8 @@ const BYTE_ORDER_MARK = /^\ufeff/;
 const MARK_BYTES = 3;
 const sizes = new WeakMap<Loaded, number>();
 
-function textOf(path: string): string | undefined {
-  return attempt(() => readFileSync(path, "utf8").replace(BYTE_ORDER_MARK, ""));
+function textOf(file: string): string | undefined {
+  return attempt(() => readFileSync(pathOf(file) ?? file, "utf8").replace(BYTE_ORDER_MARK, ""));
 }
 
 function sizeOf(module: Loaded): number {
@@ -47,17 +47,6 @@ function compiled(source: string, modules: readonly Loaded[]): Loaded[] {
   );
 }
 
-/** Without the inspector there is no list of ES modules. */
-function amongFrames(source: string): { url: string; isModule: boolean } | undefined {
-  const files = framesAbove(amongFrames, Number.POSITIVE_INFINITY).map(
-    (frame) => frame.getFileName() ?? "",
-  );
-  const url = files.find(
-    (file) => file.startsWith("file:") && textOf(pathOf(file) as string) === source,
-  );
-  return url === undefined ? undefined : { url, isModule: true };
-}
-
 function urlFor(source: string): { url: string; isModule?: boolean } | undefined {
   if (unitOfSource(source) !== 0 || /^\((async )?function\*? anonymous\(/.test(source))
     return { url: "" };
@@ -65,16 +54,19 @@ function urlFor(source: string): { url: string; isModule?: boolean } | undefined
   if (said !== undefined) return said;
   const builtin = builtinIdOf(source);
   if (builtin !== undefined) return { url: `node:${builtin}` };
-  const loaded = loadedModules();
+  const frames = framesAbove(urlFor, Number.POSITIVE_INFINITY);
+  const files = frames.map((frame) => frame.getFileName() ?? "");
   // Most functions are in a file that is running now.
-  const running = framesAbove(urlFor, Number.POSITIVE_INFINITY).flatMap(
-    (frame) => loaded.get(pathOf(frame.getFileName() ?? "") ?? "") ?? [],
-  );
-  const all = [...loaded.values()];
+  const isRunning = ({ path }: Loaded): boolean => files.some((file) => pathOf(file) === path);
+  const all = [...loadedModules().values()];
   const found =
     [verbatim, compiled].map((match) => match(source, all)).find((list) => list.length > 0) ?? [];
-  const [module, other] = found.length > 1 ? found.filter((each) => running.includes(each)) : found;
-  if (module === undefined) return amongFrames(source);
+  const [module, other] = found.length > 1 ? found.filter(isRunning) : found;
+  if (module === undefined) {
+    // Without the inspector there is no list of ES modules.
+    const url = files.find((file) => file.startsWith("file:") && textOf(file) === source);
+    return url === undefined ? undefined : { url, isModule: true };
+  }
   if (other !== undefined) return undefined;
   // A TypeScript file may have been compiled once for `require` and once for `import`.
   const imported =

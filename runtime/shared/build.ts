@@ -23,12 +23,7 @@ function shapeOf(object: object): Shape {
   return handle && type ? [keys, type, derivedViewOf(handle.ref, handle.view, type)] : [keys, type];
 }
 
-function fill(
-  object: object,
-  records: ReadonlyMap<object, number>,
-  found: Survey,
-  name: string,
-): void {
+function fill(object: object, records: Map<object, number>, found: Survey, name: string): void {
   const record = records.get(object) as number;
   const put = (double: number, side: number, value: unknown, key: string | number): void => {
     if (isPlainNumber(value)) putSlot(double, side, value, 0);

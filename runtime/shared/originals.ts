@@ -5,11 +5,17 @@
 // Storing an object and going on to change it is also how a program takes a snapshot. So a change is reported
 // only if the source shows that the assignment's value is used.
 
+import { findSourceMap } from "node:module";
+import { sep } from "node:path";
+import { cached } from "../cached";
 import { snapshotOf } from "../codec/guards";
 import { wrongResult } from "../errors";
-import { framesWithSource, positionOf } from "../scripts/frame-source";
+import { framesAbove } from "../frames";
+import { rebuiltSourceAt } from "../scripts/rebuild";
 import { placeAt } from "../scripts/stacks";
+import { isInPackage, pathOf } from "../syntax/files";
 import { type Node, nodesAround } from "../syntax/parse";
+import { sourceFileAt, treeOf } from "../syntax/source-file";
 import type { Tree } from "../syntax/tree";
 import type { Survey } from "./survey";
 
@@ -29,6 +35,8 @@ const MOST_KINDS = 2000;
 const DONE = Promise.resolve();
 const watches = new WeakMap<object, Watch>();
 const stores = new Map<string, number>();
+/** The trees of rebuilt functions, by their sources. */
+const rebuilt = new Map<string, Tree | undefined>();
 
 function membersOf(part: object): unknown[] {
   return Array.isArray(part) ? [part.length, ...part] : Object.entries(part).flat();
@@ -53,6 +61,27 @@ function isValueUsed(node: Node, tree: Tree, isFresh: boolean): boolean {
   }
 }
 
+function fileOf(frame: NodeJS.CallSite): string {
+  return frame.getFileName() ?? frame.getScriptNameOrSourceURL() ?? "";
+}
+
+/** A frame's place in the tree of its source. There is no tree for a source that cannot be read. */
+function positionOf(frame: NodeJS.CallSite): [Tree | undefined, number] {
+  const source = rebuiltSourceAt(frame);
+  if (source !== undefined)
+    return [cached(rebuilt, source, () => treeOf(source, false)), frame.getPosition()];
+  const file = fileOf(frame);
+  const [line, column] = [frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1];
+  const mapped = isInPackage(file) ? undefined : findSourceMap(file)?.findOrigin(line, column);
+  const own = { fileName: file, lineNumber: line, columnNumber: column };
+  // A bundle may be run where its sources are not.
+  for (const { fileName, lineNumber, columnNumber } of [{ ...own, ...mapped }, own]) {
+    const tree = sourceFileAt(pathOf(fileName) ?? fileName);
+    if (tree !== undefined) return [tree, tree.startOfLine(lineNumber) + columnNumber - 1];
+  }
+  return [undefined, 0];
+}
+
 /** The text of the assignment that a frame is making, if its value is used. */
 function usedAssignmentAt(frame: NodeJS.CallSite): string | undefined {
   const [tree, start] = positionOf(frame);
@@ -60,9 +89,7 @@ function usedAssignmentAt(frame: NodeJS.CallSite): string | undefined {
   const node = around.findLast((each) => each.type === "AssignmentExpression");
   if (tree === undefined || node === undefined || start >= node.right.start) return undefined;
   const isFresh = node.right.type !== "Identifier" && node.right.type !== "MemberExpression";
-  return isValueUsed(node, tree, isFresh)
-    ? tree.text.slice(node.left.start, node.left.end)
-    : undefined;
+  return isValueUsed(node, tree, isFresh) ? tree.textOf(node.left) : undefined;
 }
 
 function look(held: WeakRef<object>): void {
@@ -90,7 +117,9 @@ export function watchOriginal(original: object, found: Survey, name: string): vo
   if (count === 1 && stores.size === MOST_KINDS) return;
   stores.set(kind, count);
   if (count > FIRST_STORES && (count & (count - 1)) !== 0) return;
-  const [frame] = framesWithSource(watchOriginal, MOST_FRAMES);
+  const frame = framesAbove(watchOriginal, MOST_FRAMES).find(
+    (each) => fileOf(each) !== "" && !fileOf(each).startsWith(__dirname + sep),
+  );
   if (frame === undefined) return;
   const parts = [...found.keys()];
   watches.set(original, { frame, isSame: snapshotOf(() => parts.flatMap(membersOf)) });

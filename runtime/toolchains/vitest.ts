@@ -47,11 +47,15 @@ export function isVitestMock(value: object): boolean {
   );
 }
 
-/** The path and the exports of each file. */
-export function vitestModules(): [string, object][] {
-  return modules().flatMap((module): [string, object][] => {
+/** The path and the exports of each file, and the function that lists what it imports. */
+export function vitestModules(): [string, object, () => string[]][] {
+  const table = vitestWorker()?.evaluatedModules?.idToModuleMap;
+  return modules().flatMap((module): [string, object, () => string[]][] => {
+    const { exports, imports } = module;
     const target = targetOf(module);
-    return target && module.exports && !isBuiltin(target) ? [[target, module.exports]] : [];
+    const requests = (): string[] =>
+      [...imports].flatMap((id) => table?.get(id) ?? []).flatMap((each) => targetOf(each) ?? []);
+    return target && exports && !isBuiltin(target) ? [[target, exports, requests]] : [];
   });
 }
 
@@ -59,16 +63,4 @@ export function vitestModules(): [string, object][] {
 export function vitestTargetOf(value: unknown): string | undefined {
   const module = modules().find(({ exports }) => exports === value);
   return module && targetOf(module);
-}
-
-export function vitestImportsOf(path: string): string[] | undefined {
-  const table = vitestWorker()?.evaluatedModules?.idToModuleMap;
-  const imports = vitestModuleAt(path)?.imports;
-  return (
-    imports &&
-    [...imports].flatMap((id) => {
-      const module = table?.get(id);
-      return (module && targetOf(module)) ?? [];
-    })
-  );
 }

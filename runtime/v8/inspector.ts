@@ -221,6 +221,13 @@ export function valueIn(scopes: Inspection["scopes"], name: string): unknown {
   return attempt(() => scopes.find((each) => Object.hasOwn(each, name))?.[name]);
 }
 
+/** Every variable around a function, innermost first. */
+export function variablesAround(fn: object): [name: string, value: unknown][] {
+  return (inspectFunction(fn)?.scopes ?? []).flatMap((scope) =>
+    Object.keys(scope).map((name): [string, unknown] => [name, attempt(() => scope[name])]),
+  );
+}
+
 /** The value of a variable around a function, or undefined. */
 export function variableAround(fn: object, name: string): unknown {
   return valueIn(inspectFunction(fn)?.scopes ?? [], name);
