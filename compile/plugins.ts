@@ -195,6 +195,7 @@ const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions =>
       // Under vitest, pool threads load modules for themselves (workers/typescript.ts).
       config: () => ({ test: { env: { GORT_VITE_PLUGIN: "1" } } }) as object,
       configResolved({ command, root, define, resolve: { alias }, build }) {
+        if (command !== "build") return;
         const pairs = alias
           .filter(({ find }) => typeof find === "string")
           .map(({ find, replacement }) => [find, replacement]);
@@ -210,7 +211,6 @@ const plugins = createUnplugin((_: undefined, { framework }): UnpluginOptions =>
         state.mendsDefaults = /cjs|commonjs/.test(
           JSON.stringify([build.rollupOptions.output, build.lib]),
         );
-        if (command !== "build") state.settings = undefined;
       },
     },
     webpack: (compiler) => forWebpack(state, compiler),

@@ -48,11 +48,6 @@ function attachmentOf(tree: Tree, fn: Node): [Edit, Edit?] | undefined {
   return [insertion(fn.start, open), insertion(fn.end, `,${reader}${name})`)];
 }
 
-/** Any of these may travel with an instance. */
-function classesIn(tree: Tree): Node[] {
-  return [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
-}
-
 function importOfHelpers(tree: Tree, options: Options): Edit {
   const isModule =
     options.isModule ?? tree.program.body.some(({ type }) => /^(Import|Export)/.test(type));
@@ -67,7 +62,9 @@ export function transform(text: string, options: Options): MagicString | undefin
   const spawns = importsGort(text);
   const tree = spawns || options.more?.length ? treeOf(text, options.isTypeScript) : undefined;
   if (tree === undefined) return undefined;
-  const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classesIn(tree)] : [])]
+  // Any class may travel with an instance.
+  const classes = [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
+  const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classes] : [])]
     .sort((a, b) => a.start - b.start)
     .map((fn) => attachmentOf(tree, fn))
     .filter((each) => each !== undefined);

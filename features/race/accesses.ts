@@ -84,13 +84,9 @@ function isFirstBetween(one: number, other: number): boolean {
 
 const reported = new Set<string>();
 
-function report(
-  target: Target,
-  own: number[],
-  isWrite: boolean,
-  other: number[],
-  wasWrite: boolean,
-): void {
+type Sighting = [access: number[], isWrite: boolean];
+
+function report(target: Target, [own, isWrite]: Sighting, [other, wasWrite]: Sighting): void {
   const pair = `${own[Access.Stack]} ${other[Access.Stack]}`;
   if (
     reported.size === reported.add(pair).size ||
@@ -140,7 +136,7 @@ export function checkUse(
   const task = currentTask();
   if (task === undefined) return;
   const own = [task.epoch, task.slot, task.number, task.origin, presentStack(entry)];
-  const unordered: [access: number[], wasWrite: boolean][] = [];
+  const unordered: Sighting[] = [];
   withBlock(record, field, FIELD_WORDS, (block) => {
     let vacant = block + Access.Words * (1 + (task.number % READS));
     for (let at = block + FIELD_WORDS - Access.Words; at >= block; at -= Access.Words) {
@@ -156,7 +152,6 @@ export function checkUse(
   });
   if (unordered.length === 0) return;
   for (const context of task.listensTo) context.err();
-  for (const [other, wasWrite] of unordered) {
-    if (!isBefore(other, 0, task)) report(target, own, isWrite, other, wasWrite);
-  }
+  for (const other of unordered)
+    if (!isBefore(other[0], 0, task)) report(target, [own, isWrite], other);
 }

@@ -15,10 +15,7 @@ export interface Audit {
   readonly state: State;
 }
 
-function blamedIn(
-  { home, suspects, state }: Audit,
-  all: readonly Difference[],
-): readonly Suspect[] {
+function blamedIn({ home, suspects, state }: Audit, all: readonly Difference[]): Suspect[] {
   const own = isAbsolute(home) && all.length > 0 ? sourceFileAt(home) : undefined;
   const ofUse = own ? namesOfUse(own) : [];
   const isToBlame = ({ isSetUp, literals, act, needsClearing, mayRunLater }: Suspect): boolean =>

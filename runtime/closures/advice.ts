@@ -18,7 +18,8 @@ export function adviceFor(
   otherwise: string,
   change = Change.None,
 ): string {
-  if (bundleAdvice(label?.file) !== "") return bundleAdvice(label?.file);
+  const ofBundle = bundleAdvice(label?.file);
+  if (ofBundle !== "") return ofBundle;
   const where = label && originalOf(label);
   const tree = where && sourceFileAt(where.path);
   const variable = tree && variableFrom(tree, where.line, name);

@@ -42,10 +42,8 @@ function templateOf(closure: Closure, site: Site, isLifted: readonly boolean[]):
     variables: code.variables.filter((_, index) => !isLifted[index]),
   };
   const values = closure.values.filter((_, index) => !isLifted[index]);
-  return new Closure(names.length === 0 ? site.code : storeJson(outer), values, true, {
-    ...site,
-    snapshots: 0,
-  });
+  const at = names.length === 0 ? site.code : storeJson(outer);
+  return new Closure(at, values, true, { ...site, snapshots: 0 });
 }
 
 /** For a closure that travels in the same way whoever sends it. */

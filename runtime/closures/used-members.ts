@@ -14,9 +14,14 @@ export function isShared(value: object): boolean {
   return handleInfoOf(value) !== undefined || types.isSharedArrayBuffer(memory);
 }
 
-function membersIn(value: object, names: readonly string[] | undefined): unknown[] {
-  const keys = names ?? (Array.isArray(value) ? ["0"] : Object.keys(value).slice(0, SEARCH_WIDTH));
-  return keys.map((key) => attempt(() => Reflect.get(value, key)));
+/** Runs only the getters of the members that are `used`. */
+function membersIn(value: object, used: readonly string[] | undefined): unknown[] {
+  const keys = used ?? (Array.isArray(value) ? ["0"] : Object.keys(value).slice(0, SEARCH_WIDTH));
+  return keys.map((key) =>
+    attempt(() =>
+      used ? Reflect.get(value, key) : Reflect.getOwnPropertyDescriptor(value, key)?.value,
+    ),
+  );
 }
 
 /** Whether an import is or holds a handle or shared memory, of which its module would make another. */
@@ -28,16 +33,7 @@ export function holdsShared(
   if (Object(value) !== value) return false;
   if (isShared(value as object)) return true;
   if (depth === 0 || typeof value === "function" || ArrayBuffer.isView(value)) return false;
-  const members = used ? membersIn(value as object, used) : dataIn(value as object);
-  return members.some((member) => holdsShared(member, undefined, depth - 1));
-}
-
-/** Runs no getter. */
-function dataIn(value: object): unknown[] {
-  if (Array.isArray(value) || types.isModuleNamespaceObject(value))
-    return membersIn(value, undefined);
-  const keys = Object.keys(value).slice(0, SEARCH_WIDTH);
-  return keys.map((key) => Reflect.getOwnPropertyDescriptor(value, key)?.value);
+  return membersIn(value as object, used).some((each) => holdsShared(each, undefined, depth - 1));
 }
 
 function needsItsObject(member: unknown): boolean {

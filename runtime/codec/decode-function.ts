@@ -34,6 +34,11 @@ interface Met {
   readonly instance: Instance | undefined;
 }
 
+function assign(closure: Closure, into: Instance | undefined, index: number, value: unknown): void {
+  into?.[0](index, value);
+  closure.values[index] = linkTo(value as object) ?? settledOf(value as object) ?? value;
+}
+
 export class FunctionDecoder {
   private readonly met: Met[] = [];
 
@@ -53,7 +58,7 @@ export class FunctionDecoder {
     let fn = number > 0 ? classNumbered(number, version) : threadHooks.originals?.find(number);
     const instance = fn === undefined ? instantiate(at) : variablesOf(fn);
     code.variables.forEach(({ early }, index) => {
-      if (early) this.assign(closure, instance, index, this.decoder.value());
+      if (early) assign(closure, instance, index, this.decoder.value());
     });
     if (fn === undefined) {
       fn = finish(instance as Instance, code);
@@ -69,22 +74,12 @@ export class FunctionDecoder {
     return seen;
   }
 
-  private assign(
-    closure: Closure,
-    into: Instance | undefined,
-    index: number,
-    value: unknown,
-  ): void {
-    into?.[0](index, value);
-    closure.values[index] = linkTo(value as object) ?? settledOf(value as object) ?? value;
-  }
-
   finish(): void {
     for (const { fn, closure, instance, outer } of this.met) {
       const code = readJson<Code>(closure.code);
       code.variables.forEach(({ name, depth, early }, index) => {
-        const assign = (value: unknown): void => this.assign(closure, instance, index, value);
-        if (!early) assign(this.decoder.captured(subjectIn(code, name, outer), depth, assign));
+        const set = (value: unknown): void => assign(closure, instance, index, value);
+        if (!early) set(this.decoder.captured(subjectIn(code, name, outer), depth, set));
       });
       this.extras(instance && fn, code, outer);
       if (instance === undefined) continue;

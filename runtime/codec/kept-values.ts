@@ -122,21 +122,16 @@ export function constantsBehind(id: string): readonly ConstantWatch[] {
 }
 
 function hold(mention: Mention, source: unknown, value: unknown): unknown {
-  const { at, id } = mention;
-  const kept = new Kept(mention.way, () => source, mention.born, id);
+  const { at, id, way } = mention;
+  if ((way === Way.Make || way === Way.Await) && Object(value) !== value) throw notPerThread(value);
+  const kept = new Kept(way, () => source, mention.born, id);
   // What an awaited constant's maker gives first is its promise.
-  kept.watched = mention.way === Way.Make ? 0 : words[at + Record.Watched];
+  kept.watched = way === Way.Make ? 0 : words[at + Record.Watched];
   keep(kept, value, true);
   if (kept.watched !== 0 && Object(value) === value)
     addConstants(id, [watchConstant(value as object, kept.watched)]);
   sources.set(id, { at, sender: words[at + Record.Sender], number: words[at + Record.Number] });
   return value;
-}
-
-function checked(mention: Mention, value: unknown): unknown {
-  if (Object(value) === value || mention.way === Way.Remake || mention.way === Way.RemakeAwaited)
-    return value;
-  throw notPerThread(value);
 }
 
 export function notPerThread(value: unknown): GortError {
@@ -149,7 +144,7 @@ export function notPerThread(value: unknown): GortError {
 
 async function holdAwaited(mention: Mention, make: () => unknown, promise: unknown): Promise<void> {
   try {
-    hold(mention, make, checked(mention, await promise));
+    hold(mention, make, await promise);
   } finally {
     awaiting.delete(mention.id);
   }
@@ -174,8 +169,7 @@ function obtain(mention: Mention, mayWait: boolean): unknown {
       const make = source as () => unknown;
       const run = (): unknown => withHandlesExcused(make);
       excuseConstants();
-      if (way !== Way.Await && way !== Way.RemakeAwaited)
-        return hold(mention, make, checked(mention, run()));
+      if (way !== Way.Await && way !== Way.RemakeAwaited) return hold(mention, make, run());
       // The promise is a kept value too, whose id lacks the ending.
       const ofPromise = { ...mention, id: id.replace(/\/awaited$/, ""), way: Way.Make };
       const promise = valueWithId(ofPromise.id)?.value ?? hold(ofPromise, make, run());

@@ -99,10 +99,7 @@ export function hasBehaviour(value: object): boolean {
 
 /** The keys that an object's body carries, where its accessors travel apart. */
 export function dataKeysOf(value: object, hidden: readonly Member[]): string[] {
-  const keys = Object.keys(value);
-  return hidden.length === 0
-    ? keys
-    : keys.filter((key) => !hidden.some(([other]) => other === key));
+  return Object.keys(value).filter((key) => !hidden.some(([other]) => other === key));
 }
 
 /** The names of the getters that an object's classes give it. */

@@ -8,7 +8,7 @@ import type { Script } from "../scripts/script";
 import { isInPackage, requireFrom, urlOf } from "../syntax/files";
 import { IMPORTER } from "../syntax/function";
 import { keyName, type Node, nodesAround, type Variable } from "../syntax/parse";
-import { findVariable } from "../syntax/tree";
+import { findVariable, type Tree } from "../syntax/tree";
 import { requireCache } from "../toolchains/runners";
 import { vitestTargetOf, vitestWorker } from "../toolchains/vitest";
 import { builtinSource, gortSource } from "./builtins";
@@ -27,21 +27,11 @@ export function loaderSource(name: string, value: unknown): Found | undefined {
   return isRequire && "extensions" in value ? { via: "file-require" } : undefined;
 }
 
-function fromImportDeclaration(specifier: Node, program: Node): Found {
-  const declaration = nodesAround(program, specifier)[1] as Node & { type: "ImportDeclaration" };
-  const attributes = declaration.attributes?.map(({ key, value }) => [
-    keyName(key, false),
-    value.value,
-  ]);
-  let path: string[] = [];
-  if (specifier.type === "ImportDefaultSpecifier") path = ["default"];
-  if (specifier.type === "ImportSpecifier") path = [keyName(specifier.imported, false) as string];
-  return {
-    via: "import",
-    specifier: declaration.source.value as string,
-    attributes: attributes?.length ? Object.fromEntries(attributes) : undefined,
-    path,
-  };
+function fromImportDeclaration(variable: Variable, tree: Tree): Found {
+  const declaration = variable.defs[0].parent as Node & { type: "ImportDeclaration" };
+  const pairs = declaration.attributes?.map(({ key, value }) => [keyName(key, false), value.value]);
+  const attributes = pairs?.length ? Object.fromEntries(pairs) : undefined;
+  return { via: "import", ...tree.importOf(variable), attributes };
 }
 
 /** The properties that lead from what a pattern takes apart to one of its names. */
@@ -111,7 +101,7 @@ export function declaredImport(
 ): Found | undefined {
   const [definition] = variable.defs;
   if (definition?.type === "ImportBinding") {
-    const found = fromImportDeclaration(definition.node, variable.scope.block);
+    const found = fromImportDeclaration(variable, script.tree as Tree);
     return { ...found, commonJs: commonJsOf(found, value, script.file) };
   }
   if (definition?.node.type !== "VariableDeclarator") return undefined;
@@ -125,9 +115,9 @@ export function declaredImport(
   }
   if (init.type === "Identifier" && typeof value === "function") {
     // Such as `const red = chalk.red`: made by its module on demand, and so no export of it.
-    const root = findVariable(variable.scope, init.name)?.defs[0];
-    if (root?.type !== "ImportBinding" || script.tree === undefined) return undefined;
-    const found = fromImportDeclaration(root.node, script.tree.program);
+    const root = findVariable(variable.scope, init.name);
+    if (root?.defs[0]?.type !== "ImportBinding") return undefined;
+    const found = fromImportDeclaration(root, script.tree as Tree);
     return { ...found, path: [...(found.path ?? []), ...path] };
   }
   if (init.type !== "AwaitExpression") return fromCall(init, path, value, script.file);

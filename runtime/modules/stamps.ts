@@ -18,7 +18,6 @@ type Stamp = [path: string, modified: number, size: number, hash: number];
 const MOST_HASHED = 1 << 18;
 
 const stamps = new Map<string, Stamp | undefined>();
-const passed = new Set<number>();
 
 function hashOf(path: string, size: number): number {
   return size > MOST_HASHED ? 0 : hashText(readFileSync(path, "latin1"));
@@ -65,7 +64,6 @@ function hasChanged([path, modified, size, hash]: Stamp): boolean {
 
 /** For another thread, before it loads what they stand for. */
 export function checkStamps(at: number): void {
-  if (passed.has(at)) return;
   const changed = readJson<Stamp[]>(at).filter((stamp) => attempt(() => hasChanged(stamp)));
   for (const [path] of changed.filter(([each]) => !loadedModules().has(each))) {
     advise(
@@ -75,5 +73,4 @@ export function checkStamps(at: number): void {
         "new code may both answer. Restart the process, and deploy each release to a folder of its own.",
     );
   }
-  passed.add(at);
 }

@@ -108,7 +108,6 @@ class Census {
   /** Then each channel gets a line of its own. */
   private readonly hasFewWaits =
     allThreads().reduce((sum, thread) => sum + ledgerCount(thread, LedgerOf.Waits), 0) <= FEW_WAITS;
-  private readonly labels = new Map<number, boolean>();
 
   constructor() {
     for (const thread of allThreads()) {
@@ -140,8 +139,7 @@ class Census {
 
   private addGoroutine(g: number, thread: number | undefined, state: string, wait: number): void {
     const at = labelOf(g);
-    if (!this.labels.has(at)) this.labels.set(at, isText(at));
-    if (kindOf(g) !== Kind.Goroutine || !this.labels.get(at)) return;
+    if (kindOf(g) !== Kind.Goroutine || !isText(at)) return;
     const name = givenName(g);
     const stack = wait === 0 ? [] : waitStack(wait);
     this.goroutines.add(`${at} ${state} ${stack}`, thread, name && JSON.stringify(name), () => {

@@ -12,9 +12,8 @@ export function isLoop(node: Node): node is Loop {
   return /^(While|DoWhile|For)Statement$/.test(node.type);
 }
 
-function jumps(node: Node | null | undefined, kind: RegExp): boolean {
-  const last = node?.type === "BlockStatement" ? node.body.at(-1) : node;
-  return kind.test(last?.type ?? "");
+function endsInContinue(node: Node): boolean {
+  return (node.type === "BlockStatement" ? node.body.at(-1) : node)?.type === "ContinueStatement";
 }
 
 /** Whether a statement inside the loop ends it. */
@@ -32,21 +31,17 @@ export function leavesLoop(node: Node, loop: Loop, tree: Tree): boolean {
   return covers(target, loop) && !isOwnLabel;
 }
 
-/** What must hold for `node` to be reached in a loop or a function's body, innermost first. */
-export function guardsOf(node: Node, region: Node, tree: Tree): Guard[] {
+/** What must hold for `node` to be reached in a loop, innermost first. */
+export function guardsOf(node: Node, loop: Loop, tree: Tree): Guard[] {
   const guards: Guard[] = [];
-  for (let at = node; at !== region; ) {
+  for (let at = node; at !== loop; ) {
     const parent = tree.parents.get(at) as Node;
     if (parent.type === "IfStatement" || parent.type === "ConditionalExpression") {
       if (at !== parent.test) guards.push([parent.test, at === parent.consequent]);
     } else if (parent.type === "SwitchStatement") guards.push([parent, true]);
     else if (parent.type === "BlockStatement")
       for (const each of parent.body)
-        if (
-          each.end <= at.start &&
-          each.type === "IfStatement" &&
-          jumps(each.consequent, isLoop(region) ? /^Cont/ : /^Return/)
-        )
+        if (each.end <= at.start && each.type === "IfStatement" && endsInContinue(each.consequent))
           guards.push([each.test, false]);
     at = parent;
   }

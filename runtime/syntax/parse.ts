@@ -18,6 +18,8 @@ export interface Definition {
   readonly type: string;
   readonly name: Node;
   readonly node: Node;
+  /** The declaration that holds `node`, for an import. */
+  readonly parent: Node;
 }
 export interface Variable {
   readonly name: string;

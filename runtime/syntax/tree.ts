@@ -238,9 +238,9 @@ export class Tree {
   }
 
   importOf(variable: Variable, depth = 0): Imported | undefined {
-    const { node, name, type } = variable.defs[0] ?? {};
+    const { node, name, type, parent } = variable.defs[0] ?? {};
     if (type === "ImportBinding") {
-      const { source } = this.parents.get(node) as Node & { type: "ImportDeclaration" };
+      const { source } = parent as Node & { type: "ImportDeclaration" };
       const whole = node.type === "ImportNamespaceSpecifier" ? [] : ["default"];
       const path = node.type === "ImportSpecifier" ? [keyName(node.imported, false) ?? ""] : whole;
       return { specifier: source.value as string, path };

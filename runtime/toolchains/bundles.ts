@@ -9,8 +9,6 @@ const OUTPUT_FOLDER = /[\\/](dist|build|out|\.next|\.output)[\\/]|bundle[^\\/]*$
 export const BUNDLERS_CODE: RegExp =
   /__webpack_|webpackBootstrap|__commonJS|getDefaultExportFromCjs|^\/\/ ?(#region )?[\w.@/-]+\.[cm]?[jt]sx?$|^.{2000}/m;
 
-const advice = new Map<string, string>();
-
 function isBareBundle(path: string): boolean {
   const text = attempt(() => readFileSync(path, "latin1")) ?? "";
   if (!/\.[cm]?js$/.test(path) || text.includes(ATTACHED) || path.includes(KEPT_MODULES))
@@ -24,10 +22,9 @@ function isBareBundle(path: string): boolean {
 /** Begins with a space, or is empty. */
 export function bundleAdvice(file: string | undefined): string {
   const path = pathOf(file ?? "");
-  if (path === undefined) return "";
-  const remedy =
+  if (path === undefined || !isBareBundle(path)) return "";
+  return (
     " This file looks like a bundle. Add gort's plugin to the build (gort/esbuild, gort/rollup, gort/vite " +
-    "or gort/webpack), and each thread will have the modules that its goroutines use.";
-  if (!advice.has(path)) advice.set(path, isBareBundle(path) ? remedy : "");
-  return advice.get(path) as string;
+    "or gort/webpack), and each thread will have the modules that its goroutines use."
+  );
 }

@@ -63,10 +63,7 @@ function contentOf(value: object, ownScript: number): Content {
   return content;
 }
 
-const settled = new WeakMap<
-  object,
-  { readonly variable: Variable; readonly kept: Kept | undefined }
->();
+const settled = new WeakMap<object, Kept | undefined>();
 const made = new WeakMap<Node, Map<string, { readonly value: unknown; readonly kept: Kept }>>();
 
 export class Constants {
@@ -129,15 +126,12 @@ export class Constants {
     return attempt(() => storeJson(watched)) ?? 0;
   }
 
+  /** No other variable can have the value of one that is unchanging. */
   private settled(variable: Variable, value: object): Kept | undefined {
-    if (settled.get(value)?.variable !== variable) {
-      const holds = isUnchanging(this.tree, variable, value);
-      const kept = holds
-        ? new Kept(Way.Settled, () => value, this.birthplaceOf(variable))
-        : undefined;
-      settled.set(value, { variable, kept });
-    }
-    return settled.get(value)?.kept;
+    const kept = (): Kept => new Kept(Way.Settled, () => value, this.birthplaceOf(variable));
+    return cached(settled, value, () =>
+      isUnchanging(this.tree, variable, value) ? kept() : undefined,
+    );
   }
 
   private labelAt(node: Node): Label {
