@@ -36,7 +36,8 @@ const SWEPT = [
   "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
   "test/closures/functions.test.mjs",
-  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
+  "test/src/{propagate,quick-stages,residence}.test.mjs",
+  "test/files/{csv,lines}.test.mjs",
   "test/wait/model.test.mjs",
 ];
 /** Those of them that `npm test` leaves to the sweeps at 2 as well. */
@@ -50,12 +51,13 @@ const LONGEST = [
   "test/preemption/preemption.test.mjs",
   "test/sched/limits.test.mjs",
   "test/shared/shared.test.mjs",
-  "test/src/{lines,propagate,quick-stages,residence}.test.mjs",
+  "test/src/{propagate,quick-stages,residence}.test.mjs",
+  "test/files/{csv,lines}.test.mjs",
 ];
 /** Sweeps over Node's flags, loaders and limits, and over many programs, which do not depend on GOMAXPROCS. */
 const SWEPT_ONCE = [
   "test/compile/register.once.test.mjs",
-  "test/host/{process,servers,settings,start}.once.test.mjs",
+  "test/host/{months,process,servers,settings,start}.once.test.mjs",
   "test/check/check.once.test.mjs",
   "test/inline/{bugs,simulate}.once.test.mjs",
   "test/memory/{collections,full-heap}.once.test.mjs",
