@@ -29,12 +29,8 @@ function firstStatementOf(block: Node & { type: "Program" | "BlockStatement" }):
 /** What opens each call, and what closes it. */
 function attachmentOf(tree: Tree, fn: Node): [Edit, Edit?] | undefined {
   const names = capturesOf(tree, fn).map(({ name }) => name);
-  if (
-    fn.type === "ArrowFunctionExpression" &&
-    usesOuterThis(fn) &&
-    [...tree.above(fn)].some(({ type }) => /^(Function|Class)/.test(type))
-  )
-    names.push("this");
+  const isNested = [...tree.above(fn)].some(({ type }) => /^(Function|Class)/.test(type));
+  if (isNested && usesOuterThis(fn)) names.push("this");
   const [open, reader] = [`${ATTACH}("${ATTACHED}",`, `()=>[${names.join(",")}]`];
   const parent = tree.parents.get(fn) as Node;
   if (fn.type === "FunctionDeclaration" || fn.type === "ClassDeclaration") {
@@ -52,11 +48,6 @@ function attachmentOf(tree: Tree, fn: Node): [Edit, Edit?] | undefined {
   return [insertion(fn.start, open), insertion(fn.end, `,${reader}${name})`)];
 }
 
-/** Any of these may travel with an instance. */
-function classesIn(tree: Tree): Node[] {
-  return [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
-}
-
 function importOfHelpers(tree: Tree, options: Options): Edit {
   const isModule =
     options.isModule ?? tree.program.body.some(({ type }) => /^(Import|Export)/.test(type));
@@ -71,7 +62,9 @@ export function transform(text: string, options: Options): MagicString | undefin
   const spawns = importsGort(text);
   const tree = spawns || options.more?.length ? treeOf(text, options.isTypeScript) : undefined;
   if (tree === undefined) return undefined;
-  const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classesIn(tree)] : [])]
+  // Any class may travel with an instance.
+  const classes = [...tree.parents.keys()].filter(({ type }) => type === "ClassDeclaration");
+  const attachments = [...new Set(spawns ? [...reachOf(tree).functions, ...classes] : [])]
     .sort((a, b) => a.start - b.start)
     .map((fn) => attachmentOf(tree, fn))
     .filter((each) => each !== undefined);

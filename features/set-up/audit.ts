@@ -3,18 +3,21 @@
 // compares that with its own, once, before it runs the goroutine. No statement is ever run again by guess.
 
 import { isBuiltin } from "node:module";
+import { cached } from "../../runtime/cached";
 import { type Label, Link, type Source } from "../../runtime/code";
+import type { codecHooks } from "../../runtime/codec/hooks";
 import { attempt, wrongResult } from "../../runtime/errors";
 import { MAIN, self } from "../../runtime/memory/roster";
 import { readJson, storeJson } from "../../runtime/memory/texts";
 import { homesReachedBy, isUpcoming, type Position } from "../../runtime/modules/homes";
-import { aliasLink, valueOfLink } from "../../runtime/modules/load";
+import { rememberLink, valueOfLink } from "../../runtime/modules/load";
 import { withModuleList } from "../../runtime/scripts/loaded-modules";
 import { placeOf, usersFrames } from "../../runtime/scripts/stacks";
+import { stateOf } from "./module-state";
 import { noteUsed, publishProgram } from "./program";
 import { statementsOn } from "./statements";
 import { type Suspect, suspectsAmong } from "./suspects";
-import { type Audit, stateOf, verdictOn } from "./verdict";
+import { type Audit, verdictOn } from "./verdict";
 
 interface Audited {
   readonly link: Link;
@@ -34,13 +37,10 @@ let due: number[] = [];
 
 function auditOf(home: string, suspects: readonly Suspect[]): number {
   const key = JSON.stringify([home, suspects.map(({ path, line }) => [path, line])]);
+  const store = (): number =>
+    storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit);
   // A heap that has no room for it is better left to the program.
-  const at =
-    audits.get(key) ??
-    attempt(() => storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit)) ??
-    0;
-  audits.set(key, at);
-  return at;
+  return cached(audits, key, () => attempt(store) ?? 0);
 }
 
 function audit(link: Link): Audited {
@@ -62,14 +62,12 @@ function audit(link: Link): Audited {
     upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });
-  return {
-    link: found.length === 0 ? link : aliasLink(link, new Link({ ...source, audits: found })),
-    upcoming,
-    homes: [...homes],
-  };
+  const sent = found.length === 0 ? link : new Link({ ...source, audits: found });
+  if (valueOfLink(link) !== undefined) rememberLink(sent, valueOfLink(link), false);
+  return { link: sent, upcoming, homes: [...homes] };
 }
 
-export function withAudits(link: Link): [Link, isSettled: boolean] {
+function withAudits(link: Link): [Link, isSettled: boolean] {
   if (self !== MAIN) return [link, true];
   let known = audited.get(link.at);
   const frames = known?.upcoming.length ? usersFrames() : [];
@@ -77,18 +75,12 @@ export function withAudits(link: Link): [Link, isSettled: boolean] {
     known = withModuleList(() => audit(link));
     audited.set(link.at, known);
   }
-  for (const home of known.homes)
-    used.set(spawning, (used.get(spawning) ?? new Set<string>()).add(home));
+  for (const home of known.homes) cached(used, spawning, () => new Set()).add(home);
   return [known.link, known.upcoming.length === 0];
 }
 
-export function noteSpawning(label: number): void {
-  spawning = label;
-  publishProgram(label);
-}
-
 /** For a class that is being copied. */
-export function auditDecorators(label: Label, homes: readonly string[]): void {
+function auditDecorators(label: Label, homes: readonly string[]): void {
   const home = homes.find((each) => used.get(spawning)?.has(each));
   if (home === undefined) return;
   throw wrongResult(
@@ -98,31 +90,37 @@ export function auditDecorators(label: Label, homes: readonly string[]): void {
   );
 }
 
-/** Before a link is loaded. It is checked once all that came with it has. */
-export function noteRead(link: number): void {
-  if (self !== MAIN) due.push(...(readJson<Source>(link).audits ?? []));
-}
-
-export function checkAudits(): void {
+function checkAudits(): void {
   if (due.length === 0) return;
   const checked = due;
   due = [];
   for (const at of checked) {
-    if (!verdicts.has(at)) verdicts.set(at, verdictOn(readJson<Audit>(at)));
-    const verdict = verdicts.get(at);
+    const verdict = cached(verdicts, at, () => verdictOn(readJson<Audit>(at)));
     if (verdict !== undefined) throw wrongResult("GORT_SET_UP_NOT_SEEN", verdict);
   }
 }
+
+export const auditHooks: typeof codecHooks = {
+  sendingTo(label) {
+    spawning = label;
+    publishProgram(label);
+  },
+  sendingLink: withAudits,
+  sendingDecorated: auditDecorators,
+  // A link is checked once all that came with it has been loaded.
+  readingLink(link) {
+    if (self !== MAIN) due.push(...(readJson<Source>(link).audits ?? []));
+  },
+  readWhole: checkAudits,
+  readingEnded() {
+    if (due.length > 0) due = [];
+  },
+};
 
 /** For when the modules' state is known to have changed. */
 export function forgetAudits(): void {
   audited.clear();
   audits.clear();
-}
-
-/** For a message that could not be read to its end. */
-export function dropAudits(): void {
-  if (due.length > 0) due = [];
 }
 
 export function isAnyAudited(): boolean {

@@ -3,8 +3,8 @@
 
 import { builtinModules } from "node:module";
 import { dirname } from "node:path";
-import { type Code, Link } from "../code";
-import { attempt, Refusal } from "../errors";
+import { type Code, type Label, Link } from "../code";
+import { attempt, Refusal, wrongResult } from "../errors";
 import { handleInfoOf } from "../memory/handles";
 import { storeJson } from "../memory/texts";
 import { builtinSource, gortSource, helperSource, isUsersGlobal } from "../modules/builtins";
@@ -15,7 +15,9 @@ import { linkIfLoadable } from "../modules/reloading";
 import { resolveLocal } from "../scripts/loaded-modules";
 import type { AnyFunction } from "../scripts/rebuild";
 import type { Location, Script } from "../scripts/script";
+import { placeOf } from "../scripts/stacks";
 import { ATTACH, THIS } from "../syntax/attachments";
+import { awaitedAssignment } from "../syntax/awaited-variables";
 import { decoratorsOf } from "../syntax/effects";
 import { isInPackage } from "../syntax/files";
 import {
@@ -27,18 +29,18 @@ import {
   syntaxOf,
   throughProperty,
 } from "../syntax/function";
-import type { Span, Variable } from "../syntax/parse";
-import { covers, keyName, type Node } from "../syntax/parse";
+import { Change } from "../syntax/mended-lines";
+import { covers, keyName, type Node, type Span, type Variable } from "../syntax/parse";
 import { chainOf, findVariable, initialiserOf, type Tree } from "../syntax/tree";
 import { ANY_DEPTH } from "../syntax/uses";
 import { writeThrough } from "../syntax/write-through";
 import { countersSource } from "../toolchains/coverage";
 import { type Inspection, isNativeText, unreadable, valueIn } from "../v8/inspector";
+import { adviceFor } from "./advice";
 import { Closure, standIn, type Traits } from "./closure";
 import { Constants } from "./constants/constants";
 import { pollingOf } from "./pollers";
 import { Kept, keptOf, settledOf } from "./sent-once";
-import { checkForStaleCaptures } from "./stale-captures";
 import { holdsShared, Narrowed } from "./used-members";
 
 type Scopes = Inspection["scopes"];
@@ -139,12 +141,9 @@ class SiteBuilder {
     const { script, location, scopes } = this.origin;
     this.#constants ??= new Constants(script, location, scopes, (text, span, nearest) => {
       const around = [nearest, ...scopes.toReversed(), wrapperOf(script)];
-      return travelAs("", text, {
-        script,
-        location: script.locationOf(span),
-        scopes: around,
-        constants: this.constants,
-      });
+      const origin = { script, location: script.locationOf(span), scopes: around };
+      const site = createSite("", text, { ...origin, constants: this.constants });
+      return standIn(closureAt(site, undefined, around));
     });
     return this.#constants;
   }
@@ -194,28 +193,21 @@ class SiteBuilder {
       !scopes.some((scope) => Object.hasOwn(scope, name));
     const value = name === IMPORTER || isUnread ? undefined : readVariable(name, scopes);
     if (value instanceof Kept) capture.fixed = unreadImport(declared, script) ?? value;
-    else this.findImport(capture, declared, topLevel, value);
+    else this.findImport(capture, declared, value);
     if (capture.fixed || !declared || !topLevel || script.isInPackage || Object(value) !== value)
       return;
     capture.fixed = this.constants.keptFor(declared, value as object);
   }
 
-  private findImport(
-    capture: Capture,
-    declared: Variable | undefined,
-    topLevel: boolean,
-    value: unknown,
-  ): void {
+  private findImport(capture: Capture, declared: Variable | undefined, value: unknown): void {
     const { script } = this.origin;
     const { name, members } = capture.variable;
-    const isObject = Object(value) === value;
+    const isSought = capture.isTopLevel && Object(value) === value;
     const found =
-      (topLevel && isObject ? gortSource(value) : undefined) ??
+      (isSought ? gortSource(value) : undefined) ??
       loaderSource(name, value) ??
       (declared && declaredImport(declared, value, script)) ??
-      (topLevel && isObject && typeof value === "object"
-        ? moduleSource(value as object)
-        : undefined);
+      (isSought && typeof value === "object" ? moduleSource(value as object) : undefined);
     if (found === undefined || holdsShared(value, members)) return;
     const isModule = found.via === "import" || found.via === "require";
     const target = isModule ? resolveLocal(script.file, found.specifier as string) : undefined;
@@ -231,7 +223,7 @@ class SiteBuilder {
     if (declared && target && !isInPackage(target) && this.writesTo(declared, value))
       this.writtenImports.push(name);
     if (isLive) this.edits.push(...throughProperty(capture.variable, exported));
-    if (!topLevel && found.via === "require" && target && !isInPackage(target))
+    if (!capture.isTopLevel && found.via === "require" && target && !isInPackage(target))
       capture.required = value;
   }
 
@@ -260,11 +252,8 @@ function unreadImport(variable: Variable | undefined, { tree, file }: Script): L
   const root = init && chainOf(init).root;
   if (!found || root?.type !== "CallExpression" || keyName(root.callee, false) !== "require")
     return undefined;
-  return linkIfLoadable(
-    { ...found, via: "require", name: variable.name, file },
-    resolveLocal(file, found.specifier),
-    undefined,
-  );
+  const source = { ...found, via: "require", name: variable.name, file } as const;
+  return linkIfLoadable(source, resolveLocal(file, found.specifier), undefined);
 }
 
 /** The function's own free variables are around the inner one too, so the same scopes serve. */
@@ -275,10 +264,6 @@ function enclosingAt(name: string, script: Script, span: Span): (scopes: Scopes)
     site ??= createSite(name, text, { script, location, scopes });
     return standIn(closureAt(site, undefined, scopes));
   };
-}
-
-function travelAs(name: string, text: string, origin: Origin): AnyFunction {
-  return standIn(closureAt(createSite(name, text, origin), undefined, origin.scopes));
 }
 
 function capturedValue(capture: Capture, fn: AnyFunction | undefined, scopes: Scopes): unknown {
@@ -355,6 +340,23 @@ export function isServedBy({ captures }: Site, names: readonly string[]): boolea
   );
 }
 
+/** Refuses a loop that waits for a copied variable to change, which it never does. */
+function refuseIfAwaited(variable: FreeVariable, label: Label, origin: Origin): void {
+  const [{ name, assigned, members }, { script, location, scopes }] = [variable, origin];
+  const { tree } = script;
+  if (tree === undefined || script.unit !== 0 || assigned) return;
+  const declared = findVariable(tree.scopeAround(location), name);
+  const assignment = declared?.defs[0] && awaitedAssignment(tree, location, declared);
+  if (!assignment || holdsShared(readVariable(name, scopes), members, 1)) return;
+  const otherwise = "Make it shared(), or use a context or a channel.";
+  throw wrongResult(
+    "GORT_STALE_CAPTURE",
+    `A loop in the function at ${placeOf(label)} waits for "${name}" to change. A goroutine has a copy, and ` +
+      `never sees the assignment at ${placeOf({ ...label, ...script.locationOf(assignment) })}.` +
+      adviceFor({ name, label }, otherwise, Change.Value),
+  );
+}
+
 export function createSite(name: string, written: string, origin: Origin): Site {
   const { script, location } = origin;
   const hasThis = origin.scopes.some((scope) => Object.hasOwn(scope, THIS));
@@ -377,13 +379,8 @@ export function createSite(name: string, written: string, origin: Origin): Site 
     origin.constants !== undefined && !variable.isNested;
   const { tree } = script;
   if (/\b(while|for)\b/.test(text))
-    checkForStaleCaptures(
-      built.captures.filter(({ fixed }) => !fixed).map(({ variable }) => variable),
-      label,
-      script,
-      location,
-      (each) => readVariable(each, origin.scopes),
-    );
+    for (const { variable, fixed } of built.captures)
+      if (!fixed) refuseIfAwaited(variable, label, origin);
   const type =
     syntax.form === "class" ? findVariable(tree?.scopeAround(location), name) : undefined;
   const decorators = tree && type ? decoratorsOf(tree, type) : [];

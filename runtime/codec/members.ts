@@ -38,8 +38,8 @@ function isWrittenIn(type: AnyFunction, member: unknown): boolean {
 
 /** What was added to a function or its prototype after it was defined: its text makes the rest. */
 export function extrasOf(fn: AnyFunction, code: Code): Member[] {
-  // What Node or gort made has nothing of the user's on it.
-  if (code.file === "node:util" || code.file === "gort") return [];
+  // What gort made has nothing of the user's on it.
+  if (code.file === "gort") return [];
   const ownKeys = Reflect.ownKeys(fn).filter((key) => !INTRINSIC.has(key));
   const extras = membersOf(fn, ownKeys, 0);
   if (Object(fn.prototype) === fn.prototype) {
@@ -99,10 +99,7 @@ export function hasBehaviour(value: object): boolean {
 
 /** The keys that an object's body carries, where its accessors travel apart. */
 export function dataKeysOf(value: object, hidden: readonly Member[]): string[] {
-  const keys = Object.keys(value);
-  return hidden.length === 0
-    ? keys
-    : keys.filter((key) => !hidden.some(([other]) => other === key));
+  return Object.keys(value).filter((key) => !hidden.some(([other]) => other === key));
 }
 
 /** The names of the getters that an object's classes give it. */

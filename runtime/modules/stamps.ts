@@ -2,6 +2,7 @@
 // carries a stamp of each file that it leads to, and a thread that is about to load one compares.
 
 import { readFileSync, statSync } from "node:fs";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { hashText, readJson, storeJson } from "../memory/texts";
 import { loadedModules } from "../scripts/loaded-modules";
@@ -17,7 +18,6 @@ type Stamp = [path: string, modified: number, size: number, hash: number];
 const MOST_HASHED = 1 << 18;
 
 const stamps = new Map<string, Stamp | undefined>();
-const passed = new Set<number>();
 
 function hashOf(path: string, size: number): number {
   return size > MOST_HASHED ? 0 : hashText(readFileSync(path, "latin1"));
@@ -50,15 +50,8 @@ function stampOf(path: string): Stamp {
 
 /** For the main thread. Gives the text that holds them. A module that is loaded anew has a new `version`. */
 export function stampFiles(paths: readonly string[], version: (path: string) => number): number {
-  const known = (path: string): Stamp | undefined => {
-    const key = `${version(path)} ${path}`;
-    if (!stamps.has(key))
-      stamps.set(
-        key,
-        attempt(() => stampOf(path)),
-      );
-    return stamps.get(key);
-  };
+  const known = (path: string): Stamp | undefined =>
+    cached(stamps, `${version(path)} ${path}`, () => attempt(() => stampOf(path)));
   return storeJson(paths.map(known).filter((stamp) => stamp !== undefined));
 }
 
@@ -71,7 +64,6 @@ function hasChanged([path, modified, size, hash]: Stamp): boolean {
 
 /** For another thread, before it loads what they stand for. */
 export function checkStamps(at: number): void {
-  if (passed.has(at)) return;
   const changed = readJson<Stamp[]>(at).filter((stamp) => attempt(() => hasChanged(stamp)));
   for (const [path] of changed.filter(([each]) => !loadedModules().has(each))) {
     advise(
@@ -81,5 +73,4 @@ export function checkStamps(at: number): void {
         "new code may both answer. Restart the process, and deploy each release to a folder of its own.",
     );
   }
-  passed.add(at);
 }

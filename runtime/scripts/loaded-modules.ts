@@ -3,10 +3,11 @@
 import { isBuiltin } from "node:module";
 import { dirname } from "node:path";
 import { types } from "node:util";
+import { cached } from "../cached";
 import { attempt } from "../errors";
 import { pathOf, requireFrom, urlOf } from "../syntax/files";
 import { requireCache } from "../toolchains/runners";
-import { vitestImportsOf, vitestModules } from "../toolchains/vitest";
+import { vitestModules } from "../toolchains/vitest";
 import { esModules, type ModuleWrap } from "../v8/internals";
 
 export interface Loaded {
@@ -26,7 +27,7 @@ const ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", "/index.ts", "/index.
 const wrapped = new WeakMap<ModuleWrap, Loaded>();
 
 function fromWrap(url: string, module: ModuleWrap): Loaded {
-  const loaded = wrapped.get(module) ?? {
+  return cached(wrapped, module, () => ({
     path: pathOf(url) as string,
     via: "import",
     specifier: url,
@@ -38,9 +39,7 @@ function fromWrap(url: string, module: ModuleWrap): Loaded {
       module.getModuleRequests?.().map(({ specifier }) => specifier) ??
       module.getStaticDependencySpecifiers?.() ??
       [],
-  };
-  wrapped.set(module, loaded);
-  return loaded;
+  }));
 }
 
 function list(): Map<string, Loaded> {
@@ -55,18 +54,11 @@ function list(): Map<string, Loaded> {
     const requests = (): string[] => module.children?.map((child) => child.filename) ?? [];
     all.set(path, { path, via: "require", specifier: path, isModule: false, exports, requests });
   }
-  for (const [path, exports] of vitestModules()) {
+  for (const [path, exports, requests] of vitestModules()) {
     // vitest also lists the packages that it has left to Node.
     if (all.has(path)) continue;
-    const requests = (): string[] => vitestImportsOf(path) ?? [];
-    all.set(path, {
-      path,
-      via: "import",
-      specifier: urlOf(path),
-      isModule: false,
-      exports,
-      requests,
-    });
+    const specifier = urlOf(path);
+    all.set(path, { path, via: "import", specifier, isModule: false, exports, requests });
   }
   // Where gort is linked and not installed, its own files would pass for the program's.
   for (const path of all.keys()) if (dirname(path) === __dirname) all.delete(path);

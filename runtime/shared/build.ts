@@ -1,5 +1,6 @@
 // Turns a value into shared records.
 
+import { bare } from "../codec/guards";
 import { pack } from "../codec/pack";
 import { planFor } from "../codec/plans";
 import { derivedViewOf, handleInfoOf, View } from "../memory/handles";
@@ -7,7 +8,7 @@ import { release, retain } from "../memory/refs";
 import { watchOriginal } from "./originals";
 import { createSlice, createStruct, doubleAt, reserve, Struct, setLength, sideAt } from "./records";
 import { handleWord, isPlainNumber, putSlot, wordFor } from "./slots";
-import { bare, isHeldWhole, pathIn, type Survey, survey } from "./survey";
+import { isHeldWhole, pathIn, type Survey, survey } from "./survey";
 
 /** A struct's keys and class. If that extends a handle's class, an instance with no fields names the record. */
 export type Shape = [keys: string[], type: { prototype: object } | null | undefined, base?: object];
@@ -22,12 +23,7 @@ function shapeOf(object: object): Shape {
   return handle && type ? [keys, type, derivedViewOf(handle.ref, handle.view, type)] : [keys, type];
 }
 
-function fill(
-  object: object,
-  records: ReadonlyMap<object, number>,
-  found: Survey,
-  name: string,
-): void {
+function fill(object: object, records: Map<object, number>, found: Survey, name: string): void {
   const record = records.get(object) as number;
   const put = (double: number, side: number, value: unknown, key: string | number): void => {
     if (isPlainNumber(value)) putSlot(double, side, value, 0);

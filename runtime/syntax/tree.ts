@@ -1,6 +1,7 @@
 // A whole file, parsed: its scopes, and the questions that several analyses ask of them.
 
 import type { Program } from "acorn";
+import { cached } from "../cached";
 import {
   analyseScopes,
   childrenOf,
@@ -45,9 +46,13 @@ export function specifierOf(given: Node): string | undefined {
   const name = node.type === "CallExpression" ? (keyName(node.callee, false) ?? "") : "";
   const first = node.type === "CallExpression" ? node.arguments[0] : undefined;
   if (first !== undefined && INTEROP.test(name)) return specifierOf(first);
-  const source =
-    node.type === "ImportExpression" ? node.source : LOADER.test(name) ? first : undefined;
-  return source?.type === "Literal" && typeof source.value === "string" ? source.value : undefined;
+  if (node.type === "ImportExpression") return keyName(node.source, true);
+  return first && LOADER.test(name) ? keyName(first, true) : undefined;
+}
+
+/** The same, or what an `import` or `export` declaration loads. */
+export function requestAt(node: Node): string | undefined {
+  return "source" in node && node.source ? keyName(node.source, true) : specifierOf(node);
 }
 
 /** `a.b(x).c` is the root `a`, and the names b and c. */
@@ -73,6 +78,8 @@ export function chainOf(given: Node): { root: Node; names: string[]; calls: numb
 
 export class Tree {
   readonly program: Program;
+  /** The file that it was read from, if it was. */
+  path = "";
   #global: Scope | undefined;
   #parents: Map<Node, Node> | undefined;
   #inOrder: Reference[] | undefined;
@@ -124,6 +131,23 @@ export class Tree {
   /** From 1. */
   lineOf(offset: number): number {
     return this.text.slice(0, offset).split("\n").length;
+  }
+
+  /** "file:line", for a message. */
+  placeOf({ start }: Span): string {
+    return `${this.path}:${this.lineOf(start)}`;
+  }
+
+  /** Where a line begins, which counts from 1. */
+  startOfLine(line: number): number {
+    return this.text.split("\n", line - 1).reduce((sum, each) => sum + each.length + 1, 0);
+  }
+
+  /** The variables that a declarator gives their first values. */
+  declaredBy({ id }: Node & { type: "VariableDeclarator" }): Variable[] {
+    return [...this.references.values()].flatMap(
+      ({ init, identifier, resolved }) => (init && covers(id, identifier) && resolved) || [],
+    );
   }
 
   /** The innermost scope around a function. */
@@ -214,9 +238,9 @@ export class Tree {
   }
 
   importOf(variable: Variable, depth = 0): Imported | undefined {
-    const { node, name, type } = variable.defs[0] ?? {};
+    const { node, name, type, parent } = variable.defs[0] ?? {};
     if (type === "ImportBinding") {
-      const { source } = this.parents.get(node) as Node & { type: "ImportDeclaration" };
+      const { source } = parent as Node & { type: "ImportDeclaration" };
       const whole = node.type === "ImportNamespaceSpecifier" ? [] : ["default"];
       const path = node.type === "ImportSpecifier" ? [keyName(node.imported, false) ?? ""] : whole;
       return { specifier: source.value as string, path };
@@ -270,10 +294,7 @@ export function remembered<Key extends object, Answer>(
   ask: (tree: Tree, key: Key) => Answer,
 ): (tree: Tree, key: Key) => Answer {
   const known = new WeakMap<Key, Answer>();
-  return (tree, key) => {
-    if (!known.has(key)) known.set(key, ask(tree, key));
-    return known.get(key) as Answer;
-  };
+  return (tree, key) => cached(known, key, () => ask(tree, key));
 }
 
 export function grouped<Key, Value>(pairs: Iterable<readonly [Key, Value]>): Map<Key, Value[]> {

@@ -120,7 +120,11 @@ function valueWithId(objectId: string): unknown {
   return tray.value;
 }
 
-export function privateFieldsOf(object: object): [name: string, value: unknown][] {
+/** Undefined if the text of its class shows that it can have none. */
+export function privateFieldsOf(object: object): [name: string, value: unknown][] | undefined {
+  const type = Object.getPrototypeOf(object)?.constructor;
+  if (typeof type !== "function" || !Function.prototype.toString.call(type).includes("#"))
+    return undefined;
   if (!canInspect()) return [];
   return withProperties(object, ({ privateProperties = [] }) =>
     privateProperties.map(({ name, value }) => [
@@ -215,6 +219,13 @@ export function findScriptId(fn: object): number {
 export function valueIn(scopes: Inspection["scopes"], name: string): unknown {
   // Newer versions of V8 throw for a variable that is not initialised.
   return attempt(() => scopes.find((each) => Object.hasOwn(each, name))?.[name]);
+}
+
+/** Every variable around a function, innermost first. */
+export function variablesAround(fn: object): [name: string, value: unknown][] {
+  return (inspectFunction(fn)?.scopes ?? []).flatMap((scope) =>
+    Object.keys(scope).map((name): [string, unknown] => [name, attempt(() => scope[name])]),
+  );
 }
 
 /** The value of a variable around a function, or undefined. */
