@@ -32,6 +32,15 @@ const LONG_ROW = new Fault(
   true,
 );
 
+type Step = (result: ParseStepResult<string[][]>) => void;
+
+/**
+ * V8 puts a parser's methods among its long-lived objects. If the parser held this callback, the records of every part
+ * would stay alive until a full garbage collection, and a job would take half as long again.
+ */
+let onRow: Step | undefined;
+const step: Step = (result) => onRow?.(result);
+
 function isEmpty(row: readonly string[]): boolean {
   return row.length === 1 ? row[0].trim() === "" : row[0] === "" && row.every((field) => !field);
 }
@@ -65,7 +74,7 @@ export function readRows(
   if (endsInCr) text = text.replace(/\r\n?/g, "\n");
   if (isLast && !text.endsWith("\n")) text += "\n";
   let [start, lineCount, isStopped] = [0, 0, false];
-  const step = ({ data, errors, meta }: ParseStepResult<string[][]>): void => {
+  onRow = ({ data, errors, meta }) => {
     const [row, end, offset] = [data[0], meta.cursor, lineCount];
     for (let at = start; at < end; at = text.indexOf("\n", at) + 1) lineCount++;
     const last = row[row.length - 1];
@@ -84,6 +93,7 @@ export function readRows(
   const { Parser } = require("papaparse") as typeof import("papaparse");
   const parser = new Parser({ delimiter, newline: "\n", fastMode: false, step });
   parser.parse(text, 0, true);
+  onRow = undefined;
   const rest = isStopped ? 0 : text.length - start;
   if (rest > LONGEST_ROW) take(LONG_ROW, lineCount);
   else if (rest > 0 && isLast) take(OPEN_QUOTE, lineCount);

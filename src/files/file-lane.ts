@@ -24,8 +24,11 @@ const INDEXES_OF_WHOLE_FILE = 2 ** 32;
 
 const MOST_RECENT = 2;
 
-/** For each worker: the last runs that it has parsed, by the place at which their parts start. */
-const recentRuns = new WeakMap<Crew, Map<number, Run>>();
+/**
+ * For each worker: the last runs that it has parsed, with the places at which their parts start. In a Map, a deleted run
+ * could stay alive until the next full garbage collection.
+ */
+const recentRuns = new WeakMap<Crew, [from: number, run: Run][]>();
 
 function fieldOf(record: number, field: number): number {
   return floats[(record + field) >> 1];
@@ -35,7 +38,7 @@ class FileLane extends Lane {
   private run: Run | undefined = undefined;
   /** Whether the part is a whole file, whose items no other worker can take. */
   private isWhole = false;
-  private readonly recent: Map<number, Run>;
+  private readonly recent: [from: number, run: Run][];
   private finalError: unknown = undefined;
 
   constructor(
@@ -43,7 +46,7 @@ class FileLane extends Lane {
     private readonly files: FileSet | undefined,
   ) {
     super(crew);
-    this.recent = recentRuns.get(crew) ?? new Map();
+    this.recent = recentRuns.get(crew) ?? [];
     recentRuns.set(crew, this.recent);
     this.size = FIRST_BYTES;
     this.fit = (from, to) => (files ? endOfPart(files, from, to) : from + 1);
@@ -65,8 +68,7 @@ class FileLane extends Lane {
     // The thief would give its steps other items than the part's first worker has counted.
     if (this.isStolen && run.items.length !== this.length)
       throw badText(run.layout.name, "it was changed while it was read. Read a copy of it.");
-    recent.set(fieldOf(this.part, Part.From), run);
-    for (const [from] of recent) if (recent.size > MOST_RECENT) recent.delete(from);
+    if (recent.push([fieldOf(this.part, Part.From), run]) > MOST_RECENT) recent.shift();
     return run;
   }
 
@@ -80,10 +82,11 @@ class FileLane extends Lane {
   }
 
   protected override begin(): Promise<unknown> | undefined {
-    const entry = this.files && entryAt(this.files, fieldOf(this.part, Part.From));
+    const from = fieldOf(this.part, Part.From);
+    const entry = this.files && entryAt(this.files, from);
     this.isWhole = false;
-    const known = this.isStolen ? this.recent.get(fieldOf(this.part, Part.From)) : undefined;
-    if (known !== undefined) return void this.use(known);
+    const known = this.isStolen ? this.recent.find(([each]) => each === from) : undefined;
+    if (known !== undefined) return void this.use(known[1]);
     if (entry === undefined) return this.beginPiece();
     if (entry.open !== undefined) return this.beginStretch(entry, entry.open);
     return this.inTurn(() => {
