@@ -137,7 +137,7 @@ export function orders(folder) {
   const countries = ["France", "Japan", "Kenya", "Peru", "Sweden", "Türkiye", "United Kingdom"];
   const notes = ["", "Leave at the door", 'a 5" disk', '"Ring ""twice"", please"'];
   writeFileSync(file, "id,date,customer,country,product,quantity,price,note\n");
-  for (const block of range(230)) {
+  for (const block of range(260)) {
     const rows = range(10_000).map((index) => [
       block * 10_000 + index,
       new Date(1.8e12 + random(1e3) * 864e5).toISOString().slice(0, 10),

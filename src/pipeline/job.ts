@@ -267,8 +267,10 @@ export class Caller {
   openReader(signal = this.extras.context?.signal): Reader {
     const { options, sink } = this.request;
     const { onProgress, onError } = options;
+    // Reading ahead in a file takes nothing from anyone, so only the bytes of its results are bounded.
+    const isCounted = sink === Sink.Stream && this.extras.files === undefined;
     return new Reader(this.handle, {
-      ...(sink === Sink.Stream && { slack: this.slack, ahead: MOST_AHEAD }),
+      ...(isCounted && { slack: this.slack, ahead: MOST_AHEAD }),
       signal,
       onProgress,
       onError,
@@ -365,7 +367,10 @@ export async function* streamJob(request: JobRequest): AsyncGenerator<unknown> {
       const next = reader.next();
       const output = next instanceof Promise ? await next : next;
       if (output === undefined) return;
-      yield output.values[0];
+      for (const value of output.values) {
+        caller.extras.context?.signal.throwIfAborted();
+        yield value;
+      }
     }
   } catch (error) {
     await reader.closeAfterError();

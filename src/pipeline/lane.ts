@@ -61,6 +61,8 @@ export class Lane implements Runner {
   protected size = 1;
   protected stride = 1;
   protected fit: Fit | undefined = undefined;
+  /** Whether a `for await` may get the results in groups, and not each the moment that it is ready. */
+  protected groupsResults = false;
   private stridesPerClock = 1;
   protected part = 0;
   /** The part's items are in this array, or in cells from this address on, or else are the numbers from `offset` on. */
@@ -103,7 +105,9 @@ export class Lane implements Runner {
     if (sink === Sink.Lines || sink === Sink.PackedLines)
       return (value) => (results.addLine(this.asLine(value)) ? undefined : results.awaitRoom());
     return (value, index) => {
-      const expected = sink === Sink.Collect ? this.base + this.length - index : 0;
+      const isHeld = sink === Sink.Collect || (sink === Sink.Stream && this.groupsResults);
+      const expected = isHeld ? this.base + this.length - index : 0;
+      if (isHeld && sink === Sink.Stream) results.flushSoon();
       const hasRoom = results.add(value, index, expected);
       if (sink !== Sink.First) return hasRoom ? undefined : results.awaitRoom();
       cutJob(this.crew.job, this.part);
@@ -315,6 +319,7 @@ export class Lane implements Runner {
     this.stride = isExact ? 1 : Math.ceil(Math.min(STRIDE_MS / itemMs, LONGEST_STRIDE));
     this.items = undefined;
     this.results.handInOpen();
+    this.results.begin(0);
     reportItems(crew.job, part, done - this.reported, true);
   }
 }

@@ -35,7 +35,7 @@ export function encodeLines(text: string, isPacked: boolean): Buffer {
 
 /** @internal Each method that adds something returns whether there is room for more. */
 export class Results {
-  /** The part that the lane is working on. */
+  /** The part that the lane is working on, or 0. */
   part = 0;
   private readonly job: number;
   /** The number of cells in the part's open batch. */
@@ -43,6 +43,7 @@ export class Results {
   /** For `writeLines`: the lines that have yet to be handed in. */
   private text = "";
   private isFlushDue = false;
+  /** What the last batch that was handed in found. */
   private hadRoom = true;
 
   constructor(
@@ -55,6 +56,7 @@ export class Results {
   begin(part: number): void {
     this.part = part;
     this.capacity = 0;
+    this.hadRoom = true;
     this.text = "";
   }
 
@@ -73,7 +75,7 @@ export class Results {
     } finally {
       leave();
     }
-    return !isFull(words[open], this.capacity) || this.handInOpen();
+    return isFull(words[open], this.capacity) ? this.handInOpen() : this.hadRoom;
   }
 
   addError(error: unknown, place: ItemPlace): boolean {
@@ -93,19 +95,20 @@ export class Results {
   addLine(line: string): boolean {
     this.text += `${line}\n`;
     if (this.text.length >= BLOCK_CHARACTERS) this.flushLines();
-    else if (!this.isFlushDue) this.flushSoon();
-    const { hadRoom } = this;
-    this.hadRoom = true;
-    return hadRoom;
+    else this.flushSoon();
+    return this.hadRoom;
   }
 
-  /** A tick runs when the thread has no item that is ready, so no line waits for a later item's timer or input. */
-  private flushSoon(): void {
+  /** A tick runs when the thread has no item that is ready, so no result waits for a later item's timer or input. */
+  flushSoon(): void {
+    if (this.isFlushDue) return;
     this.isFlushDue = true;
     nextTick(() => {
       this.isFlushDue = false;
       try {
         this.flushLines();
+        if (this.part !== 0) this.handInOpen();
+        this.capacity = 0;
       } catch (error) {
         cutJob(this.job, 0, { error });
       }
@@ -116,17 +119,14 @@ export class Results {
     const { text } = this;
     if (text === "") return;
     this.text = "";
-    this.hadRoom = this.add(
-      text.length < SMALL_TEXT ? text : encodeLines(text, this.isPacked),
-      0,
-      0,
-    );
+    this.add(text.length < SMALL_TEXT ? text : encodeLines(text, this.isPacked), 0, 0);
   }
 
   handInOpen(): boolean {
     const { part, job } = this;
     waitHooks.released?.(job, Edge.Results);
-    return words[part + Part.Open] === 0 || handIn(job, part, words[part + Part.Open]);
+    if (words[part + Part.Open] !== 0) this.hadRoom = handIn(job, part, words[part + Part.Open]);
+    return this.hadRoom;
   }
 
   /** Throws STOP if the part's results are no longer wanted. */
@@ -137,6 +137,7 @@ export class Results {
   /** Gives a promise if the lane must wait for the reader. */
   awaitRoom(): Promise<unknown> | undefined {
     const { part } = this;
+    this.hadRoom = true;
     const waiting = awaitJob(
       this.handle,
       Job.Held,

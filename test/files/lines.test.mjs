@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { fanOut, go, lines, numGoroutine, parallel, parallelReduce } from "gort";
+import { AtomicInt, chan, fanOut, go, lines, numGoroutine, parallel, parallelReduce } from "gort";
 import { describe, expect, test } from "vitest";
 import {
   collect,
@@ -123,6 +123,28 @@ test("threads read for themselves, through a rename, and the file is closed afte
   expect(await gathering).toHaveLength(5000);
   for await (const _ of fanOut(lines(`${file}.1`), Number)) break;
   await until(() => numGoroutine() === 1 && !isOpen());
+});
+
+test("a loop gets a result while the next item of its part waits", async () => {
+  const gate = chan();
+  const step = (line) => (line === "40001" ? gate.recv().then(() => line) : line);
+  const seen = [];
+  for await (const line of parallel(lines(fileOf(range(50_000).join("\n")))).map(step)) {
+    seen.push(Number(line));
+    if (line === "40000") await gate.send(true);
+  }
+  expect(seen).toEqual(range(50_000));
+});
+
+test("a loop that stalls holds a file's job back", async () => {
+  const made = new AtomicInt();
+  const step = () => made.add(1) && "x".repeat(1 << 20);
+  for await (const _ of parallel(lines(fileOf("x\n".repeat(1e4)))).map(step)) {
+    await until(() => made.load() >= 30);
+    break;
+  }
+  await until(() => numGoroutine() === 1);
+  expect(made.load()).toBeLessThan(100);
 });
 
 test("a file many times the size of the heaps is summed", async () => {
