@@ -31,6 +31,8 @@ export const enum PartState {
 
 const MOST_STRIDES = 0x7fff;
 const NEXT_MASK = 0xffff;
+/** Each part of a file waits for the one before it to be counted, so small ones are slow. Their items can be stolen. */
+const LEAST_FAIR_BYTES = 1 << 14;
 
 /** Gives the number of the stride that is now the caller's, or -1 if the part has no more. */
 export function takeStride(part: number): number {
@@ -152,10 +154,12 @@ export type Fit = (from: number, to: number) => number;
 function claimFront(job: number, part: number, size: number, stride: number, fit?: Fit): void {
   const from = floats[(job + Job.Cursor) >> 1];
   const left = unclaimed(job);
-  const wanted = has(job, JobFlag.File) ? left : Math.min(left, words[job + Job.MostOutputs]);
+  const isFile = has(job, JobFlag.File);
+  const wanted = isFile ? left : Math.min(left, words[job + Job.MostOutputs]);
   // Parts shrink towards the end, so that the workers end together.
   const fair = Math.ceil(wanted / (2 * words[job + Job.MostWorkers]));
-  let to = from + (has(job, JobFlag.Halved) ? left : Math.min(size, fair));
+  const most = isFile ? Math.min(left, Math.max(fair, LEAST_FAIR_BYTES)) : fair;
+  let to = from + (has(job, JobFlag.Halved) ? left : Math.min(size, most));
   const input = words[job + Job.Inputs];
   if (input !== 0 && words[input + Batch.Next] !== 0)
     to = Math.min(to, indexOfBatch(words[input + Batch.Next]));
@@ -164,7 +168,7 @@ function claimFront(job: number, part: number, size: number, stride: number, fit
   floats[(part + Part.To) >> 1] = floats[(job + Job.Cursor) >> 1] = to;
   words[part + Part.Input] = input;
   link(job, part, words[job + Job.LastPart]);
-  if (has(job, JobFlag.File)) setItems(job, part, -1, 0, 1);
+  if (isFile) setItems(job, part, -1, 0, 1);
   else setItems(job, part, from, to - from, stride);
   if (unclaimed(job) > 0) wakeOneWorker(job);
   if (isClaimed(job)) wakeQueue(job, Job.Idle);

@@ -49,7 +49,7 @@ class FileLane extends Lane {
     this.recent = recentRuns.get(crew) ?? [];
     recentRuns.set(crew, this.recent);
     this.size = FIRST_BYTES;
-    this.groupsResults = files !== undefined;
+    this.groupsResults = files !== undefined && crew.extras.output === undefined;
     this.fit = (from, to) => (files ? endOfPart(files, from, to) : from + 1);
   }
 
