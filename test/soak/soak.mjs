@@ -156,7 +156,8 @@ async function liveData() {
 /** After a collection on every thread. */
 async function measure() {
   const all = await onEveryThread(() => {
-    gc();
+    // After a plain collection, V8 keeps the pages that it has freed, and does not count them as its own.
+    gc({ type: "major", execution: "sync", flavor: "last-resort" });
     return getHeapStatistics();
   });
   const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
