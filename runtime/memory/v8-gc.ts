@@ -23,11 +23,13 @@ const KEPT_BY_ALLOCATOR = 24 << 20;
 const CHEAP_MS = 2;
 /** A thread that holds no more than this is not worth shrinking. */
 const LEAN_BYTES = 24 << 20;
-type Collect = (options?: { type: "minor" | "major"; flavor?: "last-resort" }) => void;
+type Collect = (options?: { type: "minor" }) => void;
 
 /** The large buffers that have been made since the last collection for their sake. */
 const buffers = { bytes: 0, mostBytes: LEAST_BUFFER_BYTES, hasPrimed: false };
 let gc: Collect | undefined;
+/** Its collection also shrinks the heap, which `gc` cannot do in Node 20. */
+let inspectorGc: Collect | undefined;
 let ownQueue: Context | undefined;
 
 /** V8's `gc`, without changing what the program's own globals or later threads see. */
@@ -80,10 +82,10 @@ export function forceCollection(): void {
 export function giveMemoryBack(): void {
   const { heapTotal, external } = process.memoryUsage();
   if (heapTotal + external < LEAN_BYTES) return;
-  gc ??= findGc();
+  inspectorGc ??= gcWithoutFlag();
   endJob();
   // The first frees the garbage. The second finds that little is being made, and shrinks the young generation.
-  for (let round = 0; round < 2; round++) gc({ type: "major", flavor: "last-resort" });
+  for (let round = 0; round < 2; round++) inspectorGc();
 }
 
 /** For each large buffer that has just been made. It never causes a full collection. */

@@ -16,6 +16,20 @@ const KEPT_PROMISES = 4096;
  */
 class Counting extends Promise<unknown> {
   #listeners = 0;
+  /** Whether the last to read the `constructor` was something other than `then`. */
+  #wasRead = false;
+
+  /** Promise.all and its kind read the `constructor` and then call this with two functions. That is one listener. */
+  // biome-ignore lint/suspicious/noThenProperty: it is a promise
+  override then<A, B>(
+    onValue?: ((value: unknown) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    if (this.#wasRead && onValue && onError) this.#listeners--;
+    const next = super.then(onValue, onError);
+    this.#wasRead = false;
+    return next;
+  }
 
   static hasSeveralListeners(promise: Promise<unknown>): boolean {
     return #listeners in promise && promise.#listeners > 1;
@@ -24,7 +38,7 @@ class Counting extends Promise<unknown> {
   static {
     Object.defineProperty(Counting.prototype, "constructor", {
       get(this: object): PromiseConstructor {
-        if (#listeners in this) this.#listeners++;
+        if (#listeners in this) [this.#listeners, this.#wasRead] = [this.#listeners + 1, true];
         return Promise;
       },
     });

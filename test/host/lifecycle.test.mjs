@@ -136,6 +136,7 @@ describe("the process", () => {
       const leak = () => go(() => chan().recv());
       leak();
       Promise.all([leak()]).catch(() => {});
+      leak().finally(() => {}).catch(() => {});
       await Promise.race([leak(), sleep(5)]);
       console.log("end");`;
     expect(await outputOf(source)).toBe("end");

@@ -244,6 +244,7 @@ describe("at the end of the program", () => {
 test.each([
   ["an await", "done.catch(console.error); await done"],
   ["an await in a function", "(async () => { done.then(() => {}); await done; })()"],
+  ["an earlier await", "(async () => { await done; })(); done.catch(console.error)"],
   ["Promise.all", "done.catch(console.error); await Promise.all([done])"],
 ])("a signal's handler may end %s of a promise that has a second listener", async (_, wait) => {
   const source = `const quit = chan(), done = go(() => quit.recv().then(() => console.log("ended")));
