@@ -12,7 +12,7 @@ import { refOf } from "../../build/runtime/memory/handles.js";
 import { toScenario } from "./wait-scenarios.mjs";
 
 /** JobFlag.Ordered, Ended and Halved, Part.Index, Job.Outputs, Job.Reader and View.Job, which the build erases. */
-const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] = [1, 32, 256, 6, 28, 38, 19];
+const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] = [1, 32, 256, 6, 32, 42, 19];
 
 const jobOf = (flags, count) => () => [refOf(createJob(flags | ENDED, count, 1))];
 
