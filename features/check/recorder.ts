@@ -7,6 +7,7 @@ import { threadId } from "node:worker_threads";
 import type { Description } from "../../runtime/closures/closure";
 import { describe } from "../../runtime/closures/describe";
 import { type Label, Link } from "../../runtime/code";
+import { bare } from "../../runtime/codec/guards";
 import { attempt } from "../../runtime/errors";
 import { addHooks } from "../../runtime/hooks";
 import { readJson } from "../../runtime/memory/texts";
@@ -102,7 +103,7 @@ function late(call: () => unknown): Promise<unknown> {
 }
 
 const recording: typeof schedHooks.recording = (given, as = given) => {
-  const [fn, written] = [given as AnyFunction, as as AnyFunction];
+  const [fn, written] = [given as AnyFunction, bare(as) as AnyFunction];
   const description = attempt(() => describe(written));
   const uses = description ? usesOf(written.name, description) : [];
   const place = description && placeFor(written, description, uses);

@@ -6,6 +6,7 @@ import { describe } from "../../runtime/closures/describe";
 import { Kept, keptOf, Way } from "../../runtime/closures/sent-once";
 import { Narrowed } from "../../runtime/closures/used-members";
 import { type Code, Link, type Source } from "../../runtime/code";
+import { bare } from "../../runtime/codec/guards";
 import { attempt } from "../../runtime/errors";
 import { handleInfoOf } from "../../runtime/memory/handles";
 import { readJson } from "../../runtime/memory/texts";
@@ -36,7 +37,8 @@ function usesIn(name: string, value: unknown, seen: Set<unknown>): Use[] {
   if (value instanceof Link) return moduleUse(name, value);
   if (Object(value) === value && handleInfoOf(value as object))
     return [{ name, travel: "shared", value }];
-  const description = typeof value === "function" && attempt(() => describe(value as AnyFunction));
+  const description =
+    typeof value === "function" && attempt(() => describe(bare(value) as AnyFunction));
   if (description) return usesOf(name, description, seen);
   return [{ name, travel: "copied", value: value instanceof Narrowed ? value.read() : value }];
 }
