@@ -2,7 +2,7 @@
 // starts a goroutine.
 
 import { excuseConstants } from "../closures/constants/changes";
-import { unguard } from "../codec/guards";
+import { bare } from "../codec/guards";
 import { commit, packingError, peek, returnEncoder, takeEncoder } from "../codec/pack";
 import { GortError } from "../errors";
 import { load, store, words } from "../memory/atomics";
@@ -144,7 +144,7 @@ function replay(entry: number): unknown {
   try {
     const read = peek(entry + Entry.Function, true) as AnyFunction;
     // A set-up is meant to change this thread's constants, so it goes without the proxy that checks them.
-    fn = (unguard(read) ?? read) as AnyFunction;
+    fn = bare(read) as AnyFunction;
   } finally {
     leave();
   }

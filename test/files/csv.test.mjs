@@ -1,20 +1,19 @@
-import { execFileSync } from "node:child_process";
 import { createWriteStream } from "node:fs";
-import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { csv, fanOut, parallel } from "gort";
 import Papa from "papaparse";
 import { describe, expect, test } from "vitest";
+import { collect, expectCode, failureOf, outputOf, range } from "../support/helpers.mjs";
 import {
-  collect,
-  expectCode,
-  failureOf,
-  outputOf,
-  range,
-  scratchFolder,
-} from "../support/helpers.mjs";
-import { expectItems, fileOf, filesOf, READERS, sift } from "./support.mjs";
+  expectItems,
+  expectPromptResults,
+  fileOf,
+  filesOf,
+  makePipe,
+  READERS,
+  sift,
+} from "./support.mjs";
 
 const RECORDS = [
   { id: "1", name: "Ada, Countess", note: 'a 5" disk' },
@@ -164,24 +163,18 @@ test("records that are longer than a part, and than a block", () => {
 });
 
 test("a pipe's record comes as soon as it has ended", async () => {
-  const pipe = join(scratchFolder(), "pipe");
-  execFileSync("mkfifo", [pipe]);
-  const [results, writer] = [fanOut(csv(pipe), ({ a, b }) => a + b), createWriteStream(pipe)];
-  for (const [written, sum] of [
-    ['a;b\r\n1;2\r\n3;"4\r', "12"],
-    ['\n5"\r\n6;', "34\r\n5"],
-    ["7\n", "67"],
-  ]) {
-    writer.write(written);
-    expect(await results.recv()).toBe(sum);
-  }
-  writer.end();
-  expect(await collect(results)).toEqual([]);
+  await expectPromptResults(
+    (pipe) => fanOut(csv(pipe), ({ a, b }) => a + b),
+    [
+      ['a;b\r\n1;2\r\n3;"4\r', "12"],
+      ['\n5"\r\n6;', "34\r\n5"],
+      ["7\n", "67"],
+    ],
+  );
 });
 
 test("a pipe's header is judged with its first record", async () => {
-  const pipe = join(scratchFolder(), "pipe");
-  execFileSync("mkfifo", [pipe]);
+  const pipe = makePipe();
   const [reading, writer] = [collect(csv(pipe)), createWriteStream(pipe)];
   await new Promise((resolve) => writer.write("name,first;age\n", resolve));
   await new Promise(setImmediate);

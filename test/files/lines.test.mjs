@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { createWriteStream, readdirSync, renameSync, symlinkSync, truncateSync } from "node:fs";
+import { readdirSync, renameSync, symlinkSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
@@ -15,7 +15,7 @@ import {
   scratchFolder,
   until,
 } from "../support/helpers.mjs";
-import { expectItems, fileOf, filesOf, READERS, sift } from "./support.mjs";
+import { expectItems, expectPromptResults, fileOf, filesOf, READERS, sift } from "./support.mjs";
 
 const utf16be = (text) => Buffer.from(text, "utf16le").swap16();
 const gather = (source, options) =>
@@ -97,19 +97,14 @@ test.each([
 );
 
 test("a pipe's line comes as soon as it has ended", async () => {
-  const pipe = join(scratchFolder(), "pipe");
-  execFileSync("mkfifo", [pipe]);
-  const [results, writer] = [fanOut(lines(pipe), (line) => `<${line}>`), createWriteStream(pipe)];
-  for (const [written, line] of [
-    ["a\r", "<a>"],
-    ["\nb\nc", "<b>"],
-    ["d\n", "<cd>"],
-  ]) {
-    writer.write(written);
-    expect(await results.recv()).toBe(line);
-  }
-  writer.end();
-  expect(await collect(results)).toEqual([]);
+  await expectPromptResults(
+    (pipe) => fanOut(lines(pipe), (line) => `<${line}>`),
+    [
+      ["a\r", "<a>"],
+      ["\nb\nc", "<b>"],
+      ["d\n", "<cd>"],
+    ],
+  );
 });
 
 test("threads read for themselves, through a rename, and the file is closed after", async () => {

@@ -1,3 +1,5 @@
+import { execFileSync } from "node:child_process";
+import { createWriteStream } from "node:fs";
 import { join } from "node:path";
 import { fanOut, parallel, parallelMap } from "gort";
 import { expect } from "vitest";
@@ -10,6 +12,25 @@ export function filesOf(...contents) {
 }
 
 export const fileOf = (content) => filesOf(content)[0];
+
+/** Makes a named pipe in a new folder, and gives its path. */
+export function makePipe() {
+  const pipe = join(scratchFolder(), "pipe");
+  execFileSync("mkfifo", [pipe]);
+  return pipe;
+}
+
+/** After each text is written to a pipe, the stage that reads it must give that text's result, with no more input. */
+export async function expectPromptResults(stageOf, exchanges) {
+  const pipe = makePipe();
+  const [results, writer] = [stageOf(pipe), createWriteStream(pipe)];
+  for (const [written, result] of exchanges) {
+    writer.write(written);
+    expect(await results.recv()).toBe(result);
+  }
+  writer.end();
+  expect(await collect(results)).toEqual([]);
+}
 
 const sorted = (items) => items.map((each) => JSON.stringify(each)).sort();
 
