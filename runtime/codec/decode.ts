@@ -7,7 +7,7 @@ import { bytes, words } from "../memory/atomics";
 import { Cell, payloadOf, Tag, tagOf } from "../memory/cell";
 import { loadLink } from "../modules/load";
 import type { AnyFunction } from "../scripts/rebuild";
-import { ARRAY_READERS } from "../syntax/uses";
+import { isReaderName } from "../syntax/uses";
 import { copyOut } from "./bytes";
 import { readCell, readDoubles, readIntegers, readShortString } from "./decode-cells";
 import { FunctionDecoder } from "./decode-function";
@@ -204,7 +204,7 @@ export class Decoder {
     if (keys === undefined) this.properties(target);
     else for (let index = 0; index < keys.length; index++) target[keys[index]] = this.value();
     // A call of `x.map()` was taken for an array's, which only reads.
-    if (++this.open > 0 && this.openness && Object.keys(target).some((k) => ARRAY_READERS.has(k))) {
+    if (++this.open > 0 && this.openness && Object.keys(target).some(isReaderName)) {
       throw GUARD_ALL;
     }
     return seen;
@@ -290,7 +290,8 @@ export class Decoder {
       default: {
         // Methods and accessors may change anything that they reach.
         const { open } = this;
-        if (this.openness !== undefined) this.open = 0;
+        const isPlain = prototype === undefined && (tag === Token.Map || tag === Token.Set);
+        if (this.isCapturing) this.open = isPlain ? open - (tag === Token.Map ? 2 : 1) : 0;
         const value = this.container(tag, payload) as object;
         // Objects are filled first and given their class after, so that no setter of it runs.
         if (prototype !== undefined) Object.setPrototypeOf(bare(value), prototype);

@@ -106,6 +106,8 @@ class Analysis {
   /** Parts that are not evaluated again, and parts that are evaluated with the definition. */
   private readonly dropped: Span[] = [];
   private readonly early: Span[] = [];
+  /** The uses of the function's own variables, by the identifiers that declare them. */
+  private readonly locals = new Map<Node, Node[]>();
   private readonly at: number;
 
   constructor(private readonly text: string) {
@@ -124,7 +126,17 @@ class Analysis {
       this.edits.push({ ...this.spanOf(call), text: `${ATTACH}(${lineEnds}` });
       this.variable(ATTACH);
     }
-    for (const reference of analyseScopes(program).through) {
+    const scopes = [analyseScopes(program)];
+    // Inside a `with`, a name may mean anything.
+    if (!nodes.some(({ type }) => type === "WithStatement"))
+      for (const { childScopes, set } of scopes) {
+        scopes.push(...childScopes);
+        for (const { defs, references } of set.values()) {
+          const uses = references.flatMap(({ init, identifier }) => (init ? [] : [identifier]));
+          if (defs.length === 1) this.locals.set(defs[0].name, uses);
+        }
+      }
+    for (const reference of scopes[0].through) {
       if (this.isKept(reference.identifier))
         this.readUse(reference.identifier, reference.isWrite());
     }
@@ -271,7 +283,7 @@ class Analysis {
       parent = this.parents.get(parent) as Node;
     }
     const variable = this.variable(name);
-    const use = useOf(identifier, this.parents);
+    const use = useOf(identifier, this.parents, (each) => this.locals.get(each));
     const end = identifier.end - this.at;
     if (!variable.places.some((place) => place.end === end)) {
       variable.places.push({ end, shorthand: parent.type === "Property" && parent.shorthand });

@@ -30,11 +30,6 @@ function holdsOnlyPrimitives(value: object): boolean {
   });
 }
 
-function onlyReads(tree: Tree, use: Node): boolean {
-  const { depth, setsProperty, member } = useOf(use, tree.parents);
-  return depth > 0 || (!setsProperty && (member === "get" || member === "has"));
-}
-
 export function isUnchanging(tree: Tree, variable: Variable, value: object): boolean {
   const [{ node, name }] = variable.defs;
   const init = initialiserOf(variable);
@@ -44,7 +39,7 @@ export function isUnchanging(tree: Tree, variable: Variable, value: object): boo
     isNewContainer(tree, init) &&
     tree.isStable(variable) &&
     !tree.isExported(variable) &&
-    tree.usesOf(variable).every((use) => onlyReads(tree, use)) &&
+    tree.usesOf(variable).every((use) => useOf(use, tree.parents).depth > 0) &&
     !usesEval(tree, tree) &&
     holdsOnlyPrimitives(value)
   );

@@ -1,6 +1,7 @@
 // How a function uses one captured variable. A copy must refuse writes, and a proxy that does so is
 // slow to read; but an object that the function only ever looks into needs no proxy.
 
+import { cached } from "../cached";
 import { keyName, type Node } from "./parse";
 
 function readers(names: string, parameters: number): [string, number][] {
@@ -46,61 +47,118 @@ export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
   }
 }
 
-function callOnlyReads(callee: Node, call: Node): boolean {
-  if (callee.type !== "MemberExpression" || call.type !== "CallExpression") return false;
-  const before = ARRAY_READERS.get(keyName(callee.property, callee.computed) ?? "");
-  if (before === undefined) return false;
-  const [callback] = call.arguments;
-  return (
-    !Number.isFinite(before) ||
-    (callback?.type === "ArrowFunctionExpression" &&
-      callback.params.length <= before &&
-      callback.params.every((parameter) => parameter.type !== "RestElement"))
-  );
+/** Gives the uses of the variable that an identifier declares, or undefined if they are not all known. */
+export type UsesOf = (name: Node) => readonly Node[] | undefined;
+
+/** The readers of an array whose result holds none of its elements, unless the callback returns them. */
+const VISITORS = /^(forEach|map|flatMap|some|every|find(Last)?Index)$/;
+
+/** Whether a call of this method is taken for one that only reads an array or a Map. */
+export function isReaderName(name: string): boolean {
+  return ARRAY_READERS.has(name) || name === "get" || name === "has";
 }
 
-/** `end` is the variable followed by `steps` property accesses. */
-function depthOf(end: Node, steps: number, parents: Map<Node, Node>): number {
-  if (isTarget(end, parents)) return Math.max(0, steps - 1);
-  const parent = parents.get(end) as Node;
-  switch (parent.type) {
-    case "BinaryExpression":
-    case "UnaryExpression":
-    case "MemberExpression":
-      return ANY_DEPTH;
-    case "AssignmentExpression":
-      return ["=", "??=", "||=", "&&="].includes(parent.operator) ? steps : ANY_DEPTH;
-    case "ForOfStatement":
-    case "SpreadElement":
-      return steps + 1;
-    case "CallExpression":
-      if (parent.callee !== end || callOnlyReads(end, parent)) return steps;
-      return Math.max(0, steps - 1);
-    case "TaggedTemplateExpression":
-    case "ChainExpression":
-      return Math.max(0, steps - 1);
-    default:
-      return steps;
+function least(depths: readonly number[]): number {
+  return depths.reduce((a, b) => Math.min(a, b), ANY_DEPTH);
+}
+
+/** Works out `Use.depth`. Any use that it does not know hands the value on. A Map's values are two steps below it. */
+class Depths {
+  private readonly ofVariables = new Map<Node, number>();
+
+  constructor(
+    private readonly parents: Map<Node, Node>,
+    private readonly usesOf: UsesOf,
+  ) {}
+
+  of(node: Node): number {
+    if (isTarget(node, this.parents)) return 0;
+    const parent = this.parents.get(node) as Node;
+    switch (parent.type) {
+      case "BinaryExpression":
+      case "UnaryExpression":
+      case "IfStatement":
+        return ANY_DEPTH;
+      case "ChainExpression":
+      case "LogicalExpression":
+        return this.of(parent);
+      case "ConditionalExpression":
+        return parent.test === node ? ANY_DEPTH : this.of(parent);
+      case "MemberExpression":
+        return parent.object === node ? this.ofMember(parent) : ANY_DEPTH;
+      case "AssignmentExpression":
+        return ["=", "??=", "||=", "&&="].includes(parent.operator) ? 0 : ANY_DEPTH;
+      case "VariableDeclarator":
+        return this.ofBinding(this.parents.get(parent) as Node, parent.id);
+      case "ForOfStatement": {
+        const { left } = parent;
+        return 1 + ("declarations" in left ? this.ofBinding(left, left.declarations[0].id) : 0);
+      }
+      default:
+        return parent.type === "SpreadElement" ? 1 : 0;
+    }
   }
-}
 
-export function useOf(identifier: Node, parents: Map<Node, Node>): Use {
-  let end = identifier;
-  let steps = 0;
-  let member: string | undefined;
-  let limit = ANY_DEPTH;
-  for (;;) {
-    const parent = parents.get(end) as Node;
-    if (parent.type !== "MemberExpression" || parent.object !== end) break;
-    const key = keyName(parent.property, parent.computed);
+  private ofMember(member: Node & { type: "MemberExpression" }): number {
+    const key = keyName(member.property, member.computed) ?? "";
     // A typed array's buffer is the same data as the array.
-    if (key === "buffer") limit = Math.min(limit, steps);
-    if (steps++ === 0) member = key;
-    end = parent;
+    if (key === "buffer" || isTarget(member, this.parents)) return 0;
+    const parent = this.parents.get(member) as Node;
+    const callee = parent.type === "ChainExpression" ? parent : member;
+    const call = this.parents.get(callee) as Node;
+    if (call.type === "CallExpression" && call.callee === callee) return this.ofCall(key, call);
+    return call.type === "TaggedTemplateExpression" ? 0 : 1 + this.of(member);
   }
+
+  private ofCall(method: string, call: Node & { type: "CallExpression" }): number {
+    if (method === "has") return ANY_DEPTH;
+    if (method === "get") return 2 + this.of(call);
+    if (method === "values" && this.parents.get(call)?.type === "ForOfStatement")
+      return this.of(call);
+    const most = ARRAY_READERS.get(method);
+    if (most === undefined || !Number.isFinite(most)) return most === undefined ? 0 : 1;
+    const [callback, initial] = call.arguments;
+    if (callback?.type !== "ArrowFunctionExpression") return 0;
+    const { params } = callback;
+    if (params.length > most || params.some(({ type }) => type === "RestElement")) return 0;
+    const hasInitial = initial !== undefined && initial.type !== "SpreadElement";
+    const isVisit = VISITORS.test(method) || (method.startsWith("reduce") && hasInitial);
+    return 1 + (isVisit ? least(params.map((each) => this.ofPattern(each))) : 0);
+  }
+
+  /** A `var` may be a parameter too, which `arguments` leads to. */
+  private ofBinding(declaration: Node, pattern: Node): number {
+    return /^(const|let)$/.test(Reflect.get(declaration, "kind")) ? this.ofPattern(pattern) : 0;
+  }
+
+  private ofPattern(pattern: Node): number {
+    if (pattern.type === "Identifier")
+      return cached(this.ofVariables, pattern, () => {
+        // This is the answer for a variable that leads back to itself.
+        this.ofVariables.set(pattern, 0);
+        return least(this.usesOf(pattern)?.map((use) => this.of(use)) ?? [0]);
+      });
+    if (pattern.type === "ArrayPattern")
+      return 1 + least(pattern.elements.flatMap((each) => (each ? this.ofPattern(each) : [])));
+    if (pattern.type !== "ObjectPattern") return 0;
+    const ofProperty = (each: (typeof pattern.properties)[number]): number => {
+      if (each.type === "RestElement") return 1;
+      return keyName(each.key, each.computed) === "buffer" ? 0 : 1 + this.ofPattern(each.value);
+    };
+    return least(pattern.properties.map(ofProperty));
+  }
+}
+
+export function useOf(
+  identifier: Node,
+  parents: Map<Node, Node>,
+  usesOf: UsesOf = () => undefined,
+): Use {
+  const parent = parents.get(identifier) as Node;
+  const isObject = parent.type === "MemberExpression" && parent.object === identifier;
   return {
-    depth: Math.min(limit, depthOf(end, steps, parents)),
-    setsProperty: steps === 1 && isTarget(end, parents),
-    member,
+    depth: Math.min(ANY_DEPTH, new Depths(parents, usesOf).of(identifier)),
+    setsProperty: isObject && isTarget(parent, parents),
+    member: isObject ? keyName(parent.property, parent.computed) : undefined,
   };
 }

@@ -287,6 +287,72 @@ test("mutation of a capture throws, however it is reached", async () => {
   );
 });
 
+test("a write is refused through any local name for a part of a capture", async () => {
+  const record = () => ({ net: 1, tags: ["a"], bytes: new Uint8Array(2) });
+  const [list, byId, members] = [[record()], new Map([[1, record()]]), new Set([record()])];
+  const byRecord = new Map([[record(), 1]]);
+  const fake = { inner: record(), get: 1, has: 2 };
+  const writers = [
+    () => byId.get(1).net++,
+    () => byId.get(1)?.tags.pop(),
+    () => (byId.get(2) ?? byId.get(1)).net++,
+    () => (byId.has(1) ? byId.get(1) : list[0]).tags.push(1),
+    () => {
+      const found = byId.get(1);
+      const { tags } = found;
+      if (found) tags[0] = found.net;
+    },
+    () => {
+      // biome-ignore lint/correctness/noInvalidUseBeforeDeclaration: the variable leads back to itself
+      const found = byId.get(2) || byId.get(1) || found.next;
+      found.net = 2;
+    },
+    () => {
+      for (const [, each] of byId) each.net++;
+    },
+    () => {
+      for (const pair of byId) pair[1].tags.pop();
+    },
+    () => {
+      for (const [key] of byRecord) key.net++;
+    },
+    () => {
+      for (const each of byId.values()) each.tags.pop();
+    },
+    () => {
+      for (const { tags } of members) tags.pop();
+    },
+    () => {
+      for (const { ...rest } of list) rest.tags.pop();
+    },
+    () => {
+      const [...all] = members;
+      all[0].net++;
+    },
+    () => {
+      const { buffer } = list[0].bytes;
+      new Uint8Array(buffer).fill(1);
+    },
+    () => {
+      const [first] = list;
+      (() => delete first.net)();
+    },
+    () => byId.forEach((each) => void each.net++),
+    () => byRecord.forEach((_, key) => void key.net++),
+    () => members.forEach(({ tags }) => void tags.pop()),
+    () => list.map((each) => each.tags)[0].pop(),
+    () => list.filter((each) => each.net > 0)[0].net++,
+    () => list.reduce((a, b) => a.net + b.net).net++,
+    () => list.reduce((sum, each) => sum + each.net++, 0),
+    () => [...members][0].net++,
+    () => fake.inner.net++,
+  ];
+  for (const writer of writers) {
+    const { code } = await go(writer).then(Object, (error) => error);
+    expect(code, String(writer)).toBe("ERR_CAPTURED_WRITE");
+  }
+});
+
 test("a static field and a function's property are captures too", async () => {
   class Counter {
     static total = 0;
