@@ -33,6 +33,7 @@ function areOthersReady(thread: number): boolean {
 
 function check(machine: Machine): void {
   const { thread, worker } = machine;
+  if (!isDebugging && ledgerCount(thread, LedgerOf.Started) < 2) return void holds.delete(machine);
   const last = holds.get(machine) ?? { hold: new Hold(), since: 0 };
   holds.set(machine, last);
   const { idle } = worker.performance.eventLoopUtilization();
@@ -62,5 +63,5 @@ function checkAll(): void {
 
 export function startWatchdog(): void {
   housekeeping.add(checkAll);
-  setInterval(checkAll, LONG_HOLD_MS / 4).unref();
+  setInterval(checkAll, LONG_HOLD_MS / 2).unref();
 }
