@@ -148,18 +148,26 @@ async function liveData() {
   const read = async () => {
     gc();
     await sleep(100);
+    // V8 keeps the last text that a regular expression matched, which may be a part of a file.
+    /./.exec(".");
     return [threadId, (await liveDataBytes()) / 1024];
   };
   return new Map(await onEveryThread(read));
 }
 
-/** After a collection on every thread. */
+function collect() {
+  gc({ type: "major", execution: "sync", flavor: "last-resort" });
+  return getHeapStatistics();
+}
+
+/** After collections on every thread. */
 async function measure() {
-  const all = await onEveryThread(() => {
-    // After a plain collection, V8 keeps the pages that it has freed, and does not count them as its own.
-    gc({ type: "major", execution: "sync", flavor: "last-resort" });
-    return getHeapStatistics();
-  });
+  // V8 keeps the pages that it has freed, and does not count them as its own. Each collection gives only some back.
+  let all;
+  for (let before = Infinity; process.memoryUsage.rss() < before - 2 ** 20; ) {
+    before = all === undefined ? Infinity : process.memoryUsage.rss();
+    all = await onEveryThread(collect);
+  }
   const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
   const resident = process.memoryUsage.rss();
   // A heap's total size would count pages that are not resident, and swings by megabytes.
@@ -195,14 +203,14 @@ let start;
 for (const procs of [WARM_UP, ...SETTINGS]) {
   skipSeconds(WRAP_SECONDS - (process.hrtime()[0] % WRAP_SECONDS) - 3);
   const [began, readings] = [performance.now(), []];
+  // Memory is read as the median of the first and of the last fifth of the rounds.
+  const fifth = Math.ceil(ROUNDS / 5);
   let messages = 0;
   for (let number = 0; number < ROUNDS; number++) {
     messages += await round(number, procs);
-    readings.push(await measure());
+    if (number < fifth || number >= ROUNDS - fifth) readings.push(await measure());
     watchdog.refresh();
   }
-  // Memory is read as the median of the first and of the last fifth of the rounds.
-  const fifth = Math.ceil(ROUNDS / 5);
   const [first, last] = [readings.slice(0, fifth), readings.slice(-fifth)].map((part) =>
     MEASURES.map(
       (_, at) => part.map((each) => each[at] / 2 ** 20).sort((a, b) => a - b)[fifth >> 1],
