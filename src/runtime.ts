@@ -91,8 +91,8 @@ export function configure(options: Configuration): void {
   }
   settings.heapBytes = heapBytes ?? settings.heapBytes;
   settings.resourceLimits = resourceLimits ? { ...resourceLimits } : settings.resourceLimits;
-  if (preempt !== undefined) settings.preempt = preempt;
-  if (batch !== undefined) settings.batch = batch;
+  settings.preempt = preempt ?? settings.preempt;
+  settings.batch = batch ?? settings.batch;
   settings.keepMainFree = keepMainFree ?? settings.keepMainFree;
 }
 

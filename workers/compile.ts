@@ -3,6 +3,7 @@
 import { statSync } from "node:fs";
 import { dirname, resolve as resolvePath } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { attempt } from "../runtime/errors";
 
 interface Context {
   readonly parentURL?: string;
@@ -35,23 +36,16 @@ export function compile(path: string, format: "esm" | "cjs"): string {
   return outputFiles[0].text;
 }
 
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
 /** What Node refuses but TypeScript allows: no extension, `.js` for `.ts`, and tsconfig's paths. */
 export function resolveLoosely(specifier: string, parentPath: string): string | undefined {
   if (specifier.startsWith(".") || specifier.startsWith("file:")) {
     const path = fileURLToPath(new URL(specifier, pathToFileURL(parentPath)));
     const asTypeScript = path.replace(/\.([cm]?)js(x?)$/, ".$1ts$2");
+    const isFile = (each: string): unknown => attempt(() => statSync(each).isFile());
     return [asTypeScript, ...ENDINGS.map((ending) => path + ending)].find(isFile);
   }
   if (parentPath.includes("node_modules")) return undefined;
-  try {
+  return attempt(() => {
     const { inputs } = esbuild().buildSync({
       stdin: { contents: `import ${JSON.stringify(specifier)}`, resolveDir: dirname(parentPath) },
       bundle: true,
@@ -63,9 +57,7 @@ export function resolveLoosely(specifier: string, parentPath: string): string | 
     }).metafile;
     const found = inputs["<stdin>"].imports.find((each) => !each.external);
     return found && resolvePath(found.path);
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 function resolveAfter(error: unknown, specifier: string, { parentURL }: Context): object {

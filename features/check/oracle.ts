@@ -2,12 +2,12 @@
 
 import { types } from "node:util";
 import { Kept, keep, keptOf, Way } from "../../runtime/closures/sent-once";
+import { contentsOf } from "../../runtime/codec/contents";
 import { codecHooks } from "../../runtime/codec/hooks";
 import { attempt } from "../../runtime/errors";
 import { addHooks } from "../../runtime/hooks";
 import { scriptOf } from "../../runtime/scripts/script";
 import { findScriptId } from "../../runtime/v8/inspector";
-import { partsOf } from "../inline/fingerprint";
 import { REVERSED_VARIABLE } from "./format";
 
 /**
@@ -28,7 +28,7 @@ function keepKeys(root: object): void {
     if (types.isProxy(object) || ArrayBuffer.isView(object) || keptOf(object)) continue;
     if (types.isMap(object) || types.isSet(object))
       for (const key of object.keys()) keepIdentity(key);
-    for (const part of partsOf(object))
+    for (const part of contentsOf(object))
       if (typeof part === "object" && part !== null) objects.add(part);
   }
 }

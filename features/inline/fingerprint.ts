@@ -35,7 +35,7 @@ function hiddenPartsOf(object: object): unknown[] {
 }
 
 /** What an object is made of. It runs none of the program's code. */
-export function partsOf(object: object): unknown[] {
+function partsOf(object: object): unknown[] {
   // Its stack differs, and it may have lost members that cannot travel.
   if (types.isNativeError(object))
     return [object.name, object.message, Reflect.get(object, "code")];

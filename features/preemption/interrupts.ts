@@ -3,7 +3,7 @@
 
 import type { Session } from "node:inspector";
 import { isMainThread } from "node:worker_threads";
-import { settings } from "../../runtime/host/boot";
+import { settings, switchInEnvironment } from "../../runtime/host/boot";
 import { type Machine, workerName } from "../../runtime/host/pool";
 import { pause } from "../../runtime/memory/critical";
 import { allThreads, Life, lifeOf } from "../../runtime/memory/roster";
@@ -32,6 +32,7 @@ let lastId = 0;
 
 /** A Worker can be terminated with no time for `endInterrupts`. */
 export function canEverInterrupt(): boolean {
+  settings.preempt ??= switchInEnvironment("GORT_PREEMPT", true);
   return settings.preempt && isMainThread && hasInspector();
 }
 

@@ -2,6 +2,7 @@
 // thread is running, so they look before they touch anything, and leave nothing of the thread's changed.
 
 import { readlinkSync } from "node:fs";
+import { attempt } from "../../runtime/errors";
 import { framesAbove } from "../../runtime/frames";
 import { depth, isCritical } from "../../runtime/memory/critical";
 import { self } from "../../runtime/memory/roster";
@@ -49,9 +50,5 @@ export const interrupts = {
 export function acceptInterrupts(): void {
   Object.defineProperty(globalThis, Symbol.for(INTERRUPTS), { value: interrupts });
   shieldTimedScripts();
-  try {
-    setSystemId(Number(readlinkSync("/proc/thread-self").split("/")[2]));
-  } catch {
-    setSystemId(0);
-  }
+  setSystemId(attempt(() => Number(readlinkSync("/proc/thread-self").split("/")[2])) ?? 0);
 }

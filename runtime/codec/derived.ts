@@ -6,6 +6,7 @@ import { Refusal, wrongResult } from "../errors";
 import { payloadOf, Tag, tagOf } from "../memory/cell";
 import { derivedViewOf, type HandleInfo, handleInfoOf, refAt } from "../memory/handles";
 import { MAIN, self } from "../memory/roster";
+import { contentsOf } from "./contents";
 import { planFor } from "./plans";
 
 export function isHandleTag(tag: number): boolean {
@@ -22,16 +23,6 @@ export function fieldsNotSent(instance: object, error: unknown): unknown {
 /** In a critical section. Its fields are still to be read. */
 export function readDerived(cell: number, type: object): object {
   return derivedViewOf(refAt(payloadOf(cell)), Tag.Handle - tagOf(cell), type);
-}
-
-/** What a copy of it carries, in order. Runs no getter. */
-function contentsOf(object: object): unknown[] {
-  const entries = types.isMap(object) || types.isSet(object) ? [...object.entries()].flat() : [];
-  const fields = Reflect.ownKeys(object).flatMap((key) => [
-    key,
-    Reflect.getOwnPropertyDescriptor(object, key)?.value,
-  ]);
-  return [entries.length, ...entries, ...fields];
 }
 
 /** Whether its state is of a built-in kind that holds no other object. */

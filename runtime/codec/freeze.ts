@@ -4,6 +4,7 @@ import { types } from "node:util";
 import { keptOf, Way } from "../closures/sent-once";
 import { isShared } from "../closures/used-members";
 import { invalidArgument } from "../errors";
+import { contentsOf } from "./contents";
 import { refuseMethods, unguard } from "./guards";
 
 const SLOTTED = [Map, Set, Date, URL, URLSearchParams];
@@ -19,10 +20,10 @@ function isLeftAlone(value: object): boolean {
 }
 
 /** The objects that freezing a value changes. Bytes cannot be frozen, and are refused if `isStrict`. */
-export function partsOf(root: unknown, isStrict: boolean): Set<object> {
+export function partsOf(root: unknown, isStrict: boolean, most = Infinity): Set<object> {
   const parts = new Set<object>();
   const add = (value: unknown): void => {
-    if (Object(value) !== value || isLeftAlone(value as object)) return;
+    if (Object(value) !== value || parts.size >= most || isLeftAlone(value as object)) return;
     if (!ArrayBuffer.isView(value) && !types.isArrayBuffer(value)) parts.add(value as object);
     else if (isStrict) {
       const expected =
@@ -31,17 +32,7 @@ export function partsOf(root: unknown, isStrict: boolean): Set<object> {
     }
   };
   add(root);
-  for (const part of parts) {
-    if (Array.isArray(part)) part.forEach(add);
-    else if (types.isMap(part) || types.isSet(part)) {
-      part.forEach((value: unknown, key: unknown) => {
-        add(key);
-        add(value);
-      });
-    } else
-      for (const key of Reflect.ownKeys(part))
-        add(Reflect.getOwnPropertyDescriptor(part, key)?.value);
-  }
+  for (const part of parts) contentsOf(part).forEach(add);
   return parts;
 }
 

@@ -2,10 +2,12 @@
 // get methods of their own that throw. Binary data can have neither, as native code needs the real
 // thing, so it is compared with the original when the goroutine ends.
 
+import { cached } from "../cached";
 import { capturedWrite } from "../closures/advice";
 import { type ConstantWatch, noteConstants } from "../closures/constants/changes";
 import type { Subject } from "../closures/subject";
 import { Change } from "../syntax/mended-lines";
+import { snapshotOf } from "./contents";
 
 const targets = new WeakMap<object, object>();
 const handlers = new WeakMap<Subject, ProxyHandler<object>>();
@@ -32,8 +34,8 @@ function handlerFor(variable: Subject): ProxyHandler<object> {
 }
 
 export function guardObject(target: object, variable: Subject): object {
-  if (!handlers.has(variable)) handlers.set(variable, handlerFor(variable));
-  const proxy = new Proxy(target, handlers.get(variable) as ProxyHandler<object>);
+  const handler = cached(handlers, variable, () => handlerFor(variable));
+  const proxy = new Proxy(target, handler);
   targets.set(proxy, target);
   return proxy;
 }
@@ -119,21 +121,8 @@ export function watchBytes(data: Uint8Array, variable: Subject): Watch {
   };
 }
 
-/** Gives the test of whether `read` still gives what it gives now. */
-export function snapshotOf(read: () => readonly unknown[]): () => boolean {
-  const before = read();
-  return () => {
-    const after = read();
-    return after.length === before.length && after.every((each, at) => Object.is(each, before[at]));
-  };
-}
-
-export function watchEntries(
-  target: Map<unknown, unknown> | Set<unknown>,
-  variable: Subject,
-): Watch {
-  const { entries } = (target instanceof Map ? Map : Set).prototype;
-  const isSame = snapshotOf(() => [...entries.call(target)].flat());
+export function watchEntries(target: object, variable: Subject): Watch {
+  const isSame = snapshotOf([target]);
   return () => {
     if (!isSame()) throw capturedWrite(variable, "changed the entries of");
   };

@@ -9,6 +9,7 @@ import { GortError, messageOf } from "../errors";
 import { words } from "../memory/atomics";
 import { entryFile } from "../modules/reloading";
 import { compilesTypeScript, type Lines, sharedLines } from "../scripts/top-level";
+import { warn } from "../thread/warnings";
 import { beginBatch, hasBatchFlags } from "./batch";
 import { shareProcess } from "./process";
 
@@ -35,43 +36,19 @@ export interface Boot {
 export function switchInEnvironment(name: string, fallback: boolean): boolean {
   const text = process.env[name]?.trim() ?? "";
   if (text === "0" || text === "1") return text === "1";
-  if (text !== "") {
-    const message = `${name}=${JSON.stringify(text)} is not 0 or 1. Using ${Number(fallback)}.`;
-    process.emitWarning(message, "GortWarning");
-  }
+  if (text !== "")
+    warn(`${name}=${JSON.stringify(text)} is not 0 or 1. Using ${Number(fallback)}.`);
   return fallback;
 }
 
-const switches: { preempt?: boolean; batch?: boolean } = {};
-
-/** The main thread's alone. */
+/** What `configure` was given. It is the main thread's alone. */
 export const settings: {
-  heapBytes: number | undefined;
-  resourceLimits: ResourceLimits | undefined;
-  keepMainFree: boolean;
-  /** What `configure` was given; else GORT_PREEMPT, as it is when this is first read. */
-  preempt: boolean;
-  /** The same, with GORT_BATCH. */
-  batch: boolean;
-} = {
-  heapBytes: undefined,
-  resourceLimits: undefined,
-  keepMainFree: false,
-  get preempt() {
-    switches.preempt ??= switchInEnvironment("GORT_PREEMPT", true);
-    return switches.preempt;
-  },
-  set preempt(value) {
-    switches.preempt = value;
-  },
-  get batch() {
-    switches.batch ??= switchInEnvironment("GORT_BATCH", false);
-    return switches.batch;
-  },
-  set batch(value) {
-    switches.batch = value;
-  },
-};
+  heapBytes?: number;
+  resourceLimits?: ResourceLimits;
+  keepMainFree?: boolean;
+  preempt?: boolean;
+  batch?: boolean;
+} = {};
 
 const broadcast = `gort:${threadId}:${Math.random()}`;
 
@@ -87,6 +64,7 @@ export function fillCode(): void {
 /** For the main thread, as it starts another. */
 export function prepareBoot(): Boot {
   shareProcess();
+  settings.batch ??= switchInEnvironment("GORT_BATCH", false);
   if (settings.batch) beginBatch();
   code ??= loaderHooks.code && new SharedArrayBuffer(loaderHooks.code.bytes);
   joinBroadcast(broadcast);

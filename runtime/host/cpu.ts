@@ -5,6 +5,7 @@ import { availableParallelism } from "node:os";
 import { posix } from "node:path";
 import { attempt } from "../errors";
 import { Limit } from "../memory/map";
+import { warn } from "../thread/warnings";
 
 type Read = (path: string) => string | undefined;
 
@@ -59,10 +60,6 @@ let cores = 0;
 export function detectCores(): number {
   cores ||= usableCores(readIfPresent, availableParallelism());
   return cores;
-}
-
-function warn(message: string): void {
-  process.emitWarning(message, "GortWarning");
 }
 
 /** `wanted` is a whole number from 1 up. */

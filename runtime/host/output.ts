@@ -4,6 +4,7 @@
 
 import { fstatSync, writeSync } from "node:fs";
 import { isMainThread } from "node:worker_threads";
+import { attempt } from "../errors";
 import { add, load, store } from "../memory/atomics";
 import { freeze, pause } from "../memory/critical";
 import { lock, unlock } from "../memory/lock";
@@ -143,12 +144,8 @@ function keepOrder(stream: Stream, file: number): void {
 }
 
 function areApart(): boolean {
-  try {
-    return !mayBeOneFile(fstatSync(1), fstatSync(2));
-  } catch {
-    // A Windows process may have no console.
-    return false;
-  }
+  // A Windows process may have no console.
+  return attempt(() => !mayBeOneFile(fstatSync(1), fstatSync(2))) ?? false;
 }
 
 const undoings: (() => void)[] = [];

@@ -3,7 +3,7 @@
 
 import { readFileSync } from "node:fs";
 import type { ResourceLimits } from "node:worker_threads";
-import { GortError } from "../errors";
+import { attempt, GortError } from "../errors";
 import { useMemory } from "./atomics";
 import { initPages, memoryBytes } from "./pages";
 
@@ -75,11 +75,7 @@ export function paddingFor(platform: string, maps: string): number {
 }
 
 function readOwn(name: string): string {
-  try {
-    return readFileSync(`/proc/self/${name}`, "utf8");
-  } catch {
-    return "";
-  }
+  return attempt(() => readFileSync(`/proc/self/${name}`, "utf8")) ?? "";
 }
 
 /** Other systems tell of a limit only by refusing. Returns the size of the heap that it got. */

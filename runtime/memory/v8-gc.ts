@@ -111,9 +111,6 @@ export function inviteCollection(): void {
 }
 
 function allocateGarbage(byteLength: number): void {
-  try {
-    Buffer.allocUnsafeSlow(byteLength);
-  } catch {
-    // V8 has collected all that it could before it refused.
-  }
+  // If V8 refuses, it has first collected all that it could.
+  attempt(() => Buffer.allocUnsafeSlow(byteLength));
 }

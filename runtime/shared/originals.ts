@@ -8,7 +8,7 @@
 import { findSourceMap } from "node:module";
 import { sep } from "node:path";
 import { cached } from "../cached";
-import { snapshotOf } from "../codec/guards";
+import { snapshotOf } from "../codec/contents";
 import { wrongResult } from "../errors";
 import { framesAbove } from "../frames";
 import { rebuiltSourceAt } from "../scripts/rebuild";
@@ -37,10 +37,6 @@ const watches = new WeakMap<object, Watch>();
 const stores = new Map<string, number>();
 /** The trees of rebuilt functions, by their sources. */
 const rebuilt = new Map<string, Tree | undefined>();
-
-function membersOf(part: object): unknown[] {
-  return Array.isArray(part) ? [part.length, ...part] : Object.entries(part).flat();
-}
 
 function isValueUsed(node: Node, tree: Tree, isFresh: boolean): boolean {
   const parent = tree.parents.get(node);
@@ -121,8 +117,7 @@ export function watchOriginal(original: object, found: Survey, name: string): vo
     (each) => fileOf(each) !== "" && !fileOf(each).startsWith(__dirname + sep),
   );
   if (frame === undefined) return;
-  const parts = [...found.keys()];
-  watches.set(original, { frame, isSame: snapshotOf(() => parts.flatMap(membersOf)) });
+  watches.set(original, { frame, isSame: snapshotOf([...found.keys()]) });
   // It may hold handles whose memory a full heap needs before this code awaits.
   const held = new WeakRef(original);
   DONE.then(() => look(held));

@@ -1,12 +1,11 @@
 // What a function's own text says: its free variables, what stops it from travelling, and the
 // edits that let it be evaluated elsewhere.
 
-import type { Program } from "acorn";
 import { cached } from "../cached";
 import { Refusal } from "../errors";
 import { ATTACH, attachmentsIn, BASE_CLASS, THIS } from "./attachments";
-import { analyseScopes, covers, type Node, parentsBelow, parseSource, type Span } from "./parse";
-import { isFunction } from "./tree";
+import { covers, type Node, type Span } from "./parse";
+import { isFunction, Tree } from "./tree";
 import { ANY_DEPTH, useOf } from "./uses";
 
 /** Takes the place of the keyword in `import()` and `import.meta`, and is as long. */
@@ -65,11 +64,12 @@ const WRAPPERS = [
   ["(function(){(", "\n)})"],
 ];
 
-export function parseFunction(text: string): { program: Program; at: number } {
+/** `at` is where the text starts in the tree. */
+export function parseFunction(text: string): { tree: Tree; at: number } {
   let failure: unknown;
   for (const [before, after] of WRAPPERS) {
     try {
-      return { program: parseSource(before + text + after, false), at: before.length };
+      return { tree: new Tree(before + text + after, false), at: before.length };
     } catch (error) {
       failure ??= error;
     }
@@ -106,37 +106,25 @@ class Analysis {
   /** Parts that are not evaluated again, and parts that are evaluated with the definition. */
   private readonly dropped: Span[] = [];
   private readonly early: Span[] = [];
-  /** The uses of the function's own variables, by the identifiers that declare them. */
-  private readonly locals = new Map<Node, Node[]>();
+  private readonly tree: Tree;
   private readonly at: number;
 
-  constructor(private readonly text: string) {
-    const { program, at } = parseFunction(text);
-    this.at = at;
-    this.parents = parentsBelow(program);
+  constructor(text: string) {
+    const { tree, at } = parseFunction(text);
+    [this.tree, this.at, this.parents] = [tree, at, tree.parents];
     const whole = { start: at, end: at + text.length };
     this.root = [...this.parents.keys()].find((node) => covers(whole, node)) as Node;
     if (this.root.type === "ClassExpression") this.readClass(this.root);
     if (this.root.type === "Property" && this.root.computed) this.drop(this.root.key, "0");
     const nodes = [...this.parents.keys()].filter((node) => this.isKept(node));
     for (const node of nodes) this.readNode(node, nodes);
-    for (const call of attachmentsIn(program)) {
+    for (const call of attachmentsIn(tree.program)) {
       if (!this.isKept(call)) continue;
-      const lineEnds = this.textOf(call).replace(/[^\n]/g, "");
+      const lineEnds = this.tree.textOf(call).replace(/[^\n]/g, "");
       this.edits.push({ ...this.spanOf(call), text: `${ATTACH}(${lineEnds}` });
       this.variable(ATTACH);
     }
-    const scopes = [analyseScopes(program)];
-    // Inside a `with`, a name may mean anything.
-    if (!nodes.some(({ type }) => type === "WithStatement"))
-      for (const { childScopes, set } of scopes) {
-        scopes.push(...childScopes);
-        for (const { defs, references } of set.values()) {
-          const uses = references.flatMap(({ init, identifier }) => (init ? [] : [identifier]));
-          if (defs.length === 1) this.locals.set(defs[0].name, uses);
-        }
-      }
-    for (const reference of scopes[0].through) {
+    for (const reference of tree.globalScope.through) {
       if (this.isKept(reference.identifier))
         this.readUse(reference.identifier, reference.isWrite());
     }
@@ -167,10 +155,6 @@ class Analysis {
     return { start: start - this.at, end: end - this.at };
   }
 
-  private textOf({ start, end }: Span): string {
-    return this.text.slice(start - this.at, end - this.at);
-  }
-
   private refuse(what: string, remedy: string): void {
     this.refusal ??= () => new Refusal(what, remedy);
   }
@@ -181,7 +165,7 @@ class Analysis {
 
   /** Replaces a node, keeping every later line, and if possible column, where it was. */
   private drop(node: Span, replacement: string): void {
-    const lines = this.textOf(node).split("\n");
+    const lines = this.tree.textOf(node).split("\n");
     const text = lines.map((line, index) => (index === 0 ? replacement : "").padEnd(line.length));
     this.edits.push({ ...this.spanOf(node), text: text.join("\n") });
     this.dropped.push(node);
@@ -208,7 +192,7 @@ class Analysis {
       if (isStaticField) this.drop(member, ";");
       else if (member.computed && member.type === "PropertyDefinition") this.early.push(member.key);
       else if (member.computed) {
-        const text = this.textOf(member);
+        const text = this.tree.textOf(member);
         const name = `$gortKey${this.free.size}`;
         this.substitute(member.key, name, (type) => keyOfMethod(type, member.static, text));
       }
@@ -239,7 +223,7 @@ class Analysis {
         const isThis = node.type === "ThisExpression";
         if (isThis) this.outerThis.push({ ...this.spanOf(node), text: THIS });
         this.refuse(
-          `is an arrow function that uses "${this.textOf(node)}" from the code around it`,
+          `is an arrow function that uses "${this.tree.textOf(node)}" from the code around it`,
           PASS_IT + (isThis ? COMPILE_IT : ""),
         );
       } else if (node.type === "Super" && this.parents.get(owner) === this.root) {
@@ -269,7 +253,9 @@ class Analysis {
 
   private declaresPrivate(use: Node & { type: "PrivateIdentifier" }): boolean {
     const members = this.above(use).flatMap((node) => (node.type === "ClassBody" ? node.body : []));
-    return members.some((each) => "key" in each && this.textOf(each.key) === this.textOf(use));
+    return members.some(
+      (each) => "key" in each && this.tree.textOf(each.key) === this.tree.textOf(use),
+    );
   }
 
   private readUse(identifier: Node & { type: "Identifier" }, assigned: boolean): void {
@@ -283,7 +269,7 @@ class Analysis {
       parent = this.parents.get(parent) as Node;
     }
     const variable = this.variable(name);
-    const use = useOf(identifier, this.parents, (each) => this.locals.get(each));
+    const use = useOf(identifier, this.tree);
     const end = identifier.end - this.at;
     if (!variable.places.some((place) => place.end === end)) {
       variable.places.push({ end, shorthand: parent.type === "Property" && parent.shorthand });

@@ -32,7 +32,7 @@ function onlyReads(node: Node | null | undefined): boolean {
 }
 
 function bodyOf(text: string): Node | undefined {
-  const program = attempt(() => parseFunction(text).program);
+  const program = attempt(() => parseFunction(text).tree.program);
   const fn = program && nodesIn(program).find(isFunction);
   if (fn === undefined || !("params" in fn)) return undefined;
   return fn.params.length === 0 && !fn.async && !fn.generator ? fn.body : undefined;

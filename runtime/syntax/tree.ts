@@ -176,6 +176,15 @@ export class Tree {
     return this.references.get(node)?.resolved ?? undefined;
   }
 
+  /** Undefined if it is declared twice or exported, or if a `with` may hide some of its uses. */
+  variableDeclaredAt(name: Node): Variable | undefined {
+    const variable = findVariable(this.scopeAround(name), keyName(name, false) ?? "");
+    if (variable?.defs.length !== 1 || variable.defs[0].name !== name) return undefined;
+    return this.isExported(variable) || /(?<![.\w])with\s*\(/.test(this.text)
+      ? undefined
+      : variable;
+  }
+
   isParameterOf(fn: Node | undefined, use: Node): boolean {
     const definition = this.variableAt(use)?.defs[0];
     return definition?.type === "Parameter" && definition.node === fn;

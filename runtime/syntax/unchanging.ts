@@ -39,7 +39,7 @@ export function isUnchanging(tree: Tree, variable: Variable, value: object): boo
     isNewContainer(tree, init) &&
     tree.isStable(variable) &&
     !tree.isExported(variable) &&
-    tree.usesOf(variable).every((use) => useOf(use, tree.parents).depth > 0) &&
+    tree.usesOf(variable).every((use) => useOf(use, tree).depth > 0) &&
     !usesEval(tree, tree) &&
     holdsOnlyPrimitives(value)
   );

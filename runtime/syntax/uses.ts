@@ -3,6 +3,7 @@
 
 import { cached } from "../cached";
 import { keyName, type Node } from "./parse";
+import type { Tree } from "./tree";
 
 function readers(names: string, parameters: number): [string, number][] {
   return names.split(" ").map((name) => [name, parameters]);
@@ -47,9 +48,6 @@ export function isTarget(node: Node, parents: Map<Node, Node>): boolean {
   }
 }
 
-/** Gives the uses of the variable that an identifier declares, or undefined if they are not all known. */
-export type UsesOf = (name: Node) => readonly Node[] | undefined;
-
 /** The readers of an array whose result holds none of its elements, unless the callback returns them. */
 const VISITORS = /^(forEach|map|flatMap|some|every|find(Last)?Index)$/;
 
@@ -65,11 +63,11 @@ function least(depths: readonly number[]): number {
 /** Works out `Use.depth`. Any use that it does not know hands the value on. A Map's values are two steps below it. */
 class Depths {
   private readonly ofVariables = new Map<Node, number>();
+  private readonly parents: Map<Node, Node>;
 
-  constructor(
-    private readonly parents: Map<Node, Node>,
-    private readonly usesOf: UsesOf,
-  ) {}
+  constructor(private readonly tree: Tree) {
+    this.parents = tree.parents;
+  }
 
   of(node: Node): number {
     if (isTarget(node, this.parents)) return 0;
@@ -136,7 +134,8 @@ class Depths {
       return cached(this.ofVariables, pattern, () => {
         // This is the answer for a variable that leads back to itself.
         this.ofVariables.set(pattern, 0);
-        return least(this.usesOf(pattern)?.map((use) => this.of(use)) ?? [0]);
+        const variable = this.tree.variableDeclaredAt(pattern);
+        return variable ? least(this.tree.usesOf(variable).map((use) => this.of(use))) : 0;
       });
     if (pattern.type === "ArrayPattern")
       return 1 + least(pattern.elements.flatMap((each) => (each ? this.ofPattern(each) : [])));
@@ -149,15 +148,12 @@ class Depths {
   }
 }
 
-export function useOf(
-  identifier: Node,
-  parents: Map<Node, Node>,
-  usesOf: UsesOf = () => undefined,
-): Use {
+export function useOf(identifier: Node, tree: Tree): Use {
+  const { parents } = tree;
   const parent = parents.get(identifier) as Node;
   const isObject = parent.type === "MemberExpression" && parent.object === identifier;
   return {
-    depth: Math.min(ANY_DEPTH, new Depths(parents, usesOf).of(identifier)),
+    depth: Math.min(ANY_DEPTH, new Depths(tree).of(identifier)),
     setsProperty: isObject && isTarget(parent, parents),
     member: isObject ? keyName(parent.property, parent.computed) : undefined,
   };

@@ -3,8 +3,8 @@
 
 import { isCall, isVarying } from "./calls";
 import { MUTATORS } from "./effects";
+import { parseFunction } from "./function";
 import { covers, keyName, type Node, type Variable } from "./parse";
-import { treeOf } from "./source-file";
 import { chainOf, initialiserOf, isFunction, nodesIn, remembered, type Tree, unwrap } from "./tree";
 
 export interface Write {
@@ -224,13 +224,13 @@ export function namesOfUse(tree: Tree): string[] {
 
 /** Whether the function or method with this text reads a variable, other than to add to it. */
 export function usesValueOf(text: string, name: string): boolean {
-  const tree = treeOf(`(${text})`, false) ?? treeOf(`({${text}})`, false);
-  return [...(tree?.references.values() ?? [])].some(({ identifier, resolved }) => {
-    if (identifier.name !== name || resolved !== null) return false;
-    const [change, above] = (tree as Tree).above(identifier);
+  const { tree } = parseFunction(text);
+  return tree.globalScope.through.some(({ identifier }) => {
+    if (identifier.name !== name) return false;
+    const [change, above] = tree.above(identifier);
     const isDropped =
       above.type === "ExpressionStatement" ||
       (above.type === "SequenceExpression" && above.expressions.at(-1) !== change);
-    return !isDropped || targetOf(tree as Tree, change) !== identifier;
+    return !isDropped || targetOf(tree, change) !== identifier;
   });
 }

@@ -10,6 +10,11 @@ function isNew(seen: Set<string>, [code, place]: Warning): boolean {
   return seen.size !== seen.add(`${code} ${place}`).size;
 }
 
+/** For a setting that is wrong, and that gort has replaced with another. */
+export function warn(message: string): void {
+  process.emitWarning(message, "GortWarning");
+}
+
 /** Warns of something that gives no wrong result. */
 export function advise(...warning: Warning): void {
   if (isNew(told, warning)) tellMain(Topic.Warning, warning);

@@ -2,9 +2,9 @@
 // copy of its own, and joins the steps into one function that takes an item through all of them.
 
 import { types } from "node:util";
-import { keptOf } from "../../runtime/closures/sent-once";
+import { snapshotOf } from "../../runtime/codec/contents";
 import { partsOf } from "../../runtime/codec/freeze";
-import { snapshotOf, type Watch } from "../../runtime/codec/guards";
+import type { Watch } from "../../runtime/codec/guards";
 import { pack, packImmediate, peek } from "../../runtime/codec/pack";
 import { packFunction, readFunction } from "../../runtime/codec/pack-function";
 import { GortError, invalidArgument } from "../../runtime/errors";
@@ -124,34 +124,14 @@ export function writePlan(job: number, plan: Plan, isChain: boolean): number[] {
   }
 }
 
-function contentsOf(part: object): unknown[] {
-  if (Array.isArray(part)) return [part.length, ...part];
-  if (types.isMap(part) || types.isSet(part)) return [part.size, ...[...part.entries()].flat()];
-  if (types.isDate(part)) return [part.getTime()];
-  const properties = Object.entries(Object.getOwnPropertyDescriptors(part));
-  return properties.flatMap(([key, { value }]) => [key, value]);
-}
-
-function copiedBytesOf(value: unknown): Buffer[] {
-  if (Object(value) !== value || keptOf(value as object) !== undefined) return [];
-  if (types.isArrayBuffer(value)) return [Buffer.from(value)];
-  const isCopied = ArrayBuffer.isView(value) && !types.isSharedArrayBuffer(value.buffer);
-  return isCopied ? [Buffer.from(value.buffer, value.byteOffset, value.byteLength)] : [];
-}
-
 /** A step reads its arguments at full speed, so a change to them is looked for only when its worker has ended. */
 function watchArguments({ fn, args }: Step, watches: Watch[]): void {
   const isShared = (arg: unknown): boolean =>
     Object(arg) !== arg || (ArrayBuffer.isView(arg) && types.isSharedArrayBuffer(arg.buffer));
   if (args.every(isShared)) return;
-  const parts = [...partsOf(args, false)];
-  const read = (): unknown[] => parts.flatMap(contentsOf);
-  const isSame = snapshotOf(read);
-  const bytes = read()
-    .flatMap(copiedBytesOf)
-    .map((own) => [own, Buffer.from(own)]);
+  const isSame = snapshotOf([...partsOf(args, false)]);
   watches.push(() => {
-    if (isSame() && bytes.every(([own, before]) => own.equals(before))) return;
+    if (isSame()) return;
     throw new GortError(
       "ERR_CAPTURED_WRITE",
       `The step ${fn.name || "<anonymous>"} changed one of its arguments. Each thread has a copy of those, so the change ` +

@@ -1,6 +1,7 @@
 // The protocol of a job: workers that claim parts and take halves of each other's, and a reader.
 
 import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
 import { addValue, createBatch } from "../../build/runtime/jobs/batches.js";
 import { cutJob } from "../../build/runtime/jobs/ending.js";
 import { handIn, Outputs } from "../../build/runtime/jobs/outputs.js";
@@ -11,8 +12,15 @@ import { enter, leave } from "../../build/runtime/memory/critical.js";
 import { refOf } from "../../build/runtime/memory/handles.js";
 import { toScenario } from "./wait-scenarios.mjs";
 
-/** JobFlag.Ordered, Ended and Halved, Part.Index, Job.Outputs, Job.Reader and View.Job, which the build erases. */
-const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] = [1, 32, 256, 6, 32, 42, 19];
+const folder = new URL("../../build/runtime/jobs/", import.meta.url);
+const built = readdirSync(folder)
+  .map((name) => readFileSync(new URL(name, folder), "utf8"))
+  .join("");
+/** The build erases enums, and leaves each member's name in a comment after its value. */
+const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] =
+  "JobFlag.Ordered JobFlag.Ended JobFlag.Halved Part.Index Job.Outputs Job.Reader View.Job"
+    .split(" ")
+    .map((name) => Number(new RegExp(`(\\d+) /\\* ${name} \\*/`).exec(built)[1]));
 
 const jobOf = (flags, count) => () => [refOf(createJob(flags | ENDED, count, 1))];
 
