@@ -1,7 +1,7 @@
 // Builds the runtime as the checker runs it: with the checker's atomics and clock, small capacities, and
 // an allocator that tells the shadow what it does. A change that finds nothing to change is an error.
 
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -23,6 +23,16 @@ const SHRUNK = {
 };
 /** How tsc writes a use of a const enum. */
 const CAPACITY = /\d+ \/\* Capacity\.(\w+) \*\//g;
+
+/** The build erases enums, so a scenario names a member as `globalThis.enums.Job.Outputs`. This gives their values. */
+function enumMembers() {
+  const files = readdirSync(here("../../build"), { recursive: true });
+  const texts = files
+    .filter((file) => file.endsWith(".js"))
+    .map((file) => readFileSync(here(`../../build/${file}`), "utf8"));
+  const uses = [...texts.join("").matchAll(/(-?\d+) \/\* (\w+\.\w+) \*\//g)];
+  return Object.fromEntries(uses.map(([, value, name]) => [`globalThis.enums.${name}`, value]));
+}
 
 /** Each is [file, text, replacement]. */
 const HOOKS = [
@@ -73,7 +83,7 @@ export async function bundle(fault) {
     packages: "external",
     platform: "node",
     format: "cjs",
-    define: { __dirname: JSON.stringify(here("../../dist")) },
+    define: { ...enumMembers(), __dirname: JSON.stringify(here("../../dist")) },
     write: false,
     logLevel: "silent",
     plugins: [{ name: "seam", setup: seam }],

@@ -1,7 +1,6 @@
 // The protocol of a job: workers that claim parts and take halves of each other's, and a reader.
 
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
 import { addValue, createBatch } from "../../build/runtime/jobs/batches.js";
 import { cutJob } from "../../build/runtime/jobs/ending.js";
 import { handIn, Outputs } from "../../build/runtime/jobs/outputs.js";
@@ -12,15 +11,13 @@ import { enter, leave } from "../../build/runtime/memory/critical.js";
 import { refOf } from "../../build/runtime/memory/handles.js";
 import { toScenario } from "./wait-scenarios.mjs";
 
-const folder = new URL("../../build/runtime/jobs/", import.meta.url);
-const built = readdirSync(folder)
-  .map((name) => readFileSync(new URL(name, folder), "utf8"))
-  .join("");
-/** The build erases enums, and leaves each member's name in a comment after its value. */
-const [ORDERED, ENDED, HALVED, INDEX, OUTPUTS, READER, VIEW] =
-  "JobFlag.Ordered JobFlag.Ended JobFlag.Halved Part.Index Job.Outputs Job.Reader View.Job"
-    .split(" ")
-    .map((name) => Number(new RegExp(`(\\d+) /\\* ${name} \\*/`).exec(built)[1]));
+const ORDERED = globalThis.enums.JobFlag.Ordered;
+const ENDED = globalThis.enums.JobFlag.Ended;
+const HALVED = globalThis.enums.JobFlag.Halved;
+const INDEX = globalThis.enums.Part.Index;
+const OUTPUTS = globalThis.enums.Job.Outputs;
+const READER = globalThis.enums.Job.Reader;
+const VIEW = globalThis.enums.View.Job;
 
 const jobOf = (flags, count) => () => [refOf(createJob(flags | ENDED, count, 1))];
 

@@ -43,8 +43,8 @@ import {
 import { createTimer, setTimer } from "../../build/runtime/wait/timer.js";
 import { drain, toScenario } from "./wait-scenarios.mjs";
 
-/** Counter.Spawned and Signal.Trace, which the build erases. */
-const [SPAWNED, TRACE] = [0, 8];
+const SPAWNED = globalThis.enums.Counter.Spawned;
+const TRACE = globalThis.enums.Signal.Trace;
 const NEVER = Number.POSITIVE_INFINITY;
 /** These fall in one stripe of a table. */
 const KEYS = [13, 73, 90];

@@ -22,8 +22,7 @@ import { conductor } from "./conductor.mjs";
 import { runToExit } from "./event-loop.mjs";
 
 const CHANNELS = 3;
-/** Life.Running, which the build erases. */
-const RUNNING = 3;
+const RUNNING = globalThis.enums.Life.Running;
 
 /** A word of the heap that goroutines count on, and this thread's local refs of unbuffered channels. */
 let [counter, channels] = [0, []];

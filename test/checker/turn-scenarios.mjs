@@ -34,8 +34,10 @@ import { toScenario } from "./wait-scenarios.mjs";
 // As preemption has it, but for the monitor, whose part the scenarios play.
 addHooks(schedHooks, { waiting: summonMonitor, mayRunAnyway });
 
-/** Turn.Awaited, Turn.Suspended, Pulse.Asleep and Held.Computing, which the build erases. */
-const [AWAITED, SUSPENDED, ASLEEP, COMPUTING] = [1, 2, 1, 1];
+const AWAITED = globalThis.enums.Turn.Awaited;
+const SUSPENDED = globalThis.enums.Turn.Suspended;
+const ASLEEP = globalThis.enums.Pulse.Asleep;
+const COMPUTING = globalThis.enums.Held.Computing;
 
 function onePForThree() {
   setProcCount(1);

@@ -23,8 +23,8 @@ const LANES = [
   [1024, 0.6],
 ];
 const VICTIM_ROOM = 200_000;
-/** What malloc keeps for each thread, and the code that V8 keeps, are both at their most when all are busy. */
-const WARM_UP = Math.max(...SETTINGS);
+/** What malloc keeps for each thread is at its most when all are busy. V8 takes about two settings to compile what is hot. */
+const WARM_UP = [4, Math.max(...SETTINGS)];
 /** Each thread has a few, and there may be a few dozen threads. */
 const MOST_DESCRIPTORS = 160;
 const SILENCE_MS = 60_000;
@@ -200,7 +200,7 @@ printRow(titles.map(() => "---"));
 const WRAP_SECONDS = 2 ** 31 / 1000;
 
 let start;
-for (const procs of [WARM_UP, ...SETTINGS]) {
+for (const [phase, procs] of [...WARM_UP, ...SETTINGS].entries()) {
   skipSeconds(WRAP_SECONDS - (process.hrtime()[0] % WRAP_SECONDS) - 3);
   const [began, readings] = [performance.now(), []];
   // Memory is read as the median of the first and of the last fifth of the rounds.
@@ -219,7 +219,7 @@ for (const procs of [WARM_UP, ...SETTINGS]) {
   const seconds = Math.round((performance.now() - began) / 1000);
   const memory = MEASURES.map((_, at) => `${first[at].toFixed(1)}, ${last[at].toFixed(1)}`);
   printRow([procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory]);
-  start ??= last;
+  if (phase < WARM_UP.length) start = last;
   MEASURES.forEach(([title, most], at) => {
     assert.ok(!IS_LONG_ENOUGH || last[at] < start[at] + most, `${title}: it is growing`);
   });
