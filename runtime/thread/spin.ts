@@ -11,10 +11,6 @@ import { Bell, bellAt } from "./inbox";
 
 /** In rounds of 32 loads, about a quarter of a microsecond each. The most outlasts a wake-up. */
 const MOST_ROUNDS = 400;
-/** Each failure halves the spin, down to this. Without that and the probes: ping-pong takes 1.1x on Node 20. */
-const FEWEST_ROUNDS = 12;
-/** Two threads that both spin briefly would never meet, so every so often one spins its longest. */
-const PROBE_EVERY = 16;
 
 // A spin that succeeds saves more than this many rounds, so they are put by. They carry two threads that are
 // in step over a collection or a third thread's moment awake, after which it takes long to get back in step.
@@ -24,15 +20,6 @@ const MOST_CREDIT = 6000;
 
 /** Work that no M has taken after this many rounds is better served by giving up the core. */
 const PATIENCE = 32;
-
-// The system may leave two threads that take turns on one core, while another core is idle. Then no
-// spin succeeds, and each is followed at once by a wake-up. One spin that outlasts the system's tick
-// keeps the other thread waiting for long enough to be moved. Without it: ping-pong takes 1.2x on Node 20.
-const SEPARATING_ROUNDS = 20_000;
-const AT_ONCE_MS = 0.15;
-/** How many such wake-ups in a row call for it. The number doubles while it does not help. */
-const FEWEST_SIGNS = 8;
-const MOST_SIGNS = 4096;
 
 /**
  * After an idle time longer than this, work is coming seldom, and the next spin would not pay either.
@@ -50,15 +37,11 @@ export const LONGEST_TRICKLE_MS = 25;
 const idleness = {
   /** When the present idle time began, unless it has been all spinning; else 0. */
   since: 0,
-  /** Whether it began with a spin that failed. */
-  hasGivenUp: false,
   isWorkSeldom: false,
   trickles: 0,
 };
-/** What sets the length of the next spin. */
-const spins = { rounds: MOST_ROUNDS, failures: 0, credit: 0 };
-/** The signs that this thread shares a core with the one that it waits for, and the successes that deny it. */
-const sharing = { signs: 0, signsNeeded: FEWEST_SIGNS, successes: 0 };
+/** The rounds that have been put by. */
+const spins = { credit: 0 };
 
 /** Whether another thread is at work, and each has a core. */
 export function maySpin(): boolean {
@@ -74,10 +57,7 @@ export function noteWoken(): void {
   idleness.isWorkSeldom = idleTime > SELDOM_MS;
   idleness.trickles =
     idleness.isWorkSeldom && idleTime < LONGEST_TRICKLE_MS ? idleness.trickles + 1 : 0;
-  if (idleness.hasGivenUp || idleness.isWorkSeldom)
-    sharing.signs = idleTime < AT_ONCE_MS ? sharing.signs + 1 : 0;
   idleness.since = 0;
-  idleness.hasGivenUp = false;
 }
 
 export function isWorkTrickling(): boolean {
@@ -89,14 +69,6 @@ export function noteIdle(): void {
   idleness.since ||= now();
 }
 
-function nextLimit(): number {
-  if (sharing.signs < sharing.signsNeeded)
-    return spins.failures % PROBE_EVERY === PROBE_EVERY - 1 ? MOST_ROUNDS : spins.rounds;
-  sharing.signs = 0;
-  sharing.signsNeeded = Math.min(MOST_SIGNS, sharing.signsNeeded * 2);
-  return SEPARATING_ROUNDS;
-}
-
 function addCredit(change: number): void {
   spins.credit = Math.max(0, Math.min(MOST_CREDIT, spins.credit + change));
 }
@@ -104,7 +76,6 @@ function addCredit(change: number): void {
 /** For a thread that has worked on a job. A program that runs one at each step starts the next within microseconds. */
 export function expectWork(): void {
   idleness.isWorkSeldom = false;
-  spins.rounds = MOST_ROUNDS;
   spins.credit = Math.max(spins.credit, 2 * MOST_ROUNDS);
 }
 
@@ -112,8 +83,7 @@ export function expectWork(): void {
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
   if (idleness.isWorkSeldom) return false;
   const bell = bellAt(self);
-  const limit = nextLimit();
-  for (let round = 0; round < limit + spins.credit; round++) {
+  for (let round = 0; round < MOST_ROUNDS + spins.credit; round++) {
     const hasCore = maySpin();
     const givesWay =
       round < spins.credit
@@ -125,17 +95,11 @@ export function spinOnBell(isCoreWanted: () => boolean): boolean {
     }
     for (let index = 0; index < 32; index++) {
       if (load(bell) !== Bell.Spinning) {
-        spins.rounds = Math.min(MOST_ROUNDS, limit * 2);
         addCredit((hasCore ? CREDIT_ROUNDS : -CREDIT_ROUNDS) - round);
-        if (++sharing.successes === FEWEST_SIGNS) sharing.signsNeeded = FEWEST_SIGNS;
         return true;
       }
     }
   }
   spins.credit = 0;
-  spins.failures++;
-  sharing.successes = 0;
-  idleness.hasGivenUp = true;
-  spins.rounds = Math.max(FEWEST_ROUNDS, spins.rounds >> 1);
   return false;
 }
