@@ -17,7 +17,7 @@ export const PARTS = {
   ],
   "set-up": [/^features\/set-up\/(suspects|verdict|module-state|syntax)/],
   files: [/^src\/files\/(?!sources)/],
-  tools: [/^features\/(race|check|inline)\/(?!install|hooks|format)/, /^features\/trace\/tracker/],
+  tools: [/^features\/(race|check|inline)\/(?!install|format)/, /^features\/trace\/tracker/],
 };
 
 /** A part is a function of what it needs from the core, since under jest its own `require` and `process` are stand-ins. */

@@ -1,6 +1,7 @@
 // GORT_INLINE=1: no M starts, and the main thread takes goroutines from the global queue as an M would.
 
 import { GortError } from "../../runtime/errors";
+import { hostHooks } from "../../runtime/host/hooks";
 import { enter, leave } from "../../runtime/memory/critical";
 import { failGoroutine } from "../../runtime/sched/finish";
 import { Flag, hasFlag, labelOf, movePhase, Phase, setFlag } from "../../runtime/sched/goroutine";
@@ -12,7 +13,6 @@ import { adopt, start, started } from "../../runtime/sched/run";
 import type { AnyFunction } from "../../runtime/scripts/rebuild";
 import type { Pending } from "../../runtime/thread/hooks";
 import type { Role } from "../../runtime/thread/pump";
-import { inlineHooks } from "./hooks";
 import { followTasks, startAs, Task } from "./task";
 
 const live = new Set<Task>();
@@ -67,7 +67,7 @@ function startNext(): boolean {
 }
 
 export function inlineRole(host: Role): Role {
-  isReversed = inlineHooks.starting?.() === true;
+  isReversed = hostHooks.startingInline?.() === true;
   setInline();
   followTasks();
   return { ...host, coalescing: undefined, work: startNext };

@@ -1,6 +1,7 @@
 // The monitor: Go's sysmon, on the main thread's timer. While goroutines or Ms are waiting, it lends spare Ms
 // where those would help, and has held Ms give up their Ps in turn.
 
+import { cached } from "../../runtime/cached";
 import { hasQueuedWork, Machine } from "../../runtime/host/pool";
 import { membersOf } from "../../runtime/host/workers";
 import { Limit } from "../../runtime/memory/map";
@@ -144,10 +145,7 @@ function tick(): void {
   setMostMachines(
     Math.min(Limit.Procs, threadsThatFit(), procCount() + Math.max(MOST_SPARES, procCount())),
   );
-  const all = membersOf(Machine).map((machine) => {
-    if (!watched.has(machine)) watched.set(machine, new MachineWatch(machine));
-    return watched.get(machine) as MachineWatch;
-  });
+  const all = membersOf(Machine).map((each) => cached(watched, each, () => new MachineWatch(each)));
   for (const machine of all) machine.look();
   const held = all.filter((machine) => machine.held !== Held.No);
   noteArrivals();

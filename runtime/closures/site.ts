@@ -77,23 +77,17 @@ export interface Origin {
 /** The property through which an assigned variable is used, so that its guard sees the write. */
 const BOXED = "value";
 
-function uninitialised(name: string): Refusal {
+function readVariable(name: string, scopes: Scopes): unknown {
+  const scope = scopes.find((each) => Object.hasOwn(each, name)) ?? globalThis;
+  // Newer versions of V8 throw for a variable that is not initialised.
+  const read = attempt(() => name in scope && { value: Reflect.get(scope, name) });
+  if (read) return read.value;
   const refusal = new Refusal(
     "has no value yet, or is out of reach",
     "Declare it before the goroutine starts, or pass the value as an argument.",
   );
   refusal.root = `the captured variable ${name}`;
-  return refusal;
-}
-
-function readVariable(name: string, scopes: Scopes): unknown {
-  const scope = scopes.find((each) => Object.hasOwn(each, name)) ?? globalThis;
-  try {
-    if (name in scope) return Reflect.get(scope, name);
-  } catch {
-    // Newer versions of V8 throw for a variable that is not initialised.
-  }
-  throw uninitialised(name);
+  throw refusal;
 }
 
 /** `node -e` and the REPL make globals of `require` and of the builtin modules. */

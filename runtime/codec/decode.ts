@@ -21,8 +21,7 @@ import {
   guardProperty,
   refuseMethods,
   type Watch,
-  watchBytes,
-  watchEntries,
+  watchCopy,
 } from "./guards";
 import { codecHooks } from "./hooks";
 import { constantsBehind, type Mention, readKept, setLater } from "./kept-values";
@@ -194,7 +193,7 @@ export class Decoder {
 
   private watch(data: Uint8Array, always = false): void {
     if (this.openness === undefined || (this.open > 0 && !always)) return;
-    this.addWatch(watchBytes(data, this.variable));
+    this.addWatch(data);
   }
 
   /** Reads a plain object's values, or with no `keys` its properties. */
@@ -327,7 +326,7 @@ export class Decoder {
     this.open = open;
     if (isBare && (target instanceof Map || target instanceof Set)) {
       // A subclass reaches the real methods through `super`.
-      this.addWatch(watchEntries(target, this.variable));
+      this.addWatch(target);
     }
     if (!isHandle || this.isCapturing) return value;
     this.objects[number] = orOriginal(value);
@@ -350,9 +349,9 @@ export class Decoder {
     return [key, flags, { ...common, ...own } as PropertyDescriptor];
   }
 
-  private addWatch(watch: Watch): void {
+  private addWatch(copy: object): void {
     this.watches ??= [];
-    this.watches.push(watch);
+    this.watches.push(watchCopy(copy, this.variable));
   }
 
   private container(tag: Token, payload: number): unknown {

@@ -25,12 +25,8 @@ export function readDerived(cell: number, type: object): object {
   return derivedViewOf(refAt(payloadOf(cell)), Tag.Handle - tagOf(cell), type);
 }
 
-/** Whether its state is of a built-in kind that holds no other object. */
-function isOpaque(object: object): boolean {
-  const { isAnyArrayBuffer, isBoxedPrimitive, isDate, isRegExp } = types;
-  const tests = [ArrayBuffer.isView, isAnyArrayBuffer, isBoxedPrimitive, isDate, isRegExp];
-  return tests.some((test) => test(object));
-}
+/** The built-in kinds whose state holds no other object. */
+const OPAQUE = [ArrayBuffer.isView, types.isAnyArrayBuffer, types.isBoxedPrimitive, types.isRegExp];
 
 /** Deep equality, in which handles are told apart by their records and functions by identity. */
 function isCopyOf(original: object, copy: object): boolean {
@@ -45,7 +41,7 @@ function isCopyOf(original: object, copy: object): boolean {
     if (Object.getPrototypeOf(one) !== Object.getPrototypeOf(other)) return false;
     if (handleInfoOf(one)?.ref !== handleInfoOf(other)?.ref) return false;
     if (planFor(Object.getPrototypeOf(one), one).route !== "copy") return false;
-    if (isOpaque(one)) {
+    if (OPAQUE.some((test) => test(one))) {
       if (isDeepStrictEqual(one, other)) continue;
       return false;
     }

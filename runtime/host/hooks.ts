@@ -14,6 +14,8 @@ class HostHooks {
 
   /** Gives the main thread's role, if that is to run the goroutines and no M to start. */
   inlineRole?: (usual: Role) => Role | undefined;
+  /** Such a run begins. Returns whether the newest goroutine is to start first, and the newest receiver to get a value. */
+  startingInline?: () => boolean;
   /** Otherwise, Ms may start from now on. */
   poolOpened?: () => void;
   /** `shutdown` is about to stop the threads. */

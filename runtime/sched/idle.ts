@@ -108,7 +108,7 @@ function ringIdle(): boolean {
 
 /**
  * Puts a goroutine in the inbox of an M that is spinning, which saves both threads the queue's cache lines.
- * Without it: one task at a time takes 1.2x on Node 20.
+ * Without it: one task at a time takes 1.3x.
  */
 export function giveToSpinner(g: number): boolean {
   if (found.spinner === 0 || load(found.spinner + IS_MARKED) !== 1 || hasMoreMachinesThanProcs())

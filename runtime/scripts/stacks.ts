@@ -2,6 +2,7 @@
 
 import { findSourceMap, SourceMap, type SourceMapPayload } from "node:module";
 import { dirname, join, sep } from "node:path";
+import { cached } from "../cached";
 import type { Label } from "../code";
 import { framesAbove } from "../frames";
 import { readJson, storeJson } from "../memory/texts";
@@ -72,8 +73,7 @@ const maps = new Map<number, SourceMap>();
 /** "file:line:column", in the original source where there is a map. Takes positions from 0. */
 function place(file: string, map: number | undefined, line: number, column: number): string {
   if (map) {
-    if (!maps.has(map)) maps.set(map, new SourceMap(readJson(map)));
-    const entry = (maps.get(map) as SourceMap).findEntry(line, column);
+    const entry = cached(maps, map, () => new SourceMap(readJson(map))).findEntry(line, column);
     if ("originalSource" in entry && entry.originalSource !== undefined) {
       return `${entry.originalSource}:${entry.originalLine + 1}:${entry.originalColumn + 1}`;
     }

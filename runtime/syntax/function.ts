@@ -97,7 +97,6 @@ function keyOfMethod(type: object, isStatic: boolean, text: string): unknown {
 class Analysis {
   readonly free = new Map<string, FreeVariable>();
   readonly edits: Edit[] = [];
-  readonly parents: Map<Node, Node>;
   readonly root: Node;
   refusal: (() => Refusal) | undefined;
   usesOwnThis = false;
@@ -111,12 +110,12 @@ class Analysis {
 
   constructor(text: string) {
     const { tree, at } = parseFunction(text);
-    [this.tree, this.at, this.parents] = [tree, at, tree.parents];
+    [this.tree, this.at] = [tree, at];
     const whole = { start: at, end: at + text.length };
-    this.root = [...this.parents.keys()].find((node) => covers(whole, node)) as Node;
+    this.root = [...this.tree.parents.keys()].find((node) => covers(whole, node)) as Node;
     if (this.root.type === "ClassExpression") this.readClass(this.root);
     if (this.root.type === "Property" && this.root.computed) this.drop(this.root.key, "0");
-    const nodes = [...this.parents.keys()].filter((node) => this.isKept(node));
+    const nodes = [...this.tree.parents.keys()].filter((node) => this.isKept(node));
     for (const node of nodes) this.readNode(node, nodes);
     for (const call of attachmentsIn(tree.program)) {
       if (!this.isKept(call)) continue;
@@ -137,8 +136,8 @@ class Analysis {
 
   /** The nodes above one, innermost first, up to the root and with it. */
   private above(node: Node): Node[] {
-    const parent = this.parents.get(node) as Node;
-    return node === this.root ? [] : [parent, ...this.above(parent)];
+    const all = [...this.tree.above(node)];
+    return all.slice(0, all.indexOf(this.root) + 1);
   }
 
   /** The nearest node that gives `node` its `this`; undefined if that lies outside the root. */
@@ -226,7 +225,7 @@ class Analysis {
           `is an arrow function that uses "${this.tree.textOf(node)}" from the code around it`,
           PASS_IT + (isThis ? COMPILE_IT : ""),
         );
-      } else if (node.type === "Super" && this.parents.get(owner) === this.root) {
+      } else if (node.type === "Super" && this.tree.parents.get(owner) === this.root) {
         this.refuse('is a method that uses "super"', "Send its object or class instead.");
       }
       this.usesOwnThis ||= owner === this.root;
@@ -235,7 +234,7 @@ class Analysis {
 
   /** Compilers turn an async function into `helper(this, ..., function* () {})`, used or not. */
   private isUnusedThis(node: Node, nodes: readonly Node[]): boolean {
-    const call = this.parents.get(node);
+    const call = this.tree.parents.get(node);
     if (call?.type !== "CallExpression" || call.arguments[0] !== node) return false;
     const body = call.arguments.at(-1) as Node;
     return (
@@ -261,12 +260,12 @@ class Analysis {
   private readUse(identifier: Node & { type: "Identifier" }, assigned: boolean): void {
     const { name } = identifier;
     if (name === "undefined") return;
-    let parent = this.parents.get(identifier) as Node;
+    let parent = this.tree.parents.get(identifier) as Node;
     if (name === "eval" && parent.type === "CallExpression" && parent.callee === identifier) {
       this.refuse("calls eval, so what it captures cannot be known", "Use new Function instead.");
     }
     if (parent.type === "AssignmentPattern" && parent.left === identifier) {
-      parent = this.parents.get(parent) as Node;
+      parent = this.tree.parents.get(parent) as Node;
     }
     const variable = this.variable(name);
     const use = useOf(identifier, this.tree);
@@ -286,7 +285,7 @@ class Analysis {
   /** The scope analysis takes a script for a function, and so resolves a free `arguments`. */
   private checkArguments(node: Node): void {
     if (node.type !== "Identifier" || node.name !== "arguments") return;
-    const parent = this.parents.get(node) as Node;
+    const parent = this.tree.parents.get(node) as Node;
     const isName =
       (parent.type === "MemberExpression" && parent.property === node && !parent.computed) ||
       ("computed" in parent && "key" in parent && parent.key === node && !parent.computed);

@@ -4,7 +4,7 @@ import { cached } from "../cached";
 import { attempt } from "../errors";
 import { parseFunction } from "./function";
 import type { Node } from "./parse";
-import { isFunction, nodesIn } from "./tree";
+import { isFunction } from "./tree";
 
 /** No such getter is longer, and a longer text is not worth parsing. */
 const LONGEST_TEXT = 400;
@@ -32,8 +32,7 @@ function onlyReads(node: Node | null | undefined): boolean {
 }
 
 function bodyOf(text: string): Node | undefined {
-  const program = attempt(() => parseFunction(text).tree.program);
-  const fn = program && nodesIn(program).find(isFunction);
+  const fn = attempt(() => [...parseFunction(text).tree.parents.keys()].find(isFunction));
   if (fn === undefined || !("params" in fn)) return undefined;
   return fn.params.length === 0 && !fn.async && !fn.generator ? fn.body : undefined;
 }

@@ -63,15 +63,12 @@ function least(depths: readonly number[]): number {
 /** Works out `Use.depth`. Any use that it does not know hands the value on. A Map's values are two steps below it. */
 class Depths {
   private readonly ofVariables = new Map<Node, number>();
-  private readonly parents: Map<Node, Node>;
 
-  constructor(private readonly tree: Tree) {
-    this.parents = tree.parents;
-  }
+  constructor(private readonly tree: Tree) {}
 
   of(node: Node): number {
-    if (isTarget(node, this.parents)) return 0;
-    const parent = this.parents.get(node) as Node;
+    if (isTarget(node, this.tree.parents)) return 0;
+    const parent = this.tree.parents.get(node) as Node;
     switch (parent.type) {
       case "BinaryExpression":
       case "UnaryExpression":
@@ -87,7 +84,7 @@ class Depths {
       case "AssignmentExpression":
         return ["=", "??=", "||=", "&&="].includes(parent.operator) ? 0 : ANY_DEPTH;
       case "VariableDeclarator":
-        return this.ofBinding(this.parents.get(parent) as Node, parent.id);
+        return this.ofBinding(this.tree.parents.get(parent) as Node, parent.id);
       case "ForOfStatement": {
         const { left } = parent;
         return 1 + ("declarations" in left ? this.ofBinding(left, left.declarations[0].id) : 0);
@@ -100,10 +97,10 @@ class Depths {
   private ofMember(member: Node & { type: "MemberExpression" }): number {
     const key = keyName(member.property, member.computed) ?? "";
     // A typed array's buffer is the same data as the array.
-    if (key === "buffer" || isTarget(member, this.parents)) return 0;
-    const parent = this.parents.get(member) as Node;
+    if (key === "buffer" || isTarget(member, this.tree.parents)) return 0;
+    const parent = this.tree.parents.get(member) as Node;
     const callee = parent.type === "ChainExpression" ? parent : member;
-    const call = this.parents.get(callee) as Node;
+    const call = this.tree.parents.get(callee) as Node;
     if (call.type === "CallExpression" && call.callee === callee) return this.ofCall(key, call);
     return call.type === "TaggedTemplateExpression" ? 0 : 1 + this.of(member);
   }
@@ -111,7 +108,7 @@ class Depths {
   private ofCall(method: string, call: Node & { type: "CallExpression" }): number {
     if (method === "has") return ANY_DEPTH;
     if (method === "get") return 2 + this.of(call);
-    if (method === "values" && this.parents.get(call)?.type === "ForOfStatement")
+    if (method === "values" && this.tree.parents.get(call)?.type === "ForOfStatement")
       return this.of(call);
     const most = ARRAY_READERS.get(method);
     if (most === undefined || !Number.isFinite(most)) return most === undefined ? 0 : 1;

@@ -9,7 +9,7 @@ import { now } from "./clock";
 import { awakeCount, coreCount } from "./cores";
 import { Bell, bellAt } from "./inbox";
 
-/** In rounds of 32 loads, about a quarter of a microsecond each. The most outlasts a wake-up. */
+/** In rounds of 32 loads, about a quarter of a microsecond each. A spin this long outlasts a wake-up. */
 const MOST_ROUNDS = 400;
 
 // A spin that succeeds saves more than this many rounds, so they are put by. They carry two threads that are
@@ -41,7 +41,7 @@ const idleness = {
   trickles: 0,
 };
 /** The rounds that have been put by. */
-const spins = { credit: 0 };
+let credit = 0;
 
 /** Whether another thread is at work, and each has a core. */
 export function maySpin(): boolean {
@@ -70,23 +70,23 @@ export function noteIdle(): void {
 }
 
 function addCredit(change: number): void {
-  spins.credit = Math.max(0, Math.min(MOST_CREDIT, spins.credit + change));
+  credit = Math.max(0, Math.min(MOST_CREDIT, credit + change));
 }
 
 /** For a thread that has worked on a job. A program that runs one at each step starts the next within microseconds. */
 export function expectWork(): void {
   idleness.isWorkSeldom = false;
-  spins.credit = Math.max(spins.credit, 2 * MOST_ROUNDS);
+  credit = Math.max(credit, 2 * MOST_ROUNDS);
 }
 
 /** Spins while this thread's bell says Spinning. Returns whether it changed. */
 export function spinOnBell(isCoreWanted: () => boolean): boolean {
   if (idleness.isWorkSeldom) return false;
   const bell = bellAt(self);
-  for (let round = 0; round < MOST_ROUNDS + spins.credit; round++) {
+  for (let round = 0; round < MOST_ROUNDS + credit; round++) {
     const hasCore = maySpin();
     const givesWay =
-      round < spins.credit
+      round < credit
         ? awakeCount() < 2
         : !hasCore || (round % PATIENCE === PATIENCE - 1 && isCoreWanted());
     if (givesWay) {
@@ -100,6 +100,6 @@ export function spinOnBell(isCoreWanted: () => boolean): boolean {
       }
     }
   }
-  spins.credit = 0;
+  credit = 0;
   return false;
 }

@@ -1,7 +1,7 @@
 // A job's plan: its steps, and whatever else its workers need. The caller copies the plan once. Each worker reads a
 // copy of its own, and joins the steps into one function that takes an item through all of them.
 
-import { types } from "node:util";
+import { isShared } from "../../runtime/closures/used-members";
 import { snapshotOf } from "../../runtime/codec/contents";
 import { partsOf } from "../../runtime/codec/freeze";
 import type { Watch } from "../../runtime/codec/guards";
@@ -126,9 +126,7 @@ export function writePlan(job: number, plan: Plan, isChain: boolean): number[] {
 
 /** A step reads its arguments at full speed, so a change to them is looked for only when its worker has ended. */
 function watchArguments({ fn, args }: Step, watches: Watch[]): void {
-  const isShared = (arg: unknown): boolean =>
-    Object(arg) !== arg || (ArrayBuffer.isView(arg) && types.isSharedArrayBuffer(arg.buffer));
-  if (args.every(isShared)) return;
+  if (args.every((arg) => Object(arg) !== arg || isShared(arg as object))) return;
   const isSame = snapshotOf([...partsOf(args, false)]);
   watches.push(() => {
     if (isSame()) return;

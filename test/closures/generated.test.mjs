@@ -10,6 +10,16 @@ import { outputOf, REGISTER } from "../support/helpers.mjs";
  */
 const SHAPES = [
   { declare: "const $data = { n: 1 };", read: "$data.n", part: "$data" },
+  {
+    declare: "const $data = { n: 1 }; const $other = $data.n > 0 ? $data : {};",
+    read: "$data.n",
+    part: "$other",
+  },
+  {
+    declare: "const $data = { n: 1 }; const $all = null ?? $data, $other = $all;",
+    read: "$data.n",
+    part: "$other",
+  },
   { declare: "const $data = { inner: { n: 1 } };", read: "$data.inner.n", part: "$data.inner" },
   { declare: "const $data = [{ n: 1 }];", read: "$data.map((each) => each.n)", part: "$data[0]" },
   {
