@@ -37,9 +37,9 @@ test.each([
     const warning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
     onTestFinished(() => vi.unstubAllEnvs().restoreAllMocks());
     const fresh = await import("../../build/src/runtime.js");
-    const { settings } = await import("../../build/runtime/host/boot.js");
+    const { canEverInterrupt } = await import("../../build/features/preemption/interrupts.js");
     for (const options of calls) fresh.configure(options);
-    expect([settings.preempt, settings.preempt]).toEqual([expected, expected]);
+    expect([canEverInterrupt(), canEverInterrupt()]).toEqual([expected, expected]);
     expect(warning.mock.calls).toEqual(
       warns ? [['GORT_PREEMPT="off" is not 0 or 1. Using 1.', "GortWarning"]] : [],
     );
