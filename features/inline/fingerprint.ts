@@ -1,6 +1,7 @@
 // A short text that stands for a value, and is the same for equal values on any thread and in any process.
 
 import { types } from "node:util";
+import { entriesOf } from "../../runtime/codec/contents";
 import { unguard } from "../../runtime/codec/guards";
 import { RECIPES } from "../../runtime/codec/rebuilt";
 import { attempt } from "../../runtime/errors";
@@ -42,14 +43,9 @@ function partsOf(object: object): unknown[] {
   if (types.isDate(object)) return [Date.prototype.getTime.call(object)];
   if (types.isRegExp(object)) return [object.source, object.flags];
   if (types.isBoxedPrimitive(object)) return [object.valueOf()];
-  const entries = types.isMap(object)
-    ? [...Map.prototype.entries.call(object)].flat()
-    : types.isSet(object)
-      ? [...Set.prototype.values.call(object)]
-      : [];
   const keys = Object.keys(object);
   return [
-    ...entries,
+    ...entriesOf(object),
     ...hiddenPartsOf(object),
     ...keys.flatMap((key) => [key, Object.getOwnPropertyDescriptor(object, key)?.value]),
   ];

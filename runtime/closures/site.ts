@@ -77,17 +77,23 @@ export interface Origin {
 /** The property through which an assigned variable is used, so that its guard sees the write. */
 const BOXED = "value";
 
-function readVariable(name: string, scopes: Scopes): unknown {
-  const scope = scopes.find((each) => Object.hasOwn(each, name)) ?? globalThis;
-  // Newer versions of V8 throw for a variable that is not initialised.
-  const read = attempt(() => name in scope && { value: Reflect.get(scope, name) });
-  if (read) return read.value;
+function uninitialised(name: string): Refusal {
   const refusal = new Refusal(
     "has no value yet, or is out of reach",
     "Declare it before the goroutine starts, or pass the value as an argument.",
   );
   refusal.root = `the captured variable ${name}`;
-  throw refusal;
+  return refusal;
+}
+
+function readVariable(name: string, scopes: Scopes): unknown {
+  const scope = scopes.find((each) => Object.hasOwn(each, name)) ?? globalThis;
+  try {
+    if (name in scope) return Reflect.get(scope, name);
+  } catch {
+    // Newer versions of V8 throw for a variable that is not initialised.
+  }
+  throw uninitialised(name);
 }
 
 /** `node -e` and the REPL make globals of `require` and of the builtin modules. */

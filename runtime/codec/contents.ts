@@ -3,12 +3,17 @@
 import { types } from "node:util";
 import { keptOf } from "../closures/sent-once";
 
-/** Its keys and values in order, with the entries of a Map or a Set first. Only an array's getters are run. */
+/** The keys and values of a Map or a Set, in order. Any other object has none. */
+export function entriesOf(object: object): unknown[] {
+  const type = types.isMap(object) ? Map : types.isSet(object) ? Set : undefined;
+  return [...(type?.prototype.entries.call(object) ?? [])].flat();
+}
+
+/** Lists an object's entries, its time if it is a Date, and its own keys and values. No getter runs, except in an array. */
 export function contentsOf(object: object): unknown[] {
   const elements = Array.isArray(object) && Object.values(object);
   if (elements && elements.length === object.length) return [elements.length, ...elements];
-  const type = types.isMap(object) ? Map : types.isSet(object) ? Set : undefined;
-  const contents: unknown[] = [...(type?.prototype.entries.call(object) ?? [])].flat();
+  const contents = entriesOf(object);
   contents.push(types.isDate(object) ? Date.prototype.getTime.call(object) : contents.length);
   for (const key of Reflect.ownKeys(object))
     contents.push(key, Reflect.getOwnPropertyDescriptor(object, key)?.value);

@@ -21,7 +21,8 @@ import {
   guardProperty,
   refuseMethods,
   type Watch,
-  watchCopy,
+  watchBytes,
+  watchEntries,
 } from "./guards";
 import { codecHooks } from "./hooks";
 import { constantsBehind, type Mention, readKept, setLater } from "./kept-values";
@@ -193,7 +194,7 @@ export class Decoder {
 
   private watch(data: Uint8Array, always = false): void {
     if (this.openness === undefined || (this.open > 0 && !always)) return;
-    this.addWatch(data);
+    this.addWatch(watchBytes(data, this.variable));
   }
 
   /** Reads a plain object's values, or with no `keys` its properties. */
@@ -287,7 +288,8 @@ export class Decoder {
       case Token.Serialized:
         return withPrototype(this.binary(tag, payload), prototype);
       default: {
-        // Methods and accessors may change anything that they reach.
+        // Methods and accessors may change anything that they reach, so all below them is guarded. A plain Map or Set has
+        // only the language's own. A Map counts as two levels, since a loop reaches each value through a pair.
         const { open } = this;
         const isPlain = prototype === undefined && (tag === Token.Map || tag === Token.Set);
         if (this.isCapturing) this.open = isPlain ? open - (tag === Token.Map ? 2 : 1) : 0;
@@ -326,7 +328,7 @@ export class Decoder {
     this.open = open;
     if (isBare && (target instanceof Map || target instanceof Set)) {
       // A subclass reaches the real methods through `super`.
-      this.addWatch(target);
+      this.addWatch(watchEntries(target, this.variable));
     }
     if (!isHandle || this.isCapturing) return value;
     this.objects[number] = orOriginal(value);
@@ -349,9 +351,9 @@ export class Decoder {
     return [key, flags, { ...common, ...own } as PropertyDescriptor];
   }
 
-  private addWatch(copy: object): void {
+  private addWatch(watch: Watch): void {
     this.watches ??= [];
-    this.watches.push(watchCopy(copy, this.variable));
+    this.watches.push(watch);
   }
 
   private container(tag: Token, payload: number): unknown {

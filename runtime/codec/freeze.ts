@@ -19,7 +19,7 @@ function isLeftAlone(value: object): boolean {
   return unguard(value) !== undefined || (keptOf(value)?.way ?? Way.Copy) !== Way.Copy;
 }
 
-/** The objects that freezing a value changes. Bytes cannot be frozen, and are refused if `isStrict`. */
+/** The objects that freezing a value changes, up to `most`. Bytes cannot be frozen, and are refused if `isStrict`. */
 export function partsOf(root: unknown, isStrict: boolean, most = Infinity): Set<object> {
   const parts = new Set<object>();
   const add = (value: unknown): void => {

@@ -114,13 +114,17 @@ export function unguardProperty(property: PropertyDescriptor): PropertyDescripto
 /** Throws if what it watches has changed. It is given what the code returned. */
 export type Watch = (result: unknown) => void;
 
-/** For bytes, or for the entries of a Map or a Set. */
-export function watchCopy(copy: object, variable: Subject): Watch {
-  const isBytes = ArrayBuffer.isView(copy);
-  const isSame = snapshotOf([isBytes ? [copy] : copy]);
-  const [what, change] = isBytes ? ["bytes", Change.Bytes] : ["entries", Change.Value];
+export function watchBytes(data: Uint8Array, variable: Subject): Watch {
+  const original = Buffer.from(data);
   return () => {
-    if (!isSame()) throw capturedWrite(variable, `changed the ${what} of`, change);
+    if (!original.equals(data)) throw capturedWrite(variable, "changed the bytes of", Change.Bytes);
+  };
+}
+
+export function watchEntries(target: object, variable: Subject): Watch {
+  const isSame = snapshotOf([target]);
+  return () => {
+    if (!isSame()) throw capturedWrite(variable, "changed the entries of");
   };
 }
 

@@ -1,6 +1,5 @@
 // What to do with an object, decided once for each prototype.
 
-import { cached } from "../cached";
 import { hasPrivateMembers, isBuiltIn } from "../closures/describe";
 import { Refusal } from "../errors";
 import { handleClasses } from "../memory/handles";
@@ -126,5 +125,10 @@ const RAW_JSON: Plan = {
 export function planFor(prototype: object | null, instance?: object): Plan {
   if (prototype === null)
     return Reflect.get(JSON, "isRawJSON")?.(instance) ? RAW_JSON : NO_PROTOTYPE;
-  return plans.get(prototype) ?? cached(plans, prototype, () => makePlan(prototype, instance));
+  let plan = plans.get(prototype);
+  if (plan === undefined) {
+    plan = makePlan(prototype, instance);
+    plans.set(prototype, plan);
+  }
+  return plan;
 }

@@ -41,7 +41,7 @@ export function switchInEnvironment(name: string, fallback: boolean): boolean {
   return fallback;
 }
 
-/** What `configure` was given. It is the main thread's alone. */
+/** What `configure` was given, on the main thread. If `preempt` or `batch` was not, it is read from the environment at first use. */
 export const settings: {
   heapBytes?: number;
   resourceLimits?: ResourceLimits;

@@ -176,7 +176,7 @@ export class Tree {
     return this.references.get(node)?.resolved ?? undefined;
   }
 
-  /** Undefined if it is declared twice or exported, or if a `with` may hide some of its uses. */
+  /** The variable that this identifier declares, unless it is declared twice or exported, or a `with` may hide a use. */
   variableDeclaredAt(name: Node): Variable | undefined {
     const variable = findVariable(this.scopeAround(name), keyName(name, false) ?? "");
     if (variable?.defs.length !== 1 || variable.defs[0].name !== name) return undefined;

@@ -60,7 +60,10 @@ function least(depths: readonly number[]): number {
   return depths.reduce((a, b) => Math.min(a, b), ANY_DEPTH);
 }
 
-/** Works out `Use.depth`. Any use that it does not know hands the value on. A Map's values are two steps below it. */
+/**
+ * Works out `Use.depth`. A use of a kind that is not listed here gets 0, as it may hand the value to code that changes it.
+ * A Map's values count as two steps below it, since a loop reaches each through a pair.
+ */
 class Depths {
   private readonly ofVariables = new Map<Node, number>();
 
@@ -111,7 +114,8 @@ class Depths {
     if (method === "values" && this.tree.parents.get(call)?.type === "ForOfStatement")
       return this.of(call);
     const most = ARRAY_READERS.get(method);
-    if (most === undefined || !Number.isFinite(most)) return most === undefined ? 0 : 1;
+    if (most === undefined) return 0;
+    if (!Number.isFinite(most)) return 1;
     const [callback, initial] = call.arguments;
     if (callback?.type !== "ArrowFunctionExpression") return 0;
     const { params } = callback;
@@ -121,7 +125,7 @@ class Depths {
     return 1 + (isVisit ? least(params.map((each) => this.ofPattern(each))) : 0);
   }
 
-  /** A `var` may be a parameter too, which `arguments` leads to. */
+  /** A `var` is not followed. It may share its name with a parameter, and `arguments` then reaches the value unseen. */
   private ofBinding(declaration: Node, pattern: Node): number {
     return /^(const|let)$/.test(Reflect.get(declaration, "kind")) ? this.ofPattern(pattern) : 0;
   }

@@ -40,7 +40,7 @@ const idleness = {
   isWorkSeldom: false,
   trickles: 0,
 };
-/** The rounds that have been put by. */
+/** The extra rounds that earlier spins have earned by succeeding. */
 let credit = 0;
 
 /** Whether another thread is at work, and each has a core. */

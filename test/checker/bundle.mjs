@@ -34,6 +34,8 @@ function enumMembers() {
   return Object.fromEntries(uses.map(([, value, name]) => [`globalThis.enums.${name}`, value]));
 }
 
+let members;
+
 /** Each is [file, text, replacement]. */
 const HOOKS = [
   ["invariants", /process.env.GORT_ASSERT === "1"/, "true"],
@@ -55,6 +57,7 @@ const HOOKS = [
 /** `fault` is one more change, which plants a mistake in the runtime. */
 export async function bundle(fault) {
   const { build } = await import("esbuild");
+  members ??= enumMembers();
   const changes = new Set(fault === undefined ? HOOKS : [fault, ...HOOKS]);
   const unused = new Set(Object.keys(SHRUNK));
   const shrink = (_, name) => {
@@ -83,7 +86,7 @@ export async function bundle(fault) {
     packages: "external",
     platform: "node",
     format: "cjs",
-    define: { ...enumMembers(), __dirname: JSON.stringify(here("../../dist")) },
+    define: { ...members, __dirname: JSON.stringify(here("../../dist")) },
     write: false,
     logLevel: "silent",
     plugins: [{ name: "seam", setup: seam }],

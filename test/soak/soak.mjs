@@ -163,11 +163,12 @@ function collect() {
 /** After collections on every thread. */
 async function measure() {
   // V8 keeps the pages that it has freed, and does not count them as its own. Each collection gives only some back.
-  let all;
-  for (let before = Infinity; process.memoryUsage.rss() < before - 2 ** 20; ) {
-    before = all === undefined ? Infinity : process.memoryUsage.rss();
+  await onEveryThread(collect);
+  let [all, before] = [];
+  do {
+    before = process.memoryUsage.rss();
     all = await onEveryThread(collect);
-  }
+  } while (process.memoryUsage.rss() < before - 2 ** 20);
   const total = (key) => all.reduce((sum, usage) => sum + usage[key], 0);
   const resident = process.memoryUsage.rss();
   // A heap's total size would count pages that are not resident, and swings by megabytes.
