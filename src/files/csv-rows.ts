@@ -2,7 +2,7 @@
 
 import { runInThisContext } from "node:vm";
 import type { ParseStepResult } from "papaparse";
-import { badBytes, type Decoding, decode, Fault } from "./text";
+import { badBytes, type Decoding, decode, Fault, unitOf } from "./text";
 
 /** @internal What the top of a CSV file says of the rest. */
 export interface Table {
@@ -98,6 +98,13 @@ export function readRows(
   if (rest > LONGEST_ROW) take(LONG_ROW, lineCount);
   else if (rest > 0 && isLast) take(OPEN_QUOTE, lineCount);
   return [lineCount, start === text.length];
+}
+
+/** @internal For whole lines that start inside a quoted field: whether the record of that field ends in them. */
+export function endsOpenRecord(lines: Buffer[], decoding: Decoding, table: Table): boolean {
+  const quote = Buffer.from('"', unitOf(decoding) === 1 ? "latin1" : "utf16le");
+  if (decoding.encoding === "utf-16be") quote.swap16();
+  return readRows(Buffer.concat([quote, ...lines]), decoding, table, false, () => false)[0] > 0;
 }
 
 /** A field that the program keeps must not keep the text of a whole part of the file. */

@@ -246,9 +246,10 @@ export function layoutOf(
 }
 
 /** @internal Just past the last line end, or 0. A CR at the very end does not count, since an LF may follow it. */
-export function afterSureEnd(bytes: Buffer, text: Decoding): number {
-  const last = bytes.length - (bytes.length % unitOf(text)) - unitOf(text);
-  return afterLastEnd(codeAt(bytes, last, text) === CR ? bytes.subarray(0, last) : bytes, text);
+export function afterSureEnd(bytes: Buffer, layout: Layout): number {
+  const last = bytes.length - (bytes.length % unitOf(layout)) - unitOf(layout);
+  const sure = codeAt(bytes, last, layout) === CR ? bytes.subarray(0, last) : bytes;
+  return afterLastEnd(sure, layout, layout.table?.endsInCr);
 }
 
 /** @internal Gives the names that the files after this one must have, and throws if this one has others than those before. */

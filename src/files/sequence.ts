@@ -3,6 +3,7 @@
 
 import { statSync } from "node:fs";
 import { type NamedPath, openInput } from "./blocks";
+import { endsOpenRecord } from "./csv-rows";
 import { afterSureEnd, agreeOnNames, type Format, Head, type Layout, layoutOf } from "./head";
 import { errorIn, isBroken, placeRun, type Run, runIn } from "./runs";
 import { afterLastEnd, CR, codeAt, Fault, LF, LONGEST_LINE, unitOf } from "./text";
@@ -24,6 +25,8 @@ class Cutter {
   private heldBytes = 0;
   /** How many of the held bytes have been parsed in vain, as the start of a record. */
   private triedBytes = 0;
+  /** How many of the held buffers are known to end inside the quotes of that record. */
+  private openBuffers = 0;
   /** Half a character of UTF-16. */
   private odd = EMPTY;
   private endedInCr = false;
@@ -57,11 +60,22 @@ class Cutter {
     const bytes = this.align(block);
     const end = (this.layout.table ? afterSureEnd : afterLastEnd)(bytes, this.layout);
     this.hold(bytes.subarray(0, end));
-    // Parsing a long record again for each block would take quadratic time.
-    const isDue = end > 0 && (this.isPipe || this.heldBytes >= 2 * this.triedBytes);
-    const found = isDue || this.heldBytes > LONGEST_LINE ? this.take(false) : undefined;
+    const isDue = (end > 0 && this.isWorthParsing()) || this.heldBytes > LONGEST_LINE;
+    const found = isDue ? this.take(false) : undefined;
     this.hold(bytes.subarray(end));
     return found;
+  }
+
+  /**
+   * Parsing a long record again for each block would take quadratic time, so it is tried again when it has doubled.
+   * A pipe may give nothing more for long, so its new lines are also searched for the record's end.
+   */
+  private isWorthParsing(): boolean {
+    const { layout, held } = this;
+    if (this.heldBytes >= 2 * this.triedBytes || layout.table === undefined) return true;
+    const newLines = held.slice(this.openBuffers);
+    this.openBuffers = held.length;
+    return this.isPipe && endsOpenRecord(newLines, layout, layout.table);
   }
 
   take(isLast: boolean): [Run, Piece] {
@@ -70,6 +84,7 @@ class Cutter {
     const run = placeRun(runIn(bytes, layout, isLast), line);
     this.line = run.line + run.lineCount;
     this.held = [bytes.subarray(run.byteCount)];
+    this.openBuffers = 1;
     this.heldBytes = this.triedBytes = bytes.length - run.byteCount;
     return [
       run,

@@ -83,11 +83,11 @@ export function afterNextEnd(bytes: Buffer, from: number, text: Decoding): numbe
 }
 
 /** @internal Just past the last line end, or 0. */
-export function afterLastEnd(bytes: Buffer, text: Decoding): number {
+export function afterLastEnd(bytes: Buffer, text: Decoding, countsCr = true): number {
   const unit = unitOf(text);
   for (let at = bytes.length - (bytes.length % unit) - unit; at >= 0; at -= unit) {
     const code = unit === 1 ? bytes[at] : codeAt(bytes, at, text);
-    if (code === LF || code === CR) return at + unit;
+    if (code === LF || (countsCr && code === CR)) return at + unit;
   }
   return 0;
 }

@@ -173,6 +173,29 @@ test("a pipe's record comes as soon as it has ended", async () => {
   );
 });
 
+test.each([
+  ["UTF-8", "Buffer.from(text)", "\n"],
+  ["UTF-8 with CRs", "Buffer.from(text)", "\r"],
+  ["UTF-16LE", 'Buffer.from(text, "utf16le")', "\r\n"],
+  ["UTF-16BE", 'Buffer.from(text, "utf16le").swap16()', "\n"],
+])(
+  "a long record from a pipe in %s comes at once, and is parsed only a few times",
+  async (_, encode, end) => {
+    const source = `import { execFileSync } from "node:child_process"; import fs from "node:fs"; import Papa from "papaparse";
+    let parsed = 0; const { Parser } = Papa, end = ${JSON.stringify(end)};
+    Papa.Parser = function (options) {
+      const parser = new Parser(options), { parse } = parser;
+      return Object.assign(parser, { parse: (text, ...rest) => (parsed += text.length, parse(text, ...rest)) });
+    };
+    execFileSync("mkfifo", ["pipe"]);
+    const text = ["\\ufeffa,b", "1,2", '3,"' + ('say ""hi""' + end).repeat(3e5) + '"', "4,"].join(end);
+    fs.createWriteStream("pipe", { flags: "r+" }).write(${encode});
+    for await (const { a, b } of csv("pipe")) if (a === "3") { console.log(b.split('say "hi"').length - 1); break; }
+    console.log(parsed < 6 * text.length);`;
+    expect(await outputOf(source)).toBe("300000\ntrue");
+  },
+);
+
 test("a pipe's header is judged with its first record", async () => {
   const pipe = makePipe();
   const [reading, writer] = [collect(csv(pipe)), createWriteStream(pipe)];
