@@ -25,6 +25,8 @@ const LANES = [
 const VICTIM_ROOM = 200_000;
 /** What malloc keeps for each thread is at its most when all are busy. V8 takes about two settings to compile what is hot. */
 const WARM_UP = [4, Math.max(...SETTINGS)];
+/** V8 needs as long to do that in a short soak as in a long one. */
+const WARM_UP_ROUNDS = 50;
 /** Each thread has a few, and there may be a few dozen threads. */
 const MOST_DESCRIPTORS = 160;
 const SILENCE_MS = 60_000;
@@ -189,8 +191,6 @@ const MEASURES = [
 ];
 /** Live JavaScript grows as V8 compiles code that turns hot late. The rest may grow by this much. */
 const MOST_DATA_KIB = 64;
-/** With fewer rounds the warm-up is too short, and the table is only printed. */
-const IS_LONG_ENOUGH = ROUNDS >= 10;
 const printRow = (cells) => console.log(`| ${cells.join(" | ")} |`);
 const titles = ["GOMAXPROCS", "Messages", "Killed threads", "Seconds"];
 titles.push(...MEASURES.map(([title]) => title));
@@ -204,12 +204,13 @@ let start;
 for (const [phase, procs] of [...WARM_UP, ...SETTINGS].entries()) {
   skipSeconds(WRAP_SECONDS - (process.hrtime()[0] % WRAP_SECONDS) - 3);
   const [began, readings] = [performance.now(), []];
+  const rounds = phase < WARM_UP.length ? WARM_UP_ROUNDS : ROUNDS;
   // Memory is read as the median of the first and of the last fifth of the rounds.
-  const fifth = Math.ceil(ROUNDS / 5);
+  const fifth = Math.ceil(rounds / 5);
   let messages = 0;
-  for (let number = 0; number < ROUNDS; number++) {
+  for (let number = 0; number < rounds; number++) {
     messages += await round(number, procs);
-    if (number < fifth || number >= ROUNDS - fifth) readings.push(await measure());
+    if (number < fifth || number >= rounds - fifth) readings.push(await measure());
     watchdog.refresh();
   }
   const [first, last] = [readings.slice(0, fifth), readings.slice(-fifth)].map((part) =>
@@ -219,10 +220,10 @@ for (const [phase, procs] of [...WARM_UP, ...SETTINGS].entries()) {
   );
   const seconds = Math.round((performance.now() - began) / 1000);
   const memory = MEASURES.map((_, at) => `${first[at].toFixed(1)}, ${last[at].toFixed(1)}`);
-  printRow([procs, messages.toLocaleString("en"), ROUNDS, seconds, ...memory]);
+  printRow([procs, messages.toLocaleString("en"), rounds, seconds, ...memory]);
   if (phase < WARM_UP.length) start = last;
   MEASURES.forEach(([title, most], at) => {
-    assert.ok(!IS_LONG_ENOUGH || last[at] < start[at] + most, `${title}: it is growing`);
+    assert.ok(last[at] < start[at] + most, `${title}: it is growing`);
   });
 }
 
