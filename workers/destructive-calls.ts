@@ -18,13 +18,22 @@ function truncates(flags: unknown): boolean {
     : /^ws?\+?$/.test(`${flags}`);
 }
 
-/** By name: whether a call with these arguments destroys what is at its path. */
-const DESTROYS: Record<string, (...args: never[]) => boolean> = {
-  open: truncates,
-  writeFile: (_: unknown, options?: { flag?: unknown }) => truncates(options?.flag ?? "w"),
-  createWriteStream: (options?: { flags?: unknown; fd?: unknown }) =>
-    options?.fd === undefined && truncates(options?.flags ?? "w"),
-  ...Object.fromEntries(["truncate", "rm", "rmdir", "unlink"].map((name) => [name, () => true])),
+function isPath(target: unknown): boolean {
+  return typeof target === "string" ? !target.startsWith("/dev/") : target instanceof URL;
+}
+
+/** By name: the path whose contents a call with these arguments destroys, if there is one. */
+const DESTROYS: Record<string, (path: unknown, ...rest: never[]) => unknown> = {
+  open: (path, flags: unknown) => truncates(flags) && path,
+  writeFile: (path, _: unknown, options?: { flag?: unknown }) =>
+    truncates(options?.flag ?? "w") && path,
+  createWriteStream: (path, options?: { flags?: unknown; fd?: unknown }) =>
+    options?.fd === undefined && truncates(options?.flags ?? "w") && path,
+  copyFile: (_, to: unknown, mode: number) => !(mode & fs.constants.COPYFILE_EXCL) && to,
+  cp: (_, to: unknown, options?: { force?: boolean }) => options?.force !== false && to,
+  ...Object.fromEntries(
+    ["truncate", "rm", "rmdir", "unlink", "rename"].map((name) => [name, (path: unknown) => path]),
+  ),
 };
 
 /** The top level of one of the program's own modules, if that is making the present call. */
@@ -54,24 +63,21 @@ function guarded(name: string, real: Call): Call {
   const destroys = DESTROYS[name.replace(/Sync$/, "")] as Call;
   return new Proxy(real, {
     apply(_, self, args): unknown {
-      const [target, ...rest] = args;
-      const isPath =
-        typeof target === "string" ? !target.startsWith("/dev/") : target instanceof URL;
-      const isRepeated = isPath && (isRepeatingCall() || isLoadingModule()) && destroys(...rest);
-      const frame = !isRepeated
+      const target = (isRepeatingCall() || isLoadingModule()) && destroys(...args);
+      const frame = !isPath(target)
         ? undefined
         : isRepeatingCall()
           ? makerOf(name, target)
           : ownTopLevel();
       if (!frame) return Reflect.apply(real, self, args);
-      const [path, line] = originalOfFrame(frame);
+      const [path, line, column] = originalOfFrame(frame);
       throw new GortError(
         "ERR_THREAD_START",
         `${path}:${line} runs again on each thread, where its ${name}() would destroy what is in ${target}. ` +
           (name === "createWriteStream"
             ? "Open the file for appending."
             : 'Make the call once, in perProcess, from "gort".') +
-          mendedAt(path, line),
+          mendedAt(path, line, column, true),
       );
     },
   });

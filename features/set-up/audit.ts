@@ -36,14 +36,17 @@ let spawning = 0;
 let due: number[] = [];
 
 function auditOf(home: string, suspects: readonly Suspect[]): number {
-  const key = JSON.stringify([home, suspects.map(({ path, line }) => [path, line])]);
+  const key = JSON.stringify([
+    home,
+    suspects.map((each) => [each.path, each.line, each.column, each.mayRunLater]),
+  ]);
   const store = (): number =>
     storeJson({ home, suspects, state: stateOf(home, suspects) } satisfies Audit);
   // A heap that has no room for it is better left to the program.
   return cached(audits, key, () => attempt(store) ?? 0);
 }
 
-function audit(link: Link): Audited {
+function audit(link: Link, isSentOnce: boolean): Audited {
   const source = readJson<Source>(link.at);
   const { via, file, specifier = "" } = source;
   if ((via !== "import" && via !== "require") || isBuiltin(specifier) || source.audits)
@@ -56,10 +59,11 @@ function audit(link: Link): Audited {
     const statements = statementsOn(home, homes);
     if (statements.all.length === 0) return [];
     const suspects = suspectsAmong(statements, homes, typeof valueOfLink(link) !== "function");
-    const past = suspects.filter(
-      (suspect) => !suspect.isSetUp || suspect.mayRunLater || !isUpcoming(suspect, frames),
-    );
-    upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
+    const past = suspects.flatMap((suspect) => {
+      if (!suspect.isSetUp || suspect.mayRunLater || !isUpcoming(suspect, frames)) return suspect;
+      return isSentOnce ? { ...suspect, mayRunLater: true } : [];
+    });
+    if (!isSentOnce) upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });
   const sent = found.length === 0 ? link : new Link({ ...source, audits: found });
@@ -67,13 +71,15 @@ function audit(link: Link): Audited {
   return { link: sent, upcoming, homes: [...homes] };
 }
 
-function withAudits(link: Link): [Link, isSettled: boolean] {
+/** A link in a value that is sent only once cannot be audited again, so the set-ups that are to come count already. */
+function withAudits(link: Link, isSentOnce = false): [Link, isSettled: boolean] {
   if (self !== MAIN) return [link, true];
   let known = audited.get(link.at);
   const frames = known?.upcoming.length ? usersFrames() : [];
-  if (known === undefined || !known.upcoming.every((suspect) => isUpcoming(suspect, frames))) {
-    known = withModuleList(() => audit(link));
-    audited.set(link.at, known);
+  const isToCome = (suspect: Position): boolean => !isSentOnce && isUpcoming(suspect, frames);
+  if (known === undefined || !known.upcoming.every(isToCome)) {
+    known = withModuleList(() => audit(link, isSentOnce));
+    if (!isSentOnce) audited.set(link.at, known);
   }
   for (const home of known.homes) cached(used, spawning, () => new Set()).add(home);
   return [known.link, known.upcoming.length === 0];

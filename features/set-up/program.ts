@@ -119,6 +119,11 @@ export function checkProgram(): void {
   reached.compared = reached.loaded;
 }
 
+/** For a file that has been read. The look for a bare import matches any `import()` too. */
+export function mayCallImport(path: string): boolean {
+  return program.files.get(path) === true;
+}
+
 export function isAnyPublished(): boolean {
   return self === MAIN ? program.assignments.size > 0 : reached.loaded !== 0;
 }

@@ -12,6 +12,7 @@ import { travellingIn } from "../../runtime/syntax/travelling";
 import { chainOf, specifierOf, type Tree, unwrap } from "../../runtime/syntax/tree";
 import { writeThrough } from "../../runtime/syntax/write-through";
 import { definerOf, reexportsOf } from "./definer";
+import { mayCallImport } from "./program";
 import { functionsNamed } from "./syntax/calls";
 
 /** A home, and the program's files that export it again. */
@@ -24,7 +25,7 @@ const MOST_BYTES = 400_000;
 function mayImport(module: Loaded, home: string): boolean {
   const { name, dir } = parse(home);
   const stems = name === "index" ? [name, parse(dir).name] : [name];
-  return specifiersOf(module).some(
+  return specifiersOf(module, mayCallImport(module.path)).some(
     (request) => stems.some((stem) => request.includes(stem)) || /[./]$/.test(request),
   );
 }

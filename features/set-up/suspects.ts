@@ -35,6 +35,8 @@ export interface Suspect extends Position {
   /** Whether it is in a function or a loop, and so may change the state after the comparison. */
   readonly mayRunLater: boolean;
   readonly act: Act;
+  /** Whether it seeds a library's generator, which would give the same sequence on each thread if all did so. */
+  readonly isSeed: boolean;
   /** Whether it is at the top level and under no test of the thread, so that loading its file runs it. */
   readonly runsOnLoad: boolean;
   readonly literals: readonly string[];
@@ -44,11 +46,23 @@ export interface Suspect extends Position {
 /** For goroutines of which nothing is known. */
 const anyActs = new Acts(new Map());
 
+/** After `const { limits } = config`, a set-up would get a copy of `limits`. This has it go through the import. */
+function aliasEdits(tree: Tree, subject: Node): Edit[] {
+  const variable = tree.variableAt(subject);
+  const init = variable && initialiserOf(variable);
+  const root = init && chainOf(init).root;
+  const [own, outer] = [tree.importAt(subject), root && tree.importAt(root)];
+  if (root?.type !== "Identifier" || !own || !outer) return [];
+  const keys = own.path.slice(outer.path.length);
+  return [{ ...subject, text: [root.name, ...keys].join(".") }];
+}
+
 /** The expression, and the set-ups beside it that one mended line has to show with it. */
 function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edit[][] {
   // A write by way of another variable cannot be moved into a set-up alone.
   if (!covers(node, expression) || !covers(node, subjects[0])) return [[]];
-  if (handsOver(tree, node)) return tree.parents.get(expression) === node ? [] : [[]];
+  if (handsOver(tree, node))
+    return [expression, tree.parents.get(expression)].includes(node) ? [] : [[]];
   if (!covers(expression, subjects[0]))
     return [[insertion(node.start, "setUp(() => { "), insertion(node.end, " });")]];
   const block = tree.parents.get(node);
@@ -64,7 +78,8 @@ function editsFor(tree: Tree, node: Node, { expression, subjects }: Effect): Edi
       effect.isSetUp || anyActs.ofCall(tree, unwrap(effect.expression)).sets.length > 0;
     return isSetUp && !handsOver(tree, other) ? [effect.expression] : [];
   });
-  return [expression, ...beside].map((each) => wrapIn("setUp", each));
+  const own = [...wrapIn("setUp", expression), ...aliasEdits(tree, subjects[0])];
+  return [own, ...beside.map((each) => wrapIn("setUp", each))];
 }
 
 /** What other threads call in the home, or only read there. */
@@ -171,6 +186,10 @@ function suspectAt(statement: Statement, faces: Faces, usage: () => Usage): Susp
       (act === UNKNOWN || act.setsOwnData) &&
       [...tree.above(node)].some(({ type }) => /Function|^(For|While|DoWhile)/.test(type)),
     act,
+    isSeed:
+      act === UNKNOWN &&
+      inner.type === "CallExpression" &&
+      tree.calledName(inner.callee) === "seed",
     runsOnLoad: runsOnLoad(tree, node),
     literals: literalsIn(expression).filter((literal) => !/^(true|false|null|0|1|)$/.test(literal)),
     words: [...named, ...wordsIn(tree.textOf(expression)), ...(isWhole ? ["default"] : [])],

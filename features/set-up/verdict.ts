@@ -49,6 +49,12 @@ function remedyFor(blamed: readonly Suspect[]): string {
       "It keeps a time or a random number, which would be another on each thread. Make that value on the main " +
       'thread, and pass it to the function inside setUp, from "gort".'
     );
+  if (blamed.some(({ isSeed }) => isSeed))
+    return (
+      "Move the statement into the goroutine's function, with a seed of its own for each item, or draw the values " +
+      "on the main thread. In setUp, it would have every thread give the same sequence. If it only uses the module, " +
+      "write void before it."
+    );
   const lines = bundleAdvice(blamed[0].path) || mendedLines(blamed);
   return `If it only uses the module, write void before it. To set up every thread, put it in setUp, from "gort".${lines}`;
 }

@@ -106,6 +106,8 @@ export class FunctionEncoder {
   hasConstants = false;
   /** Whether every thread runs the function once, so that it may change that thread's modules. */
   isSetUp = false;
+  /** Whether the message is the source of a value that each thread gets once. */
+  isSentOnce = false;
   private met: Met[] = [];
   private numbers: Map<object, number> | undefined = undefined;
   private carried = false;
@@ -114,7 +116,7 @@ export class FunctionEncoder {
   constructor(private readonly encoder: Encoder) {}
 
   reset(): void {
-    this.changing = this.hasConstants = this.isSetUp = false;
+    this.changing = this.hasConstants = this.isSetUp = this.isSentOnce = false;
     if (this.numbers === undefined) return;
     this.met = [];
     this.numbers = this.subject = undefined;
@@ -145,7 +147,7 @@ export class FunctionEncoder {
   }
 
   private link(given: Link): void {
-    const [link, isSettled] = codecHooks.sendingLink?.(given) ?? [given, true];
+    const [link, isSettled] = codecHooks.sendingLink?.(given, this.isSentOnce) ?? [given, true];
     this.encoder.out.put(Token.Link, link.at);
     this.changing ||= !isSettled;
   }

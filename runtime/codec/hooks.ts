@@ -55,7 +55,7 @@ class CodecHooks {
   /** Says which function the values that are packed next go to. */
   sendingTo?: (label: number) => void;
   /** The link as it is to be sent, and whether that is sure to be the same next time. */
-  sendingLink?: (link: Link) => [Link, isSettled: boolean];
+  sendingLink?: (link: Link, isSentOnce?: boolean) => [Link, isSettled: boolean];
   sendingDecorated?: (label: Label, homes: readonly string[]) => void;
   /** Before a link is loaded. */
   readingLink?: (link: number) => void;

@@ -69,7 +69,9 @@ export function hiddenMembersOf(value: object, keepsAccessors: boolean): Member[
   let keys = Reflect.ownKeys(value);
   if (types.isTypedArray(value)) keys = keys.slice(value.length);
   if (Array.isArray(value)) keys = keys.filter((key) => key !== "length");
-  if (types.isRegExp(value) || types.isBoxedPrimitive(value)) return [];
+  if (types.isRegExp(value)) keys = keys.filter((key) => key !== "lastIndex");
+  if (types.isStringObject(value))
+    keys = keys.filter((key) => !Object.hasOwn(Object(value.valueOf()), key));
   if (value instanceof Stats) keys = keys.filter((key) => typeof key === "string");
   if (value instanceof EventEmitter) {
     emitterKeys ??= new Set(Object.getOwnPropertySymbols(new EventEmitter()));
@@ -79,6 +81,8 @@ export function hiddenMembersOf(value: object, keepsAccessors: boolean): Member[
     types.isMap(value) ||
     types.isSet(value) ||
     types.isDate(value) ||
+    types.isRegExp(value) ||
+    types.isBoxedPrimitive(value) ||
     ArrayBuffer.isView(value) ||
     handleInfoOf(value) !== undefined;
   return membersOf(value, keys, 0).filter(([key, flags]) => {

@@ -257,6 +257,7 @@ addHooks(codecHooks, {
     try {
       const value = source();
       if (way === Way.Copy || way === Way.Frozen) encoder.keptRoot = value;
+      encoder.functions.isSentOnce = true;
       encoder.functions.isSetUp = way === Way.Make || way === Way.Await;
       encoder.value(value);
       encoder.functions.finish();

@@ -13,7 +13,9 @@ import { filesReachedFrom, requestsOf } from "./reloading";
 /** Where a statement is written. */
 export interface Position {
   readonly path: string;
+  /** Both count from 1. */
   readonly line: number;
+  readonly column: number;
   /** The lines of the function that it is in, if any. */
   readonly within: readonly [first: number, last: number] | undefined;
 }
@@ -23,36 +25,40 @@ export function positionOf(tree: Tree, node: Node): Position {
   return {
     path: tree.path,
     line: tree.lineOf(node.start),
+    column: node.start - tree.text.lastIndexOf("\n", node.start),
     within: around && [tree.lineOf(around.start), tree.lineOf(around.end)],
   };
 }
 
-/** Whether the code that holds the statement is running now, and is above it. */
+/** Whether the code that holds the statement is running now, and has yet to come to it. */
 export function isUpcoming(
-  { path, line, within }: Position,
+  { path, line, column, within }: Position,
   frames: readonly NodeJS.CallSite[],
 ): boolean {
   // A loader such as tsx runs other lines than are written.
-  const written = (at: number | null, column: number | null): number => {
-    const [file, original] = originalAt(path, at ?? line, column ?? 1);
-    return file === path ? original : (at ?? line);
+  const written = (atLine: number | null, atColumn: number | null): number[] => {
+    const [file, ...original] = originalAt(path, atLine ?? line, atColumn ?? column);
+    return file === path ? original : [atLine ?? line, atColumn ?? column];
   };
   const holds = (frame: NodeJS.CallSite): boolean => {
-    const [first, column] = [frame.getEnclosingLineNumber(), frame.getEnclosingColumnNumber()];
-    const start = first === 1 && column === 1 ? 1 : written(first, column);
+    const [first, offset] = [frame.getEnclosingLineNumber(), frame.getEnclosingColumnNumber()];
+    const [start] = first === 1 && offset === 1 ? [1] : written(first, offset);
     return start === (within?.[0] ?? 1);
   };
   const frame = frames.findLast((each) => pathAt(each) === path && holds(each));
-  return frame !== undefined && written(frame.getLineNumber(), frame.getColumnNumber()) < line;
+  if (frame === undefined) return false;
+  const [atLine, atColumn] = written(frame.getLineNumber(), frame.getColumnNumber());
+  return atLine < line || (atLine === line && atColumn < column);
 }
 
 /**
  * What one of the program's files imports. Node has no list for a `require` that an ES module has made, or for
- * CommonJS that a loader has compiled, so those files are read.
+ * CommonJS that a loader has compiled, or for `import()`, so those files are read.
  */
-export function specifiersOf({ path, via, requests }: Loaded): string[] {
+export function specifiersOf({ path, via, requests }: Loaded, mayCallImport: boolean): string[] {
   const listed = requests();
   const isUnlisted =
+    mayCallImport ||
     listed.some((request) => request === "module" || request === "node:module") ||
     (via === "require" && listed.length === 0 && isTypeScript(path));
   const nodes = (isUnlisted && sourceFileAt(path)?.parents.keys()) || [];

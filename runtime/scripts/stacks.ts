@@ -86,7 +86,7 @@ export function placeOf({ file, map, line, column }: Label): string {
   return line === undefined ? name : place(name, map, line, column ?? 0);
 }
 
-type Line = [path: string, line: number];
+type Place = [path: string, line: number, column: number];
 
 /** The file and line, from 1, where the author wrote what a label stands for. */
 export function originalOf(label: Label): { path: string; line: number } | undefined {
@@ -94,15 +94,15 @@ export function originalOf(label: Label): { path: string; line: number } | undef
   return path && pathOf(path) ? { path, line: Number(line) } : undefined;
 }
 
-/** The file and line where the author wrote what a frame shows, in a module that Node has loaded. */
-export function originalAt(path: string, line: number, column: number): Line {
+/** The place where the author wrote what a frame shows, in a module that Node has loaded. */
+export function originalAt(path: string, line: number, column: number): Place {
   const origin = findSourceMap(path)?.findOrigin(line, column);
   return origin && "fileName" in origin
-    ? [pathOf(origin.fileName) ?? path, origin.lineNumber]
-    : [path, line];
+    ? [pathOf(origin.fileName) ?? path, origin.lineNumber, origin.columnNumber]
+    : [path, line, column];
 }
 
-export function originalOfFrame(frame: NodeJS.CallSite): Line {
+export function originalOfFrame(frame: NodeJS.CallSite): Place {
   return originalAt(pathAt(frame), frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
 }
 

@@ -20,6 +20,13 @@ export function callsIn(node: Node): Node[] {
   return [...(isMade ? [node] : []), ...childrenOf(node).flatMap(callsIn)];
 }
 
+/** Whether the node is the option by which Node, and libraries that follow it, empty a file as they open it. */
+export function isTruncatingFlag(node: Node): node is Node & { type: "Property" } {
+  if (node.type !== "Property" || !/^flags?$/.test(keyName(node.key, node.computed) ?? ""))
+    return false;
+  return /^ws?\+?$/.test(keyName(node.value, true) ?? "");
+}
+
 /** Whether the node is a call that gives a time or a random number. */
 export function isVarying(tree: Tree, call: Node): boolean {
   if (!isCall(call)) return false;

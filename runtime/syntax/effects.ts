@@ -55,8 +55,19 @@ export function setsUpArgument(tree: Tree, fn: Node | undefined): boolean {
   });
 }
 
+/** Whether an expression stands as a statement would: after `&&`, as a branch of `? :`, or as the body of a `forEach`. */
+export function isDroppedPart(tree: Tree, node: Node): boolean {
+  const [parent, outer] = tree.above(node);
+  if (parent?.type === "ArrowFunctionExpression" && outer.type === "CallExpression")
+    return parent.body === node && tree.calledName(outer.callee) === "forEach";
+  const isBranch =
+    (parent?.type === "LogicalExpression" && parent.right === node) ||
+    (parent?.type === "ConditionalExpression" && parent.test !== node);
+  return isBranch && (outer.type === "ExpressionStatement" || isDroppedPart(tree, parent));
+}
+
 /**
- * The effect of an expression statement, or of an initialiser that may set something up. `definer` gives something
+ * The effect of an expression statement or a dropped part, or of an initialiser that may set something up. `definer` gives something
  * for a call of a function that the program has written in another file.
  */
 export function effectOf(
@@ -65,7 +76,8 @@ export function effectOf(
   definer?: (tree: Tree, call: Node) => unknown,
 ): Effect | undefined {
   const isKept = node.type === "VariableDeclarator";
-  const expression = isKept ? node.init : node.type === "ExpressionStatement" && node.expression;
+  const whole = isKept ? node.init : node.type === "ExpressionStatement" && node.expression;
+  const expression = whole || (isDroppedPart(tree, node) && node);
   if (!expression) return undefined;
   const inner = unwrap(expression);
   if (inner.type === "AssignmentExpression" && inner.left.type === "MemberExpression" && !isKept) {
@@ -97,13 +109,13 @@ export function isActedOn(tree: Tree, uses: readonly Node[]): boolean {
   return uses.some((use) => {
     const call = [...tree.above(use)].find((node) => node.type === "CallExpression");
     if (call === undefined) return false;
-    const statement = [...tree.above(call)].find(({ type }) => type !== "AwaitExpression");
+    const around = [...tree.above(call)].find(({ type }) => type !== "AwaitExpression");
+    const statement = around?.type === "ExpressionStatement" ? around : call;
     const verb = chainOf(call).root === use ? (chainOf(call).names.at(-1) ?? "") : "";
     return (
       MUTATORS.test(verb) ||
       /^(add|insert|remove)(?![a-z])/.test(verb) ||
-      (statement?.type === "ExpressionStatement" &&
-        effectOf(tree, statement)?.subjects.includes(use) === true)
+      effectOf(tree, statement)?.subjects.includes(use) === true
     );
   });
 }

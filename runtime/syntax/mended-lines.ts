@@ -1,9 +1,9 @@
 // Shows the user's own lines as they should be, ready to paste.
 
-import { callsIn, computedIn } from "./calls";
-import { type Effect, effectOf, isActedOn, isMemo } from "./effects";
+import { callsIn, computedIn, isTruncatingFlag } from "./calls";
+import { type Effect, effectOf, isActedOn, isDroppedPart, isMemo } from "./effects";
 import { applyEdits, type Edit, insertion } from "./function";
-import { covers, keyName, type Node, type Variable } from "./parse";
+import { covers, keyName, type Node, parentsBelow, type Variable } from "./parse";
 import {
   functionAt,
   gortCallAt,
@@ -78,8 +78,8 @@ export function showMended(tree: Tree, edits: readonly Edit[]): string {
 export function effectsOn(tree: Tree, variable: Variable): Effect[] {
   const travels = travellingIn(tree);
   return tree.usesOf(variable).flatMap((use) => {
-    const statement = [...tree.above(use)].find((node) =>
-      /Statement$|^VariableDeclarator$/.test(node.type),
+    const statement = [...tree.above(use)].find(
+      (node) => /Statement$|^VariableDeclarator$/.test(node.type) || isDroppedPart(tree, node),
     );
     const effect = statement && !travels(use) ? effectOf(tree, statement) : undefined;
     return effect?.subjects.includes(use) ? [effect] : [];
@@ -100,13 +100,16 @@ function onlyPrints(tree: Tree, expression: Node): boolean {
     .every(({ identifier }) => !tree.isParameterOf(fn, identifier) || isPrinted(identifier));
 }
 
-/** For a call of `createWriteStream` that would empty its file: the edit that has it append. */
+/** The edits that have a node append to the files that it would empty, by `createWriteStream` or by Node's `flags: "w"`. */
 export function appendingEdits(tree: Tree, node: Node): Edit[] {
-  const isStream =
-    node.type === "CallExpression" && tree.calledName(node.callee) === "createWriteStream";
-  return isStream && node.arguments.length === 1
-    ? [insertion(node.arguments[0].end, ', { flags: "a" }')]
-    : [];
+  return [node, ...parentsBelow(node).keys()].flatMap((each): Edit[] => {
+    if (isTruncatingFlag(each)) return [{ ...each.value, text: '"a"' }];
+    const isStream =
+      each.type === "CallExpression" && tree.calledName(each.callee) === "createWriteStream";
+    return isStream && each.arguments.length === 1
+      ? [insertion(each.arguments[0].end, ', { flags: "a" }')]
+      : [];
+  });
 }
 
 /**
@@ -122,7 +125,7 @@ function hoistingEdits(tree: Tree, { name, defs }: Variable, varying?: string): 
     return tree.importAt(from ? chainOf(from).root : root)?.specifier;
   };
   const maker = [init, ...callsIn(init)].map(makerOf).find(Boolean);
-  const edits = callsIn(init).flatMap((call) => appendingEdits(tree, call));
+  const edits = appendingEdits(tree, init);
   const parts = computedIn(init).filter((part) => {
     const isObject = part.type === "NewExpression" && keyName(part.callee, false) !== "Date";
     const isForeign = maker !== undefined && makerOf(part) !== maker && !isObject;

@@ -44,6 +44,8 @@ function stepsFrom(tree: Tree, [node, wrappers]: Step): Step[] {
   if (parent.type === "SpreadElement") return "callee" in outer ? [] : [[outer, inner + 1]];
   if (parent.type === "CallExpression") {
     if (GIVES_LIST.test(tree.calledName(parent.callee))) return [[parent, inner + 1]];
+    if (/^reduce(Right)?$/.test(tree.calledName(parent.callee)) && parent.arguments[1] === node)
+      return passed(tree, parent.arguments[0], 0, wrappers);
     return passed(tree, parent.callee, parent.arguments.indexOf(node as never), wrappers);
   }
   if (parent.type !== "MemberExpression" || parent.object !== node) return [];

@@ -22,22 +22,31 @@ const KIT =
   'import { Bag, Hidden, Serial, Squares, Store, dice, ids, later, timed } from "kit"; gomaxprocs(2);\n';
 const MANY = "\nawait Promise.all(Array.from({ length: 40 }, (_, n) => go(work, n)));";
 
+const NO_LINE = /Take its values on the main thread(?!.*Write line)/s;
+const PER_THREAD = /Write line 2 of .*\n\n {4}const it = perThread\(\(\) => /;
+
 test.each([
-  ["counts", "new Serial()", "it.next()"],
-  ["counts in a private field", "new Hidden()", "it.next()"],
-  ["is a seeded function", "dice(7)", "it()"],
-  ["counts in a closure", "ids()", "it.next()"],
-  ["is awaited", "await later(7)", "it()"],
-  ["collects", "new Bag()", "{ it.put(n); }"],
-  ["is only written to", "new Store()", "it.set(n, n)"],
-  ["is written to by a helper", "new Store(), keep = (n) => it.set(n, n)", "(keep(n), it.get(0))"],
-  ["changes only late", "new Serial()", "n >= 10 && it.next()"],
-])("a constant that %s is refused", async (_, made, body) => {
+  ["counts", "new Serial()", "it.next()", NO_LINE],
+  ["counts in a private field", "new Hidden()", "it.next()", NO_LINE],
+  ["is a seeded function", "dice(7)", "it()", NO_LINE],
+  ["counts in a closure", "ids()", "it.next()", NO_LINE],
+  ["is awaited", "await later(7)", "it()", NO_LINE],
+  ["changes only late", "new Serial()", "n >= 10 && it.next()", NO_LINE],
+  ["collects", "new Bag()", "{ it.put(n); }", PER_THREAD],
+  ["collects after &&", "new Bag()", "{ n >= 0 && it.put(n); }", PER_THREAD],
+  ["is only written to", "new Store()", "it.set(n, n)", PER_THREAD],
+  [
+    "is written to by a helper",
+    "new Store(), keep = (n) => it.set(n, n)",
+    "(keep(n), it.get(0))",
+    PER_THREAD,
+  ],
+])("a constant that %s is refused", async (_, made, body, remedy) => {
   const source = `${KIT}const it = ${made};\nconst work = (n) => ${body};${MANY}`;
   const { code, stderr } = await program(source, { files });
   expect(code).toBe(1);
   expect(stderr).toContain('GortError: GORT_STATE_PER_THREAD: Each thread has its own "it"');
-  expect(stderr).toMatch(/Write line 2 of .*\n\n {4}const it = (await )?perThread\(\(\) => /);
+  expect(stderr).toMatch(remedy);
 });
 
 test.each([

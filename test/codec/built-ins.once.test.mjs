@@ -36,6 +36,18 @@ test("bigint stats and a file system's keep their class", async () => {
   expect(seen).toEqual([true, stats.mtime]);
 });
 
+test.each([
+  [RegExp, "a+"],
+  [String, "text"],
+  [Number, 2],
+])("a subclass of %o keeps its fields", async (Base, made) => {
+  class Tagged extends Base {
+    tags = ["a"];
+  }
+  const copy = await echo(new Tagged(made));
+  expect([copy instanceof Tagged, copy.tags, `${copy}`]).toEqual([true, ["a"], `${Base(made)}`]);
+});
+
 test("a URL keeps its class and its fields", async () => {
   class Route extends URL {
     tags = ["a"];

@@ -17,17 +17,26 @@ async function beforeAndAfter(folder, ...args) {
   return [before, await runIn(folder, ...args)];
 }
 
-test("a seeded generator under parallelMap is refused", () => {
-  const main = `import Chance from "chance"; import { parallelMap } from "gort";
-const chance = new Chance(42);
-console.log((await parallelMap(Array.from({ length: 2000 }), () => chance.guid())).length);\n`;
-  return withFolder("chance", { "main.mjs": main }, async (folder) => {
-    const [before, after] = await beforeAndAfter(folder, "main.mjs");
-    expect([before.stdout, before.stderr]).toEqual([
-      "",
-      expect.stringContaining("GORT_STATE_PER_THREAD"),
-    ]);
-    expect(after).toEqual({ code: 0, stdout: "2000\n", stderr: "" });
+test.each([
+  [
+    "its values are taken on the main thread",
+    "const chance = new Chance(42);\nconst ids = await parallelMap(items.map(() => chance.guid()), String);",
+  ],
+  ["each item has a seed", "const ids = await parallelMap(items, (n) => new Chance(n).guid());"],
+])("a seeded generator is refused, and gives no duplicates once %s", (_, mended) => {
+  const around = (text) => `import Chance from "chance"; import { parallelMap } from "gort";
+    const items = [...Array(2000).keys()];\n${text}\nconsole.log(new Set(ids).size);\n`;
+  const files = {
+    "before.mjs": around(
+      "const chance = new Chance(42);\nconst ids = await parallelMap(items, () => chance.guid());",
+    ),
+    "after.mjs": around(mended),
+  };
+  return withFolder("chance", files, async (folder) => {
+    const { stdout, stderr } = await runIn(folder, "before.mjs");
+    expect(stdout).toBe("");
+    expect(stderr).toMatch(/GORT_STATE_PER_THREAD.*Take its values on the main thread/);
+    expect(await runIn(folder, "after.mjs")).toEqual({ code: 0, stdout: "2000\n", stderr: "" });
   });
 });
 

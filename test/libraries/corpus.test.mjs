@@ -15,6 +15,12 @@ import { withFolder } from "./harness/scratch.mjs";
 const casesOf = (isWanted) => programs.filter(isWanted).map((program) => [program.name, program]);
 const cases = casesOf(({ checked }) => !checked);
 const verdicts = new Map();
+const SEEDED = [
+  "chance-seeded-changes",
+  "faker-instance-changes",
+  "faker-seed",
+  "seedrandom-stream-changes",
+];
 
 function expectToWork(program, run, note = "") {
   expect(run.verdict, `${explain(run)}\n${note}`).toBe("works");
@@ -91,6 +97,11 @@ describe("beside go", () => {
         // In these programs main uses the library for its own ends, which is no set-up.
         if (name.includes("-main-")) expect(first.refusal.code).not.toBe("GORT_SET_UP_NOT_SEEN");
         const mends = first.messages.flatMap(({ message }) => mendsIn(message));
+        // No one line mends a seeded generator. advice.test.mjs and faker-seeds-itself.mjs follow the advice for one.
+        if (SEEDED.includes(name)) {
+          expect(first.refusal.message).toContain("a seed of its own for each item");
+          return expect(mends).toEqual([]);
+        }
         expect(mends.length, `no mended line in: ${explain(first)}`).toBeGreaterThan(0);
 
         const runs = await mend(folder, entry, first);

@@ -8,10 +8,14 @@ import { node, outputOf, program, run, scratchFolder } from "../support/helpers.
 
 const kit = {
   "node_modules/kit/package.json": '{ "type": "module", "exports": "./index.js" }',
-  "node_modules/kit/index.js": `let state = Math.random();
-    export const seed = (n) => { state = n / 7; }, peek = () => state;
+  "node_modules/kit/index.js": `import fs from "node:fs"; let state = Math.random();
+    export const seed = (n) => { state = n / 7; }, setState = seed, peek = () => state;
     export function rule(test) { let uses = 0; return { check: (value) => (uses++, test(value)) }; }
     export const oneOf = (all) => rule((value) => all.includes(value)), fresh = () => crypto.randomUUID();
+    export function fileLogger({ name, flags }) {
+      const opened = fs.promises.stat(".").then(() => logger(fs.createWriteStream(name, { flags })));
+      return { info: async (text) => (await opened).info(text) };
+    }
     export function logger(stream) { let lines = 0; return { info: (text) => (lines++, void stream.write(text + "\\n")) }; }`,
   "node_modules/ids/package.json": '{ "type": "module", "exports": "./index.js" }',
   "node_modules/ids/index.js": "export const next = () => crypto.randomUUID();",
@@ -76,6 +80,8 @@ describe("a library's constant", () => {
 
   test.each([
     ["", "kit.logger(createWriteStream('app.log'))", "ERR_NOT_SENDABLE"],
+    [" later", "kit.fileLogger({ name: 'app.log', flags: 'w' })", "ERR_NOT_SENDABLE"],
+    [" by a flag", "kit.logger(createWriteStream('app.log', { flags: 'w' }))", "ERR_NOT_SENDABLE"],
     [
       " in perThread",
       "(await import('gort')).perThread(() => kit.logger(createWriteStream('app.log')))",
@@ -98,7 +104,29 @@ describe("a setting on the main thread alone", () => {
   const IMPORT = 'import { config, list, rate, tally } from "./config.mjs";\n';
 
   test.each([
-    ["a seed, which no comparison can read", "kit.seed(1);\nawait same(() => kit.peek());"],
+    ["one that no comparison can read", "kit.setState(1);\nawait same(() => kit.peek());"],
+    ["one after &&", "process.pid && kit.setState(1);\nawait same(() => kit.peek());"],
+    ["a branch", "process.pid ? kit.setState(1) : 0;\nawait same(() => kit.peek());"],
+    ["a forEach", "[1].forEach((n) => kit.setState(n));\nawait same(() => kit.peek());"],
+    [
+      "one by import()",
+      'const { config, rate } = await import("./config.mjs");\nconfig.rate = 3;\nawait same(rate);',
+    ],
+    ["an alias", `${IMPORT}const own = config;\nown.rate = 2;\nawait same(rate);`],
+    [
+      "one between two goroutines of a line",
+      `${IMPORT}const work = () => config.rate;\nawait same(work); config.rate = 3; await same(work);`,
+    ],
+    [
+      "data that a library's constant reads",
+      `${IMPORT}const Known = kit.rule((n) => list.includes(n)), work = () => Known.check(1);
+      await same(work);\nlist.push(1);\nawait same(work);`,
+    ],
+    [
+      "data that a perThread value reads",
+      `${IMPORT}const own = (await import("gort")).perThread(() => ({ size: () => list.length })), work = () => own.size();
+      await same(work);\nlist.push(1);\nawait same(work);`,
+    ],
     ["an imported object", `${IMPORT}config.rate = 3;\nawait same(rate);`],
     ["a count", `${IMPORT}config.rate++;\nawait same(rate);`],
     ["a deleted key", `${IMPORT}delete config.rate;\nawait same(() => "rate" in config);`],
@@ -131,6 +159,20 @@ describe("a setting on the main thread alone", () => {
       "reads.mjs": "export const read = () => typeof RATE;",
     }),
   );
+
+  test("a seed is refused, and is right inside the function", async () => {
+    const outputFor = (source) =>
+      run(node, ["main.mjs"], { cwd: scratchFolder({ ...kit, "main.mjs": HEAD + source }) });
+    const { stderr } = await outputFor("kit.seed(1);\nawait same(() => kit.peek());");
+    expect(stderr).toMatch(
+      /GORT_SET_UP_NOT_SEEN.*Move the statement into the goroutine's function/,
+    );
+    expect(stderr).not.toContain("Write line");
+    const after = await outputFor(
+      "const work = () => { kit.seed(1); return kit.peek(); }; console.log(await go(work) === work());",
+    );
+    expect(after).toEqual({ code: 0, stdout: "true\n", stderr: "" });
+  });
 
   test.each([
     ["it is marked with void", "void kit.seed(1); await same(() => typeof kit.peek());"],
@@ -179,6 +221,7 @@ describe("a write to imported data", () => {
     "{ const { rows } = table; rows.length = 0; }",
     "table.rows.forEach((row) => { row.n = 1; })",
     "append(list)",
+    "[1].reduce((all, n) => (all.push(n), all), list)",
   ])("is refused: %s", async (write) => {
     const source = `${IMPORT} const append = (to) => to.push(1);
       console.log((await go(() => ${write}).catch((error) => error)).code);`;
@@ -200,6 +243,12 @@ test.each([
   'await fs.promises.rm("out/a.txt", { force: true });',
   'export const stream = fs.createWriteStream("out/a.txt");\nawait new Promise((done) => stream.on("open", done));',
   'function clear() {\nfs.truncateSync("out/a.txt");\n}\nclear();',
+  'const own = new URL(import.meta.url); fs.copyFileSync(own, "out/a.txt");',
+  'fs.cpSync(new URL(import.meta.url), "out/a.txt");',
+  'fs.renameSync("out/a.txt", "out/old.txt");',
+  'if (fs.statSync("out/a.txt").size > 0) fs.renameSync("out/a.txt", "out/old.txt");',
+  'if (fs.statSync("out/a.txt").size > 0) {\nawait fs.promises.rm("out/a.txt");\n}',
+  'for (const name of fs.readdirSync("out"))\nif (fs.statSync("out/" + name).size) fs.rmSync("out/" + name);',
 ])("a module that destroys a file as it loads is refused: %s", async (statement) => {
   const files = {
     "out/a.txt": "",

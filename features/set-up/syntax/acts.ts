@@ -104,8 +104,7 @@ export class Acts {
 
   /** For one that calls out of the file. */
   private ofStatement(tree: Tree, fn: Node, node: Node): Act | undefined {
-    const effect =
-      node.type === "ExpressionStatement" ? effectOf(tree, node, definerOf) : undefined;
+    const effect = node.type === "VariableDeclarator" ? undefined : effectOf(tree, node, definerOf);
     const call = effect && unwrap(effect.expression);
     if (call?.type !== "CallExpression" || targetOf(tree, call) || isLocal(tree, fn, call))
       return undefined;

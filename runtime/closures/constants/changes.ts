@@ -102,13 +102,16 @@ export class ConstantWatch {
   }
 
   private refusal(): Error {
-    const { name, label } = readJson<Watched>(this.facts);
+    const { name, label, isActedOn } = readJson<Watched>(this.facts);
     const otherwise = 'Use it on the main thread alone, or make it in perThread, from "gort".';
-    const remedy = adviceFor({ name, label }, otherwise);
+    const harm = isActedOn
+      ? `What is added to one is missing from the rest.${adviceFor({ name, label }, otherwise)}`
+      : "A count or a seeded sequence would repeat on each, in perThread too. Take its values on the main thread and " +
+        "pass them to the goroutines, or make one inside the function, with a seed of its own for each item. Use " +
+        "perThread only if no answer depends on the calls before it.";
     return wrongResult(
       "GORT_STATE_PER_THREAD",
-      `Each thread has its own "${name}" (${placeOf(label)}), and a goroutine has changed one. What is added ` +
-        `to one is missing from the rest, and a seeded sequence repeats on each.${remedy}`,
+      `Each thread has its own "${name}" (${placeOf(label)}), and a goroutine has changed one. ${harm}`,
     );
   }
 }

@@ -8,12 +8,12 @@ import { isAbsolute } from "node:path";
 import { attempt } from "../../errors";
 import { homeOf } from "../../modules/homes";
 import type { Script } from "../../scripts/script";
-import { callsIn } from "../../syntax/calls";
+import { callsIn, isTruncatingFlag } from "../../syntax/calls";
 import { namesGort } from "../../syntax/files";
 import { effectsOn } from "../../syntax/mended-lines";
 import { covers, type Node, type Span, type Variable } from "../../syntax/parse";
 import { functionAt, gortCallAt, travellingIn } from "../../syntax/travelling";
-import { chainOf, initialiserOf, type Tree, unwrap } from "../../syntax/tree";
+import { chainOf, initialiserOf, nodesIn, type Tree, unwrap } from "../../syntax/tree";
 import { isNewContainer, isUnchanging } from "../../syntax/unchanging";
 import { writeThrough } from "../../syntax/write-through";
 import type { Inspection } from "../../v8/inspector";
@@ -86,6 +86,7 @@ export class Remaking {
       !isNewContainer(tree, call) && (maker === undefined || this.packageAt(call) !== maker);
     return (
       callsIn(node).find(isForeign) ??
+      nodesIn(node).find(isTruncatingFlag) ??
       tree.referencesIn(node).find((use) => !this.isPlainUse(use.identifier, node, seen))
         ?.identifier
     );
