@@ -102,6 +102,16 @@ function late(call: () => unknown): Promise<unknown> {
   return new Promise((resolve) => resolve(call())).finally(delay);
 }
 
+/** Passes on the values of a `flatMap` step's generator, and gives them all to `note` once it has ended. */
+async function* noting(values: Iterable<unknown>, note: (all: unknown[]) => void): AsyncGenerator {
+  const all: unknown[] = [];
+  for await (const value of values) {
+    all.push(value);
+    yield value;
+  }
+  note(all);
+}
+
 const recording: typeof schedHooks.recording = (given, as = given) => {
   const [fn, written] = [given as AnyFunction, bare(as) as AnyFunction];
   const description = attempt(() => describe(written));
@@ -128,6 +138,7 @@ const recording: typeof schedHooks.recording = (given, as = given) => {
       ] as CallRecord);
     };
     const gave = (value: unknown): unknown => {
+      if (types.isGeneratorObject(value)) return noting(value, (all) => note("yielded ", all));
       note("", value);
       return value;
     };
@@ -141,7 +152,8 @@ const recording: typeof schedHooks.recording = (given, as = given) => {
     } catch (error) {
       threw(error);
     }
-    const isPromise = typeof (result as PromiseLike<unknown> | undefined)?.then === "function";
+    const isPromise =
+      typeof Object(result).then === "function" && !(Symbol.asyncIterator in Object(result));
     return isPromise ? Promise.resolve(result).then(gave, threw) : gave(result);
   };
   return recorded as typeof given;

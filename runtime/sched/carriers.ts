@@ -19,6 +19,10 @@ export function hasCarrier(id: number): boolean {
   return carriers.has(id);
 }
 
+export function hasAnyCarrier(): boolean {
+  return carriers.size > 0;
+}
+
 export function setCarrier(id: number, carrier: Carrier): void {
   carriers.set(id, carrier);
 }

@@ -3,6 +3,7 @@
 
 import { settings } from "../../runtime/host/boot";
 import { MAIN, self } from "../../runtime/memory/roster";
+import { hasAnyCarrier } from "../../runtime/sched/carriers";
 import { schedHooks } from "../../runtime/sched/hooks";
 import { awaited } from "../../runtime/sched/pending-results";
 import { threadHooks } from "../../runtime/thread/hooks";
@@ -22,6 +23,8 @@ export const jobs = { running: 0, accepted: new Set<number>() };
 export function mayCallerWork(labels: readonly number[]): boolean {
   // Each of these tools is there to see what goroutines do.
   if (threadHooks.inlineTask?.() || schedHooks.recording || waitHooks.acquired) return false;
+  // An item gets a copy of what `propagate` carries, and here it would have the original.
+  if (hasAnyCarrier()) return false;
   if (self !== MAIN) return true;
   if (settings.keepMainFree || settings.resourceLimits !== undefined || threadHooks.inlineTask)
     return false;

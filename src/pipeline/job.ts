@@ -30,7 +30,14 @@ import { Feed, UNWANTED } from "./feed";
 import { MOST_AHEAD } from "./outlet";
 import { Range } from "./range";
 import { Reader } from "./reader";
-import { type FanOptions, type ItemPlace, isAsyncSource, type Source, sizeOf } from "./source";
+import {
+  type FanOptions,
+  type ItemPlace,
+  isAsyncSource,
+  type Source,
+  sizeOf,
+  snapshotOfSource,
+} from "./source";
 import type { Stage } from "./stage";
 import { type Extras, Sink, type Step, Verb, writePlan } from "./steps";
 import { nextWorker, startWorker, work } from "./worker";
@@ -217,13 +224,10 @@ export class Caller {
     this.isFeeding = true;
     try {
       const given =
-        source instanceof TextFiles ? piecesOf(source.files, source.format, countItems) : source;
-      // The program may change its array once the call has returned.
-      await new Feed(
-        this.handle,
-        isBulk && Array.isArray(given) ? [...given] : given,
-        options,
-      ).run();
+        source instanceof TextFiles
+          ? piecesOf(source.files, source.format, countItems)
+          : snapshotOfSource(source);
+      await new Feed(this.handle, given, options).run();
     } catch (error) {
       if (error !== UNWANTED) failure = { error };
     }
@@ -356,10 +360,20 @@ export async function runJob(request: JobRequest, consumer?: Consumer): Promise<
   if (consumer?.finish) await unlessEnded(consumer.finish(), context);
 }
 
+/** `pipe` drops its source when the destination closes, and never calls `return`. This closes such a job. */
+const dropped = new FinalizationRegistry<() => void>((close) => close());
+
 /** @internal The results of a job, as they come. */
 export async function* streamJob(request: JobRequest): AsyncGenerator<unknown> {
   const caller = new Caller(request);
   const reader = caller.openReader();
+  const close = (): void => {
+    reader.close();
+    void caller.release();
+  };
+  // Only this generator holds the token, so the two are collected together.
+  const token = {};
+  dropped.register(token, close, token);
   try {
     caller.extras.context?.signal.throwIfAborted();
     caller.start();
@@ -376,7 +390,7 @@ export async function* streamJob(request: JobRequest): AsyncGenerator<unknown> {
     await reader.closeAfterError();
     throw error;
   } finally {
-    reader.close();
-    void caller.release();
+    dropped.unregister(token);
+    close();
   }
 }

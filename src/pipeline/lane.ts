@@ -31,6 +31,8 @@ export interface Crew {
   readonly texts: { index: number; all: string[] };
   /** An item has begun to wait. */
   onAwait(): void;
+  /** Throws if a step has changed its arguments, or a capture that has no guard. */
+  checkUnchanged(): void;
 }
 
 /** Parts grow until they take this long, and a worker lets its event loop turn as often. */
@@ -42,6 +44,8 @@ const STRIDE_MS = 0.002;
 const LONGEST_STRIDE = 16;
 const CLOCK_MS = 0.02;
 const MOST_UNCLOCKED = 16;
+/** A lane checks its steps' arguments before its first result, and then each time that its results have grown so much. */
+const CHECK_GROWTH = 8;
 
 /** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes twice as long. */
 function asSmall(integer: number): number {
@@ -92,7 +96,7 @@ export class Lane implements Runner {
     const { plan, extras } = crew;
     this.results = new Results(crew.handle, plan.sink === Sink.PackedLines);
     this.sink = this.sinkFor(plan.sink, extras);
-    this.push = this.steps = joinSteps(plan.steps, this.sink, this);
+    this.push = this.steps = joinSteps(plan, this.sink, this);
   }
 
   private sinkFor(sink: Sink, { output, context, ahead = 0 }: Extras): Push {
@@ -104,7 +108,13 @@ export class Lane implements Runner {
     }
     if (sink === Sink.Lines || sink === Sink.PackedLines)
       return (value) => (results.addLine(this.asLine(value)) ? undefined : results.awaitRoom());
+    // The reader may stop at any result, and would then never hear of the check that ends a worker.
+    let [count, checkAt] = [0, sink === Sink.Collect ? -1 : 1];
     return (value, index) => {
+      if (++count === checkAt) {
+        checkAt *= CHECK_GROWTH;
+        this.crew.checkUnchanged();
+      }
       const isHeld = sink === Sink.Collect || (sink === Sink.Stream && this.groupsResults);
       const expected = isHeld ? this.base + this.length - index : 0;
       if (isHeld && sink === Sink.Stream) results.flushSoon();
@@ -260,7 +270,7 @@ export class Lane implements Runner {
   }
 
   /** For an item's error. Throws it, unless the job is to go on. */
-  private survive(error: unknown, index: number): Promise<unknown> | undefined {
+  survive(error: unknown, index: number): Promise<unknown> | undefined {
     const { extras, plan } = this.crew;
     if (error instanceof Exit)
       return TAKES_UNDEFINED.includes(plan.sink) ? this.sink(undefined, index) : undefined;

@@ -108,7 +108,7 @@ async function fold(request: Request, call: string, ...functions: unknown[]): Pr
     { take: ({ values }) => totals.push(values[0]) },
   );
   const join = async (): Promise<unknown> => {
-    let total = totals.length === 0 ? start() : totals[0];
+    let total = totals.length === 0 ? await start() : totals[0];
     for (const more of totals.slice(1)) total = await merge(total, more);
     return total;
   };

@@ -17,6 +17,10 @@ import type { ItemPlace } from "./source";
 export const GRACE_MS = 100;
 const SPIN_MS = 0.03;
 const NO_BOUND = 2 ** 29;
+const AGAIN = Symbol("again");
+
+/** A batch, the end of the job, or the word to look again. */
+type Found = Output | undefined | typeof AGAIN;
 
 /** @internal */
 export interface ReaderOptions {
@@ -54,6 +58,18 @@ export class Reader {
 
   /** Gives the next batch of results, or undefined at the end. It gives a promise only if it has to wait. */
   next(): Output | undefined | Promise<Output | undefined> {
+    const got = this.look();
+    return got instanceof Promise ? this.lookUntilFound(got) : got;
+  }
+
+  /** A loop, since promises that each followed the next would pile up in a job that gives only errors for months. */
+  private async lookUntilFound(first: Promise<Found>): Promise<Output | undefined> {
+    let got = await first;
+    while (got === AGAIN) got = await this.look();
+    return got;
+  }
+
+  private look(): Output | undefined | Promise<Found> {
     const { job, lead } = this;
     const { slack = NO_BOUND, signal, onError } = this.options;
     for (let wasOver = false; ; wasOver = locked(job, isOver)) {
@@ -64,10 +80,10 @@ export class Reader {
       if (output?.values.some(isPromise)) return this.whenLoaded(output);
       if (output?.isError) {
         onError?.(output.values[0], output.values[1] as ItemPlace);
-        if (isOverBudget()) return nextTurn().then(() => this.next());
+        if (isOverBudget()) return nextTurn().then(() => AGAIN);
       } else if (output !== undefined) return this.counted(output);
       else if (wasOver) return void throwAnyFailure(job);
-      else if (!locked(job, isOver)) return this.awaitNext();
+      else if (!locked(job, isOver)) return this.awaitNews();
     }
   }
 
@@ -78,23 +94,17 @@ export class Reader {
     return nextTurn().then(() => output);
   }
 
-  private async whenLoaded(output: Output): Promise<Output | undefined> {
+  private async whenLoaded(output: Output): Promise<Found> {
     const values = await Promise.all(output.values);
     if (!output.isError) return { ...output, values };
     this.options.onError?.(values[0], values[1] as ItemPlace);
-    return this.next();
+    return AGAIN;
   }
 
-  private async awaitNext(): Promise<Output | undefined> {
+  private async awaitNews(): Promise<Found> {
     this.lead?.measure();
-    const { handle, hasNews, options } = this;
-    const hasResults = (job: number): boolean => words[job + Job.Outputs] !== 0 || isOver(job);
-    // A job may report progress for hours before its next result.
-    do {
-      await awaitJob(handle, Job.Reader, hasNews, options.signal);
-      this.tellProgress();
-    } while (options.onProgress !== undefined && !locked(this.job, hasResults));
-    return this.next();
+    await awaitJob(this.handle, Job.Reader, this.hasNews, this.options.signal);
+    return AGAIN;
   }
 
   private tellProgress(): void {

@@ -44,6 +44,13 @@ export function sizeOf(source: Source<unknown>): number | undefined {
   return types.isSet(source) || types.isMap(source) ? source.size : undefined;
 }
 
+/** @internal The program may change its collection once the call has returned, so a job reads a shallow copy. */
+export function snapshotOfSource(source: Source<unknown>): Source<unknown> {
+  // A Buffer's own `slice` would share its memory.
+  if (types.isTypedArray(source)) return Uint8Array.prototype.slice.call(source);
+  return sizeOf(source) === undefined ? source : [...(source as Iterable<unknown>)];
+}
+
 /** @internal Gives the error its `item`, unless it has one or cannot take one. Returns the error. */
 export function withPlace(error: unknown, place: ItemPlace): unknown {
   if (typeof error === "object" && error !== null && !("item" in error))

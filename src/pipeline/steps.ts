@@ -92,12 +92,13 @@ const STEP_CELLS = 3;
 const NO_ARGS: readonly unknown[] = [];
 
 function refuseIndex({ verb, fn, args }: Step, label: number): void {
-  if (verb === Verb.MapIndexed || verb >= Verb.Start || fn.length <= 1 + args.length) return;
+  const given = verb === Verb.Add ? 2 : 1 + args.length;
+  if (verb === Verb.MapIndexed || verb === Verb.Start || fn.length <= given) return;
   // A library's function may declare optional parameters.
   if (readJson<{ text?: string }>(label).text === undefined) return;
   throw new GortError(
     "ERR_INVALID_ARGUMENT",
-    `The step ${fn.name || "<anonymous>"} declares ${fn.length} parameters, and is given ${1 + args.length}. A step gets the ` +
+    `The step ${fn.name || "<anonymous>"} declares ${fn.length} parameters, and is given ${given}. A step gets the ` +
       "item and then the arguments that follow it in the call, and no index. For an index, use range(list.length) as the source.",
   );
 }
@@ -124,7 +125,7 @@ export function writePlan(job: number, plan: Plan, isChain: boolean): number[] {
   }
 }
 
-/** A step reads its arguments at full speed, so a change to them is looked for only when its worker has ended. */
+/** A step reads its arguments at full speed, so a change to them is looked for only now and then, and when its worker ends. */
 function watchArguments({ fn, args }: Step, watches: Watch[]): void {
   if (args.every((arg) => Object(arg) !== arg || isShared(arg as object))) return;
   const isSame = snapshotOf([...partsOf(args, false)]);
@@ -189,10 +190,25 @@ export interface Runner {
   readonly total: unknown[];
   /** Called between the values of one item. It throws if the job has stopped, and gives a promise when others need the thread. */
   breathe(): Promise<unknown> | undefined;
+  /** For an item's error. It throws that, unless the job is to go on. */
+  survive(error: unknown, index: number): Promise<unknown> | undefined;
+}
+
+/** After `flatMap`, each value is an item of its own, whose error does not drop the values that follow it. */
+function surviving(next: Push, runner: Runner): Push {
+  return (value, index) => {
+    try {
+      return next(value, index)?.catch((error: unknown) => runner.survive(error, index));
+    } catch (error) {
+      return runner.survive(error, index);
+    }
+  };
 }
 
 async function pushAll(values: unknown, index: number, next: Push, runner: Runner): Promise<void> {
-  const all = isThenable(values) ? await values : values;
+  // A chain has a `then` that only throws.
+  const isPromised = isThenable(values) && !(Symbol.asyncIterator in values);
+  const all = isPromised ? await values : values;
   if (Symbol.asyncIterator in Object(all)) {
     for await (const value of all as AsyncIterable<unknown>)
       await (next(value, index) ?? runner.breathe());
@@ -238,16 +254,26 @@ function linkStep(step: Step, next: Push, runner: Runner, start: AnyFunction): P
       const keep = (sum: unknown): undefined => {
         total[0] = sum;
       };
-      return (item) => {
-        const sum = add(total.length === 0 ? start() : total[0], item);
+      const addTo = (before: unknown, item: unknown): Promise<unknown> | undefined => {
+        const sum = add(before, item);
         return isThenable(sum) ? Promise.resolve(sum).then(keep) : keep(sum);
+      };
+      const addLater = async (first: PromiseLike<unknown>, item: unknown): Promise<unknown> =>
+        addTo(await first, item);
+      return (item) => {
+        if (total.length > 0) return addTo(total[0], item);
+        const first = start();
+        return isThenable(first) ? addLater(first, item) : addTo(first, item);
       };
     }
   }
 }
 
 /** @internal */
-export function joinSteps(steps: readonly Step[], sink: Push, runner: Runner): Push {
+export function joinSteps({ steps, extras }: Plan, sink: Push, runner: Runner): Push {
   const start = steps.at(-2)?.fn as AnyFunction;
-  return steps.reduceRight((next, step) => linkStep(step, next, runner, start), sink);
+  return steps.reduceRight((next, step) => {
+    const isPerValue = step.verb === Verb.FlatMap && extras?.survives;
+    return linkStep(step, isPerValue ? surviving(next, runner) : next, runner, start);
+  }, sink);
 }

@@ -92,8 +92,12 @@ class Worker implements Crew {
     if (this.isHolder) addHolder(job, 1);
     await this.runLane(false);
     for (const lane of this.lanes) await lane;
-    for (const watch of watches) watch(undefined);
+    this.checkUnchanged();
     if (this.isHolder) addHolder(job, -1);
+  }
+
+  checkUnchanged(): void {
+    for (const watch of this.watches) watch(undefined);
   }
 
   onAwait(): void {

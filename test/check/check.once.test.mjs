@@ -5,7 +5,7 @@ import { node, root, run, scratchFolder } from "../support/helpers.mjs";
 
 const BIN = join(root, JSON.parse(readFileSync(join(root, "package.json"), "utf8")).bin.gort);
 const HEAD =
-  'import { AtomicInt, chan, fanOut, go, parallelMap, parallelReduce, perThread, range, sleep } from "gort"; import * as library from "./library.mjs";';
+  'import { AtomicInt, chan, fanOut, go, parallel, parallelMap, parallelReduce, perThread, range, sleep } from "gort"; import * as library from "./library.mjs";';
 const LIBRARY = `let [rate, count] = [1, 0];
   export const setRate = (next) => { rate = next; };
   export const price = (net) => net * rate;
@@ -50,6 +50,11 @@ test.each([
   [
     "an item of parallelMap",
     "void library.setRate(3); await parallelMap(range(3000), (n) => (n === 2500 ? library.price(n) : n));",
+    "app.mjs:2",
+  ],
+  [
+    "what a generator yields",
+    "void library.setRate(3); await parallel([1]).flatMap(function* (n) { yield library.price(n); }).toArray();",
     "app.mjs:2",
   ],
   [

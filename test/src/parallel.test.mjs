@@ -98,6 +98,52 @@ describe("a chain", () => {
     );
   });
 
+  test.each([
+    ["plain", failOnTens],
+    ["async", async (n) => failOnTens(n)],
+  ])("drops only the value on which a %s step after flatMap fails", async (_, step) => {
+    const places = [];
+    const chain = parallel([[9, 10, 11], [12]], { onError: (_, place) => places.push(place) });
+    expect(
+      await chain
+        .flatMap((all) => all.values())
+        .map(step)
+        .toArray(),
+    ).toEqual([9, 11, 12]);
+    expect(places).toEqual([{ index: 0 }]);
+  });
+
+  test("takes a chain from a step of flatMap", async () => {
+    const chain = parallel([2, 3]).flatMap((n) => parallel(upTo(n)).map((each) => each * 2));
+    expect(await chain.toArray()).toEqual([0, 2, 0, 2, 4]);
+  });
+
+  test.each([
+    ["an array", () => range(1000), (all) => all.splice(0)],
+    ["a Set", () => new Set(range(1000)), (all) => all.clear()],
+    ["a typed array", () => Int32Array.from(range(1000)), (all) => all.fill(0)],
+    ["a Buffer", () => Buffer.from(range(256)), (all) => all.fill(0)],
+  ])("reads %s as it was at the call", async (_, make, clear) => {
+    const [source, expected] = [make(), [...make()]];
+    const chain = parallel(source);
+    const jobs = [
+      chain.toArray(),
+      collect(chain),
+      collect(fanOut(source, Number, { ordered: true })),
+      chain.find((n, last) => n === last, expected.at(-1)),
+    ];
+    clear(source);
+    expect(await Promise.all(jobs)).toEqual([expected, expected, expected, expected.at(-1)]);
+  });
+
+  test("refuses a change to an argument before a reader that stops early has its result", async () => {
+    const isRepeat = (id, seen) => seen.has(id) || !seen.add(id);
+    const twice = parallel(upTo(1e9)).map((n) => n % 50);
+    await expectCode(twice.find(isRepeat, new Set()), "ERR_CAPTURED_WRITE");
+    const first = twice.filter(isRepeat, new Set())[Symbol.asyncIterator]().next();
+    await expectCode(first, "ERR_CAPTURED_WRITE");
+  });
+
   test("fails if onError throws, or if gort refuses a value", async () => {
     const onError = () => {
       throw new Error("enough");
@@ -197,6 +243,14 @@ describe.each([
     expect(await mapAll(range(20), inner)).toEqual(expected);
     expect(await go(() => parallelMap(upTo(20), inner))).toEqual(expected);
   });
+});
+
+test("an async start is awaited, and an add that expects an index is refused", async () => {
+  const start = async () => 0;
+  expect(await parallel(upTo(100)).reduce(start, plus, plus)).toBe(4950);
+  expect(await parallel([]).reduce(start, plus, plus)).toBe(0);
+  const indexed = parallel([1]).reduce(start, (total, n, index) => total + n * index, plus);
+  await expectCode(indexed, "ERR_INVALID_ARGUMENT", "declares 3 parameters");
 });
 
 test("an async merge is awaited", async () => {

@@ -58,16 +58,14 @@ const SOURCES = {
 function oracle({ count, steps }) {
   const events = [];
   const push = (n, at, index) => {
-    if (at === steps.length) events.push({ index, value: n });
-    else for (const next of STEPS[steps[at][0]][2](n, steps[at][1])) push(next, at + 1, index);
-  };
-  for (let index = 0; index < count; index++) {
+    if (at === steps.length) return events.push({ index, value: n });
     try {
-      push(index, 0, index);
+      for (const next of STEPS[steps[at][0]][2](n, steps[at][1])) push(next, at + 1, index);
     } catch {
       events.push({ index, failed: true });
     }
-  }
+  };
+  for (let index = 0; index < count; index++) push(index, 0, index);
   return events;
 }
 
