@@ -48,7 +48,9 @@ export function sizeOf(source: Source<unknown>): number | undefined {
 export function snapshotOfSource(source: Source<unknown>): Source<unknown> {
   // A Buffer's own `slice` would share its memory.
   if (types.isTypedArray(source)) return Uint8Array.prototype.slice.call(source);
-  return sizeOf(source) === undefined ? source : [...(source as Iterable<unknown>)];
+  // If a getter throws, the items before it are still to be given.
+  const copy = (): unknown[] => [...(source as Iterable<unknown>)];
+  return sizeOf(source) === undefined ? source : (attempt(copy) ?? source);
 }
 
 /** @internal Gives the error its `item`, unless it has one or cannot take one. Returns the error. */
