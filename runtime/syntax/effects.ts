@@ -67,8 +67,8 @@ export function isDroppedPart(tree: Tree, node: Node): boolean {
 }
 
 /**
- * The effect of an expression statement or a dropped part, or of an initialiser that may set something up. `definer` gives something
- * for a call of a function that the program has written in another file.
+ * The effect of an expression statement or a dropped part, or of an initialiser that may set something up.
+ * `definer` gives something for a call of a function that the program has written in another file.
  */
 export function effectOf(
   tree: Tree,
