@@ -1,7 +1,10 @@
 import { json } from "node:stream/consumers";
 import { getHeapSnapshot } from "node:v8";
 
-/** The bytes that are live in this thread's V8 heap, less V8's compiled code and its lists of what that depends on. */
+/** V8's lists of what compiled code depends on, and its data for leaving that code. */
+const OF_CODE = /^system \/ (WeakArrayList|ProtectedFixedArray|SharedFunctionInfoWrapper)$/;
+
+/** The bytes that are live in this thread's V8 heap, less compiled code. */
 export async function liveDataBytes() {
   const { snapshot, nodes, strings } = await json(getHeapSnapshot());
   const { node_fields: fields, node_types: types } = snapshot.meta;
@@ -9,7 +12,7 @@ export async function liveDataBytes() {
   let bytes = 0;
   for (let at = 0; at < nodes.length; at += fields.length) {
     const kind = types[type][nodes[at + type]];
-    const isCode = kind === "code" || strings[nodes[at + name]] === "system / WeakArrayList";
+    const isCode = kind === "code" || OF_CODE.test(strings[nodes[at + name]]);
     if (!isCode && kind !== "native") bytes += nodes[at + size];
   }
   return bytes;

@@ -23,8 +23,11 @@ const LANES = [
   [1024, 0.6],
 ];
 const VICTIM_ROOM = 200_000;
-/** What malloc keeps for each thread is at its most when all are busy. V8 takes about two settings to compile what is hot. */
-const WARM_UP = [4, Math.max(...SETTINGS)];
+/**
+ * What malloc keeps for each thread is at its most when all are busy. Each M ends up with about 4.5 MiB of compiled code
+ * and data for it, and the Ms that only the largest setting keeps busy take two turns at that to come near it.
+ */
+const WARM_UP = [4, 8, 8];
 /** V8 needs as long to do that in a short soak as in a long one. */
 const WARM_UP_ROUNDS = 50;
 /** Each thread has a few, and there may be a few dozen threads. */
@@ -154,6 +157,9 @@ async function liveData() {
     /./.exec(".");
     return [threadId, (await liveDataBytes()) / 1024];
   };
+  // Each M keeps its clone of a shared buffer until the main thread has collected the original.
+  gc();
+  await sleep(100);
   return new Map(await onEveryThread(read));
 }
 
