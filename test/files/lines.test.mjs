@@ -13,8 +13,10 @@ import {
   outputOf,
   range,
   scratchFolder,
+  sharedWords,
   until,
 } from "../support/helpers.mjs";
+import { holdUntil, raise } from "../support/threads.mjs";
 import { expectItems, expectPromptResults, fileOf, filesOf, READERS, sift } from "./support.mjs";
 
 const utf16be = (text) => Buffer.from(text, "utf16le").swap16();
@@ -340,10 +342,12 @@ describe("is refused", () => {
   });
 
   test("for a file that shrinks, is missing or is a folder, and for bad arguments", async () => {
-    const file = fileOf(good);
-    const gathering = gather(lines(file));
+    const [file, isCut] = [fileOf("a line of text\n".repeat(1e6)), sharedWords()];
+    // Each worker is held at its first line, so that none can have read the whole file by then.
+    const reading = parallel(lines(file)).forEach((_, flags) => holdUntil(flags), isCut);
     truncateSync(file, 10);
-    await expectCode(gathering, "ERR_INVALID_TEXT", "shorter");
+    raise(isCut);
+    await expectCode(reading, "ERR_INVALID_TEXT", "shorter");
     expect(await failureOf(gather(lines(`${file}.gone`)))).toMatchObject({ code: "ENOENT" });
     await expectCode(gather(lines(join(file, ".."))), "ERR_INVALID_ARGUMENT", "folder");
     for (const args of [
