@@ -344,7 +344,8 @@ describe("is refused", () => {
   test("for a file that shrinks, is missing or is a folder, and for bad arguments", async () => {
     const [file, isCut] = [fileOf("a line of text\n".repeat(1e6)), sharedWords()];
     // Each worker is held at its first line, so that none can have read the whole file by then.
-    const reading = parallel(lines(file)).forEach((_, flags) => holdUntil(flags), isCut);
+    const hold = (_, flags) => holdUntil(flags);
+    const reading = parallel(lines(file)).forEach(hold, isCut);
     truncateSync(file, 10);
     raise(isCut);
     await expectCode(reading, "ERR_INVALID_TEXT", "shorter");
