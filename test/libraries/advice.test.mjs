@@ -41,6 +41,23 @@ test.each([
 });
 
 test.each([
+  // seedrandom repeats a short seed, so without the full stop 1 and 11 would be the same.
+  ['import seedrandom from "seedrandom";', 'seedrandom(seed + ".")()'],
+  [
+    'import { en, Faker, generateMersenne53Randomizer as seeded } from "@faker-js/faker";',
+    "new Faker({ locale: [en], randomizer: seeded(seed) }).string.uuid()",
+  ],
+])("a generator that is made for each item gives what direct calls give: %s", (head, draw) => {
+  const main = `${head} import { parallelMap } from "gort";
+    const seeds = [...Array(50).keys()], work = (seed) => ${draw};
+    const got = await parallelMap(seeds, work);
+    console.log(new Set(got).size, String(got) === String(seeds.map(work)));\n`;
+  return withFolder("seeded", { "main.mjs": main }, async (folder) => {
+    expect(await runIn(folder, "main.mjs")).toEqual({ code: 0, stdout: "50 true\n", stderr: "" });
+  });
+});
+
+test.each([
   "await pipeline.process(text);",
   "pipeline.processSync(text);",
   "pipeline.freeze();",
