@@ -8,14 +8,14 @@ import { attempt, GortError } from "../runtime/errors";
 import { framesAbove, isTopLevel } from "../runtime/frames";
 import { isLoadingModule, isRepeatingCall, mendedAt } from "../runtime/modules/own-handles";
 import { originalOfFrame, pathAt, usersFrames } from "../runtime/scripts/stacks";
-import { isInPackage, pathOf } from "../runtime/syntax/files";
+import { isInPackage, pathOf, TRUNCATING_FLAGS } from "../runtime/syntax/files";
 
 type Call = (...args: unknown[]) => unknown;
 
 function truncates(flags: unknown): boolean {
   return typeof flags === "number"
     ? (flags & fs.constants.O_TRUNC) !== 0
-    : /^ws?\+?$/.test(`${flags}`);
+    : TRUNCATING_FLAGS.test(`${flags}`);
 }
 
 function isPath(target: unknown): boolean {

@@ -16,6 +16,7 @@ import type { AnyFunction } from "../../runtime/scripts/rebuild";
 import { scriptOf } from "../../runtime/scripts/script";
 import { placeOf } from "../../runtime/scripts/stacks";
 import { setTimeout } from "../../runtime/thread/clock";
+import { isThenable } from "../../runtime/thread/promises";
 import { ownSimulation } from "../../runtime/thread/simulation";
 import { inspectFunction } from "../../runtime/v8/inspector";
 import { fingerprintOf } from "../inline/fingerprint";
@@ -152,8 +153,8 @@ const recording: typeof schedHooks.recording = (given, as = given) => {
     } catch (error) {
       threw(error);
     }
-    const isPromise =
-      typeof Object(result).then === "function" && !(Symbol.asyncIterator in Object(result));
+    // A chain of `parallel` has a `then` that only throws.
+    const isPromise = isThenable(result) && !(Symbol.asyncIterator in Object(result));
     return isPromise ? Promise.resolve(result).then(gave, threw) : gave(result);
   };
   return recorded as typeof given;

@@ -54,16 +54,17 @@ function audit(link: Link, isSentOnce: boolean): Audited {
   const homes = homesReachedBy(file, specifier);
   const frames = usersFrames();
   const upcoming: Position[] = [];
+  const isToCome = (suspect: Suspect): boolean =>
+    suspect.isSetUp && !suspect.mayRunLater && isUpcoming(suspect, frames);
   noteUsed(homes);
   const found = [...homes].flatMap((home) => {
     const statements = statementsOn(home, homes);
     if (statements.all.length === 0) return [];
-    const suspects = suspectsAmong(statements, homes, typeof valueOfLink(link) !== "function");
-    const past = suspects.flatMap((suspect) => {
-      if (!suspect.isSetUp || suspect.mayRunLater || !isUpcoming(suspect, frames)) return suspect;
-      return isSentOnce ? { ...suspect, mayRunLater: true } : [];
-    });
-    if (!isSentOnce) upcoming.push(...suspects.filter((suspect) => !past.includes(suspect)));
+    const suspects = suspectsAmong(statements, homes, typeof valueOfLink(link) !== "function").map(
+      (each) => (isSentOnce && isToCome(each) ? { ...each, mayRunLater: true } : each),
+    );
+    const past = suspects.filter((each) => !isToCome(each));
+    upcoming.push(...suspects.filter((each) => !past.includes(each)));
     return (past.length > 0 && auditOf(home, past)) || [];
   });
   const sent = found.length === 0 ? link : new Link({ ...source, audits: found });
@@ -71,16 +72,16 @@ function audit(link: Link, isSentOnce: boolean): Audited {
   return { link: sent, upcoming, homes: [...homes] };
 }
 
-/** A link in a value that is sent only once cannot be audited again, so the set-ups that are to come count already. */
 function withAudits(link: Link, isSentOnce = false): [Link, isSettled: boolean] {
   if (self !== MAIN) return [link, true];
   let known = audited.get(link.at);
   const frames = known?.upcoming.length ? usersFrames() : [];
-  const isToCome = (suspect: Position): boolean => !isSentOnce && isUpcoming(suspect, frames);
-  if (known === undefined || !known.upcoming.every(isToCome)) {
-    known = withModuleList(() => audit(link, isSentOnce));
-    if (!isSentOnce) audited.set(link.at, known);
+  if (known === undefined || !known.upcoming.every((suspect) => isUpcoming(suspect, frames))) {
+    known = withModuleList(() => audit(link, false));
+    audited.set(link.at, known);
   }
+  // A link in a value that is sent only once cannot be audited again, so the set-ups that are to come count already.
+  if (isSentOnce && known.upcoming.length > 0) known = withModuleList(() => audit(link, true));
   for (const home of known.homes) cached(used, spawning, () => new Set()).add(home);
   return [known.link, known.upcoming.length === 0];
 }

@@ -13,6 +13,7 @@ import { NotLoaded } from "../modules/load";
 import type { AnyFunction } from "../scripts/rebuild";
 import { lastReading } from "../thread/budget";
 import { Counter, count, setCounter } from "../thread/counters";
+import { isThenable } from "../thread/promises";
 import { kick } from "../thread/pump";
 import { followZone } from "../thread/zone";
 import { reportCoverage } from "../toolchains/coverage";
@@ -225,7 +226,7 @@ function call(g: number): Start {
   setCounter(Counter.Running, g);
   try {
     result = schedHooks.calling === undefined ? fn(...args) : invoke(g, fn, args);
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
+    if (isThenable(result)) {
       const isLimited = groupOf(g) !== 0 && !hasFlag(g, Flag.Detached) && self !== MAIN;
       (isLimited ? followHolder(g, result) : Promise.resolve(result)).then(
         onFulfilled.bind(g),

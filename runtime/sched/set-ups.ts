@@ -17,6 +17,7 @@ import { withHandlesExcused } from "../modules/own-handles";
 import { mayLoadAgain } from "../modules/reloading";
 import type { AnyFunction } from "../scripts/rebuild";
 import { type CallPlace, placeOfCall } from "../scripts/top-level";
+import { isThenable } from "../thread/promises";
 import { schedHooks } from "./hooks";
 
 const enum List {
@@ -188,8 +189,7 @@ function catchUpOnSetUps(): void {
     try {
       const result = replay(entry);
       progress.reached = entry;
-      if (typeof (result as PromiseLike<unknown>)?.then === "function")
-        waitFor(result as PromiseLike<unknown>);
+      if (isThenable(result)) waitFor(result);
     } catch (error) {
       if (error instanceof NotLoaded) waitFor(error.loaded);
       else fail(error);

@@ -1,5 +1,6 @@
 // The calls that an expression makes as it is evaluated.
 
+import { TRUNCATING_FLAGS } from "./files";
 import { childrenOf, keyName, type Node } from "./parse";
 import { chainOf, isFunction, specifierOf, type Tree } from "./tree";
 
@@ -24,7 +25,7 @@ export function callsIn(node: Node): Node[] {
 export function isTruncatingFlag(node: Node): node is Node & { type: "Property" } {
   if (node.type !== "Property" || !/^flags?$/.test(keyName(node.key, node.computed) ?? ""))
     return false;
-  return /^ws?\+?$/.test(keyName(node.value, true) ?? "");
+  return TRUNCATING_FLAGS.test(keyName(node.value, true) ?? "");
 }
 
 /** Whether the node is a call that gives a time or a random number. */

@@ -85,3 +85,6 @@ export function maySpawn(source: string): boolean {
 export function isTypeScript(path: string): boolean {
   return /\.[cm]?tsx?$/.test(path);
 }
+
+/** The flags with which Node empties a file as it opens it. */
+export const TRUNCATING_FLAGS: RegExp = /^ws?\+?$/;

@@ -33,3 +33,8 @@ export function rejectLike(resolve: Resolve, rejection: Promise<never>): void {
 }
 
 export function ignore(): void {}
+
+/** Whether `await` would wait for the value. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}

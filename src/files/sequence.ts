@@ -73,9 +73,10 @@ class Cutter {
   private isWorthParsing(): boolean {
     const { layout, held } = this;
     if (this.heldBytes >= 2 * this.triedBytes || layout.table === undefined) return true;
+    if (!this.isPipe) return false;
     const newLines = held.slice(this.openBuffers);
     this.openBuffers = held.length;
-    return this.isPipe && endsOpenRecord(newLines, layout, layout.table);
+    return endsOpenRecord(newLines, layout, layout.table);
   }
 
   take(isLast: boolean): [Run, Piece] {

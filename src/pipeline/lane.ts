@@ -44,7 +44,7 @@ const STRIDE_MS = 0.002;
 const LONGEST_STRIDE = 16;
 const CLOCK_MS = 0.02;
 const MOST_UNCLOCKED = 16;
-/** A lane checks its steps' arguments before its first result, and then each time that its results have grown so much. */
+/** A lane checks its steps' arguments before its first result, and again whenever it has given this many times as many. */
 const CHECK_GROWTH = 8;
 
 /** V8 keeps a number that was read as a double in that form, and a step that indexes with one takes twice as long. */

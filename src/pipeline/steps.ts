@@ -206,7 +206,7 @@ function surviving(next: Push, runner: Runner): Push {
 }
 
 async function pushAll(values: unknown, index: number, next: Push, runner: Runner): Promise<void> {
-  // A chain has a `then` that only throws.
+  // A chain of `parallel` has a `then` that only throws.
   const isPromised = isThenable(values) && !(Symbol.asyncIterator in values);
   const all = isPromised ? await values : values;
   if (Symbol.asyncIterator in Object(all)) {

@@ -1,7 +1,7 @@
 import { json } from "node:stream/consumers";
 import { getHeapSnapshot } from "node:v8";
 
-/** V8's lists of what compiled code depends on, and its data for leaving that code. */
+/** V8's lists of what compiled code depends on, and the data with which it deoptimises that code. */
 const OF_CODE = /^system \/ (WeakArrayList|ProtectedFixedArray|SharedFunctionInfoWrapper)$/;
 
 /** The bytes that are live in this thread's V8 heap, less compiled code. */
